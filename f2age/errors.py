@@ -1,0 +1,14 @@
+"""The one exception that bad input raises."""
+
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the file, the place and the remedy."""
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Names for a message: all of a short list, or the first of a long one and a count of the rest."""
+    texts = [str(name) for name in names]
+    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
