@@ -1,0 +1,74 @@
+"""Sets of bases on one contig."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+LAST_POSITION = 2**40  # beyond any chromosome
+
+
+@dataclass(frozen=True, eq=False)
+class Intervals:
+    """Sorted, disjoint, half-open intervals [start, stop) of VCF positions."""
+
+    starts: np.ndarray
+    stops: np.ndarray
+
+    @classmethod
+    def union(cls, starts: ArrayLike, stops: ArrayLike) -> "Intervals":
+        """The bases in any of the intervals, which may overlap and come in any order."""
+        starts, stops = np.asarray(starts, np.int64), np.asarray(stops, np.int64)
+        kept = np.flatnonzero(stops > starts)
+        order = kept[np.argsort(starts[kept], kind="stable")]
+        starts, reach = starts[order], np.maximum.accumulate(stops[order])
+        opens = np.ones(len(starts), bool)
+        opens[1:] = starts[1:] > reach[:-1]
+        return cls(starts[opens], reach[np.roll(opens, -1)])
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __invert__(self) -> "Intervals":
+        return Intervals.union(np.append(0, self.stops), np.append(self.starts, LAST_POSITION))
+
+    def __or__(self, other: "Intervals") -> "Intervals":
+        return Intervals.union(np.append(self.starts, other.starts), np.append(self.stops, other.stops))
+
+    def __and__(self, other: "Intervals") -> "Intervals":
+        return ~(~self | ~other)
+
+    def __sub__(self, other: "Intervals") -> "Intervals":
+        return ~(~self | other)
+
+    @cached_property
+    def _cumulative(self) -> np.ndarray:
+        return np.append(0, np.cumsum(self.stops - self.starts))
+
+    @property
+    def bases(self) -> int:
+        return int(self._cumulative[-1])
+
+    def index(self, positions: ArrayLike) -> np.ndarray:
+        """The interval that holds each position, or -1."""
+        started = np.searchsorted(self.starts, positions, side="right")
+        return np.where(started > np.searchsorted(self.stops, positions, side="right"), started - 1, -1)
+
+    def contains(self, positions: ArrayLike) -> np.ndarray:
+        return self.index(positions) >= 0
+
+    def bases_before(self, positions: ArrayLike) -> np.ndarray:
+        """How many of the set's bases lie before each position."""
+        finished = np.searchsorted(self.stops, positions, side="right")
+        partial = np.asarray(positions) - np.append(self.starts, LAST_POSITION)[finished]
+        return self._cumulative[finished] + np.maximum(partial, 0)
+
+    def position_of(self, offsets: np.ndarray) -> np.ndarray:
+        """The position of the set's first base for offset 0, of its second for 1, and so on."""
+        interval = np.searchsorted(self._cumulative, offsets, side="right") - 1
+        return self.starts[interval] + offsets - self._cumulative[interval]
+
+
+NOWHERE = Intervals.union([], [])
+EVERYWHERE = ~NOWHERE
