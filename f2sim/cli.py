@@ -1,0 +1,97 @@
+"""The f2sim command."""
+
+from pathlib import Path
+
+import click
+
+from f2age import __version__
+from f2age.commands.common import Group
+from f2age.errors import InputError
+
+
+@click.group(cls=Group)
+@click.version_option(__version__)
+def main() -> None:
+    """Simulate cohorts whose true f2 haplotypes and ages are known."""
+
+
+@main.command("list")
+def list_command() -> None:
+    """List the built-in scenarios and their parameters."""
+    from .scenario import list_scenarios
+
+    for name, scenario in list_scenarios().items():
+        parameters = ", ".join(f"{key}={value}" for key, value in scenario.parameters.items())
+        click.echo(f"{name:<18}{scenario.description}" + (f"\n{'':<20}{parameters}" if parameters else ""))
+
+
+@main.command()
+@click.argument("scenario")
+@click.option(
+    "-o", "--output", required=True, type=click.Path(file_okay=False, path_type=Path), help="Folder to write."
+)
+@click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Override a parameter or setting, as in --set split=200 --set 'contigs=4 x 10Mb'. Repeatable.",
+)
+@click.option("--maps", metavar="FOLDER", help="Real genetic maps, or a stdpopsim map.  [default: generated]")
+@click.option(
+    "--seed", type=click.IntRange(0), default=1, show_default=True, help="Seed of all random draws."
+)
+@click.option(
+    "--threads", type=click.IntRange(1), help="Contigs simulated at once.  [default: all processors]"
+)
+@click.option("--force", is_flag=True, help="Replace an earlier simulation in the folder.")
+def run(
+    scenario: str,
+    output: Path,
+    settings: tuple[str, ...],
+    maps: str | None,
+    seed: int,
+    threads: int | None,
+    force: bool,
+) -> None:
+    """Simulate SCENARIO: a built-in name, a scenario or demes file, or stdpopsim:SPECIES/MODEL."""
+    import shlex
+    import tempfile
+    from concurrent.futures import ProcessPoolExecutor
+    from contextlib import nullcontext
+
+    from f2age.parallel import default_threads
+
+    from .scenario import load_scenario, parse_yaml
+    from .simulation import simulate
+
+    overrides = {"maps": maps} if maps else {}
+    for setting in settings:
+        name, equals, value = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set {setting} has no value. Write it as --set {setting}=VALUE.")
+        try:
+            overrides[name.strip()] = parse_yaml(value)
+        except InputError as error:
+            raise InputError(f"--set {setting}: {error}") from None
+    resolved = load_scenario(scenario, **overrides)
+    workers = min(threads or default_threads(), len(resolved.contigs))
+    with (
+        tempfile.TemporaryDirectory() as cache,
+        ProcessPoolExecutor(workers) if workers > 1 else nullcontext() as pool,
+    ):
+        simulation = simulate(resolved, seed=seed, output=output, force=force, cache=cache, executor=pool)
+    command = ["f2age", "run", output / "genotypes.vcf.gz", "--map", output / "map.txt"]
+    command += [
+        "--mutation-rate",
+        f"{simulation.mutation_rate:g}",
+        "--populations",
+        output / "populations.tsv",
+    ]
+    command += ["--exclude", output / "exclude.bed"] if (output / "exclude.bed").exists() else []
+    megabases = sum(simulation.lengths.values()) / 1e6
+    click.echo(
+        f"Simulated {len(simulation.populations):,} diploids and {megabases:g} Mb "
+        f"into {output}. To date their doubletons:\n  {shlex.join(map(str, command))} -o ages",
+        err=True,
+    )

@@ -1,0 +1,1 @@
+"""The built-in scenarios: one YAML file each, named after the scenario."""

@@ -1,0 +1,222 @@
+"""A scenario with a seed: its trees, maps, truth and observed genotypes, each made when first asked for."""
+
+import os
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import msprime
+import numpy as np
+import pandas as pd
+import tskit
+
+from f2age.errors import InputError, listing
+from f2age.files import PathLike, atomic, digest
+from f2age.parallel import in_order
+
+from . import truth
+from .ancestry import Recipe, simulate_contig
+from .keys import code_digest, recipe_key
+from .maps import GeneticMap, contig_maps
+from .observation import Genotypes, observe, true_genotypes
+from .scenario import Scenario, load_scenario
+from .writing import check_output, write_simulation
+
+_TASKS_AHEAD = 64  # Bounds the finished tree sequences that wait in memory for a slower one.
+
+
+class Simulation:
+    """One cohort. Contigs are simulated independently, and kept in the `cache` folder or else in memory."""
+
+    def __init__(self, scenario: Scenario, *, seed: int = 1, cache: PathLike | None = None) -> None:
+        if not isinstance(seed, int | np.integer) or seed < 0:
+            raise InputError(f"The seed must be a whole number from 0 up, not {seed!r}.")
+        self.scenario = scenario
+        self.seed = int(seed)
+        self.contigs = [contig.name for contig in scenario.contigs]
+        self._cache = None if cache is None else Path(cache)
+        self._held: dict[str, tskit.TreeSequence] = {}
+
+    @property
+    def populations(self) -> dict[str, str]:
+        """Each sample's population, in the order of the genotypes."""
+        labels = [name for name, count in self.scenario.samples.items() for _ in range(count)]
+        return {f"tsk_{i}": label for i, label in enumerate(labels)}
+
+    @property
+    def mutation_rate(self) -> float:
+        """The rate that an analyst would assume."""
+        return self.scenario.assumed_mutation_rate or self.scenario.mutation_rate
+
+    @cached_property
+    def map(self) -> pd.DataFrame:
+        """The map that an analyst would use: contig, position, cm."""
+        maps = {contig: reference for contig, (reference, _) in self._maps.items()}
+        if self.scenario.assumed_flat_map:
+            rate = sum(m.cm[-1] for m in maps.values()) / sum(m.position[-1] for m in maps.values())
+            maps = {c: GeneticMap(m.position[[0, -1]], rate * m.position[[0, -1]]) for c, m in maps.items()}
+        return _map_table({c: replace(m, cm=m.cm * self.scenario.assumed_map_scale) for c, m in maps.items()})
+
+    @cached_property
+    def true_map(self) -> pd.DataFrame:
+        """The map that was simulated with."""
+        return _map_table({contig: true for contig, (_, true) in self._maps.items()})
+
+    @property
+    def lengths(self) -> dict[str, int]:
+        """Each contig's length in bases."""
+        return {contig: int(true.position[-1]) for contig, (_, true) in self._maps.items()}
+
+    def trees(self, contig: str) -> tskit.TreeSequence:
+        """A contig's tree sequence, with its mutations."""
+        if self._cache is not None and self._has_trees(contig):
+            try:
+                return tskit.load(self._path(contig, "trees"))
+            except (tskit.FileFormatError, EOFError):  # Damaged in the cache, so made again.
+                pass
+        if contig in self._held:
+            return self._held[contig]
+        return self._keep(contig, simulate_contig(self._recipe(contig)))
+
+    def genotypes(self, contig: str) -> Genotypes:
+        """A contig's calls, after the scenario's `observe` steps."""
+        return observe(true_genotypes(self.trees(contig)), self.scenario.observe, self.seed)
+
+    def true_haplotypes(self, contig: str) -> pd.DataFrame:
+        """The table of `f2sim.true_haplotypes`, with genetic lengths on the true map."""
+        return self._truth(contig, 0)
+
+    def true_variants(self, contig: str) -> pd.DataFrame:
+        """The table of `f2sim.true_variants`, and each doubleton's row in `true_haplotypes` (or -1)."""
+        return self._truth(contig, 1).astype({"position": np.int64})
+
+    def local_ancestry(self, contig: str) -> pd.DataFrame:
+        """The population of each chromosome's ancestor at the census: node, left, right, population.
+
+        Nodes 2i and 2i + 1 belong to sample i. Where all have one ancestor by then, there is no row.
+        """
+        if self.scenario.census is None:
+            raise InputError("Local ancestry needs a census. Set the scenario's `census` to a time.")
+        ts = self.trees(contig)
+        census = np.flatnonzero(ts.nodes_flags & msprime.NODE_IS_CEN_EVENT)
+        edges = ts.dump_tables().link_ancestors(ts.samples(), census)
+        order = np.lexsort((edges.left, edges.child))
+        node, left, right = edges.child[order], edges.left[order], edges.right[order]
+        source = ts.nodes_population[edges.parent[order]]
+        joined = (np.diff(node) == 0) & (np.diff(source) == 0) & (left[1:] == right[:-1])
+        first, last = np.append(True, ~joined), np.append(~joined, True)
+        names = np.array([population.metadata["name"] for population in ts.populations()])
+        return pd.DataFrame(
+            {
+                "node": node[first],
+                "left": left[first],
+                "right": right[last],
+                "population": names[source[first]],
+            }
+        )
+
+    @cached_property
+    def _maps(self) -> dict[str, tuple[GeneticMap, GeneticMap]]:
+        return {contig.name: contig_maps(self.scenario, contig) for contig in self.scenario.contigs}
+
+    @cached_property
+    def _keys(self) -> dict[str, str]:
+        return {contig: recipe_key(self._recipe(contig)) for contig in self.contigs}
+
+    def _recipe(self, contig: str) -> Recipe:
+        scenario, true = self.scenario, self._maps[self._known(contig)][1]
+        demography = scenario.demography.asdict()
+        return Recipe(
+            contig=contig,
+            demography={key: demography[key] for key in ("time_units", "demes", "migrations", "pulses")},
+            samples=list(scenario.samples.items()),
+            map_position=true.position,
+            map_cm=true.cm,
+            mutation_rate=scenario.mutation_rate,
+            recurrent=scenario.recurrent,
+            wright_fisher=scenario.wright_fisher,
+            exact_coalescent=scenario.exact_coalescent,
+            census=scenario.census,
+            seed=self.seed,
+        )
+
+    def _known(self, contig: str) -> str:
+        if contig not in self._maps:
+            raise InputError(f"The simulation has no contig {contig!r}. Choose from {listing(self.contigs)}.")
+        return contig
+
+    def _path(self, contig: str, suffix: str) -> Path:
+        assert self._cache is not None
+        return self._cache / f"{self._keys[self._known(contig)]}.{suffix}"
+
+    def _has_trees(self, contig: str) -> bool:
+        return contig in self._held if self._cache is None else self._path(contig, "trees").exists()
+
+    def _keep(self, contig: str, ts: tskit.TreeSequence) -> tskit.TreeSequence:
+        if self._cache is None:
+            self._held[contig] = ts
+        else:
+            self._cache.mkdir(parents=True, exist_ok=True)
+            with atomic(self._path(contig, "trees")) as temporary:
+                ts.dump(temporary)
+        return ts
+
+    def _truth_paths(self, contig: str) -> list[Path]:
+        code = digest(code_digest(truth.__file__))[:12]
+        return [self._path(contig, f"{code}.{name}.parquet") for name in ("haplotypes", "variants")]
+
+    def _truth(self, contig: str, which: int) -> pd.DataFrame:
+        paths = self._truth_paths(contig) if self._cache is not None else []
+        if paths and paths[which].exists():
+            return pd.read_parquet(paths[which])
+        ts = self.trees(contig)
+        tables = truth.true_tables(ts, map=_map_table({contig: self._maps[contig][1]}))
+        for table, path in zip(tables, paths, strict=False):
+            with atomic(path) as temporary:
+                table.to_parquet(temporary)
+        return tables[which]
+
+
+def simulate(
+    scenario: str | os.PathLike[str] | Scenario,
+    *,
+    seed: int = 1,
+    output: PathLike | None = None,
+    force: bool = False,
+    cache: PathLike | None = None,
+    executor: Executor | None = None,
+    **overrides: Any,
+) -> Simulation:
+    """Simulate a scenario, with any of its parameters or settings overridden.
+
+    With `output`, write the files of `f2sim run` there. With `cache`, keep the trees in that folder, and
+    reuse those that are there. With an `executor`, simulate the contigs on it.
+    """
+    simulation = Simulation(load_scenario(scenario, **overrides), seed=seed, cache=cache)
+    if output is not None:
+        check_output(Path(output), force=force)
+    simulate_missing([simulation], executor)
+    if output is not None:
+        write_simulation(simulation, Path(output))
+    return simulation
+
+
+def simulate_missing(simulations: list[Simulation], executor: Executor | None) -> None:
+    """Simulate the contigs that have no trees yet. The executor's workers need not see the cache."""
+    wanted = {s._keys[c]: (s, c) for s in simulations for c in s.contigs if not s._has_trees(c)}
+    recipes = (simulation._recipe(contig) for simulation, contig in wanted.values())
+    results = in_order(simulate_contig, recipes, executor, _TASKS_AHEAD)
+    for (simulation, contig), ts in zip(wanted.values(), results, strict=True):
+        simulation._keep(contig, ts)
+
+
+def _map_table(maps: dict[str, GeneticMap]) -> pd.DataFrame:
+    return pd.concat(
+        [
+            pd.DataFrame({"contig": contig, "position": m.position.astype(np.int64), "cm": m.cm})
+            for contig, m in maps.items()
+        ],
+        ignore_index=True,
+    )

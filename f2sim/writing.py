@@ -1,0 +1,117 @@
+"""The files of `f2sim run`."""
+
+import json
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from f2age.errors import InputError, listing
+from f2age.files import checksum, write_json, write_tsv
+
+from .keys import versions
+from .maps import describe_maps
+from .observation import Genotypes
+from .vcf import write_vcf
+
+if TYPE_CHECKING:
+    from .simulation import Simulation
+
+FORMAT_VERSION = 1
+PROVENANCE = "simulation.json"
+
+
+def check_output(folder: Path, *, force: bool) -> None:
+    """Refuse a folder that holds other files, or an earlier simulation without `force`."""
+    present = sorted(path.name for path in folder.iterdir() if path.name[0] != ".") if folder.exists() else []
+    if present and not _written_before(folder):
+        raise InputError(f"{folder} holds other files ({listing(present)}). Choose a new or empty folder.")
+    if present and not force:
+        raise InputError(f"{folder} holds a simulation already. Add --force to replace it.")
+
+
+def write_simulation(simulation: "Simulation", folder: Path) -> None:
+    """Write everything beside its final place, then move it there, with the provenance last."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".", dir=folder) as temporary:
+        stage = Path(temporary)
+        _write_data(simulation, stage)
+        files = {path.name: checksum(path) for path in sorted(stage.iterdir())}
+        old = _written_before(folder)
+        if foreign := [name for name in files if name not in old and (folder / name).exists()]:
+            raise InputError(f"f2sim did not write {listing(foreign)} in {folder}. Choose another folder.")
+        provenance = {
+            "format_version": FORMAT_VERSION,
+            "versions": versions("f2age", "msprime", "tskit", "demes", "numpy"),
+            "seed": simulation.seed,
+            "scenario": simulation.scenario.asdict(),
+            "maps": describe_maps(simulation.scenario),
+            "mutation_rate_to_assume": simulation.mutation_rate,
+            "files": files,
+        }
+        write_json(provenance, stage / PROVENANCE)
+        for name in [PROVENANCE, *old]:
+            (folder / name).unlink(missing_ok=True)
+        for name in [*files, PROVENANCE]:
+            (stage / name).replace(folder / name)
+
+
+def write_map(table: pd.DataFrame, path: Path) -> None:
+    """Write contig, position, cm in HapMap's layout, where a row's rate holds up to the next row."""
+    steps = table.groupby("contig", sort=False)[["position", "cm"]].diff(-1)
+    columns = {
+        "Chromosome": table["contig"],
+        "Position(bp)": table["position"],
+        "Rate(cM/Mb)": (1e6 * steps["cm"] / steps["position"]).abs().fillna(0),
+        "Map(cM)": table["cm"],
+    }
+    write_tsv(pd.DataFrame(columns), path)
+
+
+def write_populations(populations: dict[str, str], path: Path) -> None:
+    write_tsv(pd.DataFrame(populations.items(), columns=["sample", "population"]), path)
+
+
+def mask_table(masked: dict[str, np.ndarray]) -> pd.DataFrame:
+    """The contigs' `Genotypes.masked` as the columns of a BED file."""
+    start, end = np.concatenate(list(masked.values())).T
+    contig = np.repeat(list(masked), [len(pieces) for pieces in masked.values()])
+    return pd.DataFrame({"contig": contig, "start": start, "end": end})
+
+
+def _written_before(folder: Path) -> list[str]:
+    try:
+        names = json.loads((folder / PROVENANCE).read_bytes())["files"]
+        return [name for name in names if Path(name).name == name]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+
+
+def _write_data(simulation: "Simulation", folder: Path) -> None:
+    masked = {}
+
+    def observed() -> Iterator[Genotypes]:
+        for contig in simulation.contigs:
+            simulation.trees(contig).dump(folder / f"{contig}.trees")
+            genotypes = simulation.genotypes(contig)
+            masked[contig] = genotypes.masked
+            yield genotypes
+
+    def write_by_contig(table: Callable[[str], pd.DataFrame], name: str) -> None:
+        joined = pd.concat({contig: table(contig) for contig in simulation.contigs}, names=["contig"])
+        write_tsv(joined.reset_index(level="contig"), folder / name)
+
+    write_vcf(folder / "genotypes.vcf.gz", observed(), simulation.lengths, list(simulation.populations))
+    if len(mask := mask_table(masked)):
+        mask.to_csv(folder / "exclude.bed", sep="\t", header=False, index=False)
+    write_map(simulation.map, folder / "map.txt")
+    if not simulation.true_map.equals(simulation.map):
+        write_map(simulation.true_map, folder / "true_map.txt")
+    write_populations(simulation.populations, folder / "populations.tsv")
+    write_by_contig(simulation.true_haplotypes, "true_haplotypes.tsv")
+    write_by_contig(simulation.true_variants, "true_variants.tsv")
+    if simulation.scenario.census is not None:
+        write_by_contig(simulation.local_ancestry, "true_local_ancestry.tsv")
