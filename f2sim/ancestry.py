@@ -21,7 +21,7 @@ class Recipe:
     demography: dict[str, Any]
     samples: list[tuple[str, int]]
     map_position: np.ndarray
-    map_cm: np.ndarray
+    map_morgans: np.ndarray
     mutation_rate: float
     recurrent: bool
     wright_fisher: int
@@ -40,7 +40,7 @@ def simulate_contig(recipe: Recipe) -> tskit.TreeSequence:
     models = [msprime.StandardCoalescent() if recipe.exact_coalescent else msprime.SMCK(1)]
     if recipe.wright_fisher:
         models.insert(0, msprime.DiscreteTimeWrightFisher(duration=recipe.wright_fisher))
-    rates = np.maximum(np.diff(recipe.map_cm), 0) / 100 / np.diff(recipe.map_position)
+    rates = np.maximum(np.diff(recipe.map_morgans), 0) / np.diff(recipe.map_position)
     ancestry = msprime.sim_ancestry(
         [msprime.SampleSet(count, population=name) for name, count in recipe.samples],
         demography=demography,

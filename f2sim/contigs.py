@@ -37,7 +37,7 @@ class Contig:
 
 
 def parse_contigs(value: object) -> tuple[Contig, ...]:
-    """Read `autosomes`, `chr20`, `3 x chr20`, `8 x 10Mb`, a list of chromosomes, or {name: length}."""
+    """Read `autosomes`, `chr20`, `3 x chr20`, `8 x 10Mb`, `4 x 15Mb of chr20`, a list, or {name: length}."""
     contigs: list[Contig]
     if isinstance(value, Mapping):
         contigs = [Contig(str(name), bare(name), parse_length(length)) for name, length in value.items()]
@@ -85,5 +85,8 @@ def _parse_phrase(text: str) -> list[Contig]:
     if unit.startswith("chr"):
         name = bare(unit)
         return [Contig(f"{name}_{i + 1}" if i else name, name) for i in range(count)]
-    length = parse_length(unit)
+    unit, _, chromosome = unit.partition(" of ")
+    length, name = parse_length(unit), bare(chromosome.strip())
+    if name:
+        return [Contig(f"{name}_{i + 1}", name, length, i) for i in range(count)]
     return [Contig(str(i + 1), autosomes[i % 22], length, i // 22) for i in range(count)]

@@ -3,7 +3,6 @@
 import os
 import re
 import zlib
-from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from f2age.errors import InputError, listing
+from f2age.genetic_map import GeneticMap
 from f2age.reading.maps import Maps, open_maps
 
 from .contigs import HUMAN_AUTOSOMES, Contig
@@ -28,40 +28,22 @@ HUMAN_RATE = 1.26e-8  # Per base per generation, for a contig that is no human a
 PERTURBATIONS = {"population": (0.15, 0.1), "pedigree": (0.3, 0.2), "ape": (1.0, 0.3)}
 
 
-@dataclass(frozen=True, eq=False)
-class GeneticMap:
-    """Cumulative centimorgans at increasing positions, linear in between. The last position is the end."""
-
-    position: np.ndarray
-    cm: np.ndarray
-
-    def at(self, position: np.ndarray) -> np.ndarray:
-        """Centimorgans at any positions."""
-        return np.interp(position, self.position, self.cm)
-
-    def cut(self, start: float, length: float) -> "GeneticMap":
-        """The stretch of `length` bases from `start`, counted from zero."""
-        inner = self.position[(self.position > start) & (self.position < start + length)]
-        position = np.concatenate([[start], inner, [start + length]])
-        cm = self.at(position)
-        return GeneticMap(position - start, cm - cm[0])
-
-
 def contig_maps(scenario: "Scenario", contig: Contig) -> tuple[GeneticMap, GeneticMap]:
     """The contig's reference map, and the true one that it is simulated with. Most often they are one."""
     rng = np.random.default_rng([scenario.map_seed, zlib.crc32(contig.chromosome.encode()), contig.piece])
-    start = 0.0
+    start = 0
     if scenario.maps is not None and scenario.recombination_rate is None:
         real = real_map(scenario.maps, contig.chromosome)
-        span = real.position[-1] - real.position[0]
+        span = int(real.positions[-1] - real.positions[0])
         length = contig.length or span
         if length > span:
             raise InputError(
                 f"Contig {contig.name} has {length:,} bases, but the map of chromosome {contig.chromosome} "
-                f"in {scenario.maps} covers {span:,.0f}. Shorten the contig, or leave out the maps."
+                f"in {scenario.maps} covers {span:,}. Shorten the contig, or leave out the maps."
             )
-        start = real.position[0] + (contig.piece * length) % (span - length + 1)
-        reference = real.cut(start, length)
+        start = int(real.positions[0]) + (contig.piece * length) % (span - length + 1)
+        part = real.between(start, start + length)
+        reference = GeneticMap(part.positions - start, part.cumulative - part.cumulative[0])
     else:
         reference = _generated(scenario, contig, rng)
     if scenario.true_map is None:
@@ -85,7 +67,7 @@ def describe_maps(scenario: "Scenario") -> str:
     return text + (", analysed with a flat map" if scenario.assumed_flat_map else "")
 
 
-def hotspot_map(length: int, total_cm: float, rng: np.random.Generator) -> GeneticMap:
+def hotspot_map(length: int, morgans: float, rng: np.random.Generator) -> GeneticMap:
     """Narrow hotspots of gamma-distributed strength on a low background, both varying by megabase."""
     count = max(1, round(length / HOTSPOT_SPACING))
     starts = np.unique(rng.integers(0, max(1, length // HOTSPOT_WIDTH), count)) * HOTSPOT_WIDTH
@@ -95,26 +77,26 @@ def hotspot_map(length: int, total_cm: float, rng: np.random.Generator) -> Genet
     hot = broad * np.isin(position[:-1], starts) * rng.gamma(0.8, size=len(broad))
     cold = broad * np.diff(position)
     shares = HOTSPOT_SHARE * hot / hot.sum() + (1 - HOTSPOT_SHARE) * cold / cold.sum()
-    return _accumulated(position, total_cm * shares)
+    return _accumulated(position, morgans * shares)
 
 
 def perturbed(base: GeneticMap, share: float, spread: float, rng: np.random.Generator) -> GeneticMap:
     """A map of the same total length with `share` of it in other hotspots, and noise by megabase."""
-    fresh = hotspot_map(int(base.position[-1]), 1.0, rng)
-    position = np.union1d(base.position, fresh.position)
-    old, new = np.diff(base.at(position)), np.diff(fresh.at(position))
+    fresh = hotspot_map(int(base.positions[-1]), 1.0, rng)
+    position = np.union1d(base.positions, fresh.positions)
+    old, new = np.diff(base.morgans(position)), np.diff(fresh.morgans(position))
     megabase = (position[:-1] // 1_000_000).astype(int)
     new *= (np.bincount(megabase, old) / np.bincount(megabase, new))[megabase]  # Broad rates are conserved.
     steps = ((1 - share) * old + share * new) * _megabase_factors(position[:-1], spread, rng)
-    return _accumulated(position, steps * base.cm[-1] / steps.sum())
+    return _accumulated(position, steps * base.cumulative[-1] / steps.sum())
 
 
 def spliced(base: GeneticMap, other: GeneticMap, start: float, *, rescale: bool) -> GeneticMap:
     """`other`, whose position `start` is the contig's zero, with `base` beyond the ends that it measured."""
-    rising = np.flatnonzero(np.diff(other.cm) > 0)
-    first, last = other.position[[rising[0], rising[-1] + 1]] - start
-    position = np.union1d(base.position, np.clip(other.position - start, 0, base.position[-1]))
-    old, new = np.diff(base.at(position)), np.diff(other.at(position + start))
+    rising = np.flatnonzero(np.diff(other.cumulative) > 0)
+    first, last = other.positions[[rising[0], rising[-1] + 1]] - start
+    position = np.union1d(base.positions, np.clip(other.positions - start, 0, base.positions[-1]))
+    old, new = np.diff(base.morgans(position)), np.diff(other.morgans(position + start))
     inside = (position[:-1] >= first) & (position[1:] <= last)
     if not inside.any():
         raise InputError("true_map does not overlap the contig. Give a map of the same chromosome.")
@@ -148,7 +130,7 @@ def _read(source: str, chromosome: str, any_scale: bool) -> GeneticMap:
             "Name the scenario's contigs after those, or leave out the maps."
         ) from None
     position, first = np.unique(found.positions, return_index=True)
-    return GeneticMap(position.astype(float), 100 * found.cumulative[first])
+    return GeneticMap(position.astype(float), found.cumulative[first])
 
 
 @lru_cache(maxsize=2)
@@ -171,8 +153,8 @@ def _generated(scenario: "Scenario", contig: Contig, rng: np.random.Generator) -
     elif isinstance(rate, dict):
         rate = rate[contig.name]
     if scenario.hotspots:
-        return hotspot_map(length, 100 * rate * length, rng)
-    return GeneticMap(np.array([0.0, length]), np.array([0.0, 100 * rate * length]))
+        return hotspot_map(length, rate * length, rng)
+    return GeneticMap(np.array([0.0, length]), np.array([0.0, rate * length]))
 
 
 def _megabase_factors(position: np.ndarray, spread: float, rng: np.random.Generator) -> np.ndarray:
@@ -180,5 +162,5 @@ def _megabase_factors(position: np.ndarray, spread: float, rng: np.random.Genera
     return rng.lognormal(0, spread, megabase[-1] + 1)[megabase]
 
 
-def _accumulated(position: np.ndarray, steps_cm: np.ndarray) -> GeneticMap:
-    return GeneticMap(position, np.concatenate([[0.0], np.cumsum(steps_cm)]))
+def _accumulated(position: np.ndarray, steps: np.ndarray) -> GeneticMap:
+    return GeneticMap(position, np.concatenate([[0.0], np.cumsum(steps)]))

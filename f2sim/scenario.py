@@ -73,11 +73,16 @@ def list_scenarios() -> dict[str, Scenario]:
     return {name: load_scenario(name) for name in _built_in()}
 
 
-def load_scenario(scenario: "str | os.PathLike[str] | Scenario", /, **overrides: Any) -> Scenario:
-    """A built-in scenario by name, a scenario or demes file, or `stdpopsim:SPECIES/MODEL`.
+ScenarioSource = str | os.PathLike[str] | demes.Graph | Scenario
+
+
+def load_scenario(scenario: ScenarioSource, /, **overrides: Any) -> Scenario:
+    """A built-in scenario by name, a scenario or demes file, a demes graph, or `stdpopsim:SPECIES/MODEL`.
 
     Each keyword replaces one of the scenario's parameters or settings.
     """
+    if isinstance(scenario, demes.Graph):
+        return _resolve("demes", {"demography": scenario} | _settings(overrides, {}), {})
     source = scenario.name if isinstance(scenario, Scenario) else os.fspath(scenario)
     try:
         if isinstance(scenario, Scenario):  # Its parameters have been filled in already.

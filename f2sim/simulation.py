@@ -1,8 +1,6 @@
 """A scenario with a seed: its trees, maps, truth and observed genotypes, each made when first asked for."""
 
-import os
 from concurrent.futures import Executor
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,14 +12,16 @@ import tskit
 
 from f2age.errors import InputError, listing
 from f2age.files import PathLike, atomic, digest
+from f2age.genetic_map import GeneticMap
 from f2age.parallel import in_order
+from f2age.reading.maps import map_table
 
 from . import truth
 from .ancestry import Recipe, simulate_contig
 from .keys import code_digest, recipe_key
-from .maps import GeneticMap, contig_maps
+from .maps import contig_maps
 from .observation import Genotypes, observe, true_genotypes
-from .scenario import Scenario, load_scenario
+from .scenario import Scenario, ScenarioSource, load_scenario
 from .writing import check_output, write_simulation
 
 _TASKS_AHEAD = 64  # Bounds the finished tree sequences that wait in memory for a slower one.
@@ -55,19 +55,20 @@ class Simulation:
         """The map that an analyst would use: contig, position, cm."""
         maps = {contig: reference for contig, (reference, _) in self._maps.items()}
         if self.scenario.assumed_flat_map:
-            rate = sum(m.cm[-1] for m in maps.values()) / sum(m.position[-1] for m in maps.values())
-            maps = {c: GeneticMap(m.position[[0, -1]], rate * m.position[[0, -1]]) for c, m in maps.items()}
-        return _map_table({c: replace(m, cm=m.cm * self.scenario.assumed_map_scale) for c, m in maps.items()})
+            rate = sum(one.cumulative[-1] for one in maps.values()) / sum(self.lengths.values())
+            maps = {c: GeneticMap.uniform(rate).between(0, length) for c, length in self.lengths.items()}
+        table = map_table(maps)
+        return table.assign(cm=table["cm"] * self.scenario.assumed_map_scale)
 
     @cached_property
     def true_map(self) -> pd.DataFrame:
         """The map that was simulated with."""
-        return _map_table({contig: true for contig, (_, true) in self._maps.items()})
+        return map_table({contig: true for contig, (_, true) in self._maps.items()})
 
     @property
     def lengths(self) -> dict[str, int]:
         """Each contig's length in bases."""
-        return {contig: int(true.position[-1]) for contig, (_, true) in self._maps.items()}
+        return {contig: int(true.positions[-1]) for contig, (_, true) in self._maps.items()}
 
     def trees(self, contig: str) -> tskit.TreeSequence:
         """A contig's tree sequence, with its mutations."""
@@ -118,6 +119,14 @@ class Simulation:
         )
 
     @cached_property
+    def key(self) -> str:
+        """Changes with anything that changes the trees, the truth, the calls or what the analyst assumes."""
+        map_hash = int(pd.util.hash_pandas_object(self.map).sum())
+        assumed = [self.mutation_rate, self.scenario.assumed_ne, map_hash]
+        code = code_digest(str(Path(__file__).parent))
+        return digest([list(self._keys.values()), list(self.scenario.observe.items()), assumed, code])
+
+    @cached_property
     def _maps(self) -> dict[str, tuple[GeneticMap, GeneticMap]]:
         return {contig.name: contig_maps(self.scenario, contig) for contig in self.scenario.contigs}
 
@@ -132,8 +141,8 @@ class Simulation:
             contig=contig,
             demography={key: demography[key] for key in ("time_units", "demes", "migrations", "pulses")},
             samples=list(scenario.samples.items()),
-            map_position=true.position,
-            map_cm=true.cm,
+            map_position=true.positions,
+            map_morgans=true.cumulative,
             mutation_rate=scenario.mutation_rate,
             recurrent=scenario.recurrent,
             wright_fisher=scenario.wright_fisher,
@@ -172,7 +181,7 @@ class Simulation:
         if paths and paths[which].exists():
             return pd.read_parquet(paths[which])
         ts = self.trees(contig)
-        tables = truth.true_tables(ts, map=_map_table({contig: self._maps[contig][1]}))
+        tables = truth.true_tables(ts, map=map_table({contig: self._maps[contig][1]}))
         for table, path in zip(tables, paths, strict=False):
             with atomic(path) as temporary:
                 table.to_parquet(temporary)
@@ -180,7 +189,7 @@ class Simulation:
 
 
 def simulate(
-    scenario: str | os.PathLike[str] | Scenario,
+    scenario: ScenarioSource,
     *,
     seed: int = 1,
     output: PathLike | None = None,
@@ -210,13 +219,3 @@ def simulate_missing(simulations: list[Simulation], executor: Executor | None) -
     results = in_order(simulate_contig, recipes, executor, _TASKS_AHEAD)
     for (simulation, contig), ts in zip(wanted.values(), results, strict=True):
         simulation._keep(contig, ts)
-
-
-def _map_table(maps: dict[str, GeneticMap]) -> pd.DataFrame:
-    return pd.concat(
-        [
-            pd.DataFrame({"contig": contig, "position": m.position.astype(np.int64), "cm": m.cm})
-            for contig, m in maps.items()
-        ],
-        ignore_index=True,
-    )
