@@ -1,10 +1,18 @@
-"""What every command shares: one message, and no traceback, for bad input."""
+"""What commands share: some options, and one message with no traceback for bad input."""
 
 from typing import Any
 
 import click
 
 from f2age.errors import InputError
+
+OUTPUT = click.option("-o", "--output", required=True, metavar="DIR", help="The folder to write.")
+FORCE = click.option("--force", is_flag=True, help="Replace an earlier result in that folder.")
+THREADS = click.option("--threads", type=int, metavar="N", help="[default: all that this job may use]")
+NO_REPORT = click.option("--no-report", is_flag=True, help="Skip report.html and the figures.")
+GENERATION_TIME = click.option(
+    "--generation-time", type=float, metavar="YEARS", help="Add years to the summaries and the report."
+)
 
 
 class Group(click.Group):

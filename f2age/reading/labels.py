@@ -78,7 +78,11 @@ def read_samples(source: SampleSource, known: Collection[str]) -> list[str]:
         for row, (line, cell) in enumerate(zip(rows.lines.to_pylist(), rows.texts(column), strict=True)):
             if line in names or cell in names:  # A line that is one name may hold spaces or commas.
                 listed.append(line if line in names else cell)
-            elif listed or len(line.split()) == 1 or rows.delimiter in line.strip(rows.delimiter) != line.strip():
+            elif (
+                listed
+                or len(line.split()) == 1
+                or rows.delimiter in line.strip(rows.delimiter) != line.strip()
+            ):
                 raise rows.error(
                     row,
                     f"the genotypes have no sample {cell!r}; they have {listing(known, 5)}. Correct or delete "
@@ -87,7 +91,9 @@ def read_samples(source: SampleSource, known: Collection[str]) -> list[str]:
     else:
         listed = [str(name) for name in source]
         if unknown := [name for name in listed if name not in names]:
-            raise InputError(f"The genotypes have no sample {listing(unknown)}; they have {listing(known, 5)}.")
+            raise InputError(
+                f"The genotypes have no sample {listing(unknown)}; they have {listing(known, 5)}."
+            )
     return list(dict.fromkeys(names[name] for name in listed))
 
 
@@ -118,6 +124,7 @@ def _read_population_file(path: PathLike, names: dict[str, str]) -> dict[str, st
     for row, (sample, group) in enumerate(zip(samples, groups, strict=True)):
         if sample and (group or sample in names) and given.setdefault(sample, group) != group:
             raise rows.error(
-                row, f"sample {sample} is in {group!r} here and in {given[sample]!r} above. Keep one of the lines."
+                row,
+                f"sample {sample} is in {group!r} here and in {given[sample]!r} above. Keep one of the lines.",
             )
     return given

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -127,7 +127,9 @@ def open_maps(
         if "contig" in layout:
             names, codes = rows.labels(layout.column("contig"))
             if UNNAMED in names:
-                rows.require(codes != names.index(UNNAMED), "names no contig. Fill it in, or delete the line.")
+                rows.require(
+                    codes != names.index(UNNAMED), "names no contig. Fill it in, or delete the line."
+                )
         else:
             name = _contig_in_name(path) if len(files) > 1 else contig or UNNAMED
             names, codes = [name], np.zeros(len(rows), int)
@@ -136,7 +138,7 @@ def open_maps(
             if name in homes:
                 raise InputError(f"{homes[name]} and {path} both map contig {name}. Give only one of them.")
             homes[name] = path
-            builders[name] = partial(_build, rows, members, layout, map_ne, map_length)
+            builders[name] = cache(partial(_build, rows, members, layout, map_ne, map_length))
     if map_length is not None and len(builders) > 1:
         raise InputError(
             f"--map-length is one contig's length, and the map has {listing(builders)}. Use --map-ne instead."
@@ -150,7 +152,9 @@ def constant_rates(source: RateSource) -> Maps:
         return Maps("--recombination-rate", {}, _checked_rate(source, "--recombination-rate"))
     if isinstance(source, Mapping):
         label = "recombination_rate"
-        rates = {str(name): _checked_rate(rate, f"The rate of contig {name}") for name, rate in source.items()}
+        rates = {
+            str(name): _checked_rate(rate, f"The rate of contig {name}") for name, rate in source.items()
+        }
     else:
         label, rates = str(source), {}
         _, rows = read_table(source).body(lambda row: len(row) > 1 and looks_numeric(row[1]))
@@ -175,7 +179,10 @@ def _checked_rate(rate: float, what: str) -> float:
 def _paths(source: MapSource) -> list[str]:
     if isinstance(source, pd.DataFrame):
         return []
-    return [str(path) for path in ([source] if isinstance(source, str) or hasattr(source, "__fspath__") else source)]
+    return [
+        str(path)
+        for path in ([source] if isinstance(source, str) or hasattr(source, "__fspath__") else source)
+    ]
 
 
 def _contig_in_name(path: Path) -> str:
@@ -184,7 +191,9 @@ def _contig_in_name(path: Path) -> str:
     return found.group() if found else path.name.split(".")[0]
 
 
-def _build(table: TextTable, members: np.ndarray, layout: Layout, ne: float | None, cm: float | None) -> GeneticMap:
+def _build(
+    table: TextTable, members: np.ndarray, layout: Layout, ne: float | None, cm: float | None
+) -> GeneticMap:
     """One contig's map. The cumulative column is used if there is one, and the rates if not."""
     rows = table[members]
     used = "distance" if "distance" in layout else "rate"
@@ -195,7 +204,9 @@ def _build(table: TextTable, members: np.ndarray, layout: Layout, ne: float | No
         values[-1] = 0  # The last point's rate covers no bases, and is often left out.
     rows.require(~np.isnan(values), f"has no number for its {used}. Correct or delete the line.")
     if used == "distance":
-        rows.require(np.diff(values, prepend=values[0]) >= 0, "makes the map run backwards. Correct or delete it.")
+        rows.require(
+            np.diff(values, prepend=values[0]) >= 0, "makes the map run backwards. Correct or delete it."
+        )
     else:
         rows.require(values >= 0, "has a negative rate. Correct or delete the line.")
     if "end" in layout:
@@ -225,7 +236,9 @@ def _build(table: TextTable, members: np.ndarray, layout: Layout, ne: float | No
             "or the map's total length in cM with --map-length."
         )
     elif ne is not None:
-        raise InputError(f"--map-ne is for population-scaled rates. If {rows.path} has them, add --map-units.")
+        raise InputError(
+            f"--map-ne is for population-scaled rates. If {rows.path} has them, add --map-units."
+        )
     rate = (cumulative[-1] - cumulative[0]) / span
     if not rate <= MAX_RATE:
         raise InputError(
@@ -301,7 +314,9 @@ def _from_stdpopsim(name: str) -> Maps:
             ) from None
         known = np.flatnonzero(~rates.missing)
         if len(known) == 0 or rates.total_mass == 0:
-            raise InputError(f"{name} has no map for contig {contig}. Choose the other contigs with --region.")
+            raise InputError(
+                f"{name} has no map for contig {contig}. Choose the other contigs with --region."
+            )
         positions = rates.position[known[0] : known[-1] + 2]
         return GeneticMap(positions, rates.get_cumulative_mass(positions), {"file": name})
 

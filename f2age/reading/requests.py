@@ -53,7 +53,9 @@ def read_requests(source: VariantSource) -> pd.DataFrame:
             requests.append(_from_text(named.get("id") or cells[0]))
             continue
         if not (0 <= positions[row] < LAST_POSITION and named["contig"]):
-            raise table.error(row, f"{' '.join(cells)[:80]!r} has no contig and whole position. Correct the line.")
+            raise table.error(
+                row, f"{' '.join(cells)[:80]!r} has no contig and whole position. Correct the line."
+            )
         contig, position = named["contig"], int(positions[row])
         ref, alt = named.get("ref", "").upper(), named.get("alt", "").upper()
         text = f"{contig}:{position}" + (f":{ref}:{alt}" if alt else "")
@@ -92,4 +94,11 @@ def _from_text(text: str) -> tuple[str, str, int, str, str, str]:
     found = _JOINED.fullmatch(text)
     if not found:
         return text, "", -1, text, "", ""
-    return text, found[1], int(found[2].replace(",", "")), text, (found[3] or "").upper(), (found[4] or "").upper()
+    return (
+        text,
+        found[1],
+        int(found[2].replace(",", "")),
+        text,
+        (found[3] or "").upper(),
+        (found[4] or "").upper(),
+    )

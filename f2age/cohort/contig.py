@@ -1,0 +1,152 @@
+"""The cohort as an age model sees it: contigs with their genotypes, map and callable bases."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from f2age.cohort.scanning import count_between, next_clashes, previous_clashes
+from f2age.cohort.store import BLOCK, WORDS, StoredContig
+from f2age.genetic_map import GeneticMap
+from f2age.intervals import Intervals
+from f2age.parallel import in_order
+from f2age.randomness import generator
+
+Answer = TypeVar("Answer")
+
+
+class Ends(NamedTuple):
+    """Where scans stopped: at an opposite homozygote, or else at the last base of the segment."""
+
+    left: np.ndarray
+    right: np.ndarray
+    status: np.ndarray  # ok, contig_end, gap, or absent_sample for a pair that could not be scanned
+
+
+@dataclass(frozen=True, eq=False)
+class Contig:
+    """One contig. Samples are numbers, in the order of their sorted names, and positions are the VCF's.
+
+    Rare variants are those of `sequence`. Markers are those of `markers`, which is the same store unless
+    there is a second call set. `marker_columns` gives each sample's number there, or -1.
+    """
+
+    name: str
+    sequence: StoredContig
+    markers: StoredContig
+    marker_columns: np.ndarray
+    map: GeneticMap  # the part of it that the data span
+    mapped: Intervals  # the span of the whole map
+    segments: Intervals  # within which scans run: the markers' span less gaps, as far as the map goes
+    callable: Intervals  # where a singleton would have been seen, as far as the map goes
+    has_singletons: bool  # False where they were evidently filtered out
+
+    @property
+    def num_samples(self) -> int:
+        return self.sequence.num_samples
+
+    @property
+    def planes(self) -> np.ndarray:
+        return self.markers["planes"].reshape(-1, self.markers.num_samples, 2, WORDS)
+
+    def morgans(self, positions: ArrayLike) -> np.ndarray:
+        return self.map.morgans(positions)
+
+    def callable_bases(self, left: ArrayLike, right: ArrayLike) -> np.ndarray:
+        """Callable bases from left to right, which is right - left where nothing is masked."""
+        return self.callable.bases_before(right) - self.callable.bases_before(left)  # type: ignore[no-any-return]
+
+    def doubleton_lists(self) -> np.ndarray:
+        """Which of the lists of carriers are doubletons in two individuals, within the map."""
+        lists = np.flatnonzero(self.sequence["list_counts"] == 2)
+        return lists[self.mapped.contains(self.sequence["list_positions"][lists])]  # type: ignore[no-any-return]
+
+    def doubletons(self, lists: np.ndarray) -> pd.DataFrame:
+        """The contig, position, carriers (first < second) and list of some doubletons."""
+        starts, carriers = self.sequence["list_starts"][lists], self.sequence["list_carriers"]
+        place = {"contig": self.name, "position": self.sequence["list_positions"][lists]}
+        return pd.DataFrame(
+            {**place, "first": carriers[starts], "second": carriers[starts + 1], "list": lists}
+        )
+
+    def call_rates(self) -> np.ndarray:
+        """Each sample's share of calls that are not missing."""
+        return 1 - self.sequence["missing"] / max(self.sequence.facts["sites"]["used"], 1)
+
+    def count_singletons(self, samples: ArrayLike, left: ArrayLike, right: ArrayLike) -> np.ndarray:
+        """Each sample's singletons strictly between a left and a right."""
+        arrays = [np.array(one, np.int64, ndmin=1) for one in np.broadcast_arrays(samples, left, right)]
+        return count_between(self.sequence["singleton_offsets"], self.sequence["singleton_values"], *arrays)
+
+    def singletons_by_sample(self) -> np.ndarray:
+        """Each sample's singletons in the callable intervals."""
+        if not len(self.callable):
+            return np.zeros(self.num_samples, np.int64)
+        return self.count_singletons(
+            np.arange(self.num_samples), self.callable.starts[0] - 1, self.callable.stops[-1]
+        )
+
+    def genotypes(self, sample: int, left: int, right: int) -> tuple[np.ndarray, np.ndarray]:
+        """The markers from left to right, inclusive, and a sample's copies of their minor allele (-1: missing)."""
+        positions, column = self.markers["marker_positions"], self.marker_columns[sample]
+        start, stop = np.searchsorted(positions, [left, right + 1])
+        if column < 0:
+            return positions[start:stop], np.full(stop - start, -1, np.int8)
+        words = self.planes[start // BLOCK : -(-stop // BLOCK), column].transpose(1, 0, 2).reshape(2, -1)
+        bits = np.unpackbits(np.ascontiguousarray(words).view(np.uint8), axis=1, bitorder="little")
+        low, high = bits[:, start % BLOCK :][:, : stop - start]
+        return positions[start:stop], np.where(low & high, np.int8(-1), (low + 2 * high).astype(np.int8))
+
+    def ends(self, first: ArrayLike, second: ArrayLike, positions: ArrayLike) -> Ends:
+        """The nearest opposite homozygotes of each pair on either side of a position (the paper's Figure 1A).
+
+        A missing call never ends a scan. A gap or the contig's end does, and gives the pair that status.
+        """
+        positions = np.asarray(positions, np.int64)
+        left, right, status = positions.copy(), positions.copy(), np.full(len(positions), "ok", object)
+        columns = self.marker_columns[np.asarray(first)], self.marker_columns[np.asarray(second)]
+        segments, markers, planes = self.segments, self.markers["marker_positions"], self.planes
+        segment = segments.index(positions)
+        outside = np.flatnonzero(segment < 0)
+        after = np.searchsorted(segments.starts, positions[outside])
+        status[outside] = np.where((after == 0) | (after == len(segments)), "contig_end", "gap")
+        absent = (columns[0] < 0) | (columns[1] < 0)
+        status[absent] = "absent_sample"
+
+        rows = np.flatnonzero((segment >= 0) & ~absent)
+        segment, pair = segment[rows], (columns[0][rows], columns[1][rows])
+        starts, stops = np.searchsorted(markers, segments.starts), np.searchsorted(markers, segments.stops)
+        before = previous_clashes(planes, *pair, starts[segment], np.searchsorted(markers, positions[rows]))
+        beyond = next_clashes(
+            planes, *pair, np.searchsorted(markers, positions[rows], "right"), stops[segment]
+        )
+        left[rows], right[rows] = segments.starts[segment], segments.stops[segment] - 1
+        left[rows[before >= 0]] = markers[before[before >= 0]]
+        right[rows[beyond >= 0]] = markers[beyond[beyond >= 0]]
+        status[rows[(before < 0) | (beyond < 0)]] = "gap"
+        at_an_end = ((before < 0) & (segment == 0)) | ((beyond < 0) & (segment == len(segments) - 1))
+        status[rows[at_an_end]] = "contig_end"
+        return Ends(left, right, status)
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """The contigs that can be analysed, in input order, and the sorted names of the samples in use."""
+
+    samples: Sequence[str]
+    contigs: Sequence[Contig]
+    seed: int
+    samples_key: str  # a digest of `samples`
+    pool: Executor | None = None
+
+    def generator(self, *purpose: Any) -> np.random.Generator:
+        """Random draws that depend only on the seed, the samples' names and labels such as a contig's name."""
+        return generator(self.seed, self.samples_key, *purpose)
+
+    def each_contig(self, function: Callable[[Contig], Answer]) -> list[Answer]:
+        """Call a function on every contig, on this machine's threads."""
+        return list(in_order(function, self.contigs, self.pool))

@@ -1,0 +1,78 @@
+"""Kernels that read the store for pairs of samples."""
+
+from typing import Any
+
+import numpy as np
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from f2age.cohort.store import WORDS
+from f2age.compiling import kernel
+
+_ALL = np.uint64(2**64 - 1)
+
+
+@intrinsic
+def _trailing_zeros(typing: Any, word: Any) -> Any:
+    return word(word), lambda context, builder, _, args: builder.cttz(args[0], cgutils.false_bit)
+
+
+@intrinsic
+def _leading_zeros(typing: Any, word: Any) -> Any:
+    return word(word), lambda context, builder, _, args: builder.ctlz(args[0], cgutils.false_bit)
+
+
+@kernel
+def _clashes(planes: np.ndarray, first: int, second: int, word: int) -> np.uint64:
+    """The markers of one word at which the two are opposite homozygotes. A missing call has its low bit set."""
+    block, at = word // WORDS, word % WORDS
+    low = planes[block, first, 0, at] | planes[block, second, 0, at]
+    return ~low & (planes[block, first, 1, at] ^ planes[block, second, 1, at])  # type: ignore[no-any-return]
+
+
+@kernel
+def next_clashes(
+    planes: np.ndarray, first: np.ndarray, second: np.ndarray, starts: np.ndarray, stops: np.ndarray
+) -> np.ndarray:
+    """For each pair, the first marker in [start, stop) at which they are opposite homozygotes, or -1."""
+    found = np.full(len(first), -1, np.int64)
+    for row in range(len(first)):
+        wanted = _ALL << np.uint64(starts[row] % 64)
+        for word in range(starts[row] // 64, (stops[row] + 63) // 64):
+            clashes = _clashes(planes, first[row], second[row], word) & wanted
+            if clashes:
+                marker = 64 * word + np.int64(_trailing_zeros(clashes))
+                found[row] = marker if marker < stops[row] else -1
+                break
+            wanted = _ALL
+    return found
+
+
+@kernel
+def previous_clashes(
+    planes: np.ndarray, first: np.ndarray, second: np.ndarray, starts: np.ndarray, stops: np.ndarray
+) -> np.ndarray:
+    """For each pair, the last marker in [start, stop) at which they are opposite homozygotes, or -1."""
+    found = np.full(len(first), -1, np.int64)
+    for row in range(len(first)):
+        wanted = _ALL >> np.uint64(63 - (stops[row] - 1) % 64)
+        for word in range((stops[row] - 1) // 64, starts[row] // 64 - 1, -1):
+            clashes = _clashes(planes, first[row], second[row], word) & wanted
+            if clashes:
+                marker = 64 * word + 63 - np.int64(_leading_zeros(clashes))
+                found[row] = marker if marker >= starts[row] else -1
+                break
+            wanted = _ALL
+    return found
+
+
+@kernel
+def count_between(
+    offsets: np.ndarray, values: np.ndarray, samples: np.ndarray, lefts: np.ndarray, rights: np.ndarray
+) -> np.ndarray:
+    """How many of each sample's sorted values lie strictly between a left and a right."""
+    counts = np.empty(len(samples), np.int64)
+    for row in range(len(samples)):
+        own = values[offsets[samples[row]] : offsets[samples[row] + 1]]
+        counts[row] = max(np.searchsorted(own, rights[row]) - np.searchsorted(own, lefts[row] + 1), 0)
+    return counts

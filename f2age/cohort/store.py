@@ -1,0 +1,109 @@
+"""The layout of the store on disk, and reading it back.
+
+A store is a folder with one file for each column, in which each contig has one stretch. Samples are numbered
+in the order of their sorted names, and alleles are counted as minor and major, so that neither the order of
+the input's columns nor its choice of REF reaches a model.
+
+A *marker* is a site where both homozygotes occur, so that it can end a haplotype. Markers are bit-packed by
+sample. At every other site all copies of the minor allele are in heterozygotes, and it is kept as a *list* of
+those carriers. In a large cohort most sites are lists, and short ones.
+"""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from f2age.intervals import Intervals
+
+WORDS = 4  # to a block, so that a sample's two planes fill one cache line
+BLOCK = 64 * WORDS  # markers
+
+COLUMNS: dict[str, Any] = {
+    # planes[block, sample, plane, word]: the minor allele's dosage is low + 2 high, and both set is missing.
+    "planes": np.uint64,
+    "marker_positions": np.int64,
+    "marker_counts": np.int32,  # copies of the minor allele
+    "marker_called": np.int32,  # samples with a call
+    "list_positions": np.int64,
+    "list_counts": np.int32,
+    "list_starts": np.int64,  # of each list in list_carriers
+    "list_carriers": np.int32,
+    # Sample s has the values from offsets[s] to offsets[s + 1], in order along the contig.
+    "singleton_offsets": np.int64,
+    "singleton_values": np.int64,  # positions
+    "shared_offsets": np.int64,
+    "shared_values": np.int64,  # indices of the lists that have two or more carriers
+    # For each sample, its number of such calls at the sites that are used.
+    "heterozygous": np.int64,
+    "minor_homozygous": np.int64,
+    "missing": np.int64,
+    # Intervals, as start, stop, start, stop...
+    "segments": np.int64,  # from the first site to the last, less the gaps
+    "callable": np.int64,  # the segments, less masks and what sites with a low call rate stand for
+}
+
+# Every site that was read, used or not. `list` is its index among the contig's lists, or -1.
+SITES = pa.schema(
+    {
+        "position": pa.int64(),
+        "id": pa.string(),
+        "ref": pa.string(),
+        "alt": pa.string(),
+        "ancestral": pa.string(),
+        "fate": pa.int8(),
+        "minor_count": pa.int32(),
+        "ref_is_minor": pa.bool_(),
+        "list": pa.int64(),
+    }
+)
+SITES_FILE = "sites.arrow"
+INDEX_FILE = "index.json"
+_SMALL = 2**18  # bytes that are read rather than mapped
+
+
+@dataclass(frozen=True)
+class StoredContig:
+    """One contig of a store. It holds no data, so a task can carry it to another process.
+
+    Arrays are mapped afresh on each request, so that their memory is given back when a task ends.
+    """
+
+    folder: Path
+    name: str
+    num_samples: int
+    extents: dict[str, list[int]]  # first item and number of items, in each column and in the sites' batches
+    facts: dict[str, Any]  # sites by fate, the used sites' spectrum, gaps, and any call that was not diploid
+
+    def size(self, column: str) -> int:
+        return self.extents[column][1]
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        first, count = self.extents[column]
+        path, dtype = self.folder / column, np.dtype(COLUMNS[column])
+        if count * dtype.itemsize < _SMALL:
+            array = np.fromfile(path, dtype, count, offset=first * dtype.itemsize)
+            array.flags.writeable = False  # as a mapped one is, or numba would compile each kernel twice
+            return array
+        return np.asarray(np.memmap(path, dtype, "r", first * dtype.itemsize, (count,)))
+
+    def intervals(self, column: str) -> Intervals:
+        edges = self[column]
+        return Intervals(edges[::2].copy(), edges[1::2].copy())
+
+    def site_batches(self) -> Iterator[pa.RecordBatch]:
+        first, count = self.extents["sites"]
+        with pa.OSFile(str(self.folder / SITES_FILE)) as file:
+            reader = pa.ipc.open_file(file)
+            for batch in range(first, first + count):
+                yield reader.get_batch(batch)
+
+
+def open_store(folder: Path) -> tuple[list[StoredContig], dict[str, Any]]:
+    """A store's contigs in input order, and its index."""
+    index = json.loads((folder / INDEX_FILE).read_text())
+    return [StoredContig(folder, num_samples=index["num_samples"], **one) for one in index["contigs"]], index

@@ -1,0 +1,39 @@
+"""The few lines with which a run or a merge ends."""
+
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from f2age.results.result import Result
+
+
+def print_closing(result: "Result", output: str) -> None:
+    run, counts = result.run, result.run["counts"]
+    for kind, texts in (("Note", run["reading"]["notes"]), ("Warning", run["warnings"])):
+        for text in texts:
+            click.echo(f"{kind}: {text}", err=True)
+    doubletons, haplotypes = counts["doubletons"], counts["haplotypes"]
+    lines = [
+        f"Found {doubletons['total']:,} doubletons in {counts['samples']:,} samples. The {run['model']['name']} "
+        f"model dated {doubletons['dated']:,} of them, on {haplotypes['dated']:,} of {haplotypes['total']:,} haplotypes."
+    ]
+    if haplotypes["dated"]:
+        lines.append(
+            f"Median age: {haplotypes['median_tmrca']:,.0f} generations over haplotypes, "
+            f"{doubletons['median_tmrca']:,.0f} over doubletons."
+        )
+    lines.append(_tally("Doubletons left out or flagged", doubletons["fates"]))
+    lines.append(_tally("Sites left out", counts["sites"]["fates"]))
+    lines.append(_tally("Requested variants", counts.get("requests", {}).get("fates", {}), but=()))
+    assert result.folder is not None
+    names = ("report.html", "haplotypes.tsv", "variants.tsv", "pairs.tsv", "run.json")
+    lines.append(
+        f"Results are in {output}: {', '.join(name for name in names if (result.folder / name).exists())}."
+    )
+    click.echo("\n".join(filter(None, lines)), err=True)
+
+
+def _tally(label: str, fates: dict[str, int], but: tuple[str, ...] = ("ok", "used")) -> str:
+    parts = [f"{count:,} {fate}" for fate, count in fates.items() if count and fate not in but]
+    return f"{label}: {', '.join(parts)}." if parts else ""

@@ -1,0 +1,171 @@
+"""The interface of every genotype reader: samples, and chunks of biallelic sites."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from f2age.compiling import kernel
+from f2age.errors import InputError
+
+MISSING = -1  # as an allele and as a dosage
+ABSENT = -2  # an allele beyond a call's ploidy
+NOT_DIPLOID = -2  # as a dosage
+
+
+@dataclass(frozen=True)
+class Sites:
+    """Sites in file order. A record with several ALT alleles gives one site for each.
+
+    `dosages` is int8 (sites, samples): copies of ALT, MISSING or NOT_DIPLOID. Text is in object arrays.
+    """
+
+    contigs: np.ndarray
+    positions: np.ndarray
+    ids: np.ndarray
+    refs: np.ndarray
+    alts: np.ndarray
+    ancestral: np.ndarray  # "" where unknown
+    passed: np.ndarray  # FILTER is PASS or absent
+    genotyped: np.ndarray  # the record has GT
+    dosages: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "Sites":
+        return Sites(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @staticmethod
+    def join(chunks: Sequence["Sites"]) -> "Sites":
+        return Sites(
+            *(np.concatenate([getattr(one, field.name) for one in chunks]) for field in fields(Sites))
+        )
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read. `wanted` lets a reader skip contigs where that is cheap; it need not."""
+
+    chunk_calls: int = 2**22
+    min_depth: int | None = None
+    min_quality: int | None = None
+    ancestral_field: str | None = None
+    wanted: Callable[[str], bool] = lambda contig: True
+    pool: Executor | None = None
+    ahead: int = 1  # chunks that may be in the pool at once
+
+    def chunk_sites(self, num_samples: int) -> int:
+        return max(1, min(self.chunk_calls // num_samples, 2**15))
+
+
+class Source(ABC):
+    """Genotypes in one format. A new format is a subclass in a new file of this folder.
+
+    Making one reads the header only. It can be pickled, unless it is a stream.
+    """
+
+    label: str  # for messages
+    samples: list[str]
+    contigs: Sequence[str] = ()  # those that the header declares
+    files: Sequence[Path] = ()  # all that are read, for checksums; none for streams and objects
+    is_stream = False  # can be read only once
+
+    @classmethod
+    @abstractmethod
+    def recognise(cls, item: Any, contig: str) -> "Source | None":
+        """A reader for `item` if it is in this format. `contig` names the contig where the format cannot."""
+
+    @abstractmethod
+    def chunks(self, reading: Reading) -> Iterator[Sites]:
+        """All sites, in chunks of about `reading.chunk_calls` calls."""
+
+    def describe(self) -> list[dict[str, Any]]:
+        """For run.json, once it has been read: what stands in for the files where there are none."""
+        return [{"path": self.label}]
+
+    def refuse_ancestral(self, reading: Reading) -> None:
+        if reading.ancestral_field:
+            raise InputError(
+                f"{self.label} has no INFO field {reading.ancestral_field}. Name one that it has, or leave out "
+                "--ancestral-field."
+            )
+
+
+def texts(values: Sequence[str] | np.ndarray) -> np.ndarray:
+    array = np.empty(len(values), object)
+    array[:] = values
+    return array
+
+
+def repeated(value: str, count: int) -> np.ndarray:
+    return texts([value] * count)
+
+
+def info_values(infos: Sequence[str], field: str | None) -> np.ndarray:
+    """One field from each INFO column."""
+    if field is None:
+        return repeated("", len(infos))
+    return texts([f";{info}".partition(f";{field}=")[2].partition(";")[0] for info in infos])
+
+
+def split_records(
+    label: str, records: Sites, calls: Sequence[np.ndarray] | np.ndarray
+) -> tuple[Sites, np.ndarray]:
+    """Turn records into sites, and give the record of each.
+
+    `records.alts` holds lists of alleles, `records.dosages` is ignored, and `calls` holds each record's allele
+    indices as (samples, ploidy).
+    """
+    alts = [alt or ["."] for alt in records.alts]
+    origin = np.repeat(np.arange(len(records)), [len(alt) for alt in alts])
+    dosages = np.empty((len(origin), len(calls[0])), np.int8)
+    row = 0
+    for record, alt in enumerate(alts):
+        highest = _fill_dosages(np.ascontiguousarray(calls[record], np.int16), dosages[row : row + len(alt)])
+        if highest > len(alt) - (alt == ["."]):
+            raise InputError(
+                f"{label}, record {records.contigs[record]}:{records.positions[record]}: a genotype names allele "
+                f"{highest}, which ALT does not have. Correct or delete the record."
+            )
+        row += len(alt)
+    columns = {field.name: getattr(records, field.name)[origin] for field in fields(Sites)}
+    columns.update(alts=texts([allele for alt in alts for allele in alt]), dosages=dosages)
+    return Sites(**columns), origin
+
+
+def lists(values: Sequence[Sequence[str]]) -> np.ndarray:
+    array = np.empty(len(values), object)
+    for index, value in enumerate(values):
+        array[index] = list(value)
+    return array
+
+
+@kernel
+def _fill_dosages(calls: np.ndarray, dosages: np.ndarray) -> int:
+    """Write the copies of each ALT allele into a row of `dosages`, and return the highest allele called.
+
+    A half call is missing, and so is a call with no allele, whatever its ploidy.
+    """
+    highest = 0
+    for sample in range(calls.shape[0]):
+        ploidy = called = 0
+        for copy in range(calls.shape[1]):
+            allele = calls[sample, copy]
+            ploidy += allele != ABSENT
+            called += allele >= 0
+            highest = max(highest, allele)
+        for row in range(dosages.shape[0]):
+            if called == 0 or (ploidy == 2 and called == 1):
+                dosages[row, sample] = MISSING
+            elif ploidy != 2:
+                dosages[row, sample] = NOT_DIPLOID
+            else:
+                dosages[row, sample] = np.int8(calls[sample, 0] == row + 1) + np.int8(
+                    calls[sample, 1] == row + 1
+                )
+    return highest

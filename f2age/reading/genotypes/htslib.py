@@ -1,0 +1,61 @@
+"""Records that htslib has parsed, turned into sites."""
+
+from typing import Any
+
+import numpy as np
+
+from f2age.reading.genotypes.base import MISSING, Reading, Sites, lists, split_records, texts
+
+
+def quiet_cyvcf2() -> Any:
+    """cyvcf2, with htslib's own messages off: ours name the file and the remedy."""
+    import cyvcf2
+
+    cyvcf2.cyvcf2.set_htslib_log_level(0)
+    return cyvcf2
+
+
+class Records:
+    """Collects cyvcf2 variants. cyvcf2's `gt_types` misreads half calls and ploidy, so alleles are used."""
+
+    def __init__(self, label: str, num_samples: int, reading: Reading) -> None:
+        self._label, self._reading = label, reading
+        self._uncalled = np.full((num_samples, 2), MISSING, np.int16)
+        self._rows: list[tuple[Any, ...]] = []
+        self._calls: list[np.ndarray] = []
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def add(self, variant: Any) -> None:
+        reading, formats = self._reading, variant.FORMAT
+        genotyped = "GT" in formats
+        calls = variant.genotype.array()[:, :-1] if genotyped else self._uncalled
+        for field, least in (("DP", reading.min_depth), ("GQ", reading.min_quality)):
+            if least is not None and genotyped and field in formats:
+                values = variant.format(field)
+                if values is not None:
+                    calls[~(_first_numbers(values) >= least)] = MISSING
+        ancestral = variant.INFO.get(reading.ancestral_field, "") if reading.ancestral_field else ""
+        # POS wraps at 2^31 in cyvcf2, and `start` does not.
+        place = (variant.CHROM, variant.start + 1, variant.ID or ".")
+        self._rows.append(
+            (*place, variant.REF, variant.ALT, str(ancestral), variant.FILTER is None, genotyped)
+        )
+        self._calls.append(calls)
+
+    def sites(self) -> tuple[Sites, np.ndarray]:
+        """The sites, and the record that each came from."""
+        contigs, positions, ids, refs, alts, ancestral, passed, genotyped = zip(*self._rows, strict=True)
+        flags = np.array(passed), np.array(genotyped)
+        labels = texts(ids), texts(refs), lists(alts), texts(ancestral)
+        records = Sites(texts(contigs), np.array(positions, np.int64), *labels, *flags, np.empty(len(self)))
+        return split_records(self._label, records, self._calls)
+
+
+def _first_numbers(values: np.ndarray) -> np.ndarray:
+    """A FORMAT field as numbers. htslib keeps it as text where the header does not declare it."""
+    if values.dtype.kind in "iuf":
+        return values[:, 0]
+    words = values.astype(str)
+    return np.where(np.char.isdigit(np.char.replace(words, ".", "", 1)), words, "nan").astype(float)

@@ -1,0 +1,1 @@
+"""The stored result: its tables, its folder, and loading and merging it."""

@@ -1,0 +1,72 @@
+"""Reading a stored run's genotypes again, with its samples, map and masks, for stages that need more than it kept."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from f2age.cohort.assembly import read_cohort
+from f2age.cohort.contig import Cohort
+from f2age.errors import InputError
+from f2age.files import checksum
+from f2age.inputs import open_inputs
+from f2age.results.result import Result, stored_table
+from f2age.settings import Settings, as_list, flag
+from f2age.workers import Workers
+
+_OF_THE_RUN_ONLY = (
+    "recombination_rate",
+    "map_layout",
+    "map_units",
+    "map_ne",
+    "map_length",
+    "variants",
+    "exclude",
+)
+
+
+def reopen_cohort(
+    result: Result,
+    work: Path,
+    workers: Workers,
+    *,
+    genotypes: Any = None,
+    ends_from: Any = None,
+    samples: Sequence[str] | None = None,
+    contigs: Sequence[str] | None = None,
+    verify: bool = True,
+) -> Cohort:
+    """The run's cohort, or some of its samples (recounted) or contigs, in stores under the empty folder `work`.
+
+    `genotypes` and `ends_from` say where the files are now. With `verify`, files must have the run's checksums.
+    """
+    known = {field.name for field in fields(Settings)}
+    options = {name: value for name, value in result.run["settings"].items() if name in known}
+    names = list(contigs or stored_table(result, "contigs", ["contig"])["contig"])
+    options |= dict.fromkeys(_OF_THE_RUN_ONLY) | {"populations": None, "balance": False, "region": names}
+    options |= {"map": stored_table(result, "map"), "include": stored_table(result, "mask")}
+    options["samples"] = list(samples or result.samples["sample"])
+    roles = {"genotypes": genotypes, "ends_from": ends_from}
+    sources = [as_list(given) or _recorded_paths(result, role) for role, given in roles.items()]
+    inputs = open_inputs(*sources, Settings(**options))
+    if verify:
+        recorded = {one.get("sha256") for one in result.run["inputs"]}
+        from_files = {one["role"] for one in result.run["inputs"] if Path(one["path"]).is_absolute()}
+        for role, path in inputs.files():
+            if role in from_files and checksum(path) not in recorded:
+                raise InputError(
+                    f"{path} has changed: its checksum is not that of any file of the run. Give the run's own "
+                    f"files with {flag(role)}, or repeat `f2age run` on the new ones."
+                )
+    return read_cohort(inputs, work, workers)[0]
+
+
+def _recorded_paths(result: Result, role: str) -> list[Path]:
+    paths = [Path(one["path"]) for one in result.run["inputs"] if one["role"] == role]
+    paths = [path for path in paths if path.suffix not in (".pvar", ".psam", ".zst", ".bim", ".fam")]
+    for path in paths:
+        if not (path.is_absolute() and (path.is_file() or path.is_dir())):
+            raise InputError(
+                f"The run read {path}, which is not there now. Say where it is with {flag(role)}."
+            )
+    return paths

@@ -1,0 +1,190 @@
+"""The tables of a result: what describes the cohort, and what a model concluded."""
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from f2age.cohort.contig import Cohort, Contig
+from f2age.cohort.screening import FATES
+from f2age.cohort.sites import answer_requests, doubleton_sites
+from f2age.errors import InputError
+from f2age.inputs import Inputs
+from f2age.intervals import EVERYWHERE, Intervals
+from f2age.models.base import AgeModel
+from f2age.models.limits import AGE_COLUMNS
+from f2age.reading.maps import map_table
+
+Tables = dict[str, pd.DataFrame]
+
+_VARIANT_COLUMNS = ["contig", "position", "id", "ref", "alt", "sample1", "sample2", "status", *AGE_COLUMNS]
+_OBSERVED = ["left", "right", "length_bp", "length_cm", "singletons"]
+_HAPLOTYPE_COLUMNS = [
+    "contig",
+    "sample1",
+    "sample2",
+    "position",
+    *_OBSERVED,
+    "doubletons",
+    "status",
+    *AGE_COLUMNS,
+]
+
+
+def cohort_tables(cohort: Cohort, inputs: Inputs, measures: list[dict[str, Any]]) -> Tables:
+    """`measures` holds further columns for each contig's row."""
+    contigs = pd.DataFrame(
+        [_contig_row(one) | more for one, more in zip(cohort.contigs, measures, strict=True)]
+    )
+    groups = inputs.populations.of_sample if inputs.populations else {}
+    labels = pd.DataFrame(
+        {"sample": inputs.samples, "population": map(groups.get, inputs.samples)}, dtype="str"
+    )
+    masks = {
+        one.name: (inputs.include[one.name] if inputs.include else EVERYWHERE)
+        - (inputs.exclude[one.name] if inputs.exclude else ~EVERYWHERE)
+        for one in cohort.contigs
+    }
+    return {
+        "contigs": contigs,
+        "samples": sample_table(labels, contigs),
+        "callable": _interval_table({one.name: one.callable for one in cohort.contigs}),
+        "mask": _interval_table(masks),
+        "map": map_table({one.name: one.map for one in cohort.contigs}),
+    }
+
+
+def _contig_row(contig: Contig) -> dict[str, Any]:
+    """Lists by sample are in the order of the sorted names."""
+    sequence, extent = contig.sequence, contig.sequence.intervals("segments")
+    positions = sequence["list_positions"], sequence["marker_positions"]
+    two_carriers = int((sequence["list_counts"] == 2).sum())
+    return {
+        "contig": contig.name,
+        "first": extent.starts[0],
+        "last": extent.stops[-1] - 1,
+        "map_first": contig.mapped.starts[0],
+        "map_last": contig.mapped.stops[-1] - 1,
+        "length_cm": 100 * (contig.map.cumulative[-1] - contig.map.cumulative[0]),
+        "callable_bp": contig.callable.bases,
+        "scanned_bp": contig.segments.bases,
+        "gaps": max(len(contig.segments) - 1, 0),
+        "markers": contig.markers.size("marker_positions"),
+        "has_singletons": contig.has_singletons,
+        **{f"sites_{fate}": sequence.facts["sites"][fate] for fate in FATES},
+        "sites_outside_map": sum(int((~contig.mapped.contains(some)).sum()) for some in positions),
+        "doubletons_one_individual": sequence.facts["spectrum"][2] - two_carriers,
+        "doubletons_two_individuals": two_carriers,
+        "spectrum": np.array(sequence.facts["spectrum"]),
+        "singletons": contig.singletons_by_sample(),
+        **{name: np.array(sequence[name]) for name in ("missing", "heterozygous", "minor_homozygous")},
+    }
+
+
+def sample_table(labels: pd.DataFrame, contigs: pd.DataFrame) -> pd.DataFrame:
+    """Each sample's totals over the contigs. `_index` is its place among the sorted names."""
+    index = np.argsort(np.argsort(labels["sample"].to_numpy(object)))
+    singletons, missing, heterozygous = (
+        sum(contigs[name])[index] for name in ("singletons", "missing", "heterozygous")
+    )
+    sites = contigs["sites_used"].sum()
+    return labels[["sample", "population"]].assign(
+        singletons=singletons,
+        theta=singletons / (2 * max(contigs["callable_bp"].sum(), 1)),
+        missing_rate=missing / sites,
+        heterozygosity=heterozygous / np.maximum(sites - missing, 1),
+        _index=index,
+    )
+
+
+def _interval_table(intervals: Mapping[str, Intervals]) -> pd.DataFrame:
+    """In BED's coordinates."""
+    return pd.DataFrame(
+        {
+            "contig": pd.array(list(intervals), "str").repeat([len(one) for one in intervals.values()]),
+            "start": np.concatenate([one.starts for one in intervals.values()]) - 1,
+            "end": np.concatenate([one.stops for one in intervals.values()]) - 1,
+        }
+    )
+
+
+def chosen_sites(cohort: Cohort, inputs: Inputs, skipped: list[str], passed_over: list[str]) -> pd.DataFrame:
+    """The rows of the variants table, without ages: the doubletons in --region, or an answer to each request."""
+    requests, regions = inputs.requests, inputs.regions
+    if requests is None:
+        sites = doubleton_sites(cohort).drop(columns="allele_count")
+    else:
+        sites = answer_requests(cohort, requests, skipped, passed_over)
+    if regions is not None:
+        outside = np.zeros(len(sites), bool)
+        for contig, rows in sites[sites["_first"] >= 0].groupby("contig")["position"]:
+            outside[rows.index] = ~regions[contig].contains(rows.to_numpy(np.int64))
+        sites.loc[outside, ["status", "_row"]] = ["outside_region", -1]
+        if requests is None:
+            sites = sites[~outside].reset_index(drop=True)
+        if sites.empty:
+            spans = [
+                f"{one.name}:{one.map.positions[0]:.0f}-{one.map.positions[-1]:.0f}" for one in cohort.contigs
+            ]
+            raise InputError(
+                f"--region holds no doubleton. Choose a wider one within the data: {', '.join(spans[:8])}."
+            )
+    return sites
+
+
+def concluded_tables(
+    model: AgeModel,
+    sites: pd.DataFrame,
+    evidence: pd.DataFrame,
+    likelihoods: np.ndarray,
+    samples: pd.DataFrame,
+    level: float,
+    pool: Executor | None,
+) -> tuple[Tables, dict[str, Any]]:
+    """The variants and haplotypes with their ages, and the record of the model's prior."""
+    conclusion = model.conclude(evidence, likelihoods, level, pool)
+    rows = sites["_row"].to_numpy()
+    ages = conclusion.variants.reset_index(drop=True).assign(haplotype=evidence["haplotype"].astype("Int64"))
+    ages = ages.reindex(rows).reset_index(drop=True)
+    status = ages["status"].where((rows >= 0) & (ages["status"] != "ok"), sites["status"])
+    variants = sites.assign(**ages.drop(columns="status"), status=status, _status=sites["status"])
+    variants = variants.assign(**_names(samples, sites["_first"], sites["_second"]))
+
+    leftmost = evidence[["contig", "position", "first", "second", "haplotype"]].drop_duplicates("haplotype")
+    haplotypes = conclusion.haplotypes.reset_index(drop=True)
+    haplotypes = haplotypes.assign(
+        **leftmost[["contig", "position", "haplotype"]].reset_index(drop=True),
+        **_names(samples, leftmost["first"], leftmost["second"]),
+        doubletons=np.bincount(evidence["haplotype"]),
+        _first=leftmost["first"].to_numpy(),
+        _second=leftmost["second"].to_numpy(),
+        _row=haplotypes.get("_row", leftmost.index.to_numpy()),
+    )
+    haplotypes = haplotypes.take(np.unique(evidence["haplotype"].to_numpy()[rows[rows >= 0]])).reset_index(
+        drop=True
+    )
+    if (unseen := haplotypes["status"] == "absent_sample").any():
+        for name in _OBSERVED:
+            haplotypes[name] = haplotypes[name].astype(float if name == "length_cm" else "Int64").mask(unseen)
+    model_columns = [name for name in conclusion.variants if name not in _VARIANT_COLUMNS]
+    return {
+        "variants": _ordered(variants, _VARIANT_COLUMNS + model_columns),
+        "haplotypes": _ordered(haplotypes, _HAPLOTYPE_COLUMNS),
+        "evidence": evidence,
+    }, conclusion.record
+
+
+def _names(samples: pd.DataFrame, first: pd.Series, second: pd.Series) -> dict[str, Any]:
+    """sample1 comes before sample2 in the first input."""
+    place = np.append(np.argsort(samples["_index"].to_numpy()), -1)
+    one, other, names = place[first.to_numpy()], place[second.to_numpy()], samples["sample"].array
+    return {
+        "sample1": names.take(np.minimum(one, other), allow_fill=True),
+        "sample2": names.take(np.maximum(one, other), allow_fill=True),
+    }
+
+
+def _ordered(table: pd.DataFrame, leading: list[str]) -> pd.DataFrame:
+    return table[[*leading, *(name for name in table if name not in leading)]]
