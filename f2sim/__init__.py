@@ -1,7 +1,8 @@
 """Simulate cohorts with known genealogies: scenarios, trees, exact truth and observed genotypes."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from f2age.lazy import import_on_use
 
 if TYPE_CHECKING:
     from .scenario import Scenario, list_scenarios, load_scenario
@@ -18,19 +19,11 @@ __all__ = [
     "true_variants",
 ]
 
-_MODULES = {
-    "Scenario": "scenario",
-    "Simulation": "simulation",
-    "list_scenarios": "scenario",
-    "load_scenario": "scenario",
-    "simulate": "simulation",
-    "true_haplotypes": "truth",
-    "true_variants": "truth",
-}
-
-
-def __getattr__(name: str) -> Any:
-    """Import on first use, so that `f2sim --help` loads no simulator."""
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_MODULES[name]}", __name__), name)
+__getattr__, __dir__ = import_on_use(
+    __name__,
+    {
+        "scenario": ["Scenario", "list_scenarios", "load_scenario"],
+        "simulation": ["Simulation", "simulate"],
+        "truth": ["true_haplotypes", "true_variants"],
+    },
+)

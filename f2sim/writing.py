@@ -82,6 +82,10 @@ def mask_table(masked: dict[str, np.ndarray]) -> pd.DataFrame:
     return pd.DataFrame({"contig": contig, "start": start, "end": end})
 
 
+def write_mask(masked: dict[str, np.ndarray], path: Path) -> None:
+    mask_table(masked).to_csv(path, sep="\t", header=False, index=False)
+
+
 def _written_before(folder: Path) -> list[str]:
     try:
         names = json.loads((folder / PROVENANCE).read_bytes())["files"]
@@ -105,8 +109,8 @@ def _write_data(simulation: "Simulation", folder: Path) -> None:
         write_tsv(joined.reset_index(level="contig"), folder / name)
 
     write_vcf(folder / "genotypes.vcf.gz", observed(), simulation.lengths, list(simulation.populations))
-    if len(mask := mask_table(masked)):
-        mask.to_csv(folder / "exclude.bed", sep="\t", header=False, index=False)
+    if any(map(len, masked.values())):
+        write_mask(masked, folder / "exclude.bed")
     write_map(simulation.map, folder / "map.txt")
     if not simulation.true_map.equals(simulation.map):
         write_map(simulation.true_map, folder / "true_map.txt")

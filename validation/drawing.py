@@ -1,0 +1,103 @@
+"""The figures' common style, and the panels that several of them share."""
+
+from collections.abc import Iterable, Sequence
+from string import ascii_uppercase
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import cycler
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.ndimage import gaussian_filter1d
+
+from .metrics import answered
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+BLUE, RED, GREEN, PURPLE = COLOURS[:4]
+GREY = "#777777"
+AGE_RANGE = (1, 100_000)
+STYLE: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 8.5,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "legend.frameon": False,
+    "legend.fontsize": 7,
+    "lines.linewidth": 1.4,
+    "lines.markersize": 3.5,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 150,
+}
+_MOST_DOTS = 30_000
+
+
+def panels(rows: int, columns: int, *, width: float = 3.0, height: float = 2.7) -> tuple[Figure, np.ndarray]:
+    """A figure with a two-dimensional array of axes, each of the given size in inches."""
+    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False)
+
+
+def letter(axes: Axes, index: int, title: str = "") -> None:
+    """Title a panel with the paper's letter for it."""
+    axes.set_title(rf"$\bf{{{ascii_uppercase[index]}}}$  {title}")
+
+
+def by_estimator(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame, str]]:
+    """Each estimator's name, rows and colour. The built-in ones keep their colours in every figure."""
+    names = list(table["estimator"].unique())
+    order = list(dict.fromkeys(["published", "refined", *names]))
+    return [(n, table[table["estimator"] == n], COLOURS[order.index(n) % len(COLOURS)]) for n in names]
+
+
+def age_axes(axes: Axes, ylabel: str = "Estimated age (generations)", top: float = AGE_RANGE[1]) -> None:
+    """Log axes for something against true age, with the line of equality."""
+    span = (AGE_RANGE[0], top)
+    axes.set(xscale="log", yscale="log", xlim=span, ylim=span, xlabel="True age (generations)", ylabel=ylabel)
+    axes.plot(span, span, color="black", linewidth=0.6)
+
+
+def dots(axes: Axes, x: pd.Series, y: pd.Series, colour: str = GREY) -> None:
+    """A dense, rasterised scatter. Beyond 30,000 points, an even subset."""
+    step = len(x) // _MOST_DOTS + 1
+    opacity = float(np.clip(1_200 * step / max(len(x), 1), 0.07, 0.6))
+    axes.scatter(x[::step], y[::step], s=3, color=colour, alpha=opacity, linewidths=0, rasterized=True)
+
+
+def qq_line(axes: Axes, ages: pd.DataFrame, **style: Any) -> None:
+    """The 1st to 99th percentiles of the estimates against those of the truth."""
+    quantiles = answered(ages)[["truth", "estimate"]].quantile(np.arange(1, 100) / 100)
+    axes.plot(quantiles["truth"], quantiles["estimate"], **style)
+
+
+def accuracy_panel(axes: Axes, ages: pd.DataFrame, colour: str = BLUE, marks: Iterable[float] = ()) -> None:
+    """Estimated against true age, with the qq line, as in the paper's Figure 2A."""
+    age_axes(axes)
+    dots(axes, ages["truth"], ages["estimate"])
+    qq_line(axes, ages, color=colour)
+    mark_times(axes, marks)
+
+
+def mark_times(axes: Axes, times: Iterable[float], colour: str = "black") -> None:
+    for time in times:
+        axes.axvline(time, color=colour, linestyle=":", linewidth=0.9)
+
+
+def density(axes: Axes, ages: pd.Series, smoothing: float = 0.08, **style: Any) -> None:
+    """A Gaussian kernel estimate of the density of log10 age, with `smoothing` as its width."""
+    step = 0.01
+    edges = np.arange(-2, 7, step)
+    counts = np.histogram(np.log10(ages.dropna()), edges)[0]
+    smooth = gaussian_filter1d(counts / max(counts.sum(), 1) / step, smoothing / step)
+    axes.plot(10 ** (edges[1:] - step / 2), smooth, **style)
+    axes.set(xscale="log", xlim=AGE_RANGE, xlabel="Age (generations)", ylabel="Density of log10 age")
+
+
+def key(axes: Axes, entries: Sequence[tuple[str, dict[str, Any]]], **placement: Any) -> None:
+    """A legend of what is drawn already, and of further labels with their line styles."""
+    for label, style in entries:
+        axes.plot([], [], label=label, **({"color": GREY} | style))
+    axes.legend(**placement)

@@ -1,0 +1,107 @@
+"""The folder of a run: tables, figures, verdicts, and the record from which they can be made again."""
+
+import fcntl
+import json
+import tempfile
+import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import pandas as pd
+
+from f2age.errors import InputError, listing
+from f2age.files import atomic, write_json, write_tsv
+
+from .drawing import GREY, STYLE
+from .study import Plot, Tables
+from .verdicts import Check
+
+FORMAT_VERSION = 1
+RECORD = "validation.json"
+_LABELS = dict.fromkeys(["estimator", "case", "contig"], str)
+_CHECK_COLUMNS = ["study", "check", "value", "expected", "verdict", "estimator", "margin", "replicates"]
+
+
+@contextmanager
+def staging(folder: Path) -> Iterator[Path]:
+    """A hidden folder whose files replace those of the last run in `folder`, if the block succeeds."""
+    visible = sorted(path.name for path in folder.glob("[!.]*"))
+    if visible and not (folder / RECORD).exists():
+        raise InputError(f"{folder} holds other files ({listing(visible)}). Choose a new or empty folder.")
+    old = read_record(folder)["files"] if visible else []
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / ".lock").open("w") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"Another run is writing to {folder}. Wait, or choose another folder.") from None
+        with tempfile.TemporaryDirectory(prefix=".stage", dir=folder) as temporary:
+            yield (stage := Path(temporary))
+            record = read_record(stage)
+            if foreign := [name for name in record["files"] if name in visible and name not in old]:
+                raise InputError(f"f2validate did not write {listing(foreign)} in {folder}. Move them away.")
+            # The folder is claimed first, so that a run stopped among these moves can be repeated.
+            write_json(record | {"files": [*old, *record["files"]], "studies": {}}, folder / RECORD)
+            for name in old:
+                (folder / Path(name).name).unlink(missing_ok=True)
+            for name in [*record["files"], RECORD]:
+                (stage / name).replace(folder / name)
+
+
+def write_record(record: dict[str, Any], folder: Path) -> None:
+    files = sorted(path.name for path in folder.iterdir() if path.is_file())
+    write_json({"format_version": FORMAT_VERSION} | record | {"files": files}, folder / RECORD)
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    try:
+        record = json.loads((folder / RECORD).read_bytes())
+        version = record["format_version"]
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(f"{folder} has no readable {RECORD}. Run f2validate into a new folder.") from None
+    if version != FORMAT_VERSION:
+        raise InputError(f"{folder / RECORD} has format {version}, not {FORMAT_VERSION}. Upgrade f2age.")
+    return record
+
+
+def write_tables(tables: Tables, folder: Path) -> None:
+    for name, table in tables.items():  # Single precision halves the files, and holds seven digits.
+        floats = [column for column in table if table[column].dtype == float and column != "position"]
+        write_tsv(table.astype(dict.fromkeys(floats, "float32")), folder / f"{name}.tsv")
+
+
+def read_tables(names: list[str], folder: Path) -> Tables:
+    options: dict[str, Any] = {"sep": "\t", "dtype": _LABELS, "keep_default_na": False, "na_values": [""]}
+    return {name: pd.read_csv(folder / f"{name}.tsv", low_memory=False, **options) for name in names}
+
+
+def write_plot(plot: Plot, tables: Tables, footer: str, folder: Path) -> None:
+    with matplotlib.rc_context(STYLE):
+        figure = plot.draw(tables)
+        footer = textwrap.fill(footer, int(22 * figure.get_figwidth()))
+        figure.text(0.005, -0.005, footer, fontsize=6, color=GREY, va="top", parse_math=False)
+        for suffix, metadata in ("png", {"Software": None}), ("pdf", {"CreationDate": None}):
+            with atomic(folder / f"{plot.name}.{suffix}") as temporary:
+                figure.savefig(temporary, metadata=metadata, bbox_inches="tight")
+
+
+def check_table(checks: dict[str, list[Check]]) -> pd.DataFrame:
+    """The rows of checks.tsv, from each study's checks."""
+    rows = [
+        (
+            study,
+            f"{check.estimator}: {check.name}" if check.estimator else check.name,
+            float(f"{check.measured.value:.4g}"),
+            check.expected,
+            check.verdict,
+            check.estimator,
+            float(f"{check.measured.margin:.2g}"),
+            check.measured.replicates,
+        )
+        for study, some in checks.items()
+        for check in some
+    ]
+    return pd.DataFrame(rows, columns=_CHECK_COLUMNS)

@@ -1,0 +1,202 @@
+"""Run studies into a folder, draw a folder again from its tables, or assert one study in a test."""
+
+import os
+import tempfile
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
+from contextlib import ExitStack, suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from f2age.errors import InputError, listing
+from f2age.files import PathLike, write_tsv
+from f2age.parallel import connect, default_threads
+from f2sim import load_scenario
+from f2sim.keys import versions
+from f2sim.maps import real_map
+from f2sim.scenario import ScenarioSource
+
+from . import outputs
+from .cli import SCALES
+from .estimators.built_in import BUILT_IN
+from .estimators.outside import load_estimator
+from .lab import Lab, Log
+from .processes import ProcessPool, stop_children
+from .report import write_report
+from .scoring import AnyEstimator
+from .study import Skip, load_study, study_names
+from .verdicts import Check, Measured
+
+
+def run(
+    studies: str | Iterable[str] = (),
+    *,
+    output: PathLike | None = None,
+    scale: str = "quick",
+    maps: PathLike | None = None,
+    estimators: Any = (),
+    scenario: ScenarioSource | None = None,
+    seed: int = 1,
+    cache: PathLike | None = None,
+    timeout: float | None = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    executor: Executor | None = None,
+    progress: Callable[[str], Any] | None = None,
+) -> pd.DataFrame:
+    """Run some studies, or all, and return the table of checks. The keywords are `f2validate run`'s options.
+
+    Without `output`, nothing is drawn or kept. `estimators` holds `Estimator`s, functions, `module:name`
+    texts and built-in names; unless it names a built-in model, they all run too. `progress` is called with
+    a line of text after each study.
+    """
+    names = [studies] if isinstance(studies, str) else list(dict.fromkeys(studies))
+    names = names or (["scenario"] if scenario else [name for name in study_names() if name != "scenario"])
+    if scenario and "scenario" not in names:
+        names.append("scenario")
+    loaded = {name: load_study(name) for name in names}
+    if scale not in SCALES:
+        raise InputError(f"There is no scale {scale!r}. Choose from {listing(SCALES)}.")
+    if "scenario" in names and scenario is None:
+        raise InputError("The study `scenario` needs one of yours. Add --scenario FILE.")
+    maps = None if maps is None else os.fspath(Path(maps).resolve() if Path(maps).exists() else maps)
+    if maps is not None and names != ["scenario"]:
+        real_map(maps, "1")
+    chosen, resolved = _estimators(estimators), load_scenario(scenario) if scenario else None
+    with ExitStack() as stack:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="f2validate")))
+        stage = scratch if output is None else stack.enter_context(outputs.staging(Path(output)))
+        lab = Lab(chosen, _cache(cache, Path(output or scratch)), scratch, scale, seed, maps, resolved)
+        lab.timeout = timeout or lab.pick(600, 1_800, 14_400)
+        stack.callback(stop_children)
+        lab.executor = stack.enter_context(connect(scheduler)) if scheduler else executor
+        if lab.executor is None and (workers := threads or default_threads()) > 1:
+            lab.executor, lab.ahead = stack.enter_context(ProcessPool(workers)), 2 * workers
+        record: dict[str, Any] = {
+            "versions": versions("f2age", "msprime", "tskit", "numpy", "scipy"),
+            "scale": scale,
+            "seed": seed,
+            "estimators": {e.name: {"needs": list(e.needs), "estimates": list(e.estimates)} for e in chosen},
+            "studies": {},
+        }
+        checks = {}
+        for name, study in loaded.items():
+            started, lab.log, tables, reason = time.monotonic(), Log(), {}, None
+            try:
+                tables = study.measure(lab)
+            except Skip as skip:
+                reason = str(skip)
+            outputs.write_tables(tables, stage)
+            entry = record["studies"][name] = asdict(lab.log) | {"tables": list(tables), "not_run": reason}
+            checks[name] = _judge(name, entry, record, stage, draw=output is not None)
+            entry["seconds"] = round(time.monotonic() - started, 1)
+            if progress:
+                progress(_progress_line(name, entry, checks[name]))
+        table = outputs.check_table(checks)
+        table.attrs["studies"] = record["studies"]
+        if output is not None:
+            _conclude(table, record, stage)
+            outputs.write_record(record, stage)
+    return table
+
+
+def draw(folder: PathLike) -> pd.DataFrame:
+    """Make a run's figures, verdicts and report again from its tables, and return the table of checks."""
+    folder = Path(folder)
+    record = outputs.read_record(folder)
+    studies = record["studies"].items()
+    table = outputs.check_table(
+        {name: _judge(name, entry, record, folder, draw=True) for name, entry in studies}
+    )
+    _conclude(table, record, folder)
+    return table
+
+
+def assert_study(study: str, estimator: Any = None, **settings: Any) -> pd.DataFrame:
+    """Raise AssertionError unless some check of a study passes and none fails. Returns the checks.
+
+    With an `estimator`, only its own checks count. The settings are those of `run`.
+    """
+    __tracebackhide__ = True
+    chosen = [] if estimator is None else [_estimator(estimator)]
+    checks = run(study, estimators=[*chosen, "published"] if chosen else (), **settings)
+    entry = checks.attrs["studies"][study]
+    reason = entry["not_run"]
+    if chosen:
+        checks = checks[checks["estimator"] == chosen[0].name]
+        reason = entry["skipped"].get(chosen[0].name, reason)
+    if checks.empty:
+        raise AssertionError(f"Study {study} checked nothing: {reason or 'it is not about this estimator'}.")
+    verdicts = set(checks["verdict"])
+    if "fail" in verdicts or "pass" not in verdicts:
+        rows = checks[checks["verdict"] == ("fail" if "fail" in verdicts else "inconclusive")]
+        lines = [
+            f"{r.verdict}: {r.check}: {r.value} ± {r.margin}, expected {r.expected}"
+            for r in rows.itertuples()
+        ]
+        raise AssertionError("\n".join([f"Study {study} does not pass.", *lines]))
+    return checks
+
+
+def _estimator(source: Any) -> AnyEstimator:
+    if isinstance(source, str) and source in BUILT_IN:
+        return BUILT_IN[source]
+    return source if source in BUILT_IN.values() else load_estimator(source)
+
+
+def _estimators(sources: Any) -> list[AnyEstimator]:
+    given = [_estimator(source) for source in (sources if isinstance(sources, list | tuple) else [sources])]
+    built_in = [one for one in BUILT_IN.values() if one in given] or list(BUILT_IN.values())
+    chosen = [*built_in, *(one for one in given if one not in built_in)]
+    names = [one.name for one in chosen]
+    if repeated := {name for name in names if names.count(name) > 1}:
+        raise InputError(f"Two estimators are called {listing(repeated)}. Give each its own `name`.")
+    return chosen
+
+
+def _cache(chosen: PathLike | None, output: Path) -> Path:
+    """The folder asked for, or else one in the user's cache, or else one inside the output."""
+    folder = chosen or os.environ.get("F2VALIDATE_CACHE")
+    if not folder:
+        folder = output / ".cache"
+        with suppress(OSError, RuntimeError):
+            usual = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "f2validate"
+            usual.mkdir(parents=True, exist_ok=True)
+            folder = usual if os.access(usual, os.W_OK) else folder
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    return Path(folder).resolve()
+
+
+def _judge(
+    name: str, entry: dict[str, Any], record: dict[str, Any], folder: Path, *, draw: bool
+) -> list[Check]:
+    """A study's checks, and its figures, from the tables in the folder."""
+    checks = [
+        Check(f"runs without error ({reason})", Measured(0), low=1, estimator=estimator)
+        for estimator, reason in entry["failed"].items()
+    ]
+    if entry["not_run"]:
+        return checks
+    study, tables = load_study(name), outputs.read_tables(entry["tables"], folder)
+    maps = "; ".join(dict.fromkeys(simulation["maps"] for simulation in entry["simulations"]))
+    footer = f"Scale {record['scale']}, seed {record['seed']}." + (f" With {maps}." if maps else "")
+    for plot in study.plots if draw else ():
+        outputs.write_plot(plot, tables, footer, folder)
+    return [*checks, *study.check(tables)]
+
+
+def _conclude(checks: pd.DataFrame, record: dict[str, Any], folder: Path) -> None:
+    write_tsv(checks, folder / "checks.tsv")
+    write_report(checks, record, folder)
+
+
+def _progress_line(name: str, entry: dict[str, Any], checks: list[Check]) -> str:
+    verdicts = [check.verdict for check in checks]
+    counts = [f"{verdicts.count(v)} {v}" for v in ("pass", "inconclusive", "fail") if v in verdicts]
+    skips = [f"{estimator} skipped: {reason}" for estimator, reason in entry["skipped"].items()]
+    skips += [f"skipped: {entry['not_run']}"] if entry["not_run"] else []
+    return f"{name:<24}{entry['seconds']:>7.1f} s  {', '.join(counts + skips)}"

@@ -1,0 +1,1 @@
+"""One study in each file, as `STUDY`. Files named with a leading underscore hold what several share."""

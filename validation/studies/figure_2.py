@@ -1,0 +1,77 @@
+"""Figure 2: estimated against true age, and the power to detect haplotypes."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from .. import drawing, metrics
+from ..lab import Lab
+from ..study import Plot, Study, Tables
+from ..verdicts import Check, pooled
+from ._common import accuracy_checks, coverage_checks, genome
+from ._power import AXES, power_counts, power_panel, share_detected
+
+
+def measure(lab: Lab) -> Tables:
+    simulations = genome(lab)
+    ages = lab.ages({"constant": simulations})[metrics.AGES]
+    return {
+        "figure_2": ages.drop(columns="case"),
+        "figure_2_power": lab.map(power_counts, simulations, powers=(1.0, 0.66)),
+        "figure_2_summary": metrics.summary(ages, ["estimator"]),
+    }
+
+
+def check(tables: Tables) -> Iterator[Check]:
+    ages, counts = tables["figure_2"], tables["figure_2_power"].query("axis == 'length_bp'")
+    yield from accuracy_checks(ages)
+    yield from coverage_checks(ages)
+    for name, rows in ages.groupby("estimator", sort=False):
+        yield Check("share of variants answered", pooled(rows, metrics.share_answered), 0.8, estimator=name)
+    full = counts[counts["power"] == 1]
+    yield Check("share of true haplotypes detected", pooled(full, share_detected), 0.15, 0.35)
+    yield Check("the same, of those over 1 Mb", pooled(full[full["at"] > 1e6], share_detected), 0.6)
+    yield Check("share of detections kept when 66% of variants are found", pooled(counts, _kept), 0.75, 0.97)
+
+
+def _kept(counts: pd.DataFrame) -> float:
+    full = counts["power"] == 1
+    return share_detected(counts[~full]) / share_detected(counts[full])
+
+
+def draw(tables: Tables) -> Figure:
+    estimators = drawing.by_estimator(tables["figure_2"])
+    figure = Figure(figsize=(max(8.4, 2.8 * len(estimators)), 6.2), layout="constrained")
+    top, bottom = figure.subfigures(2, 1, height_ratios=[3, 2])
+    row = top.subplots(1, len(estimators), squeeze=False)[0]
+    for axes, (name, ages, colour) in zip(row, estimators, strict=True):
+        drawing.accuracy_panel(axes, metrics.haplotypes(ages), colour)
+        drawing.letter(axes, 0, name)
+        axes.set_box_aspect(1)
+        text = f"Over variants:\nerror {metrics.error(ages):.3f}"
+        text += f"\n95% limits cover {metrics.coverage(ages):.1%}" if metrics.has_limits(ages) else ""
+        axes.text(0.03, 0.97, text, transform=axes.transAxes, va="top", fontsize=7)
+    for index, (axes, axis) in enumerate(zip(bottom.subplots(1, 3), AXES, strict=True), 1):
+        power_panel(axes, tables["figure_2_power"], axis)
+        drawing.letter(axes, index)
+    axes.legend(loc="upper right")
+    return figure
+
+
+STUDY = Study(
+    "Estimated against true age, and the power to detect haplotypes",
+    measure,
+    check,
+    [
+        Plot(
+            "figure_2",
+            draw,
+            "100 diploids from a constant population of 14,000. A: a dot for each detected haplotype, dated "
+            "at its leftmost doubleton. The coloured line joins the 1st to 99th percentiles of the estimates "
+            "and of the truth. B to D: the share of all true f2 haplotypes that carry a doubleton, by "
+            "genetic length, physical length and age, when all doubletons are found (dark) or 66% (light).",
+        )
+    ],
+    {"figure_2_summary": "Error and coverage are over variants. Medians are in generations."},
+)
