@@ -114,7 +114,7 @@ def _analyse(
     sites = chosen_sites(cohort, inputs, list(remarks.skipped), remarks.passed_over)
     fit = model.fit(cohort)
     evidence, likelihoods = date_doubletons(cohort, model, fit, settings.level, work, workers)
-    tables = cohort_tables(cohort, inputs, [{} for _ in cohort.contigs])
+    tables = cohort_tables(cohort, inputs)
     concluded, prior = concluded_tables(
         model, sites, evidence, likelihoods, tables["samples"], settings.level, workers.pool
     )

@@ -47,6 +47,11 @@ def read_cohort(inputs: Inputs, work: Path, workers: Workers) -> tuple[Cohort, R
     markers, columns = sequences, np.arange(len(samples))
     if inputs.ends_from:
         markers, columns = _second_call_set(inputs, replace(task, ancestral_field=None), sequences, workers)
+    if absent := [name for name, column in zip(samples, columns, strict=True) if column < 0]:
+        remarks.warnings.append(
+            f"{len(absent):,} samples are absent from --ends-from: {listing(absent, 4)}. Their doubletons have the "
+            "status absent_sample and no age."
+        )
     inputs.maps.require(list(sequences))
     if inputs.maps.constant is None and "" not in inputs.maps.builders:
         remarks.notes += require_overlap(sequences, inputs.maps.builders, inputs.maps.source)

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from f2age.cohort.contig import Cohort, Contig
+from f2age.cohort.kinship import candidate_relatives
+from f2age.cohort.random_lengths import random_lengths
 from f2age.cohort.screening import FATES
 from f2age.cohort.sites import answer_requests, doubleton_sites
 from f2age.errors import InputError
@@ -19,6 +21,7 @@ from f2age.reading.maps import map_table
 
 Tables = dict[str, pd.DataFrame]
 
+_OVERSHOOT_DRAWS = 4000
 _VARIANT_COLUMNS = ["contig", "position", "id", "ref", "alt", "sample1", "sample2", "status", *AGE_COLUMNS]
 _OBSERVED = ["left", "right", "length_bp", "length_cm", "singletons"]
 _HAPLOTYPE_COLUMNS = [
@@ -33,11 +36,9 @@ _HAPLOTYPE_COLUMNS = [
 ]
 
 
-def cohort_tables(cohort: Cohort, inputs: Inputs, measures: list[dict[str, Any]]) -> Tables:
-    """`measures` holds further columns for each contig's row."""
-    contigs = pd.DataFrame(
-        [_contig_row(one) | more for one, more in zip(cohort.contigs, measures, strict=True)]
-    )
+def cohort_tables(cohort: Cohort, inputs: Inputs) -> Tables:
+    lengths = {name: length for source in inputs.genotypes for name, length in source.lengths.items()}
+    contigs = pd.DataFrame(cohort.each_contig(lambda contig: _contig_row(cohort, contig, lengths)))
     groups = inputs.populations.of_sample if inputs.populations else {}
     labels = pd.DataFrame(
         {"sample": inputs.samples, "population": map(groups.get, inputs.samples)}, dtype="str"
@@ -52,17 +53,20 @@ def cohort_tables(cohort: Cohort, inputs: Inputs, measures: list[dict[str, Any]]
         "samples": sample_table(labels, contigs),
         "callable": _interval_table({one.name: one.callable for one in cohort.contigs}),
         "mask": _interval_table(masks),
+        "relatives": candidate_relatives(cohort),
         "map": map_table({one.name: one.map for one in cohort.contigs}),
     }
 
 
-def _contig_row(contig: Contig) -> dict[str, Any]:
+def _contig_row(cohort: Cohort, contig: Contig, lengths: Mapping[str, int]) -> dict[str, Any]:
     """Lists by sample are in the order of the sorted names."""
     sequence, extent = contig.sequence, contig.sequence.intervals("segments")
     positions = sequence["list_positions"], sequence["marker_positions"]
     two_carriers = int((sequence["list_counts"] == 2).sum())
+    overshoots = random_lengths(contig, cohort.generator("typical overshoot", contig.name), _OVERSHOOT_DRAWS)
     return {
         "contig": contig.name,
+        "declared_length": lengths.get(contig.name, 0),
         "first": extent.starts[0],
         "last": extent.stops[-1] - 1,
         "map_first": contig.mapped.starts[0],
@@ -72,6 +76,7 @@ def _contig_row(contig: Contig) -> dict[str, Any]:
         "scanned_bp": contig.segments.bases,
         "gaps": max(len(contig.segments) - 1, 0),
         "markers": contig.markers.size("marker_positions"),
+        "overshoot_cm": 100 * np.median(overshoots) if len(overshoots) else np.nan,
         "has_singletons": contig.has_singletons,
         **{f"sites_{fate}": sequence.facts["sites"][fate] for fate in FATES},
         "sites_outside_map": sum(int((~contig.mapped.contains(some)).sum()) for some in positions),

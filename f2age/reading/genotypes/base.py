@@ -1,10 +1,11 @@
 """The interface of every genotype reader: samples, and chunks of biallelic sites."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, fields
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -72,6 +73,7 @@ class Source(ABC):
     label: str  # for messages
     samples: list[str]
     contigs: Sequence[str] = ()  # those that the header declares
+    lengths: Mapping[str, int] = MappingProxyType({})  # and their lengths, where it gives them
     files: Sequence[Path] = ()  # all that are read, for checksums; none for streams and objects
     is_stream = False  # can be read only once
 

@@ -24,6 +24,7 @@ class TreesSource(Source):
         trees = self._trees()
         metadata = trees.metadata if isinstance(trees.metadata, dict) else {}
         self.contigs = [str(metadata.get("contig", contig))]
+        self.lengths = {self.contigs[0]: int(trees.sequence_length)}
         try:
             has_individuals = (trees.nodes_individual[trees.samples()] >= 0).any()
             model = trees.map_to_vcf_model(ploidy=None if has_individuals else 2)

@@ -109,6 +109,10 @@ class VcfSource(Source):
         # The version only changes how phase is read, and htslib wants one on the first line.
         meta = [line for line in lines[:-1] if line.startswith(("##INFO=<", "##FORMAT=<", "##contig=<"))]
         self.contigs = re.findall(r"^##contig=<(?:.*,)?ID=([^,>]+)", "\n".join(meta), re.MULTILINE)
+        sized = r"^##contig=<(?=(?:.*,)?ID=([^,>]+))(?=(?:.*,)?length=([0-9]{1,12})[,>])"
+        self.lengths = {
+            name: int(length) for name, length in re.findall(sized, "\n".join(meta), re.MULTILINE)
+        }
         fixed = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT"
         numbered = "".join(f"\t{number}" for number in range(len(self.samples)))
         genotype = '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">'

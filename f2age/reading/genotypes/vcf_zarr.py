@@ -28,6 +28,8 @@ class ZarrSource(Source):
         arrays = self._open()
         self.samples = self._read(arrays, "sample_id").tolist()
         self.contigs = self._read(arrays, "contig_id").tolist()
+        if "contig_length" in arrays:
+            self.lengths = dict(zip(self.contigs, self._read(arrays, "contig_length").tolist(), strict=False))
 
     @classmethod
     def recognise(cls, item: Any, contig: str) -> Source | None:
