@@ -1,0 +1,122 @@
+"""What the cohort looks like where nothing is shared: its singleton rates, their clumping, and its diversity."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from f2age.cohort.contig import Contig
+from f2age.intervals import LAST_POSITION
+from f2age.models.refined.constants import Constants
+
+_PARTS = 4  # of a contig, between which an individual's singleton rate must repeat to be believed
+_SPREADS = np.linspace(0.3, 1.6, 131)
+_CLUMP_WINDOW = 0.04  # in units of the distance over which an external branch meets one event
+_PRIOR_PAIRS = 10  # The weight of a constant population's clumping, in close pairs of singletons.
+
+
+@dataclass(frozen=True)
+class Background:
+    """Times are in generations."""
+
+    external: np.ndarray  # each sample's mean external branch, tau
+    spread: float  # gamma: how much one external branch differs from the next; 1 at constant size
+    pairwise: float  # the mean TMRCA of an individual's two chromosomes
+
+
+@dataclass(frozen=True)
+class Tally:
+    """One contig's counts, which can be added to those of others."""
+
+    bases: int
+    singletons: np.ndarray  # (parts, samples)
+    singleton_bases: np.ndarray  # for each sample, the bases at which it would have shown one
+    doubletons: int
+    heterozygous: float  # calls in an individual, on average
+    close_within: float  # close pairs of singletons in one individual
+    close_expected: float  # the same, if individuals did not differ from place to place
+
+
+def tally(contig: Contig) -> Tally:
+    samples, bases, call_rates = np.arange(contig.num_samples), contig.callable.bases, contig.call_rates()
+    singletons, close = np.zeros((_PARTS, len(samples))), (0.0, 0.0)
+    if bases and contig.has_singletons:
+        cuts = contig.callable.position_of(np.arange(_PARTS) * bases // _PARTS)
+        cuts = np.append(cuts, contig.callable.stops[-1])
+        singletons[:] = [
+            contig.count_singletons(samples, *cuts[at : at + 2] - [1, 0]) for at in range(_PARTS)
+        ]
+        close = _close_pairs(contig, singletons.sum(axis=0))
+    read = max(contig.sequence.intervals("callable").bases, 1)
+    return Tally(
+        bases,
+        singletons,
+        bases * contig.has_singletons * call_rates,
+        len(contig.doubleton_lists()),
+        contig.sequence["heterozygous"].mean() / max(call_rates.mean(), 0.01) * bases / read,
+        *close,
+    )
+
+
+def _close_pairs(contig: Contig, counts: np.ndarray) -> tuple[float, float]:
+    """The very closest pairs are left out, since one mutation can change several bases."""
+    positions, offsets = contig.sequence["singleton_values"], contig.sequence["singleton_offsets"]
+    if counts.sum() < 2:
+        return 0.0, 0.0
+    window = _CLUMP_WINDOW * 2 * contig.callable.bases / counts.mean() / 2
+    owners = np.repeat(np.arange(contig.num_samples), np.diff(offsets))
+
+    def pairs(places: np.ndarray) -> float:
+        far, near = (np.searchsorted(places, places + int(reach), "right") for reach in (window, window / 20))
+        return float((far - near).sum())
+
+    within, everyone = pairs(owners * 4 * LAST_POSITION + positions), pairs(np.sort(positions))
+    chance = (counts * (counts - 1)).sum() / (counts.sum() * (counts.sum() - 1))
+    return within, (everyone - within) * chance / max(1 - chance, 0.01)
+
+
+def fit_background(
+    tallies: Sequence[Tally], mutation_rate: float, singleton_power: float, constants: Constants
+) -> Background:
+    bases = max(sum(one.bases for one in tallies), 1)
+    singletons = np.sum([one.singletons for one in tallies], axis=0)
+    exposure = 2 * mutation_rate * singleton_power * np.sum([one.singleton_bases for one in tallies], axis=0)
+    if singletons.any():
+        mean = singletons.sum() / exposure.sum()
+        external = mean * (_relative_rates(singletons, mean * exposure) if constants.own_rates else 1)
+    else:  # A constant population has two singletons for each doubleton.
+        external = max(sum(one.doubletons for one in tallies), 1) / (len(exposure) * mutation_rate * bases)
+    external = np.clip(external, 1, 1e6) * np.ones(len(exposure))
+    pairwise = sum(one.heterozygous for one in tallies) / (2 * mutation_rate * bases)
+    spread = _spread(
+        sum(one.close_within for one in tallies), sum(one.close_expected for one in tallies), constants
+    )
+    return Background(external, spread, float(np.clip(pairwise, 2 * external.mean(), 1e8)))
+
+
+def _relative_rates(counts: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """Each sample's rate over the cohort's, drawn towards 1 as far as the contig's parts disagree about it."""
+    expected = np.maximum(expected, 1e-9)
+    excess = (counts - counts.sum(axis=1, keepdims=True) * expected / expected.sum()) / expected.mean()
+    total = (excess.sum(axis=0) ** 2).mean()
+    real = max((total - (excess**2).sum(axis=0).mean()) * _PARTS / (_PARTS - 1), 0)
+    if real == 0:
+        return np.ones(len(expected))
+    prior = max(total / real - 1, 0.01) * expected.mean() + 1  # in singletons
+    rates: np.ndarray = (counts.sum(axis=0) + prior) / (expected + prior)
+    return rates
+
+
+def other_branches(spread: float | np.ndarray, constants: Constants) -> np.ndarray:
+    """The lengths that an external branch can have, with a mean of 1. Shape (..., states)."""
+    lengths = np.array(constants.other_lengths) ** np.asarray(spread)[..., None]
+    return lengths / np.average(lengths, axis=-1, weights=constants.other_shares)[..., None]  # type: ignore[no-any-return]
+
+
+def _spread(within: float, expected: float, constants: Constants) -> float:
+    """Close singletons fall in one individual 1 + CV^2 / 2 times as often as by chance, CV being a branch's."""
+    if not constants.fit_spread:
+        return 1.0
+    ratios = (1 + np.average(other_branches(_SPREADS, constants) ** 2, 1, constants.other_shares)) / 2
+    usual = np.interp(1, _SPREADS, ratios)
+    return float(np.interp((within + _PRIOR_PAIRS * usual) / (expected + _PRIOR_PAIRS), ratios, _SPREADS))

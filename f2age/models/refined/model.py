@@ -1,0 +1,148 @@
+"""The refined model as an `AgeModel`."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from f2age.cohort.contig import Cohort, Contig
+from f2age.models.base import AgeModel, Conclusion, Fit
+from f2age.models.haplotypes import observed_haplotypes
+from f2age.models.limits import AGE_COLUMNS, likelihood_estimates
+from f2age.models.refined.branch import branch_likelihoods, branch_scales
+from f2age.models.refined.constants import AGES, Constants
+from f2age.models.refined.ends import end_probabilities, median_cells, weigh_ends
+from f2age.models.refined.fitting import Parameters, fit_cohort
+from f2age.models.refined.grouping import haplotype_rows, same_haplotype
+from f2age.models.refined.likelihood import age_likelihoods
+from f2age.models.refined.posterior import BRANCH_COLUMNS, COLUMNS, Evidence, Posterior, fit_prior
+from f2age.models.refined.walk import DISTANCE, Terrain, walk
+from f2age.parallel import in_order
+from f2age.settings import check_rates, require
+
+PRIOR_FREE_COLUMNS = ["tmrca_ml", "tmrca_ml_lower", "tmrca_ml_upper"]
+_LIKELIHOOD_COLUMNS = [f"_age_{at}" for at in range(len(AGES))]
+_LEAST_LIKELIHOOD = 1e-20  # of a row's greatest
+_PRIOR_ROWS = 50_000
+_ROWS_AT_ONCE = 4096
+
+
+@dataclass(frozen=True)
+class RefinedModel(AgeModel):
+    name: ClassVar[str] = "refined"
+    ages: ClassVar[np.ndarray] = AGES
+    constants: ClassVar[Constants] = Constants()
+
+    mutation_rate: float
+    singleton_power: float = 1.0
+    error_rate: float | None = None  # estimated, unless it is given
+
+    def __post_init__(self) -> None:
+        check_rates(self.mutation_rate, self.singleton_power)
+        if self.error_rate is not None:
+            require(
+                "error_rate",
+                self.error_rate,
+                0,
+                0.1,
+                "It is the share of calls that are wrong, such as 0.002.",
+            )
+
+    def fit(self, cohort: Cohort) -> Fit:
+        return fit_cohort(cohort, self.mutation_rate, self.singleton_power, self.error_rate, self.constants)
+
+    def evidence(self, contig: Contig, doubletons: pd.DataFrame, parameters: Parameters) -> pd.DataFrame:
+        constants, background, rate = self.constants, parameters.background, self.mutation_rate
+        error_rate = max(parameters.error_rate, constants.least_error_rate)
+        first, second, positions = (doubletons[name].to_numpy() for name in ("first", "second", "position"))
+        external = np.sqrt(background.external[first] * background.external[second])
+
+        terrain = Terrain.of(contig, rate, constants)
+        walks = walk(terrain, doubletons, rate, background.pairwise, error_rate, constants)
+        cells = weigh_ends(
+            walks,
+            contig.num_samples,
+            background.pairwise,
+            terrain.exposure * error_rate,
+            constants.rare_absent * rate * background.external.mean(),
+            constants,
+        )
+        likelihoods, unshared = age_likelihoods(
+            contig, doubletons, cells, background, rate * self.singleton_power, constants
+        )
+        ends = cells.path[median_cells(cells.offsets, end_probabilities(cells, external.repeat(2))), DISTANCE]
+        scales, call_rates = branch_scales(likelihoods, external), contig.call_rates()
+        branches = branch_likelihoods(
+            walks, ends, scales, rate * call_rates[first] * call_rates[second], constants
+        )
+
+        observed = observed_haplotypes(contig, doubletons)
+        greatest = np.where(observed["status"] == "absent_sample", np.nan, likelihoods.max(axis=1))
+        left = observed["left"].to_numpy()
+        more = {
+            "left_cm": 100 * contig.morgans(left),
+            "singletons_before": sum(contig.count_singletons(one, -1, left + 1) for one in (first, second)),
+            "inferred_left": positions - np.round(ends[::2]).astype(np.int64),
+            "inferred_right": positions + np.round(ends[1::2]).astype(np.int64),
+            "unshared_log_likelihood": np.log(
+                np.clip(unshared / greatest, _LEAST_LIKELIHOOD, 1 / _LEAST_LIKELIHOOD)
+            ),
+            "branch_scale": scales,
+        }
+        relative = np.log(np.maximum(likelihoods / greatest[:, None], _LEAST_LIKELIHOOD))
+        parts = [
+            observed,
+            pd.DataFrame(more),
+            pd.DataFrame(np.maximum(branches, _LEAST_LIKELIHOOD).astype(np.float32), columns=BRANCH_COLUMNS),
+            pd.DataFrame(relative, columns=_LIKELIHOOD_COLUMNS),
+        ]
+        return pd.concat(parts, axis=1)
+
+    def log_likelihood(self, evidence: pd.DataFrame, ages: np.ndarray) -> np.ndarray:
+        values: np.ndarray = evidence[_LIKELIHOOD_COLUMNS].to_numpy()
+        if np.array_equal(ages, AGES):
+            return values
+        return np.array([np.interp(np.log(ages), np.log(AGES), row) for row in values])
+
+    def estimate(self, evidence: pd.DataFrame, log_likelihoods: np.ndarray, level: float) -> pd.DataFrame:
+        return likelihood_estimates(AGES, log_likelihoods, level).set_axis(PRIOR_FREE_COLUMNS, axis=1)
+
+    def group(self, doubletons: pd.DataFrame) -> np.ndarray:
+        return same_haplotype(doubletons)
+
+    def conclude(
+        self, doubletons: pd.DataFrame, log_likelihoods: np.ndarray, level: float, pool: Executor | None
+    ) -> Conclusion:
+        needed = doubletons[["unshared_log_likelihood", "branch_scale", *BRANCH_COLUMNS]]
+
+        def evidence(rows: np.ndarray) -> Evidence:
+            return Evidence.of(needed.take(rows), log_likelihoods[rows], self.constants)
+
+        dated = np.flatnonzero(doubletons["unshared_log_likelihood"].notna())
+        values, record = np.full((len(doubletons), len(COLUMNS)), np.nan), {}
+        if len(dated):
+            prior = fit_prior(evidence(dated[_shuffled(doubletons, dated)[:_PRIOR_ROWS]]), self.constants)
+            posterior, record = Posterior(prior, level, self.constants.feedback), prior.record()
+            blocks = [dated[at : at + _ROWS_AT_ONCE] for at in range(0, len(dated), _ROWS_AT_ONCE)]
+            for rows, found in zip(
+                blocks, in_order(lambda rows: posterior(evidence(rows)), blocks, pool), strict=True
+            ):
+                values[rows] = found
+        ages = pd.concat([pd.DataFrame(values, columns=COLUMNS), doubletons[PRIOR_FREE_COLUMNS]], axis=1)
+        haplotypes = haplotype_rows(doubletons)
+        middle = ages.assign(unshared_log_likelihood=needed["unshared_log_likelihood"]).take(
+            haplotypes["_row"]
+        )
+        middle = middle[
+            [*AGE_COLUMNS, *PRIOR_FREE_COLUMNS, "unshared_probability", "unshared_log_likelihood"]
+        ]
+        haplotypes = pd.concat([middle.reset_index(drop=True), haplotypes], axis=1)
+        return Conclusion(ages.assign(status=doubletons["status"]), haplotypes, record)
+
+
+def _shuffled(doubletons: pd.DataFrame, rows: np.ndarray) -> np.ndarray:
+    """An order that looks random, and does not depend on the order in which the contigs came."""
+    keys = pd.util.hash_pandas_object(doubletons[["position", "first", "second"]].take(rows), index=False)
+    return np.argsort(keys.to_numpy(), kind="stable")

@@ -1,0 +1,237 @@
+"""Walking outwards from each doubleton, and noting what bears on where its haplotype ends.
+
+A *clash* is a marker at which the two carriers are opposite homozygotes. A marker's *hazard*, 2 f^2 (1 - f)^2,
+is the chance of a clash between unrelated individuals. Each doubleton has two *sides*: 2i to its left, and 2i + 1.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from f2age.cohort.contig import Contig
+from f2age.cohort.store import WORDS
+from f2age.compiling import kernel
+from f2age.genetic_map import GeneticMap
+from f2age.models.refined.constants import CELL_RATIO, Constants
+
+# What a step ends at. A mark of 2 or more is a rare allele that both carry, and gives its number of copies.
+PLAIN, CLASH, EDGE = 0, -1, -2
+# The columns of a path: how far a step's end is from the doubleton, and what lies before it.
+DISTANCE, MORGANS, BASES, HAZARD, CLASHES = range(5)
+
+MAX_STEPS = 4096  # on a side; beyond them, as beyond a contig's end, the haplotype has not been seen to end
+_FARTHEST_EDGE = 4.0  # in Morgans and mutations a generation
+_MOST_COPIES = 32  # Commoner alleles say next to nothing.
+_APPROACH = 3.0  # Steps shorten by this factor towards a clash, since an end is likeliest just before one.
+
+
+class Walks(NamedTuple):
+    """Side s has the steps from offsets[s] to offsets[s + 1]. Its first is the doubleton itself."""
+
+    offsets: np.ndarray
+    marks: np.ndarray
+    path: np.ndarray  # (steps, 5)
+
+
+@dataclass(frozen=True)
+class Terrain:
+    """A contig, with what all walks along it need."""
+
+    contig: Contig
+    map: GeneticMap  # with no stretch quite flat
+    hazards: np.ndarray  # summed over the markers before each
+    exposure: float  # clashes that an error rate of 1 would put on a shared haplotype, per unit of hazard
+
+    @classmethod
+    def of(cls, contig: Contig, mutation_rate: float, constants: Constants) -> "Terrain":
+        positions, morgans = contig.map.positions, contig.map.cumulative - contig.map.cumulative[0]
+        offsets = positions - positions[0]
+        mean_rate = max(morgans[-1] / max(offsets[-1], 1), 0.01 * mutation_rate)
+        morgans = morgans + constants.map_floor * (mean_rate * offsets - morgans)
+        hazards, exposure = _sum_hazards(contig.markers["marker_counts"], contig.markers["marker_called"])
+        return cls(contig, GeneticMap(positions, morgans), hazards, exposure)
+
+
+def walk(
+    terrain: Terrain,
+    doubletons: pd.DataFrame,
+    mutation_rate: float,
+    pairwise: float,
+    error_rate: float,
+    constants: Constants,
+) -> Walks:
+    """Both sides of each doubleton, through gaps, until the clashes leave no doubt or the contig ends."""
+    contig, knots = terrain.contig, terrain.map.positions
+    pairs = np.ascontiguousarray(doubletons[["first", "second"]].to_numpy(np.int64))
+    positions = np.array(doubletons["position"], np.int64)
+    # Cells widen in step with the chance that a lineage has recombined or mutated within them.
+    events = terrain.map.cumulative + mutation_rate * (knots - knots[0])
+    reach = np.exp(
+        np.arange(np.log(constants.first_cell / pairwise), np.log(_FARTHEST_EDGE), np.log(CELL_RATIO))
+    )
+    wanted = np.interp(positions, knots, events)[:, None, None] + np.array([-reach, reach])
+    edges = np.abs(np.interp(wanted, events, knots) - positions[:, None, None]).reshape(-1, len(reach))
+
+    markers, sequence = contig.markers["marker_positions"], contig.sequence
+    offsets, marks, path = _walk(
+        positions,
+        pairs,
+        contig.marker_columns[pairs],
+        np.array([knots[0], knots[-1]], float),
+        edges,
+        (contig.planes, markers, terrain.hazards),
+        tuple(
+            sequence[name] for name in ("shared_offsets", "shared_values", "list_positions", "list_counts")
+        ),
+        (
+            constants.stop_hazard,
+            np.log1p(constants.stop_hazard / (terrain.exposure * error_rate)),
+            constants.stop_drop,
+        ),
+    )
+    sides = np.repeat(np.arange(2 * len(positions)), np.diff(offsets))
+    places = positions[sides // 2] + (2 * (sides % 2) - 1) * path[:, DISTANCE]
+    for column, values in (
+        (MORGANS, terrain.map.morgans(places)),
+        (BASES, contig.callable.bases_before(places)),
+    ):
+        path[:, column] = np.abs(values - values[offsets[:-1]][sides])
+    return Walks(offsets, marks, path)
+
+
+@kernel
+def _sum_hazards(counts: np.ndarray, called: np.ndarray) -> tuple[np.ndarray, float]:
+    """On a shared haplotype, flipping one allele of a call makes a clash with probability f (1 - f)."""
+    hazards, exposure = np.zeros(len(counts) + 1), 0.0
+    for marker in range(len(counts)):
+        frequency = counts[marker] / (2 * called[marker])
+        variance = frequency * (1 - frequency)
+        hazards[marker + 1] = hazards[marker] + 2 * variance * variance
+        exposure += variance
+    return hazards, exposure / hazards[-1] if len(counts) else 1.0
+
+
+@kernel
+def _rank(values: np.ndarray, low: int, high: int, value: float) -> int:
+    """The first index from low to high whose value is not below `value`."""
+    while low < high:
+        middle = (low + high) // 2
+        if values[middle] < value:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@kernel
+def _next_clash(
+    planes: np.ndarray, one: int, other: int, marker: int, stop: int, way: int
+) -> tuple[int, float]:
+    """The first clash from `marker` on, or else `stop`; and the share of the markers passed that both have called."""
+    start, missing = marker, 0
+    while marker != stop:
+        block, word = marker // (64 * WORDS), marker // 64 % WORDS
+        low, high = planes[block, one, 0, word], planes[block, one, 1, word]
+        other_low, other_high = planes[block, other, 0, word], planes[block, other, 1, word]
+        clashes, uncalled = ~(low | other_low) & (high ^ other_high), (low & high) | (other_low & other_high)
+        ahead = min(64 - marker % 64 if way > 0 else marker % 64 + 1, abs(stop - marker))
+        if clashes | uncalled:
+            for passed in range(ahead):
+                bit = np.uint64(1) << np.uint64(marker % 64 + way * passed)
+                if clashes & bit:
+                    marker += way * passed
+                    return marker, 1 - missing / (abs(marker - start) + 1)
+                missing += (uncalled & bit) != 0
+        marker += way * ahead
+    return stop, 1 - missing / max(abs(stop - start), 1)
+
+
+@kernel
+def _next_shared(lists: tuple, pair: np.ndarray, cursors: np.ndarray, way: int) -> int:
+    """Move both cursors past the next rare allele that the pair shares, and give its list, or -1."""
+    offsets, values, _, counts = lists
+    one, other, found = cursors[0], cursors[1], -1
+    while (
+        found < 0
+        and offsets[pair[0]] <= one < offsets[pair[0] + 1]
+        and offsets[pair[1]] <= other < offsets[pair[1] + 1]
+    ):
+        lead = way * (values[one] - values[other])
+        if lead == 0 and counts[values[one]] <= _MOST_COPIES:
+            found = values[one]
+        one, other = one + way * (lead <= 0), other + way * (lead >= 0)
+    cursors[0], cursors[1] = one, other
+    return found
+
+
+@kernel
+def _walk(
+    positions: np.ndarray,
+    pairs: np.ndarray,
+    columns: np.ndarray,
+    extent: np.ndarray,
+    edges: np.ndarray,
+    markers: tuple,
+    lists: tuple,
+    stopping: tuple,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A walk stops when the log-likelihood of sharing, roughly reckoned, has fallen far below its best."""
+    planes, marker_positions, hazards = markers
+    list_offsets, list_values, list_positions, list_counts = lists
+    gain, penalty, drop = stopping
+    offsets, cursors = np.zeros(len(edges) + 1, np.int64), np.zeros(2, np.int64)
+    marks, path = np.empty(len(edges) * MAX_STEPS, np.int8), np.empty((len(edges) * MAX_STEPS, 5))
+    step = 0
+    for side in range(len(edges)):
+        row, way, behind = side // 2, 2 * (side % 2) - 1, 1 - side % 2
+        position, pair, limit = float(positions[row]), pairs[row], abs(extent[side % 2] - positions[row])
+        # `passed` is a place between markers: the next one is passed - behind.
+        passed = _rank(marker_positions, 0, len(marker_positions), position + way / 2)
+        stop = _rank(marker_positions, 0, len(marker_positions), extent[side % 2] + way / 2) - behind
+        if min(columns[row, 0], columns[row, 1]) < 0:
+            limit, stop = 0.0, passed - behind
+        first_list = _rank(list_positions, 0, len(list_positions), position + way / 2)
+        for who in range(2):
+            own = list_offsets[pair[who]], list_offsets[pair[who] + 1]
+            cursors[who] = _rank(list_values, own[0], own[1], float(first_list)) - behind
+        shared = _next_shared(lists, pair, cursors, way)
+        clash, called = _next_clash(planes, columns[row, 0], columns[row, 1], passed - behind, stop, way)
+        distance, hazard, clashes, deficit, edge, mark = 0.0, 0.0, 0, 0.0, 0, PLAIN
+        while True:
+            marks[step], path[step, DISTANCE], path[step, HAZARD], path[step, CLASHES] = (
+                mark,
+                distance,
+                hazard,
+                clashes,
+            )
+            step += 1
+            if distance >= limit or deficit > drop or step - offsets[side] == MAX_STEPS:
+                break
+            distance, mark = limit, PLAIN
+            low, high = min(passed, clash + behind), max(passed, clash + behind)
+            if clash != stop:
+                distance, mark = abs(marker_positions[clash] - position), CLASH
+                left = hazards[high] - hazards[low]
+                if left > 1:
+                    nearer = _rank(hazards, low, high, hazards[clash + behind] - way * left / _APPROACH) - 1
+                    if abs(marker_positions[nearer] - position) < distance:
+                        distance, mark = abs(marker_positions[nearer] - position), PLAIN
+            if shared >= 0 and abs(list_positions[shared] - position) < distance:
+                distance, mark = abs(list_positions[shared] - position), list_counts[shared]
+            if edge < edges.shape[1] and edges[side, edge] < distance:
+                distance, mark, edge = edges[side, edge], EDGE, edge + 1
+            elif mark > 0:
+                shared = _next_shared(lists, pair, cursors, way)
+            reached = _rank(marker_positions, low, high, position + way * (distance + 1e-3))
+            reached = clash + 1 - behind if mark == CLASH else reached
+            added = called * abs(hazards[reached] - hazards[passed])
+            passed, hazard, deficit = reached, hazard + added, max(deficit - gain * added, 0.0)
+            if mark == CLASH:
+                clashes, deficit = clashes + 1, deficit + penalty
+                clash, called = _next_clash(
+                    planes, columns[row, 0], columns[row, 1], passed - behind, stop, way
+                )
+        offsets[side + 1] = step
+    return offsets, marks[:step], path[:step]
