@@ -1,0 +1,146 @@
+import demes
+import numpy as np
+import pytest
+import scipy.stats
+
+import f2sim
+from f2age import InputError
+from f2sim.contigs import parse_contigs
+
+
+def growth(ancestral, present, start):
+    """The integral of 1 / 2N over a period of exponential growth."""
+    return start / np.log(present / ancestral) * (1 / ancestral - 1 / present) / 2
+
+
+# Scenario, whether the pair is of two populations, a time, and the integral of their coalescence rate to it.
+EXPECTATIONS = [
+    ("constant", False, 1_000, 1_000 / 28_000),
+    ("wrong_map", False, 1_000, 1_000 / 28_000),
+    ("wrong_ne", False, 10_000, 10_000 / 280_000),
+    ("bottleneck", False, 20.5, 3 / 280 + 17 / 28_000),
+    ("mild_bottleneck", False, 56.5, 5 / 2_800 + 51 / 28_000),
+    ("growth", False, 12_894, growth(14_000, 140_000, 12_894)),
+    ("biobank", False, 200, growth(14_000, 1e6, 200)),
+    ("split", True, 560, 0),
+    ("split", True, 1_560, 1_000 / 28_000),
+    ("migration", True, 560, 0),
+    # Two lineages take 1 / (4 m) generations to mix, and are then in one population half of the time.
+    ("migration", True, 1_120, (560 - 25) / 56_000),
+    ("insect", False, 100_000, 100_000 / 2e6),
+    ("birds", False, 5_000, 5_000 / 100_000),
+]
+
+
+@pytest.mark.parametrize(("name", "across", "time", "hazard"), EXPECTATIONS)
+def test_pairs_coalesce_as_the_history_says(name, across, time, hazard):
+    size = 150 if name in ("biobank", "mild_bottleneck") else 60
+    recent = {"wright_fisher": 0} if name in ("biobank", "growth", "wrong_ne") else {}  # slow if Ne is large
+    simulation = f2sim.simulate(name, contigs="24 x 1kb", samples=size, recombination_rate=1e-12, **recent)
+    shares = []
+    for contig in simulation.contigs:
+        ts = simulation.trees(contig)
+        sets = np.split(ts.samples(), 2) if across else [ts.samples()]
+        counts = ts.pair_coalescence_counts(sets, time_windows=np.array([0, time, np.inf])).ravel()
+        shares.append(counts[0] / counts.sum())
+    expected, margin = 1 - np.exp(-hazard), 4 * scipy.stats.sem(shares)
+    assert abs(np.mean(shares) - expected) <= margin <= 0.35 * expected
+
+
+def test_the_latest_generations_are_discrete():
+    times = f2sim.simulate("constant", size=200, contigs="100kb").trees("1").nodes_time
+    assert (times[times <= 20] % 1 == 0).all()
+    assert (times[times > 20] % 1 > 0).all()
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_diversity_and_the_number_of_trees(exact):
+    settings = {"samples": 5, "recombination_rate": 1e-8, "hotspots": False, "exact_coalescent": exact}
+    simulation = f2sim.simulate("constant", contigs="2Mb", **settings)
+    ts = simulation.trees("1")
+    assert ts.diversity() == pytest.approx(4 * 14_000 * 1.2e-8, rel=0.2)
+    # There are rho times the harmonic number of recombinations, of which about a fifth change no tree.
+    assert 0.6 < ts.num_trees / (4 * 14_000 * 1e-8 * 2e6 * sum(1 / i for i in range(1, 10))) < 1.05
+
+
+def test_only_the_insect_has_recurrent_mutations():
+    insect = f2sim.simulate("insect", contigs="10kb", samples=20).true_variants("1")
+    plain = f2sim.simulate("insect", contigs="10kb", samples=20, recurrent=False).true_variants("1")
+    assert (insect["mutations"] > 1).sum() > 3
+    assert set(plain["mutations"]) == {1}
+
+
+def test_parameters_and_settings_can_be_overridden():
+    scenario = f2sim.load_scenario("split", split=200, samples={"B": 7}, mutation_rate=1e-9)
+    assert scenario.demography["A"].start_time == 200
+    assert (scenario.samples, scenario.mutation_rate) == ({"B": 7}, 1e-9)
+
+
+def test_a_demes_model_in_years_as_a_graph_or_a_file(tmp_path):
+    builder = demes.Builder(time_units="years", generation_time=25)
+    builder.add_deme("X", epochs=[{"start_size": 500, "end_time": 2_500}, {"start_size": 50}])
+    demes.dump(builder.resolve(), tmp_path / "model.yaml")
+    demes.dump(builder.resolve(), tmp_path / "model.json", format="json", simplified=False)
+    for source in builder.resolve(), tmp_path / "model.yaml", tmp_path / "model.json":
+        scenario = f2sim.load_scenario(source, samples=5)
+        assert scenario.demography["X"].epochs[0].end_time == 100
+        assert scenario.samples == {"X": 5}
+
+
+def test_a_stdpopsim_model():
+    pytest.importorskip("stdpopsim")
+    simulation = f2sim.simulate("stdpopsim:HomSap/OutOfAfrica_3G09", contigs="20kb", samples=3)
+    assert set(simulation.populations.values()) == {"YRI", "CEU", "CHB"}
+    assert simulation.mutation_rate == 2.35e-8
+
+
+@pytest.mark.parametrize(
+    ("phrase", "expected"),
+    [
+        ("chr20", [("20", "20", None)]),
+        ("2 x chr20", [("20", "20", None), ("20_2", "20", None)]),
+        ("2 x 1.5Mb", [("1", "1", 1_500_000), ("2", "2", 1_500_000)]),
+        ("2 x 5kb of chr7", [("7_1", "7", 5_000), ("7_2", "7", 5_000)]),
+        ({"scaffold": 20_000}, [("scaffold", "scaffold", 20_000)]),
+    ],
+)
+def test_ways_to_write_contigs(phrase, expected):
+    assert [(contig.name, contig.chromosome, contig.length) for contig in parse_contigs(phrase)] == expected
+
+
+@pytest.mark.parametrize(
+    ("overrides", "words"),
+    [
+        ({"splitt": 3}, "'splitt' is unknown"),
+        ({"mutation_rate": 1.2}, "per base per generation"),
+        ({"samples": 2}, "at least 3"),
+        ({"samples": {"Z": 9}}, "living demes are A"),
+        ({"size": -1}, "not a valid demes model"),
+        ({"contigs": "20"}, "chr20"),
+        ({"contigs": {"../x": "1Mb"}}, "cannot stand in a VCF"),
+        ({"census": 12}, "between two generations"),
+        ({"observe": {"errors": 0.1}}, "no step 'errors'"),
+        ({"observe": {"missing_calls": 2}}, "from 0 to 1"),
+        ({"recurrent": "perhaps"}, "true or false"),
+    ],
+)
+def test_bad_settings_are_named(overrides, words):
+    with pytest.raises(InputError, match=words):
+        f2sim.load_scenario("constant", **overrides)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("", "needs `demography:`"),
+        ("demography: [", "not valid YAML"),
+        ("demography: !!python/object/apply:os.getcwd []", "not valid YAML"),
+        ("demography: absent.yaml", "which is no file"),
+        ("demography: $nothing", "not among the parameters"),
+        ("demography: &a [*a]", "nests too deeply"),
+    ],
+)
+def test_bad_files_are_named(tmp_path, text, words):
+    (tmp_path / "mine.yaml").write_text(text)
+    with pytest.raises(InputError, match=f"mine.yaml.*{words}"):
+        f2sim.load_scenario(tmp_path / "mine.yaml")

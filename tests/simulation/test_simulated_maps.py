@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+
+import f2age
+import f2sim
+from f2age import InputError
+
+
+def unsimulated(name="constant", **overrides):
+    return f2sim.Simulation(f2sim.load_scenario(name, **overrides))
+
+
+def steps(table, width):
+    grid = np.arange(0, table["position"].max(), width)
+    return np.diff(np.interp(grid, table["position"], table["cm"]))
+
+
+def test_the_generated_map_is_human_like_and_seeded():
+    table = unsimulated().map
+    assert table.iloc[-1].tolist() == ["20", 63_000_000, pytest.approx(108)]
+    hottest = np.sort(steps(table, 2_000))[::-1]
+    assert 0.7 < hottest[: len(hottest) // 20].sum() / 108 < 0.9
+    assert table.equals(unsimulated().map)
+    assert not table.equals(unsimulated(map_seed=2).map)
+
+
+def test_perturbations_keep_the_length_and_grow_in_order():
+    likeness = []
+    for kind in "population", "pedigree", "ape":
+        simulation = unsimulated("wrong_map", true_map=kind)
+        assert simulation.map.equals(unsimulated().map)
+        assert simulation.true_map["cm"].max() == pytest.approx(108)
+        likeness.append(np.corrcoef(steps(simulation.map, 2_000), steps(simulation.true_map, 2_000))[0, 1])
+    assert likeness[0] > likeness[1] > 0.7 > 0.2 > likeness[2]
+
+
+def test_recombinations_fall_where_the_true_map_says():
+    simulation = f2sim.simulate("wrong_map", contigs="1Mb", samples=10)
+    breakpoints = simulation.trees("1").breakpoints(as_array=True)
+    counts = np.histogram(breakpoints, np.arange(0, 1_000_000, 2_000))[0]
+    assert np.corrcoef(counts, steps(simulation.true_map, 2_000))[0, 1] > 0.8
+    assert np.corrcoef(counts, steps(simulation.map, 2_000))[0, 1] < 0.5
+
+
+def test_birds_are_analysed_with_one_rate():
+    simulation = unsimulated("birds")
+    true, assumed = (table.groupby("contig")["cm"].max() for table in (simulation.true_map, simulation.map))
+    assert (true["macro1"], true["micro4"]) == pytest.approx((45, 24))
+    assert assumed["macro1"] / assumed["micro4"] == pytest.approx(15)
+    assert assumed.sum() == pytest.approx(true.sum())
+
+
+def test_a_piece_of_a_map_in_a_folder(tmp_path):
+    rows = "".join(f"{position}\t1\t{cm}\n" for position, cm in [(1_000, 0), (101_000, 0.1), (201_000, 0.4)])
+    (tmp_path / "chr1.gmap").write_text("pos\tchr\tcM\n" + rows)
+    table = unsimulated(contigs="2 x 100kb of chr1", maps=tmp_path).map
+    assert table["position"].tolist() == [0, 100_000] * 2
+    assert table["cm"].tolist() == pytest.approx([0, 0.1, 0, 0.3])
+    with pytest.raises(InputError, match="covers 200,000"):
+        f2sim.simulate("constant", contigs="1Mb", maps=tmp_path)
+    with pytest.raises(InputError, match="no map of chromosome 20"):
+        f2sim.simulate("constant", maps=tmp_path)
+
+
+def test_real_maps(shared):
+    maps = shared / "real" / "maps"
+    hapmap = f2age.read_map(maps / "hapmap2_grch37" / "chr22.b37.gmap.gz")["cm"]
+    chimp = maps / "alternative" / "stevison2016_chimp.chr22.hg18.txt.gz"
+    simulation = unsimulated(contigs="chr22", maps=maps, true_map=chimp, rescale_true_map=True)
+    assert simulation.map["cm"].max() == pytest.approx(hapmap.max() - hapmap.min())
+    assert simulation.true_map["cm"].max() == pytest.approx(simulation.map["cm"].max())
+    assert np.corrcoef(steps(simulation.map, 2_000), steps(simulation.true_map, 2_000))[0, 1] < 0.3
