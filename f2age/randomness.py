@@ -13,6 +13,10 @@ def generator(seed: int, *purpose: object) -> np.random.Generator:
 
 
 def random_pairs(rng: np.random.Generator, count: int, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """`size` independent pairs of different numbers below `count`."""
+    """`size` pairs of different numbers below `count`. If that is enough for all pairs, they take turns."""
+    if count * (count - 1) // 2 <= size:
+        first, second = np.triu_indices(count, 1)
+        turns = np.resize(rng.permutation(len(first)), size)
+        return first[turns], second[turns]
     first = rng.integers(count, size=size)
     return first, (first + rng.integers(1, count, size=size)) % count

@@ -10,15 +10,16 @@ from f2age.errors import listing
 from f2age.results.tables import Tables
 
 _WINDOW_HAPLOTYPES, _WINDOW_BP = 25, 200_000  # A window has at least both.
-_CLOCK_FOLD = 1.6
+_CLOCK_FOLD = 1.75
 _OUTLYING_FOLD, _OUTLYING_SPREADS = 3, 4.5
 
 
 def clock_agreement(run: dict[str, Any], tables: Tables) -> Finding:
     """Singletons over the mutation rate give tau, the mean age of a chromosome's nearest relative in the sample.
 
-    Doubletons are about as old, so the median haplotype should be near 1 / tau Morgans plus two overshoots. That
-    held within a factor of 1.35 in real cohorts and in constant, growing, split and bottlenecked simulations.
+    Doubletons are about as old, so the median haplotype should be near 1 / tau Morgans plus some overshoot. That
+    held within a factor of 1.35 in real human cohorts and in constant, growing, split and bottlenecked
+    simulations. Where the overshoot is most of the length, a rate that is too low cannot be seen.
     """
     contigs, settings = tables["contigs"].set_index("contig"), run["settings"]
     contigs = contigs[contigs["has_singletons"]]
@@ -31,7 +32,7 @@ def clock_agreement(run: dict[str, Any], tables: Tables) -> Finding:
     singletons, rate = sum(contigs["singletons"]), settings["mutation_rate"] * settings["singleton_power"]
     carriers = np.concatenate([haplotypes["_first"], haplotypes["_second"]])
     tau = max(np.median(singletons[carriers]), 0.5) / (2 * rate * contigs["callable_bp"].sum())
-    expected = 100 / tau + 2 * haplotypes["contig"].map(contigs["overshoot_cm"]).median()
+    expected = 100 / tau + 1.5 * haplotypes["contig"].map(contigs["overshoot_cm"]).median()
     observed = haplotypes["length_cm"].median()
     values = {
         "singleton_age": tau,

@@ -8,7 +8,7 @@ import pandas as pd
 from f2age.compiling import kernel
 
 AGE_COLUMNS = ["tmrca", "tmrca_lower", "tmrca_upper"]
-_STENCIL = 6  # Points under each polynomial. At ten to a decade, the published ages are right to 1e-5.
+_STENCIL = 8  # grid points under each polynomial
 _FLAT = 1e-9  # A maximum that rises less than this above an end of the grid is no maximum.
 
 

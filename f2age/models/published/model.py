@@ -19,7 +19,7 @@ from f2age.settings import check_rates, require
 CLOCKS = ("both", "length", "singletons")
 EVIDENCE = ["length_cm", "callable_bp", "singletons", "background", "overshoot_shape", "overshoot_rate"]
 _UNDATED = ["contig_end", "gap", "absent_sample"]
-_SEARCHED = np.geomspace(1e-9, 1e12, 211)  # far beyond any age, so that a limit that exists is found
+_SEARCHED = np.geomspace(1e-8, 1e11, 19 * 14 + 1)  # far beyond any age, so that a limit that exists is found
 
 OvershootOption = tuple[float, float] | str | None
 

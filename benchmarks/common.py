@@ -1,0 +1,71 @@
+"""What the benchmarks share: simulated inputs, and the cost of a whole command."""
+
+import os
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+F2AGE = Path(sys.executable).with_name("f2age")
+MODELS = ("published", "refined")
+
+
+@dataclass(frozen=True)
+class Cost:
+    cpu: float  # seconds, user and system
+    wall: float
+    megabytes: float  # peak resident memory
+
+
+def cost(*command: Any, repeats: int = 1, environment: dict[str, str] | None = None) -> Cost:
+    """The least of each figure over some runs. GNU time reads the memory, so that this process's is not in it."""
+    costs = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        done = subprocess.run(
+            ["/usr/bin/time", "-f", "%U %S %M", *map(str, command)],
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            text=True,
+            env=os.environ | (environment or {}),
+        )
+        if done.returncode:
+            sys.exit(done.stderr)
+        user, system, kilobytes = map(float, done.stderr.splitlines()[-1].split())
+        costs.append((user + system, time.perf_counter() - start, kilobytes / 1024))
+    return Cost(*map(min, zip(*costs, strict=True)))
+
+
+def dataset(work: Path, scenario: str, diploids: int, megabases: int) -> Path:
+    """The folder of one simulated contig, as vcf.gz and as pgen. It is made once."""
+    import f2sim
+
+    folder = work / f"{scenario}-{diploids}-{megabases}Mb"
+    if not (folder / "simulation.json").exists():
+        f2sim.simulate(scenario, output=folder, samples=diploids, contigs=f"{megabases}Mb", seed=8)
+    if not (folder / "plink.pvar").exists():
+        convert = ["plink2", "--vcf", folder / "genotypes.vcf.gz", "--memory", "2000", "--out", folder / "plink"]
+        subprocess.run(convert, check=True, stdout=subprocess.DEVNULL)
+    return folder
+
+
+def run_command(folder: Path, genotypes: str, model: str, *options: Any) -> list[Any]:
+    rates = ["--map", folder / "map.txt", "--mutation-rate", "1.2e-8", "--model", model]
+    return [F2AGE, "run", folder / genotypes, *rates, "-o", folder / model, "--force", "--no-report", *options]
+
+
+def work_folder() -> Path:
+    """The first argument, where simulated inputs are kept between runs."""
+    return Path(sys.argv[1] if len(sys.argv) > 1 else "build/benchmarks")
+
+
+def row(*cells: Any) -> None:
+    print("| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True)
+
+
+def header(*names: str) -> None:
+    print()
+    row(*names)
+    row(*["---"] * len(names))

@@ -1,0 +1,212 @@
+"""Genotype records as real cohorts have them."""
+
+import numpy as np
+import pytest
+from cohorts import assert_same_haplotypes, baseline, cohort, date, names, records, warned, write_vcf
+
+import f2age
+
+
+@pytest.fixture
+def rows():
+    return records(*cohort())
+
+
+@pytest.fixture
+def run(tmp_path):
+    return lambda rows, meta=None, **options: date(write_vcf(tmp_path / "a.vcf", rows, meta=meta), **options)
+
+
+def insert(rows, calls, *, ref="A", alt="C", filter_="PASS", info=".", format_="GT", at=2000):
+    """A new record one base after another. Returns its position."""
+    position = int(rows[at][1]) + 1
+    assert position <= int(rows[at + 1][1])
+    padded = calls + ["0/0"] * (30 - len(calls))
+    rows.insert(at + 1, ["1", str(position), ".", ref, alt, ".", filter_, info, format_, *padded])
+    return position
+
+
+def a_haplotype():
+    """A haplotype, and the row and column of a call that ends it."""
+    one = baseline().haplotypes.query("status == 'ok'").iloc[30]
+    return one, int(np.searchsorted(cohort()[1], one["right"])), 9 + int(one["sample1"][4:])
+
+
+def right_end(result, one):
+    return result.haplotypes.set_index("position").loc[one["position"], "right"]
+
+
+@pytest.mark.parametrize("missing", ["./.", ".", "./1", "0/.", ".|0"])
+def test_a_missing_or_half_call_never_ends_a_haplotype(rows, run, missing):
+    one, row, column = a_haplotype()
+    rows[row][column] = missing
+    assert right_end(run(rows), one) > one["right"]
+
+
+@pytest.mark.parametrize(("field", "option"), [("DP", "min_depth"), ("GQ", "min_quality")])
+def test_depth_and_quality_thresholds(rows, run, field, option):
+    one, row, column = a_haplotype()
+    assert_same_haplotypes(run(rows, **{option: 10}))
+    rows[row][8:] = [f"GT:{field}", *(f"{call}:{0 if at == column else 30}" for at, call in enumerate(rows[row][9:], 9))]
+    meta = [f'##FORMAT=<ID={field},Number=1,Type=Integer,Description="">']
+    assert_same_haplotypes(run(rows, meta))
+    assert right_end(run(rows, meta, **{option: 10}), one) > one["right"]
+    assert right_end(run(rows, **{option: 10}), one) > one["right"]
+
+
+def test_the_call_rate_decides_rare_variants_and_the_clock_allows_for_it():
+    calls, positions = cohort()
+    poor = np.random.default_rng(0).random(len(calls)) < 0.3
+    calls[poor, -4:] = -1
+    strict, lenient = date((calls, positions)), date((calls, positions), min_call_rate=0.8)
+    assert not strict.variants["position"].isin(positions[poor]).any()
+    assert lenient.variants["position"].isin(positions[poor]).any()
+    assert strict.run["counts"]["sites"]["fates"]["low_call_rate"] == poor.sum()
+    assert strict.haplotypes["callable_bp"].sum() / strict.haplotypes["length_bp"].sum() == pytest.approx(0.7, abs=0.04)
+    assert strict.samples["theta"].mean() == pytest.approx(baseline().samples["theta"].mean(), rel=0.08)
+    assert warned(strict, "--min-call-rate")
+
+
+@pytest.mark.parametrize(
+    ("record", "fate", "option"),
+    [
+        ({"filter_": "low"}, "filtered", {"keep": "filtered"}),
+        ({"alt": "<DEL>"}, "symbolic", {"keep": "symbolic"}),
+        ({"alt": "*"}, "symbolic", {"keep": ["symbolic"]}),
+        ({"alt": "A[2:5["}, "symbolic", {"keep": "symbolic"}),
+    ],
+)
+def test_records_left_out_unless_kept(rows, run, record, fate, option):
+    position = insert(rows, ["0/1", "0/1"], **record)
+    default = run(rows)
+    assert default.run["counts"]["sites"]["fates"][fate] == 1
+    assert_same_haplotypes(default)
+    assert position in run(rows, **option).variants["position"].to_numpy()
+
+
+def test_indels_are_used_unless_snps_only(rows, run):
+    position = insert(rows, ["0/1", "0/1"], alt="AT")
+    assert position in run(rows).variants["position"].to_numpy()
+    clean = run(rows, snps_only=True)
+    assert clean.run["counts"]["sites"]["fates"]["indel"] == 1
+    assert_same_haplotypes(clean)
+
+
+def test_monomorphic_records_and_those_without_gt(rows, run):
+    rows.append(["1", "2001000", ".", "A", ".", ".", ".", ".", "GT", *["0/0"] * 30])
+    rows.append(["1", "2002000", ".", "A", "C", ".", ".", ".", "DP", *["7"] * 30])
+    default = run(rows)
+    assert_same_haplotypes(default)
+    assert [default.run["counts"]["sites"]["fates"][fate] for fate in ("monomorphic", "no_gt")] == [1, 1]
+    assert run(rows, keep="monomorphic").haplotypes["right"].max() == 2_001_000
+    assert run(rows, keep="no-gt").haplotypes["right"].max() == 2_002_000
+
+
+def test_two_alt_alleles_are_two_singletons_joined_or_split(rows, run):
+    split = list(rows)
+    position = insert(rows, ["0/1", "0/2"], alt="C,T")
+    insert(split, ["0/0", "0/1"], alt="T")
+    insert(split, ["0/1", "0/0"], alt="C")
+    joined = run(rows)
+    assert position not in joined.variants["position"].to_numpy()
+    assert joined.run["counts"]["singletons"] == baseline().run["counts"]["singletons"] + 2
+    assert_same_haplotypes(run(split), joined)
+
+
+def test_two_singletons_beside_a_common_alt_are_no_doubleton(rows, run):
+    position = insert(rows, ["0/1", "1/2", *["1/1"] * 28], alt="C,T")
+    result = run(rows)
+    assert position not in result.variants["position"].to_numpy()
+    assert result.run["counts"]["singletons"] == baseline().run["counts"]["singletons"] + 2
+
+
+def test_a_record_given_twice_counts_once(rows, run):
+    result = run([row for row in rows for _ in range(2)], memory="1M")
+    assert_same_haplotypes(result)
+    assert result.run["counts"]["sites"]["fates"]["duplicate"] == len(rows)
+
+
+def test_rare_ref_mixed_phase_and_stale_info(rows, run):
+    for row in rows[::2]:
+        row[7], row[9:] = "AC=2;AN=4", [{"0/0": "1|1", "0/1": "1|0", "1/1": "0/0"}[call] for call in row[9:]]
+    result = run(rows)
+    assert_same_haplotypes(result)
+    assert set(result.variants["minor_allele"]) == {"A", "C"}
+
+
+def test_alleles_are_counted_among_the_samples_in_use():
+    calls, positions = cohort()
+    assert_same_haplotypes(date((calls, positions), samples=names(20)[::-1]), date((calls[:, :20], positions)))
+
+
+@pytest.mark.parametrize("call", ["1", "0/0/1/1"])
+def test_other_ploidies_are_never_read_as_diploid(rows, run, call):
+    other = records(*cohort(), "X")
+    other[50][12] = call
+    result = run(rows + other, recombination_rate={"1": 1.2e-8})
+    assert_same_haplotypes(result)
+    assert warned(result, "Skipped contig X") and "tsk_3" in result.run["reading"]["skipped"]["X"]
+    with pytest.raises(f2age.InputError, match="not diploid"):
+        run(other)
+    assert len(run(other, samples=names(30)[4:]).haplotypes) > 0
+
+
+def test_inbred_lines():
+    calls, positions = cohort()
+    with pytest.raises(f2age.InputError, match=r"almost no heterozygotes.*needs them"):
+        date((2 * (calls > 0), positions))
+
+
+def test_records_out_of_order(rows, run):
+    swapped = [*rows[:10], rows[11], rows[10], *rows[12:]]
+    with pytest.raises(f2age.InputError, match=f"a.vcf, record 1:{rows[10][1]}: it follows position {rows[11][1]}"):
+        run(swapped)
+    with pytest.raises(f2age.InputError, match=f"record 1:{rows[20][1]}: contig 1 comes again"):
+        run([*rows[:20], ["2", *rows[5][1:]], *rows[20:]])
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "words"),
+    [(1, "12x", "line 105"), (20, "0/x", "line 105"), (20, "0/1\t0/0", "line 105: the record has 40"), (20, "0/2", "allele 2")],
+)
+def test_a_bad_line_is_named(rows, run, column, cell, words):
+    rows[100][column] = cell
+    with pytest.raises(f2age.InputError, match=words):
+        run(rows, memory="200K")
+
+
+def test_filtered_rare_variants():
+    calls, positions = cohort()
+    minor = np.minimum(calls.sum(axis=1), 60 - calls.sum(axis=1))
+    with pytest.raises(f2age.InputError, match=r"no doubletons.*3 or more copies.*filtered out"):
+        date((calls[minor > 2], positions[minor > 2]))
+    without = (calls[minor > 1], positions[minor > 1])
+    result = date(without)
+    assert warned(result, "lengths alone")
+    assert_same_haplotypes(result, date(without, clocks="length"))
+
+
+def test_ancestral_alleles(rows, run):
+    plain = baseline()
+    assert plain.run["checks"]["ancestral_alleles"]["expected_share"] == 1 / 30
+    assert warned(plain, "3.3% of doubletons")
+    for row in rows:
+        row[7] = "AA=a|||"
+    meta = ['##INFO=<ID=AA,Number=1,Type=String,Description="">']
+    variants = run(rows, meta, ancestral_field="AA").variants
+    ancestral = (variants["minor_allele"] == "A") & (plain.variants["status"] == "ok")
+    assert ancestral.any() and ((variants["status"] == "minor_is_ancestral") == ancestral).all()
+    with pytest.raises(f2age.InputError, match="no INFO field AA"):
+        run(rows, ancestral_field="AA")
+
+
+def test_files_with_different_samples(rows, tmp_path):
+    one = write_vcf(tmp_path / "one.vcf", rows)
+    other = write_vcf(tmp_path / "other.vcf", [["2", *row[1:-1]] for row in rows])
+    with pytest.raises(f2age.InputError, match="different samples: only one has tsk_29"):
+        date([one, other])
+    assert set(date([one, other], samples=names(29)).haplotypes["contig"]) == {"1", "2"}
+    with pytest.raises(f2age.InputError, match="give no part of a contig twice"):
+        date([one, one])
+    with pytest.raises(f2age.InputError, match="more than one sample named a"):
+        date(write_vcf(tmp_path / "twice.vcf", rows, ["a", "a", *names(28)]))

@@ -1,0 +1,159 @@
+"""Any bytes give a result or an InputError, and our fast path for VCF equals htslib."""
+
+import gzip
+import tarfile
+from contextlib import suppress
+from dataclasses import fields
+
+import cyvcf2
+import numpy as np
+import pytest
+from cohorts import write_vcf
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from strategies import damaged
+
+import f2age
+from f2age.reading import text
+from f2age.reading.genotypes import open_sources, vcf
+from f2age.reading.genotypes.base import Reading, Sites
+from f2age.reading.labels import read_populations, read_samples
+from f2age.reading.maps import constant_rates
+from f2age.reading.regions import parse_regions, read_bed
+from f2age.reading.requests import read_requests
+
+VCF = (
+    b"##fileformat=VCFv4.2\n##contig=<ID=1,length=99>\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\ta\tb\tc\n"
+    b"1\t5\t.\tA\tC\t.\t.\t.\tGT\t0/1\t0|1\t0/0\n1\t7\tx\tA\tC,T\t9\tPASS\tAA=A\tGT:DP\t0/2:3\t./.\t1/1:9\n"
+)
+
+
+def read_sites(path, **options):
+    (source,) = open_sources(path, "1")
+    return list(source.chunks(Reading(**options)))
+
+
+def read_plink(path):
+    path.with_suffix(".bim").write_bytes(path.read_bytes())
+    path.with_suffix(".fam").write_text("0 a 0 0 0 -9\n0 b 0 0 0 -9\n")
+    path.with_suffix(".bed").write_bytes(b"\x6c\x1b\x01\x0b\x0e")
+    return read_sites(path.with_suffix(".bed"))
+
+
+PARSERS = {
+    "map": (f2age.read_map, b"chr\tposition\trate\tcM\n1\t100\t1.5\t0\n1\t2000\t2\t0.002\n1\t5000\t0\t0.01\n"),
+    "headless map": (f2age.read_map, b"100 1.5 0\n2000 2 0.002\n5000 0 0.01\n"),
+    "interval map": (f2age.read_map, b"c 100 2000 1e-8\nc 2000 5000 2e-8\n"),
+    "rates": (constant_rates, b"contig,rate\n1,1e-8\n2,2e-8\n"),
+    "bed": (read_bed, b"chr1\t0\t100\tx\nchr2\t5\t90\ty\n"),
+    "populations": (lambda path: read_populations(path, ["a", "b"]), b'sample;pop\na;X\n"b";Y\n'),
+    "samples": (lambda path: read_samples(path, ["a", "b"]), b"id\na\nb\n"),
+    "variants": (read_requests, b"rs1\n1:500:A:C\n2\t77\tA\tG\n"),
+    "headed variants": (read_requests, b"chrom,pos,ref,alt\n1,500,A,C\n2,77,A,G\n"),
+    "gzip": (read_bed, gzip.compress(b"1 0 9\n", mtime=0)),
+    "vcf": (lambda path: read_sites(path, min_depth=5), VCF),
+    "bim": (read_plink, b"1\tx\t0\t5\tC\tA\n1\ty\t0\t9\tC\tA\n"),
+}
+
+
+@pytest.fixture(scope="module")
+def scratch(tmp_path_factory):
+    return tmp_path_factory.mktemp("fuzz") / "input"
+
+
+@pytest.mark.parametrize("kind", PARSERS)
+def test_any_bytes_give_a_result_or_an_input_error(scratch, kind):
+    parse, good = PARSERS[kind]
+    scratch.write_bytes(good)
+    assert parse(scratch) is not None
+
+    @settings(max_examples=100)
+    @given(damaged(good))
+    def survives(data):
+        scratch.write_bytes(data)
+        with suppress(f2age.InputError):
+            parse(scratch)
+
+    survives()
+
+
+@given(st.text("12:-, chr", max_size=20) | st.text())
+def test_any_region_is_read_or_refused(region):
+    with suppress(f2age.InputError):
+        assert len(parse_regions([region]).by_contig) == 1
+
+
+_calls = st.sampled_from(["0/0", "0|0", "0/1", "1|0", "1/1", "./.", "0/.", ".|1"] * 6 + ["0", ".", "0/1/1"])
+_records = st.tuples(
+    st.sampled_from(["1", "chrUn_1"]),
+    st.sampled_from(["1", "007", "536870913", "4294967301"]),
+    st.sampled_from([".", "rs1;rs2", "é"]),
+    st.sampled_from(["A", "acg"]),
+    st.sampled_from(["C", "<DEL>", "*", "C,T"]),
+    st.sampled_from([".", "9.5"]),
+    st.sampled_from(["PASS", ".", "q10", "q10;s50"]),
+    st.sampled_from([".", "AA=T", "XAA=C;AA=g|||;DB"]),
+    st.just("GT"),
+    *[_calls] * 5,
+)
+
+
+@settings(max_examples=100)
+@given(st.lists(_records, min_size=1, max_size=12), st.sampled_from([1, 40, 10**6]))
+def test_the_fast_path_equals_htslib(scratch, rows, chunk_calls):
+    meta = ['##INFO=<ID=AA,Number=1,Type=String,Description="">']
+    ours = Sites.join(read_sites(write_vcf(scratch, rows, meta=meta), chunk_calls=chunk_calls, ancestral_field="AA"))
+    expected = []
+    for record in cyvcf2.VCF(str(scratch)):
+        for number, alt in enumerate(record.ALT, 1):
+            dosages = []
+            for *alleles, _ in record.genotypes:
+                missing = max(alleles) < 0 or (len(alleles) == 2 and min(alleles) < 0)
+                dosages.append(-1 if missing else alleles.count(number) if len(alleles) == 2 else -2)
+            labels = record.CHROM, record.start + 1, record.ID or ".", record.REF, alt, record.INFO.get("AA", "")
+            expected.append((*labels, record.FILTER is None, True, dosages))
+    assert list(zip(*(getattr(ours, field.name).tolist() for field in fields(ours)), strict=True)) == expected
+
+
+def test_no_conformance_file_crashes_and_valid_ones_are_read(shared, tmp_path):
+    count = 0
+    with tarfile.open(next((shared / "real/vcf_conformance").glob("*.tar.gz"))) as archive:
+        for member in archive:
+            if member.isfile() and member.name.endswith(".vcf"):
+                count += 1
+                (tmp_path / "a.vcf").write_bytes(archive.extractfile(member).read())
+                try:
+                    read_sites(tmp_path / "a.vcf")
+                except f2age.InputError as error:
+                    assert "/passed/" not in member.name or "has no samples" in str(error), member.name
+    assert count == 683
+
+
+def test_limits_are_refused_quickly(tmp_path, monkeypatch):
+    path = tmp_path / "table"
+    path.write_bytes(gzip.compress(b"1 0 9\n" * 7_000_000, 9))
+    with pytest.raises(f2age.InputError, match="200 times its compressed size"):
+        read_bed(path)
+    path.write_bytes(b"1 0 9\n" + b"x" * (text.MAX_LINE + 1))
+    with pytest.raises(f2age.InputError, match="line 2: longer than"):
+        read_bed(path)
+    monkeypatch.setattr(text, "MAX_ROWS", 3)
+    path.write_bytes(b"1 0 9\n" * 4)
+    with pytest.raises(f2age.InputError, match="over 3 lines"):
+        f2age.read_map(path)
+    monkeypatch.setattr(vcf, "MAX_LINE", 1000)
+    path.write_bytes(VCF + b"1" * 5000)
+    with pytest.raises(f2age.InputError, match="line of over 1,000 bytes"):
+        read_sites(path)
+    monkeypatch.setattr("f2age.reading.genotypes.MAX_SAMPLES", 2)
+    with pytest.raises(f2age.InputError, match="over 2 samples"):
+        read_sites(path)
+
+
+@pytest.mark.parametrize(
+    ("calls", "positions", "words"),
+    [([[0.5, 1, 1]], [1], "integers"), ([[0, 1, 3]], [1], "a call is 3"), ([[0, 1, 1]], [np.nan], "not a number")],
+)
+def test_bad_arrays(calls, positions, words):
+    with pytest.raises(f2age.InputError, match=words):
+        open_sources(f2age.GenotypeArray(calls, positions), "1")
