@@ -1,4 +1,4 @@
-"""The figures' common style, and the panels that several of them share."""
+"""The panels that several figures share."""
 
 from collections.abc import Iterable, Sequence
 from string import ascii_uppercase
@@ -6,39 +6,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import cycler
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter1d
 
+from f2age.plots.style import COLOURS, GREY
+from f2age.plots.style import panels as panels
+
 from .metrics import answered
+from .verdicts import Measured
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 BLUE, RED, GREEN, PURPLE = COLOURS[:4]
-GREY = "#777777"
 AGE_RANGE = (1, 100_000)
-STYLE: dict[Any, Any] = {
-    "font.size": 8,
-    "axes.titlesize": 8.5,
-    "axes.titlelocation": "left",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.prop_cycle": cycler(color=COLOURS),
-    "legend.frameon": False,
-    "legend.fontsize": 7,
-    "lines.linewidth": 1.4,
-    "lines.markersize": 3.5,
-    "pdf.fonttype": 42,
-    "savefig.dpi": 150,
-}
 _MOST_DOTS = 30_000
-
-
-def panels(rows: int, columns: int, *, width: float = 3.0, height: float = 2.7) -> tuple[Figure, np.ndarray]:
-    """A figure with a two-dimensional array of axes, each of the given size in inches."""
-    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
-    return figure, figure.subplots(rows, columns, squeeze=False)
 
 
 def letter(axes: Axes, index: int, title: str = "") -> None:
@@ -101,3 +80,15 @@ def key(axes: Axes, entries: Sequence[tuple[str, dict[str, Any]]], **placement: 
     for label, style in entries:
         axes.plot([], [], label=label, **({"color": GREY} | style))
     axes.legend(**placement)
+
+
+def interval_plot(
+    axes: Axes, labels: Sequence[str], series: Sequence[tuple[str, list[Measured], str]]
+) -> None:
+    """For each series of name, measurements and colour: a point with its margin above each label."""
+    for index, (name, measured, colour) in enumerate(series):
+        places = np.arange(len(labels)) + 0.12 * (index - (len(series) - 1) / 2)
+        values, margins = [one.value for one in measured], [one.margin for one in measured]
+        axes.errorbar(places, values, margins, fmt="o", color=colour, linewidth=0.9, label=name)
+    axes.set_xticks(range(len(labels)), labels)
+    axes.set_xlim(-0.5, len(labels) - 0.5)

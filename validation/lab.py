@@ -17,7 +17,7 @@ import f2age
 from f2age.files import atomic, digest
 from f2age.parallel import in_order
 from f2sim import Scenario, Simulation, load_scenario
-from f2sim.keys import code_digest
+from f2sim.keys import code_digest, versions
 from f2sim.maps import describe_maps
 from f2sim.scenario import ScenarioSource
 from f2sim.simulation import simulate_missing
@@ -109,21 +109,22 @@ class Lab:
         return pd.concat(tables, ignore_index=True)
 
     def map(
-        self, function: Callable[..., pd.DataFrame], simulations: Sequence[Simulation], **settings: Any
+        self, function: Callable[..., pd.DataFrame], subjects: Sequence[Any], **settings: Any
     ) -> pd.DataFrame:
-        """The tables `function(simulation, **settings)`, made in parallel and joined, with their `replicate`.
+        """The tables `function(subject, **settings)`, made in parallel and joined, with their `replicate`.
 
-        Each is cached under the settings, the simulation, and the code of f2age, of the function's file and
-        of the helpers beside it.
+        A subject is a simulation, or else plain data. Each table is cached under its subject, the settings,
+        and the code of f2age, of the function's file and of the helpers beside it.
         """
         file = Path(inspect.getfile(function))
         code = code_digest(*map(str, [file, *sorted(file.parent.glob("_*.py")), Path(f2age.__file__).parent]))
-        keys = [digest([function.__qualname__, code, settings, s.key]) for s in simulations]
+        code += code_digest(*_SCORING_CODE) + str(versions("msprime", "numpy", "scipy"))
+        keys = [digest([function.__qualname__, code, settings, getattr(s, "key", s)]) for s in subjects]
         paths = [self.cache / f"{key[:32]}.table.parquet" for key in keys]
         tables = [_read(path) for path in paths]
         missing = [i for i, table in enumerate(tables) if table is None]
-        simulate_missing([simulations[i] for i in missing], self.executor)
-        made = in_order(partial(function, **settings), (simulations[i] for i in missing), self.executor)
+        simulate_missing([subjects[i] for i in missing if isinstance(subjects[i], Simulation)], self.executor)
+        made = in_order(partial(function, **settings), (subjects[i] for i in missing), self.executor)
         for i, table in zip(missing, made, strict=True):
             tables[i] = _write(table, paths[i])
         return pd.concat(dict(enumerate(tables)), names=["replicate"]).reset_index(0).reset_index(drop=True)

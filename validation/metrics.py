@@ -36,7 +36,7 @@ def bias(ages: pd.DataFrame) -> float:
 
 def median_ratio(ages: pd.DataFrame) -> float:
     """The median estimate over the median truth."""
-    return ages["estimate"].median() / ages["truth"][ages["estimate"].notna()].median()
+    return median_estimate(ages) / median_truth(ages)
 
 
 def correlation(ages: pd.DataFrame) -> float:
@@ -72,3 +72,11 @@ def summary(ages: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 
     groups = ages.groupby(by, sort=False)
     return pd.DataFrame([dict(zip(by, key, strict=True)) | figures(rows) for key, rows in groups])
+
+
+def median_estimate(ages: pd.DataFrame) -> float:
+    return ages["estimate"].median()
+
+
+def median_truth(ages: pd.DataFrame) -> float:
+    return answered(ages)["truth"].median()

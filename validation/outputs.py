@@ -13,9 +13,9 @@ import matplotlib
 import pandas as pd
 
 from f2age.errors import InputError, listing
-from f2age.files import atomic, write_json, write_tsv
+from f2age.files import write_json, write_tsv
+from f2age.plots.style import GREY, save_figure, styled
 
-from .drawing import GREY, STYLE
 from .study import Plot, Tables
 from .verdicts import Check
 
@@ -68,8 +68,9 @@ def read_record(folder: Path) -> dict[str, Any]:
 
 
 def write_tables(tables: Tables, folder: Path) -> None:
-    for name, table in tables.items():  # Single precision halves the files, and holds seven digits.
-        floats = [column for column in table if table[column].dtype == float and column != "position"]
+    """Fractions are written in single precision, which halves the files. Whole numbers are kept exact."""
+    for name, table in tables.items():
+        floats = [column for column, values in table.items() if values.dtype == float and values.mod(1).any()]
         write_tsv(table.astype(dict.fromkeys(floats, "float32")), folder / f"{name}.tsv")
 
 
@@ -79,13 +80,12 @@ def read_tables(names: list[str], folder: Path) -> Tables:
 
 
 def write_plot(plot: Plot, tables: Tables, footer: str, folder: Path) -> None:
-    with matplotlib.rc_context(STYLE):
+    with styled(), matplotlib.rc_context({"savefig.bbox": "tight"}):
         figure = plot.draw(tables)
         footer = textwrap.fill(footer, int(22 * figure.get_figwidth()))
         figure.text(0.005, -0.005, footer, fontsize=6, color=GREY, va="top", parse_math=False)
-        for suffix, metadata in ("png", {"Software": None}), ("pdf", {"CreationDate": None}):
-            with atomic(folder / f"{plot.name}.{suffix}") as temporary:
-                figure.savefig(temporary, metadata=metadata, bbox_inches="tight")
+        for kind in "png", "pdf":
+            save_figure(figure, folder / f"{plot.name}.{kind}")
 
 
 def check_table(checks: dict[str, list[Check]]) -> pd.DataFrame:

@@ -43,7 +43,7 @@ class BuiltIn:
         return digest([self.model, self.options, code, versions("numpy", "scipy", "numba")])
 
     def answer(self, cohort: list[Inputs], timeout: float) -> tuple[pd.DataFrame, float]:
-        """A row for each doubleton, and the CPU seconds. A haplotype's evidence is at its first doubleton."""
+        """A row for each doubleton, with the published model's evidence, and the CPU seconds."""
         started, first = time.process_time(), cohort[0]
         mask = mask_table({inputs.contig: inputs.masked for inputs in cohort})
         settings = {
@@ -60,8 +60,8 @@ class BuiltIn:
         seconds = time.process_time() - started
         table = result.variants.drop(columns=["id", "ref", "alt", "sample1", "sample2"])
         if self.model == "published":
-            evidence = result.haplotypes[["contig", "position", *EVIDENCE]]
-            table = table.merge(evidence, how="left", on=["contig", "position"])
+            evidence = result.haplotypes[["haplotype", "left", "right", *EVIDENCE]]
+            table = table.merge(evidence, how="left", on="haplotype")
         return table, seconds
 
 

@@ -87,9 +87,19 @@ def load_estimator(source: Any) -> Estimator:
     name = (
         source.rpartition(":")[2] if isinstance(source, str) else getattr(estimator.function, "__name__", "")
     )
+    _make_sendable(estimator.function)
     if name in BUILT_IN:
         name = source if isinstance(source, str) else f"outside {name}"
     return replace(estimator, name=estimator.name or name.strip("<>_") or "estimator")
+
+
+def _make_sendable(function: Any) -> None:
+    """A module that another process could not import, such as a test file, must travel by value."""
+    module = inspect.getmodule(function)
+    if module is not None and module.__name__ in sys.modules:
+        package = module.__name__.partition(".")[0]
+        if not any(finder.find_spec(package, None) for finder in sys.meta_path):
+            cloudpickle.register_pickle_by_value(module)
 
 
 def _imported(source: str) -> Any:

@@ -1,0 +1,1 @@
+"""Other programs as estimators, each run in an environment of its own."""

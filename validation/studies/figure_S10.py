@@ -1,0 +1,104 @@
+"""Figure S10: accuracy and coverage when the true map is not the one that the analysis uses."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from .. import drawing, metrics
+from ..lab import Lab
+from ..study import Plot, Study, Tables
+from ..verdicts import Check
+from ._common import STRAINED_COVERAGE, bias_checks, contrast, coverage_checks, of_case
+from ._levels import coverage_counts, coverage_panel
+
+# For each other map: what its file's name holds, and the seeded perturbation that stands in for it.
+OTHER_MAPS = {
+    "African-American": (r"hinch|african|(?<![a-z])aa(?![a-z])", "population"),
+    "deCODE": (r"decode", "pedigree"),
+    "ape, rescaled": (r"chimp|bonobo|panmap|gorilla", "ape"),
+}
+SAME = "the analysis map"
+
+
+def real_alternatives(maps: str | None) -> tuple[str, list[Path]] | None:
+    """A chromosome for which the folder has all three other maps, and their files.
+
+    A GRCh38 map under a GRCh37 analysis would differ by its build too, so the fewest of those is best.
+    """
+    files = sorted(file for file in Path(maps).rglob("*chr*") if file.is_file()) if maps else []
+    choices = []
+    for chromosome in map(str, range(1, 23)):
+        named = [file for file in files if re.search(rf"chr{chromosome}(?!\d)", file.name)]
+        found = [[f for f in named if re.search(words, f.name.lower())] for words, _ in OTHER_MAPS.values()]
+        if all(found):
+            choices.append((chromosome, [candidates[0] for candidates in found]))
+    return min(choices, key=lambda one: sum("38" in file.name for file in one[1]), default=None)
+
+
+def measure(lab: Lab) -> Tables:
+    contigs = lab.pick("4 x 5Mb", "4 x 20Mb")
+    settings: dict[str, dict[str, Any]] = {SAME: {}}
+    if real := real_alternatives(lab.maps):
+        chromosome, files = real
+        contigs = f"3 x chr{chromosome}" if lab.scale == "paper" else f"{contigs} of chr{chromosome}"
+        for (name, (_, kind)), file in zip(OTHER_MAPS.items(), files, strict=True):
+            settings[name] = {"true_map": str(file), "rescale_true_map": kind == "ape"}
+    else:
+        settings |= {f"{kind}-like perturbation": {"true_map": kind} for _, kind in OTHER_MAPS.values()}
+    cases = {name: lab.replicates("constant", contigs, **one) for name, one in settings.items()}
+    ages = lab.ages(cases)
+    return {
+        "figure_S10": ages[metrics.AGES],
+        "figure_S10_coverage": coverage_counts(lab, cases, ages, reruns=()),
+        "figure_S10_summary": metrics.summary(ages, ["case", "estimator"]),
+    }
+
+
+def check(tables: Tables) -> Iterator[Check]:
+    table = tables["figure_S10"]
+    *human, ape = table["case"].unique()
+    for case in human:
+        yield from bias_checks(of_case(table, case), f"{case}: ")
+        yield from coverage_checks(of_case(table, case), f"{case}: ", STRAINED_COVERAGE)
+    for name, ages in table.groupby("estimator", sort=False):
+        yield Check(
+            f"{ape}: error / error with the right map",
+            contrast(ages, ape, SAME, metrics.error),
+            0,
+            1.75,
+            name,
+        )
+
+
+def draw(tables: Tables) -> Figure:
+    estimators = drawing.by_estimator(metrics.haplotypes(tables["figure_S10"]))
+    cases = tables["figure_S10"]["case"].unique()
+    figure, grid = drawing.panels(len(cases), len(estimators) + 1, height=2.4)
+    for index, (row, case) in enumerate(zip(grid, cases, strict=True)):
+        for axes, (name, ages, colour) in zip(row, estimators, strict=False):
+            drawing.accuracy_panel(axes, of_case(ages, case), colour)
+            drawing.letter(axes, 2 * index, f"{case}: {name}")
+        coverage_panel(row[-1], of_case(tables["figure_S10_coverage"], case))
+        drawing.letter(row[-1], 2 * index + 1, case)
+    return figure
+
+
+STUDY = Study(
+    "Errors in the genetic map",
+    measure,
+    check,
+    [
+        Plot(
+            "figure_S10",
+            draw,
+            "Each row is simulated with the map in its title, and analysed with the map of the first row. Left: "
+            "as Figure 2A. Right: as Figure S2A. Without real maps, seeded perturbations stand in for another "
+            "population's map, a pedigree's and an ape's: they move 15%, 30% and all of the recombination to "
+            "other hotspots.",
+        )
+    ],
+    {"figure_S10_summary": "Error and coverage are over variants. Medians are in generations."},
+)

@@ -1,0 +1,71 @@
+"""Figure S4: accuracy under a bottleneck, a split, growth and the wrong Ne."""
+
+from collections.abc import Iterator
+
+from matplotlib.figure import Figure
+
+from .. import drawing, metrics
+from ..lab import Lab
+from ..study import Plot, Study, Tables
+from ..verdicts import Check
+from ._common import (
+    CHROMOSOME_20,
+    STRAINED_COVERAGE,
+    bias_checks,
+    bottleneck,
+    coverage_checks,
+    of_case,
+    two_populations,
+)
+
+EVENTS = {"bottleneck": (14, 17), "split": (560,), "growth": (), "wrong Ne": ()}
+# Where Ne is large, the published model's estimates are about 40% too young.
+TOO_YOUNG = ("growth", "wrong Ne")
+
+
+def measure(lab: Lab) -> Tables:
+    cases = {
+        "bottleneck": bottleneck(lab),
+        "split": two_populations(lab, "split", split=560),
+        "growth": lab.replicates("growth", lab.pick("4 x 2Mb", "6 x 6Mb", CHROMOSOME_20)),
+        "wrong Ne": lab.replicates("wrong_ne", lab.pick("4 x 800kb", "6 x 3Mb", CHROMOSOME_20)),
+    }
+    ages = lab.ages(cases)[metrics.AGES]
+    return {"figure_S4": ages, "figure_S4_summary": metrics.summary(ages, ["case", "estimator"])}
+
+
+def check(tables: Tables) -> Iterator[Check]:
+    for case in EVENTS:
+        ages = of_case(tables["figure_S4"], case)
+        known = (ages["estimator"] == "published") & (case in TOO_YOUNG)
+        yield from bias_checks(ages[~known], f"{case}: ")
+        yield from bias_checks(ages[known], f"known: too young with {case}: ", (0.45, 0.8))
+        yield from coverage_checks(ages, f"{case}: ", STRAINED_COVERAGE)
+
+
+def draw(tables: Tables) -> Figure:
+    estimators = drawing.by_estimator(metrics.haplotypes(tables["figure_S4"]))
+    figure, grid = drawing.panels(len(estimators), len(EVENTS), width=2.5, height=2.5)
+    for row, (name, ages, colour) in zip(grid, estimators, strict=True):
+        for index, (axes, (case, times)) in enumerate(zip(row, EVENTS.items(), strict=True)):
+            drawing.accuracy_panel(axes, of_case(ages, case), colour, times)
+            drawing.letter(axes, index, f"{case}: {name}")
+    return figure
+
+
+STUDY = Study(
+    "Accuracy under other histories",
+    measure,
+    check,
+    [
+        Plot(
+            "figure_S4",
+            draw,
+            "As Figure 2A, with a row for each estimator. A: the population was cut by 99% from 17 to 14 "
+            "generations ago (dotted). B: it split in two 560 generations ago (dotted), with 100 diploids from "
+            "each. C: it grew by 0.018% a generation to 140,000. D: Ne is 140,000, and an estimator that asks "
+            "is told 14,000.",
+        )
+    ],
+    {"figure_S4_summary": "Error and coverage are over variants. Medians are in generations."},
+)
