@@ -1,4 +1,4 @@
-"""What all figures share: the look, the colours, labels that stay text, and files that are the same every time."""
+"""What all figures share: the look, the colours, labels that stay text, and reproducible files."""
 
 import io
 import warnings
@@ -55,7 +55,7 @@ def panels(rows: int, columns: int, *, width: float = 3.0, height: float = 2.7) 
 
 
 def line_styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """A colour for each name by its place in the list, and a new dash pattern each time the colours run out."""
+    """A colour for each name by its place in the list, and new dashes each time the colours run out."""
     colours = COLOURS + _MORE_COLOURS
     return {
         name: {"color": colours[at % len(colours)], "linestyle": _DASHES[at // len(colours) % len(_DASHES)]}
@@ -64,7 +64,7 @@ def line_styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
 
 
 def as_text(label: object, most: int = 40) -> str:
-    """A user's label, shortened, in a form that matplotlib neither reads as a formula nor hides from a legend."""
+    """A user's label, shortened, which matplotlib neither reads as a formula nor hides from a legend."""
     text = " ".join(str(label).split())
     if len(text) > most:
         text = f"{text[: most - most // 3 - 1]}…{text[-(most // 3) :]}"
@@ -75,15 +75,27 @@ def figure_bytes(figure: Figure, kind: str = "png") -> bytes:
     buffer = io.BytesIO()
     with styled(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # The tables beside it hold the label.
+        engine = figure.get_layout_engine()
+        if engine is not None:  # savefig would draw everything twice to do this.
+            engine.execute(figure)
+            figure.set_layout_engine(None)
         figure.savefig(buffer, format=kind, metadata=_UNDATED[kind])
+        figure.set_layout_engine(engine)
     return buffer.getvalue()
+
+
+def require_figure_path(path: PathLike, force: bool) -> None:
+    if Path(path).suffix[1:].lower() not in _UNDATED:
+        raise InputError(f"{path} names no kind of figure. End the name with .png, .pdf or .svg.")
+    if not Path(path).parent.is_dir():
+        raise InputError(f"There is no folder {Path(path).parent}. Make it, or name another file.")
+    if Path(path).exists() and not force:
+        raise InputError(f"{path} exists. Name another file with -o, or add --force.")
 
 
 def save_figure(figure: Figure, path: PathLike) -> None:
     """Write a PNG, PDF or SVG file, by its name's ending."""
-    kind = Path(path).suffix[1:].lower()
-    if kind not in _UNDATED:
-        raise InputError(f"{path} names no kind of figure. End the name with .png, .pdf or .svg.")
-    data = figure_bytes(figure, kind)
+    require_figure_path(path, force=True)
+    data = figure_bytes(figure, Path(path).suffix[1:].lower())
     with atomic(path) as temporary:
         temporary.write_bytes(data)

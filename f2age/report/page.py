@@ -1,8 +1,6 @@
 """A page that needs no other file, runs no script, and shows whatever it is given as text."""
 
 import base64
-import math
-import numbers
 import struct
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -13,23 +11,13 @@ import jinja2
 import pandas as pd
 
 from f2age.files import PathLike, atomic
+from f2age.summaries.wording import number
 
 _PIXELS_SHOWN = 0.8  # of a figure's own, so that its labels are about as large as the page's small print
 
 
-def number(value: Any) -> str:
-    """A number to three digits, or whole if it is larger. No value is an empty cell, and text stays as it is."""
-    if value is None or value is pd.NA:
-        return ""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        return str(value)
-    if not math.isfinite(value):
-        return "" if math.isnan(value) else "∞" if float(value) > 0 else "-∞"
-    return f"{value:,.0f}" if abs(float(value)) >= 100 else f"{value:.3g}"
-
-
 class Page:
-    """Add sections and their contents in order, then `write`. Sections are linked from the top of the page."""
+    """Add sections and their contents in order, then `write`. The page's top links to each section."""
 
     def __init__(self, title: str, subtitle: str = "") -> None:
         self._title, self._subtitle = title, subtitle
@@ -56,7 +44,7 @@ class Page:
         self, table: pd.DataFrame, title: str, caption: str = "", *, marks: pd.DataFrame | None = None
     ) -> None:
         """The table without its index. `marks` has its shape, and gives each cell "" or a class of page.css:
-        faint, good, doubtful or bad.
+        own, few, faint, good, doubtful or bad.
         """
         numeric = [pd.api.types.is_numeric_dtype(column) for _, column in table.items()]
         cells = [[number(value) for value in row] for row in table.itertuples(index=False)]

@@ -1,0 +1,157 @@
+"""The report's fixed words: a title for each figure and table, and how to read it."""
+
+from f2age.summaries.ages import FEW
+from f2age.summaries.robustness import SUBSET
+
+INTRODUCTION = (
+    "A doubleton is a variant with two copies in the sample, in two individuals. They inherited it, and the "
+    "haplotype around it, from one ancestor. An age on this page is the number of generations back to that "
+    "ancestor. The mutation itself is older."
+)
+FROM_ESTIMATES = (
+    "One haplotype's age is uncertain, but the median of many is not. Medians, quantiles and densities here "
+    "are those of the haplotypes' most likely ages, which spread a little more widely than the true ones."
+)
+FROM_LIKELIHOODS = (
+    "One haplotype's age is uncertain, but the median of many is not. Each group's distribution here is "
+    "estimated from its haplotypes' whole likelihoods, without the doubletons that seem to mark no shared "
+    "haplotype. Its median is therefore not that of the ages in haplotypes.tsv, which a shared prior pulls "
+    "together."
+)
+LIMITS = (
+    "They come from resampling blocks of the genome, and allow for no error in the mutation rate, the map or "
+    f"the model. A star marks a group of fewer than {FEW} haplotypes."
+)
+SHORT_BLOCKS = (
+    "These data are so short that long haplotypes span several blocks: the limits describe this region, and "
+    "the whole genome may lie outside them."
+)
+RECURRENCE = (
+    "Two mutations at one site look like a very old doubleton, and classes differ in how often that happens. "
+    "Before believing a difference, see whether it survives --transversions."
+)
+OTHER_MODEL = (
+    "This table is the published model's, applied to this run's stored lengths and singletons. It shows how "
+    "much each assumption matters, and its medians are not those above."
+)
+CITATION = (
+    "The method: Mathieson and McVean, Demography and the age of rare variants (2014), arXiv:1401.4181."
+)
+
+_CURVES = (
+    "The number beside each label is the median in generations, which is marked on the curve, and n is the "
+    "number of samples. A group of under five haplotypes has no curve."
+)
+FIGURES = {
+    "ages": (
+        "The distribution of ages.",
+        "Recent ancestors are to the left, on a log scale. Each curve has an area of 1. Dashed lines and the "
+        "numbers in the key are medians.",
+    ),
+    "densities": (
+        "Ages within each population.",
+        f"A peak among young ages points to a recent bottleneck or to relatives. {_CURVES}",
+    ),
+    "between": (
+        "Ages between one population and each other.",
+        "After a clean split the median is near the time of the split. Later migration makes it younger, and "
+        f"admixture gives several peaks. {_CURVES}",
+    ),
+    "medians": (
+        "The median age for each pair of populations.",
+        "Lighter is younger. The diagonal is sharing within a population, and populations that share most "
+        "stand together. A blank cell has no haplotype.",
+    ),
+    "sharing": (
+        "Doubletons shared between individuals.",
+        "Each row shows where an individual's doubletons have their other copy, with 1 for even sharing. "
+        "Individuals are in order of population and then of name, and neighbours are pooled where cells "
+        "would be too small or too empty. Squares on the diagonal are populations or groups within them, "
+        "and lone red cells are relatives or, in a short region, one long haplotype.",
+    ),
+    "classes": (
+        "Ages by class of variant.",
+        "A shape's width is the density, and its bar the median. Brackets hold the numbers of doubletons. "
+        "Above each class is how far its geometric mean age differs from the unannotated class's, with a "
+        "p-value that allows for linkage, and the paper's t test, which does not. Purifying selection "
+        "makes a class younger.",
+    ),
+    "ancestry": (
+        "Ages by local ancestry.",
+        "Each curve is of the haplotypes where a carrier has that ancestry on both chromosomes, so that the "
+        "shared one has it too. The numbers in the key are medians.",
+    ),
+    "genome": (
+        "The median age along the genome.",
+        "Dots are windows. Lines are whole contigs, with their limits shaded, and an outlying contig is red. "
+        "Sparse markers, a wrong map, inversions and selection all move the ages locally.",
+    ),
+}
+MATRICES = {
+    "median": ("Median ages.", "In generations. Compare populations only if their samples are of like size."),
+    "haplotypes": ("Numbers of haplotypes.", "Those that were dated, shared by each two populations."),
+    "per_pair": (
+        "Haplotypes per pair of individuals.",
+        "The mean number that two individuals share. It is higher for populations that are closer.",
+    ),
+    "q05": (
+        "5% quantiles of age.",
+        "One haplotype in twenty is younger. This shows the most recent contact.",
+    ),
+    "q95": ("95% quantiles of age.", "One haplotype in twenty is older. This end is the least certain."),
+}
+TABLES = {
+    "overview": (
+        "Counts, lengths and ages.",
+        "A haplotype may carry several doubletons. Those left undated, mostly for want of an end, are in no "
+        "median. Lengths run between the carriers' nearest opposite homozygotes, and singletons are both "
+        "carriers' there.",
+    ),
+    "requests": ("The variants that were asked for.", "Each has an age with its limits, or a reason."),
+    "populations": (
+        "The populations.",
+        "Counts are of what any member carries, and the share within is the part that has both carriers in "
+        "the population. Theta is 4 Ne mu, from the median member's singletons. The age is that of sharing "
+        "within the population.",
+    ),
+    "pairs": ("Every pair of populations.", "Two medians whose limits overlap widely may differ by chance."),
+    "classes": (
+        "The classes.",
+        "A haplotype is in every class in which it has a doubleton, and counts once for each of them. The "
+        "haplotype median counts it once, as the paper does, which makes a small class look too young.",
+    ),
+    "class_tests": (
+        "Differences between classes.",
+        "A ratio of geometric mean ages below 1 means that class 1 is younger. Trust the test by blocks, "
+        "which leaves out each block of the genome in turn. The haplotype ratio and the t test are the "
+        "paper's: they take haplotypes as independent, and find differences where there are none. No "
+        "p-value is corrected for the number of tests.",
+    ),
+    "ancestry": (
+        "Pairs of populations by local ancestry.",
+        "Each row keeps the haplotypes where a carrier is homozygous for the ancestry.",
+    ),
+    "closest": (
+        "The individuals who share most haplotypes.",
+        "A pair far above the rest is closely related, or one sample twice.",
+    ),
+    "contigs": (
+        "The contigs.",
+        "A shaded row has an outlying median. Ne is the constant size that would give the contig's "
+        "singletons. The later columns are the model's fitted parameters: in the published model, the "
+        "shape and the rate per Morgan of the gamma by which observed lengths overshoot.",
+    ),
+    "theta": (
+        "Theta, times 1,000.",
+        "The median over each population's samples of their singletons per base, times the number of samples "
+        "in the cohort. At most 100 contigs are shown.",
+    ),
+    "robustness": (
+        "How the assumptions move the median.",
+        f"Up to {SUBSET:,} random haplotypes were dated again with one assumption changed. A ratio near 1 "
+        "means that it hardly matters. k says how much more easily a long haplotype is found, and lies "
+        "between 1 and 2.",
+    ),
+    "fates": ("What became of the data.", "Every site, doubleton and haplotype of the run is counted once."),
+    "inputs": ("The input files.", "run.json has their whole paths and checksums, and every setting."),
+}

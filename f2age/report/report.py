@@ -1,0 +1,193 @@
+"""report.html and its figures: the findings and the warnings first, then everything that they rest on."""
+
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from f2age.plots.axes import MOST_OVERLAID
+from f2age.plots.classes import plot_classes
+from f2age.plots.densities import each_with_all, plot_ages, plot_ancestry, plot_densities
+from f2age.plots.genome import plot_genome
+from f2age.plots.matrices import plot_medians, plot_sharing
+from f2age.plots.style import figure_bytes
+from f2age.report import captions
+from f2age.report.findings import findings
+from f2age.report.page import Page
+from f2age.report.tables import add_matrix, add_table
+from f2age.settings import Settings, flag
+from f2age.summaries.blocks import BLOCK_CM
+from f2age.summaries.pairs import MATRICES, MOST_SHOWN
+from f2age.summaries.sharing import closest_pairs
+from f2age.summaries.summary import Summary
+
+
+class _Report(Page):
+    """A page whose figures are saved beside it too, and whose captions come from `captions`."""
+
+    def __init__(self, summary: Summary, folder: Path) -> None:
+        run = summary.result.run
+        files = [Path(one["path"]).name for one in run["inputs"] if one["role"] == "genotypes"]
+        source = files[0] + (f" and {len(files) - 1:,} more" if files[1:] else "") if files else "The cohort"
+        rate = run["settings"]["mutation_rate"]
+        super().__init__(
+            "The ages of rare variants", f"{source}; {run['model']['name']} model; mutation rate {rate:g}"
+        )
+        self.summary, self._folder = summary, folder / "figures"
+        self._folder.mkdir()
+
+    def show_figure(self, figure: Figure, name: str, number: int | None = None) -> None:
+        png = figure_bytes(figure)
+        (self._folder / f"{name}{'' if number is None else f'_{number}'}.png").write_bytes(png)
+        self.figure(png, *captions.FIGURES[name])
+
+    def show_table(self, table: pd.DataFrame, name: str) -> None:
+        add_table(self, table, *captions.TABLES[name])
+
+
+def write_report(summary: Summary, folder: Path) -> None:
+    page = _Report(summary, folder)
+    _opening(page)
+    if summary._ages.dated.any():
+        _ages(page)
+        if len(summary._samples) > 1:
+            _populations(page)
+        if summary._members:
+            _classes(page)
+        if summary._selection.ancestries:
+            page.section("Local ancestry")
+            page.show_figure(plot_ancestry(summary), "ancestry")
+            page.show_table(summary.ancestry, "ancestry")
+    _individuals(page)
+    _genome(page)
+    _robustness(page)
+    _run(page)
+    page.write(folder / "report.html")
+
+
+def _opening(page: _Report) -> None:
+    summary, everything = page.summary, page.summary.overview.iloc[0]
+    page.section("Findings")
+    cards = {"samples": len(summary._selection.samples)}
+    cards |= {"populations": len(summary._samples)} if len(summary._samples) > 1 else {}
+    cards |= {"doubletons": everything["doubletons"], "haplotypes dated": everything["haplotypes"]}
+    cards |= {"median age, generations": everything["median"]} if everything["haplotypes"] else {}
+    page.headline(cards)
+    page.text(captions.INTRODUCTION, small=True)
+    page.bullets(findings(summary))
+    page.heading("Warnings about the data")
+    page.bullets(summary.warnings, warning=True)
+    if not summary.warnings:
+        page.text("There are none. The last section lists what was checked.")
+
+
+def _ages(page: _Report) -> None:
+    summary = page.summary
+    page.section("Ages")
+    page.text(captions.FROM_LIKELIHOODS if summary._ages.from_likelihoods else captions.FROM_ESTIMATES)
+    limits = f"Limits on a median are {100 * summary._ages.level:g}% limits. {captions.LIMITS}"
+    short = summary._selection.block_cm < BLOCK_CM / 2
+    page.text(f"{limits} {captions.SHORT_BLOCKS if short else ''}")
+    page.show_figure(plot_ages(summary), "ages")
+    page.show_table(summary.overview, "overview")
+    if "requests" in summary.result.run["counts"]:
+        columns = ["request", "status", "sample1", "sample2", "tmrca", "tmrca_lower", "tmrca_upper"]
+        page.show_table(summary.result.variants[columns], "requests")
+
+
+def _populations(page: _Report) -> None:
+    summary, order = page.summary, page.summary._order
+    page.section("Populations")
+    if len(summary._samples) > MOST_SHOWN:
+        page.text(f"Figures and matrices show the {MOST_SHOWN} largest populations. pairs.tsv has them all.")
+    page.show_table(summary.populations, "populations")
+    page.show_figure(plot_densities(summary), "densities")
+    page.show_figure(plot_medians(summary), "medians")
+    if len(order) <= MOST_OVERLAID:
+        page.show_figure(each_with_all(summary, order), "between")
+    else:
+        for number, start in enumerate(range(0, len(order), 3), 1):
+            with page.folded(f"Ages shared by {', '.join(order[start : start + 3])} with each population"):
+                page.show_figure(each_with_all(summary, order[start : start + 3]), "between", number)
+    add_matrix(page, summary, "median", *captions.MATRICES["median"])
+    for column in MATRICES:
+        if column != "median":
+            with page.folded(captions.MATRICES[column][0].rstrip(".")):
+                add_matrix(page, summary, column, *captions.MATRICES[column])
+    with page.folded("Every pair, with limits on its median"):
+        page.show_table(summary.pairs, "pairs")
+
+
+def _classes(page: _Report) -> None:
+    summary = page.summary
+    page.section("Classes of variant")
+    page.show_figure(plot_classes(summary), "classes")
+    if not summary._transversions:
+        page.text(captions.RECURRENCE)
+    page.show_table(summary.classes, "classes")
+    page.show_table(summary.class_tests, "class_tests")
+
+
+def _individuals(page: _Report) -> None:
+    page.section("Individuals")
+    page.show_figure(plot_sharing(page.summary), "sharing")
+    closest = closest_pairs(page.summary._selection)
+    unlabelled = ["population1", "population2"] if len(page.summary._samples) == 1 else []
+    page.show_table(closest.drop(columns=unlabelled), "closest")
+
+
+def _genome(page: _Report) -> None:
+    summary = page.summary
+    page.section("Along the genome")
+    if summary._ages.dated.any():
+        page.show_figure(plot_genome(summary), "genome")
+    page.show_table(summary.contigs.drop(columns=["q05", "q95"]), "contigs")
+    if len(summary._thetas) > 1:
+        thetas = 1000 * summary._thetas.drop(index="")[summary._order][:100]
+        with page.folded("Theta for each contig and population"):
+            page.table(thetas.reset_index(allow_duplicates=True), *captions.TABLES["theta"])
+
+
+def _robustness(page: _Report) -> None:
+    summary = page.summary
+    page.section("Robustness")
+    if summary.robustness.empty:
+        page.text("No haplotype has both ends in the data, so the published model cannot be varied.")
+        return
+    if summary.result.run["model"]["name"] != "published":
+        page.text(captions.OTHER_MODEL)
+    table = pd.DataFrame({"change": summary.robustness["change"].unique()})
+    for kind, rows in summary.robustness.groupby("shared", sort=False):
+        table[f"median, {kind}"], table[f"ratio, {kind}"] = (
+            rows["median"].to_numpy(),
+            rows["ratio"].to_numpy(),
+        )
+    page.table(table, *captions.TABLES["robustness"])
+
+
+def _run(page: _Report) -> None:
+    run = page.summary.result.run
+    page.section("The run")
+    page.heading("Checks of the data")
+    page.bullets([check["finding"] for check in run["checks"].values() if not check["warning"]])
+    page.bullets(run["reading"]["notes"])
+    fates = [
+        (kind, fate.replace("_", " "), count)
+        for kind in ("sites", "doubletons", "haplotypes")
+        for fate, count in run["counts"][kind]["fates"].items()
+        if count
+    ]
+    page.show_table(pd.DataFrame(fates, columns=["of", "status", "count"]), "fates")
+    settings = {
+        flag(name): value
+        for name, value in (run["settings"] | run["model"]).items()
+        if isinstance(value, int | float) and value != getattr(Settings, name, None)
+    }
+    files = [(one["role"], Path(one["path"]).name, (one["sha256"] or "")[:12]) for one in run["inputs"]]
+    with page.folded("Settings, input files and software"):
+        page.text(
+            " ".join(name if value is True else f"{name} {value:g}" for name, value in settings.items())
+        )
+        page.show_table(pd.DataFrame(files, columns=["role", "file", "checksum"]), "inputs")
+        page.text(", ".join(f"{name} {version}" for name, version in run["software"].items()), small=True)
+    page.text(captions.CITATION, small=True)

@@ -1,0 +1,1 @@
+"""Ages by population, class of variant and contig, from a stored result alone."""

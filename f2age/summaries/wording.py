@@ -1,0 +1,22 @@
+"""Numbers as pages and figures print them."""
+
+import math
+import numbers
+from typing import Any
+
+import pandas as pd
+
+
+def number(value: Any) -> str:
+    """A number to three digits, or whole if it is larger. No value is empty, and text stays as it is."""
+    if value is None or value is pd.NA:
+        return ""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return str(value)
+    if not math.isfinite(value):
+        return "" if math.isnan(value) else "∞" if float(value) > 0 else "-∞"
+    return f"{value:,.0f}" if abs(float(value)) >= 100 else f"{value:.3g}"
+
+
+def p_value(value: float) -> str:
+    return "" if math.isnan(value) else "<1e-300" if value < 1e-300 else f"{value:.2g}"
