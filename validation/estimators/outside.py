@@ -127,7 +127,7 @@ def _call(estimator: Estimator, inputs: Inputs) -> tuple[pd.DataFrame, float]:
         answer = estimator.function(inputs)
     except BaseException as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
-        where = f"{Path(place.filename).name}, line {place.lineno}"
+        where = f"in {place.name}, line {place.lineno}"
         raise ChildProcessError(f"{type(error).__name__}: {error} ({where})") from None
     seconds = sum(os.times()[:4]) - started
     return _checked(answer, estimator.estimates), seconds

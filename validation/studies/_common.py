@@ -52,7 +52,7 @@ def split_series(lab: Lab, split: int) -> list[Simulation]:
 
 
 def ages_by_target(lab: Lab, cases: Cases) -> pd.DataFrame:
-    """`Lab.ages` of the TMRCA and of the allele's age, from the estimators of each, with a `target` column."""
+    """`Lab.ages` for each `target`, the TMRCA and the allele age, from those that estimate it."""
     tables = []
     for target, label in ("tmrca", "TMRCA"), ("allele_age", "allele age"):
         if able := [one for one in lab.estimators if target in one.estimates]:

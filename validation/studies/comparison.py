@@ -103,13 +103,14 @@ STUDY = Study(
             "comparison",
             draw,
             "Bias, error and coverage by class of true age, over the variants that every estimator answered, "
-            "with exact genotypes (solid) and with 0.2% genotype errors (dashed). An estimator that needs phase "
-            "is given the true phase. One that shrinks towards a prior is too old at the left and too young at "
-            "the right, even if the prior is right.",
+            "with exact genotypes (solid) and with 0.2% genotype errors (dashed). An estimator that needs "
+            "phase is given the true phase. One that shrinks towards a prior is too old at the left and too "
+            "young at the right, even if the prior is right.",
         )
     ],
     {
-        "comparison_summary": "From “common variants” on, the figures are over the variants that every estimator "
-        "answered. “Less the first” is the paired difference in error from the first estimator, with its 95% margin."
+        "comparison_summary": "From “common variants” on, the figures are over the variants that every "
+        "estimator answered. “Less the first” is the paired difference in error from the first estimator, "
+        "with its 95% margin."
     },
 )

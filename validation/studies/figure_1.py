@@ -161,10 +161,11 @@ STUDY = Study(
         Plot(
             "figure_1",
             draw,
-            "A: the genotypes of two individuals around a doubleton that they share. The scan runs each way to "
-            "the first opposite homozygotes, and records the length and the singletons between. B: their four "
-            "chromosomes, which the estimator does not see. The observed length is the true haplotype's plus an "
-            "overshoot, and the singletons are those of the shared chromosomes plus those of the unshared.",
+            "A: the genotypes of two individuals around a doubleton that they share. The scan runs each way "
+            "to the first opposite homozygotes, and records the length and the singletons between. B: their "
+            "four chromosomes, which the estimator does not see. The observed length is the true haplotype's "
+            "plus an overshoot, and the singletons are those of the shared chromosomes plus those of the "
+            "unshared.",
         )
     ],
 )

@@ -1,5 +1,6 @@
 """Figure S1: the definition of an f2 haplotype, drawn from one simulated haplotype's trees."""
 
+import math
 from collections.abc import Iterator
 
 import pandas as pd
@@ -45,10 +46,18 @@ def audit(simulation: Simulation) -> pd.DataFrame:
             if apart := [position for position, near in later[1:] if not near and later[0][1]]:
                 places = [left - 1, doubleton[number], later[0][0], apart[0], right]
                 row |= {f"place{i}": place for i, place in enumerate(places)}
+                row["clarity"] = _clarity(*(ts.at(place) for place in (left - 1, apart[0], right)), a, b)
         rows.append(row)
     return pd.DataFrame(rows).reindex(
-        columns=["a", "b", "left", "right", "holds", *(f"place{i}" for i in range(5))]
+        columns=["a", "b", "left", "right", "holds", "clarity", *(f"place{i}" for i in range(5))]
     )
+
+
+def _clarity(before: tskit.Tree, inside: tskit.Tree, after: tskit.Tree, a: int, b: int) -> float:
+    """The least of the gaps in log time that a reader must be able to see."""
+    ancestor = inside.mrca(a, b)
+    others = [before.tmrca(a, b), after.tmrca(a, b), max(map(inside.time, inside.children(ancestor)))]
+    return min(abs(math.log(time / inside.time(ancestor))) for time in others)
 
 
 def measure(lab: Lab) -> Tables:
@@ -56,7 +65,7 @@ def measure(lab: Lab) -> Tables:
     audited = lab.map(audit, simulations)
     if (examples := audited.dropna()).empty:
         raise Skip("no simulated haplotype shows all five situations; try another seed")
-    example = examples.iloc[0]
+    example = examples.loc[examples["clarity"].idxmax()]
     simulation = simulations[example["replicate"]]
     ts = simulation.trees(simulation.contigs[0])
     nodes = [
@@ -103,6 +112,7 @@ def draw(tables: Tables) -> Figure:
         axes.set_title(f"$\\bf{{{place + 1}}}$  {PLACES[place]}", fontsize=7.5)
         axes.set_yscale("symlog", linthresh=1_000)
         axes.set(ylim=(0, 1.2 * nodes["time"].max()), xlabel=f"at {tree['position'].iloc[0]:,} bases")
+        axes.set_yticks([0, 1e3, 1e4, 1e5])
         axes.tick_params(labelleft=place == 0)
     row[0].set_ylabel("Generations ago")
     return figure
@@ -129,11 +139,12 @@ STUDY = Study(
         Plot(
             "figure_S1",
             draw,
-            "The trees of eight chromosomes at five places along a simulated sequence. In the shaded trees, a "
-            "and b share an f2 haplotype: their TMRCA (dotted) holds, and somewhere they are unique nearest "
-            "neighbours. A mutation above their ancestor in tree 2 (green) is a doubleton. The haplotype goes on "
-            "in tree 4, where another chromosome is nearer. It has ended in tree 1, where they are still nearest "
-            "neighbours, because the TMRCA differs. The time axis is linear below 1,000.",
+            "The trees of eight chromosomes at five places along a simulated sequence. In the shaded trees, "
+            "a and b share an f2 haplotype: their TMRCA (dotted) holds, and somewhere they are unique "
+            "nearest neighbours. A mutation above their ancestor in tree 2 (green) is a doubleton. The "
+            "haplotype goes on in tree 4, where another chromosome is nearer. It has ended in tree 1, where "
+            "they are still nearest neighbours, because the TMRCA differs. The time axis is linear below "
+            "1,000.",
         )
     ],
 )

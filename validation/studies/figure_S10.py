@@ -39,11 +39,11 @@ def real_alternatives(maps: str | None) -> tuple[str, list[Path]] | None:
 
 
 def measure(lab: Lab) -> Tables:
-    contigs = lab.pick("4 x 5Mb", "4 x 20Mb")
+    contigs = lab.pick("4 x 5Mb", "4 x 17Mb")
     settings: dict[str, dict[str, Any]] = {SAME: {}}
     if real := real_alternatives(lab.maps):
         chromosome, files = real
-        contigs = f"3 x chr{chromosome}" if lab.scale == "paper" else f"{contigs} of chr{chromosome}"
+        contigs = f"{contigs} of chr{chromosome}"
         for (name, (_, kind)), file in zip(OTHER_MAPS.items(), files, strict=True):
             settings[name] = {"true_map": str(file), "rescale_true_map": kind == "ape"}
     else:
@@ -94,10 +94,10 @@ STUDY = Study(
         Plot(
             "figure_S10",
             draw,
-            "Each row is simulated with the map in its title, and analysed with the map of the first row. Left: "
-            "as Figure 2A. Right: as Figure S2A. Without real maps, seeded perturbations stand in for another "
-            "population's map, a pedigree's and an ape's: they move 15%, 30% and all of the recombination to "
-            "other hotspots.",
+            "Each row is simulated with the map in its title, and analysed with the map of the first row. "
+            "Left: as Figure 2A. Right: as Figure S2A. Without real maps, seeded perturbations stand in for "
+            "another population's map, a pedigree's and an ape's: they move 15%, 30% and all of the "
+            "recombination to other hotspots.",
         )
     ],
     {"figure_S10_summary": "Error and coverage are over variants. Medians are in generations."},

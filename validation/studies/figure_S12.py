@@ -43,7 +43,7 @@ def first_recombinations(seed: int, *, length: int) -> pd.DataFrame:
             random_seed=generator(seed, "recombinations", size).integers(1, 2**31),
         )
         tree, pairs = ts.first(), []
-        for point in np.linspace(0, _BASES, int(2 * length / size**0.5), endpoint=False):
+        for point in np.linspace(0, _BASES, int(2 * length / size**0.75), endpoint=False):
             tree.seek(point)
             pairs += _nearest_neighbours(tree)
         tree.first()
@@ -129,10 +129,10 @@ STUDY = Study(
         Plot(
             "figure_S12",
             draw,
-            "Among n chromosomes simulated with SMC', the share of first recombinations on the branches between "
-            "two nearest neighbours that leave their TMRCA as it was; the legend gives it over all TMRCAs. "
-            "Circles mark the 5% and 95% quantiles of the TMRCA, where they fall within the line. Dashes are "
-            "the paper's lower bound, which is exact for n = 2. Recombination is uniform.",
+            "Among n chromosomes simulated with SMC', the share of first recombinations on the branches "
+            "between two nearest neighbours that leave their TMRCA as it was; the legend gives it over all "
+            "TMRCAs. Circles mark the 5% and 95% quantiles of the TMRCA, where they fall within the line. "
+            "Dashes are the paper's lower bound, which is exact for n = 2. Recombination is uniform.",
         )
     ],
 )

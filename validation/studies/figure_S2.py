@@ -59,9 +59,9 @@ STUDY = Study(
         Plot(
             "figure_S2",
             draw,
-            "A: the share of doubletons whose true TMRCA lies within their limits, against the nominal level. "
-            "Limits that are too narrow fall below the diagonal. B: the two 95% limits of each haplotype of "
-            "Figure 2. They hold the truth where they lie on either side of the diagonal.",
+            "A: the share of doubletons whose true TMRCA lies within their limits, against the nominal "
+            "level. Limits that are too narrow fall below the diagonal. B: the two 95% limits of each "
+            "haplotype of Figure 2. They hold the truth where they lie on either side of the diagonal.",
         )
     ],
 )

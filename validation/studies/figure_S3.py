@@ -115,8 +115,8 @@ STUDY = Study(
             draw,
             "The haplotypes of Figure 2, dated from the genetic length alone (left) or with the singletons "
             "(right). A, B: the true length and the singletons on the shared chromosomes. C, D: the observed "
-            "length, as if it had no overshoot. E, F: the published likelihood. Lines are qq plots, and errors "
-            "are over haplotypes.",
+            "length, as if it had no overshoot. E, F: the published likelihood. Lines are qq plots, and "
+            "errors are over haplotypes.",
         )
     ],
 )

@@ -62,9 +62,9 @@ STUDY = Study(
             "figure_S4",
             draw,
             "As Figure 2A, with a row for each estimator. A: the population was cut by 99% from 17 to 14 "
-            "generations ago (dotted). B: it split in two 560 generations ago (dotted), with 100 diploids from "
-            "each. C: it grew by 0.018% a generation to 140,000. D: Ne is 140,000, and an estimator that asks "
-            "is told 14,000.",
+            "generations ago (dotted). B: it split in two 560 generations ago (dotted), with 100 diploids "
+            "from each. C: it grew by 0.018% a generation to 140,000. D: Ne is 140,000, and an estimator "
+            "that asks is told 14,000.",
         )
     ],
     {"figure_S4_summary": "Error and coverage are over variants. Medians are in generations."},

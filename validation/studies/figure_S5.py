@@ -36,14 +36,22 @@ def check(tables: Tables) -> Iterator[Check]:
             f"bottleneck: haplotypes under {YOUNG} generations, estimated / true", young, 0.5, 2, name
         )
         for split, rows in _series(ages[ages["between"]], "split"):
-            ratio = pooled(rows, metrics.median_ratio)
-            yield Check(
-                f"split {split}: median over haplotypes between, estimated / true", ratio, *BIAS, name
-            )
+            yield from _split_checks(rows, split, name)
         apart = pooled(of_case(ages, "split 1120"), _between_over_within)
         yield Check("split 1120: median over haplotypes, between / within", apart, 2, estimator=name)
     youngest = min(rows["truth"].min() / split for split, rows in _series(table[table["between"]], "split"))
     yield Check("the youngest true haplotype between populations / their split", Measured(youngest), 1)
+
+
+def _split_checks(between: pd.DataFrame, split: int, name: str) -> Iterator[Check]:
+    """True ages between populations exceed the split. The paper's rule works because estimates fall short."""
+    claim, ratio = f"split {split}: median over haplotypes between", pooled(between, metrics.median_ratio)
+    if name != "published":
+        yield Check(f"{claim}, estimated / true", ratio, *BIAS, name)
+        return
+    yield Check(f"known: too young: {claim}, estimated / true", ratio, 0.45, 0.9, name)
+    rule = pooled(between, lambda rows: metrics.median_estimate(rows) / split)
+    yield Check(f"{claim} / the split time", rule, 0.6, 1.6, name)
 
 
 def _young_ratio(ages: pd.DataFrame) -> float:
@@ -116,9 +124,9 @@ STUDY = Study(
             draw,
             "Estimated (solid) and true (dashed) ages of the haplotypes that were dated; all densities and "
             "medians are over haplotypes. A: a population cut by 99% for 3 generations (dotted). B: a split "
-            "1,120 generations ago (black dots), with the median estimate between the populations (red dots). "
-            "C: populations cut by 90% for 5 generations, at different times. D: medians within and between "
-            "populations against their split time, which the black line marks.",
+            "1,120 generations ago (black dots), with the median estimate between the populations (red "
+            "dots). C: populations cut by 90% for 5 generations, at different times. D: medians within and "
+            "between populations against their split time, which the black line marks.",
         )
     ],
 )

@@ -85,9 +85,9 @@ STUDY = Study(
             "figure_S9",
             draw,
             "Estimated ages of haplotypes shared between two populations, with their medians over haplotypes "
-            "(dashed). Grey: the model's exact relative cross-coalescence rate, which the paper estimates with "
-            "MSMC. A: a clean split 1,120 generations ago (dotted). B: the same, with 1% migrants a generation "
-            "until 560 generations ago.",
+            "(dashed). Grey: the model's exact relative cross-coalescence rate, which the paper estimates "
+            "with MSMC. A: a clean split 1,120 generations ago (dotted). B: the same, with 1% migrants a "
+            "generation until 560 generations ago.",
         )
     ],
 )

@@ -16,7 +16,7 @@ MOST_MOVEMENT = 0.05
 
 
 def measure(lab: Lab) -> Tables:
-    contigs, hole = lab.pick(("3 x 20Mb", 2), ("12 x 30Mb", 3))
+    contigs, hole = lab.pick(("3 x 20Mb", 2), ("8 x 30Mb", 3))
     steps = {
         "clean": {},
         "2% missing": {"missing_calls": 0.02},
@@ -106,10 +106,10 @@ STUDY = Study(
         Plot(
             "gaps",
             draw,
-            "A: the median estimate over haplotypes, against that from the same trees with complete data, with "
-            "95% confidence intervals and the tolerance of 5%. The hole is in no mask, so the estimator must "
-            "find it. The mask has pieces of 5 kb. B: estimated ages of haplotypes on short scaffolds, where most "
-            "young haplotypes run off an end, and the true ages of all that carry a doubleton.",
+            "A: the median estimate over haplotypes, against that from the same trees with complete data, "
+            "with 95% confidence intervals and the tolerance of 5%. The hole is in no mask, so the estimator "
+            "must find it. The mask has pieces of 5 kb. B: estimated ages of haplotypes on short scaffolds, "
+            "where most young haplotypes run off an end, and the true ages of all that carry a doubleton.",
         )
     ],
     {"gaps_summary": "Medians are in generations, and are of what was dated unless they say otherwise."},

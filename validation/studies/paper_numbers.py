@@ -107,9 +107,10 @@ STUDY = Study(
     measure,
     check,
     shown={
-        "paper_numbers": "The published model. Medians are over haplotypes, in generations; the paper's 445 is its "
-        "“11% lower” than 500. Rows that start with dots measure possible causes of a difference. The authors' "
-        "truth read a tree every 1 kb and ignored changes of TMRCA under 6 generations. Their fit of the overshoot "
-        "varies by a fifth from run to run. Only the paper scale with the HapMap maps has the paper's settings."
+        "paper_numbers": "The published model. Medians are over haplotypes, in generations; the paper's 445 "
+        "is its “11% lower” than 500. Rows that start with dots measure possible causes of a difference. The "
+        "authors' truth read a tree every 1 kb and ignored changes of TMRCA under 6 generations. Their fit "
+        "of the overshoot varies by a fifth from run to run. Only the paper scale with the HapMap maps has "
+        "the paper's settings."
     },
 )

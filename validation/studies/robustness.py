@@ -109,11 +109,11 @@ STUDY = Study(
         Plot(
             "robustness",
             draw,
-            "All over variants, with 95% confidence intervals. A: one allele is flipped in a share of the calls "
-            "at sites of frequency 5% or more. B: calls are lost at random. C: the estimator is given a mutation "
-            "rate or a map that is twofold wrong. A to C are on the same trees. D: an insect with an Ne of a "
-            "million and recurrent mutation, and 40 birds with microchromosomes, both simulated with hotspots "
-            "and analysed with one constant recombination rate.",
+            "All over variants, with 95% confidence intervals. A: one allele is flipped in a share of the "
+            "calls at sites of frequency 5% or more. B: calls are lost at random. C: the estimator is given "
+            "a mutation rate or a map that is twofold wrong. A to C are on the same trees. D: an insect with "
+            "an Ne of a million and recurrent mutation, and 40 birds with microchromosomes, both simulated "
+            "with hotspots and analysed with one constant recombination rate.",
         )
     ],
     {"robustness_summary": "Error and coverage are over variants. Medians are in generations."},

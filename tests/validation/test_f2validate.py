@@ -1,0 +1,132 @@
+import json
+import re
+import shutil
+
+import f2validation
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from f2validation.cli import main
+from f2validation.study import load_study
+
+import f2sim
+
+
+def invoke(*arguments):
+    return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+
+
+@pytest.fixture(scope="module")
+def command(tiny, cache):
+    return ["run", "--scenario", tiny, "--cache", cache, "--threads", 1, "--estimator", "published"]
+
+
+@pytest.fixture(scope="module")
+def finished(command, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    result = invoke(*command, "-o", folder)
+    assert result.exit_code == 0, result.output
+    return folder
+
+
+def test_every_figure_of_the_paper_has_a_study():
+    output = invoke("list").stdout
+    for number in "1", "2", "S1", "S2", "S3", "S4", "S5", "S9", "S10", "S11", "S12":
+        assert f"figure_{number} " in output
+        assert [plot.name for plot in load_study(f"figure_{number}").plots] == [f"figure_{number}"]
+    plots = [plot.name for name in f2validation.list_studies() for plot in load_study(name).plots]
+    assert len(plots) == len(set(plots))
+
+
+def test_a_run_writes_verdicts_figures_and_one_page(finished):
+    checks = pd.read_csv(finished / "checks.tsv", sep="\t")
+    assert list(checks.columns[:5]) == ["study", "check", "value", "expected", "verdict"]
+    assert set(checks["replicates"]) == {4}
+    assert (finished / "scenario.pdf").read_bytes().startswith(b"%PDF")
+    page = (finished / "report.html").read_text()
+    assert page.index("Verdicts") < page.index("data:image/png") < page.index("generated maps with hotspots")
+    assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)"', page))
+    record = json.loads((finished / "validation.json").read_text())
+    assert len({one["seed"] for one in record["studies"]["scenario"]["simulations"]}) == 4
+
+
+def test_figures_and_verdicts_come_from_the_tables_alone(finished, tmp_path):
+    folder = shutil.copytree(finished, tmp_path / "copy")
+    (folder / "scenario.png").unlink()
+    assert invoke("draw", folder).exit_code == 0
+    assert (folder / "scenario.png").read_bytes() == (finished / "scenario.png").read_bytes()
+    table = pd.read_csv(folder / "scenario.tsv", sep="\t")
+    table.assign(estimate=10 * table["estimate"]).to_csv(folder / "scenario.tsv", sep="\t", index=False)
+    result = invoke("draw", folder)
+    assert result.exit_code == 1
+    assert "FAIL scenario, published: TMRCA: median of estimate / truth" in result.stderr
+
+
+def test_a_stopped_run_resumes_and_harms_no_earlier_one(tiny, finished, tmp_path, monkeypatch):
+    folder, simulate, made = (
+        shutil.copytree(finished, tmp_path / "copy"),
+        f2sim.simulation.simulate_contig,
+        [],
+    )
+
+    def interrupted(recipe):
+        made.append(recipe.seed)
+        if len(made) == 3:
+            raise KeyboardInterrupt
+        return simulate(recipe)
+
+    monkeypatch.setattr("f2sim.simulation.simulate_contig", interrupted)
+    settings = {"scenario": tiny, "estimators": "published", "cache": tmp_path / "cache", "threads": 1}
+    with pytest.raises(KeyboardInterrupt):
+        f2validation.run(output=folder, **settings)
+    assert (folder / "report.html").read_bytes() == (finished / "report.html").read_bytes()
+    f2validation.run(output=folder, **settings)
+    assert len(made) == 5
+    assert (folder / "scenario.tsv").read_bytes() == (finished / "scenario.tsv").read_bytes()
+
+
+def test_local_processes_give_the_same_tables(command, finished, tmp_path):
+    assert (
+        invoke(*command, "--threads", 2, "--cache", tmp_path / "cache", "-o", tmp_path / "out").exit_code == 0
+    )
+    assert (tmp_path / "out" / "scenario.tsv").read_bytes() == (finished / "scenario.tsv").read_bytes()
+
+
+def test_a_cluster_gives_the_same_tables_though_a_worker_dies(
+    command, finished, dask_cluster, tmp_path, monkeypatch
+):
+    keep = f2sim.Simulation._keep
+
+    def keep_and_kill(*arguments):
+        dask_cluster.workers[0].kill()
+        return keep(*arguments)
+
+    monkeypatch.setattr(f2sim.Simulation, "_keep", keep_and_kill)
+    options = ["--scheduler", dask_cluster.address, "--cache", tmp_path / "cache", "-o", tmp_path / "out"]
+    assert invoke(*command, *options).exit_code == 0
+    assert [worker.poll() is None for worker in dask_cluster.workers] == [False, True]
+    assert (tmp_path / "out" / "scenario.tsv").read_bytes() == (finished / "scenario.tsv").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["figure_99"], "no study 'figure_99'"),
+        (["scenario"], "--scenario FILE"),
+        (["--scenario", "absent.yaml"], "no such file"),
+        (["figure_2", "--maps", "absent"], "absent"),
+        (["figure_2", "--estimator", "absent:thing"], "cannot be imported"),
+    ],
+)
+def test_bad_input_gets_one_message_and_writes_nothing(tmp_path, arguments, words):
+    result = invoke("run", *arguments, "-o", tmp_path / "out")
+    assert (result.exit_code, len(result.stderr.splitlines())) == (1, 1)
+    assert words in result.stderr
+    assert not (tmp_path / "out").exists()
+
+
+def test_other_files_are_left_alone(command, tmp_path):
+    (tmp_path / "report.html").write_text("mine")
+    assert "holds other files" in invoke(*command, "-o", tmp_path).stderr
+    assert "no readable validation.json" in invoke("draw", tmp_path).stderr
+    assert (tmp_path / "report.html").read_text() == "mine"

@@ -1,0 +1,178 @@
+import dataclasses
+import os
+import re
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import cyvcf2
+import f2validation
+import numpy as np
+import pandas as pd
+import pytest
+from f2validation import Estimator
+from f2validation.estimators.inputs import make_inputs
+from f2validation.estimators.outside import load_estimator
+from f2validation.processes import Child
+
+import f2age
+import f2sim
+from f2age import InputError
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+@pytest.fixture(scope="module")
+def simulation():
+    observe = {"missing_calls": 0.01, "gaps": 0.1}
+    return f2sim.simulate("wrong_ne", contigs="30kb", samples=20, observe=observe, wright_fisher=0)
+
+
+def test_only_what_is_declared_is_given(simulation, tmp_path):
+    true = simulation.genotypes("1")
+    everything = make_inputs(simulation, true, ["phase", "ancestral", "ne"], 0.95, tmp_path)
+    assert np.array_equal(everything.calls, true.calls)
+    assert everything.ne == 14_000  # What the scenario tells an analyst, and a tenth of the truth.
+    nothing = make_inputs(simulation, true, [], 0.95, tmp_path)
+    assert nothing.ne is None
+    assert (nothing.calls[..., 0] <= nothing.calls[..., 1]).all()
+    assert 0.4 < np.mean(nothing.alleles[:, 0] == true.alleles[:, 0]) < 0.6
+    assert nothing.doubletons.equals(everything.doubletons)
+    plain = (str, int, float, list, np.ndarray, pd.DataFrame, Path, type(None))
+    assert all(isinstance(getattr(nothing, one.name), plain) for one in dataclasses.fields(nothing))
+
+
+def test_the_files_hold_the_arrays(simulation, tmp_path):
+    inputs = make_inputs(simulation, simulation.genotypes("1"), [], 0.95, tmp_path)
+    assert np.array_equal([record.genotype.array()[:, :2] for record in cyvcf2.VCF(inputs.vcf)], inputs.calls)
+    assert np.allclose(f2age.read_map(inputs.map_file)["cm"], inputs.map["cm"])
+    assert np.array_equal(np.loadtxt(inputs.mask_file, usecols=(1, 2), ndmin=2), inputs.masked)
+    site, _, first, second = inputs.doubletons.to_numpy().T
+    assert len(site) > 20
+    assert (inputs.calls[site, first].sum(axis=1) == 1).all()
+    assert (inputs.calls[site, second].sum(axis=1) == 1).all()
+
+
+def test_a_bad_estimator_fails_its_own_checks_and_no_others(tiny, cache):
+    def raises(inputs):
+        raise KeyError("no such thing")
+
+    def dies(inputs):
+        os._exit(3)
+
+    def rambles(inputs):
+        return {"position": [1, 1], "tmrca": [5, 5]}
+
+    def silent(inputs):
+        return {"position": [], "tmrca": []}
+
+    estimators = ["published", raises, dies, rambles, silent]
+    checks = f2validation.run(scenario=tiny, estimators=estimators, cache=cache, threads=1)
+    alone = f2validation.run(scenario=tiny, estimators="published", cache=cache, threads=1)
+    ours = checks["estimator"] == "published"
+    assert checks[ours].to_numpy().tolist() == alone.to_numpy().tolist()
+    assert set(checks[~ours]["verdict"]) == {"fail"}
+    reasons = checks[~ours].set_index("estimator")["check"]
+    assert "KeyError: 'no such thing' (in raises, line" in reasons["raises"]
+    assert "died with status 3" in reasons["dies"]
+    assert "at most one row" in reasons["rambles"]
+    assert "median of estimate" in reasons["silent"]
+
+
+def test_one_that_hangs_is_stopped_and_not_asked_again(tiny, cache):
+    def hangs(inputs):
+        time.sleep(1e6)
+
+    settings = {"scenario": tiny, "cache": cache, "threads": 1, "timeout": 1}
+    with pytest.raises(AssertionError, match=r"hangs: runs without error .*no answer within 1 s"):
+        f2validation.assert_study("scenario", hangs, **settings)
+
+
+def test_the_programs_that_a_child_started_end_with_it():
+    child = Child()
+    program = child.call(lambda: subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"]).pid)
+    with pytest.raises(TimeoutError):
+        child.call(time.sleep, 600, timeout=0.1)
+    for _ in range(100):
+        state = subprocess.run(
+            ["ps", "-o", "stat=", "-p", str(program)], capture_output=True, text=True
+        ).stdout
+        if state.strip()[:1] in ("", "Z"):
+            return
+        time.sleep(0.1)
+    pytest.fail("the program is still running")
+
+
+@pytest.mark.parametrize(("version", "calls"), [(None, 12), ("1", 8)])
+def test_an_edit_is_never_served_old_answers_nor_simulates(
+    tiny, cache, tmp_path, monkeypatch, version, calls
+):
+    f2validation.run(scenario=tiny, estimators="published", cache=cache, threads=1)
+    trees = {path: path.stat().st_mtime_ns for path in cache.glob("*.trees")}
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    name, values = f"guess_{version}", []
+    for age in 100, 100, 10_000:
+        (tmp_path / f"{name}.py").write_text(
+            "import f2validation\n"
+            "def guess(inputs):\n"
+            "    with open('calls', 'a') as log: log.write('.')\n"
+            f"    return inputs.doubletons.assign(tmrca={age})\n"
+            f"mine = f2validation.Estimator(guess, version={version!r})\n"
+        )
+        checks = f2validation.run(
+            scenario=tiny, estimators=["published", f"{name}:mine"], cache=cache, threads=1
+        )
+        values.append(checks.query("estimator == 'mine'")["value"].item())
+    assert values == pytest.approx([values[0], values[0], 100 * values[0]], rel=1e-3)
+    assert len((tmp_path / "calls").read_text()) == calls  # Four cohorts in each run that is not cached.
+    assert trees == {path: path.stat().st_mtime_ns for path in cache.glob("*.trees")}
+
+
+def test_a_study_that_does_not_apply_is_skipped_with_the_reason(tiny, cache):
+    phased = Estimator(len, needs="phase")
+    unphased = f2sim.load_scenario(tiny, observe={"unphase": True})
+    with pytest.raises(AssertionError, match="checked nothing: it needs phase"):
+        f2validation.assert_study("scenario", phased, scenario=unphased, cache=cache, threads=1)
+
+
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (lambda: load_estimator("nowhere"), "MODULE:NAME"),
+        (lambda: load_estimator("nowhere:thing"), "ModuleNotFoundError"),
+        (lambda: load_estimator("math:nothing"), "AttributeError"),
+        (lambda: load_estimator("math:pi"), "is a function"),
+        (lambda: Estimator(len, needs=["truth"]), "phase, ancestral, ne"),
+        (lambda: Estimator(len, estimates=[]), "tmrca, allele_age"),
+        (lambda: Estimator(len, name="<script>"), "cannot name"),
+        (lambda: f2validation.run("figure_2", estimators=[len, len]), "Two estimators"),
+    ],
+)
+def test_bad_declarations(make, words):
+    with pytest.raises(InputError, match=words):
+        make()
+
+
+def test_the_worked_example(tiny, cache, tmp_path, monkeypatch):
+    example = re.search(r"```python\n(.*?)```", (DOCS / "estimators.md").read_text(), re.DOTALL)[1]
+    assert len(example.splitlines()) <= 20
+    (tmp_path / "mine.py").write_text(example)
+    monkeypatch.syspath_prepend(tmp_path)
+    estimators = ["published", "mine:by_length"]
+    f2validation.run(scenario=tiny, estimators=estimators, cache=cache, threads=1, output=tmp_path / "out")
+    ages = pd.read_csv(tmp_path / "out" / "scenario.tsv", sep="\t").query("estimator == 'by_length'")
+    assert ages["estimate"].notna().mean() > 0.5
+    assert ages["estimate"].corr(ages["truth"], method="spearman") > 0.5
+
+
+@pytest.mark.validation
+def test_the_tsdate_adapter(tiny, cache):
+    if "F2VALIDATE_TSDATE_PYTHON" not in os.environ:
+        pytest.skip("F2VALIDATE_TSDATE_PYTHON names no environment with tsinfer and tsdate")
+    estimators = ["published", "f2validation.adapters.tsdate:tsdate"]
+    checks = f2validation.run(scenario=tiny, estimators=estimators, cache=cache, threads=1)
+    biases = checks[(checks["estimator"] == "tsdate") & checks["check"].str.contains("estimate / truth")]
+    assert len(biases) == 2
+    assert biases["value"].between(0.5, 2).all()

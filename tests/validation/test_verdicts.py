@@ -1,0 +1,58 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.stats
+from f2validation import metrics
+from f2validation.verdicts import Check, Measured, mean_of, pooled
+
+
+@pytest.mark.parametrize(
+    ("value", "margin", "verdict"),
+    [
+        (1.5, 0.5, "pass"),
+        (1.5, 0.6, "inconclusive"),
+        (2.2, 0.3, "inconclusive"),
+        (2.2, 0.1, "fail"),
+        (0.5, 0.4, "fail"),
+        (1.5, math.inf, "inconclusive"),
+        (math.nan, 0, "fail"),
+    ],
+)
+def test_the_verdict_takes_the_whole_interval(value, margin, verdict):
+    assert Check("", Measured(value, margin), 1, 2).verdict == verdict
+
+
+def test_the_margin_of_a_mean_is_students():
+    values = [1.0, 4.0, 2.0, 8.0]
+    low, high = scipy.stats.ttest_1samp(values, 0).confidence_interval()
+    assert mean_of(values) == Measured(3.75, pytest.approx((high - low) / 2), 4)
+    assert mean_of([1.0]).margin == math.inf
+
+
+def test_margins_cover_when_rows_of_a_simulation_are_correlated():
+    rng, replicate = np.random.default_rng(1), np.repeat(np.arange(5), 50)
+    covered = []
+    for _ in range(200):
+        table = pd.DataFrame(
+            {"replicate": replicate, "x": rng.normal(size=5)[replicate] + rng.normal(size=250)}
+        )
+        median = pooled(table, lambda rows: rows["x"].median())
+        covered.append(abs(median.value) <= median.margin)
+    assert 0.88 <= np.mean(covered) <= 0.99
+
+
+def test_metrics_by_hand():
+    ages = pd.DataFrame(
+        {
+            "truth": [10, 100, 100, 1000],
+            "estimate": [100, 100, 10, np.nan],
+            "lower": [20, 0, 1, np.nan],
+            "upper": [500, 200, np.inf, np.nan],
+        }
+    )
+    assert metrics.error(ages) == pytest.approx((2 / 3) ** 0.5)
+    assert metrics.coverage(ages) == pytest.approx(2 / 3)
+    assert (metrics.bias(ages), metrics.median_ratio(ages), metrics.share_answered(ages)) == (1, 1, 0.75)
+    assert metrics.correlation(ages) == pytest.approx(-0.5)
