@@ -1,0 +1,41 @@
+"""The classes in which times, lengths and allele counts are tallied. Kept summaries depend on all three."""
+
+import numpy as np
+
+# Sizes are constant within each cell of time. Cells widen by 15%, and the last has no end.
+TIME_EDGES = 3 * 1.15 ** np.arange(67) - 3
+AGES = np.append((TIME_EDGES[:-1] + TIME_EDGES[1:]) / 2, 2 * TIME_EDGES[-1])
+
+# In Morgans, from 0.14 to 25.6 cM, with an open bin at each end.
+LENGTH_EDGES = 0.002 * np.sqrt(2) ** np.arange(-1, 15)
+NUM_BINS = len(LENGTH_EDGES) + 1
+
+MOST_COPIES = 6
+
+
+def configurations(num_populations: int) -> list[tuple[int, int]]:
+    """The entries of the rare spectrum, by total: copies of the minor allele in a first and a second sample."""
+    return [
+        (total - second, second)
+        for total in range(1, MOST_COPIES + 1)
+        for second in range(total + 1 if num_populations == 2 else 1)
+    ]
+
+
+def classes(num_populations: int) -> list[tuple[int, int]]:
+    """The populations that a doubleton's two carriers can be from."""
+    return [(0, 0), (0, 1), (1, 1)] if num_populations == 2 else [(0, 0)]
+
+
+def products(num_populations: int) -> np.ndarray:
+    """Rows (k, i, j, total of i, total of k) in which configuration k is the sum of i and j, in k's order."""
+    entries = configurations(num_populations)
+    return np.array(
+        [
+            (k, i, j, sum(left), sum(whole))
+            for k, whole in enumerate(entries)
+            for i, left in enumerate(entries)
+            for j, right in enumerate(entries)
+            if (left[0] + right[0], left[1] + right[1]) == whole
+        ]
+    )
