@@ -30,7 +30,9 @@ def accuracy(folder: Path) -> None:
     truth = pd.read_csv(folder / "true_variants.tsv", sep="\t", usecols=["position", "pair_tmrca"])
     for model in MODELS:
         counts = json.loads((folder / model / "run.json").read_text())["counts"]
-        ages = pd.read_csv(folder / model / "variants.tsv", sep="\t").merge(truth).dropna(subset=["tmrca", "pair_tmrca"])
+        ages = (
+            pd.read_csv(folder / model / "variants.tsv", sep="\t").merge(truth).dropna(subset=["tmrca", "pair_tmrca"])
+        )
         true = ages["pair_tmrca"]
         covered = ~(true < ages["tmrca_lower"]) & ~(true > ages["tmrca_upper"])
         dated = (f"{counts[kind]['dated']:,} of {counts[kind]['total']:,}" for kind in ("haplotypes", "doubletons"))

@@ -15,7 +15,10 @@ REPEATS = 3
 
 def against_bcftools(work: Path) -> None:
     header("Diploids", "Mb", "Input", "Model", "CPU seconds", "Ratio to bcftools", "Peak MB")
-    for diploids, megabases, inputs in ((100, 63, ["genotypes.vcf.gz"]), (1000, 30, ["genotypes.vcf.gz", "plink.pgen"])):
+    for diploids, megabases, inputs in (
+        (100, 63, ["genotypes.vcf.gz"]),
+        (1000, 30, ["genotypes.vcf.gz", "plink.pgen"]),
+    ):
         folder = dataset(work, "constant", diploids, megabases)
         reading = cost("bcftools", "view", "-Ou", folder / "genotypes.vcf.gz", repeats=REPEATS).cpu
         row(f"{diploids:,}", megabases, "vcf.gz", "`bcftools view -Ou`", reading, 1, "")

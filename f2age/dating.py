@@ -96,15 +96,11 @@ def run_task(task: Dating) -> int:
         )
     estimates = model.estimate(evidence, values, task.level).reset_index(drop=True)
     stored = evidence[[name for name in evidence if not name.startswith("_")]]
-    rows = pd.concat(
-        [pd.concat(doubletons, ignore_index=True).drop(columns="list"), stored, estimates], axis=1
-    )
+    rows = pd.concat([pd.concat(doubletons, ignore_index=True).drop(columns="list"), stored, estimates], axis=1)
     with np.errstate(invalid="ignore", over="ignore"):
         relative = (values - values.max(axis=1, keepdims=True)).astype(np.float32)
     table = pa.Table.from_pandas(rows, preserve_index=False, nthreads=1)
-    table = table.append_column(
-        _LIKELIHOODS, pa.FixedSizeListArray.from_arrays(relative.ravel(), len(model.ages))
-    )
+    table = table.append_column(_LIKELIHOODS, pa.FixedSizeListArray.from_arrays(relative.ravel(), len(model.ages)))
     with atomic(task.path) as temporary, pa.ipc.new_file(str(temporary), table.schema) as file:
         file.write_table(table)
     return len(task)

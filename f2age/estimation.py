@@ -15,11 +15,11 @@ from f2age.cohort.contig import Cohort
 from f2age.dating import date_doubletons
 from f2age.errors import InputError
 from f2age.files import PathLike, checksum, digest
+from f2age.finishing import finish, result_folder, software
 from f2age.inputs import Inputs, open_inputs
 from f2age.models import built_in_models, choose_model
 from f2age.models.base import AgeModel
 from f2age.results.result import Result
-from f2age.results.saving import finish, result_folder, software
 from f2age.results.tables import Tables, chosen_sites, cohort_tables, concluded_tables
 from f2age.settings import Settings, check_generation_time
 from f2age.workers import DEFAULT_MEMORY, Workers, start_workers
@@ -79,15 +79,11 @@ def estimate_ages(
     given = locals()
     settings = Settings(**{field.name: given[field.name] for field in fields(Settings)})
     rates = {"mutation_rate": mutation_rate, "singleton_power": singleton_power}
-    chosen = choose_model(
-        model, rates, {"error_rate": error_rate, "k": k, "overshoot": overshoot, "clocks": clocks}
-    )
+    chosen = choose_model(model, rates, {"error_rate": error_rate, "k": k, "overshoot": overshoot, "clocks": clocks})
     check_generation_time(generation_time)
     with ExitStack() as stack:
         workers = stack.enter_context(
-            start_workers(
-                threads=threads, scheduler=scheduler, executor=executor, memory=memory, progress=progress
-            )
+            start_workers(threads=threads, scheduler=scheduler, executor=executor, memory=memory, progress=progress)
         )
         inputs = open_inputs(genotypes, ends_from, settings)
         folder = stack.enter_context(result_folder(output, force))
@@ -98,9 +94,7 @@ def estimate_ages(
             work = folder.tasks(_work_key(inputs, checksums, chosen))
         record, tables, likelihoods = _analyse(inputs, chosen, work, workers, stamps)
         record["inputs"] = checksums + inputs.without_files()
-        return finish(
-            record, tables, likelihoods, folder, no_report=no_report, generation_time=generation_time
-        )
+        return finish(record, tables, likelihoods, folder, no_report=no_report, generation_time=generation_time)
 
 
 def _analyse(
@@ -118,7 +112,10 @@ def _analyse(
     concluded, prior = concluded_tables(
         model, sites, evidence, likelihoods, tables["samples"], settings.level, workers.pool
     )
-    remarks.warnings += fit.warnings + (inputs.populations.warnings() if inputs.populations else [])
+    remarks.warnings += fit.warnings
+    if inputs.populations:
+        remarks.notes += inputs.populations.notes()
+        remarks.warnings += inputs.populations.warnings()
     record = {
         "model": model.record(),
         "seed": settings.seed,
@@ -155,9 +152,7 @@ def _require_doubletons(cohort: Cohort, inputs: Inputs) -> None:
 def _work_key(inputs: Inputs, checksums: list[dict[str, Any]], model: AgeModel) -> str:
     """Equal for two runs only if each can use the other's finished tasks."""
     from_files = all(source.files for source in inputs.genotypes + inputs.ends_from)
-    if not (
-        from_files and all(one["sha256"] for one in checksums) and type(model) in built_in_models().values()
-    ):
+    if not (from_files and all(one["sha256"] for one in checksums) and type(model) in built_in_models().values()):
         return uuid.uuid4().hex  # Nothing tells whether a stream, an object or an outside model has changed.
     code = [checksum(path) for path in sorted(Path(__file__).parent.rglob("*.py"))]
     return digest([checksums, inputs.settings.record(), model.record(), software(), code])[:32]

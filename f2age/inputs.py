@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -49,20 +48,14 @@ class Inputs:
     def checksums(self) -> list[dict[str, Any]]:
         """A pipe has been read by now and has none."""
         return [
-            {
-                "role": role,
-                "path": str(path),
-                "sha256": checksum(path) if path.is_file() or path.is_dir() else None,
-            }
+            {"role": role, "path": str(path), "sha256": checksum(path) if path.is_file() or path.is_dir() else None}
             for role, path in self.files()
         ]
 
     def without_files(self) -> list[dict[str, Any]]:
         """The genotypes that came as streams or objects, once they have been read."""
         roles = [(role, source) for role in ("genotypes", "ends_from") for source in getattr(self, role)]
-        return [
-            {"role": role, **one} for role, source in roles if not source.files for one in source.describe()
-        ]
+        return [{"role": role, **one} for role, source in roles if not source.files for one in source.describe()]
 
     def stamps(self) -> dict[Path, tuple[int, int]]:
         """Sizes and times, which show if a file changes while it is being read."""
@@ -104,11 +97,7 @@ def _open_maps(settings: Settings) -> Maps:
     if settings.map is not None:
         options = ("contig", "map_layout", "map_units", "map_ne", "map_length")
         return open_maps(settings.map, **{name: getattr(settings, name) for name in options})
-    rate = settings.recombination_rate
-    if isinstance(rate, str):
-        with suppress(ValueError):
-            rate = float(rate)
-    return constant_rates(rate)
+    return constant_rates(settings.recombination_rate)
 
 
 def _choose_samples(sources: Sequence[Source], settings: Settings) -> tuple[list[str], Populations | None]:

@@ -15,14 +15,7 @@ Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 # The processors that SLURM, PBS, LSF and Grid Engine gave a job.
-_ALLOCATIONS = (
-    "SLURM_CPUS_PER_TASK",
-    "SLURM_CPUS_ON_NODE",
-    "NCPUS",
-    "PBS_NUM_PPN",
-    "LSB_DJOB_NUMPROC",
-    "NSLOTS",
-)
+_ALLOCATIONS = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NCPUS", "PBS_NUM_PPN", "LSB_DJOB_NUMPROC", "NSLOTS")
 
 
 def default_threads() -> int:
@@ -67,10 +60,7 @@ def connect(address: str) -> Iterator[Executor]:
 
 
 def in_order(
-    function: Callable[[Item], Answer],
-    items: Iterable[Item],
-    executor: Executor | None,
-    ahead: int | None = None,
+    function: Callable[[Item], Answer], items: Iterable[Item], executor: Executor | None, ahead: int | None = None
 ) -> Iterator[Answer]:
     """`map` on an executor, with at most `ahead` tasks submitted and not yet handed on."""
     if executor is None:

@@ -1,5 +1,6 @@
 """Everything that determines a run's result, with its defaults, checked before any long work."""
 
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
@@ -57,6 +58,9 @@ class Settings:
             raise InputError(
                 "Give either a genetic map (--map) or a constant rate (--recombination-rate), and not both."
             )
+        if isinstance(self.recombination_rate, str | Real):
+            with suppress(ValueError):  # Any other text names a file.
+                object.__setattr__(self, "recombination_rate", float(self.recombination_rate))
         about_map = ("map_layout", "map_units", "map_ne", "map_length")
         if self.map is None and (idle := [flag(name) for name in about_map if getattr(self, name)]):
             raise InputError(f"{listing(idle)} describes a map, and there is no --map. Leave it out.")

@@ -12,12 +12,7 @@ from hypothesis import HealthCheck, settings
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile(
-    "seeded",
-    derandomize=True,
-    database=None,
-    deadline=None,
-    max_examples=50,
-    suppress_health_check=list(HealthCheck),
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=50, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
 
@@ -36,15 +31,7 @@ def dask_cluster(tmp_path):
     """A real scheduler and two worker processes on loopback."""
     distributed = pytest.importorskip("distributed")
     file = tmp_path / "scheduler.json"
-    common = [
-        "--host",
-        "127.0.0.1",
-        "--no-dashboard",
-        "--dashboard-address",
-        "127.0.0.1:0",
-        "--scheduler-file",
-        file,
-    ]
+    common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", file]
 
     def start(*arguments):
         command = [sys.executable, "-m", "dask", *arguments, *common]
@@ -52,9 +39,7 @@ def dask_cluster(tmp_path):
 
     processes = [start("scheduler", "--port", "0")]
     try:
-        processes += [
-            start("worker", "--no-nanny", "--nthreads", "1", "--local-directory", tmp_path) for _ in range(2)
-        ]
+        processes += [start("worker", "--no-nanny", "--nthreads", "1", "--local-directory", tmp_path) for _ in range(2)]
         while not (file.exists() and file.read_text().rstrip().endswith("}")):
             assert processes[0].poll() is None, "the scheduler did not start"
             time.sleep(0.1)

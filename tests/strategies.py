@@ -30,7 +30,9 @@ def log_uniform(low, high):
 
 def damaged(sample):
     """Arbitrary bytes, and a good file with some stretches replaced."""
-    pieces = st.one_of(st.binary(max_size=6), st.sampled_from([b"\t", b"\n", b",", b" ", b"-", b".", b'"', b"e99", b"9" * 25]))
+    pieces = st.one_of(
+        st.binary(max_size=6), st.sampled_from([b"\t", b"\n", b",", b" ", b"-", b".", b'"', b"e99", b"9" * 25])
+    )
     edits = st.lists(st.tuples(st.integers(0, len(sample)), st.integers(0, 12), pieces), min_size=1, max_size=4)
 
     def edited(changes):

@@ -23,7 +23,5 @@ _CHECKS = {
 def run_checks(run: dict[str, Any], tables: Tables) -> tuple[dict[str, Any], list[str]]:
     """Each check's measurements and its finding in a sentence, and the findings that are warnings."""
     found = {name: check(run, tables) for name, check in _CHECKS.items()}
-    record = {
-        name: {"finding": one.text, "warning": one.is_warning, **one.values} for name, one in found.items()
-    }
+    record = {name: {"finding": one.text, "warning": one.is_warning, **one.values} for name, one in found.items()}
     return record, [one.text for one in found.values() if one.is_warning]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from f2age.checks.finding import Finding, robust_spread
 from f2age.errors import listing
-from f2age.results.tables import Tables
+from f2age.results.tables import Tables, summed
 
 _WINDOW_HAPLOTYPES, _WINDOW_BP = 25, 200_000  # A window has at least both.
 _CLOCK_FOLD = 1.75
@@ -26,20 +26,13 @@ def clock_agreement(run: dict[str, Any], tables: Tables) -> Finding:
     haplotypes = tables["haplotypes"].dropna(subset="length_cm")
     haplotypes = haplotypes[haplotypes["contig"].isin(contigs.index)]
     if len(haplotypes) < 50 or haplotypes["status"].isin(["contig_end", "gap"]).mean() > 0.5:
-        return Finding(
-            "There are too few singletons or whole haplotypes to compare the two clocks.", {"ratio": None}
-        )
-    singletons, rate = sum(contigs["singletons"]), settings["mutation_rate"] * settings["singleton_power"]
+        return Finding("There are too few singletons or whole haplotypes to compare the two clocks.", {"ratio": None})
+    singletons, rate = summed(contigs, "singletons"), settings["mutation_rate"] * settings["singleton_power"]
     carriers = np.concatenate([haplotypes["_first"], haplotypes["_second"]])
     tau = max(np.median(singletons[carriers]), 0.5) / (2 * rate * contigs["callable_bp"].sum())
     expected = 100 / tau + 1.5 * haplotypes["contig"].map(contigs["overshoot_cm"]).median()
     observed = haplotypes["length_cm"].median()
-    values = {
-        "singleton_age": tau,
-        "expected_cm": expected,
-        "observed_cm": observed,
-        "ratio": observed / expected,
-    }
+    values = {"singleton_age": tau, "expected_cm": expected, "observed_cm": observed, "ratio": observed / expected}
     compared = (
         f"singletons put nearest relatives {tau:,.0f} generations back, which predicts haplotypes of {expected:.2g} "
         f"cM, and their median is {observed:.2g} cM"
@@ -82,9 +75,7 @@ def outlying_regions(run: dict[str, Any], tables: Tables) -> Finding:
     if not regions:
         return Finding("No region has outlying ages.", {"regions": []})
     widest = sorted(regions, key=lambda one: one["first"] - one["last"])
-    named = listing(
-        (f"{one['contig']}:{one['first']}-{one['last']} ({one['median']:,.0f})" for one in widest), 5
-    )
+    named = listing((f"{one['contig']}:{one['first']}-{one['last']} ({one['median']:,.0f})" for one in widest), 5)
     return Finding(
         f"Regions with outlying ages, where {usual:,.0f} generations is the usual median: {named}. Inversions, wrong "
         "calls in repeats, selection and errors in the map all do this. --exclude leaves them out.",

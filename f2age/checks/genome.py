@@ -29,9 +29,7 @@ def marker_density(run: dict[str, Any], tables: Tables) -> Finding:
 
 def map_scale(run: dict[str, Any], tables: Tables) -> Finding:
     contigs = tables["contigs"].set_index("contig")
-    spans = np.minimum(contigs["last"], contigs["map_last"]) - np.maximum(
-        contigs["first"], contigs["map_first"]
-    )
+    spans = np.minimum(contigs["last"], contigs["map_last"]) - np.maximum(contigs["first"], contigs["map_first"])
     rates = (1e6 * contigs["length_cm"] / spans)[spans > 0]
     odd = rates[~rates.between(*_PLAUSIBLE_CM_PER_MB)]
     values = {"cm_per_mb": rates.to_dict()}
@@ -39,10 +37,10 @@ def map_scale(run: dict[str, Any], tables: Tables) -> Finding:
         return Finding(
             f"The map averages {1e6 * contigs['length_cm'].sum() / spans[spans > 0].sum():.3g} cM/Mb.", values
         )
+    named = listing((f"{rate:.3g} cM/Mb on contig {name}" for name, rate in odd.items()), 3)
     return Finding(
-        f"The map's scale is implausible: {listing((f'{rate:.3g} cM/Mb on contig {name}' for name, rate in odd.items()), 3)}"
-        ", where most species have 0.1 to 20. Nothing was converted. If the map is in Morgans or another unit, "
-        "declare that with --map-units; a constant rate is per base.",
+        f"The map's scale is implausible: {named}, where most species have 0.1 to 20. Nothing was converted. If the "
+        "map is in Morgans or another unit, declare that with --map-units; a constant rate is per base.",
         values,
         True,
     )
@@ -69,13 +67,9 @@ def map_build(run: dict[str, Any], tables: Tables) -> Finding:
             f"{one['declared_length']:,}."
         )
     if not texts:
-        return Finding(
-            "The map covers every site, and no contig is known to be shorter than its map.", values
-        )
+        return Finding("The map covers every site, and no contig is known to be shorter than its map.", values)
     caveat = "Unless this is only the chromosomes' tips, the" if long.empty else "The"
-    return Finding(
-        f"{' '.join(texts)} {caveat} map is probably of another build than the genotypes.", values, True
-    )
+    return Finding(f"{' '.join(texts)} {caveat} map is probably of another build than the genotypes.", values, True)
 
 
 def censoring(run: dict[str, Any], tables: Tables) -> Finding:

@@ -17,15 +17,10 @@ def related_pairs(run: dict[str, Any], tables: Tables) -> Finding:
     """Kinship is the robust estimate of Manichaikul et al. (2010): 1/2 for duplicates, 1/4 for first degree."""
     pairs = tables["relatives"].groupby(["first", "second"], as_index=False).sum()
     pairs = pairs[pairs["heterozygous"] >= _LEAST_HETEROZYGOUS]
-    names, length_cm = (
-        np.sort(tables["samples"]["sample"].to_numpy(object)),
-        tables["contigs"]["length_cm"].sum(),
-    )
+    names, length_cm = (np.sort(tables["samples"]["sample"].to_numpy(object)), tables["contigs"]["length_cm"].sum())
     # In a merge, a pair was measured only in the parts where it was a candidate.
     measured = pairs["sites"] / tables["contigs"]["sites_used"].sum()
-    kinship = (
-        measured * (pairs["both_heterozygous"] - 2 * pairs["opposite_homozygous"]) / pairs["heterozygous"]
-    )
+    kinship = measured * (pairs["both_heterozygous"] - 2 * pairs["opposite_homozygous"]) / pairs["heterozygous"]
     never_opposite = (pairs["opposite_homozygous"] <= 0.002 * pairs["heterozygous"]) & (measured > 0.9)
     whole = length_cm >= _WHOLE_GENOME_CM
     kinds = {

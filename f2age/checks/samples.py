@@ -20,10 +20,7 @@ def outlying_singletons(run: dict[str, Any], tables: Tables) -> Finding:
     """
     samples = tables["samples"]
     counts, groups = samples["singletons"].to_numpy(), samples["population"]
-    usual, spread = (
-        np.full(len(counts), np.median(counts)),
-        np.full(len(counts), robust_spread(np.cbrt(counts))),
-    )
+    usual, spread = (np.full(len(counts), np.median(counts)), np.full(len(counts), robust_spread(np.cbrt(counts))))
     for rows in samples.groupby(groups).indices.values():
         if len(rows) >= _LEAST_GROUP:
             usual[rows] = np.median(counts[rows])
@@ -31,21 +28,13 @@ def outlying_singletons(run: dict[str, Any], tables: Tables) -> Finding:
     spread = np.maximum(spread, np.maximum(usual, 1) ** (-1 / 6) / 2)  # no less than counting error
     beyond = np.abs(np.cbrt(counts) - np.cbrt(usual)) > NormalDist().inv_cdf(1 - 0.001 / len(counts)) * spread
     fold = (counts + 1) / (usual + 1)
-    odd = samples.assign(usual=usual)[
-        beyond & ((fold > _LEAST_FOLD) | ((fold < 1 / _LEAST_FOLD**2) & (usual >= 20)))
-    ]
+    odd = samples.assign(usual=usual)[beyond & ((fold > _LEAST_FOLD) | ((fold < 1 / _LEAST_FOLD**2) & (usual >= 20)))]
     odd = odd.sort_values("singletons", ascending=False, kind="stable")
-    values = {
-        "median": np.median(counts),
-        "samples": odd[["sample", "singletons", "usual"]].to_dict("records"),
-    }
+    values = {"median": np.median(counts), "samples": odd[["sample", "singletons", "usual"]].to_dict("records")}
     if odd.empty:
-        return Finding(
-            f"No sample's singleton count stands out from the median of {np.median(counts):,.0f}.", values
-        )
+        return Finding(f"No sample's singleton count stands out from the median of {np.median(counts):,.0f}.", values)
     named = listing(
-        (f"{row.sample} has {row.singletons:,} where {row.usual:,.0f} is usual" for row in odd.itertuples()),
-        5,
+        (f"{row.sample} has {row.singletons:,} where {row.usual:,.0f} is usual" for row in odd.itertuples()), 5
     )
     return Finding(
         f"Outlying singleton counts: {named}. Too many come from wrong calls, contamination or other ancestry, and "
@@ -70,9 +59,7 @@ def missingness(run: dict[str, Any], tables: Tables) -> Finding:
     texts = [f"The median sample has {usual:.1%} missing calls."]
     if not odd.empty:
         named = listing((f"{row.sample} ({row.missing_rate:.0%})" for row in odd.itertuples()), 5)
-        texts.append(
-            f"Outlying missingness: {named}. Their haplotypes look too long: leave them out with --samples."
-        )
+        texts.append(f"Outlying missingness: {named}. Their haplotypes look too long: leave them out with --samples.")
     if dropped > 0.1:
         texts.append(
             f"{dropped:.0%} of sites fall below --min-call-rate, and so cannot be singletons or doubletons. Lower it, "

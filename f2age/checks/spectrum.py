@@ -6,25 +6,20 @@ import numpy as np
 
 from f2age.checks.finding import Finding
 from f2age.errors import listing
-from f2age.results.tables import Tables
+from f2age.results.tables import Tables, summed
 
 
 def filtered_rare_variants(run: dict[str, Any], tables: Tables) -> Finding:
     """In a constant population, variants with i copies number 1/i of the singletons. Growth adds rare ones."""
     contigs, power = tables["contigs"], run["settings"]["singleton_power"]
-    spectrum = sum(contigs["spectrum"])
+    spectrum = summed(contigs, "spectrum")
     ones, twos, threes = spectrum[1:4]
     share, neutral = (
         (ones + twos) / spectrum.sum(),
         (power + 0.5) / np.sum(1 / np.arange(1, 2 * len(tables["samples"]))),
     )
     lacking = list(contigs["contig"][~contigs["has_singletons"]])
-    values = {
-        "singletons": ones,
-        "doubletons": twos,
-        "tripletons": threes,
-        "contigs_without_singletons": lacking,
-    }
+    values = {"singletons": ones, "doubletons": twos, "tripletons": threes, "contigs_without_singletons": lacking}
     counted = f"{ones:,} singletons, {twos:,} doubletons and {threes:,} variants with three copies"
     if lacking:
         return Finding(

@@ -57,8 +57,7 @@ def read_cohort(inputs: Inputs, work: Path, workers: Workers) -> tuple[Cohort, R
         remarks.notes += require_overlap(sequences, inputs.maps.builders, inputs.maps.source)
     singletons = has_singletons(sequences, settings.singleton_power)
     contigs = [
-        _contig(inputs, sequence, markers[name], columns, singletons[name])
-        for name, sequence in sequences.items()
+        _contig(inputs, sequence, markers[name], columns, singletons[name]) for name, sequence in sequences.items()
     ]
     if not any(len(contig.segments) for contig in contigs):
         first = contigs[0].markers.intervals("segments")
@@ -88,9 +87,7 @@ def _check_early(inputs: Inputs, firsts: list[str]) -> None:
         for mask in filter(None, (inputs.include, inputs.exclude)):
             require_overlap(known, mask.by_contig, mask.source)
     wanted = firsts if inputs.regions is None else list(inputs.regions.by_contig)
-    mapped = [
-        name for name in wanted if "" in inputs.maps.builders or match_contig(name, inputs.maps.builders)
-    ]
+    mapped = [name for name in wanted if "" in inputs.maps.builders or match_contig(name, inputs.maps.builders)]
     if not mapped:
         inputs.maps.require(wanted)
     for name in mapped:
@@ -115,11 +112,7 @@ def _check_names(inputs: Inputs, read: list[str], remarks: Remarks) -> None:
 
 
 def _fill(
-    task: Filling,
-    kind: str,
-    sources: Sequence[Source],
-    firsts: Sequence[tuple[str, int] | None],
-    workers: Workers,
+    task: Filling, kind: str, sources: Sequence[Source], firsts: Sequence[tuple[str, int] | None], workers: Workers
 ) -> tuple[dict[str, StoredContig], list[str]]:
     """Files that start on the same contig are parts of it, and share a store. Others have one each."""
     groups: dict[object, list[tuple[int, Source]]] = {}
@@ -162,9 +155,7 @@ def _suitable(
     remarks.skipped = {name: reason for name, reason in reasons.items() if reason}
     if len(remarks.skipped) == len(stored):
         name, reason = next(iter(remarks.skipped.items()))
-        raise InputError(
-            f"{inputs.genotypes[0].label} has no contig that can be used. On contig {name}, {reason}"
-        )
+        raise InputError(f"{inputs.genotypes[0].label} has no contig that can be used. On contig {name}, {reason}")
     if remarks.skipped:
         name, reason = next(iter(remarks.skipped.items()))
         remarks.warnings.append(f"Skipped contig {listing(remarks.skipped)}. On {name}, {reason}")
@@ -202,6 +193,4 @@ def _contig(
     extent = segments | sequence.intervals("segments")
     first, last = np.clip([extent.starts[0], extent.stops[-1] - 1], whole.positions[0], whole.positions[-1])
     part, span = whole.between(int(first), int(last)), whole.span
-    return Contig(
-        sequence.name, sequence, markers, columns, part, span, segments & span, callable_ & span, singletons
-    )
+    return Contig(sequence.name, sequence, markers, columns, part, span, segments & span, callable_ & span, singletons)

@@ -58,20 +58,18 @@ class Contig:
 
     def callable_bases(self, left: ArrayLike, right: ArrayLike) -> np.ndarray:
         """Callable bases from left to right, which is right - left where nothing is masked."""
-        return self.callable.bases_before(right) - self.callable.bases_before(left)  # type: ignore[no-any-return]
+        return self.callable.bases_before(right) - self.callable.bases_before(left)
 
     def doubleton_lists(self) -> np.ndarray:
         """Which of the lists of carriers are doubletons in two individuals, within the map."""
         lists = np.flatnonzero(self.sequence["list_counts"] == 2)
-        return lists[self.mapped.contains(self.sequence["list_positions"][lists])]  # type: ignore[no-any-return]
+        return lists[self.mapped.contains(self.sequence["list_positions"][lists])]
 
     def doubletons(self, lists: np.ndarray) -> pd.DataFrame:
         """The contig, position, carriers (first < second) and list of some doubletons."""
         starts, carriers = self.sequence["list_starts"][lists], self.sequence["list_carriers"]
         place = {"contig": self.name, "position": self.sequence["list_positions"][lists]}
-        return pd.DataFrame(
-            {**place, "first": carriers[starts], "second": carriers[starts + 1], "list": lists}
-        )
+        return pd.DataFrame({**place, "first": carriers[starts], "second": carriers[starts + 1], "list": lists})
 
     def call_rates(self) -> np.ndarray:
         """Each sample's share of calls that are not missing."""
@@ -86,9 +84,7 @@ class Contig:
         """Each sample's singletons in the callable intervals."""
         if not len(self.callable):
             return np.zeros(self.num_samples, np.int64)
-        return self.count_singletons(
-            np.arange(self.num_samples), self.callable.starts[0] - 1, self.callable.stops[-1]
-        )
+        return self.count_singletons(np.arange(self.num_samples), self.callable.starts[0] - 1, self.callable.stops[-1])
 
     def genotypes(self, sample: int, left: int, right: int) -> tuple[np.ndarray, np.ndarray]:
         """The markers from left to right, inclusive, and a sample's copies of their minor allele (-1: missing)."""
@@ -121,9 +117,7 @@ class Contig:
         segment, pair = segment[rows], (columns[0][rows], columns[1][rows])
         starts, stops = np.searchsorted(markers, segments.starts), np.searchsorted(markers, segments.stops)
         before = previous_clashes(planes, *pair, starts[segment], np.searchsorted(markers, positions[rows]))
-        beyond = next_clashes(
-            planes, *pair, np.searchsorted(markers, positions[rows], "right"), stops[segment]
-        )
+        beyond = next_clashes(planes, *pair, np.searchsorted(markers, positions[rows], "right"), stops[segment])
         left[rows], right[rows] = segments.starts[segment], segments.stops[segment] - 1
         left[rows[before >= 0]] = markers[before[before >= 0]]
         right[rows[beyond >= 0]] = markers[beyond[beyond >= 0]]

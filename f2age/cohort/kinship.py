@@ -28,12 +28,7 @@ def candidate_relatives(cohort: Cohort) -> pd.DataFrame:
     counts = np.sum(cohort.each_contig(lambda contig: pair_counts(contig.sequence, first, second)), axis=0)
     sites = sum(contig.sequence.facts["sites"]["used"] for contig in cohort.contigs)
     return pd.DataFrame(
-        {
-            "first": first,
-            "second": second,
-            "rare_shared": shared[best],
-            **dict(zip(COUNTS, counts, strict=True)),
-        }
+        {"first": first, "second": second, "rare_shared": shared[best], **dict(zip(COUNTS, counts, strict=True))}
     ).assign(sites=sites)
 
 

@@ -64,9 +64,7 @@ class ContigWriter:
         if self._not_diploid is None and len(rows := np.flatnonzero(chunk.seen & chunk.not_diploid)):
             self._not_diploid = [int(sites.positions[rows[0]]), int(chunk.dosages[rows[0]].argmin())]
         self._fates += np.bincount(chunk.fates, minlength=len(FATES))
-        self._spectrum += np.bincount(
-            np.minimum(chunk.minor_counts[used], SPECTRUM + 1), minlength=SPECTRUM + 2
-        )
+        self._spectrum += np.bincount(np.minimum(chunk.minor_counts[used], SPECTRUM + 1), minlength=SPECTRUM + 2)
         self._seen.append(sites.positions[chunk.seen])
         self._unreliable.append(chunk.fates[chunk.seen] == LOW_CALL_RATE)
         self._tallies += _tally(chunk.dosages, np.flatnonzero(used), chunk.ref_is_minor)
@@ -109,17 +107,13 @@ class ContigWriter:
         store = self._store
         if self._filled:
             self._write_block()
-        for column, values in zip(
-            ("heterozygous", "minor_homozygous", "missing"), self._tallies, strict=True
-        ):
+        for column, values in zip(("heterozygous", "minor_homozygous", "missing"), self._tallies, strict=True):
             store.append(column, values)
         stored = self._stored({})
         for kind in ("singleton", "shared"):
             self._index_by_sample(stored, kind, batch_items)
         seen, unreliable = np.concatenate(self._seen), np.concatenate(self._unreliable)
-        segments, callable_, max_gap = coverage(
-            seen, unreliable, stored["marker_positions"], self.mask, max_gap
-        )
+        segments, callable_, max_gap = coverage(seen, unreliable, stored["marker_positions"], self.mask, max_gap)
         store.append("segments", np.column_stack([segments.starts, segments.stops]))
         store.append("callable", np.column_stack([callable_.starts, callable_.stops]))
         return self._stored(
@@ -133,18 +127,12 @@ class ContigWriter:
 
     def _index_by_sample(self, stored: StoredContig, kind: str, batch_items: int) -> None:
         lists = stored["list_positions"], stored["list_counts"], stored["list_carriers"]
-        offsets = np.append(
-            0, np.cumsum(_carried(lists[1], lists[2], kind == "singleton", stored.num_samples))
-        )
+        offsets = np.append(0, np.cumsum(_carried(lists[1], lists[2], kind == "singleton", stored.num_samples)))
         self._store.append(f"{kind}_offsets", offsets)
         first = 0
         while first < stored.num_samples:
-            stop = max(
-                int(np.searchsorted(offsets, offsets[first] + batch_items, side="right")) - 1, first + 1
-            )
-            self._store.append(
-                f"{kind}_values", _by_sample(*lists, kind == "singleton", offsets, first, stop)
-            )
+            stop = max(int(np.searchsorted(offsets, offsets[first] + batch_items, side="right")) - 1, first + 1)
+            self._store.append(f"{kind}_values", _by_sample(*lists, kind == "singleton", offsets, first, stop))
             first = stop
 
 
@@ -162,9 +150,7 @@ def _tally(dosages: np.ndarray, sites: np.ndarray, ref_is_minor: np.ndarray) -> 
 
 
 @kernel
-def _pack(
-    dosages: np.ndarray, sites: np.ndarray, ref_is_minor: np.ndarray, block: np.ndarray, filled: int
-) -> None:
+def _pack(dosages: np.ndarray, sites: np.ndarray, ref_is_minor: np.ndarray, block: np.ndarray, filled: int) -> None:
     """Set the bits of `sites` in block[plane, word, sample], after the `filled` markers that it has."""
     for at in range(len(sites)):
         word, bit = divmod(filled + at, 64)

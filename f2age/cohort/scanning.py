@@ -12,12 +12,15 @@ from f2age.compiling import kernel
 _ALL = np.uint64(2**64 - 1)
 
 
-@intrinsic
+_instruction: Any = intrinsic  # Its stubs do not know that callers leave out the first argument.
+
+
+@_instruction
 def _trailing_zeros(typing: Any, word: Any) -> Any:
     return word(word), lambda context, builder, _, args: builder.cttz(args[0], cgutils.false_bit)
 
 
-@intrinsic
+@_instruction
 def _leading_zeros(typing: Any, word: Any) -> Any:
     return word(word), lambda context, builder, _, args: builder.ctlz(args[0], cgutils.false_bit)
 
@@ -27,7 +30,7 @@ def _clashes(planes: np.ndarray, first: int, second: int, word: int) -> np.uint6
     """The markers of one word at which the two are opposite homozygotes. A missing call has its low bit set."""
     block, at = word // WORDS, word % WORDS
     low = planes[block, first, 0, at] | planes[block, second, 0, at]
-    return ~low & (planes[block, first, 1, at] ^ planes[block, second, 1, at])  # type: ignore[no-any-return]
+    return ~low & (planes[block, first, 1, at] ^ planes[block, second, 1, at])
 
 
 @kernel

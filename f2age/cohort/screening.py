@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from os.path import commonprefix
+from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 from f2age.compiling import kernel
 from f2age.errors import InputError
@@ -14,17 +15,7 @@ from f2age.reading.genotypes.base import MISSING, NOT_DIPLOID, Sites
 
 # A site's fate is the first of these that applies. Sites with a low call rate still end haplotypes, but are
 # never singletons or doubletons.
-FATES = (
-    "no_gt",
-    "filtered",
-    "symbolic",
-    "indel",
-    "masked",
-    "duplicate",
-    "monomorphic",
-    "low_call_rate",
-    "used",
-)
+FATES = ("no_gt", "filtered", "symbolic", "indel", "masked", "duplicate", "monomorphic", "low_call_rate", "used")
 NO_GT, FILTERED, SYMBOLIC, INDEL, MASKED, DUPLICATE, MONOMORPHIC, LOW_CALL_RATE, USED = range(len(FATES))
 
 _SYMBOLIC = re.compile(r"[<\[\]]|^\*$|^\..|.\.$")
@@ -56,7 +47,7 @@ def by_contig(chunks: Iterable[Sites]) -> Iterator[Sites]:
     """The same sites, cut wherever the contig changes."""
     for chunk in chunks:
         edges = [0, *(np.flatnonzero(chunk.contigs[1:] != chunk.contigs[:-1]) + 1), len(chunk)]
-        yield from (chunk[start:stop] for start, stop in zip(edges, edges[1:], strict=False) if stop > start)
+        yield from (chunk[start:stop] for start, stop in pairwise(edges) if stop > start)
 
 
 class Order:
@@ -102,10 +93,7 @@ def screen(sites: Sites, mask: Intervals, rules: Rules) -> Screened:
     dosages, num_samples = sites.dosages, sites.dosages.shape[1]
     fates = np.full(len(sites), USED, np.int8)
     fates[~mask.contains(sites.positions)] = MASKED
-    simple = [
-        len(ref) == 1 == len(alt) and alt != "*" for ref, alt in zip(sites.refs, sites.alts, strict=True)
-    ]
-    for row in np.flatnonzero(~np.array(simple)):
+    for row in np.flatnonzero(~(_are_bases(sites.refs) & _are_bases(sites.alts))):
         ref, alt = trimmed(sites.refs[row], sites.alts[row])
         if _SYMBOLIC.search(alt) and "symbolic" not in rules.keep:
             fates[row] = SYMBOLIC
@@ -119,9 +107,7 @@ def screen(sites: Sites, mask: Intervals, rules: Rules) -> Screened:
     if len(repeats):
         dosages = dosages.copy()
         for position in np.unique(sites.positions[repeats]):
-            _settle_position(
-                sites, dosages, fates, range(*np.searchsorted(sites.positions, [position, position + 1]))
-            )
+            _settle_position(sites, dosages, fates, range(*np.searchsorted(sites.positions, [position, position + 1])))
 
     heterozygous, homozygous, missing, not_diploid = _count(dosages)
     called = num_samples - missing - not_diploid
@@ -134,14 +120,19 @@ def screen(sites: Sites, mask: Intervals, rules: Rules) -> Screened:
     if "monomorphic" not in rules.keep:
         seen &= ~invariant
     both = (homozygous > 0) & (called > heterozygous + homozygous)
-    return Screened(
-        sites, dosages, fates, seen, called, minor_counts, alt_counts > called, both, not_diploid > 0
-    )
+    return Screened(sites, dosages, fates, seen, called, minor_counts, alt_counts > called, both, not_diploid > 0)
+
+
+def _are_bases(alleles: np.ndarray) -> np.ndarray:
+    """Which alleles are plainly one base. Arrays of genotypes call theirs 0 and 1."""
+    return pd.Index(alleles, object, copy=False).isin(list("ACGT01"))
 
 
 def trimmed(ref: str, alt: str) -> tuple[str, str]:
     """A pair of alleles without the bases that both end in, which joining records adds."""
-    shared = min(len(commonprefix([ref[::-1], alt[::-1]])), len(ref) - 1, len(alt) - 1)
+    shared = 0
+    while shared < min(len(ref), len(alt)) - 1 and ref[-1 - shared] == alt[-1 - shared]:
+        shared += 1
     return ref[: len(ref) - shared].upper(), alt[: len(alt) - shared].upper()
 
 

@@ -30,9 +30,7 @@ def answer_requests(
     """
     ids = pa.array(requests["id"][~requests["id"].isin(["", "."])].unique(), pa.string())
     known = [contig.name for contig in cohort.contigs]
-    spelling = {
-        name: match_contig(name, [*known, *skipped, *passed_over]) for name in requests["contig"].unique()
-    }
+    spelling = {name: match_contig(name, [*known, *skipped, *passed_over]) for name in requests["contig"].unique()}
     contigs = requests["contig"].map(spelling)
 
     def candidates(contig: Contig) -> list[pa.RecordBatch]:
@@ -45,27 +43,21 @@ def answer_requests(
 
     sites = _described(cohort, [candidates(contig) for contig in cohort.contigs])
     by_name: dict[object, list[int]] = {}
-    for row, (contig, position, names) in enumerate(
-        sites[["contig", "position", "id"]].itertuples(index=False)
-    ):
+    for row, (contig, position, names) in enumerate(sites[["contig", "position", "id"]].itertuples(index=False)):
         for name in [(contig, position), *(name for name in names.split(";") if name not in ("", "."))]:
             by_name.setdefault(name, []).append(row)
     refs, alts, statuses = (sites[name].tolist() for name in ("ref", "alt", "status"))
-    answers = []
+    answers: list[tuple[int, int, str]] = []
     for at, (asked, contig) in enumerate(zip(requests.itertuples(index=False), contigs, strict=True)):
         here = by_name.get((contig, asked.position), [])
-        rows = by_name.get(asked.id) or [
-            row for row in here if _fits(asked.ref, asked.alt, refs[row], alts[row])
-        ]
+        rows = by_name.get(asked.id) or [row for row in here if fits(asked.ref, asked.alt, refs[row], alts[row])]
         rows = [row for row in rows if statuses[row] in ("ok", "minor_is_ancestral")] or rows[:1]
         reason = "other_alleles" if here else "contig_skipped" if contig in skipped else "not_found"
         reason = "outside_region" if contig in passed_over else reason
         answers += [(at, row, statuses[row]) for row in rows] or [(at, -1, reason)]
     asked_rows, site_rows, status = map(list, zip(*answers, strict=True))
     given = requests.take(asked_rows).reset_index(drop=True).replace("", None)
-    found = (
-        sites.astype({"position": "Int64", "allele_count": "Int64"}).reindex(site_rows).reset_index(drop=True)
-    )
+    found = sites.astype({"position": "Int64", "allele_count": "Int64"}).reindex(site_rows).reset_index(drop=True)
     given["position"] = given["position"].mask(given["position"] == -1)
     given["id"] = given["id"].where(given["position"].isna())
     for name in ("contig", "position", "id", "ref", "alt"):
@@ -74,12 +66,10 @@ def answer_requests(
     return found.assign(status=status, request=given["request"], **numbers)
 
 
-def _fits(asked_ref: str, asked_alts: str, ref: str, alt: str) -> bool:
+def fits(asked_ref: str, asked_alts: str, ref: str, alt: str) -> bool:
     """Whether a site has the alleles asked for, in either order."""
     alleles = set(trimmed(ref, alt))
-    return not asked_alts or any(
-        set(trimmed(asked_ref or ref, one)) == alleles for one in asked_alts.split(",")
-    )
+    return not asked_alts or any(set(trimmed(asked_ref or ref, one)) == alleles for one in asked_alts.split(","))
 
 
 def _described(cohort: Cohort, batches: Sequence[list[pa.RecordBatch]]) -> pd.DataFrame:
@@ -93,18 +83,14 @@ def _described(cohort: Cohort, batches: Sequence[list[pa.RecordBatch]]) -> pd.Da
     is_doubleton = (minor_counts == 2) & (lists >= 0)
     rows, first, second = np.full((3, len(sites)), -1)
     earlier = 0
-    for contig, own in zip(
-        cohort.contigs, np.split(np.arange(len(sites)), np.cumsum(counts)[:-1]), strict=True
-    ):
+    for contig, own in zip(cohort.contigs, np.split(np.arange(len(sites)), np.cumsum(counts)[:-1]), strict=True):
         own, dated = own[is_doubleton[own]], contig.doubleton_lists()
         starts, carriers = contig.sequence["list_starts"][lists[own]], contig.sequence["list_carriers"]
         first[own], second[own] = carriers[starts], carriers[starts + 1]
         rows[own] = np.where(np.isin(lists[own], dated), earlier + np.searchsorted(dated, lists[own]), -1)
         earlier += len(dated)
     minor = sites["ref"].where(sites["ref_is_minor"], sites["alt"])
-    ancestral = (
-        sites["ancestral"].str.replace(r"\|.*", "", regex=True).str.upper()
-    )  # 1000 Genomes writes a|||
+    ancestral = sites["ancestral"].str.replace(r"\|.*", "", regex=True).str.upper()  # 1000 Genomes writes a|||
     rules = {
         "singleton": minor_counts == 1,
         "not_doubleton": minor_counts != 2,
@@ -112,9 +98,7 @@ def _described(cohort: Cohort, batches: Sequence[list[pa.RecordBatch]]) -> pd.Da
         "outside_map": rows < 0,
         "minor_is_ancestral": (ancestral == minor.str.upper()).to_numpy(),
     }
-    status = np.where(
-        fates == USED, np.select(list(rules.values()), list(rules), "ok"), np.array(FATES)[fates]
-    )
+    status = np.where(fates == USED, np.select(list(rules.values()), list(rules), "ok"), np.array(FATES)[fates])
     labels = sites[["position", "id", "ref", "alt"]]
     labels.insert(0, "contig", pd.array([contig.name for contig in cohort.contigs], "str").repeat(counts))
     return labels.assign(

@@ -21,9 +21,7 @@ def fit_thetas(cohort: Cohort) -> dict[str, Theta]:
     bases = {contig.name: contig.callable.bases for contig in cohort.contigs}
     pooled = _theta(np.sum(list(counts.values()), axis=0), sum(bases.values()), "pooled")
     return {
-        name: _theta(own, bases[name], "contig")
-        if own.mean() >= MIN_SINGLETONS or len(counts) == 1
-        else pooled
+        name: _theta(own, bases[name], "contig") if own.mean() >= MIN_SINGLETONS or len(counts) == 1 else pooled
         for name, own in counts.items()
     }
 

@@ -14,9 +14,7 @@ from f2age.commands.common import Group
 @click.version_option(__version__, prog_name="f2age")
 def main() -> None:
     """Date rare variants from unphased genotypes."""
-    os.environ.setdefault(
-        "OPENBLAS_NUM_THREADS", "1"
-    )  # --threads alone decides how many processors are used.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # --threads alone decides how many processors are used.
 
 
 for _module in pkgutil.iter_modules(__path__):

@@ -1,5 +1,6 @@
 """The few lines with which a run or a merge ends."""
 
+import json
 from typing import TYPE_CHECKING
 
 import click
@@ -10,13 +11,16 @@ if TYPE_CHECKING:
 
 def print_closing(result: "Result", output: str) -> None:
     run, counts = result.run, result.run["counts"]
-    for kind, texts in (("Note", run["reading"]["notes"]), ("Warning", run["warnings"])):
+    assert result.folder is not None
+    of_groups = json.loads((result.folder / "summary.json").read_text("utf-8"))["population_warnings"]
+    for kind, texts in (("Note", run["reading"]["notes"]), ("Warning", dict.fromkeys(run["warnings"] + of_groups))):
         for text in texts:
             click.echo(f"{kind}: {text}", err=True)
     doubletons, haplotypes = counts["doubletons"], counts["haplotypes"]
     lines = [
         f"Found {doubletons['total']:,} doubletons in {counts['samples']:,} samples. The {run['model']['name']} "
-        f"model dated {doubletons['dated']:,} of them, on {haplotypes['dated']:,} of {haplotypes['total']:,} haplotypes."
+        f"model dated {doubletons['dated']:,} of them, "
+        f"on {haplotypes['dated']:,} of {haplotypes['total']:,} haplotypes."
     ]
     if haplotypes["dated"]:
         lines.append(
@@ -26,11 +30,8 @@ def print_closing(result: "Result", output: str) -> None:
     lines.append(_tally("Doubletons left out or flagged", doubletons["fates"]))
     lines.append(_tally("Sites left out", counts["sites"]["fates"]))
     lines.append(_tally("Requested variants", counts.get("requests", {}).get("fates", {}), but=()))
-    assert result.folder is not None
     names = ("report.html", "haplotypes.tsv", "variants.tsv", "pairs.tsv", "run.json")
-    lines.append(
-        f"Results are in {output}: {', '.join(name for name in names if (result.folder / name).exists())}."
-    )
+    lines.append(f"Results are in {output}: {', '.join(name for name in names if (result.folder / name).exists())}.")
     click.echo("\n".join(filter(None, lines)), err=True)
 
 

@@ -17,6 +17,6 @@ from f2age.commands.common import FORCE, GENERATION_TIME, NO_REPORT, OUTPUT, THR
 @FORCE
 def command(results: tuple[str, ...], **options: Any) -> None:
     """Join runs on different contigs, and fit the genome-wide prior again."""
-    from f2age.results.merging import merge
+    from f2age.merging import merge
 
     print_closing(merge(results, **options), options["output"])

@@ -22,26 +22,18 @@ def _option(name: str, metavar: str, text: str, kind: type = str, *, multiple: b
 @_option("--populations", "FILE", "A population for each sample, for the summaries.")
 @_option("--samples", "FILE", "Use only these samples. Alleles are counted among them.")
 @click.option("--balance", is_flag=True, help="Draw equally many samples from each population.")
-@_option(
-    "--region", "REGION", "Date the doubletons in CONTIG or CONTIG:FIRST-LAST. Repeatable.", multiple=True
-)
+@_option("--region", "REGION", "Date the doubletons in CONTIG or CONTIG:FIRST-LAST. Repeatable.", multiple=True)
 @_option("--variants", "FILE", "Date these variants, given by position or ID, and answer every row.")
 @_option("--ends-from", "FILE", "Seek haplotype ends in this second call set. Repeatable.", multiple=True)
 @_option("--include", "BED", "Use only this sequence.")
 @_option("--exclude", "BED", "Leave out this sequence.")
 @click.option("--snps-only", is_flag=True, help="Leave out indels.")
-@_option(
-    "--keep", "KIND", "Keep filtered, symbolic, monomorphic or no-gt records. Repeatable.", multiple=True
-)
+@_option("--keep", "KIND", "Keep filtered, symbolic, monomorphic or no-gt records. Repeatable.", multiple=True)
 @_option("--min-call-rate", "P", "For a site to be a singleton or doubleton.  [default: 0.9]", float)
 @_option("--min-depth", "N", "Calls with a lower DP are missing.", int)
 @_option("--min-quality", "N", "Calls with a lower GQ are missing.", int)
-@_option(
-    "--max-gap", "BP", "A longer stretch with no site is a gap.  [default: from the sites' spacing]", int
-)
-@_option(
-    "--ancestral-field", "NAME", "INFO field of ancestral alleles, to flag minor alleles that are ancestral."
-)
+@_option("--max-gap", "BP", "A longer stretch with no site is a gap.  [default: from the sites' spacing]", int)
+@_option("--ancestral-field", "NAME", "INFO field of ancestral alleles, to flag minor alleles that are ancestral.")
 @_option("--singleton-power", "P", "The share of singletons that are detected.  [default: 1]", float)
 @_option("--level", "P", "Level of the limits.  [default: 0.95]", float)
 @_option("--error-rate", "P", "Refined model: the rate of wrong genotypes.  [default: estimated]", float)

@@ -18,8 +18,7 @@ def observed_haplotypes(contig: Contig, doubletons: pd.DataFrame) -> pd.DataFram
             "right": right,
             "length_bp": right - left,
             "length_cm": length_cm,
-            "singletons": contig.count_singletons(first, left, right)
-            + contig.count_singletons(second, left, right),
+            "singletons": contig.count_singletons(first, left, right) + contig.count_singletons(second, left, right),
             "status": pd.array(status, "str"),
         }
     )

@@ -30,13 +30,17 @@ class Populations:
             "allele frequencies, and are left out of the comparisons between populations."
         ]
 
+    def notes(self) -> list[str]:
+        text = f"{len(self.unknown):,} samples of the population file are not in use: {listing(self.unknown, 3)}."
+        return [text] if self.unknown else []
+
     def record(self) -> dict[str, list[str]]:
         return {"samples_without_population": self.unlabelled, "samples_only_in_file": self.unknown}
 
 
 def _spellings(known: Collection[str]) -> dict[str, str]:
     """Each name, also under the two ways that Unicode has of writing an accent."""
-    forms = {unicodedata.normalize(form, name): name for name in known for form in ("NFC", "NFD")}  # type: ignore[arg-type]
+    forms = {unicodedata.normalize(form, name): name for name in known for form in ("NFC", "NFD")}
     return forms | {name: name for name in known}
 
 
@@ -73,16 +77,12 @@ def read_samples(source: SampleSource, known: Collection[str]) -> list[str]:
     """The samples listed in a file or a sequence, each once. All must be among `known`."""
     names = _spellings(known)
     if isinstance(source, str) or hasattr(source, "__fspath__"):
-        column, _, rows = _sample_column(read_table(source), names)  # type: ignore[arg-type]
+        column, _, rows = _sample_column(read_table(source), names)
         listed = []
         for row, (line, cell) in enumerate(zip(rows.lines.to_pylist(), rows.texts(column), strict=True)):
             if line in names or cell in names:  # A line that is one name may hold spaces or commas.
                 listed.append(line if line in names else cell)
-            elif (
-                listed
-                or len(line.split()) == 1
-                or rows.delimiter in line.strip(rows.delimiter) != line.strip()
-            ):
+            elif listed or len(line.split()) == 1 or rows.delimiter in line.strip(rows.delimiter) != line.strip():
                 raise rows.error(
                     row,
                     f"the genotypes have no sample {cell!r}; they have {listing(known, 5)}. Correct or delete "
@@ -91,9 +91,7 @@ def read_samples(source: SampleSource, known: Collection[str]) -> list[str]:
     else:
         listed = [str(name) for name in source]
         if unknown := [name for name in listed if name not in names]:
-            raise InputError(
-                f"The genotypes have no sample {listing(unknown)}; they have {listing(known, 5)}."
-            )
+            raise InputError(f"The genotypes have no sample {listing(unknown)}; they have {listing(known, 5)}.")
     return list(dict.fromkeys(names[name] for name in listed))
 
 
@@ -124,7 +122,6 @@ def _read_population_file(path: PathLike, names: dict[str, str]) -> dict[str, st
     for row, (sample, group) in enumerate(zip(samples, groups, strict=True)):
         if sample and (group or sample in names) and given.setdefault(sample, group) != group:
             raise rows.error(
-                row,
-                f"sample {sample} is in {group!r} here and in {given[sample]!r} above. Keep one of the lines.",
+                row, f"sample {sample} is in {group!r} here and in {given[sample]!r} above. Keep one of the lines."
             )
     return given

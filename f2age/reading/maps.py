@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from f2age.reading.map_layout import Layout, parse_layout, parse_units, recognis
 from f2age.reading.names import match_contig
 from f2age.reading.text import TextTable, looks_numeric, read_table
 
-MapSource = PathLike | Sequence[PathLike] | pd.DataFrame
+MapSource: TypeAlias = PathLike | Sequence[PathLike] | pd.DataFrame
 RateSource = float | Mapping[str, float] | PathLike
 
 MAX_RATE = 1e-4  # per base per generation; yeast has 3e-6
@@ -127,9 +127,7 @@ def open_maps(
         if "contig" in layout:
             names, codes = rows.labels(layout.column("contig"))
             if UNNAMED in names:
-                rows.require(
-                    codes != names.index(UNNAMED), "names no contig. Fill it in, or delete the line."
-                )
+                rows.require(codes != names.index(UNNAMED), "names no contig. Fill it in, or delete the line.")
         else:
             name = _contig_in_name(path) if len(files) > 1 else contig or UNNAMED
             names, codes = [name], np.zeros(len(rows), int)
@@ -152,9 +150,7 @@ def constant_rates(source: RateSource) -> Maps:
         return Maps("--recombination-rate", {}, _checked_rate(source, "--recombination-rate"))
     if isinstance(source, Mapping):
         label = "recombination_rate"
-        rates = {
-            str(name): _checked_rate(rate, f"The rate of contig {name}") for name, rate in source.items()
-        }
+        rates = {str(name): _checked_rate(rate, f"The rate of contig {name}") for name, rate in source.items()}
     else:
         label, rates = str(source), {}
         _, rows = read_table(source).body(lambda row: len(row) > 1 and looks_numeric(row[1]))
@@ -179,10 +175,7 @@ def _checked_rate(rate: float, what: str) -> float:
 def _paths(source: MapSource) -> list[str]:
     if isinstance(source, pd.DataFrame):
         return []
-    return [
-        str(path)
-        for path in ([source] if isinstance(source, str) or hasattr(source, "__fspath__") else source)
-    ]
+    return [str(path) for path in ([source] if isinstance(source, str) or hasattr(source, "__fspath__") else source)]
 
 
 def _contig_in_name(path: Path) -> str:
@@ -191,12 +184,13 @@ def _contig_in_name(path: Path) -> str:
     return found.group() if found else path.name.split(".")[0]
 
 
-def _build(
-    table: TextTable, members: np.ndarray, layout: Layout, ne: float | None, cm: float | None
-) -> GeneticMap:
+def _build(table: TextTable, members: np.ndarray, layout: Layout, ne: float | None, cm: float | None) -> GeneticMap:
     """One contig's map. The cumulative column is used if there is one, and the rates if not."""
     rows = table[members]
     used = "distance" if "distance" in layout else "rate"
+    if used == "rate" and "end" in layout:  # An interval with no estimate is a hole.
+        known = ~np.isin(rows.texts(layout.column("rate")), ["na", "NA", "nan", "NaN"])
+        rows = rows[known] if known.any() else rows
     starts = _positions(rows, layout, "position")
     rows.require(np.diff(starts, prepend=0) >= 0, "lies before the line above. Sort the map by position.")
     values = rows.numbers(layout.column(used)) * layout.scale(used)
@@ -204,9 +198,7 @@ def _build(
         values[-1] = 0  # The last point's rate covers no bases, and is often left out.
     rows.require(~np.isnan(values), f"has no number for its {used}. Correct or delete the line.")
     if used == "distance":
-        rows.require(
-            np.diff(values, prepend=values[0]) >= 0, "makes the map run backwards. Correct or delete it."
-        )
+        rows.require(np.diff(values, prepend=values[0]) >= 0, "makes the map run backwards. Correct or delete it.")
     else:
         rows.require(values >= 0, "has a negative rate. Correct or delete the line.")
     if "end" in layout:
@@ -236,9 +228,7 @@ def _build(
             "or the map's total length in cM with --map-length."
         )
     elif ne is not None:
-        raise InputError(
-            f"--map-ne is for population-scaled rates. If {rows.path} has them, add --map-units."
-        )
+        raise InputError(f"--map-ne is for population-scaled rates. If {rows.path} has them, add --map-units.")
     rate = (cumulative[-1] - cumulative[0]) / span
     if not rate <= MAX_RATE:
         raise InputError(
@@ -314,9 +304,7 @@ def _from_stdpopsim(name: str) -> Maps:
             ) from None
         known = np.flatnonzero(~rates.missing)
         if len(known) == 0 or rates.total_mass == 0:
-            raise InputError(
-                f"{name} has no map for contig {contig}. Choose the other contigs with --region."
-            )
+            raise InputError(f"{name} has no map for contig {contig}. Choose the other contigs with --region.")
         positions = rates.position[known[0] : known[-1] + 2]
         return GeneticMap(positions, rates.get_cumulative_mass(positions), {"file": name})
 

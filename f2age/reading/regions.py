@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from f2age.intervals import LAST_POSITION, NOWHERE, Intervals
 from f2age.reading.names import match_contig
 from f2age.reading.text import looks_numeric, read_table
 
-BedSource = PathLike | pd.DataFrame
+BedSource: TypeAlias = PathLike | pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -41,13 +42,9 @@ def read_bed(source: BedSource) -> Regions:
     """A BED file, or a table of contig, start and end. Either counts from 0; the result is in VCF positions."""
     if isinstance(source, pd.DataFrame):
         if not {"contig", "start", "end"} <= set(source.columns):
-            raise InputError(
-                f"A mask table needs the columns contig, start and end. It has {listing(source)}."
-            )
+            raise InputError(f"A mask table needs the columns contig, start and end. It has {listing(source)}.")
         starts, stops = source["start"].to_numpy(np.int64), source["end"].to_numpy(np.int64)
-        return Regions.gather(
-            "the mask table", source["contig"].astype(str).to_numpy(), starts + 1, stops + 1
-        )
+        return Regions.gather("the mask table", source["contig"].astype(str).to_numpy(), starts + 1, stops + 1)
     table = read_table(source, spaces_split=True)
     table = table[~np.isin(table.texts(0), ["track", "browser"])]
     if len(table) == 0:
@@ -82,9 +79,7 @@ def parse_regions(texts: Sequence[str], contigs: Sequence[str] = ()) -> Regions:
                 first = int(found[1])
                 last = int(found[3]) if found[3] else last if found[2] else first
             if not found or not name or last < first:
-                raise InputError(
-                    f"--region {text!r} is not a region. Write such as 20 or 20:1000000-4000000."
-                )
+                raise InputError(f"--region {text!r} is not a region. Write such as 20 or 20:1000000-4000000.")
         names.append(name)
         starts.append(first)
         stops.append(last + 1)

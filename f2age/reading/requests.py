@@ -33,7 +33,7 @@ def read_requests(source: VariantSource) -> pd.DataFrame:
     """
     if not (isinstance(source, str) or hasattr(source, "__fspath__")):
         return pd.DataFrame([_from_text(str(text)) for text in source], columns=_COLUMNS)
-    table = read_table(source, spaces_split=True)  # type: ignore[arg-type]
+    table = read_table(source, spaces_split=True)
     columns: dict[str, int] = {}
     for row in range(min(len(table), 20)):
         if found := _named_columns(table.row(row)):
@@ -53,9 +53,7 @@ def read_requests(source: VariantSource) -> pd.DataFrame:
             requests.append(_from_text(named.get("id") or cells[0]))
             continue
         if not (0 <= positions[row] < LAST_POSITION and named["contig"]):
-            raise table.error(
-                row, f"{' '.join(cells)[:80]!r} has no contig and whole position. Correct the line."
-            )
+            raise table.error(row, f"{' '.join(cells)[:80]!r} has no contig and whole position. Correct the line.")
         contig, position = named["contig"], int(positions[row])
         ref, alt = named.get("ref", "").upper(), named.get("alt", "").upper()
         text = f"{contig}:{position}" + (f":{ref}:{alt}" if alt else "")
@@ -94,11 +92,4 @@ def _from_text(text: str) -> tuple[str, str, int, str, str, str]:
     found = _JOINED.fullmatch(text)
     if not found:
         return text, "", -1, text, "", ""
-    return (
-        text,
-        found[1],
-        int(found[2].replace(",", "")),
-        text,
-        (found[3] or "").upper(),
-        (found[4] or "").upper(),
-    )
+    return (text, found[1], int(found[2].replace(",", "")), text, (found[3] or "").upper(), (found[4] or "").upper())

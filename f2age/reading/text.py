@@ -53,10 +53,7 @@ class TextTable:
     def __getitem__(self, rows: slice | np.ndarray) -> "TextTable":
         chosen = np.arange(len(self))[rows]
         return replace(
-            self,
-            lines=self.lines.take(chosen),
-            cells=self.cells.take(chosen),
-            line_numbers=self.line_numbers[chosen],
+            self, lines=self.lines.take(chosen), cells=self.cells.take(chosen), line_numbers=self.line_numbers[chosen]
         )
 
     def row(self, index: int) -> list[str]:
@@ -144,9 +141,7 @@ def read_table(path: PathLike, *, spaces_split: bool = False) -> TextTable:
         raise InputError(f"{path} has no rows of data. Check that this is the right file, and whole.")
     comments = [content[int(row)].as_py().lstrip("# ") for row in np.flatnonzero(comment[: rows[0]])[-100:]]
     lines = pc.utf8_trim(lines.take(rows), " \xa0\ufeff")
-    delimiter = _delimiter(
-        lines.take(np.linspace(0, len(rows) - 1, min(len(rows), 200), dtype=int)).to_pylist()
-    )
+    delimiter = _delimiter(lines.take(np.linspace(0, len(rows) - 1, min(len(rows), 200), dtype=int)).to_pylist())
     cells = _split(lines, delimiter, spaces_split)
     return TextTable(str(path), lines, cells, rows + 1, delimiter, comments)
 

@@ -5,14 +5,14 @@ from typing import Any
 import pandas as pd
 
 from f2age.cohort.screening import FATES
-from f2age.results.tables import Tables
+from f2age.results.tables import Tables, summed
 
 
 def count_fates(tables: Tables) -> dict[str, Any]:
     """In each group, the counts under `fates` add up to `total`."""
     contigs, variants, haplotypes = tables["contigs"], tables["variants"], tables["haplotypes"]
     sites = {fate: int(contigs[f"sites_{fate}"].sum()) for fate in FATES}
-    spectrum = sum(contigs["spectrum"])
+    spectrum = summed(contigs, "spectrum")
     dated = variants[variants["_row"] >= 0].drop_duplicates("_row")
     pairs, within_map = int(contigs["doubletons_two_individuals"].sum()), len(tables["evidence"])
     left_out = {
@@ -22,17 +22,9 @@ def count_fates(tables: Tables) -> dict[str, Any]:
     }
     counts = {
         "samples": len(tables["samples"]),
-        "sites": {
-            "total": sum(sites.values()),
-            "fates": sites,
-            "outside_map": int(contigs["sites_outside_map"].sum()),
-        },
+        "sites": {"total": sum(sites.values()), "fates": sites, "outside_map": int(contigs["sites_outside_map"].sum())},
         "singletons": int(spectrum[1]),
-        "doubletons": {
-            **_tally(dated),
-            "total": int(spectrum[2]),
-            "fates": _tally(dated)["fates"] | left_out,
-        },
+        "doubletons": {**_tally(dated), "total": int(spectrum[2]), "fates": _tally(dated)["fates"] | left_out},
         "haplotypes": _tally(haplotypes),
     }
     return counts | ({"requests": _tally(variants)} if "request" in variants else {})

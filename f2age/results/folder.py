@@ -31,13 +31,7 @@ class OutputFolder:
     """
 
     def __init__(
-        self,
-        path: PathLike,
-        marker: str,
-        *,
-        force: bool,
-        derived: Sequence[str] = (),
-        expected: Sequence[str] = (),
+        self, path: PathLike, marker: str, *, force: bool, derived: Sequence[str] = (), expected: Sequence[str] = ()
     ) -> None:
         self._given, self.path = path, Path(path).absolute()
         self._marker, self._force, self._derived, self._expected = marker, force, derived, expected
@@ -53,9 +47,7 @@ class OutputFolder:
         try:
             self._move_into_place()
             if not self._force and self._listed(self._marker) is not None:
-                raise InputError(
-                    f"{self._given} already holds a result. Name another folder, or add --force."
-                )
+                raise InputError(f"{self._given} already holds a result. Name another folder, or add --force.")
             self._require_room([self._marker, *self._expected])
             shutil.rmtree(self.staging, ignore_errors=True)
             self.staging.mkdir()
@@ -74,10 +66,7 @@ class OutputFolder:
         """The folder for finished tasks, which is empty unless an unfinished run had the same key."""
         folder, self._has_tasks = self._work / "tasks" / key, True
         folder.mkdir(parents=True, exist_ok=True)
-        for stale in [
-            *(other for other in folder.parent.iterdir() if other != folder),
-            *folder.glob("partial-*"),
-        ]:
+        for stale in [*(other for other in folder.parent.iterdir() if other != folder), *folder.glob("partial-*")]:
             shutil.rmtree(stale, ignore_errors=True)
         return folder
 
@@ -114,9 +103,7 @@ class OutputFolder:
         plan_file.unlink()
 
     def _staged(self) -> list[str]:
-        return sorted(
-            path.relative_to(self.staging).as_posix() for path in self.staging.rglob("*") if path.is_file()
-        )
+        return sorted(path.relative_to(self.staging).as_posix() for path in self.staging.rglob("*") if path.is_file())
 
     def _listed(self, marker: str) -> list[str] | None:
         """A marker and its files, or None if the product wrote no such marker here."""

@@ -14,15 +14,7 @@ from f2age.results.result import Result, stored_table
 from f2age.settings import Settings, as_list, flag
 from f2age.workers import Workers
 
-_OF_THE_RUN_ONLY = (
-    "recombination_rate",
-    "map_layout",
-    "map_units",
-    "map_ne",
-    "map_length",
-    "variants",
-    "exclude",
-)
+_OF_THE_RUN_ONLY = ("recombination_rate", "map_layout", "map_units", "map_ne", "map_length", "variants", "exclude")
 
 
 def reopen_cohort(
@@ -48,7 +40,7 @@ def reopen_cohort(
     options["samples"] = list(samples or result.samples["sample"])
     roles = {"genotypes": genotypes, "ends_from": ends_from}
     sources = [as_list(given) or _recorded_paths(result, role) for role, given in roles.items()]
-    inputs = open_inputs(*sources, Settings(**options))
+    inputs = open_inputs(sources[0], sources[1], Settings(**options))
     if verify:
         recorded = {one.get("sha256") for one in result.run["inputs"]}
         from_files = {one["role"] for one in result.run["inputs"] if Path(one["path"]).is_absolute()}
@@ -66,7 +58,5 @@ def _recorded_paths(result: Result, role: str) -> list[Path]:
     paths = [path for path in paths if path.suffix not in (".pvar", ".psam", ".zst", ".bim", ".fam")]
     for path in paths:
         if not (path.is_absolute() and (path.is_file() or path.is_dir())):
-            raise InputError(
-                f"The run read {path}, which is not there now. Say where it is with {flag(role)}."
-            )
+            raise InputError(f"The run read {path}, which is not there now. Say where it is with {flag(role)}.")
     return paths

@@ -17,6 +17,7 @@ from f2age.results.folder import WORK, finish_publishing
 
 FORMAT_VERSION = 1
 MARKER = "run.json"
+SUMMARY_MARKER = "summary.json"  # lists the files that are derived from a result
 EXPORTED = ("haplotypes", "variants", "samples")
 _ROW_GROUP = 2**16
 
@@ -63,17 +64,13 @@ def load(folder: PathLike) -> Result:
     path = Path(folder).absolute()
     finish_publishing(path, MARKER)
     if not (path / MARKER).is_file():
-        remedy = (
-            "Run the same command again to finish it." if (path / WORK).exists() else "Name a run's folder."
-        )
+        remedy = "Run the same command again to finish it." if (path / WORK).exists() else "Name a run's folder."
         raise InputError(f"{folder} has no {MARKER}, so it holds no whole result. {remedy}")
     try:
         run = json.loads((path / MARKER).read_text("utf-8"))
         newer = run["format_version"] > FORMAT_VERSION
     except (ValueError, KeyError, TypeError):
-        raise InputError(
-            f"{path / MARKER} is damaged, or not f2age's. Copy the result again, or rerun."
-        ) from None
+        raise InputError(f"{path / MARKER} is damaged, or not f2age's. Copy the result again, or rerun.") from None
     if newer:
         raise InputError(
             f"{folder} is in result format {run['format_version']}, and this f2age reads formats up to "

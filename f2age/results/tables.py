@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from f2age.inputs import Inputs
 from f2age.intervals import EVERYWHERE, Intervals
 from f2age.models.base import AgeModel
 from f2age.models.limits import AGE_COLUMNS
+from f2age.models.published.overshoot import moments
 from f2age.reading.maps import map_table
 
 Tables = dict[str, pd.DataFrame]
@@ -24,25 +26,14 @@ Tables = dict[str, pd.DataFrame]
 _OVERSHOOT_DRAWS = 4000
 _VARIANT_COLUMNS = ["contig", "position", "id", "ref", "alt", "sample1", "sample2", "status", *AGE_COLUMNS]
 _OBSERVED = ["left", "right", "length_bp", "length_cm", "singletons"]
-_HAPLOTYPE_COLUMNS = [
-    "contig",
-    "sample1",
-    "sample2",
-    "position",
-    *_OBSERVED,
-    "doubletons",
-    "status",
-    *AGE_COLUMNS,
-]
+_HAPLOTYPE_COLUMNS = ["contig", "sample1", "sample2", "position", *_OBSERVED, "doubletons", "status", *AGE_COLUMNS]
 
 
 def cohort_tables(cohort: Cohort, inputs: Inputs) -> Tables:
     lengths = {name: length for source in inputs.genotypes for name, length in source.lengths.items()}
     contigs = pd.DataFrame(cohort.each_contig(lambda contig: _contig_row(cohort, contig, lengths)))
     groups = inputs.populations.of_sample if inputs.populations else {}
-    labels = pd.DataFrame(
-        {"sample": inputs.samples, "population": map(groups.get, inputs.samples)}, dtype="str"
-    )
+    labels = pd.DataFrame({"sample": inputs.samples, "population": map(groups.get, inputs.samples)}, dtype="str")
     masks = {
         one.name: (inputs.include[one.name] if inputs.include else EVERYWHERE)
         - (inputs.exclude[one.name] if inputs.exclude else ~EVERYWHERE)
@@ -77,6 +68,7 @@ def _contig_row(cohort: Cohort, contig: Contig, lengths: Mapping[str, int]) -> d
         "gaps": max(len(contig.segments) - 1, 0),
         "markers": contig.markers.size("marker_positions"),
         "overshoot_cm": 100 * np.median(overshoots) if len(overshoots) else np.nan,
+        "overshoot_moments": moments(overshoots),
         "has_singletons": contig.has_singletons,
         **{f"sites_{fate}": sequence.facts["sites"][fate] for fate in FATES},
         "sites_outside_map": sum(int((~contig.mapped.contains(some)).sum()) for some in positions),
@@ -88,11 +80,16 @@ def _contig_row(cohort: Cohort, contig: Contig, lengths: Mapping[str, int]) -> d
     }
 
 
+def summed(contigs: pd.DataFrame, name: str) -> np.ndarray:
+    """The sum over contigs of a column of lists."""
+    return reduce(np.add, contigs[name])
+
+
 def sample_table(labels: pd.DataFrame, contigs: pd.DataFrame) -> pd.DataFrame:
     """Each sample's totals over the contigs. `_index` is its place among the sorted names."""
     index = np.argsort(np.argsort(labels["sample"].to_numpy(object)))
     singletons, missing, heterozygous = (
-        sum(contigs[name])[index] for name in ("singletons", "missing", "heterozygous")
+        summed(contigs, name)[index] for name in ("singletons", "missing", "heterozygous")
     )
     sites = contigs["sites_used"].sum()
     return labels[["sample", "population"]].assign(
@@ -130,9 +127,7 @@ def chosen_sites(cohort: Cohort, inputs: Inputs, skipped: list[str], passed_over
         if requests is None:
             sites = sites[~outside].reset_index(drop=True)
         if sites.empty:
-            spans = [
-                f"{one.name}:{one.map.positions[0]:.0f}-{one.map.positions[-1]:.0f}" for one in cohort.contigs
-            ]
+            spans = [f"{one.name}:{one.map.positions[0]:.0f}-{one.map.positions[-1]:.0f}" for one in cohort.contigs]
             raise InputError(
                 f"--region holds no doubleton. Choose a wider one within the data: {', '.join(spans[:8])}."
             )
@@ -167,9 +162,7 @@ def concluded_tables(
         _second=leftmost["second"].to_numpy(),
         _row=haplotypes.get("_row", leftmost.index.to_numpy()),
     )
-    haplotypes = haplotypes.take(np.unique(evidence["haplotype"].to_numpy()[rows[rows >= 0]])).reset_index(
-        drop=True
-    )
+    haplotypes = haplotypes.take(np.unique(evidence["haplotype"].to_numpy()[rows[rows >= 0]])).reset_index(drop=True)
     if (unseen := haplotypes["status"] == "absent_sample").any():
         for name in _OBSERVED:
             haplotypes[name] = haplotypes[name].astype(float if name == "length_cm" else "Int64").mask(unseen)

@@ -86,7 +86,10 @@ def test_order_phase_ref_chunks_and_threads_change_nothing(case, seed, memory, t
 
 def test_the_fitted_overshoot_does_not_depend_on_sample_order():
     calls, positions = cohort()
-    one, other = date((calls, positions), overshoot=None), date((calls[:, ::-1], positions, names(30)[::-1]), overshoot=None)
+    one, other = (
+        date((calls, positions), overshoot=None),
+        date((calls[:, ::-1], positions, names(30)[::-1]), overshoot=None),
+    )
     assert one.run["fitted"] == other.run["fitted"]
 
 
@@ -99,7 +102,10 @@ def test_haplotypes_that_cross_a_cut_between_tasks_come_out_the_same(monkeypatch
 
 def test_individuals_and_contigs_with_few_singletons_are_pooled():
     calls, positions = cohort()
-    pieces = [f2age.GenotypeArray(calls[at : at + 100], positions[at : at + 100], contig=f"s{at}") for at in range(0, 4000, 100)]
+    pieces = [
+        f2age.GenotypeArray(calls[at : at + 100], positions[at : at + 100], contig=f"s{at}")
+        for at in range(0, 4000, 100)
+    ]
     fitted = pd.DataFrame(date(pieces, overshoot=None).run["fitted"]).T
     assert set(fitted["overshoot_source"]) == set(fitted["theta_source"]) == {"pooled"}
     assert fitted["overshoot_rate"].nunique() == 1
@@ -123,7 +129,7 @@ _intervals = st.lists(st.tuples(st.integers(0, 60), st.integers(0, 60)), max_siz
 
 @given(_intervals, _intervals)
 def test_intervals_behave_as_sets_of_bases(one, other):
-    a, b, first, second = Intervals.union(*one), Intervals.union(*other), naive.bases(*one), naive.bases(*other)
+    a, b, first, second = (Intervals.union(*one), Intervals.union(*other), naive.bases(*one), naive.bases(*other))
     for ours, expected in ((a | b, first | second), (a & b, first & second), (a - b, first - second)):
         assert list(ours.position_of(np.arange(ours.bases))) == sorted(expected)
         assert list(ours.contains(np.arange(62))) == [base in expected for base in range(62)]

@@ -109,7 +109,11 @@ def test_stored_likelihoods_are_the_models():
 
 @pytest.mark.parametrize(
     ("table", "words"),
-    [(one().drop(columns="background"), "no column background"), (one(-1), "negative"), (one(singletons=0.5), "fraction")],
+    [
+        (one().drop(columns="background"), "no column background"),
+        (one(-1), "negative"),
+        (one(singletons=0.5), "fraction"),
+    ],
 )
 def test_bad_tables(table, words):
     with pytest.raises(f2age.InputError, match=words):

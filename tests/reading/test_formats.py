@@ -6,7 +6,19 @@ import sys
 
 import numpy as np
 import pytest
-from cohorts import RATES, assert_same_haplotypes, baseline, cohort, date, names, program, read_tsv, records, trees, write_vcf
+from cohorts import (
+    RATES,
+    assert_same_haplotypes,
+    baseline,
+    cohort,
+    date,
+    names,
+    program,
+    read_tsv,
+    records,
+    trees,
+    write_vcf,
+)
 
 import f2age
 
@@ -41,13 +53,25 @@ def test_plain_gzip_and_windows_line_ends(vcf, expected, tmp_path):
 
 @pytest.mark.parametrize("name", ["set.pgen", "set.psam", "set"])
 def test_pgen(vcf, expected, tmp_path, name):
-    program("plink2", "--vcf", vcf, "--memory", 640, "--make-pgen", *["vzs"] * (name == "set"), "--out", tmp_path / "set")
+    program(
+        "plink2", "--vcf", vcf, "--memory", 640, "--make-pgen", *["vzs"] * (name == "set"), "--out", tmp_path / "set"
+    )
     assert_same_haplotypes(date(tmp_path / name), expected)
 
 
 def test_bed(vcf, expected, tmp_path):
     program("bcftools", "norm", "-m-", "-o", tmp_path / "split.vcf", vcf)
-    program("plink2", "--vcf", tmp_path / "split.vcf", "--var-filter", "--memory", 640, "--make-bed", "--out", tmp_path / "set")
+    program(
+        "plink2",
+        "--vcf",
+        tmp_path / "split.vcf",
+        "--var-filter",
+        "--memory",
+        640,
+        "--make-bed",
+        "--out",
+        tmp_path / "set",
+    )
     assert_same_haplotypes(date(tmp_path / "set.bed"), expected)
 
 
@@ -113,7 +137,11 @@ def test_contig_names_are_text_in_one_file_or_many(tmp_path):
     calls, positions = cohort()
     contigs = ["2L", "23", "scaffold_100", "X", "007"]
     parts = [records(calls[:1500], positions[:1500], contig) for contig in contigs]
-    joined = date(write_vcf(tmp_path / "all.vcf", sum(parts, [])), output=tmp_path / "out", no_report=True)
+    joined = date(
+        write_vcf(tmp_path / "all.vcf", [row for part in parts for row in part]),
+        output=tmp_path / "out",
+        no_report=True,
+    )
     assert list(joined.haplotypes["contig"].unique()) == contigs
     assert joined.haplotypes.groupby("contig")["tmrca"].median().nunique() == 1
     assert_same_haplotypes(date([write_vcf(tmp_path / f"{at}.vcf", part) for at, part in enumerate(parts)]), joined)
@@ -128,7 +156,11 @@ def test_a_bgzip_file_that_is_cut_leaves_no_result(vcf, tmp_path, kind, where):
     data, edges = path.read_bytes(), [0]
     while edges[-1] < len(data):
         edges.append(edges[-1] + int.from_bytes(data[edges[-1] + 16 : edges[-1] + 18], "little") + 1)
-    cuts = {"edge": data[: edges[3]], "inside": data[: edges[3] + 99], "middle lost": data[: edges[3] + 99] + data[edges[4] :]}
+    cuts = {
+        "edge": data[: edges[3]],
+        "inside": data[: edges[3] + 99],
+        "middle lost": data[: edges[3] + 99] + data[edges[4] :],
+    }
     path.write_bytes(cuts[where])
     with pytest.raises(f2age.InputError, match=r"cut is cut short or damaged"):
         date(path, output=tmp_path / "out")
@@ -153,5 +185,16 @@ def test_plink_males_are_haploid_on_x(tmp_path):
     calls, positions = cohort()
     vcf = write_vcf(tmp_path / "a.vcf", records(calls, positions) + records(calls, positions, "X"))
     (tmp_path / "sex").write_text("#IID SEX\ntsk_3 1\n")
-    program("plink2", "--vcf", vcf, "--update-sex", tmp_path / "sex", "--memory", 640, "--make-pgen", "--out", tmp_path / "set")
+    program(
+        "plink2",
+        "--vcf",
+        vcf,
+        "--update-sex",
+        tmp_path / "sex",
+        "--memory",
+        640,
+        "--make-pgen",
+        "--out",
+        tmp_path / "set",
+    )
     assert "tsk_3" in date(tmp_path / "set.pgen").run["reading"]["skipped"]["X"]

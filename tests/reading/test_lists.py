@@ -50,7 +50,8 @@ def test_samples_on_one_side_only_are_named_and_a_conflict_stops(write):
     result = date(cohort(), populations=write("tsk_0 A\ntsk_1 B\ntsk_1 B\nghost B\n"))
     assert result.run["reading"]["samples_only_in_file"] == ["ghost"]
     assert result.run["reading"]["samples_without_population"] == names(30)[2:]
-    assert warned(result, "28 samples have no population: tsk_2") and warned(result, "ghost")
+    assert warned(result, "28 samples have no population: tsk_2")
+    assert "ghost" in result.run["reading"]["notes"][0]
     with pytest.raises(f2age.InputError, match=r"list.txt, line 3: sample tsk_0 is in 'B' here and in 'A'"):
         date(cohort(), populations=write("tsk_0 A\ntsk_1 B\ntsk_0 B\n"))
 
@@ -63,7 +64,9 @@ def test_labels_stay_text_through_a_stored_result(tmp_path):
     assert list(stored.samples["sample"]) == samples
     assert set(SAMPLES) <= set(stored.haplotypes["sample1"])
     assert read_populations(tmp_path / "out/samples.tsv", samples).of_sample == GROUPS
-    cells = [cell for path in (tmp_path / "out").glob("*.tsv") for cell in path.read_text().replace("\n", "\t").split("\t")]
+    cells = [
+        cell for path in (tmp_path / "out").glob("*.tsv") for cell in path.read_text().replace("\n", "\t").split("\t")
+    ]
     assert "'=1+1" in cells and not any(cell.startswith("=") for cell in cells)
 
 
@@ -100,8 +103,20 @@ def test_every_requested_variant_is_answered(tmp_path, write):
     dated = baseline().variants.dropna(subset="tmrca").iloc[[50, 5]]
     rows[np.searchsorted(positions, dated["position"].iloc[1])][2] = "rs1;rs2"
     first, common, single = dated["position"].iloc[0], positions[counts == 20][0], positions[counts == 1][0]
-    asked = [f"chr1\t{first}", "rs2", f"1:{common}", f"1\t{single}\tA\tC", "rs404", "1:1", f"1:{first}:A:G", "9:5", "rs2"]
-    result = date(write_vcf(tmp_path / "a.vcf", rows), variants=write("\n".join(asked)), output=tmp_path / "out", no_report=True)
+    asked = [
+        f"chr1\t{first}",
+        "rs2",
+        f"1:{common}",
+        f"1\t{single}\tA\tC",
+        "rs404",
+        "1:1",
+        f"1:{first}:A:G",
+        "9:5",
+        "rs2",
+    ]
+    result = date(
+        write_vcf(tmp_path / "a.vcf", rows), variants=write("\n".join(asked)), output=tmp_path / "out", no_report=True
+    )
     answers = result.variants
     assert list(answers["status"]) == [
         "ok", "ok", "not_doubleton", "singleton", "not_found", "not_found", "other_alleles", "not_found", "ok",
@@ -109,7 +124,9 @@ def test_every_requested_variant_is_answered(tmp_path, write):
     assert list(answers["allele_count"][:4]) == [2, 2, 20, 1]
     assert answers["id"][4] == answers["request"][4] == "rs404" and answers["position"][5] == 1
     np.testing.assert_array_equal(answers[AGES][:2], dated[AGES])
-    assert len(result.haplotypes) == 2 and list(result.likelihoods.notna().all(axis=1)) == list(answers["tmrca"].notna())
+    assert len(result.haplotypes) == 2 and list(result.likelihoods.notna().all(axis=1)) == list(
+        answers["tmrca"].notna()
+    )
     assert len((tmp_path / "out/variants.tsv").read_text().splitlines()) == 1 + len(asked)
 
 
@@ -121,7 +138,7 @@ def test_a_list_with_no_doubleton_is_answered_too(tmp_path):
 def test_bed_files(write):
     text = "track name=x\nchrom,start,end\nchr1,0,10\nchr1,5,20\nchr2,7,7\n"
     assert read_bed(write(text))["1"].contains([0, 1, 20, 21]).tolist() == [False, True, True, False]
-    with pytest.raises(f2age.InputError, match="line 2: .* ends before it starts"):
+    with pytest.raises(f2age.InputError, match=r"line 2: .* ends before it starts"):
         read_bed(write("1 0 10\n1 30 20\n"))
     with pytest.raises(f2age.InputError, match="shares no contig with the genotypes: it has 9, and they have 1"):
         date(cohort(), exclude=write("9 0 10\n"))
@@ -146,7 +163,7 @@ def test_a_centromere_is_no_evidence_of_sharing(how):
     calls, positions = cohort()
     moved = positions + 3_000_000 * (positions > 1_000_000)
     mask = pd.DataFrame([{"contig": "1", "start": 1_000_000, "end": 4_000_000}]) if how == "masked" else None
-    result, whole = date((calls, moved), overshoot=None, exclude=mask), date((calls, positions), overshoot=None)
+    result, whole = (date((calls, moved), overshoot=None, exclude=mask), date((calls, positions), overshoot=None))
     assert result.run["checks"]["censoring"]["gaps"] == 1
     assert result.haplotypes["length_bp"].max() < 1_000_000
     assert result.haplotypes["tmrca"][result.haplotypes["status"] == "gap"].isna().all()
@@ -159,7 +176,9 @@ def test_a_centromere_is_no_evidence_of_sharing(how):
 def test_ends_from_several_files_with_fewer_samples(tmp_path):
     calls, positions = cohort()
     rows = records(calls[:, :4:-1], positions, "chr1")
-    files = [write_vcf(tmp_path / f"{at}.vcf", part, names(30)[:4:-1]) for at, part in enumerate([rows[:2000], rows[2000:]])]
+    files = [
+        write_vcf(tmp_path / f"{at}.vcf", part, names(30)[:4:-1]) for at, part in enumerate([rows[:2000], rows[2000:]])
+    ]
     result, whole = date((calls, positions), ends_from=files), baseline().variants
     absent = whole["sample1"].isin(names(5))
     assert set(result.variants["status"][absent]) == {"absent_sample"} and result.variants["tmrca"][absent].isna().all()

@@ -15,7 +15,10 @@ TABLE = pd.DataFrame({"contig": "1", "position": POSITIONS, "cm": CM})
 
 def lines(template, header=None, rows=5, contig="1"):
     values = zip(POSITIONS[:rows], [*POSITIONS[1:], 0], RATES, CM, [*CM[1:], 0], strict=False)
-    body = [template.format(c=contig, p=p, end=end, r=r, per_base=r * 1e-8, cm=cm, next=nxt, m=cm / 100) for p, end, r, cm, nxt in values]
+    body = [
+        template.format(c=contig, p=p, end=end, r=r, per_base=r * 1e-8, cm=cm, next=nxt, m=cm / 100)
+        for p, end, r, cm, nxt in values
+    ]
     return "\n".join([header] * bool(header) + body) + "\n"
 
 
@@ -126,7 +129,9 @@ def test_flat_stretches_keep_their_haplotypes():
 def test_a_maps_end_is_a_contig_end():
     calls, positions = cohort()
     result = date((calls, positions), map=TABLE[1:4])
-    assert result.run["counts"]["sites"]["outside_map"] == pytest.approx(((positions < 4e5) | (positions > 1.3e6)).sum(), abs=30)
+    assert result.run["counts"]["sites"]["outside_map"] == pytest.approx(
+        ((positions < 4e5) | (positions > 1.3e6)).sum(), abs=30
+    )
     assert warned(result, "another build")
     variants, haplotypes = result.variants, result.haplotypes
     assert ((variants["status"] == "outside_map") == ~variants["position"].between(400_000, 1_300_000)).all()
@@ -159,7 +164,7 @@ def test_a_stdpopsim_map(monkeypatch):
         ("formats/hapmap4col", 108.27),
         ("formats/impute3col", 110.21),
         ("formats/plink", 108.27),
-        ("formats/eagle", 74.1),
+        ("formats/eagle", 75.12),
         ("formats/bedgraph", 74.5),
         ("alternative/hinch2011_AA.chr20", 107.6),
         ("alternative/hinch2011_AA.chr22", 69.0),

@@ -47,7 +47,10 @@ def test_a_missing_or_half_call_never_ends_a_haplotype(rows, run, missing):
 def test_depth_and_quality_thresholds(rows, run, field, option):
     one, row, column = a_haplotype()
     assert_same_haplotypes(run(rows, **{option: 10}))
-    rows[row][8:] = [f"GT:{field}", *(f"{call}:{0 if at == column else 30}" for at, call in enumerate(rows[row][9:], 9))]
+    rows[row][8:] = [
+        f"GT:{field}",
+        *(f"{call}:{0 if at == column else 30}" for at, call in enumerate(rows[row][9:], 9)),
+    ]
     meta = [f'##FORMAT=<ID={field},Number=1,Type=Integer,Description="">']
     assert_same_haplotypes(run(rows, meta))
     assert right_end(run(rows, meta, **{option: 10}), one) > one["right"]
@@ -167,7 +170,12 @@ def test_records_out_of_order(rows, run):
 
 @pytest.mark.parametrize(
     ("column", "cell", "words"),
-    [(1, "12x", "line 105"), (20, "0/x", "line 105"), (20, "0/1\t0/0", "line 105: the record has 40"), (20, "0/2", "allele 2")],
+    [
+        (1, "12x", "line 105"),
+        (20, "0/x", "line 105"),
+        (20, "0/1\t0/0", "line 105: the record has 40"),
+        (20, "0/2", "allele 2"),
+    ],
 )
 def test_a_bad_line_is_named(rows, run, column, cell, words):
     rows[100][column] = cell

@@ -110,7 +110,7 @@ def test_the_fast_path_equals_htslib(scratch, rows, chunk_calls):
             for *alleles, _ in record.genotypes:
                 missing = max(alleles) < 0 or (len(alleles) == 2 and min(alleles) < 0)
                 dosages.append(-1 if missing else alleles.count(number) if len(alleles) == 2 else -2)
-            labels = record.CHROM, record.start + 1, record.ID or ".", record.REF, alt, record.INFO.get("AA", "")
+            labels = (record.CHROM, record.start + 1, record.ID or ".", record.REF, alt, record.INFO.get("AA", ""))
             expected.append((*labels, record.FILTER is None, True, dosages))
     assert list(zip(*(getattr(ours, field.name).tolist() for field in fields(ours)), strict=True)) == expected
 

@@ -45,9 +45,7 @@ class PublishedModel(AgeModel):
 
     def fit(self, cohort: Cohort) -> Fit:
         if self.clocks == "singletons" and not any(contig.has_singletons for contig in cohort.contigs):
-            raise InputError(
-                "--clocks singletons needs singletons, and these data lack them. Use --clocks length."
-            )
+            raise InputError("--clocks singletons needs singletons, and these data lack them. Use --clocks length.")
         if self.overshoot is None:
             overshoots = fit_overshoots(cohort)
         else:
@@ -71,9 +69,7 @@ class PublishedModel(AgeModel):
         overshoot, theta = parameters
         first, second = doubletons["first"].to_numpy(), doubletons["second"].to_numpy()
         found, call_rates = observed_haplotypes(contig, doubletons), contig.call_rates()
-        bases = (
-            contig.callable_bases(found["left"].to_numpy(), found["right"].to_numpy()) * contig.has_singletons
-        )
+        bases = contig.callable_bases(found["left"].to_numpy(), found["right"].to_numpy()) * contig.has_singletons
         return found.assign(
             callable_bp=bases * (call_rates[first] + call_rates[second]) / 2,
             background=bases * (theta[first] + theta[second]),
@@ -85,9 +81,7 @@ class PublishedModel(AgeModel):
         distinct, rows = self._distinct(evidence)
         return self._evaluate(distinct, ages)[rows]
 
-    def estimate(
-        self, evidence: pd.DataFrame, log_likelihoods: np.ndarray | None, level: float
-    ) -> pd.DataFrame:
+    def estimate(self, evidence: pd.DataFrame, log_likelihoods: np.ndarray | None, level: float) -> pd.DataFrame:
         """Searches a finer and wider grid than the one that is stored."""
         distinct, rows = self._distinct(evidence)
         found = likelihood_estimates(_SEARCHED, self._evaluate(distinct, _SEARCHED), level)
@@ -112,9 +106,7 @@ class PublishedModel(AgeModel):
     def _evaluate(self, distinct: np.ndarray, ages: np.ndarray) -> np.ndarray:
         """A row for each distinct one, and a last row of NaN."""
         rate = 0.0 if self.clocks == "length" else self.mutation_rate * self.singleton_power
-        values = log_likelihoods(
-            np.array(ages, float), distinct, float(self.k), self.clocks != "singletons", rate
-        )
+        values = log_likelihoods(np.array(ages, float), distinct, float(self.k), self.clocks != "singletons", rate)
         return np.vstack([values, np.full(len(ages), np.nan)])
 
 

@@ -24,9 +24,7 @@ def fit_overshoots(cohort: Cohort) -> dict[str, Overshoot]:
     """A fit for each contig. Small ones share a fit, with all the others if they are small together too."""
     markers = {contig.name: contig.markers.size("marker_positions") for contig in cohort.contigs}
     small = {name for name, count in markers.items() if count < MIN_MARKERS and len(markers) > 1}
-    pooled = (
-        small if sum(markers[name] for name in small) >= MIN_MARKERS else set(markers) if small else set()
-    )
+    pooled = small if sum(markers[name] for name in small) >= MIN_MARKERS else set(markers) if small else set()
     pooled_bases = max(sum(contig.segments.bases for contig in cohort.contigs if contig.name in pooled), 1)
 
     def draw(contig: Contig) -> tuple[np.ndarray, np.ndarray]:

@@ -45,13 +45,9 @@ def _open_source(item: Any, contig: str) -> Source:
             ".bed, VCF Zarr or tskit .trees."
         )
     if not source.samples:
-        raise InputError(
-            f"{source.label} has no samples, and the method needs their genotypes. Give a cohort's file."
-        )
+        raise InputError(f"{source.label} has no samples, and the method needs their genotypes. Give a cohort's file.")
     if len(source.samples) > MAX_SAMPLES:
         raise InputError(f"{source.label} has over {MAX_SAMPLES:,} samples, the limit. Make a file of fewer.")
     if twice := [name for name, count in Counter(source.samples).items() if count > 1]:
-        raise InputError(
-            f"{source.label} has more than one sample named {listing(twice)}. Rename or drop them."
-        )
+        raise InputError(f"{source.label} has more than one sample named {listing(twice)}. Rename or drop them.")
     return source

@@ -38,17 +38,13 @@ class ArraySource(Source):
                 "integers of shape (sites, samples) or (sites, samples, 2), and one position for each site."
             )
         if calls.max(initial=0) > (2 if calls.ndim == 2 else 127):
-            raise InputError(
-                f"In {self.label}, a call is {calls.max()}. Write 0, 1 or 2, and -1 for missing."
-            )
+            raise InputError(f"In {self.label}, a call is {calls.max()}. Write 0, 1 or 2, and -1 for missing.")
         if positions.dtype.kind not in "iuf" or not ((positions >= 0) & (positions < LAST_POSITION)).all():
             raise InputError(f"In {self.label}, a position is negative or not a number. Give them in bases.")
         numbered = (f"tsk_{index}" for index in range(calls.shape[1]))
         self.samples = [str(name) for name in (numbered if array.samples is None else array.samples)]
         if len(self.samples) != calls.shape[1]:
-            raise InputError(
-                f"{self.label} has {calls.shape[1]} columns of calls. Give as many sample names."
-            )
+            raise InputError(f"{self.label} has {calls.shape[1]} columns of calls. Give as many sample names.")
         self._calls, self._positions = calls, np.round(positions).astype(np.int64)
 
     @classmethod
@@ -62,15 +58,8 @@ class ArraySource(Source):
             calls = self._calls[start : start + step]
             calls = (np.maximum(calls, MISSING) if calls.dtype.kind == "i" else calls).astype(np.int8)
             count, yes = len(calls), np.ones(len(calls), bool)
-            labels = (repeated(text, count) for text in (".", "0", "1", ""))
-            sites = Sites(
-                repeated(self.contigs[0], count),
-                self._positions[start : start + step],
-                *labels,
-                yes,
-                yes,
-                calls,
-            )
+            contigs, ids, refs, alts, unknown = (repeated(text, count) for text in (self.contigs[0], ".", "0", "1", ""))
+            sites = Sites(contigs, self._positions[start : start + step], ids, refs, alts, unknown, yes, yes, calls)
             if calls.ndim == 3:
                 highest = np.maximum(calls.reshape(count, -1).max(axis=1), 1)
                 sites.alts[:] = lists([[str(allele + 1) for allele in range(top)] for top in highest])

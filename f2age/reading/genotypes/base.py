@@ -43,9 +43,7 @@ class Sites:
 
     @staticmethod
     def join(chunks: Sequence["Sites"]) -> "Sites":
-        return Sites(
-            *(np.concatenate([getattr(one, field.name) for one in chunks]) for field in fields(Sites))
-        )
+        return Sites(*(np.concatenate([getattr(one, field.name) for one in chunks]) for field in fields(Sites)))
 
 
 @dataclass(frozen=True)
@@ -59,6 +57,10 @@ class Reading:
     wanted: Callable[[str], bool] = lambda contig: True
     pool: Executor | None = None
     ahead: int = 1  # chunks that may be in the pool at once
+
+    def thresholds(self) -> dict[str, int]:
+        """The FORMAT fields that must reach a value for a call to count."""
+        return {name: least for name, least in (("DP", self.min_depth), ("GQ", self.min_quality)) if least}
 
     def chunk_sites(self, num_samples: int) -> int:
         return max(1, min(self.chunk_calls // num_samples, 2**15))
@@ -115,9 +117,7 @@ def info_values(infos: Sequence[str], field: str | None) -> np.ndarray:
     return texts([f";{info}".partition(f";{field}=")[2].partition(";")[0] for info in infos])
 
 
-def split_records(
-    label: str, records: Sites, calls: Sequence[np.ndarray] | np.ndarray
-) -> tuple[Sites, np.ndarray]:
+def split_records(label: str, records: Sites, calls: Sequence[np.ndarray] | np.ndarray) -> tuple[Sites, np.ndarray]:
     """Turn records into sites, and give the record of each.
 
     `records.alts` holds lists of alleles, `records.dosages` is ignored, and `calls` holds each record's allele
@@ -129,7 +129,9 @@ def split_records(
     row = 0
     for record, alt in enumerate(alts):
         highest = _fill_dosages(np.ascontiguousarray(calls[record], np.int16), dosages[row : row + len(alt)])
-        if highest > len(alt) - (alt == ["."]):
+        if alt == ["."]:  # With no ALT, a call of anything but REF says nothing.
+            dosages[row, (calls[record] > 0).any(axis=1)] = MISSING
+        elif highest > len(alt):
             raise InputError(
                 f"{label}, record {records.contigs[record]}:{records.positions[record]}: a genotype names allele "
                 f"{highest}, which ALT does not have. Correct or delete the record."
@@ -167,7 +169,5 @@ def _fill_dosages(calls: np.ndarray, dosages: np.ndarray) -> int:
             elif ploidy != 2:
                 dosages[row, sample] = NOT_DIPLOID
             else:
-                dosages[row, sample] = np.int8(calls[sample, 0] == row + 1) + np.int8(
-                    calls[sample, 1] == row + 1
-                )
+                dosages[row, sample] = np.int8(calls[sample, 0] == row + 1) + np.int8(calls[sample, 1] == row + 1)
     return highest

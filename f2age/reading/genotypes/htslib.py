@@ -18,8 +18,9 @@ def quiet_cyvcf2() -> Any:
 class Records:
     """Collects cyvcf2 variants. cyvcf2's `gt_types` misreads half calls and ploidy, so alleles are used."""
 
-    def __init__(self, label: str, num_samples: int, reading: Reading) -> None:
-        self._label, self._reading = label, reading
+    def __init__(self, label: str, num_samples: int, reading: Reading, threshold_type: str | None = None) -> None:
+        """`threshold_type` is that of DP and GQ, where cyvcf2 cannot look it up in a header."""
+        self._label, self._reading, self._threshold_type = label, reading, threshold_type
         self._uncalled = np.full((num_samples, 2), MISSING, np.int16)
         self._rows: list[tuple[Any, ...]] = []
         self._calls: list[np.ndarray] = []
@@ -31,17 +32,15 @@ class Records:
         reading, formats = self._reading, variant.FORMAT
         genotyped = "GT" in formats
         calls = variant.genotype.array()[:, :-1] if genotyped else self._uncalled
-        for field, least in (("DP", reading.min_depth), ("GQ", reading.min_quality)):
-            if least is not None and genotyped and field in formats:
-                values = variant.format(field)
-                if values is not None:
-                    calls[~(_first_numbers(values) >= least)] = MISSING
+        for field, least in reading.thresholds().items():
+            if genotyped and field in formats:
+                values = variant.format(field, self._threshold_type)
+                if values is not None and values.dtype.kind in "iuf":
+                    calls[~(values[:, 0] >= least)] = MISSING
         ancestral = variant.INFO.get(reading.ancestral_field, "") if reading.ancestral_field else ""
         # POS wraps at 2^31 in cyvcf2, and `start` does not.
         place = (variant.CHROM, variant.start + 1, variant.ID or ".")
-        self._rows.append(
-            (*place, variant.REF, variant.ALT, str(ancestral), variant.FILTER is None, genotyped)
-        )
+        self._rows.append((*place, variant.REF, variant.ALT, str(ancestral), variant.FILTER is None, genotyped))
         self._calls.append(calls)
 
     def sites(self) -> tuple[Sites, np.ndarray]:
@@ -51,11 +50,3 @@ class Records:
         labels = texts(ids), texts(refs), lists(alts), texts(ancestral)
         records = Sites(texts(contigs), np.array(positions, np.int64), *labels, *flags, np.empty(len(self)))
         return split_records(self._label, records, self._calls)
-
-
-def _first_numbers(values: np.ndarray) -> np.ndarray:
-    """A FORMAT field as numbers. htslib keeps it as text where the header does not declare it."""
-    if values.dtype.kind in "iuf":
-        return values[:, 0]
-    words = values.astype(str)
-    return np.where(np.char.isdigit(np.char.replace(words, ".", "", 1)), words, "nan").astype(float)

@@ -36,19 +36,13 @@ class PlinkSource(Source):
             if not path.is_file():
                 raise InputError(f"{self.label} needs {path} beside it. Copy all three files of the set.")
         self._read_samples(samples)
-        self._header: list[str] = []
         with self._variant_lines() as lines:
-            first = next(
-                (line for line in lines if not line.startswith("#") or self._header.append(line)), ""
-            )  # type: ignore[func-returns-value]
-        named = (
-            self._header[-1][1:].split() if self._header and self._header[-1].startswith("#CHROM") else None
-        )
+            self._header = list(itertools.takewhile(lambda line: line.startswith("#"), lines))
+        first = next(self._variant_batches(1), [""])[0]
+        named = self._header[-1][1:].split() if self._header and self._header[-1].startswith("#CHROM") else None
         self._columns = named or _BIM_COLUMNS.get(len(first.split()), [])
         if not {"CHROM", "POS", "ID", "REF", "ALT"} <= set(self._columns):
-            raise InputError(
-                f"{variants} lacks one of CHROM, POS, ID, REF and ALT. Write it again with plink2."
-            )
+            raise InputError(f"{variants} lacks one of CHROM, POS, ID, REF and ALT. Write it again with plink2.")
 
     @classmethod
     def recognise(cls, item: Any, contig: str) -> Source | None:
@@ -61,17 +55,13 @@ class PlinkSource(Source):
             if (item.suffix in suffixes) == item.exists() and genotypes.is_file():
                 compressed = Path(f"{variants}.zst")
                 return cls(
-                    genotypes,
-                    compressed if compressed.exists() and not variants.exists() else variants,
-                    samples,
+                    genotypes, compressed if compressed.exists() and not variants.exists() else variants, samples
                 )
         return None
 
     def _read_samples(self, path: Path) -> None:
         lines = [line for line in path.read_text("utf-8-sig", "replace").splitlines() if line.strip()]
-        rows = [
-            line.split("\t") if "\t" in line else line.split() for line in lines if not line.startswith("##")
-        ]
+        rows = [line.split("\t") if "\t" in line else line.split() for line in lines if not line.startswith("##")]
         columns = ["FID", "IID", "PAT", "MAT", "SEX"]
         if rows and rows[0][0].startswith("#"):
             columns = [name.lstrip("#") for name in rows.pop(0)]
@@ -130,9 +120,7 @@ class PlinkSource(Source):
         first = 0
         try:
             counts = {"raw_sample_ct": len(self.samples), "variant_ct": total}
-            with pgenlib.PgenReader(
-                os.fsencode(self.files[0]), **counts, allele_idx_offsets=offsets
-            ) as reader:
+            with pgenlib.PgenReader(os.fsencode(self.files[0]), **counts, allele_idx_offsets=offsets) as reader:
                 for lines in self._variant_batches(reading.chunk_sites(len(self.samples))):
                     table = self._table(lines, first)
                     if any(map(reading.wanted, set(table["CHROM"]))):
@@ -169,9 +157,7 @@ class PlinkSource(Source):
         reader.read_alleles_list((first + rows).astype(np.uint32), calls)
         records = sites[rows]
         records.alts[:] = lists([alts[row].split(",") for row in rows])
-        split, origin = split_records(
-            self.label, records, np.maximum(calls, MISSING).reshape(len(rows), -1, 2)
-        )
+        split, origin = split_records(self.label, records, np.maximum(calls, MISSING).reshape(len(rows), -1, 2))
         order = np.argsort(np.concatenate([np.flatnonzero(~several), rows[origin]]), kind="stable")
         return Sites.join([sites[~several], split])[order]
 

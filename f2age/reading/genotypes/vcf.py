@@ -24,6 +24,8 @@ _HEADER_PIECE = 2**16
 
 
 class VcfSource(Source):
+    _is_bcf: bool
+
     def __init__(self, path: Path) -> None:
         self._path = path
         self.label = "standard input" if str(path) == "-" else str(path)
@@ -31,9 +33,7 @@ class VcfSource(Source):
         self.files = [] if self.is_stream else [path]
         if self.is_stream:
             self._tap = Tap(sys.stdin.buffer if str(path) == "-" else path.open("rb"))
-            self._unread = pieces(
-                io.BufferedReader(self._tap, 2**20), self._tap.head, self.label, _HEADER_PIECE
-            )
+            self._unread = pieces(io.BufferedReader(self._tap, 2**20), self._tap.head, self.label, _HEADER_PIECE)
 
     @classmethod
     def recognise(cls, item: Any, contig: str) -> Source | None:
@@ -90,9 +90,7 @@ class VcfSource(Source):
                 start += piece
                 break
             if len(start) > MAX_LINE:
-                raise InputError(
-                    f"{self.label}: the header is over {MAX_LINE:,} bytes, the limit. Shorten it."
-                )
+                raise InputError(f"{self.label}: the header is over {MAX_LINE:,} bytes, the limit. Shorten it.")
             searched = max(len(start) - 8, 0)
             start += piece
         if columns >= 0 and end < 0:
@@ -110,9 +108,7 @@ class VcfSource(Source):
         meta = [line for line in lines[:-1] if line.startswith(("##INFO=<", "##FORMAT=<", "##contig=<"))]
         self.contigs = re.findall(r"^##contig=<(?:.*,)?ID=([^,>]+)", "\n".join(meta), re.MULTILINE)
         sized = r"^##contig=<(?=(?:.*,)?ID=([^,>]+))(?=(?:.*,)?length=([0-9]{1,12})[,>])"
-        self.lengths = {
-            name: int(length) for name, length in re.findall(sized, "\n".join(meta), re.MULTILINE)
-        }
+        self.lengths = {name: int(length) for name, length in re.findall(sized, "\n".join(meta), re.MULTILINE)}
         fixed = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT"
         numbered = "".join(f"\t{number}" for number in range(len(self.samples)))
         genotype = '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">'
@@ -172,9 +168,7 @@ class VcfSource(Source):
             rest = min(len(piece) - piece.rfind(b"\n") - 1, len(view))
             unbroken = rest if rest < len(view) else unbroken + rest
             if unbroken > MAX_LINE:
-                raise InputError(
-                    f"{self.label} has a line of over {MAX_LINE:,} bytes, the limit. Check the file."
-                )
+                raise InputError(f"{self.label} has a line of over {MAX_LINE:,} bytes, the limit. Check the file.")
             length += len(view)
             if rest == len(view) or length < size:
                 held.append(view)

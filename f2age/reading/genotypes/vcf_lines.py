@@ -22,21 +22,22 @@ class LineParser:
     """Parses whole lines of one file, on any number of threads."""
 
     def __init__(self, label: str, header: str, num_samples: int, reading: Reading) -> None:
-        self._label, self._header, self._num_samples, self._reading = label, header, num_samples, reading
+        self._label, self._num_samples, self._reading = label, num_samples, reading
+        # Whatever the file declares for these, if anything: of two declarations, htslib takes the first.
+        numbers = "".join(f'\n##FORMAT=<ID={name},Number=1,Type=Float,Description="">' for name in reading.thresholds())
+        self._header = header.replace("\n", numbers + "\n", 1)
         self._local = threading.local()
 
     def __call__(self, text: bytes | memoryview) -> tuple[Sites | None, int]:
         """The sites in `text`, which ends with a newline, and the number of its lines."""
-        starts, plain, positions, dosages, heads = _parse_plain(
-            np.frombuffer(text, np.uint8), self._num_samples
-        )
+        starts, plain, positions, dosages, heads = _parse_plain(np.frombuffer(text, np.uint8), self._num_samples)
         chunks, lines = [], []
         if len(positions):
             chunks.append(self._plain_sites(positions, dosages, heads))
             lines.append(np.flatnonzero(plain))
         if not plain.all():
-            records, parsed = Records(self._label, self._num_samples, self._reading), []
-            for line in np.flatnonzero(~plain):
+            records, parsed = Records(self._label, self._num_samples, self._reading, "Float"), []
+            for line in np.flatnonzero(~plain).tolist():
                 if self._add(records, line, bytes(text[starts[line] : starts[line + 1]]).rstrip(b"\r\n\t ")):
                     parsed.append(line)
             if parsed:
@@ -49,9 +50,7 @@ class LineParser:
 
     def _plain_sites(self, positions: np.ndarray, dosages: np.ndarray, heads: np.ndarray) -> Sites:
         cells = heads.tobytes().decode("ascii").split("\t")[:-1]
-        contigs, _, ids, refs, alts, _, filters, infos, _ = (
-            cells[at::_FIXED_COLUMNS] for at in range(_FIXED_COLUMNS)
-        )
+        contigs, _, ids, refs, alts, _, filters, infos, _ = (cells[at::_FIXED_COLUMNS] for at in range(_FIXED_COLUMNS))
         passed = np.array([value in ("PASS", ".") for value in filters])
         labels = texts(ids), texts(refs), texts(alts), info_values(infos, self._reading.ancestral_field)
         return Sites(texts(contigs), positions, *labels, passed, np.ones(len(passed), bool), dosages)
@@ -72,16 +71,12 @@ class LineParser:
                 "cut short, copy it again; if not, correct the line.",
             )
         if not cells[1].isdigit() or len(cells[1]) > 12 or b"\0" in line or not all(cells[:5]):
-            raise BadLine(
-                index, "CHROM, POS, ID, REF or ALT is empty or not valid. Correct or delete the line."
-            )
+            raise BadLine(index, "CHROM, POS, ID, REF or ALT is empty or not valid. Correct or delete the line.")
         try:
             records.add(self._htslib().variant_from_string(line.decode(errors="replace")))
         except Exception:  # cyvcf2 raises nothing narrower
             place = b":".join(cells[:2]).decode(errors="replace")[:80]
-            raise BadLine(
-                index, f"htslib cannot parse the record at {place}. `bcftools view` will say why."
-            ) from None
+            raise BadLine(index, f"htslib cannot parse the record at {place}. `bcftools view` will say why.") from None
         return True
 
     def _htslib(self) -> Any:

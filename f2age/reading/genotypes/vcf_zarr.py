@@ -7,16 +7,7 @@ from typing import Any
 import numpy as np
 
 from f2age.errors import InputError
-from f2age.reading.genotypes.base import (
-    MISSING,
-    Reading,
-    Sites,
-    Source,
-    lists,
-    repeated,
-    split_records,
-    texts,
-)
+from f2age.reading.genotypes.base import MISSING, Reading, Sites, Source, lists, repeated, split_records, texts
 from f2age.reading.genotypes.compression import damaged
 
 _NEEDED = ("call_genotype", "variant_position", "variant_contig", "variant_allele", "sample_id", "contig_id")
@@ -45,9 +36,7 @@ class ZarrSource(Source):
         for name in (".zarray", "zarr.json"):
             # zarr would run these codecs, and so whatever the file holds.
             if any(b"pickle" in _unescaped(meta) for meta in path.glob(f"*/{name}")):
-                raise InputError(
-                    f"{self.label} holds pickled data, which is never read. Convert it with bio2zarr."
-                )
+                raise InputError(f"{self.label} holds pickled data, which is never read. Convert it with bio2zarr.")
         try:
             arrays = dict(zarr.open_group(path, mode="r", use_consolidated=False).arrays())
         except Exception as error:  # zarr and its codecs raise many kinds
@@ -71,11 +60,10 @@ class ZarrSource(Source):
         if f"variant_{reading.ancestral_field}" not in arrays:
             self.refuse_ancestral(reading)
         genotypes = arrays["call_genotype"]
-        if (
-            len(self._read(arrays, "variant_position", slice(-1, None)))
-            and genotypes.nchunks_initialized == 0
-        ):
-            raise damaged(self.label, "call_genotype has no chunks")
+        # zarr reads a lost chunk as 0/0. It also leaves out one that is all 0/0, as only a short last one can be.
+        short_last = 0 < genotypes.shape[0] % genotypes.chunks[0] < 50 and genotypes.shape[0] > 50
+        if genotypes.nchunks - genotypes.nchunks_initialized > short_last * genotypes.cdata_shape[1]:
+            raise damaged(self.label, "call_genotype lacks some of its chunks")
         step = reading.chunk_sites(len(self.samples))
         for start in range(0, genotypes.shape[0], genotypes.chunks[0]):
             rows = slice(start, start + genotypes.chunks[0])
@@ -83,9 +71,9 @@ class ZarrSource(Source):
             if not any(map(reading.wanted, set(records.contigs))):
                 continue
             calls = self._read(arrays, "call_genotype", rows)
-            for name, least in (("call_DP", reading.min_depth), ("call_GQ", reading.min_quality)):
-                if least is not None and name in arrays:
-                    values = self._read(arrays, name, rows)
+            for name, least in reading.thresholds().items():
+                if f"call_{name}" in arrays:
+                    values = self._read(arrays, f"call_{name}", rows)
                     recorded = (values >= 0).any(axis=1, keepdims=True)
                     calls[recorded & ~(values >= least)] = MISSING
             for at in range(0, len(records), step):
@@ -98,14 +86,12 @@ class ZarrSource(Source):
         def optional(name: str, default: str) -> np.ndarray:
             if name not in arrays:
                 return repeated(default, count)
-            return texts(
-                [str(value) or default for value in self._read(arrays, name, rows).reshape(count, -1)[:, 0]]
-            )
+            return texts([str(value) or default for value in self._read(arrays, name, rows).reshape(count, -1)[:, 0]])
 
         passed = np.ones(count, bool)
         if "variant_filter" in arrays and "filter_id" in arrays:
             failing = np.array([name != "PASS" for name in self._read(arrays, "filter_id").tolist()], bool)
-            passed = ~self._read(arrays, "variant_filter", rows)[:, failing].any(axis=1)
+            passed &= ~self._read(arrays, "variant_filter", rows)[:, failing].any(axis=1)
         return Sites(
             texts(self.contigs)[self._read(arrays, "variant_contig", rows)],
             self._read(arrays, "variant_position", rows).astype(np.int64),
@@ -121,9 +107,4 @@ class ZarrSource(Source):
 
 def _unescaped(path: Path) -> bytes:
     """A JSON file with its escapes resolved, so that a codec's name cannot hide in them."""
-    return (
-        path.read_bytes()
-        .decode("unicode_escape", errors="replace")
-        .encode(errors="replace")
-        .replace(b"\0", b"")
-    )
+    return path.read_bytes().decode("unicode_escape", errors="replace").encode(errors="replace").replace(b"\0", b"")

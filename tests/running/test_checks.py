@@ -1,0 +1,130 @@
+"""Each check of the data speaks when its fault is planted, and is quiet without it."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from cohorts import MU, RHO, cohort, date, names, warned
+
+import f2age
+
+SIZE = {"samples": 60, "length": 3_000_000}
+
+
+def genome():
+    """Four contigs, 14 cM in all."""
+    return [cohort(**SIZE, seed=seed) for seed in range(1, 5)]
+
+
+def run(contigs, **options):
+    arrays = [f2age.GenotypeArray(calls, at, contig=f"c{number}") for number, (calls, at) in enumerate(contigs)]
+    return date(arrays, **options)
+
+
+@cache
+def ordinary():
+    return run(genome())
+
+
+def flagged(result):
+    return {name for name, check in result.run["checks"].items() if check["warning"]}
+
+
+def test_ordinary_data_raise_only_the_censoring_of_short_contigs():
+    assert flagged(ordinary()) == {"censoring"}
+    share = (ordinary().haplotypes["status"] == "contig_end").mean()
+    assert warned(ordinary(), f"{share:.0%} of haplotypes are censored")
+
+
+def test_a_sample_present_twice_and_leaving_it_out():
+    doubled = [(np.column_stack([calls, calls[:, 7]]), at) for calls, at in genome()]
+    assert warned(run(doubled), "tsk_60 and tsk_7 (duplicates or twins)")
+    pd.testing.assert_frame_equal(run(doubled, samples=names(60)).haplotypes, ordinary().haplotypes)
+
+
+def test_parent_and_child():
+    contigs = genome()
+    for calls, _ in contigs:  # The child has one allele from each of two parents.
+        coins = np.random.default_rng(0).integers(2, size=(len(calls), 2))
+        calls[:, 0] = ((calls[:, 1:3] + coins) // 2).sum(axis=1)
+    result = run(contigs)
+    pairs = {(pair["sample1"], pair["sample2"]) for pair in result.run["checks"]["relatives"]["pairs"]}
+    assert pairs == {("tsk_0", "tsk_1"), ("tsk_0", "tsk_2")} and "relatives" in flagged(result)
+
+
+def test_a_sample_with_false_singletons_and_one_with_missing_calls():
+    contigs, rng = [], np.random.default_rng(0)
+    for calls, positions in genome():
+        false = np.zeros((120, 60), np.int8)
+        false[:, 9] = 1
+        calls[rng.random(len(calls)) < 0.15, 4] = -1
+        positions = np.append(
+            positions, rng.choice(np.setdiff1d(np.arange(1, 3_000_000, 997), positions), 120, replace=False)
+        )
+        contigs.append((np.vstack([calls, false])[np.argsort(positions)], np.sort(positions)))
+    checks = run(contigs).run["checks"]
+    assert [one["sample"] for one in checks["singleton_outliers"]["samples"]] == ["tsk_9"]
+    assert [one["sample"] for one in checks["missingness"]["samples"]] == ["tsk_4"]
+
+
+def thinned(keep):
+    rng = np.random.default_rng(0)
+    chosen = [
+        (calls, at, rng.random(len(at)) < keep(np.minimum(calls.sum(1), 120 - calls.sum(1)))) for calls, at in genome()
+    ]
+    return [(calls[rows], at[rows]) for calls, at, rows in chosen]
+
+
+def test_missed_singletons():
+    contigs = thinned(lambda minor: np.where(minor == 1, 0.3, 1))
+    assert "rare_variants" in flagged(run(contigs))
+    assert "rare_variants" not in flagged(run(contigs, singleton_power=0.3))
+
+
+def test_sparse_markers():
+    dense, sparse = ordinary(), run(thinned(lambda minor: np.where(minor <= 2, 1, 0.01)))
+    assert warned(sparse, "Markers are sparse")
+    assert sparse.run["checks"]["markers"]["oldest_age"] < dense.run["checks"]["markers"]["oldest_age"] / 4
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"mutation_rate": 5 * MU}, "mutation rate is too high"),
+        ({"mutation_rate": MU / 10}, "mutation rate is too low"),
+        ({"recombination_rate": 10 * RHO}, "the map too long"),
+    ],
+)
+def test_a_wrong_rate_makes_the_clocks_disagree(options, words):
+    assert warned(run(genome(), **options), words)
+
+
+def test_a_region_of_old_sharing():
+    """Unrelated pairs carry its doubletons, as after recurrent mutation or wrong mapping."""
+    contigs, rng = genome(), np.random.default_rng(0)
+    calls, positions = contigs[1]
+    rows = np.flatnonzero((positions > 1_000_000) & (positions < 1_800_000))
+    calls[rows] = rng.permuted(calls[rows], axis=1)
+    (region,) = run(contigs).run["checks"]["outlying_regions"]["regions"]
+    assert region["contig"] == "c1" and 700_000 < region["first"] < region["last"] < 2_100_000
+
+
+@pytest.mark.parametrize("model", ["published", "refined"])
+def test_the_european_file_does_not_drown_in_warnings(shared, model):
+    real = shared / "real"
+    genotypes = real / "genotypes/1kg_phase3.EUR503.chr20_1-4Mb.grch37.bcf"
+    result = date(genotypes, map=real / "maps/hapmap2_grch37/chr20.b37.gmap.gz", model=model, overshoot=None)
+    assert len(result.run["warnings"]) <= 2
+    if model == "published":
+        counts = result.run["counts"]["haplotypes"]
+        assert (counts["dated"], counts["total"]) == (1087, 1238)
+        assert counts["median_tmrca"] == pytest.approx(200, rel=0.1)
+
+
+def test_the_file_without_singletons(shared):
+    real = shared / "real"
+    (genotypes,) = real.glob("genotypes/*PAR1*.bcf")
+    result = date(genotypes, map=list(real.glob("maps/hapmap2_grch37/*par1*")))
+    assert warned(result, "lengths alone") and warned(result, "beyond the map's ends")
+    assert (result.haplotypes["callable_bp"] == 0).all()

@@ -1,0 +1,97 @@
+"""What every later release must keep: the public surface, stored results, and the examples in the docs."""
+
+import inspect
+import re
+import shutil
+from pathlib import Path
+
+import click
+import f2validation
+import pandas as pd
+import pytest
+from cohorts import cohort, command, date, names
+from f2validation.cli import main as f2validate_main
+
+import f2age
+import f2sim
+from f2age.commands import main as f2age_main
+from f2sim.cli import main as f2sim_main
+
+DATA, ROOT = Path(__file__).parents[1] / "data", Path(__file__).parents[2]
+PROGRAMS = {"f2age": f2age_main, "f2sim": f2sim_main, "f2validate": f2validate_main}
+
+
+def parameters(label, function):
+    for at, one in enumerate(inspect.signature(function).parameters.values()):
+        place = "keyword" if one.kind is one.KEYWORD_ONLY else one.kind.name if "VAR" in one.kind.name else at
+        yield f"{label}({one.name}) {place} {'required' if one.default is one.empty else 'optional'}"
+
+
+def public_surface(folder):
+    for package in (f2age, f2sim, f2validation):
+        for name in package.__all__:
+            item, label = getattr(package, name), f"{package.__name__}.{name}"
+            yield label
+            if inspect.isfunction(item) or item in (f2age.GenotypeArray, f2age.Fit):
+                yield from parameters(label, item)
+            if inspect.isclass(item):
+                yield from (f"{label}.{member}" for member in vars(item) if not member.startswith("_"))
+    for program, main in PROGRAMS.items():
+        for name, one in main.commands.items():
+            yield f"{program} {name}"
+            yield from (f"{program} {name} {flag}" for flag in flags(one))
+    for model in ("published", "refined"):
+        groups = dict(zip(names(30), "AB" * 15, strict=True))
+        result = date(cohort(), model=model, populations=groups, output=folder / model, no_report=True)
+        yield from (f"{model} run.json {key}" for key in result.run)
+        for path in result.folder.glob("*.tsv"):
+            yield from (f"{model} {path.name} {column}" for column in pd.read_csv(path, sep="\t"))
+
+
+def flags(one):
+    return [flag for option in one.params if isinstance(option, click.Option) for flag in option.opts]
+
+
+def test_the_public_surface_is_the_pinned_one(tmp_path):
+    pinned, present = set((DATA / "public_surface.txt").read_text().splitlines()), set(public_surface(tmp_path))
+    assert not pinned - present, "These were promised to users."
+    assert not present - pinned, "Make these private, or promise them by adding them to the file."
+
+
+def test_every_option_of_run_is_a_keyword_and_is_documented():
+    options = f2age_main.commands["run"].params
+    assert {option.name for option in options} <= set(inspect.signature(f2age.estimate_ages).parameters)
+    manual = (ROOT / "docs/commands.md").read_text()
+    assert [flag for flag in flags(f2age_main.commands["run"]) if f"`{flag}" not in manual] == []
+
+
+@pytest.mark.parametrize("model", ["published", "refined"])
+def test_a_stored_result_of_format_1_opens_whole(tmp_path, model):
+    folder = shutil.copytree(DATA / "result_v1" / model, tmp_path / "result")
+    result = f2age.load(folder)
+    for table in ("haplotypes", "variants", "samples"):
+        exported = pd.read_csv(folder / f"{table}.tsv", sep="\t", dtype=str)
+        exported = exported.astype(getattr(result, table)[exported.columns].dtypes)
+        pd.testing.assert_frame_equal(getattr(result, table)[exported.columns], exported)
+    assert result.likelihoods.shape == (len(result.variants), len(result.run["likelihood_ages"]))
+    command("summarise", folder, "--no-report")
+    assert pd.read_csv(folder / "pairs.tsv", sep="\t")["haplotypes"].sum() == result.haplotypes["tmrca"].count()
+
+
+def test_the_python_page_runs(capsys):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)
+    space = {}
+    exec("\n".join(blocks), space)
+    assert space["mine"].haplotypes["tmrca"].notna().any() and " 200.0" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda page: page.name
+)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings]
