@@ -54,13 +54,11 @@ def command(result: str, figure: str | None, output: str | None, force: bool, **
     from f2age.settings import flag
     from f2age.summaries.summary import Summary
 
-    given = {name: value for name, value in options.items() if value or isinstance(value, float)}
+    given: dict[str, Any] = {name: value for name, value in options.items() if value or isinstance(value, float)}
     figure = figure or next((_IMPLIED[name] for name in _IMPLIED if name in given), "densities")
     module, own = _FIGURES[figure]
     if idle := sorted(set(given) - own - (set() if figure == "variant" else _OF_SUMMARY)):
-        raise InputError(
-            f"The figure {figure} has no use for {flag(idle[0].replace('pairs', 'pair'))}. Leave it out."
-        )
+        raise InputError(f"The figure {figure} has no use for {flag(idle[0].replace('pairs', 'pair'))}. Leave it out.")
     if figure == "variant" and "variant" not in given:
         raise InputError("Say which doubleton to draw, with --variant CONTIG:POS.")
     output = output or f"{figure}.png"

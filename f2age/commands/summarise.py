@@ -26,9 +26,7 @@ def _together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
 
 GROUPS = _together(
     click.option("--populations", metavar="FILE", help="Other groups than the run's."),
-    click.option(
-        "--local-ancestry", metavar="FILE", multiple=True, help="RFMix or FLARE output. Repeatable."
-    ),
+    click.option("--local-ancestry", metavar="FILE", multiple=True, help="RFMix or FLARE output. Repeatable."),
     click.option("--ancestry", metavar="NAME", help="Keep only haplotypes with a carrier homozygous for it."),
     click.option("--transversions", is_flag=True, help="Keep only transversions, which seldom recur."),
     GENERATION_TIME,
@@ -45,9 +43,7 @@ CLASSES = _together(
         "--consequences", metavar="VCF", multiple=True, help="Classes from a VEP or SnpEff field. Repeatable."
     ),
 )
-PAIRS = click.option(
-    "--pair", "pairs", nargs=2, multiple=True, metavar="A B", help="Two populations. Repeatable."
-)
+PAIRS = click.option("--pair", "pairs", nargs=2, multiple=True, metavar="A B", help="Two populations. Repeatable.")
 OVERWRITE = click.option("--force", is_flag=True, help="Replace the file if it exists.")
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Polygon
 
 from f2age.plots.style import GREY, as_text, panels
 from f2age.summaries.ages import FEW, LOG_AGES, Spread
@@ -15,6 +16,7 @@ from f2age.summaries.wording import number
 AGES = 10**LOG_AGES
 FEWEST_DRAWN = 5  # haplotypes, for a density to be drawn at all
 MOST_OVERLAID = 8
+ROW_LABEL = "row label"  # the gid of the texts that name stacked curves
 
 
 class Curve(NamedTuple):
@@ -28,7 +30,7 @@ def own_axes(ax: Axes | None, width: float, height: float) -> tuple[Figure, Axes
     if ax is None:
         figure, grid = panels(1, 1, width=width, height=height)
         return figure, grid[0, 0]
-    return ax.figure.figure, ax  # type: ignore[return-value]
+    return ax.figure.figure, ax
 
 
 def age_span(spreads: Iterable[Spread]) -> tuple[float, float]:
@@ -56,9 +58,7 @@ def _short(value: float) -> str:
     return f"{value / 1e6:g}M" if value >= 1e6 else f"{value / 1e3:g}k" if value >= 1e4 else number(value)
 
 
-def age_axis(
-    ax: Axes, span: tuple[float, float], years: float | None, which: str = "x", label: str = "Age"
-) -> None:
+def age_axis(ax: Axes, span: tuple[float, float], years: float | None, which: str = "x", label: str = "Age") -> None:
     """A log axis in generations. Given the `years` in one, the opposite side is in years."""
     ax.set(**{f"{which}scale": "log", f"{which}lim": span, f"{which}label": f"{label} (generations)"})
     plain_ticks(getattr(ax, f"{which}axis"), span)
@@ -101,23 +101,33 @@ def _overlay(ax: Axes, curves: Sequence[Curve]) -> None:
 
 
 def _stack(ax: Axes, curves: Sequence[Curve]) -> None:
-    for row, (_, spread, style) in enumerate(curves):
-        ax.text(1.01, -row, _median_text(spread), transform=ax.get_yaxis_transform(), fontsize=7)
+    """Labels are texts and not ticks, which take several times as long to draw."""
+    beside: dict[str, Any] = {"transform": ax.get_yaxis_transform(), "ha": "right", "fontsize": 7}
+    longest = max((as_text(curve.label, 30) for curve in curves), key=len)
+    for row, (label, spread, style) in enumerate(curves):
+        ax.text(
+            -0.01,
+            0.1 - row,
+            as_text(label, 30),
+            in_layout=len(label) + 3 >= len(longest),
+            gid=ROW_LABEL,
+            **beside,
+        )
+        ax.text(1, 0.1 - row, _median_text(spread), in_layout=False, zorder=100, **beside)
         if spread.density is None or spread.haplotypes < FEWEST_DRAWN:
             continue
-        top, opacity = (
-            1.5 * spread.density / spread.density.max() - row,
+        heights, opacity = (
+            1.15 * spread.density / spread.density.max(),
             0.25 if spread.haplotypes < FEW else 0.7,
         )
-        fill = {"facecolor": (style["color"], opacity), "edgecolor": "white", "linewidth": 0.5}
-        ax.fill(
-            np.r_[AGES, AGES[-1], AGES[0]], np.r_[top, -row, -row], zorder=2 + row, in_layout=False, **fill
-        )
-        height = np.interp(spread.median, AGES, top)
-        ax.plot([spread.median] * 2, [-row, height], color="black", linewidth=0.9, zorder=2.5 + row)
-    ax.set_yticks(-np.arange(len(curves)), [as_text(curve.label, 30) for curve in curves], va="baseline")
-    ax.set_ylim(0.7 - len(curves), 1.7)
-    ax.tick_params(axis="y", length=0)
+        outline = np.column_stack([np.r_[AGES, AGES[-1], AGES[0]], np.r_[heights, 0, 0] - row])
+        colours: dict[str, Any] = {"facecolor": (style["color"], opacity), "edgecolor": "white"}
+        ax.add_artist(Polygon(outline, linewidth=0.4, zorder=2 + row, in_layout=False, **colours))
+    tops = [0.9 if curve.spread.haplotypes >= FEWEST_DRAWN else 0.3 for curve in curves]
+    rows, medians = -np.arange(len(curves)), [curve.spread.median for curve in curves]
+    ax.vlines(medians, rows, rows + tops, color="black", linewidth=0.9, zorder=99)
+    ax.hlines(rows, 0, 1, color=GREY, linewidth=0.2, zorder=98, transform=ax.get_yaxis_transform())
+    ax.set(ylim=(0.7 - len(curves), 1.3), yticks=[])
     ax.spines["left"].set_visible(False)
     ax.grid(axis="x", color=GREY, alpha=0.25, linewidth=0.5)
     ax.set_axisbelow(True)

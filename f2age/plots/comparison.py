@@ -40,9 +40,7 @@ def compare(
     summaries = [as_summary(result) for result in as_list(results)]
     names = list(labels or _default_labels(summaries))
     if not summaries or len(names) != len(summaries) or len(set(names)) < len(names):
-        raise InputError(
-            f"There are {len(summaries)} runs. Give one or more, and each its own --label or none."
-        )
+        raise InputError(f"There are {len(summaries)} runs. Give one or more, and each its own --label or none.")
     if ax is not None and len(pairs or ()) > 1:
         raise InputError("One axes holds one pair. Call compare for each pair, or give output.")
     years = generation_time or summaries[0].generation_time
@@ -50,7 +48,7 @@ def compare(
     steps = None if curve is None else read_curve(curve, rate, years)
 
     styles, table = line_styles(names), []
-    chosen: list[Any] = list(pairs or [None])
+    chosen: list[Any] = list(pairs) if pairs else [None]
     figure, grid = panels(len(chosen), 1, width=6.4, height=0.3 + curve_height(len(names)))
     for pair, own in zip(chosen, grid.flat, strict=True):
         curves = []
@@ -71,9 +69,9 @@ def compare(
         draw_curves(own, curves, age_span(one.spread for one in curves), years)
         own.set_title(" with ".join(map(as_text, pair)) if pair else "All haplotypes")
         if steps is not None:
-            _draw_steps(own, steps)
+            draw_steps(own, steps)
     if output is not None:
-        save_figure(figure if ax is None else ax.figure.figure, output)  # type: ignore[arg-type]
+        save_figure(figure if ax is None else ax.figure.figure, output)
     return pd.DataFrame(table)
 
 
@@ -87,7 +85,7 @@ def _default_labels(summaries: Sequence[Summary]) -> list[str]:
     return [f"run {at + 1}" for at in range(len(folders))]
 
 
-def _draw_steps(ax: Axes, steps: pd.DataFrame) -> None:
+def draw_steps(ax: Axes, steps: pd.DataFrame) -> None:
     """The dashed line is at the oldest time up to which the rate is below a half."""
     rates, (low, high) = ax.twinx(), ax.get_xlim()
     times = [*steps["generation"].clip(lower=low), max(high, steps["generation"].max())]

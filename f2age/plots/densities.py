@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from f2age.errors import InputError
-from f2age.plots.axes import MOST_OVERLAID, Curve, age_span, curve_height, draw_curves, own_axes
+from f2age.plots.axes import ROW_LABEL, Curve, age_span, curve_height, draw_curves, own_axes
 from f2age.plots.style import COLOURS, as_text, line_styles, panels, styled
 from f2age.summaries.ages import Spread
 from f2age.summaries.pairs import Pair
@@ -47,9 +47,7 @@ def plot_densities(
     if pairs:
         title, curves = "", [_pair_curve(summary, summary._pair(pair)) for pair in pairs]
     else:
-        title = (
-            "Within each population" if population is None else f"{as_text(population)} with each population"
-        )
+        title = "Within each population" if population is None else f"{as_text(population)} with each population"
         styles = line_styles(summary._selection.names)
         curves = [
             Curve(sized(summary, name), summary._spread((population or name, name)), styles[name])
@@ -67,9 +65,7 @@ def each_with_all(summary: Summary, populations: Sequence[str]) -> Figure:
     """A panel of `plot_densities` for each of some populations, on one scale."""
     columns = min(len(populations), 2 if len(populations) == 4 else 3)
     height = curve_height(len(summary._order))
-    figure, grid = panels(
-        math.ceil(len(populations) / columns), columns, width=8.7 / max(columns, 2), height=height
-    )
+    figure, grid = panels(math.ceil(len(populations) / columns), columns, width=8.7 / max(columns, 2), height=height)
     for ax, name in zip(grid.flat, populations, strict=False):
         plot_densities(summary, ax, population=name)
     for ax in grid.flat[len(populations) :]:
@@ -79,8 +75,8 @@ def each_with_all(summary: Summary, populations: Sequence[str]) -> Figure:
         ax.set_xlim(min(low for low, _ in spans), max(high for _, high in spans))
         if at % columns:
             ax.set_ylabel("")
-            if len(summary._order) > MOST_OVERLAID:
-                ax.set_yticks([])
+            for label in [text for text in ax.texts if text.get_gid() == ROW_LABEL]:
+                label.remove()
     return figure
 
 
@@ -103,9 +99,7 @@ def plot_ancestry(
             for name in flags
         ]
     else:
-        spreads = {
-            name: summary._ages.describe(own.nonzero()[0], limits=False) for name, own in flags.items()
-        }
+        spreads = {name: summary._ages.describe(own.nonzero()[0], limits=False) for name, own in flags.items()}
         curves = [Curve(f"{name} ancestry", spread, styles[name]) for name, spread in spreads.items()]
     figure, ax = own_axes(ax, 6.0, curve_height(len(curves)))
     draw_curves(ax, curves, age_span(curve.spread for curve in curves), summary.generation_time)

@@ -23,7 +23,7 @@ def plot_genome(result: Summarisable, ax: Axes | None = None) -> Figure:
     steps = widths + max(0.15 * widths.median(), 1e-6)
     shifts = steps.cumsum() - steps - contigs["first"] if len(contigs) > 1 else 0 * widths
     starts, stops = contigs["first"] + shifts, contigs["last"] + shifts
-    colours = np.where(contigs["outlier"], COLOURS[1], COLOURS[0])
+    colours = [COLOURS[int(outlier)] for outlier in contigs["outlier"]]
 
     figure, ax = own_axes(ax, 8.4, 2.6)
     middles = (windows["first"] + windows["last"]) / 2e6 + windows["contig"].map(shifts)
@@ -38,9 +38,8 @@ def plot_genome(result: Summarisable, ax: Axes | None = None) -> Figure:
     else:
         named = widths.nlargest(_MOST_LABELS).index if len(contigs) <= _MOST_LABELS else []
         turned = sum(map(len, named)) > 60
-        ax.set_xticks(
-            (starts + stops)[named] / 2, [as_text(name, 14) for name in named], rotation=90 * turned
-        )
+        ax.set_xticks((starts + stops)[named] / 2, [as_text(name, 14) for name in named], rotation=90 * turned)
+        ax.tick_params(axis="x", labelsize=6.5)
         ax.set_xlabel("Contig" if len(named) else f"{len(contigs):,} contigs")
     ages = np.concatenate([windows["median"], contigs["median_lower"], contigs["median_upper"]])
     ages = ages[np.isfinite(ages)] if np.isfinite(ages).any() else np.array([10, 1000])

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from f2age.plots.axes import own_axes, plain_ticks
 from f2age.plots.densities import sized
 from f2age.plots.style import COLOURS, as_text, styled
-from f2age.summaries.sharing import sharing_matrix
+from f2age.summaries.sharing import Sharing, sharing_matrix
 from f2age.summaries.summary import Summarisable, as_summary
 from f2age.summaries.wording import number
 
@@ -43,10 +43,14 @@ def plot_medians(result: Summarisable, ax: Axes | None = None) -> Figure:
 def plot_sharing(result: Summarisable, ax: Axes | None = None) -> Figure:
     """Doubletons shared by each two individuals, or bins of them, relative to even sharing within the row."""
     summary = as_summary(result)
-    sharing = sharing_matrix(summary._selection, summary._order)
+    figure, ax = own_axes(ax, 6.6, 5.6)
+    draw_sharing(ax, sharing_matrix(summary._selection, summary._order))
+    return figure
+
+
+def draw_sharing(ax: Axes, sharing: Sharing) -> None:
     values, edges = sharing.enrichment(), np.append(0, np.cumsum(sharing.sizes))
     highest = max(float(np.quantile(values[values > 0], 0.995)), 2.0)
-    figure, ax = own_axes(ax, 6.6, 5.6)
     scale = PowerNorm(0.6, 0, highest)
     image = ax.pcolorfast(edges, edges, values, cmap=_WHITE_BLUE_RED, norm=scale)
     ax.set(xlim=(0, edges[-1]), ylim=(edges[-1], 0))
@@ -60,8 +64,7 @@ def plot_sharing(result: Summarisable, ax: Axes | None = None) -> Figure:
     ax.spines[:].set_visible(True)
     widest = sharing.sizes.max()
     ax.set_title("Each row is an individual" if widest == 1 else f"Each row is up to {widest:,} individuals")
-    figure.colorbar(image, ax=ax, shrink=0.6, extend="max", label="Doubletons shared, over even sharing")
-    return figure
+    ax.figure.colorbar(image, ax=ax, shrink=0.6, extend="max", label="Doubletons shared, over even sharing")
 
 
 def _label(ax: Axes, places: np.ndarray, columns: list[str], rows: list[str]) -> None:

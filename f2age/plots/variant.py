@@ -59,16 +59,14 @@ def plot_variant(
         cohort = reopen_cohort(result, Path(work), workers, contigs=[site["contig"]], verify=False, **sources)
         _draw_evidence(ax[0], cohort.contigs[0], list(cohort.samples), site, haplotype)
     _draw_likelihood(ax[1], result, site, generation_time)
-    return ax[0].figure.figure  # type: ignore[return-value]
+    return ax[0].figure.figure
 
 
 def _find(result: Result, variant: str) -> pd.Series:
     variants, asked = stored_table(result, "variants"), read_requests([variant]).iloc[0]
     variants = variants[variants["_row"] >= 0]
     here = variants[variants["contig"] == match_contig(asked["contig"], set(variants["contig"].unique()))]
-    found = here[
-        (here["position"] == asked["position"]) & ((here["alt"] == asked["alt"]) | (not asked["alt"]))
-    ]
+    found = here[(here["position"] == asked["position"]) & ((here["alt"] == asked["alt"]) | (not asked["alt"]))]
     if found.empty and variant != ".":
         found = variants[variants["id"] == variant]
     if found.empty:
@@ -81,9 +79,7 @@ def _find(result: Result, variant: str) -> pd.Series:
     return found.iloc[0]
 
 
-def _draw_evidence(
-    ax: Axes, contig: Contig, samples: list[str], site: pd.Series, haplotype: pd.Series
-) -> None:
+def _draw_evidence(ax: Axes, contig: Contig, samples: list[str], site: pd.Series, haplotype: pd.Series) -> None:
     position, carriers = int(site["position"]), [int(site["_first"]), int(site["_second"])]
     doubletons = contig.doubletons(contig.doubleton_lists())
     own = doubletons["position"][(doubletons["first"] == carriers[0]) & (doubletons["second"] == carriers[1])]
@@ -98,7 +94,7 @@ def _draw_evidence(
     ax.axvspan(left / 1e6, right / 1e6, color=_BLUE, alpha=0.1, linewidth=0, label="Observed haplotype")
 
     def mark(places: Any, height: Any, label: str, **style: Any) -> None:
-        shown = "_" if label in ax.get_legend_handles_labels()[1] else label
+        shown = f"_{label}" if label in ax.get_legend_handles_labels()[1] else label
         ax.scatter(np.asarray(places) / 1e6, np.broadcast_to(height, np.shape(places)), label=shown, **style)
 
     markers, calls = zip(*(contig.genotypes(sample, start, stop) for sample in carriers), strict=True)
@@ -129,9 +125,7 @@ def _draw_evidence(
     ax.set(xlim=(start / 1e6, stop / 1e6), ylim=(-0.5, 8.3), ylabel="Copies of the minor allele")
     ax.set_xlabel(f"Position on contig {as_text(site['contig'])} (Mb)")
     ax.ticklabel_format(axis="x", useOffset=False)
-    ax.legend(
-        loc="upper center", ncols=3, columnspacing=1.2, handletextpad=0.4, borderaxespad=0, frameon=True
-    )
+    ax.legend(loc="upper center", ncols=3, columnspacing=1.2, handletextpad=0.4, borderaxespad=0, frameon=True)
     name = as_text(f"{site['contig']}:{position} {site['ref']}>{site['alt']}")
     ax.set_title(f"{name}: {number(haplotype['length_cm'])} cM, {number(haplotype['singletons'])} singletons")
 

@@ -122,9 +122,7 @@ def _consequence_terms(path: PathLike, sites: pd.DataFrame) -> Iterator[tuple[in
     require_overlap(contigs, seen, str(path))
 
 
-def _allele_terms(
-    info: str, fields: dict[str, list[str]], ref: str, alts: list[str], index: int
-) -> Iterator[str]:
+def _allele_terms(info: str, fields: dict[str, list[str]], ref: str, alts: list[str], index: int) -> Iterator[str]:
     """SnpEff names an allele in full. VEP drops a first base that REF and all ALTs of an indel share."""
     padded = any(len(alt) != len(ref) for alt in alts) and all(alt[:1] in (ref[:1], "*") for alt in alts)
     for entry in info.split(";"):

@@ -98,9 +98,7 @@ def _read_header(path: PathLike, lines: Iterator[_Line]) -> tuple[_Header, list[
     return _Header(False, ancestries, columns, len(names)), first
 
 
-def _windows(
-    path: PathLike, header: _Header, lines: Iterator[_Line]
-) -> Iterator[tuple[str, int, int, list[_Line]]]:
+def _windows(path: PathLike, header: _Header, lines: Iterator[_Line]) -> Iterator[tuple[str, int, int, list[_Line]]]:
     """Half-open stretches, each with the lines that give its ancestry."""
     previous: tuple[str, int, int, list[_Line]] | None = None
     for line in lines:
@@ -109,9 +107,7 @@ def _windows(
         cells = line[1].split("\t", 3)
         places = cells[1 : 2 if header.is_flare else 3]
         if line[1].count("\t") + 1 != header.width or not all(re.fullmatch("[0-9]{1,15}", p) for p in places):
-            raise bad_line(
-                path, *line, f"lacks a position or the header's {header.width:,} columns. Mend it."
-            )
+            raise bad_line(path, *line, f"lacks a position or the header's {header.width:,} columns. Mend it.")
         contig, start, last = cells[0], int(places[0]), int(places[-1])
         if previous is not None and previous[0] == contig:
             if start < previous[1]:

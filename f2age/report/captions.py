@@ -34,9 +34,7 @@ OTHER_MODEL = (
     "This table is the published model's, applied to this run's stored lengths and singletons. It shows how "
     "much each assumption matters, and its medians are not those above."
 )
-CITATION = (
-    "The method: Mathieson and McVean, Demography and the age of rare variants (2014), arXiv:1401.4181."
-)
+CITATION = "The method: Mathieson and McVean, Demography and the age of rare variants (2014), arXiv:1401.4181."
 
 _CURVES = (
     "The number beside each label is the median in generations, which is marked on the curve, and n is the "

@@ -48,9 +48,7 @@ def _rounded(value: float) -> str:
 def _restrictions(summary: Summary) -> list[str]:
     texts = ["Only transversions are counted, with the haplotypes that carry one."] * summary._transversions
     if summary._ancestry is not None:
-        texts.append(
-            f"Only haplotypes where a carrier is homozygous for {summary._ancestry} ancestry are counted."
-        )
+        texts.append(f"Only haplotypes where a carrier is homozygous for {summary._ancestry} ancestry are counted.")
     return texts
 
 
@@ -92,9 +90,7 @@ def _pair(summary: Summary, row: pd.Series) -> str:
 
 def _classes(summary: Summary) -> list[str]:
     tests = summary.class_tests.dropna(subset="p_blocks")
-    tests = tests[
-        (tests["class2"] == UNANNOTATED) & ((tests["shared"] != "all") | (len(summary._samples) == 1))
-    ]
+    tests = tests[(tests["class2"] == UNANNOTATED) & ((tests["shared"] != "all") | (len(summary._samples) == 1))]
     where = {"all": "", "within": " shared within a population", "between": " shared between populations"}
     texts = [
         f"Doubletons of the class {test.class1}{where[test.shared]} are {abs(test.ratio - 1):.0%} "

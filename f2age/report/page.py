@@ -40,9 +40,7 @@ class Page:
         """A row of large numbers, each above its label."""
         self._add("headline", cards=[(label, number(value)) for label, value in values.items()])
 
-    def table(
-        self, table: pd.DataFrame, title: str, caption: str = "", *, marks: pd.DataFrame | None = None
-    ) -> None:
+    def table(self, table: pd.DataFrame, title: str, caption: str = "", *, marks: pd.DataFrame | None = None) -> None:
         """The table without its index. `marks` has its shape, and gives each cell "" or a class of page.css:
         own, few, faint, good, doubtful or bad.
         """

@@ -30,9 +30,7 @@ class _Report(Page):
         files = [Path(one["path"]).name for one in run["inputs"] if one["role"] == "genotypes"]
         source = files[0] + (f" and {len(files) - 1:,} more" if files[1:] else "") if files else "The cohort"
         rate = run["settings"]["mutation_rate"]
-        super().__init__(
-            "The ages of rare variants", f"{source}; {run['model']['name']} model; mutation rate {rate:g}"
-        )
+        super().__init__("The ages of rare variants", f"{source}; {run['model']['name']} model; mutation rate {rate:g}")
         self.summary, self._folder = summary, folder / "figures"
         self._folder.mkdir()
 
@@ -79,6 +77,9 @@ def _opening(page: _Report) -> None:
     page.bullets(summary.warnings, warning=True)
     if not summary.warnings:
         page.text("There are none. The last section lists what was checked.")
+    if "requests" in summary.result.run["counts"]:
+        columns = ["request", "status", "sample1", "sample2", "tmrca", "tmrca_lower", "tmrca_upper"]
+        page.show_table(summary.result.variants[columns], "requests")
 
 
 def _ages(page: _Report) -> None:
@@ -90,9 +91,6 @@ def _ages(page: _Report) -> None:
     page.text(f"{limits} {captions.SHORT_BLOCKS if short else ''}")
     page.show_figure(plot_ages(summary), "ages")
     page.show_table(summary.overview, "overview")
-    if "requests" in summary.result.run["counts"]:
-        columns = ["request", "status", "sample1", "sample2", "tmrca", "tmrca_lower", "tmrca_upper"]
-        page.show_table(summary.result.variants[columns], "requests")
 
 
 def _populations(page: _Report) -> None:
@@ -185,9 +183,7 @@ def _run(page: _Report) -> None:
     }
     files = [(one["role"], Path(one["path"]).name, (one["sha256"] or "")[:12]) for one in run["inputs"]]
     with page.folded("Settings, input files and software"):
-        page.text(
-            " ".join(name if value is True else f"{name} {value:g}" for name, value in settings.items())
-        )
+        page.text(" ".join(name if value is True else f"{name} {value:g}" for name, value in settings.items()))
         page.show_table(pd.DataFrame(files, columns=["role", "file", "checksum"]), "inputs")
         page.text(", ".join(f"{name} {version}" for name, version in run["software"].items()), small=True)
     page.text(captions.CITATION, small=True)

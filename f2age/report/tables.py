@@ -36,15 +36,11 @@ def add_table(page: Page, table: pd.DataFrame, title: str, caption: str) -> None
     for name in ("median", "ratio"):
         if f"{name}_lower" in shown:
             ends = zip(shown.pop(f"{name}_lower"), shown.pop(f"{name}_upper"), strict=True)
-            limits = [
-                f"{number(low)}\xa0to\xa0{number(high)}" if np.isfinite(low) else "" for low, high in ends
-            ]
+            limits = [f"{number(low)}\xa0to\xa0{number(high)}" if np.isfinite(low) else "" for low, high in ends]
             shown.insert(shown.columns.get_loc(name) + 1, "limits", limits)
     for name in {"p_blocks", "p_t_test"} & set(shown):
         shown[name] = shown[name].map(p_value)
-    few, odd = (
-        np.asarray(shown.pop(n) if n in shown else np.zeros(len(shown)), bool) for n in ("few", "outlier")
-    )
+    few, odd = (np.asarray(shown.pop(n) if n in shown else np.zeros(len(shown)), bool) for n in ("few", "outlier"))
     marks = np.repeat(np.select([odd, few], ["bad", "faint"], "")[:, None], shown.shape[1], axis=1)
     if few.any():
         marks = marks.astype(object)

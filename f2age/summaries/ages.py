@@ -1,7 +1,9 @@
 """The distribution of age in a group of haplotypes: its quantiles, its density, and limits on its median."""
 
+import hashlib
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +19,7 @@ LOG_AGES = np.arange(-50, 351) * _STEP  # the log10 ages at which densities are 
 _QUANTILES = [0.05, 0.5, 0.95]
 _LEAST_BLOCKS = 4  # for limits
 _POOLS = 100  # The bootstrap treats haplotypes of like age as one, to leave at most this many.
+_MOST_FITTED = 100_000  # likelihoods. An even subset of more is enough to place a median within 1%.
 _KERNELS = (0.04, 0.5)  # the narrowest and the widest, in log10 age
 
 
@@ -58,6 +61,7 @@ class Ages:
     def __init__(self, result: Result, haplotypes: pd.DataFrame) -> None:
         self._seed, self.level = result.run["seed"], result.run["settings"]["level"]
         self._ages = haplotypes["tmrca"].to_numpy(float)
+        self._described: dict[tuple[bytes, bool, bool], Spread] = {}
         self.blocks = haplotypes["block"].to_numpy()
         self.dated = np.isfinite(self._ages) & (self._ages > 0)
         self.log_ages = np.log10(np.where(self.dated, self._ages, np.nan))  # each haplotype's, with no prior
@@ -67,10 +71,14 @@ class Ages:
         rows = np.sort(rows[self.dated[rows]])
         if len(rows) == 0:
             return Spread()
+        key = hashlib.sha256(rows).digest(), limits, by_doubleton
+        if key not in self._described:  # One group may be a pair, a contig and the whole cohort.
+            self._described[key] = self._describe(rows, limits, by_doubleton)
+        return self._described[key]
+
+    def _describe(self, rows: np.ndarray, limits: bool, by_doubleton: bool) -> Spread:
         blocks, count = occupied(self.blocks[rows])
-        draws = bootstrap_draws(
-            self._seed, count, self._replicates if limits and count >= _LEAST_BLOCKS else 0
-        )
+        draws = bootstrap_draws(self._seed, count, self._replicates if limits and count >= _LEAST_BLOCKS else 0)
         found = self._estimate(rows, blocks, draws, by_doubleton)
         q05, median, q95 = found.quantiles.tolist()
         lower = upper = math.nan
@@ -81,13 +89,18 @@ class Ages:
         distinct = 1 + int(np.count_nonzero(np.diff(rows)))
         return Spread(distinct, q05, median, q95, lower, upper, found.density.astype(np.float32))
 
-    def _estimate(
-        self, rows: np.ndarray, blocks: np.ndarray, draws: np.ndarray, by_doubleton: bool
-    ) -> _Estimate:
-        order = np.argsort(self._ages[rows], kind="stable")
-        ages = self._ages[rows[order]]
-        medians = resampled_medians(ages, blocks[order], draws)
-        return _Estimate(np.quantile(ages, _QUANTILES), kernel_density(np.log10(ages)), medians)
+    @cached_property
+    def _ranked(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each haplotype's place among the different ages, and those. Groups sort faster by whole numbers."""
+        ages, ranks = np.unique(self._ages, return_inverse=True)
+        return ranks, ages
+
+    def _estimate(self, rows: np.ndarray, blocks: np.ndarray, draws: np.ndarray, by_doubleton: bool) -> _Estimate:
+        ranks, sorted_ages = self._ranked
+        ranks, blocks = np.divmod(np.sort(ranks[rows] * draws.shape[1] + blocks), draws.shape[1])
+        ages = sorted_ages[ranks]
+        medians = resampled_medians(ages, blocks, draws)
+        return _Estimate(_sorted_quantiles(ages, _QUANTILES), kernel_density(np.log10(ages)), medians)
 
 
 class LikelihoodAges(Ages):
@@ -107,9 +120,9 @@ class LikelihoodAges(Ages):
         self.log_ages = np.log10(maxima)
         self.log_ages[unbounded] = np.log10(self._grid[self._likelihoods[unbounded].argmax(axis=1)])
 
-    def _estimate(
-        self, rows: np.ndarray, blocks: np.ndarray, draws: np.ndarray, by_doubleton: bool
-    ) -> _Estimate:
+    def _estimate(self, rows: np.ndarray, blocks: np.ndarray, draws: np.ndarray, by_doubleton: bool) -> _Estimate:
+        step = -(-len(rows) // _MOST_FITTED)
+        rows, blocks = rows[::step], blocks[::step]
         fitted = fit_distribution(
             self._likelihoods[rows],
             self._grid,
@@ -140,18 +153,24 @@ def resampled_medians(ages: np.ndarray, blocks: np.ndarray, draws: np.ndarray) -
     half = cumulative[:, -1:] / 2
     pool = np.argmax(cumulative > half, axis=1)[:, None]
     beyond = (np.take_along_axis(cumulative, pool, 1) - half) / np.take_along_axis(weights, pool, 1)
-    return ages[np.floor(np.cumsum(sizes)[pool] - beyond * sizes[pool]).astype(np.int64)[:, 0]]  # type: ignore[no-any-return]
+    return ages[np.floor(np.cumsum(sizes)[pool] - beyond * sizes[pool]).astype(np.int64)[:, 0]]
+
+
+def _sorted_quantiles(values: np.ndarray, shares: list[float]) -> np.ndarray:
+    places = np.multiply(shares, len(values) - 1)
+    below, above = values[np.floor(places).astype(int)], values[np.ceil(places).astype(int)]
+    return below * (1 - places % 1) + above * (places % 1)
 
 
 def kernel_density(log_ages: np.ndarray) -> np.ndarray:
-    """At LOG_AGES, with a Gaussian kernel as wide as that of R's `density`, which the paper used."""
-    quartiles = np.quantile(log_ages, [0.25, 0.75])
+    """Of sorted log ages at LOG_AGES, with the Gaussian kernel of R's `density`, as in the paper."""
+    quartiles = _sorted_quantiles(log_ages, [0.25, 0.75])
     scale = min(log_ages.std(), (quartiles[1] - quartiles[0]) / 1.34) or log_ages.std()
-    nearest = np.clip(np.round((log_ages - LOG_AGES[0]) / _STEP), 0, len(LOG_AGES) - 1).astype(np.int64)
+    counts = np.diff(np.searchsorted(log_ages, LOG_AGES[:-1] + _STEP / 2), prepend=0, append=len(log_ages))
     width = np.clip(0.9 * scale * len(log_ages) ** -0.2, *_KERNELS)
-    return _smoothed(np.bincount(nearest, minlength=len(LOG_AGES)), width)
+    return _smoothed(counts, width)
 
 
 def _smoothed(masses: np.ndarray, width: float) -> np.ndarray:
     smooth = np.convolve(masses, np.exp(-0.5 * (np.arange(-100, 101) * _STEP / width) ** 2), "same")
-    return smooth / (smooth.sum() * _STEP)  # type: ignore[no-any-return]
+    return smooth / (smooth.sum() * _STEP)

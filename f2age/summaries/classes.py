@@ -23,7 +23,7 @@ from f2age.summaries.selection import Selection
 UNANNOTATED = "unannotated"
 MOST_CLASSES = 30
 
-Members = dict[str, np.ndarray]  # for each class, the haplotype of each of its doubletons
+Members = dict[str, np.ndarray]  # for each class, a flag for each doubleton
 
 
 def class_members(selection: Selection, annotation: Any, consequences: Any) -> Members:
@@ -36,23 +36,22 @@ def class_members(selection: Selection, annotation: Any, consequences: Any) -> M
     if UNANNOTATED in dict(named):
         raise InputError(f"The class {UNANNOTATED} is the doubletons in no other. Give yours another name.")
     if len(dict(named)) > MOST_CLASSES:
-        raise InputError(
-            f"There are over {MOST_CLASSES} annotation classes, the limit. Give fewer at a time."
-        )
+        raise InputError(f"There are over {MOST_CLASSES} annotation classes, the limit. Give fewer at a time.")
     sites = selection.doubletons
     flags = read_consequences(as_list(consequences), sites) if consequences else {}
     for name, source in named:
         flags[str(name)] = flags.get(str(name), False) | read_class(source, sites)
     flags[UNANNOTATED] = ~np.any(list(flags.values()), axis=0)
-    return {name: sites["owner"].to_numpy()[inside] for name, inside in flags.items()}
+    return flags
 
 
 def class_rows(selection: Selection, ages: Ages, members: Members) -> dict[tuple[str, str], np.ndarray]:
-    """Each class's dated members, among all haplotypes and those within and between populations."""
+    """The haplotype of each dated doubleton in each class: all, and within and between populations."""
+    owners = selection.doubletons["owner"].to_numpy()
     return {
-        (kind, name): owners[(flags & ages.dated)[owners]]
+        (kind, name): owners[inside & (flags & ages.dated)[owners]]
         for kind, flags in selection.kinds().items()
-        for name, owners in members.items()
+        for name, inside in members.items()
     }
 
 
@@ -66,7 +65,7 @@ def class_table(
             "doubletons": len(rows[kind, name]),
             "haplotypes": spread.haplotypes,
             **spread.cells(),
-            "haplotype_median": ages.describe(np.unique(rows[kind, name]), limits=False).median,
+            "haplotype_median": ages.describe(np.flatnonzero(np.bincount(rows[kind, name])), limits=False).median,
         }
         for (kind, name), spread in spreads.items()
     )

@@ -56,19 +56,25 @@ def contig_table(result: Result, selection: Selection, ages: Ages, sizes: pd.Ser
         {key: value for key, value in result.run["fitted"].get(name, {}).items() if np.isscalar(value)}
         for name in names
     )
-    return table.join(fitted, rsuffix="_fitted")
+    return table.join(fitted.rename(columns={name: f"fitted_{name}" for name in table}))
 
 
 def _outliers(table: pd.DataFrame, level: float) -> pd.Series:
-    """Contigs further from the typical one than 10%, than their own error, and than the others scatter."""
-    logs = np.log(table.loc[~table["few"], ["median", "median_lower", "median_upper"]])
-    if len(logs) < _FEWEST_CONTIGS:
+    """Contigs further from the typical one than 10%, than their own error, and than the others scatter.
+
+    A short contig has too few blocks to tell its error, so that is at least 1.5 times the error of the median
+    of as many independent log-normal ages.
+    """
+    kept, normal = table[~table["few"]], NormalDist()
+    if len(kept) < _FEWEST_CONTIGS:
         return pd.Series(False, table.index)
-    normal = NormalDist()
-    error = (logs["median_upper"] - logs["median_lower"]) / (2 * normal.inv_cdf((1 + level) / 2))
-    scatter = np.fmax(error, max(robust_spread(logs["median"].to_numpy()), np.nan_to_num(error.median())))
-    limit = np.maximum(np.log(OUTLYING_FOLD), scatter * normal.inv_cdf(1 - _FALSE_ALARMS / 2 / len(logs)))
-    return ((logs["median"] - logs["median"].median()).abs() > limit).reindex(table.index, fill_value=False)
+    logs, deviations = np.log(kept["median"]), np.log(kept["q95"] / kept["q05"]) / (2 * normal.inv_cdf(0.95))
+    least = np.maximum(1.5 * deviations * np.sqrt(np.pi / 2 / kept["haplotypes"]), robust_spread(logs.to_numpy()))
+    own = np.log(kept["median_upper"] / kept["median_lower"]) / (2 * normal.inv_cdf((1 + level) / 2))
+    errors = np.fmax(own, least)
+    errors *= np.sqrt(1 + np.pi / 2 / len(kept))  # The typical contig's median has its error too.
+    limits = np.maximum(np.log(OUTLYING_FOLD), errors * normal.inv_cdf(1 - _FALSE_ALARMS / 2 / len(kept)))
+    return ((logs - logs.median()).abs() > limits).reindex(table.index, fill_value=False)
 
 
 def window_table(selection: Selection, ages: Ages) -> pd.DataFrame:

@@ -30,9 +30,7 @@ def pair_rows(selection: Selection, flags: np.ndarray | None = None) -> dict[Pai
     return dict(sorted(found.items()))
 
 
-def pair_table(
-    selection: Selection, rows: dict[Pair, np.ndarray], spreads: dict[Pair, Spread]
-) -> pd.DataFrame:
+def pair_table(selection: Selection, rows: dict[Pair, np.ndarray], spreads: dict[Pair, Spread]) -> pd.DataFrame:
     sizes, table = dict(zip(selection.names, selection.sizes.tolist(), strict=True)), []
     for (one, other), spread in spreads.items():
         individuals = sizes[one] * sizes[other] if one != other else sizes[one] * (sizes[one] - 1) // 2
@@ -70,9 +68,7 @@ def pair_matrix(pairs: pd.DataFrame, column: str, names: list[str]) -> pd.DataFr
     return pd.DataFrame(cells, index=pd.Index(names, name="population"), columns=names)
 
 
-def population_table(
-    selection: Selection, ages: Ages, pairs: pd.DataFrame, thetas: pd.Series
-) -> pd.DataFrame:
+def population_table(selection: Selection, ages: Ages, pairs: pd.DataFrame, thetas: pd.Series) -> pd.DataFrame:
     """A doubleton or a dated haplotype counts for each population that has a carrier of it."""
     haplotypes, count = selection.haplotypes, len(selection.names)
     first, second = haplotypes["group1"].to_numpy(), haplotypes["group2"].to_numpy()

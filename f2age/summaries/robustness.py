@@ -27,6 +27,7 @@ _CHANGES = {
     "recombination rate 20% lower": (None, 1, 0.8),
     "recombination rate 25% higher": (None, 1, 1.25),
 }
+_OBSERVED = ["contig", "_first", "_second", "left", "right", "length_cm", "singletons"]
 _COLUMNS = ["shared", "change", "haplotypes", "median", "ratio"]
 
 
@@ -42,8 +43,12 @@ def robustness_table(result: Result, selection: Selection) -> pd.DataFrame:
     places = pd.Index(stored["haplotype"]).get_indexer(selection.haplotypes["haplotype"])
     whole = np.flatnonzero(stored["status"].isin(["ok", "zero_length"]).to_numpy()[places])
     rows = generator(result.run["seed"], "robustness").permutation(whole)[:SUBSET]
-    subset = stored_arrow(result, "haplotypes").take(places[rows]).to_pandas(ignore_metadata=True)
-    evidence = subset[EVIDENCE] if own else _published_evidence(result, selection, subset)
+    subset = (
+        stored_arrow(result, "haplotypes", EVIDENCE if own else _OBSERVED)
+        .take(places[rows])
+        .to_pandas(ignore_metadata=True)
+    )
+    evidence = subset if own else _published_evidence(result, selection, subset)
     ages = {}
     for change, (k, mutation, recombination) in _CHANGES.items():
         scaled = evidence.astype(float).assign(  # The overshoot is measured on the same map.
@@ -51,9 +56,7 @@ def robustness_table(result: Result, selection: Selection) -> pd.DataFrame:
             overshoot_rate=evidence["overshoot_rate"] / recombination,
         )
         rate = float(np.clip(settings["mutation_rate"] * mutation, *MUTATION_RATES))
-        ages[change] = date_haplotypes(scaled, mutation_rate=rate, k=k or own.get("k", 1.5), **options)[
-            "tmrca"
-        ]
+        ages[change] = date_haplotypes(scaled, mutation_rate=rate, k=k or own.get("k", 1.5), **options)["tmrca"]
     table = []
     for kind, flags in selection.kinds().items():
         if len(dated := pd.DataFrame(ages)[flags[rows]].dropna()):
@@ -76,7 +79,7 @@ def _published_evidence(result: Result, selection: Selection, haplotypes: pd.Dat
         before = Intervals(starts, stops).bases_before(haplotypes[["left", "right"]].to_numpy(np.int64)[rows])
         bases[rows] = (before[:, 1] - before[:, 0]) * contigs.loc[contig, "has_singletons"]
         with suppress(InputError):  # The contig spans no genetic distance, and its haplotypes stay undated.
-            overshoots[rows] = fit_gamma(contigs.loc[contig].get("overshoot_moments", np.zeros(3)), contig)
+            overshoots[rows] = fit_gamma(contigs.loc[contig, "overshoot_moments"], contig)
     return haplotypes[["length_cm", "singletons"]].assign(
         callable_bp=bases * (1 - selection.samples["missing_rate"].to_numpy()[carriers].mean(axis=1)),
         background=bases * selection.samples["theta"].to_numpy()[carriers].sum(axis=1),

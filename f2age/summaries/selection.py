@@ -14,7 +14,17 @@ from f2age.settings import as_list
 from f2age.summaries.blocks import genome_blocks
 
 EVERYONE = "all"  # the one population of a cohort that was given none
-_PLACE = ["contig", "position", "_first", "_second", "_row", "haplotype"]
+_HAPLOTYPES = [
+    "haplotype",
+    "position",
+    "_first",
+    "_second",
+    "_row",
+    "tmrca",
+    "length_cm",
+    "length_bp",
+    "singletons",
+]
 _CONTIG_SPANS = ["contig", "first", "last", "length_cm"]
 _TRANSVERSIONS = ["AC", "CA", "AT", "TA", "GC", "CG", "GT", "TG"]
 
@@ -58,23 +68,22 @@ def select(
     transversions: bool,
     with_labels: bool,
 ) -> Selection:
-    """`with_labels` gives the doubletons their id, ref and alt."""
+    """`with_labels` gives the doubletons their position, id, ref and alt."""
     if ancestry is not None and not local_ancestry:
         raise InputError("--ancestry chooses among the ancestries of a file, so it needs --local-ancestry.")
     names, samples, warnings = _groups(result, populations)
-    haplotypes = _read(result, "haplotypes", [*_PLACE, "tmrca", "length_cm", "length_bp", "singletons"])
+    haplotypes = _read(result, "haplotypes", _HAPLOTYPES)
+    haplotypes = haplotypes.sort_values(["contig", "position"], kind="stable", ignore_index=True)
     haplotypes["block"], block_cm = genome_blocks(haplotypes, stored_table(result, "contigs", _CONTIG_SPANS))
     groups = samples["group"].to_numpy()[haplotypes[["_first", "_second"]].to_numpy()]
     haplotypes["group1"], haplotypes["group2"] = groups.min(axis=1), groups.max(axis=1)
 
-    labels = ["id", "ref", "alt"] if with_labels or transversions else []
-    doubletons = _read(result, "variants", [*_PLACE, *labels])
+    labels = ["position", "id", "ref", "alt"] if with_labels or transversions else []
+    doubletons = _read(result, "variants", ["haplotype", *labels])
     if transversions:
         doubletons = doubletons[(doubletons["ref"] + doubletons["alt"]).str.upper().isin(_TRANSVERSIONS)]
         if doubletons.empty:
-            raise InputError(
-                "No doubleton is a transversion between A, C, G and T. Leave out --transversions."
-            )
+            raise InputError("No doubleton is a transversion between A, C, G and T. Leave out --transversions.")
         haplotypes = haplotypes[haplotypes["haplotype"].isin(doubletons["haplotype"])]
 
     ancestries = {}
@@ -87,7 +96,7 @@ def select(
         haplotypes, ancestries = haplotypes[ancestries[ancestry]], {}
 
     owner = pd.Index(haplotypes["haplotype"]).get_indexer(doubletons["haplotype"])
-    doubletons = doubletons[["contig", "position", *labels]].assign(owner=owner)[owner >= 0]
+    doubletons = doubletons[["contig", *labels]].assign(owner=owner)[owner >= 0]
     haplotypes, doubletons = haplotypes.reset_index(drop=True), doubletons.reset_index(drop=True)
     return Selection(names, samples, haplotypes, doubletons, ancestries, warnings, block_cm)
 
@@ -107,12 +116,13 @@ def _groups(result: Result, populations: Any) -> tuple[list[str], pd.DataFrame, 
 
 
 def _read(result: Result, name: str, columns: list[str]) -> pd.DataFrame:
-    """The rows that stand for a doubleton or a haplotype, each once, whatever --variants asked for."""
-    table = stored_arrow(result, name, columns)
-    rows, first = np.unique(table["_row"].to_numpy(), return_index=True)
+    """The rows with evidence, each once whatever --variants asked for, by contig name."""
+    places = stored_arrow(result, name, ["contig", "_row"])
+    rows, first = np.unique(places["_row"].to_numpy(), return_index=True)
     first = first[rows >= 0]
-    contigs = table["contig"].take(first).combine_chunks().dictionary_encode().to_pandas()
-    contigs = contigs.cat.reorder_categories(sorted(contigs.cat.categories))
-    order = np.lexsort((table["position"].take(first).to_numpy(), contigs.cat.codes))
-    frame = table.drop_columns("contig").take(first[order]).to_pandas(ignore_metadata=True)
-    return frame.assign(contig=contigs.array[order])
+    contigs = places["contig"].dictionary_encode().to_pandas().array[first].remove_unused_categories()
+    contigs = contigs.reorder_categories(sorted(contigs.categories))
+    order = np.argsort(contigs.codes, kind="stable")
+    kept = first[order]
+    taken = {column: stored_arrow(result, name, [column])[column].take(kept).to_pandas() for column in columns}
+    return pd.DataFrame({"contig": contigs[order], **taken}, copy=False)

@@ -15,9 +15,7 @@ OTHERS = "(other)"
 class Sharing:
     """Bins of neighbouring individuals, in the order of population and then of name. No bin spans two."""
 
-    doubletons: (
-        np.ndarray
-    )  # between two bins; one within a bin counts twice, as it is in two individuals' rows
+    doubletons: np.ndarray  # between two bins; one within a bin counts twice, as it is in two individuals' rows
     sizes: np.ndarray  # individuals in each bin
     populations: dict[str, int]  # individuals, in the order of the bins
 
@@ -25,7 +23,7 @@ class Sharing:
         """Each row over its total, and over what it would hold if all other individuals shared alike."""
         partners = self.sizes - np.eye(len(self.sizes))
         expected = self.doubletons.sum(axis=1, keepdims=True) * partners / max(self.sizes.sum() - 1, 1)
-        return self.doubletons / np.where(expected > 0, expected, np.nan)  # type: ignore[no-any-return]
+        return self.doubletons / np.where(expected > 0, expected, np.nan)
 
 
 def sharing_matrix(selection: Selection, order: list[str]) -> Sharing:

@@ -61,9 +61,7 @@ class Summary:
 
     @cached_property
     def populations(self) -> pd.DataFrame:
-        return self._with_years(
-            pairs.population_table(self._selection, self._ages, self.pairs, self._thetas.loc[""])
-        )
+        return self._with_years(pairs.population_table(self._selection, self._ages, self.pairs, self._thetas.loc[""]))
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
@@ -72,9 +70,7 @@ class Summary:
     def matrix(self, column: str = "median") -> pd.DataFrame:
         """A column of `pairs` as a symmetric matrix, for at most the 40 largest populations."""
         if column not in self.pairs.columns[2:]:
-            raise InputError(
-                f"There is no matrix {column!r}. Choose from {listing(self.pairs.columns[2:], 20)}."
-            )
+            raise InputError(f"There is no matrix {column!r}. Choose from {listing(self.pairs.columns[2:], 20)}.")
         return pairs.pair_matrix(self.pairs, column, pairs.largest_populations(self._selection))
 
     @cached_property
@@ -111,7 +107,7 @@ class Summary:
     @cached_property
     def _own_warnings(self) -> list[str]:
         warnings = pairs.unequal_samples(self._selection)
-        if empty := [name for name, owners in self._members.items() if len(owners) == 0]:
+        if empty := [name for name, inside in self._members.items() if not inside.any()]:
             warnings.append(f"No doubleton is in the class {listing(empty)}. Check the file's genome build.")
         return warnings
 
@@ -133,9 +129,7 @@ class Summary:
         if not self._selection.ancestries:
             raise InputError("Ages by ancestry need --local-ancestry, without --ancestry.")
         return {
-            name: {
-                p: self._ages.describe(rows) for p, rows in pairs.pair_rows(self._selection, flags).items()
-            }
+            name: {p: self._ages.describe(rows) for p, rows in pairs.pair_rows(self._selection, flags).items()}
             for name, flags in self._selection.ancestries.items()
         }
 
@@ -175,23 +169,17 @@ class Summary:
         if isinstance(pair, str) or len(pair) != 2:
             raise InputError(f"{pair!r} is not a pair of populations. Give pairs such as [('CHB', 'FIN')].")
         if unknown := [name for name in pair if name not in self._samples]:
-            raise InputError(
-                f"There is no population {unknown[0]!r}. Choose from {listing(self._samples, 30)}."
-            )
+            raise InputError(f"There is no population {unknown[0]!r}. Choose from {listing(self._samples, 30)}.")
         return min(pair), max(pair)
 
     def _spread(self, pair: Any) -> Spread:
         pair = self._pair(pair)
-        if "_pair_spreads" in vars(self):
-            return self._pair_spreads.get(pair, Spread())
         return self._ages.describe(self._pair_rows[pair]) if pair in self._pair_rows else Spread()
 
     def _with_years(self, table: pd.DataFrame) -> pd.DataFrame:
         if self.generation_time is None:
             return table
-        years = {
-            f"{name}_years": table[name] * self.generation_time for name in _AGE_COLUMNS if name in table
-        }
+        years = {f"{name}_years": table[name] * self.generation_time for name in _AGE_COLUMNS if name in table}
         return table.assign(**years)
 
 

@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from f2age import __version__
+from f2age.errors import InputError
 from f2age.files import PathLike, checksum, write_tsv
 from f2age.results.folder import OutputFolder
-from f2age.results.result import Result, load
-from f2age.results.saving import SUMMARY_MARKER
+from f2age.results.result import MARKER, SUMMARY_MARKER, Result, load
 from f2age.settings import as_list
 from f2age.summaries.pairs import MATRICES
 from f2age.summaries.summary import Summary
@@ -30,13 +30,21 @@ def summarise(
 ) -> Summary:
     """Ages by population, class and contig. The keywords are the options of `f2age summarise`.
 
-    Given a result's folder, this replaces the summary there, or in `output`. Given a Result, it writes nothing
-    unless there is an `output`. `annotation` maps each class's name to a BED file or a list of variants.
+    Given a result's folder, this replaces the summary there, or in `output`. Given a Result, it writes
+    nothing unless there is an `output`. `annotation` maps names to BED files or lists of variants.
     """
     if not isinstance(result, Result):
-        result, output = load(result), result if output is None else output
+        output = result if output is None else output
+        result = load(result)
+    holds_a_result = output is not None and Path(output, MARKER).exists()
+    if holds_a_result and not (output and result.folder and result.folder.samefile(output)):
+        raise InputError(f"{output} holds another result, whose summary this is not. Name another folder.")
     files = {"populations": populations, "consequences": consequences, "local_ancestry": local_ancestry}
-    choices = {"ancestry": ancestry, "transversions": transversions, "generation_time": generation_time}
+    choices: dict[str, Any] = {
+        "ancestry": ancestry,
+        "transversions": transversions,
+        "generation_time": generation_time,
+    }
     summary = Summary(result, annotation=annotation, **files, **choices)
     if output is not None:
         named = annotation.items() if hasattr(annotation, "items") else annotation or ()
@@ -53,9 +61,7 @@ def summarise(
     return summary
 
 
-def write_summary(
-    result: Result, folder: Path, *, no_report: bool, generation_time: float | None
-) -> dict[str, Any]:
+def write_summary(result: Result, folder: Path, *, no_report: bool, generation_time: float | None) -> dict[str, Any]:
     """Write a new result's summary for its stored populations, and return the contents of summary.json."""
     return _write(Summary(result, generation_time=generation_time), folder, no_report) | {"inputs": []}
 

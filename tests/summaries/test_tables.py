@@ -1,0 +1,180 @@
+import numpy as np
+import pandas as pd
+import pytest
+from cohorts import cohort, date
+from summaries.structured import POPULATIONS, contig, labelled, result, run
+
+import f2age
+from f2age import summarise
+from f2age.results.result import Result, stored_arrow
+from f2age.summaries.ages import FEW, LOG_AGES
+from f2age.summaries.sharing import closest_pairs, sharing_matrix, similar_order
+
+MODELS = pytest.mark.parametrize("model", ["published", "refined"])
+
+
+def edited(original, name, change):
+    """A result with one of its stored tables changed."""
+    table = stored_arrow(original, name)
+    return Result(original.run, original._tables | {name: type(table).from_pandas(change(table.to_pandas()))})
+
+
+def test_pairs_are_the_quantiles_of_the_dated_haplotypes():
+    pairs = summarise(result()).pairs
+    assert list(pairs)[:9] == [
+        "population1",
+        "population2",
+        "haplotypes",
+        "per_pair",
+        "median",
+        "median_lower",
+        "median_upper",
+        "q05",
+        "q95",
+    ]
+    assert (pairs["population1"] + pairs["population2"]).tolist() == ["AA", "AB", "AC", "BB", "BC", "CC"]
+    groups = labelled(result().haplotypes).groupby(["population1", "population2"])["tmrca"]
+    for row in pairs.itertuples():
+        ages = groups.get_group((row.population1, row.population2))
+        assert (row.haplotypes, row.undated, row.few) == (ages.count(), ages.isna().sum(), ages.count() < FEW)
+        assert [row.q05, row.median, row.q95] == pytest.approx(ages.quantile([0.05, 0.5, 0.95]).tolist())
+        assert row.per_pair == ages.count() / (91 if row.population1 == row.population2 else 196)
+        assert row.few or row.median_lower <= row.median <= row.median_upper
+    assert set(pairs["few"]) == {False, True}
+
+
+@MODELS
+def test_sharing_is_older_across_a_deeper_split(model):
+    medians = summarise(result(model)).matrix("median")
+    assert medians.equals(medians.T)
+    assert medians.loc["A", "A"] < medians.loc["A", "B"] < medians.loc["A", "C"]
+
+
+def test_refined_groups_ignore_the_posterior_ages():
+    pulled = edited(result("refined"), "haplotypes", lambda table: table.assign(tmrca=100.0))
+    pd.testing.assert_frame_equal(summarise(pulled).pairs, summarise(result("refined")).pairs)
+
+
+def test_counts_add_up():
+    summary, haplotypes = summarise(result()), labelled(result().haplotypes).dropna(subset="tmrca")
+    overview = summary.overview.set_index("shared")
+    assert overview["doubletons"]["all"] == len(result().variants) == overview["doubletons"][1:].sum()
+    assert overview["haplotypes"]["within"] == (haplotypes["population1"] == haplotypes["population2"]).sum()
+    assert overview["median_length_cm"]["all"] == haplotypes["length_cm"].median()
+    in_b = (haplotypes[["population1", "population2"]] == "B").to_numpy()
+    row = summary.populations.set_index("population").loc["B"]
+    assert (row["samples"], row["haplotypes"]) == (14, in_b.any(axis=1).sum())
+    assert row["share_within"] == in_b.all(axis=1).sum() / in_b.any(axis=1).sum()
+
+
+def test_without_populations_everyone_is_one_group():
+    (row,) = summarise(run(populations=None)).pairs.itertuples()
+    assert (row.population1, row.samples1, row.median) == ("all", 42, result().haplotypes["tmrca"].median())
+
+
+def test_other_groups_may_leave_samples_out_or_have_one():
+    summary = summarise(result(), populations={"tsk_0": "NA", "tsk_1": "007", "tsk_2": "007"})
+    assert summary.populations["population"].tolist() == ["007", "NA"]
+    lone = summary.pairs.iloc[-1]
+    assert lone["haplotypes"] == 0 and lone[["per_pair", "median"]].isna().all()
+    assert any("39 samples have no population" in text for text in summary.warnings)
+
+
+def test_a_warning_about_the_stored_groups_goes_with_them():
+    partly = run(populations=dict(list(POPULATIONS.items())[:-2]))
+    assert any("no population" in text for text in summarise(partly).warnings)
+    assert not any("no population" in text for text in summarise(partly, populations=POPULATIONS).warnings)
+
+
+def test_unequal_samples_are_warned_of():
+    unequal = {sample: "C" if group == "C" else "AB" for sample, group in POPULATIONS.items()}
+    assert not any("--balance" in text for text in summarise(result()).warnings)
+    assert "AB has 28 samples, against C with 14" in summarise(result(), populations=unequal).warnings[0]
+
+
+def test_the_order_of_contigs_changes_nothing():
+    pd.testing.assert_frame_equal(summarise(run("21")).pairs, summarise(result()).pairs)
+
+
+def test_years_are_generations_times_the_generation_time():
+    pairs = summarise(result(), generation_time=29).pairs
+    assert pairs["q95_years"].tolist() == (29 * pairs["q95"]).tolist()
+    with pytest.raises(f2age.InputError, match="--generation-time"):
+        summarise(result(), generation_time=-1)
+
+
+def test_singletons_give_back_the_simulated_size():
+    summary = summarise(date(cohort(length=5_000_000)))
+    assert summary.contigs["ne"][0] == pytest.approx(10_000, rel=0.15)
+    assert summary.theta["theta"][0] == pytest.approx(4 * 10_000 * 1.2e-8, rel=0.2)
+
+
+def test_a_contig_with_other_ages_is_flagged():
+    whole = run("123456")
+    aged = edited(whole, "haplotypes", lambda t: t.assign(tmrca=t["tmrca"] * np.where(t["contig"] == "3", 5, 1)))
+    assert not summarise(whole).contigs["outlier"].any()
+    assert summarise(aged).contigs.query("outlier")["contig"].tolist() == ["3"]
+
+
+def test_robustness_equals_runs_with_the_other_settings():
+    table = summarise(run("1")).robustness.query("shared == 'all'").set_index("change")
+    changes = {
+        "k = 2": {"k": 2},
+        "mutation rate halved": {"mutation_rate": 0.6e-8},
+        "recombination rate 25% higher": {"recombination_rate": 1.5e-8, "overshoot": (0.5, 170 / 1.25)},
+    }
+    for change, options in changes.items():
+        assert table["median"][change] == pytest.approx(run("1", **options).haplotypes["tmrca"].median())
+    assert table["ratio"]["k = 1"] < table["ratio"]["none"] == 1 < table["ratio"]["k = 2"]
+
+
+def test_robustness_of_a_refined_run_is_the_published_models():
+    table = summarise(result("refined")).robustness
+    assert table["median"][0] == pytest.approx(run(overshoot=None).haplotypes["tmrca"].median(), rel=0.15)
+
+
+@MODELS
+def test_densities_have_unit_area_and_the_groups_median(model):
+    spread = summarise(result(model))._spread(("A", "A"))
+    below = np.cumsum(spread.density) * 0.02
+    assert below[-1] == pytest.approx(1, abs=1e-4)
+    assert np.interp(np.log10(spread.median), LOG_AGES, below) == pytest.approx(0.5, abs=0.06)
+
+
+def test_sharing_matrix_counts_each_pairs_doubletons():
+    summary, variants = summarise(result()), result().variants
+    sharing = sharing_matrix(summary._selection, ["C", "A", "B"])
+    order = sorted(POPULATIONS, key=lambda sample: ("CAB".index(POPULATIONS[sample]), sample))
+    expected = np.zeros((42, 42), int)
+    for one, other in zip(variants["sample1"], variants["sample2"], strict=True):
+        expected[order.index(one), order.index(other)] += 1
+    assert (sharing.doubletons == expected + expected.T).all()
+    assert np.nanmean(sharing.enrichment(), axis=1) == pytest.approx(1)
+    most = result().haplotypes.value_counts(["sample1", "sample2"]).max()
+    assert closest_pairs(summary._selection)["haplotypes"][0] == most
+
+
+def test_large_cohorts_are_binned_within_populations():
+    groups = {f"tsk_{at}": "few" if at < 7 else "many" for at in range(150)}
+    large = date(cohort(samples=200, length=300_000), populations=groups)
+    sharing = sharing_matrix(summarise(large)._selection, ["few", "many"])
+    assert sharing.populations == {"few": 7, "many": 143, "(other)": 50}
+    assert len(sharing.sizes) < 60 and {7, 150, 200} <= set(np.cumsum(sharing.sizes))
+    assert sharing.doubletons.sum() == 2 * len(large.variants)
+
+
+def test_populations_that_share_most_stand_together():
+    per_pair = pd.DataFrame([[9, 1, 5], [1, 9, 0], [5, 0, 9]], list("abc"), list("abc"))
+    assert similar_order(per_pair) in (list("bac"), list("cab"))
+
+
+def test_very_many_populations_list_only_the_pairs_that_share():
+    summary = summarise(result(), populations={sample: sample for sample in POPULATIONS})
+    assert summary.matrix().shape == (40, 40) and len(summary.pairs) < 42 * 43 / 2
+    assert summary.pairs["haplotypes"].sum() == result().haplotypes["tmrca"].count()
+
+
+def test_requested_variants_count_once_each():
+    wanted = [f"1:{position}" for position in result().variants["position"][100:103]]
+    overview = summarise(date(contig("1"), variants=[*wanted, wanted[0], "1:5", "rs1"])).overview
+    assert overview["doubletons"].tolist() == [3]

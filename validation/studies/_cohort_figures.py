@@ -1,0 +1,124 @@
+"""The cohort study's figures. Solid lines are estimates, and dotted lines the truth."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from f2age.plots.axes import Curve, draw_curves
+from f2age.plots.classes import draw_classes
+from f2age.plots.comparison import draw_steps
+from f2age.plots.matrices import draw_sharing
+from f2age.plots.style import line_styles, panels
+from f2age.summaries.ages import LOG_AGES, Spread
+from f2age.summaries.sharing import Sharing
+
+from ..drawing import letter
+from ..study import Tables
+from ._cohort_data import ADMIXED
+
+_SPAN = (3.0, 1e5)
+_STYLES = line_styles(["ADMIX", "AFR", "ASIA", "EUR"]) | line_styles(["array", "sequence", "clean"])
+_STYLES["any"] = _STYLES[ADMIXED]
+
+
+def of_pair(table: pd.DataFrame, one: str, other: str | None = None) -> pd.DataFrame:
+    """The rows of two populations, or of one with each, which is then named in `other`."""
+    rows = table[(table["population1"] == one) | (table["population2"] == one)]
+    rows = rows.assign(other=rows["population2"].where(rows["population1"] == one, rows["population1"]))
+    return rows if other is None else rows[rows["other"] == other]
+
+
+def _spread(rows: pd.DataFrame) -> Spread:
+    density = np.interp(LOG_AGES, rows["log_age"], rows["density"], 0, 0)
+    return Spread(int(rows["haplotypes"].iloc[0]), median=rows["median"].iloc[0], density=density)
+
+
+def _panel(axes: Axes, table: pd.DataFrame, by: str) -> None:
+    groups = list(table.groupby(by, sort=False))
+    curves = [Curve(f"{n} (true {r['true_median'].iloc[0]:,.0f})", _spread(r), _STYLES[n]) for n, r in groups]
+    draw_curves(axes, curves, _SPAN, None)
+    for name, rows in groups:
+        axes.plot(10 ** rows["log_age"], rows["true_density"], ":", color=_STYLES[name]["color"], linewidth=1)
+    axes.set_ylim(0, max(axes.get_ylim()[1], 1.35 * table["true_density"].max()))
+
+
+Panel = tuple[str, Callable[[pd.DataFrame], pd.DataFrame], str]  # a title, its rows, and what the curves are
+
+
+def _figure(table: pd.DataFrame, wanted: list[Panel]) -> Figure:
+    """A row of panels for each model."""
+    models = list(table.groupby("estimator", sort=False))
+    figure, grid = panels(len(models), len(wanted), width=3.1 if len(wanted) > 1 else 4.5)
+    for row, (model, rows) in zip(grid, models, strict=True):
+        for index, (axes, (title, choose, by)) in enumerate(zip(row, wanted, strict=True)):
+            _panel(axes, choose(rows), by)
+            letter(axes, index, f"{title}, {model}")
+    return figure
+
+
+def _within(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["population1"] == table["population2"]]
+
+
+def _with_each(name: str) -> Panel:
+    return f"{name} with each", lambda rows: of_pair(rows, name), "other"
+
+
+def figure_3(tables: Tables) -> Figure:
+    return _figure(tables["figure_3"], [("Within", _within, "population1"), *map(_with_each, ("EUR", "AFR", ADMIXED))])
+
+
+def figure_s7(tables: Tables) -> Figure:
+    return _figure(tables["figure_S7"], [_with_each("ASIA")])
+
+
+def figure_s8(tables: Tables) -> Figure:
+    return _figure(tables["figure_S8"], [(f"EUR with {ADMIXED}, by ancestry", lambda rows: rows, "ancestry")])
+
+
+def figure_5(tables: Tables) -> Figure:
+    def clean(rows: pd.DataFrame) -> pd.DataFrame:
+        return rows[(rows["calls"] == "clean") & (rows["ancestry"] == "any")]
+
+    wanted: list[Panel] = [
+        ("ASIA with EUR", lambda rows: of_pair(rows, "ASIA", "EUR"), "calls"),
+        (
+            f"{ADMIXED} as ASIA with EUR",
+            lambda r: of_pair(r[r["ancestry"] == "ASIA"], ADMIXED, "EUR"),
+            "calls",
+        ),
+        ("Within, clean", lambda rows: _within(clean(rows)), "population1"),
+        ("EUR with each, clean", lambda rows: of_pair(clean(rows), "EUR"), "other"),
+    ]
+    figure = _figure(tables["figure_5"], wanted)
+    for index, axes in enumerate(list(figure.axes)):
+        if index % len(wanted) < 2:
+            draw_steps(axes, tables["figure_5_curve"])
+    return figure
+
+
+def figure_4(tables: Tables) -> Figure:
+    models = list(tables["figure_4"].groupby("estimator", sort=False))
+    figure, grid = panels(len(models), 1, width=8.3, height=3.8)
+    for axes, (model, rows) in zip(grid.flat, models, strict=True):
+        classes, tests = (tables[f"figure_4_{n}"].query("estimator == @model") for n in ("classes", "tests"))
+        spreads = {key: _spread(own) for key, own in rows.groupby(["shared", "class"], sort=False)}
+        draw_classes(axes, spreads, classes, tests, None)
+        for shift, kind in ((-0.1, "within"), (0.1, "between")):
+            true = classes["true_median"][classes["shared"] == kind]
+            axes.plot(np.arange(len(true)) + shift, true, "o", color="white", markeredgecolor="black")
+        axes.set_title(str(model))
+    return figure
+
+
+def figure_s6(tables: Tables) -> Figure:
+    cells = tables["figure_S6"]
+    bins = cells[cells["column"] == 0]
+    populations = bins.groupby("population", sort=False)["samples"].sum().to_dict()
+    figure, grid = panels(1, 1, width=6.2, height=5.2)
+    counts = cells["doubletons"].to_numpy().reshape(len(bins), -1)
+    draw_sharing(grid[0, 0], Sharing(counts, bins["samples"].to_numpy(), populations))
+    return figure

@@ -1,0 +1,124 @@
+"""One model's analysis of the simulated cohort, as tables with the truth beside the estimates."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import f2age
+from f2age.randomness import generator
+from f2age.summaries.ages import LOG_AGES, Spread, kernel_density
+from f2age.summaries.classes import UNANNOTATED, class_tests
+from f2age.summaries.pairs import pair_rows
+from f2age.summaries.sharing import sharing_matrix
+from f2age.summaries.summary import Summary
+from f2sim import Simulation
+
+from . import _cohort_data as data
+
+CLASSES = ("strong", "weak", "neutral")
+DRAWN = slice(50, 330, 2)  # of LOG_AGES
+NEUTRAL_CLASSES = 500  # of each shape
+SHAPES = {"exons": (data.PIECE, 0.05), "regions": (200_000, 0.2)}  # a piece's length, and the share drawn
+
+Named = Iterator[tuple[str, pd.DataFrame]]
+
+
+def analyse(simulation: Simulation, model: str) -> pd.DataFrame:
+    """All the tables, one under another, with each one's name in `table`."""
+    truth, tables = data.true_doubletons(simulation), []
+    given = {"mutation_rate": simulation.mutation_rate, "map": simulation.map, "threads": 1}
+    for calls, inputs in data.call_sets(simulation).items():
+        result = f2age.estimate_ages(**inputs, **given, model=model, populations=simulation.populations)
+        with tempfile.TemporaryDirectory() as folder:
+            summary = Summary(
+                result,
+                annotation={name: data.bed(simulation, name) for name in CLASSES},
+                local_ancestry=data.write_rfmix(simulation, Path(folder) / "true.msp.tsv"),
+            )
+        named = [*_pairs(summary, truth)]
+        if calls == "array":  # The paper's main analysis.
+            named += [*_classes(summary, truth), *_neutral_tests(summary), *_cohort(summary)]
+        tables += [table.assign(table=name, calls=calls) for name, table in named]
+    return pd.concat(tables, ignore_index=True)
+
+
+def _curve(spread: Spread, ages: pd.Series, **labels: Any) -> pd.DataFrame:
+    nothing = np.zeros(len(LOG_AGES))
+    densities = {
+        "density": (nothing if spread.density is None else spread.density)[DRAWN],
+        "true_density": (kernel_density(np.log10(np.sort(ages))) if len(ages) else nothing)[DRAWN],
+    }
+    medians = {"haplotypes": spread.haplotypes, "median": spread.median, "true_median": ages.median()}
+    return pd.DataFrame({**labels, **medians, "log_age": LOG_AGES[DRAWN], **densities})
+
+
+def _pairs(summary: Summary, truth: pd.DataFrame) -> Named:
+    """Each pair of populations, by ancestry too, over the genome and on each contig alone."""
+    selection, haplotypes = summary._selection, truth[truth["first"]]
+    contigs, by_contig, true_rows = selection.haplotypes["contig"], [], []
+    for ancestry, flags in {"any": None, **selection.ancestries}.items():
+        for (one, other), rows in pair_rows(selection, flags).items():
+            if flags is not None and (one == other or data.ADMIXED not in (one, other)):
+                continue
+            own = haplotypes[(haplotypes["population1"] == one) & (haplotypes["population2"] == other)]
+            own = own if flags is None else own[own["ancestry"] == ancestry]
+            labels = {"population1": one, "population2": other, "ancestry": ancestry}
+            whole = summary._ages.describe(rows)
+            yield "densities", _curve(whole, own["pair_tmrca"], **labels)
+            if flags is None:
+                quantiles = own["pair_tmrca"].quantile([0.05, 0.5, 0.95]).tolist()
+                true_rows.append([len(own), *quantiles])
+            for contig in contigs.cat.categories:
+                part = summary._ages.describe(rows[contigs.array[rows] == contig])
+                true = own["pair_tmrca"][own["contig"] == contig].median()
+                medians = {"true_median": true, "genome_median": whole.median, **part.cells()}
+                by_contig.append({**labels, "contig": contig, "haplotypes": part.haplotypes, **medians})
+    yield "by_contig", pd.DataFrame(by_contig)
+    columns = ["true_haplotypes", "true_q05", "true_median", "true_q95"]
+    yield "pairs", summary.pairs.join(pd.DataFrame(true_rows, columns=columns))
+
+
+def _classes(summary: Summary, truth: pd.DataFrame) -> Named:
+    names = truth["piece"].where(truth["piece"].isin(CLASSES), UNANNOTATED)
+    within = truth["population1"] == truth["population2"]
+    kinds, medians = {"all": within | ~within, "within": within, "between": ~within}, []
+    for (kind, name), spread in summary._class_spreads.items():
+        ages = truth["pair_tmrca"][kinds[kind] & (names == name)]
+        medians.append(ages.median())
+        yield "class_densities", _curve(spread, ages, shared=kind, **{"class": name})
+    yield "classes", summary.classes.assign(true_median=medians)
+    yield "class_tests", summary.class_tests
+
+
+def _neutral_tests(summary: Summary) -> Named:
+    """Random classes among the doubletons that selection never touched, each against the rest of those."""
+    sites, ages = summary._selection.doubletons, summary._ages
+    owners, planted = sites["owner"].to_numpy(), np.zeros(len(sites), bool)
+    for name in data.LIFETIMES:
+        planted |= summary._members[name]
+    sites = sites[~planted & ages.dated[owners]]
+    owners, rng, found = sites["owner"].to_numpy(), generator(summary.result.run["seed"], "neutral"), []
+    for shape, (length, share) in SHAPES.items():
+        piece = sites.groupby(["contig", sites["position"] // length], observed=True).ngroup().to_numpy()
+        for draw in range(NEUTRAL_CLASSES):
+            inside = (rng.random(piece.max() + 1) < share)[piece]
+            rows = {(str(draw), "drawn"): owners[inside], (str(draw), "rest"): owners[~inside]}
+            found.append(class_tests(ages, rows)[["ratio", "p_blocks", "p_t_test"]].assign(shape=shape))
+    yield "neutral", pd.concat(found)
+
+
+def _cohort(summary: Summary) -> Named:
+    yield "populations", summary.populations
+    yield "overview", summary.overview
+    yield "robustness", summary.robustness
+    thetas = summary.theta.pivot(index="contig", columns="population", values="theta").add_prefix("theta_")
+    yield "contigs", summary.contigs.drop(columns=["q05", "q95", "few"]).join(thetas, on="contig")
+    sharing = sharing_matrix(summary._selection, summary._order)
+    row, column = np.indices(sharing.doubletons.shape).reshape(2, -1)
+    names = np.repeat(list(sharing.populations), list(sharing.populations.values()))[np.cumsum(sharing.sizes) - 1]
+    cells = {"row": row, "column": column, "samples": sharing.sizes[row], "population": names[row]}
+    yield "sharing", pd.DataFrame(cells | {"doubletons": sharing.doubletons.ravel()})

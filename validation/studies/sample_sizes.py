@@ -1,0 +1,56 @@
+"""Two populations with one history: sampled 9 to 1 the smaller looks older, and --balance undoes that."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+import f2age
+from f2age.models import built_in_models
+from f2age.summaries.summary import Summary
+from f2sim import Simulation
+
+from ..lab import Lab
+from ..study import Skip, Study, Tables
+from ..verdicts import Check, Measured, mean_of
+
+AGREEMENT = (0.8, 1.25)
+
+
+def medians(simulation: Simulation, model: str) -> pd.DataFrame:
+    given = {"mutation_rate": simulation.mutation_rate, "map": simulation.map, "model": model, "threads": 1}
+    genotypes, rows = simulation.genotypes(simulation.contigs[0]), []
+    calls = f2age.GenotypeArray(genotypes.calls, genotypes.positions, genotypes.samples, genotypes.contig)
+    for balance in (False, True):
+        summary = Summary(f2age.estimate_ages(calls, populations=simulation.populations, balance=balance, **given))
+        (large, small), warned = (
+            summary.populations["median"],
+            any("--balance" in w for w in summary.warnings),
+        )
+        rows.append({"estimator": model, "balance": balance, "large": large, "small": small, "warned": warned})
+    return pd.DataFrame(rows)
+
+
+def measure(lab: Lab) -> Tables:
+    models = [estimator.name for estimator in lab.estimators if estimator.name in built_in_models()]
+    if not models:
+        raise Skip("it is about f2age's own summaries, and this run has none of its models")
+    contigs = lab.pick("4 x 3Mb", "8 x 8Mb", "12 x 30Mb")
+    simulations = lab.replicates("split", contigs, split=5_000, samples={"A": 135, "B": 15})
+    return {"sample_sizes": pd.concat(lab.map(medians, simulations, model=name) for name in models)}
+
+
+def check(tables: Tables) -> Iterator[Check]:
+    for model, rows in tables["sample_sizes"].groupby("estimator", sort=False):
+        ratios, balanced = rows["small"] / rows["large"], rows["balance"]
+        yield Check("median of 15 samples over that of 135", mean_of(ratios[~balanced]), 2, estimator=model)
+        yield Check("the same after --balance", mean_of(ratios[balanced]), *AGREEMENT, model)
+        right = Measured((rows["warned"] != balanced).mean())
+        yield Check("share of runs that warn if and only if unbalanced", right, 1, estimator=model)
+
+
+STUDY = Study(
+    "Unequal samples, and --balance",
+    measure,
+    check,
+    shown={"sample_sizes": "Median ages within two populations of 14,000 that split 5,000 generations ago."},
+)
