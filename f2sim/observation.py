@@ -2,7 +2,7 @@
 
 import inspect
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -46,19 +46,28 @@ class Genotypes:
 
 def true_genotypes(ts: tskit.TreeSequence) -> Genotypes:
     """The exact, phased genotypes of a tree sequence that f2sim made."""
-    calls = np.empty((ts.num_sites, ts.num_samples), dtype=np.int8)
-    for row, variant in zip(calls, ts.variants(copy=False), strict=True):
-        row[:] = variant.genotypes
+    return next(true_genotype_blocks(ts, max(ts.num_sites, 1)))
+
+
+def true_genotype_blocks(ts: tskit.TreeSequence, sites: int) -> Iterator[Genotypes]:
+    """The same, so many sites at a time."""
     first_mutation = np.searchsorted(ts.mutations_site, np.arange(ts.num_sites))
     letters = [ts.tables.sites.ancestral_state, ts.tables.mutations.derived_state[first_mutation]]
-    return Genotypes(
-        contig=ts.metadata["contig"],
-        length=int(ts.sequence_length),
-        samples=[f"tsk_{i}" for i in range(ts.num_individuals)],
-        positions=ts.sites_position.astype(np.int64),
-        alleles=np.column_stack(letters).view("S1").astype("U1"),
-        calls=calls.reshape(ts.num_sites, ts.num_individuals, 2),
-    )
+    alleles, variants = np.column_stack(letters).view("S1").astype("U1"), ts.variants(copy=False)
+    samples = [f"tsk_{i}" for i in range(ts.num_individuals)]
+    for start in range(0, max(ts.num_sites, 1), sites):
+        positions = ts.sites_position[start : start + sites].astype(np.int64)
+        calls = np.empty((len(positions), ts.num_samples), dtype=np.int8)
+        for row, variant in zip(calls, variants, strict=False):
+            row[:] = variant.genotypes
+        yield Genotypes(
+            contig=ts.metadata["contig"],
+            length=int(ts.sequence_length),
+            samples=samples,
+            positions=positions,
+            alleles=alleles[start : start + sites],
+            calls=calls.reshape(len(positions), len(samples), 2),
+        )
 
 
 def unphase(genotypes: Genotypes, rng: np.random.Generator) -> Genotypes:
@@ -167,7 +176,7 @@ def check_steps(steps: object) -> dict[str, dict[str, Any]]:
         raise InputError(
             f"observe must be steps with values, such as {{missing_calls: 0.02}}, not {steps!r}."
         )
-    checked = {}
+    checked: dict[str, dict[str, Any]] = {}
     for name, value in steps.items():
         if name not in STEPS:
             raise InputError(f"observe has no step {name!r}. Choose from {listing(STEPS, 20)}.")

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterable, Iterator
+from itertools import groupby
 from pathlib import Path
 from typing import BinaryIO
 
@@ -47,8 +48,8 @@ class _Bgzf:
         )
 
 
-def write_vcf(path: Path, contigs: Iterable[Genotypes], lengths: dict[str, int], samples: list[str]) -> None:
-    """Write `path` and `path`.tbi. `lengths` names every contig, for the header."""
+def write_vcf(path: Path, blocks: Iterable[Genotypes], lengths: dict[str, int], samples: list[str]) -> None:
+    """Write `path` and `path`.tbi. A contig's blocks come together and in order, and `lengths` names it."""
     header = [
         "##fileformat=VCFv4.2",
         "##source=f2sim",
@@ -60,14 +61,16 @@ def write_vcf(path: Path, contigs: Iterable[Genotypes], lengths: dict[str, int],
     with path.open("wb") as file:
         vcf = _Bgzf(file)
         vcf.write("".join(line + "\n" for line in header).encode())
-        for genotypes in contigs:
-            offsets = [vcf.written]
-            for lines in _records(genotypes):
-                offsets += (vcf.written + np.cumsum([len(line) for line in lines])).tolist()
-                vcf.write(b"".join(lines))
-            numbers, first = np.unique((genotypes.positions - 1) >> _WINDOW_BITS, return_index=True)
+        for contig, its_blocks in groupby(blocks, lambda genotypes: genotypes.contig):
+            offsets, positions = [vcf.written], []
+            for genotypes in its_blocks:
+                positions.append(genotypes.positions)
+                for lines in _records(genotypes):
+                    offsets += (vcf.written + np.cumsum([len(line) for line in lines])).tolist()
+                    vcf.write(b"".join(lines))
+            numbers, first = np.unique((np.concatenate(positions) - 1) >> _WINDOW_BITS, return_index=True)
             if len(numbers):
-                windows[genotypes.contig] = numbers, [offsets[i] for i in [*first, -1]]
+                windows[contig] = numbers, [offsets[i] for i in [*first, -1]]
         vcf.finish()
     with path.with_name(path.name + ".tbi").open("wb") as file:
         index = _Bgzf(file)
@@ -107,6 +110,6 @@ def _contig_index(numbers: np.ndarray, offsets: list[int]) -> bytes:
     )
 
 
-def _framed(compressed: bytes, text: bytes) -> bytes:
+def _framed(compressed: bytes | bytearray, text: bytes) -> bytes:
     head = b"\x1f\x8b\x08\x04\0\0\0\0\0\xff\x06\0BC\x02\0" + struct.pack("<H", len(compressed) + 25)
     return head + compressed + struct.pack("<II", deflate.crc32(text), len(text))

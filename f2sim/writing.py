@@ -14,7 +14,7 @@ from f2age.files import checksum, write_json, write_tsv
 
 from .keys import versions
 from .maps import describe_maps
-from .observation import Genotypes
+from .observation import Genotypes, true_genotype_blocks
 from .vcf import write_vcf
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 PROVENANCE = "simulation.json"
+_ALLELES_AT_ONCE = 50_000_000
 
 
 def check_output(folder: Path, *, force: bool) -> None:
@@ -99,10 +100,14 @@ def _write_data(simulation: "Simulation", folder: Path) -> None:
 
     def observed() -> Iterator[Genotypes]:
         for contig in simulation.contigs:
-            simulation.trees(contig).dump(folder / f"{contig}.trees")
-            genotypes = simulation.genotypes(contig)
-            masked[contig] = genotypes.masked
-            yield genotypes
+            ts = simulation.trees(contig)
+            ts.dump(folder / f"{contig}.trees")
+            if simulation.scenario.observe:
+                genotypes = simulation.genotypes(contig)
+                masked[contig] = genotypes.masked
+                yield genotypes
+            else:  # No step needs the whole contig, which for a biobank would fill the memory.
+                yield from true_genotype_blocks(ts, max(1, _ALLELES_AT_ONCE // ts.num_samples))
 
     def write_by_contig(table: Callable[[str], pd.DataFrame], name: str) -> None:
         joined = pd.concat({contig: table(contig) for contig in simulation.contigs}, names=["contig"])

@@ -66,11 +66,12 @@ def mark_times(axes: Axes, times: Iterable[float], colour: str = "black") -> Non
 
 
 def density(axes: Axes, ages: pd.Series, smoothing: float = 0.08, **style: Any) -> None:
-    """A Gaussian kernel estimate of the density of log10 age, with `smoothing` as its width."""
+    """A Gaussian kernel estimate of the density of log10 age, of width `smoothing`, or more for few ages."""
     step = 0.01
     edges = np.arange(-2, 7, step)
     counts = np.histogram(np.log10(ages.dropna()), edges)[0]
-    smooth = gaussian_filter1d(counts / max(counts.sum(), 1) / step, smoothing / step)
+    total = max(counts.sum(), 1)
+    smooth = gaussian_filter1d(counts / total / step, smoothing * max(1, (2_000 / total) ** 0.2) / step)
     axes.plot(10 ** (edges[1:] - step / 2), smooth, **style)
     axes.set(xscale="log", xlim=AGE_RANGE, xlabel="Age (generations)", ylabel="Density of log10 age")
 
@@ -78,7 +79,7 @@ def density(axes: Axes, ages: pd.Series, smoothing: float = 0.08, **style: Any) 
 def key(axes: Axes, entries: Sequence[tuple[str, dict[str, Any]]], **placement: Any) -> None:
     """A legend of what is drawn already, and of further labels with their line styles."""
     for label, style in entries:
-        axes.plot([], [], label=label, **({"color": GREY} | style))
+        axes.plot([], [], label=label, color=GREY, **style)
     axes.legend(**placement)
 
 

@@ -93,6 +93,10 @@ def run(
             outputs.write_tables(tables, stage)
             entry = record["studies"][name] = asdict(lab.log) | {"tables": list(tables), "not_run": reason}
             checks[name] = _judge(name, entry, record, stage, draw=output is not None)
+            for unjudged in sorted(
+                {e.name for e in chosen} - {c.estimator for c in checks[name]} - set(BUILT_IN)
+            ):
+                entry["skipped"].setdefault(unjudged, "the study is about the built-in models or the truth")
             entry["seconds"] = round(time.monotonic() - started, 1)
             if progress:
                 progress(_progress_line(name, entry, checks[name]))

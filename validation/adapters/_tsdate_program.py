@@ -1,6 +1,7 @@
 """Run by tsdate's own Python, which has no f2age: phased calls in, the doubletons' ages out."""
 
 import sys
+from typing import Any
 
 import numpy as np
 import scipy.stats
@@ -31,7 +32,7 @@ def main(given: str, answer: str) -> None:
         if mutations := dated.site(position=positions[index]).mutations:
             moments[1, row] = max(_moments(mutation.metadata) for mutation in mutations)
 
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, (mean, variance) in zip(("tmrca", "allele_age"), moments.transpose(0, 2, 1), strict=True):
         lower, upper = scipy.stats.gamma.ppf([[0.025], [0.975]], mean**2 / variance, scale=variance / mean)
         columns |= {name: mean, f"{name}_lower": lower, f"{name}_upper": upper}

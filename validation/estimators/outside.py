@@ -73,8 +73,10 @@ class Estimator:
     def answer(self, cohort: list[Inputs], timeout: float) -> tuple[pd.DataFrame, float]:
         """The rows for every contig, and the CPU seconds of the function and the programs that it ran."""
         tables, seconds = [], 0.0
+        process = child(f"estimator {self.name}")
+        process.call(repr, Estimator)  # Importing the harness does not count towards the timeout.
         for inputs in cohort:
-            table, spent = child(f"estimator {self.name}").call(_call, self, inputs, timeout=timeout)
+            table, spent = process.call(_call, self, inputs, timeout=timeout)
             tables.append(table.assign(contig=inputs.contig))
             seconds += spent
         return pd.concat(tables, ignore_index=True), seconds

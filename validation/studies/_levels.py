@@ -1,12 +1,14 @@
 """Coverage at many nominal levels."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import pandas as pd
 from matplotlib.axes import Axes
 
 from .. import drawing, metrics
 from ..lab import Cases, Lab
+from ..study import Skip
 from ._published import redated
 
 LEVELS = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.99)
@@ -26,7 +28,8 @@ def coverage_counts(lab: Lab, cases: Cases, ages: pd.DataFrame, reruns: Sequence
             yield from (redated(lab, published, rate, level=level).assign(level=level) for level in LEVELS)
         names = set(ages["estimator"]) - {"published"}
         if others := [one for one in lab.estimators if one.any_level and one.name in names]:
-            yield from (lab.ages(cases, others, level=level).assign(level=level) for level in reruns)
+            with suppress(Skip):  # They all failed, which the log holds.
+                yield from (lab.ages(cases, others, level=level).assign(level=level) for level in reruns)
 
     def counted(rows: pd.DataFrame) -> pd.DataFrame:
         rows = rows.assign(

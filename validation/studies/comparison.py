@@ -85,7 +85,8 @@ def draw(tables: Tables) -> Figure:
                 )
         for axes, label in zip(row, statistics, strict=True):
             axes.set(xscale="log", xlim=(3, 30_000), xlabel=f"True {target} (generations)", ylabel=label)
-        row[0].set_yscale("log")
+        row[0].set_yscale("log", base=2)
+        row[0].yaxis.set_major_formatter("{x:g}")
         row[0].axhline(1, color="black", linewidth=0.6)
         row[2].axhline(0.95, color="black", linewidth=0.6)
         drawing.key(row[0], [("with 0.2% errors", {"linestyle": "--"})])

@@ -43,7 +43,7 @@ def _kept(counts: pd.DataFrame) -> float:
 def draw(tables: Tables) -> Figure:
     estimators = drawing.by_estimator(tables["figure_2"])
     figure = Figure(figsize=(max(8.4, 2.8 * len(estimators)), 6.2), layout="constrained")
-    top, bottom = figure.subfigures(2, 1, height_ratios=[3, 2])
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=[3, 2])[:, 0]
     row = top.subplots(1, len(estimators), squeeze=False)[0]
     for axes, (name, ages, colour) in zip(row, estimators, strict=True):
         drawing.accuracy_panel(axes, metrics.haplotypes(ages), colour)

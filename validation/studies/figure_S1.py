@@ -46,7 +46,7 @@ def audit(simulation: Simulation) -> pd.DataFrame:
             if apart := [position for position, near in later[1:] if not near and later[0][1]]:
                 places = [left - 1, doubleton[number], later[0][0], apart[0], right]
                 row |= {f"place{i}": place for i, place in enumerate(places)}
-                row["clarity"] = _clarity(*(ts.at(place) for place in (left - 1, apart[0], right)), a, b)
+                row["clarity"] = _clarity(beside[0], ts.at(apart[0]), beside[1], a, b)
         rows.append(row)
     return pd.DataFrame(rows).reindex(
         columns=["a", "b", "left", "right", "holds", "clarity", *(f"place{i}" for i in range(5))]

@@ -17,8 +17,8 @@ from ..verdicts import Check, pooled
 
 SIZES = (2, 4, 10, 30, 100)  # chromosomes
 _BASES = 1e10  # So many that no two recombinations share one.
-_BINS_PER_DECADE = 4
-_FEWEST = 200  # Recombinations in a bin that is drawn.
+_BINS_PER_DECADE = 2.5
+_FEWEST = 10  # A bin is drawn if the bound expects so many unchanged TMRCAs in it.
 
 
 def lower_bound(size: int, tau: np.ndarray) -> np.ndarray:
@@ -42,7 +42,8 @@ def first_recombinations(seed: int, *, length: int) -> pd.DataFrame:
             record_full_arg=True,  # Every recombination then ends an edge, even if it changes no tree.
             random_seed=generator(seed, "recombinations", size).integers(1, 2**31),
         )
-        tree, pairs = ts.first(), []
+        tree = ts.first()
+        pairs: list[tuple[float, int, int, int]] = []
         for point in np.linspace(0, _BASES, int(2 * length / size**0.75), endpoint=False):
             tree.seek(point)
             pairs += _nearest_neighbours(tree)
@@ -55,7 +56,8 @@ def first_recombinations(seed: int, *, length: int) -> pd.DataFrame:
 
 def _nearest_neighbours(tree: tskit.Tree) -> Iterator[tuple[float, int, int, int]]:
     """Where the path between each such pair first breaks, the pair, and its ancestor."""
-    right, waiting = tree.tree_sequence.edges_right, {}
+    right = tree.tree_sequence.edges_right
+    waiting: dict[int, tuple[int, float]] = {}
     for sample in tree.samples():
         node, end = sample, np.inf
         while tree.num_samples(node) == 1:
@@ -67,20 +69,21 @@ def _nearest_neighbours(tree: tskit.Tree) -> Iterator[tuple[float, int, int, int
 
 
 def measure(lab: Lab) -> Tables:
-    seeds = [lab.seed + (replicate << 32) for replicate in range(lab.pick(5, 12))]
-    events = lab.map(first_recombinations, seeds, length=lab.pick(1_500, 4_000))
+    seeds = [lab.seed + (replicate << 32) for replicate in range(lab.pick(5, 8))]
+    events = lab.map(first_recombinations, seeds, length=lab.pick(1_500, 4_000, 10_000))
     bins = np.floor(_BINS_PER_DECADE * np.log10(events["tau"]))
     groups = events.assign(bound=lower_bound(events["size"], events["tau"])).groupby(
         ["replicate", "size", bins]
     )
     counts = groups.agg(
         recombinations=("tau", "size"),
+        summed_tau=("tau", "sum"),
         unchanged=("unchanged", "sum"),
         unchanged_by_bound=("bound", "sum"),
     ).reset_index()
     quantiles = events.groupby("size")["tau"].quantile([0.05, 0.95]).rename_axis(["size", "quantile"])
     return {
-        "figure_S12": counts.assign(tau=10 ** ((counts["tau"] + 0.5) / _BINS_PER_DECADE)),
+        "figure_S12": counts.rename(columns={"tau": "bin"}),
         "figure_S12_quantiles": quantiles.reset_index(),
     }
 
@@ -105,17 +108,14 @@ def draw(tables: Tables) -> Figure:
     figure, ((axes,),) = drawing.panels(1, 1, width=5.6, height=3.7)
     quantiles = tables["figure_S12_quantiles"]
     for colour, (size, counts) in zip(drawing.COLOURS, tables["figure_S12"].groupby("size"), strict=False):
-        total = counts.groupby("tau")[["unchanged", "recombinations"]].sum()
-        total = total[(total["recombinations"] >= _FEWEST) & (total["unchanged"] > 0)]
-        share = total["unchanged"] / total["recombinations"]
-        axes.plot(share, color=colour, label=f"n = {size} ({_share(counts):.2g})")
+        total = counts.groupby("bin").sum().query(f"unchanged_by_bound >= {_FEWEST} and unchanged > 0")
+        means = total[["summed_tau", "unchanged"]].div(total["recombinations"], axis=0)
+        axes.plot(*means.to_numpy().T, "x-", color=colour, label=f"n = {size} ({_share(counts):.2g})")
         marked = quantiles.loc[quantiles["size"] == size, "tau"]
-        if len(share):
-            heights = np.interp(np.log(marked), np.log(share.index), np.log(share), left=np.nan, right=np.nan)
-            axes.plot(marked, np.exp(heights), "o", color=colour, markersize=5)
-        tau = np.geomspace(1e-3, 10, 100)
+        axes.plot(marked, lower_bound(size, marked), "o", color=colour, markersize=5)
+        tau = np.geomspace(5e-4, 10, 100)
         axes.plot(tau, lower_bound(size, tau), "--", color=colour, linewidth=0.8)
-    axes.set(xscale="log", yscale="log", xlim=(1e-3, 10), ylim=(5e-4, 1))
+    axes.set(xscale="log", yscale="log", xlim=(5e-4, 10), ylim=(3e-4, 1))
     axes.set(xlabel="TMRCA (2 Ne generations)", ylabel="Chance that the TMRCA is unchanged")
     axes.legend(loc="upper left")
     return figure
@@ -130,9 +130,9 @@ STUDY = Study(
             "figure_S12",
             draw,
             "Among n chromosomes simulated with SMC', the share of first recombinations on the branches "
-            "between two nearest neighbours that leave their TMRCA as it was; the legend gives it over all "
-            "TMRCAs. Circles mark the 5% and 95% quantiles of the TMRCA, where they fall within the line. "
-            "Dashes are the paper's lower bound, which is exact for n = 2. Recombination is uniform.",
+            "between two nearest neighbours that leave their TMRCA as it was (crosses); the legend gives it "
+            "over all TMRCAs. Dashes are the paper's lower bound, which is exact for n = 2. The circles on "
+            "them mark the 5% and 95% quantiles of the TMRCA. Recombination is uniform.",
         )
     ],
 )

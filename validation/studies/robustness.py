@@ -14,7 +14,7 @@ from ._common import STRAINED_COVERAGE, chromosome, contrast, coverage_checks, o
 
 ERRORS = {"clean": 0, "0.2% errors": 0.002, "1% errors": 0.01}
 MISSING = {"clean": 0, "2% missing": 0.02, "10% missing": 0.1}
-RATES = {
+RATES: dict[str, dict[str, float]] = {
     "mutation rate / 2": {"assumed_mutation_rate": 0.6e-8},
     "mutation rate x 2": {"assumed_mutation_rate": 2.4e-8},
     "map / 2": {"assumed_map_scale": 0.5},
