@@ -16,7 +16,7 @@ from f2age.genetic_map import GeneticMap
 from f2age.intervals import LAST_POSITION
 from f2age.reading.map_layout import Layout, parse_layout, parse_units, recognise
 from f2age.reading.names import match_contig
-from f2age.reading.text import TextTable, looks_numeric, read_table
+from f2age.reading.text import TextTable, heading, looks_numeric, read_table
 
 MapSource: TypeAlias = PathLike | Sequence[PathLike] | pd.DataFrame
 RateSource = float | Mapping[str, float] | PathLike
@@ -153,10 +153,11 @@ def constant_rates(source: RateSource) -> Maps:
         rates = {str(name): _checked_rate(rate, f"The rate of contig {name}") for name, rate in source.items()}
     else:
         label, rates = str(source), {}
-        _, rows = read_table(source).body(lambda row: len(row) > 1 and looks_numeric(row[1]))
-        values = rows.numbers(1)
+        header, rows = read_table(source).body(lambda row: len(row) > 1 and any(map(looks_numeric, row[:2])))
+        column = 0 if header and "rate" in heading(header[0]) else 1
+        values = rows.numbers(column)
         rows.require(~np.isnan(values), "is not a contig and a rate. Write such as: scaffold_1 2e-8")
-        for row, (name, rate) in enumerate(zip(rows.texts(0), values, strict=True)):
+        for row, (name, rate) in enumerate(zip(rows.texts(1 - column), values, strict=True)):
             if rates.setdefault(name, rate) != rate:
                 raise rows.error(row, f"contig {name} has a second, different rate. Keep one.")
             _checked_rate(rate, f"{label}, line {rows.line_numbers[row]}: the rate")

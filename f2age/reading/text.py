@@ -24,6 +24,7 @@ MAX_ROWS = 30_000_000
 MAX_LINE = 2**20
 
 _NUMBER = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"
+_SPREADSHEET_ERROR = r"^#(N/A|NAME\?|(VALUE|REF|NUM|NULL|DIV/0)!)"  # a cell, and no comment
 _GROUPED = r"[0-9]{1,3}([, '_\x{a0}\x{202f}][0-9]{3})+"  # 1,234,567
 
 
@@ -108,6 +109,8 @@ class TextTable:
         Copies of that line further down, as in files that were joined, are left out too.
         """
         first = next((row for row in range(min(len(self), 100)) if is_data(self.row(row))), 0)
+        while first and sum(map(looks_numeric, self.row(first - 1))) >= 2:
+            first -= 1  # A faulty first row is data too, and must be refused like any other.
         if first == 0:
             return (_split_line(self.comments[-1], self.delimiter) if self.comments else []), self
         rest = self[first:]
@@ -134,6 +137,8 @@ def read_table(path: PathLike, *, spaces_split: bool = False) -> TextTable:
         )
     content = pc.utf8_ltrim(lines, ' \t\xa0\ufeff,;"')
     comment = pc.starts_with(content, "#").to_numpy(zero_copy_only=False)
+    if comment.any():
+        comment &= ~pc.match_substring_regex(content, _SPREADSHEET_ERROR).to_numpy(zero_copy_only=False)
     blank = pc.binary_length(content).to_numpy() == 0
     blank[0] |= re.fullmatch(r'"?sep=."?', lines[0].as_py()) is not None  # Excel's hint
     rows = np.flatnonzero(~comment & ~blank)

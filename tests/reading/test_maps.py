@@ -86,7 +86,7 @@ def test_one_file_a_file_each_a_folder_or_a_rate_each(write, tmp_path):
     with pytest.raises(f2age.InputError, match="names no contig"):
         date(two, map=files[0])
     assert_same_haplotypes(date(two[1], map=files[0]), date(two[0], map=TABLE))
-    rates = date(two, recombination_rate=write("contig,rate\n1,1e-8\nchr2,3e-8\n")).run["checks"]["map_scale"]
+    rates = date(two, recombination_rate=write("rate,contig\n1e-8,1\n3e-8,chr2\n")).run["checks"]["map_scale"]
     assert rates["cm_per_mb"] == pytest.approx({"1": 1, "2": 3})
 
 
@@ -111,6 +111,8 @@ def test_a_declared_layout(write):
         (HAPMAP.replace("1.145", "0.6"), "map.txt, line 5: .* backwards"),
         (HAPMAP.replace("410000", "41"), "map.txt, line 4: .* Sort"),
         (HAPMAP.replace("0.7", "NA"), "map.txt, line 4: .* no number"),
+        (HAPMAP.replace("1\t0\t", "1\tabout 0\t"), "map.txt, line 2: .* no whole number"),
+        (lines("{p} {r} {cm}").replace("0", "#N/A", 1), "map.txt, line 1: .* no whole number"),
         ("", "no rows"),
     ],
 )
