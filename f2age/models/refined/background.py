@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from f2age.cohort.contig import Contig
 from f2age.intervals import LAST_POSITION
@@ -22,6 +23,10 @@ class Background:
     external: np.ndarray  # each sample's mean external branch, tau
     spread: float  # gamma: how much one external branch differs from the next; 1 at constant size
     pairwise: float  # the mean TMRCA of an individual's two chromosomes
+
+    def of_pairs(self, doubletons: pd.DataFrame) -> np.ndarray:
+        """tau for each doubleton: the geometric mean of its carriers'."""
+        return np.sqrt(self.external[doubletons["first"]] * self.external[doubletons["second"]])
 
 
 @dataclass(frozen=True)
@@ -43,9 +48,7 @@ def tally(contig: Contig) -> Tally:
     if bases and contig.has_singletons:
         cuts = contig.callable.position_of(np.arange(_PARTS) * bases // _PARTS)
         cuts = np.append(cuts, contig.callable.stops[-1])
-        singletons[:] = [
-            contig.count_singletons(samples, *cuts[at : at + 2] - [1, 0]) for at in range(_PARTS)
-        ]
+        singletons[:] = [contig.count_singletons(samples, *cuts[at : at + 2] - [1, 0]) for at in range(_PARTS)]
         close = _close_pairs(contig, singletons.sum(axis=0))
     read = max(contig.sequence.intervals("callable").bases, 1)
     return Tally(
@@ -88,9 +91,7 @@ def fit_background(
         external = max(sum(one.doubletons for one in tallies), 1) / (len(exposure) * mutation_rate * bases)
     external = np.clip(external, 1, 1e6) * np.ones(len(exposure))
     pairwise = sum(one.heterozygous for one in tallies) / (2 * mutation_rate * bases)
-    spread = _spread(
-        sum(one.close_within for one in tallies), sum(one.close_expected for one in tallies), constants
-    )
+    spread = _spread(sum(one.close_within for one in tallies), sum(one.close_expected for one in tallies), constants)
     return Background(external, spread, float(np.clip(pairwise, 2 * external.mean(), 1e8)))
 
 

@@ -13,9 +13,14 @@ from f2age.models.refined.constants import AGES, STEP, Constants
 from f2age.models.refined.walk import BASES, DISTANCE, EDGE, MORGANS, Walks
 
 BRANCH_STEP = 2 * STEP  # in log10
-RELATIVE_BRANCHES = 10 ** (BRANCH_STEP * np.arange(-6, 10))  # D / s
+RELATIVE_BRANCHES = 10 ** (BRANCH_STEP * np.arange(-5, 10))  # D / s
+_STATES = len(RELATIVE_BRANCHES) + 1
 _MOST_DOUBLETONS = 12  # on a side; those further out say nothing of the branch at the doubleton
 _SHORTEST, _DOUBLINGS, _PER_DOUBLING = 2.0**-16, 24, 4  # the table of transitions, in s times Morgans
+_DISTANCES = _SHORTEST * 2 ** (np.arange(_DOUBLINGS * _PER_DOUBLING) / _PER_DOUBLING)
+_EMITTING = np.append(RELATIVE_BRANCHES, 0)
+_QUIET = np.exp(-np.minimum(np.outer(_DISTANCES / 2, _EMITTING), 50))  # no doubleton in half of each distance
+_NEAREST_EDGE = 0.03  # in the same units; nearer edges of cells are passed over
 
 
 def branch_chain(step: float, redraw: float, off: float) -> np.ndarray:
@@ -45,14 +50,14 @@ def _transitions(step: float, redraw: float, off: float) -> np.ndarray:
 
 
 def branch_likelihoods(
-    walks: Walks, ends: np.ndarray, scales: np.ndarray, rates: np.ndarray, constants: Constants
+    walks: Walks, ends: np.ndarray, scales: np.ndarray, paces: np.ndarray, rates: np.ndarray, constants: Constants
 ) -> np.ndarray:
     """For each doubleton, the likelihoods of RELATIVE_BRANCHES times its scale, with a maximum of 1.
 
     `ends` is the distance to each side's end, and `rates` that of doubletons per base and generation.
     """
     transitions = _transitions(constants.branch_step, constants.branch_redraw, constants.branch_off)
-    sides = _backward(*walks, ends, scales, rates, transitions)[:, :-1]
+    sides = _backward(walks.offsets, walks.marks, walks.path, ends, scales * paces, scales * rates, transitions)[:, :-1]
     both = sides[::2] * sides[1::2]
     return both / both.max(axis=1, keepdims=True)  # type: ignore[no-any-return]
 
@@ -74,35 +79,38 @@ def _backward(
     rates: np.ndarray,
     transitions: np.ndarray,
 ) -> np.ndarray:
-    states = len(RELATIVE_BRANCHES) + 1
-    found, quiet, moved = np.ones((len(ends), states)), np.ones(states), np.empty(states)
+    found, backward, moved = np.empty((len(ends), _STATES)), np.empty(_STATES), np.empty(_STATES)
     for side in range(len(ends)):
-        first, scale, backward = offsets[side], scales[side // 2], found[side]
+        first, scale, rate = offsets[side], scales[side // 2], rates[side // 2]
         far, seen = first, 0
-        while (
-            far + 1 < offsets[side + 1] and path[far + 1, DISTANCE] <= ends[side] and seen < _MOST_DOUBLETONS
-        ):
+        while far + 1 < offsets[side + 1] and path[far + 1, DISTANCE] <= ends[side] and seen < _MOST_DOUBLETONS:
             far += 1
             seen += marks[far] == 2
+        backward[:] = 1.0
         for near in range(far - 1, first - 1, -1):
-            if near > first and marks[near] != EDGE and marks[near] != 2:
+            worthwhile = scale * path[near, MORGANS] + rate * path[near, BASES] > _NEAREST_EDGE
+            if not (near == first or marks[near] == 2 or (marks[near] == EDGE and worthwhile)):
                 continue
-            doublings = np.log2(scale * max(path[far, MORGANS] - path[near, MORGANS], 1e-30) / _SHORTEST)
-            table = transitions[min(max(round(doublings * _PER_DOUBLING), 0), len(transitions) - 1)]
-            expected = scale * rates[side // 2] * (path[far, BASES] - path[near, BASES])
-            for state in range(states - 1):
-                quiet[state] = np.exp(-min(expected / 2 * RELATIVE_BRANCHES[state], 50.0))
-                backward[state] *= quiet[state] * (RELATIVE_BRANCHES[state] if marks[far] == 2 else 1.0)
-            backward[-1] *= marks[far] != 2
-            moved[:] = 0.0
-            for to in range(states):
-                value = backward[to]
-                for state in range(states):
-                    moved[state] += table[to, state] * value
+            jumps = _level(scale * (path[far, MORGANS] - path[near, MORGANS]))
+            mutations = _level(rate * (path[far, BASES] - path[near, BASES]))
+            for state in range(_STATES):
+                backward[state] *= _QUIET[mutations, state] * (_EMITTING[state] if marks[far] == 2 else 1.0)
+                moved[state] = 0.0
+            for to in range(_STATES):
+                for state in range(_STATES):
+                    moved[state] += transitions[jumps, to, state] * backward[to]
             total = 0.0
-            for state in range(states):
-                total += moved[state] * quiet[state]
-            for state in range(states):
-                backward[state] = moved[state] * quiet[state] / total + 1e-30
+            for state in range(_STATES):
+                total += moved[state] * _QUIET[mutations, state]
+            for state in range(_STATES):
+                backward[state] = moved[state] * _QUIET[mutations, state] * (1 / total) + 1e-30
             far = near
+        for state in range(_STATES):
+            found[side, state] = backward[state]
     return found
+
+
+@kernel
+def _level(distance: float) -> int:
+    """The nearest of _DISTANCES."""
+    return min(round(np.log2(max(distance / _SHORTEST, 1.0)) * _PER_DOUBLING), len(_DISTANCES) - 1)

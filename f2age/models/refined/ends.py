@@ -9,11 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from f2age.compiling import kernel
+from f2age.models.refined.background import Background
 from f2age.models.refined.constants import Constants
+from f2age.models.refined.terrain import Terrain
 from f2age.models.refined.walk import CLASH, CLASHES, EDGE, HAZARD, MORGANS, Walks, BASES
 
-_NEGLIGIBLE = 1e-9  # of the best cell's weight per Morgan from the doubleton
-_WIDEST_SKIP = 4  # Negligible cells are joined, up to this many.
+_STATES, _COLUMNS = len(Constants.chance_shares), 5
+_NEGLIGIBLE = 1e-5  # of the best cell's weight per Morgan from the doubleton
+_WIDEST_SKIP = 3  # Negligible cells are joined, up to this many.
 
 
 class Cells(NamedTuple):
@@ -32,27 +35,57 @@ def rare_log_ratios(num_samples: int, constants: Constants) -> np.ndarray:
     """
     others = np.maximum(np.arange(128) - 1, 1)
     frequency = np.minimum(others / (2 * num_samples - 1), 0.5)
-    return -constants.rare_power * np.log(4 * frequency * (1 - frequency)) / others**constants.rare_decay  # type: ignore[no-any-return]
+    return (
+        -constants.rare_power
+        * np.where(others > 1, constants.rare_more, 1)
+        * np.log(4 * frequency * (1 - frequency))
+        / others**constants.rare_decay
+    )  # type: ignore[no-any-return]
 
 
 def weigh_ends(
-    walks: Walks, num_samples: int, pairwise: float, wrong_clashes: float, absent: float, constants: Constants
+    walks: Walks,
+    terrain: Terrain,
+    background: Background,
+    error_rate: float,
+    constants: Constants,
+    morgans: np.ndarray | None = None,
 ) -> Cells:
-    """`wrong_clashes` is the rate of clashes on a shared haplotype, per unit of hazard."""
     shares = np.array(constants.chance_shares) / sum(constants.chance_shares)
-    leaving = pairwise * np.array(constants.chance_leaving)
+    leaving = 2 * terrain.breaking(background.pairwise * np.array(constants.chance_leaving) / 2)
     clashing = np.array(constants.chance_clashes)
     # Each state's probability of a mark, over that on the shared haplotype. Negative marks index from the end.
-    emissions = np.exp(np.outer(rare_log_ratios(num_samples, constants), np.array(constants.chance_rare) - 1))
-    emissions[[0, EDGE]], emissions[CLASH] = 1, 1 + clashing / wrong_clashes
+    ratios = rare_log_ratios(len(background.external), constants)
+    emissions = np.exp(np.outer(ratios, np.array(constants.chance_rare) - 1))
+    emissions[[0, EDGE]], emissions[CLASH] = 1, 1 + clashing / (terrain.exposure * error_rate)
     entering = shares * leaving / (shares * leaving).sum()
-    return Cells(*_weigh(*walks, shares, leaving, entering, clashing, emissions, absent))
+    absent = (
+        constants.absent * (1 - np.array(constants.chance_rare)) * background.external.mean() * terrain.mutation_rate
+    )
+    path = walks.path
+    if morgans is not None:
+        path = path.copy()
+        path[:, MORGANS] = morgans
+    return Cells(
+        *_weigh(
+            walks.offsets,
+            walks.marks,
+            path,
+            np.ascontiguousarray(walks.path[:, MORGANS]),
+            absent,
+            shares,
+            leaving,
+            entering,
+            clashing,
+            emissions,
+        )
+    )
 
 
 def end_probabilities(cells: Cells, typical_age: np.ndarray) -> np.ndarray:
-    """Each cell's probability of holding its side's end, if ages are exponential with a mean for each side."""
+    """Each cell's probability of holding its side's end, if ages are exponential with a mean for each doubleton."""
     sizes = np.diff(cells.offsets)
-    rate = 2 * np.repeat(typical_age, sizes)
+    rate = 2 * typical_age.repeat(2).repeat(sizes)
     surviving = 1 / (1 + rate * cells.path[:, MORGANS])
     ending = rate * surviving
     ending[cells.offsets[1:] - 1] = 1
@@ -76,74 +109,75 @@ def _weigh(
     offsets: np.ndarray,
     marks: np.ndarray,
     path: np.ndarray,
+    chance_morgans: np.ndarray,
+    absent: np.ndarray,
     shares: np.ndarray,
     leaving: np.ndarray,
     entering: np.ndarray,
     clashing: np.ndarray,
     emissions: np.ndarray,
-    absent: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """A backward pass along each side, and then a forward one that joins steps into cells."""
-    sides, states = len(offsets) - 1, len(shares)
-    cell_offsets, unshared = np.zeros(sides + 1, np.int64), np.empty((sides, states))
-    weights, means = np.zeros(len(marks) + sides), np.zeros((len(marks) + sides, path.shape[1]))
-    log_heights, masses, centres = np.empty(len(marks)), np.empty(len(marks)), np.empty(len(marks))
-    backward, jumps, cell = np.empty(states), np.empty(states), 0
+    """A backward pass along each side, and then a forward one that joins steps into cells.
+
+    Weights are relative to a haplotype that outlasts the walk. A jump between states, however many follow it, is
+    taken to land evenly over its step.
+    """
+    sides = len(offsets) - 1
+    cell_offsets, unshared = np.zeros(sides + 1, np.int64), np.empty((sides, _STATES))
+    weights, means = np.zeros(len(marks)), np.zeros((len(marks), _COLUMNS))
+    masses, centres = np.empty(len(marks)), np.empty(len(marks))
+    backward, jumps, cell = np.empty(_STATES), np.empty(_STATES), 0
     for side in range(sides):
         first, last = offsets[side], offsets[side + 1] - 1
-        backward[:] = 1.0
-        log_scale, best = 0.0, 0.0  # relative to a haplotype that outlasts the walk
+        backward[:], best = 1.0, 1.0
         for step in range(last, first, -1):
-            morgans, hazard = (
-                path[step, MORGANS] - path[step - 1, MORGANS],
-                path[step, HAZARD] - path[step - 1, HAZARD],
-            )
-            # A jump, however many follow it, is taken to land evenly over the step.
-            far, landing, again = 0.0, 0.0, 0.0
-            for state in range(states):
-                backward[state] *= emissions[marks[step], state]
-                far += shares[state] * backward[state]
-                loss = leaving[state] * morgans + clashing[state] * hazard + 1e-9
-                gone = -np.expm1(-loss)
-                jumps[state] = gone * leaving[state] * morgans / loss
-                landing += entering[state] * gone / loss * backward[state]
-                again += entering[state] * (1 - gone / loss) * leaving[state] * morgans / loss
-                backward[state] *= 1 - gone
-            near = 1e-200
-            for state in range(states):
-                backward[state] += jumps[state] * landing / (1 - again)
+            morgans = max(path[step, MORGANS] - path[step - 1, MORGANS], 0.0)
+            hazard = path[step, HAZARD] - path[step - 1, HAZARD]
+            crossed = max(chance_morgans[step] - chance_morgans[step - 1], 0.0)
+            bases = path[step, BASES] - path[step - 1, BASES]
+            far, near, landing, again = 0.0, 0.0, 0.0, 0.0
+            for state in range(_STATES):
+                value = min(max(backward[state] * emissions[marks[step], state], 1e-60), 1e60)
+                loss = (
+                    leaving[state] * crossed
+                    + clashing[state] * hazard
+                    + (absent[_STATES - 1] - absent[state]) * bases
+                    + 1e-7
+                )
+                stay, jumping = np.exp(-min(loss, 200.0)), leaving[state] * crossed
+                lasting = (1 - stay) / loss
+                far += shares[state] * value
+                landing += entering[state] * lasting * value
+                again += entering[state] * (1 - lasting) * jumping / loss
+                backward[state], jumps[state] = stay * value, lasting * jumping
+            bonus = np.exp(min(absent[_STATES - 1] * bases, 50.0))
+            for state in range(_STATES):
+                backward[state] = bonus * (backward[state] + jumps[state] * landing / (1 - again))
                 near += shares[state] * backward[state]
-            for state in range(states):
-                backward[state] = backward[state] / near + 1e-30
-            # Within the step, the weight falls exponentially from `far` to `near`.
-            bonus = absent * (path[step, BASES] - path[step - 1, BASES])
-            fall = np.log(far / near) - bonus
-            fall = fall if abs(fall) > 1e-4 else 1e-4
-            kept = -np.expm1(-abs(fall))
-            log_heights[step] = log_scale + np.log(far) + max(-fall, 0.0)
-            masses[step] = max(morgans, 0.0) * kept / abs(fall)
-            centres[step] = 1 / kept - 1 / fall if fall > 0 else 1 - 1 / kept - 1 / fall
-            log_scale += np.log(near) + bonus
-            best = max(best, log_heights[step])
-        for state in range(states):
-            unshared[side, state] = backward[state] * np.exp(min(log_scale - best, 100.0))
+            # Within the step, the weight changes exponentially from `near` to `far`.
+            if abs(far - near) > 1e-3 * far:
+                fall = np.log(far / near)
+                masses[step], centres[step] = morgans * (far - near) / fall, far / (far - near) - 1 / fall
+            else:
+                masses[step], centres[step] = morgans * far, 0.5
+            best = max(best, far)
+        for state in range(_STATES):
+            unshared[side, state] = backward[state]
         joined = 0
         for step in range(first + 1, last + 1):
-            mass = masses[step] * np.exp(max(log_heights[step] - best, -100.0)) + 1e-100
+            mass = masses[step] + 1e-80
             weights[cell] += mass
-            for column in range(path.shape[1]):
+            for column in range(_COLUMNS):
                 share = 0.0 if column == CLASHES else centres[step]
-                means[cell, column] += mass * (
-                    path[step - 1, column] + share * (path[step, column] - path[step - 1, column])
-                )
+                means[cell, column] += mass * ((1 - share) * path[step - 1, column] + share * path[step, column])
             joined += marks[step] == EDGE
-            matters = weights[cell] > _NEGLIGIBLE * path[step, MORGANS]
+            matters = weights[cell] > _NEGLIGIBLE * best * path[step, MORGANS]
             if step == last or (marks[step] == EDGE and (matters or joined == _WIDEST_SKIP)):
-                for column in range(path.shape[1]):
+                for column in range(_COLUMNS):
                     means[cell, column] /= weights[cell]
                 cell, joined = cell + 1, 0
-        weights[cell] = np.exp(max(-best, -200.0))
-        for column in range(path.shape[1]):
+        weights[cell] = 1.0
+        for column in range(_COLUMNS):
             means[cell, column] = path[last, column]
         cell += 1
         cell_offsets[side + 1] = cell

@@ -1,96 +1,144 @@
 """Fitting the model to a cohort: each contig on its own where it has enough doubletons, or else all together."""
 
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from f2age.cohort.contig import Cohort, Contig
 from f2age.models.base import Fit
-from f2age.models.refined.background import Background, fit_background, tally
+from f2age.models.refined.background import Background, Tally, fit_background, tally
 from f2age.models.refined.constants import Constants
 from f2age.models.refined.ends import end_probabilities, weigh_ends
-from f2age.models.refined.walk import CLASHES, HAZARD, Terrain, walk
+from f2age.models.refined.likelihood import age_likelihoods
+from f2age.models.refined.prior import fit_mixture
+from f2age.models.refined.terrain import BROAD_SCALE, Terrain
+from f2age.models.refined.walk import CLASHES, HAZARD, Walks, morgans_along, walk
 from f2age.parallel import in_order
 
 ENOUGH_DOUBLETONS = 300  # for a contig to be fitted alone
-_PILOT_DOUBLETONS = 600  # from which the error rate is estimated
-_PILOT_CONTIGS = 30
-_PILOT_ROUNDS = 4
+_PILOT_LIKELIHOODS = 1800  # The pilot has this many doubletons, over the number of unmapped shares that it tries.
+_PILOT_CONTIGS = 20
+_ERROR_ROUNDS = 2
 _USUAL_ERROR_RATE = 0.002  # where the estimate starts
 _PRIOR_CLASHES = 2.0  # and the weight that this keeps
-_HIGH_ERROR_RATE = 0.02
+_WALKING_ERROR_RATE = 0.005  # The pilot's walks go as far as this would need.
+_UNMAPPED = (0.0, 0.15, 0.5, 1.0)  # the shares that are tried
+_UNMAPPED_IF_FLAT = (0.0, 1.0)  # Only singletons tell these apart, and they cannot tell more.
+_PILOT_UNMAPPED = 0.15
 
 
 @dataclass(frozen=True)
 class Parameters:
     background: Background
     error_rate: float  # the share of calls at markers that have one wrong allele
+    unmapped: float  # the share of the recombination that the map misplaces
 
 
-def fit_cohort(
-    cohort: Cohort,
-    mutation_rate: float,
-    singleton_power: float,
-    error_rate: float | None,
-    constants: Constants,
-) -> Fit:
-    tallies = dict(zip(cohort.contigs, cohort.each_contig(tally), strict=True))
+@dataclass(frozen=True)
+class _Pilot:
+    """Evenly spaced doubletons of one contig."""
 
-    def fit(contigs: Sequence[Contig]) -> Parameters:
-        background = fit_background(
-            [tallies[one] for one in contigs], mutation_rate, singleton_power, constants
-        )
-        if error_rate is not None:
-            return Parameters(background, error_rate)
-        richest = sorted(contigs, key=lambda one: (-tallies[one].doubletons, one.name))[:_PILOT_CONTIGS]
-        return Parameters(background, _error_rate(richest, background, mutation_rate, constants))
+    terrain: Terrain
+    doubletons: pd.DataFrame
+    walks: Walks
 
-    alone = [
-        one for one, counts in tallies.items() if counts.doubletons >= ENOUGH_DOUBLETONS or len(tallies) == 1
-    ]
-    own = dict(zip(alone, in_order(fit, [[one] for one in alone], cohort.pool), strict=True))
-    pooled = fit(sorted(tallies, key=lambda one: one.name)) if len(own) < len(tallies) else None
-    parameters = {one.name: own.get(one, pooled) for one in cohort.contigs}
-    record = {
-        one.name: {
-            "source": "contig" if one in own else "pooled",
+
+@dataclass(frozen=True)
+class Fitting:
+    mutation_rate: float
+    singleton_power: float
+    error_rate: float | None
+    constants: Constants
+
+    def __call__(self, cohort: Cohort) -> Fit:
+        tallies = dict(zip(cohort.contigs, cohort.each_contig(tally), strict=True))
+        alone = [one for one, counts in tallies.items() if counts.doubletons >= ENOUGH_DOUBLETONS]
+        if len(tallies) == 1:
+            own = {cohort.contigs[0]: self._together(tallies, cohort.pool)}
+        else:
+            fits = in_order(lambda one: self._together({one: tallies[one]}, None), alone, cohort.pool)
+            own = dict(zip(alone, fits, strict=True))
+        pooled = dict.fromkeys(tallies, self._together(tallies, cohort.pool)) if len(own) < len(tallies) else {}
+        parameters = {one.name: own.get(one) or pooled[one] for one in tallies}
+        record = {one.name: self._record(parameters[one.name], one in own) for one in tallies}
+        return Fit(parameters, record)
+
+    def _record(self, fitted: Parameters, alone: bool) -> dict[str, float | str]:
+        return {
+            "source": "contig" if alone else "pooled",
             "error_rate": fitted.error_rate,
-            "error_rate_source": "estimated" if error_rate is None else "given",
+            "error_rate_source": "estimated" if self.error_rate is None else "given",
+            "unmapped_share": fitted.unmapped,
             "external_branch": fitted.background.external.mean(),
             "external_branch_least": fitted.background.external.min(),
             "external_branch_most": fitted.background.external.max(),
             "branch_spread": fitted.background.spread,
             "pairwise_tmrca": fitted.background.pairwise,
         }
-        for one in cohort.contigs
-        if (fitted := parameters[one.name])
-    }
-    return Fit(parameters, record)
 
+    def _together(self, tallies: dict[Contig, Tally], pool: Executor | None) -> Parameters:
+        contigs = sorted(tallies, key=lambda one: (-tallies[one].doubletons, one.name))
+        background = fit_background(
+            [tallies[one] for one in contigs], self.mutation_rate, self.singleton_power, self.constants
+        )
+        chosen = [one for one in contigs[:_PILOT_CONTIGS] if tallies[one].doubletons]
+        shares = _UNMAPPED_IF_FLAT if all(_is_flat(one) for one in chosen) else _UNMAPPED
+        stride = 1 + sum(tallies[one].doubletons for one in chosen) * len(shares) // _PILOT_LIKELIHOODS
+        pilots = [self._pilot(one, stride, background) for one in chosen]
+        error_rate = self._error_rate(pilots, background) if self.error_rate is None else self.error_rate
+        error_rate_used = max(error_rate, self.constants.least_error_rate)
+        if not (pilots and self.constants.fit_map):
+            return Parameters(background, error_rate, 0.0)
+        fits = in_order(partial(self._marginal, pilots, background, error_rate_used), shares, pool)
+        doubt = self.constants.map_trust * (100 + sum(len(pilot.doubletons) for pilot in pilots))
+        scores = np.array(list(fits)) - doubt * np.sqrt(shares)
+        return Parameters(
+            background, error_rate, float(np.average(shares, weights=np.exp((scores - scores.max()) / 2)))
+        )
 
-def _error_rate(
-    contigs: Sequence[Contig], background: Background, mutation_rate: float, constants: Constants
-) -> float:
-    """By EM on evenly spaced doubletons: the clashes that lie within haplotypes, over the chances for one."""
-    pilots = []
-    for contig in contigs:
-        lists = contig.doubleton_lists()
-        rows = contig.doubletons(lists[:: 1 + len(lists) * len(contigs) // _PILOT_DOUBLETONS])
-        if len(rows):
-            terrain = Terrain.of(contig, mutation_rate, constants)
-            walks = walk(terrain, rows, mutation_rate, background.pairwise, 0.01, constants)
-            pilots.append((terrain.exposure, walks))
-    rate = _USUAL_ERROR_RATE
-    for _ in range(_PILOT_ROUNDS):
-        clashes, chances = _PRIOR_CLASHES, _PRIOR_CLASHES / _USUAL_ERROR_RATE
-        for exposure, walks in pilots:
-            cells = weigh_ends(
-                walks, len(background.external), background.pairwise, exposure * rate, 0.0, constants
+    def _terrain(self, contig: Contig, unmapped: float) -> Terrain:
+        return Terrain.of(contig, self.mutation_rate, unmapped, self.constants)
+
+    def _pilot(self, contig: Contig, stride: int, background: Background) -> _Pilot:
+        rows, terrain = contig.doubletons(contig.doubleton_lists()[::stride]), self._terrain(contig, _PILOT_UNMAPPED)
+        return _Pilot(terrain, rows, walk(terrain, rows, background, _WALKING_ERROR_RATE, self.constants))
+
+    def _error_rate(self, pilots: Sequence[_Pilot], background: Background) -> float:
+        """By EM: the clashes that lie within haplotypes, over the chances for one."""
+        rate = _USUAL_ERROR_RATE
+        for _ in range(_ERROR_ROUNDS):
+            clashes, chances = _PRIOR_CLASHES, _PRIOR_CLASHES / _USUAL_ERROR_RATE
+            for pilot in pilots:
+                cells = weigh_ends(pilot.walks, pilot.terrain, background, rate, self.constants)
+                probabilities = end_probabilities(cells, background.of_pairs(pilot.doubletons))
+                clashes += (probabilities * cells.path[:, CLASHES]).sum()
+                chances += (probabilities * cells.path[:, HAZARD]).sum() * pilot.terrain.exposure
+            rate = clashes / chances
+        return float(rate)
+
+    def _marginal(self, pilots: Sequence[_Pilot], background: Background, error_rate: float, unmapped: float) -> float:
+        """The pilot's log-likelihood under its best prior, if this share of the recombination is unmapped.
+
+        Ends away from the map's hotspots favour a high share, as do haplotypes too long for their singletons. Chance
+        sharing stays on the pilot's map, or the comparison would be about the population's history.
+        """
+        parts = []
+        for pilot in pilots:
+            terrain = self._terrain(pilot.terrain.contig, unmapped)
+            morgans = morgans_along(pilot.walks, terrain)
+            cells = weigh_ends(pilot.walks, pilot.terrain, background, error_rate, self.constants, morgans)
+            parts.append(
+                age_likelihoods(terrain, pilot.doubletons, cells, background, self.singleton_power, self.constants)
             )
-            probabilities = end_probabilities(cells, np.full(len(cells.unshared), background.external.mean()))
-            clashes += (probabilities * cells.path[:, CLASHES]).sum()
-            chances += (probabilities * cells.path[:, HAZARD]).sum() * exposure
-        rate = clashes / chances
-    return float(rate)
+        return fit_mixture(*map(np.concatenate, zip(*parts, strict=True)), self.constants)[2]
+
+
+def _is_flat(contig: Contig) -> bool:
+    """Whether the map has no detail, as when only a rate was given."""
+    positions, morgans = contig.map.positions, contig.map.cumulative
+    line = np.interp(positions, positions[[0, -1]], morgans[[0, -1]])
+    return len(positions) < 3 + np.ptp(positions) / BROAD_SCALE * 10 or bool(np.allclose(morgans, line, rtol=1e-6))

@@ -14,11 +14,13 @@ from f2age.models.limits import AGE_COLUMNS, likelihood_estimates
 from f2age.models.refined.branch import branch_likelihoods, branch_scales
 from f2age.models.refined.constants import AGES, Constants
 from f2age.models.refined.ends import end_probabilities, median_cells, weigh_ends
-from f2age.models.refined.fitting import Parameters, fit_cohort
+from f2age.models.refined.fitting import Fitting, Parameters
 from f2age.models.refined.grouping import haplotype_rows, same_haplotype
 from f2age.models.refined.likelihood import age_likelihoods
-from f2age.models.refined.posterior import BRANCH_COLUMNS, COLUMNS, Evidence, Posterior, fit_prior
-from f2age.models.refined.walk import DISTANCE, Terrain, walk
+from f2age.models.refined.posterior import COLUMNS, Posterior
+from f2age.models.refined.prior import BRANCH_COLUMNS, Evidence, fit_prior
+from f2age.models.refined.terrain import Terrain
+from f2age.models.refined.walk import DISTANCE, walk
 from f2age.parallel import in_order
 from f2age.settings import check_rates, require
 
@@ -51,31 +53,27 @@ class RefinedModel(AgeModel):
             )
 
     def fit(self, cohort: Cohort) -> Fit:
-        return fit_cohort(cohort, self.mutation_rate, self.singleton_power, self.error_rate, self.constants)
+        return Fitting(self.mutation_rate, self.singleton_power, self.error_rate, self.constants)(cohort)
 
     def evidence(self, contig: Contig, doubletons: pd.DataFrame, parameters: Parameters) -> pd.DataFrame:
         constants, background, rate = self.constants, parameters.background, self.mutation_rate
         error_rate = max(parameters.error_rate, constants.least_error_rate)
         first, second, positions = (doubletons[name].to_numpy() for name in ("first", "second", "position"))
-        external = np.sqrt(background.external[first] * background.external[second])
+        external, call_rates = background.of_pairs(doubletons), contig.call_rates()
 
-        terrain = Terrain.of(contig, rate, constants)
-        walks = walk(terrain, doubletons, rate, background.pairwise, error_rate, constants)
-        cells = weigh_ends(
-            walks,
-            contig.num_samples,
-            background.pairwise,
-            terrain.exposure * error_rate,
-            constants.rare_absent * rate * background.external.mean(),
-            constants,
-        )
-        likelihoods, unshared = age_likelihoods(
-            contig, doubletons, cells, background, rate * self.singleton_power, constants
-        )
-        ends = cells.path[median_cells(cells.offsets, end_probabilities(cells, external.repeat(2))), DISTANCE]
-        scales, call_rates = branch_scales(likelihoods, external), contig.call_rates()
+        terrain = Terrain.of(contig, rate, parameters.unmapped, constants)
+        walks = walk(terrain, doubletons, background, error_rate, constants)
+        cells = weigh_ends(walks, terrain, background, error_rate, constants)
+        likelihoods, unshared = age_likelihoods(terrain, doubletons, cells, background, self.singleton_power, constants)
+        ends = cells.path[median_cells(cells.offsets, end_probabilities(cells, terrain.breaking(external))), DISTANCE]
+        scales = branch_scales(likelihoods, external)
         branches = branch_likelihoods(
-            walks, ends, scales, rate * call_rates[first] * call_rates[second], constants
+            walks,
+            ends,
+            scales,
+            terrain.breaking(scales) / scales,
+            rate * call_rates[first] * call_rates[second],
+            constants,
         )
 
         observed = observed_haplotypes(contig, doubletons)
@@ -86,9 +84,7 @@ class RefinedModel(AgeModel):
             "singletons_before": sum(contig.count_singletons(one, -1, left + 1) for one in (first, second)),
             "inferred_left": positions - np.round(ends[::2]).astype(np.int64),
             "inferred_right": positions + np.round(ends[1::2]).astype(np.int64),
-            "unshared_log_likelihood": np.log(
-                np.clip(unshared / greatest, _LEAST_LIKELIHOOD, 1 / _LEAST_LIKELIHOOD)
-            ),
+            "unshared_log_likelihood": np.log(np.clip(unshared / greatest, _LEAST_LIKELIHOOD, 1 / _LEAST_LIKELIHOOD)),
             "branch_scale": scales,
         }
         relative = np.log(np.maximum(likelihoods / greatest[:, None], _LEAST_LIKELIHOOD))
@@ -124,20 +120,14 @@ class RefinedModel(AgeModel):
         values, record = np.full((len(doubletons), len(COLUMNS)), np.nan), {}
         if len(dated):
             prior = fit_prior(evidence(dated[_shuffled(doubletons, dated)[:_PRIOR_ROWS]]), self.constants)
-            posterior, record = Posterior(prior, level, self.constants.feedback), prior.record()
+            posterior, record = Posterior(prior, level), prior.record()
             blocks = [dated[at : at + _ROWS_AT_ONCE] for at in range(0, len(dated), _ROWS_AT_ONCE)]
-            for rows, found in zip(
-                blocks, in_order(lambda rows: posterior(evidence(rows)), blocks, pool), strict=True
-            ):
+            for rows, found in zip(blocks, in_order(lambda rows: posterior(evidence(rows)), blocks, pool), strict=True):
                 values[rows] = found
         ages = pd.concat([pd.DataFrame(values, columns=COLUMNS), doubletons[PRIOR_FREE_COLUMNS]], axis=1)
         haplotypes = haplotype_rows(doubletons)
-        middle = ages.assign(unshared_log_likelihood=needed["unshared_log_likelihood"]).take(
-            haplotypes["_row"]
-        )
-        middle = middle[
-            [*AGE_COLUMNS, *PRIOR_FREE_COLUMNS, "unshared_probability", "unshared_log_likelihood"]
-        ]
+        middle = ages.assign(unshared_log_likelihood=needed["unshared_log_likelihood"]).take(haplotypes["_row"])
+        middle = middle[[*AGE_COLUMNS, *PRIOR_FREE_COLUMNS, "unshared_probability", "unshared_log_likelihood"]]
         haplotypes = pd.concat([middle.reset_index(drop=True), haplotypes], axis=1)
         return Conclusion(ages.assign(status=doubletons["status"]), haplotypes, record)
 

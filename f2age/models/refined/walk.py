@@ -1,26 +1,26 @@
 """Walking outwards from each doubleton, and noting what bears on where its haplotype ends.
 
-A *clash* is a marker at which the two carriers are opposite homozygotes. A marker's *hazard*, 2 f^2 (1 - f)^2,
-is the chance of a clash between unrelated individuals. Each doubleton has two *sides*: 2i to its left, and 2i + 1.
+Each doubleton has two *sides*: number 2i is to its left, and 2i + 1 to its right.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from f2age.cohort.contig import Contig
+from f2age.cohort.scanning import _leading_zeros, _trailing_zeros
 from f2age.cohort.store import WORDS
 from f2age.compiling import kernel
-from f2age.genetic_map import GeneticMap
-from f2age.models.refined.constants import CELL_RATIO, Constants
+from f2age.models.refined.background import Background
+from f2age.models.refined.constants import Constants
+from f2age.models.refined.terrain import Terrain
 
 # What a step ends at. A mark of 2 or more is a rare allele that both carry, and gives its number of copies.
 PLAIN, CLASH, EDGE = 0, -1, -2
 # The columns of a path: how far a step's end is from the doubleton, and what lies before it.
 DISTANCE, MORGANS, BASES, HAZARD, CLASHES = range(5)
 
+_ALL = np.uint64(2**64 - 1)
 MAX_STEPS = 4096  # on a side; beyond them, as beyond a contig's end, the haplotype has not been seen to end
 _FARTHEST_EDGE = 4.0  # in Morgans and mutations a generation
 _MOST_COPIES = 32  # Commoner alleles say next to nothing.
@@ -33,43 +33,22 @@ class Walks(NamedTuple):
     offsets: np.ndarray
     marks: np.ndarray
     path: np.ndarray  # (steps, 5)
-
-
-@dataclass(frozen=True)
-class Terrain:
-    """A contig, with what all walks along it need."""
-
-    contig: Contig
-    map: GeneticMap  # with no stretch quite flat
-    hazards: np.ndarray  # summed over the markers before each
-    exposure: float  # clashes that an error rate of 1 would put on a shared haplotype, per unit of hazard
-
-    @classmethod
-    def of(cls, contig: Contig, mutation_rate: float, constants: Constants) -> "Terrain":
-        positions, morgans = contig.map.positions, contig.map.cumulative - contig.map.cumulative[0]
-        offsets = positions - positions[0]
-        mean_rate = max(morgans[-1] / max(offsets[-1], 1), 0.01 * mutation_rate)
-        morgans = morgans + constants.map_floor * (mean_rate * offsets - morgans)
-        hazards, exposure = _sum_hazards(contig.markers["marker_counts"], contig.markers["marker_called"])
-        return cls(contig, GeneticMap(positions, morgans), hazards, exposure)
+    places: np.ndarray  # the position at which each step ends
 
 
 def walk(
-    terrain: Terrain,
-    doubletons: pd.DataFrame,
-    mutation_rate: float,
-    pairwise: float,
-    error_rate: float,
-    constants: Constants,
+    terrain: Terrain, doubletons: pd.DataFrame, background: Background, error_rate: float, constants: Constants
 ) -> Walks:
     """Both sides of each doubleton, through gaps, until the clashes leave no doubt or the contig ends."""
     contig, knots = terrain.contig, terrain.map.positions
     pairs = np.ascontiguousarray(doubletons[["first", "second"]].to_numpy(np.int64))
     positions = np.array(doubletons["position"], np.int64)
     # Cells widen in step with the chance that a lineage has recombined or mutated within them.
-    events = terrain.map.cumulative + mutation_rate * (knots - knots[0])
+    events = terrain.map.cumulative + terrain.mutation_rate * (knots - knots[0])
     reach = np.exp(
-        np.arange(np.log(constants.first_cell / pairwise), np.log(_FARTHEST_EDGE), np.log(CELL_RATIO))
+        np.arange(
+            np.log(constants.first_cell / background.pairwise), np.log(_FARTHEST_EDGE), np.log(constants.cell_ratio)
+        )
     )
     wanted = np.interp(positions, knots, events)[:, None, None] + np.array([-reach, reach])
     edges = np.abs(np.interp(wanted, events, knots) - positions[:, None, None]).reshape(-1, len(reach))
@@ -82,9 +61,7 @@ def walk(
         np.array([knots[0], knots[-1]], float),
         edges,
         (contig.planes, markers, terrain.hazards),
-        tuple(
-            sequence[name] for name in ("shared_offsets", "shared_values", "list_positions", "list_counts")
-        ),
+        tuple(sequence[name] for name in ("shared_offsets", "shared_values", "list_positions", "list_counts")),
         (
             constants.stop_hazard,
             np.log1p(constants.stop_hazard / (terrain.exposure * error_rate)),
@@ -92,25 +69,18 @@ def walk(
         ),
     )
     sides = np.repeat(np.arange(2 * len(positions)), np.diff(offsets))
-    places = positions[sides // 2] + (2 * (sides % 2) - 1) * path[:, DISTANCE]
-    for column, values in (
-        (MORGANS, terrain.map.morgans(places)),
-        (BASES, contig.callable.bases_before(places)),
-    ):
-        path[:, column] = np.abs(values - values[offsets[:-1]][sides])
-    return Walks(offsets, marks, path)
+    walks = Walks(offsets, marks, path, positions[sides // 2] + (2 * (sides % 2) - 1) * path[:, DISTANCE])
+    path[:, BASES] = _from_doubleton(contig.callable.bases_before(walks.places), offsets)
+    path[:, MORGANS] = morgans_along(walks, terrain)
+    return walks
 
 
-@kernel
-def _sum_hazards(counts: np.ndarray, called: np.ndarray) -> tuple[np.ndarray, float]:
-    """On a shared haplotype, flipping one allele of a call makes a clash with probability f (1 - f)."""
-    hazards, exposure = np.zeros(len(counts) + 1), 0.0
-    for marker in range(len(counts)):
-        frequency = counts[marker] / (2 * called[marker])
-        variance = frequency * (1 - frequency)
-        hazards[marker + 1] = hazards[marker] + 2 * variance * variance
-        exposure += variance
-    return hazards, exposure / hazards[-1] if len(counts) else 1.0
+def morgans_along(walks: Walks, terrain: Terrain) -> np.ndarray:
+    return _from_doubleton(terrain.map.morgans(walks.places), walks.offsets)
+
+
+def _from_doubleton(values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    return np.abs(values - np.repeat(values[offsets[:-1]], np.diff(offsets)))  # type: ignore[no-any-return]
 
 
 @kernel
@@ -118,34 +88,35 @@ def _rank(values: np.ndarray, low: int, high: int, value: float) -> int:
     """The first index from low to high whose value is not below `value`."""
     while low < high:
         middle = (low + high) // 2
-        if values[middle] < value:
-            low = middle + 1
-        else:
-            high = middle
+        below = values[middle] < value
+        low, high = middle + 1 if below else low, high if below else middle
     return low
 
 
 @kernel
-def _next_clash(
-    planes: np.ndarray, one: int, other: int, marker: int, stop: int, way: int
-) -> tuple[int, float]:
+def _next_clash(planes: np.ndarray, one: int, other: int, marker: int, stop: int, way: int) -> tuple[int, float]:
     """The first clash from `marker` on, or else `stop`; and the share of the markers passed that both have called."""
     start, missing = marker, 0
-    while marker != stop:
-        block, word = marker // (64 * WORDS), marker // 64 % WORDS
+    while way * (stop - marker) > 0:
+        block, word, bit = marker // (64 * WORDS), marker // 64 % WORDS, marker % 64
         low, high = planes[block, one, 0, word], planes[block, one, 1, word]
         other_low, other_high = planes[block, other, 0, word], planes[block, other, 1, word]
-        clashes, uncalled = ~(low | other_low) & (high ^ other_high), (low & high) | (other_low & other_high)
-        ahead = min(64 - marker % 64 if way > 0 else marker % 64 + 1, abs(stop - marker))
-        if clashes | uncalled:
-            for passed in range(ahead):
-                bit = np.uint64(1) << np.uint64(marker % 64 + way * passed)
-                if clashes & bit:
-                    marker += way * passed
-                    return marker, 1 - missing / (abs(marker - start) + 1)
-                missing += (uncalled & bit) != 0
-        marker += way * ahead
-    return stop, 1 - missing / max(abs(stop - start), 1)
+        ahead = _ALL << np.uint64(bit) if way > 0 else _ALL >> np.uint64(63 - bit)
+        clashes = ~(low | other_low) & (high ^ other_high) & ahead
+        uncalled = ((low & high) | (other_low & other_high)) & ahead
+        marker -= bit
+        if clashes:
+            bit = np.int64(_trailing_zeros(clashes)) if way > 0 else 63 - np.int64(_leading_zeros(clashes))
+            uncalled &= ~(_ALL << np.uint64(bit) if way > 0 else _ALL >> np.uint64(63 - bit))
+        while uncalled:
+            uncalled &= uncalled - np.uint64(1)
+            missing += 1
+        if clashes:
+            marker += bit
+            break
+        marker += 64 if way > 0 else -1
+    marker = marker if way * (stop - marker) > 0 else stop
+    return marker, max(1 - missing / (abs(marker - start) + 1), 0.0)
 
 
 @kernel
@@ -230,8 +201,6 @@ def _walk(
             passed, hazard, deficit = reached, hazard + added, max(deficit - gain * added, 0.0)
             if mark == CLASH:
                 clashes, deficit = clashes + 1, deficit + penalty
-                clash, called = _next_clash(
-                    planes, columns[row, 0], columns[row, 1], passed - behind, stop, way
-                )
+                clash, called = _next_clash(planes, columns[row, 0], columns[row, 1], passed - behind, stop, way)
         offsets[side + 1] = step
     return offsets, marks[:step], path[:step]
