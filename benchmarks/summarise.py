@@ -17,6 +17,7 @@ import pyarrow.parquet as pq
 from common import F2AGE, MODELS, cost, dataset, header, row, run_command, work_folder
 
 HAPLOTYPES = 2_000_000
+DOUBLETONS_EACH = 2.15  # as in the paper
 CONTINENTS = {"AFR": 7, "AMR": 4, "EAS": 5, "EUR": 5, "SAS": 5}
 SAMPLES_EACH = 96
 CONTIGS = {str(number): 10**7 * (26 - number) for number in range(1, 23)}
@@ -57,6 +58,7 @@ def enlarge(small: Path, large: Path) -> None:
         _first=first,
         _second=second,
         haplotype=np.arange(HAPLOTYPES),
+        doubletons=rng.geometric(1 / DOUBLETONS_EACH, HAPLOTYPES),
     )
     owners = np.repeat(np.arange(HAPLOTYPES), haplotypes["doubletons"])
     sources = haplotypes["_row"].to_numpy()[owners]
@@ -99,7 +101,7 @@ def exons(path: Path) -> Path:
 
 if __name__ == "__main__":
     work = work_folder()
-    header("Model", "Classes", "CPU seconds", "Wall seconds", "Peak MB", "Page MB")
+    header("Model", "Annotation", "CPU seconds", "Wall seconds", "Peak MB", "Page MB")
     for model in MODELS:
         large, small = work / f"two-million-{model}", dataset(work, "constant", 200, 10)
         if not (large / "run.json").exists():
@@ -108,4 +110,4 @@ if __name__ == "__main__":
         for classes in ([], ["--annotation", f"exons={exons(work / 'exons.bed')}"]):
             ours = cost(F2AGE, "summarise", large, *classes)
             page = (large / "report.html").stat().st_size / 1e6
-            row(model, len(classes), ours.cpu, ours.wall, round(ours.megabytes), page)
+            row(model, "a BED file" if classes else "none", ours.cpu, ours.wall, round(ours.megabytes), page)

@@ -42,7 +42,7 @@ def _panel(axes: Axes, table: pd.DataFrame, by: str) -> None:
     draw_curves(axes, curves, _SPAN, None)
     for name, rows in groups:
         axes.plot(10 ** rows["log_age"], rows["true_density"], ":", color=_STYLES[name]["color"], linewidth=1)
-    axes.set_ylim(0, max(axes.get_ylim()[1], 1.35 * table["true_density"].max()))
+    axes.set_ylim(0, max(axes.get_ylim()[1], 1.5 * table["true_density"].max()))
 
 
 Panel = tuple[str, Callable[[pd.DataFrame], pd.DataFrame], str]  # a title, its rows, and what the curves are
@@ -104,7 +104,7 @@ def figure_4(tables: Tables) -> Figure:
     models = list(tables["figure_4"].groupby("estimator", sort=False))
     figure, grid = panels(len(models), 1, width=8.3, height=3.8)
     for axes, (model, rows) in zip(grid.flat, models, strict=True):
-        classes, tests = (tables[f"figure_4_{n}"].query("estimator == @model") for n in ("classes", "tests"))
+        classes, tests = (tables[f"figure_4_{n}"].set_index("estimator").loc[model] for n in ("classes", "tests"))
         spreads = {key: _spread(own) for key, own in rows.groupby(["shared", "class"], sort=False)}
         draw_classes(axes, spreads, classes, tests, None)
         for shift, kind in ((-0.1, "within"), (0.1, "between")):

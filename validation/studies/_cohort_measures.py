@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import f2age
+from f2age.models import built_in_models
 from f2age.randomness import generator
 from f2age.summaries.ages import LOG_AGES, Spread, kernel_density
 from f2age.summaries.classes import UNANNOTATED, class_tests
@@ -17,18 +18,26 @@ from f2age.summaries.sharing import sharing_matrix
 from f2age.summaries.summary import Summary
 from f2sim import Simulation
 
+from ..lab import Lab
+from ..study import Skip
 from . import _cohort_data as data
 
 CLASSES = ("strong", "weak", "neutral")
 DRAWN = slice(50, 330, 2)  # of LOG_AGES
-NEUTRAL_CLASSES = 500  # of each shape
 SHAPES = {"exons": (data.PIECE, 0.05), "regions": (200_000, 0.2)}  # a piece's length, and the share drawn
 
 Named = Iterator[tuple[str, pd.DataFrame]]
 
 
-def analyse(simulation: Simulation, model: str) -> pd.DataFrame:
-    """All the tables, one under another, with each one's name in `table`."""
+def own_models(lab: Lab) -> list[str]:
+    models = [estimator.name for estimator in lab.estimators if estimator.name in built_in_models()]
+    if not models:
+        raise Skip("it is about f2age's own summaries, and this run has none of its models")
+    return models
+
+
+def analyse(simulation: Simulation, model: str, draws: int) -> pd.DataFrame:
+    """All the tables, one under another, with each one's name in `table`. `draws` counts the neutral classes."""
     truth, tables = data.true_doubletons(simulation), []
     given = {"mutation_rate": simulation.mutation_rate, "map": simulation.map, "threads": 1}
     for calls, inputs in data.call_sets(simulation).items():
@@ -41,7 +50,7 @@ def analyse(simulation: Simulation, model: str) -> pd.DataFrame:
             )
         named = [*_pairs(summary, truth)]
         if calls == "array":  # The paper's main analysis.
-            named += [*_classes(summary, truth), *_neutral_tests(summary), *_cohort(summary)]
+            named += [*_classes(summary, truth), *_neutral_tests(summary, draws), *_cohort(summary)]
         tables += [table.assign(table=name, calls=calls) for name, table in named]
     return pd.concat(tables, ignore_index=True)
 
@@ -50,7 +59,7 @@ def _curve(spread: Spread, ages: pd.Series, **labels: Any) -> pd.DataFrame:
     nothing = np.zeros(len(LOG_AGES))
     densities = {
         "density": (nothing if spread.density is None else spread.density)[DRAWN],
-        "true_density": (kernel_density(np.log10(np.sort(ages))) if len(ages) else nothing)[DRAWN],
+        "true_density": (kernel_density(np.log10(np.sort(ages))) if len(ages) >= 5 else nothing)[DRAWN],
     }
     medians = {"haplotypes": spread.haplotypes, "median": spread.median, "true_median": ages.median()}
     return pd.DataFrame({**labels, **medians, "log_age": LOG_AGES[DRAWN], **densities})
@@ -94,7 +103,7 @@ def _classes(summary: Summary, truth: pd.DataFrame) -> Named:
     yield "class_tests", summary.class_tests
 
 
-def _neutral_tests(summary: Summary) -> Named:
+def _neutral_tests(summary: Summary, draws: int) -> Named:
     """Random classes among the doubletons that selection never touched, each against the rest of those."""
     sites, ages = summary._selection.doubletons, summary._ages
     owners, planted = sites["owner"].to_numpy(), np.zeros(len(sites), bool)
@@ -104,7 +113,7 @@ def _neutral_tests(summary: Summary) -> Named:
     owners, rng, found = sites["owner"].to_numpy(), generator(summary.result.run["seed"], "neutral"), []
     for shape, (length, share) in SHAPES.items():
         piece = sites.groupby(["contig", sites["position"] // length], observed=True).ngroup().to_numpy()
-        for draw in range(NEUTRAL_CLASSES):
+        for draw in range(draws):
             inside = (rng.random(piece.max() + 1) < share)[piece]
             rows = {(str(draw), "drawn"): owners[inside], (str(draw), "rest"): owners[~inside]}
             found.append(class_tests(ages, rows)[["ratio", "p_blocks", "p_t_test"]].assign(shape=shape))

@@ -8,28 +8,28 @@ import msprime
 import numpy as np
 import pandas as pd
 
-from f2age.models import built_in_models
-
 from ..lab import Lab
-from ..study import Plot, Skip, Study, Tables
+from ..study import Plot, Study, Tables
 from ..verdicts import Check, Measured, pooled
 from . import _cohort_figures as figures
-from ._cohort_data import ADMIXED
+from ._cohort_data import ADMIXED, LIFETIMES
 from ._cohort_figures import of_pair
-from ._cohort_measures import analyse
+from ._cohort_measures import analyse, own_models
 from ._common import BIAS
 
 FALSE_ALARMS = (0.01, 0.09)  # at p < 0.05
 COVERAGE = 0.85
+ENOUGH_DOUBLETONS = 200  # for the test to have the power to find a class that is 30% younger
+TOO_YOUNG = (0.4, 0.9)  # The published model's medians are low wherever a population has grown, as these have.
 _MATRICES = {"S13": "haplotypes", "S14": "per_pair", "S15": "median", "S16": "q05", "S17": "q95"}
 
 
 def measure(lab: Lab) -> Tables:
-    models = [estimator.name for estimator in lab.estimators if estimator.name in built_in_models()]
-    if not models:
-        raise Skip("it is about f2age's own summaries, and this run has none of its models")
-    cohort = lab.cohort("americas", contigs=lab.pick("4 x 6Mb", "8 x 22Mb", "autosomes"))
-    packed = pd.concat(lab.map(analyse, [cohort], model=name).assign(estimator=name) for name in models)
+    models = own_models(lab)
+    cohort = lab.cohort("americas", contigs=lab.pick("4 x 6Mb", "8 x 20Mb", "autosomes"))
+    packed = pd.concat(
+        lab.map(analyse, [cohort], model=name, draws=lab.pick(250, 1_000)).assign(estimator=name) for name in models
+    )
     parts = {name: _unpacked(rows) for name, rows in packed.groupby("table")}
     curves, pairs = parts["densities"], parts["pairs"].query("calls == 'array'")
     main = curves.query("calls == 'array' and ancestry == 'any'")
@@ -88,8 +88,8 @@ def check(tables: Tables) -> Iterator[Check]:
     by_contig = tables["cohort_by_contig"].rename(columns={"contig": "replicate"}).dropna(subset="median")
     for model, rows in by_contig.groupby("estimator", sort=False):
         checks = [
-            *_median_checks(rows),
-            *_class_checks(tables["figure_4_tests"].query("estimator == @model and class2 == 'unannotated'")),
+            *_median_checks(rows, model == "published"),
+            *_class_checks(*(tables[f"figure_4_{n}"].set_index("estimator").loc[model] for n in ("tests", "classes"))),
             *_neutral_checks(tables["figure_4_neutral"].query("estimator == @model")),
         ]
         outliers = tables["table_S18"].query("estimator == @model")["outlier"].sum()
@@ -112,18 +112,21 @@ def _accuracy(rows: pd.DataFrame) -> Measured:
     return pooled(rows, lambda some: _mean(some) / _mean(some, "true_median"))
 
 
-def _median_checks(rows: pd.DataFrame) -> Iterator[Check]:
+def _median_checks(rows: pd.DataFrame, is_published: bool) -> Iterator[Check]:
+    known, bias = ("known: ", TOO_YOUNG) if is_published else ("", BIAS)
     calls = dict(list(rows[rows["ancestry"] == "any"].groupby("calls")))
     for name in ("array", "clean"):
         within = calls[name]["population1"] == calls[name]["population2"]
-        yield Check(f"{name}: median over true median, within populations", _accuracy(calls[name][within]), *BIAS)
-        yield Check(f"{name}: the same, between populations", _accuracy(calls[name][~within]), *BIAS)
+        yield Check(
+            f"{known}{name}: median over true median, within populations", _accuracy(calls[name][within]), *bias
+        )
+        yield Check(f"{known}{name}: the same, between populations", _accuracy(calls[name][~within]), *bias)
     main = calls["array"]
     for older, younger in (("EUR", "ASIA"), ("AFR", "EUR")):
         ratio = _ratio(of_pair(main, "ASIA", older), of_pair(main, "ASIA", younger))
         yield Check(f"median of ASIA with {older}, over that with {younger}", ratio, 1)
     native = of_pair(rows.query("calls == 'array' and ancestry == 'ASIA'"), "EUR", ADMIXED)
-    yield Check(f"EUR with {ADMIXED} of ASIA ancestry: median over true median", _accuracy(native), *BIAS)
+    yield Check(f"{known}EUR with {ADMIXED} of ASIA ancestry: median over true median", _accuracy(native), *bias)
     yield Check("the same, over the median of any ancestry", _ratio(native, of_pair(main, "EUR", ADMIXED)), 1)
     yield Check(
         "median from clean sequence, over that from all of it",
@@ -137,11 +140,15 @@ def _median_checks(rows: pd.DataFrame) -> Iterator[Check]:
         yield Check("share of a contig's 95% limits that hold the genome's median", share, COVERAGE)
 
 
-def _class_checks(tests: pd.DataFrame) -> Iterator[Check]:
-    strong = tests.set_index(["shared", "class1"]).loc["all", "strong"]
-    ratio = Measured(strong["ratio"], strong["ratio_upper"] - strong["ratio"])
-    yield Check("age of the strongly selected class, over the unannotated", ratio, high=0.9)
-    yield Check("its p-value by blocks", Measured(strong["p_blocks"]), high=0.01)
+def _class_checks(tests: pd.DataFrame, classes: pd.DataFrame) -> Iterator[Check]:
+    tests = tests.query("shared == 'all' and class2 == 'unannotated'").set_index("class1")
+    counts = classes.query("shared == 'all'").set_index("class")["doubletons"]
+    for name in LIFETIMES:
+        test = tests.loc[name]
+        ratio = Measured(test["ratio"], test["ratio_upper"] - test["ratio"])
+        yield Check(f"age of the class under {name} selection, over the unannotated", ratio, high=0.9)
+        if counts[name] >= ENOUGH_DOUBLETONS:
+            yield Check(f"p by blocks of the class under {name} selection", Measured(test["p_blocks"]), high=0.01)
 
 
 def _neutral_checks(tests: pd.DataFrame) -> Iterator[Check]:
@@ -150,6 +157,8 @@ def _neutral_checks(tests: pd.DataFrame) -> Iterator[Check]:
         share = (rows["p_blocks"] < 0.05).mean()
         measured = Measured(share, 1.96 * math.sqrt(max(share, 0.01) * (1 - share) / len(rows)))
         yield Check(f"share of neutral classes of {shape} with p < 0.05 by blocks", measured, *FALSE_ALARMS)
+        share = (rows["p_t_test"] < 0.05).mean()
+        yield Check(f"known: the same by the paper's t test, for {shape}", Measured(share), FALSE_ALARMS[1])
 
 
 _LINES = "Solid lines are estimates and dotted lines the truth, and the key has both medians."

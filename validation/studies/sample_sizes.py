@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import pandas as pd
 
 import f2age
-from f2age.models import built_in_models
 from f2age.summaries.summary import Summary
 from f2sim import Simulation
 
 from ..lab import Lab
 from ..study import Skip, Study, Tables
 from ..verdicts import Check, Measured, mean_of
+from ._cohort_measures import own_models
 
 AGREEMENT = (0.8, 1.25)
 
@@ -31,18 +31,18 @@ def medians(simulation: Simulation, model: str) -> pd.DataFrame:
 
 
 def measure(lab: Lab) -> Tables:
-    models = [estimator.name for estimator in lab.estimators if estimator.name in built_in_models()]
-    if not models:
-        raise Skip("it is about f2age's own summaries, and this run has none of its models")
-    contigs = lab.pick("4 x 3Mb", "8 x 8Mb", "12 x 30Mb")
-    simulations = lab.replicates("split", contigs, split=5_000, samples={"A": 135, "B": 15})
+    models = own_models(lab)
+    if lab.scale == "quick":
+        raise Skip("it runs from the standard scale")
+    contigs = lab.pick("", "7 x 20Mb", "22 x 50Mb")
+    simulations = lab.replicates("split", contigs, split=5_000, samples={"A": 90, "B": 10})
     return {"sample_sizes": pd.concat(lab.map(medians, simulations, model=name) for name in models)}
 
 
 def check(tables: Tables) -> Iterator[Check]:
     for model, rows in tables["sample_sizes"].groupby("estimator", sort=False):
         ratios, balanced = rows["small"] / rows["large"], rows["balance"]
-        yield Check("median of 15 samples over that of 135", mean_of(ratios[~balanced]), 2, estimator=model)
+        yield Check("median of 10 samples over that of 90", mean_of(ratios[~balanced]), 2, estimator=model)
         yield Check("the same after --balance", mean_of(ratios[balanced]), *AGREEMENT, model)
         right = Measured((rows["warned"] != balanced).mean())
         yield Check("share of runs that warn if and only if unbalanced", right, 1, estimator=model)
