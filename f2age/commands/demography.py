@@ -18,17 +18,11 @@ from f2age.commands.common import FORCE, NO_REPORT, OUTPUT, THREADS
     help="Fit this split. Repeatable.  [default: every pair of up to five populations]",
 )
 @click.option("--populations", metavar="FILE", help="Group the samples anew.  [default: as in the run]")
-@click.option(
-    "--mutation-rate", type=float, metavar="MU", help="Per base per generation.  [default: the run's]"
-)
+@click.option("--mutation-rate", type=float, metavar="MU", help="Per base per generation.  [default: the run's]")
 @click.option("--fit-mutation-rate", is_flag=True, help="Take the rate from the haplotypes' lengths.")
 @click.option("--fit-detection", is_flag=True, help="Allow for singletons and doubletons that were missed.")
-@click.option(
-    "--genotypes", multiple=True, metavar="FILE", help="Where the run's genotypes are now. Repeatable."
-)
-@click.option(
-    "--ends-from", multiple=True, metavar="FILE", help="Where its second call set is now. Repeatable."
-)
+@click.option("--genotypes", multiple=True, metavar="FILE", help="Where the run's genotypes are now. Repeatable.")
+@click.option("--ends-from", multiple=True, metavar="FILE", help="Where its second call set is now. Repeatable.")
 @THREADS
 @NO_REPORT
 @FORCE
@@ -43,9 +37,7 @@ def command(result: str, **options: Any) -> None:
 
     given = {name: value for name, value in options.items() if value not in (None, ())}
     found = fit_demography(result, progress=True, **given)
-    files = (
-        "report.html, " * (not options["no_report"]) + "sizes.tsv, splits.tsv, rates.tsv, counts.tsv, models/"
-    )
+    files = "report.html, " * (not options["no_report"]) + "sizes.tsv, splits.tsv, rates.tsv, counts.tsv, models/"
     lines = [
         *(f"Note: {text}" for text in found.record["notes"]),
         *(f"Warning: {text}" for text in found.record["warnings"]),

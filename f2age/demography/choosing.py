@@ -11,8 +11,9 @@ from f2age.demography.misfit import informative_counts
 from f2age.demography.optimising import Solution, optimise, refit
 from f2age.demography.prior import NONE, Prior
 
-EVIDENCE = 10.0  # the fall in Q that calls for a further term
-FREE = 1.0  # the standard deviation of the logarithm of a rate that is left to the data
+# The fall in Q that calls for each term. For migration, chance gives as much in under 1 run of 40.
+_FOR_MIGRATION, _FOR_RECURRENCE = 4.0, 10.0
+_FREE = 1.0  # the standard deviation of the logarithm of a rate that is left to the data
 
 _SPLIT, _MIGRATION, _RECURRENCE = (np.log(600), 2.5), (np.log(1e-4), 3.0), (np.log(0.01), 2.0)
 _CLEAN_STARTS = (100, 1_500)
@@ -51,32 +52,28 @@ def _choose(likelihood: Likelihood, rates: Mapping[Scalar, float]) -> Choice:
     size = (counts.lengths.sum() + 1) / (2 * rates[Scalar.MUTATION_RATE] * counts.bases)
     absent = {Scalar.SPLIT: _SPLIT, Scalar.MIGRATION: (NONE, 0.0), Scalar.RECURRENCE: (NONE, 0.0)}
     plain = Prior(likelihood.num_demes, np.log(size), absent).but(
-        {scalar: (np.log(rate), FREE) for scalar, rate in rates.items()}
+        {scalar: (np.log(rate), _FREE) for scalar, rate in rates.items()}
     )
     starts = [plain.weights_at({Scalar.SPLIT: split}) for split in _CLEAN_STARTS[: 1 + paired]]
     clean = min((optimise(likelihood, plain.mean, plain.flexible, start) for start in starts), key=_cost)
-    fits = {(False, False): (plain, clean)}
+    fits = {(False, False): (plain, clean)}  # by whether they have migration, and recurrence
 
     recurrent = plain.but({Scalar.RECURRENCE: _RECURRENCE})
     fits[False, True] = recurrent, refit(likelihood, recurrent, clean, {Scalar.RECURRENCE: 0.01})
     if paired:
         migrating, split = plain.but({Scalar.MIGRATION: _MIGRATION}), np.exp(clean.history[Scalar.SPLIT])
-        moves = [
-            {Scalar.SPLIT: min(older * split, 5_000), Scalar.MIGRATION: m} for older, m in _MIGRATION_STARTS
-        ]
+        moves = [{Scalar.SPLIT: min(older * split, 5_000), Scalar.MIGRATION: m} for older, m in _MIGRATION_STARTS]
         best = min((refit(likelihood, migrating, clean, move) for move in moves), key=_cost)
         both = migrating.but({Scalar.RECURRENCE: _RECURRENCE})
         fits[True, False] = migrating, best
         fits[True, True] = both, refit(likelihood, both, best, {Scalar.RECURRENCE: 0.01})
 
     # Recurrent mutation is the rival explanation of variants that two old populations share.
-    charged = {terms: fit.cost + EVIDENCE * terms[1] for terms, (_, fit) in fits.items()}
-    without, with_ = (
-        min((terms for terms in fits if terms[0] == one), key=charged.__getitem__, default=(False, False))
-        for one in (False, True)
-    )
-    evidence = max(charged[without] - charged[with_], 0.0) if paired else 0.0
-    return Choice(likelihood, *fits[with_ if evidence > EVIDENCE else without], evidence)
+    charged = {terms: fit.cost + _FOR_RECURRENCE * terms[1] for terms, (_, fit) in fits.items()}
+    ranked = sorted(fits, key=charged.__getitem__)
+    isolated = next(terms for terms in ranked if not terms[0])
+    evidence = charged[isolated] - charged[ranked[0]]
+    return Choice(likelihood, *fits[ranked[0] if evidence > _FOR_MIGRATION else isolated], evidence)
 
 
 def _cost(solution: Solution) -> float:

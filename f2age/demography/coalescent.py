@@ -18,7 +18,6 @@ import numpy as np
 from f2age.compiling import kernel
 from f2age.demography.grid import TIME_EDGES, configurations, products
 
-
 _PRODUCTS = {count: products(count) for count in (1, 2)}
 _TOTALS = {count: np.sum(configurations(count), axis=1) for count in (1, 2)}
 
@@ -34,9 +33,7 @@ def branch_lengths(
     """
     count, total = len(chromosomes), chromosomes.sum()
     folding = total / (total - _TOTALS[count])
-    spectrum, doubletons = _integrate(
-        sizes, chromosomes, split, migration, TIME_EDGES, _PRODUCTS[count], folding
-    )
+    spectrum, doubletons = _integrate(sizes, chromosomes, split, migration, TIME_EDGES, _PRODUCTS[count], folding)
     for population, size in enumerate(chromosomes):
         doubletons[2 * population] *= 1 - 1 / (size - 1)
     return spectrum, doubletons
@@ -170,18 +167,14 @@ def _join(lineages: np.ndarray, chromosomes: np.ndarray, split: np.ndarray, migr
     """
     entries = lineages.shape[1] - 1
     for at in range(len(split)):
-        left = (lineages[0, entries, at] / chromosomes[0]) ** 3 + (
-            lineages[1, entries, at] / chromosomes[1]
-        ) ** 3
+        left = (lineages[0, entries, at] / chromosomes[0]) ** 3 + (lineages[1, entries, at] / chromosomes[1]) ** 3
         lineages[0, entries, at] += max(1 - left / 2, 0.0) * np.exp(-2 * migration[at] * split[at])
         for k in range(entries + 1):
             lineages[0, k, at] += lineages[1, k, at]
 
 
 @kernel
-def _fold(
-    size: np.ndarray, folding: np.ndarray, spectrum: np.ndarray, record: np.ndarray, work: np.ndarray
-) -> None:
+def _fold(size: np.ndarray, folding: np.ndarray, spectrum: np.ndarray, record: np.ndarray, work: np.ndarray) -> None:
     """After the last step, add the sites whose rare allele is the ancestral one: 4N (1 / (A - G) - 1 / A)."""
     entries = len(spectrum)
     second = len(record) // 4  # the first configuration with two copies

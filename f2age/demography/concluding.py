@@ -10,13 +10,13 @@ import demes
 import numpy as np
 import pandas as pd
 
-from f2age.demography.choosing import choose_model
+from f2age.demography.choosing import Choice, choose_model
 from f2age.demography.counts import Group
 from f2age.demography.fitting import GroupFit, fit_group
 from f2age.demography.graphs import demes_models
 from f2age.demography.likelihood import SPLITS, Scalar
 from f2age.demography.misfit import compare_counts, describe_misfit
-from f2age.demography.rates import DETECTION, MUTATION, Estimate, as_given, check_rates
+from f2age.demography.rates import CLOCK_ERROR, DETECTION, MUTATION, Estimate, as_given, check_rates
 from f2age.demography.summaries import Summaries
 from f2age.parallel import in_order
 from f2age.randomness import generator
@@ -66,7 +66,7 @@ def conclude(
     fitted = MUTATION * fit_mutation_rate + DETECTION * fit_detection
     groups, sized = sorted({*homes.values(), *pairs}), sorted(set(homes.values()))
 
-    def choose(group: Group) -> Any:
+    def choose(group: Group) -> Choice:
         return choose_model(summaries.counts[group], given, use_singletons=run["has_singletons"])
 
     choices = dict(zip(groups, in_order(choose, groups, pool), strict=True))
@@ -81,7 +81,7 @@ def conclude(
     fits = dict(zip(groups, in_order(fit, groups, pool), strict=True))
     for scalar in fitted:
         draws = np.concatenate([fits[group].histories[scalar] for group in sized])
-        estimates[scalar] = estimates[scalar]._replace(value=np.median(draws), deviation=draws.std())
+        estimates[scalar] = estimates[scalar]._replace(value=draws.mean(), deviation=draws.std())
     if not run["has_singletons"]:
         estimates[Scalar.SINGLETONS] = Estimate(np.nan, np.nan, False)
     rates = pd.DataFrame([_rate(s, given[s], estimates[s], s in fitted, run["level"]) for s in _RATE_NAMES])
@@ -108,7 +108,7 @@ def _rounded(values: Any) -> list[float]:
 
 
 def _sizes(population: str, fit: GroupFit) -> pd.DataFrame:
-    ne, lower, upper = map(_rounded, fit.quantiles(fit.log_sizes(population, GENERATIONS)))
+    ne, lower, upper = map(_rounded, fit.with_limits(fit.log_sizes(population, GENERATIONS)))
     partner = next((name for name in fit.populations if name != population), None)
     table = {
         "population": population,
@@ -124,7 +124,7 @@ def _sizes(population: str, fit: GroupFit) -> pd.DataFrame:
 def _split(fit: GroupFit) -> list[Any]:
     lower, upper = fit.split_limits()
     numbers = _rounded(
-        [fit.median(Scalar.SPLIT), lower, upper, fit.median(Scalar.MIGRATION), *fit.migration_limits()]
+        [fit.estimate(Scalar.SPLIT), lower, upper, fit.estimate(Scalar.MIGRATION), *fit.migration_limits()]
     )
     identifiable = bool(upper < min(_IDENTIFIABLE * lower, SPLITS[1]) and lower > SPLITS[0])
     called, evidence = fit.choice.has(Scalar.MIGRATION), round(fit.choice.migration_evidence, 1)
@@ -132,7 +132,7 @@ def _split(fit: GroupFit) -> list[Any]:
 
 
 def _rate(scalar: Scalar, given: float, estimate: Estimate, fitted: bool, level: float) -> dict[str, Any]:
-    reach = NormalDist().inv_cdf((1 + level) / 2) * estimate.deviation
+    reach = NormalDist().inv_cdf((1 + level) / 2) * np.hypot(estimate.deviation, CLOCK_ERROR * (scalar in MUTATION))
     value, lower, upper = _rounded(np.exp(estimate.value + np.array([0, -reach, reach])))
     row = {"quantity": _RATE_NAMES[scalar], "given": given, "estimate": value, "lower": lower, "upper": upper}
     return row | {"disagrees": bool(estimate.disagrees), "fitted": fitted}
@@ -141,7 +141,7 @@ def _rate(scalar: Scalar, given: float, estimate: Estimate, fitted: bool, level:
 def _compared(fit: GroupFit, model: str) -> tuple[pd.DataFrame, dict[str, Any]]:
     likelihood = fit.choice.likelihood
     counts = compare_counts(likelihood, likelihood.expected(fit.histories).mean(1))
-    recurrence = fit.median(Scalar.RECURRENCE)
+    recurrence = fit.estimate(Scalar.RECURRENCE)
     return counts, {
         "populations": fit.populations,
         "diploids": likelihood.counts.diploids,
@@ -155,13 +155,9 @@ def _compared(fit: GroupFit, model: str) -> tuple[pd.DataFrame, dict[str, Any]]:
 
 
 def _warnings(rates: pd.DataFrame, groups: Sequence[dict[str, Any]], has_singletons: bool) -> list[str]:
-    texts = (
-        [] if has_singletons else ["Singletons were filtered out of the calls, so the fit does without them."]
-    )
+    texts = [] if has_singletons else ["Singletons were filtered out of the calls, so the fit does without them."]
     for row in rates[rates["disagrees"]].itertuples():
-        found = (
-            f"{row.estimate:.3g} ({row.lower:.3g} to {row.upper:.3g}), and not the {row.given:.3g} that was"
-        )
+        found = f"{row.estimate:.3g} ({row.lower:.3g} to {row.upper:.3g}), and not the {row.given:.3g} that was"
         if row.quantity == "mutation_rate":
             text = f"The haplotypes' lengths point to a mutation rate of {found} given."
             remedy = "Sizes and times depend on it. Check the rate, the map and the masks, or add --fit-mutation-rate."

@@ -30,9 +30,7 @@ class Counts:
     bases: int
     spectrum: np.ndarray  # by grid.configurations
     spectrum_dispersion: np.ndarray
-    lengths: (
-        np.ndarray
-    )  # [class, bin]: doubletons by their carriers' populations and their haplotype's length
+    lengths: np.ndarray  # [class, bin]: doubletons by their carriers' populations and their haplotype's length
     length_dispersion: np.ndarray
     known_ages: np.ndarray  # [class, age, bin]: random pairs that were given a haplotype of that age
     false_age: float
@@ -52,9 +50,7 @@ def count_groups(cohort: Cohort, members: Mapping[str, np.ndarray], groups: Sequ
     window, total = confirming_window(cohort.contigs), int(bases.sum())
     block = min(total // _BLOCKS + 1, _LONGEST_BLOCK)
     draws = len(AGES) * np.clip(_DRAWS_PER_BASE * total, *_DRAWS) / total
-    scan = partial(
-        _scan, cohort=cohort, members=members, groups=groups, window=window, block=block, draws=draws
-    )
+    scan = partial(_scan, cohort=cohort, members=members, groups=groups, window=window, block=block, draws=draws)
     tallies, known_ages = zip(*cohort.each_contig(scan), strict=True)
 
     block_bases = np.concatenate([np.diff(np.append(np.arange(0, one, block), one)) for one in bases])

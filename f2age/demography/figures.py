@@ -30,9 +30,7 @@ def draw_sizes(axes: Axes, sizes: pd.DataFrame, colour: str, label: str | None =
 
 
 def size_axes(axes: Axes, sizes: pd.DataFrame) -> None:
-    axes.set(
-        xlim=(sizes["generation"].min(), sizes["generation"].max()), xlabel="Generations ago", ylabel="Ne"
-    )
+    axes.set(xlim=(sizes["generation"].min(), sizes["generation"].max()), xlabel="Generations ago", ylabel="Ne")
     axes.set_ylim(sizes["ne"].min() / 3, sizes["ne"].max() * 3)
     for which in "xy":
         plain_log_ticks(axes, which)
@@ -61,9 +59,7 @@ def plot_splits(splits: pd.DataFrame) -> Figure:
     figure, ((times, rates),) = panels(1, 2, width=3.9, height=0.9 + 0.28 * len(splits))
     for place, row in enumerate(splits.itertuples()):
         times.plot([row.split_lower, row.split_upper], [place, place], color=COLOURS[0])
-        times.plot(
-            row.split, place, "o", color=COLOURS[0], mfc=None if row.split_identifiable else "white", ms=5
-        )
+        times.plot(row.split, place, "o", color=COLOURS[0], mfc=None if row.split_identifiable else "white", ms=5)
         if row.migration_called:
             rates.plot([row.migration_lower, row.migration_upper], [place, place], color=COLOURS[1])
             rates.plot(row.migration, place, "o", color=COLOURS[1], ms=5)
@@ -92,9 +88,7 @@ def plot_counts(counts: pd.DataFrame) -> Figure:
     binned = counts["cm_from"].notna()
     for second, rows in counts[binned].groupby("copies2"):
         middles = (rows["cm_to"] / 2**0.25).fillna(rows["cm_from"] * 2**0.25)
-        _observed_and_fitted(
-            lengths, below[0], middles, rows, COLOURS[(0, 2, 1)[second]], labels[second], "-"
-        )
+        _observed_and_fitted(lengths, below[0], middles, rows, COLOURS[(0, 2, 1)[second]], labels[second], "-")
     rows = counts[~binned]
     _observed_and_fitted(spectrum, below[1], pd.Series(np.arange(len(rows))), rows, GREY, None, "_")
     copies = rows[["copies1", "copies2"][: len(names)]].astype(str).agg(", ".join, axis=1)

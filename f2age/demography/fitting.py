@@ -28,13 +28,14 @@ class GroupFit:
     def populations(self) -> tuple[str, ...]:
         return self.choice.likelihood.counts.populations
 
-    def median(self, scalar: Scalar) -> float:
-        return float(np.exp(np.median(self.histories[scalar]))) if self.choice.has(scalar) else 0.0
+    def estimate(self, scalar: Scalar) -> float:
+        return float(self.with_limits(self.histories[scalar])[0]) if self.choice.has(scalar) else 0.0
 
-    def quantiles(self, logarithms: np.ndarray) -> np.ndarray:
-        """The median, lower limit and upper limit over the last axis."""
-        shares = [0.5, (1 - self.level) / 2, (1 + self.level) / 2]
-        return np.exp(np.quantile(logarithms, shares, axis=-1, method="weibull"))
+    def with_limits(self, logarithms: np.ndarray) -> np.ndarray:
+        """The geometric mean over the last axis, which errs least in the logarithm, and its two limits."""
+        lower, upper = np.quantile(logarithms, [(1 - self.level) / 2, (1 + self.level) / 2], -1, method="weibull")
+        mean = logarithms.mean(-1)
+        return np.exp([mean, np.minimum(lower, mean), np.maximum(upper, mean)])
 
     def log_sizes(self, population: str, times: np.ndarray) -> np.ndarray:
         """[time, draw]: the population's size, and before the split its ancestor's."""
@@ -46,7 +47,7 @@ class GroupFit:
         return np.where(apart, sizes[1 + self.populations.index(population)], sizes[0])
 
     def informed(self, population: str, times: np.ndarray) -> np.ndarray:
-        """Whether a twofold change from half of each time to its double would show, whatever else changed."""
+        """Whether the data measure the size from half of each time to its double, to a twofold standard error."""
         slopes = self.best.slopes[:, : Scalar.SPLIT].reshape(-1, self.prior.num_demes, len(AGES))
         own = slopes[:, np.unique([0, len(self.populations) - 1 + self.populations.index(population)])].sum(1)
         changes = np.log(2) * own @ (np.abs(np.log(AGES[:, None] / times)) < np.log(2))
@@ -56,7 +57,7 @@ class GroupFit:
 
     def split_limits(self) -> tuple[float, float]:
         """The wider of the draws' limits and a profile's, which alone can follow a long flat ridge."""
-        _, lower, upper = self.quantiles(self.histories[Scalar.SPLIT])
+        _, lower, upper = self.with_limits(self.histories[Scalar.SPLIT])
         start = float(np.clip(np.exp(self.best.history[Scalar.SPLIT]), *SPLITS))
         ends = [self._profile(Scalar.SPLIT, start, bound, 0.08) for bound in SPLITS]
         return min(lower, ends[0]), max(upper, ends[1])
@@ -64,7 +65,7 @@ class GroupFit:
     def migration_limits(self) -> tuple[float, float]:
         if not self.choice.has(Scalar.MIGRATION):
             return 0.0, self._profile(Scalar.MIGRATION, _LEAST_MIGRATION, MOST_MIGRATION, 1.2, growth=1)
-        _, lower, upper = self.quantiles(self.histories[Scalar.MIGRATION])
+        _, lower, upper = self.with_limits(self.histories[Scalar.MIGRATION])
         return lower, upper
 
     def _profile(self, scalar: Scalar, start: float, bound: float, step: float, growth: float = 1.5) -> float:
@@ -83,9 +84,7 @@ class GroupFit:
         return bound
 
 
-def _held(
-    likelihood: Likelihood, prior: Prior, start: Solution, scalar: Scalar, logarithm: float
-) -> Solution:
+def _held(likelihood: Likelihood, prior: Prior, start: Solution, scalar: Scalar, logarithm: float) -> Solution:
     return refit(likelihood, prior.but({scalar: (logarithm, 0.0)}), start)
 
 
@@ -98,6 +97,4 @@ def fit_group(
 ) -> GroupFit:
     prior = choice.prior.but(rates)
     best = refit(choice.likelihood, prior, choice.best)
-    return GroupFit(
-        choice, prior, best, sample_histories(choice.likelihood, prior, best.history, draws, rng), level
-    )
+    return GroupFit(choice, prior, best, sample_histories(choice.likelihood, prior, best.history, draws, rng), level)

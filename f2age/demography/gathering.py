@@ -80,20 +80,14 @@ def gather(
     if sparse := [name for name in members if not _enough(counts.get((name,)))]:
         if len(sparse) == len(members):
             most = max((one.lengths.sum() for one in counts.values() if len(one.populations) == 1), default=0)
-            raise InputError(
-                f"{label} has too little data: {most:,} doubletons in its best population. {_NEED}"
-            )
+            raise InputError(f"{label} has too little data: {most:,} doubletons in its best population. {_NEED}")
         notes.append(
             f"Left out {listing(sparse)}, with fewer than {LEAST_DOUBLETONS:,} doubletons that could be scanned."
         )
-    run = {
-        name: result.run["settings"][name] for name in ("mutation_rate", "singleton_power", "level", "seed")
-    }
+    run = {name: result.run["settings"][name] for name in ("mutation_rate", "singleton_power", "level", "seed")}
     run |= {"folder": result.folder, "inputs": result.run["inputs"], "length_cm": span}
     run["has_singletons"] = bool(contigs["has_singletons"].all())
-    return Summaries(
-        key, run, notes, {group: one for group, one in counts.items() if set(group).isdisjoint(sparse)}
-    )
+    return Summaries(key, run, notes, {group: one for group, one in counts.items() if set(group).isdisjoint(sparse)})
 
 
 def _members(result: Result, populations: Any) -> dict[str, list[str]]:
@@ -118,12 +112,8 @@ def _count(
 ) -> dict[Group, Counts]:
     """Samples that a second call set lacks cannot be scanned, so they are not counted either."""
     cohort = reopen_cohort(result, work, workers, **files)
-    scanned = {
-        name: at for at, name in enumerate(cohort.samples) if cohort.contigs[0].marker_columns[at] >= 0
-    }
-    numbers = {
-        name: np.array([scanned[one] for one in own if one in scanned]) for name, own in members.items()
-    }
+    scanned = {name: at for at, name in enumerate(cohort.samples) if cohort.contigs[0].marker_columns[at] >= 0}
+    numbers = {name: np.array([scanned[one] for one in own if one in scanned]) for name, own in members.items()}
     numbers = {name: own for name, own in numbers.items() if len(own) >= LEAST_DIPLOIDS}
     groups = [group for group in [*((name,) for name in members), *pairs] if set(group) <= set(numbers)]
     return dict(zip(groups, count_groups(cohort, numbers, groups), strict=True))

@@ -16,7 +16,7 @@ _SAME = 0.02  # Sizes this close share an epoch.
 
 
 def demes_models(fits: Sequence[GroupFit], populations: Sequence[str]) -> dict[str, demes.Graph]:
-    """Each fit's median history, under a name that is safe for a file."""
+    """Each fit's history, under a name that is safe for a file."""
     names = deme_names(populations)
     return {"-".join(names[one] for one in fit.populations): _graph(fit, names) for fit in fits}
 
@@ -37,15 +37,13 @@ def _graph(fit: GroupFit, names: dict[str, str]) -> demes.Graph:
     builder = demes.Builder(description=f"Fitted by f2age demography to {' and '.join(fit.populations)}.")
     edges, ancestors = _EDGES, None
     if len(fit.populations) == 2:
-        split = max(round(fit.median(Scalar.SPLIT)), 1)
-        builder.add_deme(
-            _ANCESTOR, epochs=_epochs(fit, fit.populations, np.append(split, edges[edges > split]))
-        )
+        split = max(round(fit.estimate(Scalar.SPLIT)), 1)
+        builder.add_deme(_ANCESTOR, epochs=_epochs(fit, fit.populations, np.append(split, edges[edges > split])))
         edges, ancestors = np.append(edges[edges < split], split), [_ANCESTOR]
     for label in fit.populations:
         epochs = _epochs(fit, [label], edges)
         builder.add_deme(names[label], description=f"Population {label}", ancestors=ancestors, epochs=epochs)
-    if rate := fit.median(Scalar.MIGRATION):
+    if rate := fit.estimate(Scalar.MIGRATION):
         builder.add_migration(demes=[names[label] for label in fit.populations], rate=float(f"{rate:.4g}"))
     return builder.resolve()
 
@@ -53,7 +51,7 @@ def _graph(fit: GroupFit, names: dict[str, str]) -> demes.Graph:
 def _epochs(fit: GroupFit, populations: Sequence[str], edges: np.ndarray) -> list[dict[str, float]]:
     """Epochs of constant size between the edges, from the oldest on."""
     middles = (edges[:-1] + edges[1:]) / 2
-    sizes = np.median(np.hstack([fit.log_sizes(label, middles) for label in populations]), axis=1)
+    sizes = np.mean([fit.log_sizes(label, middles) for label in populations], axis=(0, 2))
     firsts = [0]
     for at, size in enumerate(sizes):
         if abs(size - sizes[firsts[-1]]) > _SAME:

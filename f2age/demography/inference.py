@@ -70,9 +70,7 @@ def fit_demography(
 
         notes = list(summaries.notes)
         if len(summaries.populations) > EVERY_PAIR and not pairs:
-            notes.append(
-                f"With more than {EVERY_PAIR} populations, splits are fitted only if chosen with --pair."
-            )
+            notes.append(f"With more than {EVERY_PAIR} populations, splits are fitted only if chosen with --pair.")
         record = {"format_version": FORMAT_VERSION, "software": {"f2age": __version__}, "run": summaries.run}
         record |= {"settings": {"pair": pairs, "mutation_rate": rate, **settings}, "notes": notes}
         demography.record.update(plain(record | demography.record))
@@ -87,9 +85,7 @@ def _open(result: Result | PathLike, reading: dict[str, Any]) -> Result | Summar
     if not (Path(result) / MARKER).is_file():
         return load(result)
     if idle := [flag(name) for name, value in reading.items() if value is not None]:
-        raise InputError(
-            f"{result} holds a fit, whose counts are fixed. For {listing(idle)}, give the run's folder."
-        )
+        raise InputError(f"{result} holds a fit, whose counts are fixed. For {listing(idle)}, give the run's folder.")
     return read_summaries(Path(result))
 
 

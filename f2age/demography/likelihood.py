@@ -10,7 +10,7 @@ import numpy as np
 
 from f2age.demography.coalescent import branch_lengths
 from f2age.demography.counts import Counts
-from f2age.demography.grid import AGES, TIME_EDGES, configurations, products
+from f2age.demography.grid import AGES, NUM_BINS, TIME_EDGES, configurations, products
 
 
 class Scalar(IntEnum):
@@ -28,8 +28,10 @@ SPLITS = (1.0, 20_000.0)
 _SIZES = (10.0, 1e8)
 MOST_MIGRATION = 0.2
 
-# The relative error of the expected counts themselves, which no amount of data removes.
-_SPECTRUM_ERROR, _LENGTH_ERROR = 0.007, 0.02
+# The relative error of the expected counts themselves, which no amount of data removes. The shortest lengths
+# depend most on how well a random pair stands for what lies beyond a haplotype's ends.
+_SPECTRUM_ERROR = 0.007
+_LENGTH_ERROR = np.where(np.arange(NUM_BINS) < 2, 0.06, 0.02)
 _STEP = 1e-5
 
 
@@ -48,7 +50,7 @@ class Likelihood:
         self.entries = (self._totals != 2) & (use_singletons | (self._totals != 1))
         self.observed = np.append(counts.spectrum[self.entries], counts.lengths).astype(float)
         dispersion = np.append(counts.spectrum_dispersion[self.entries], counts.length_dispersion)
-        error = np.repeat([_SPECTRUM_ERROR, _LENGTH_ERROR], [self.entries.sum(), counts.lengths.size])
+        error = np.append(np.full(self.entries.sum(), _SPECTRUM_ERROR), np.tile(_LENGTH_ERROR, len(counts.lengths)))
         self.noise = dispersion + error**2 * self.observed  # variance over mean
         # A twentieth of a cluster is added to both sides, so that one stray haplotype cannot rule a fit.
         self._offset = dispersion[:, None] / 20
@@ -76,11 +78,7 @@ class Likelihood:
             doubletons[:, -1] += twice[self._totals == 2]
         spectrum[self._totals == 1] *= values[Scalar.SINGLETONS]
         lengths = (self._bins_by_age @ doubletons).reshape(-1, len(split)) * values[Scalar.DOUBLETONS]
-        return (
-            np.concatenate([spectrum[self.entries], lengths])
-            * values[Scalar.MUTATION_RATE]
-            * self.counts.bases
-        )
+        return np.concatenate([spectrum[self.entries], lengths]) * values[Scalar.MUTATION_RATE] * self.counts.bases
 
     def deviances(self, expected: np.ndarray) -> np.ndarray:
         """The residuals of some expected counts, without inflation."""

@@ -24,9 +24,7 @@ def compare_counts(likelihood: Likelihood, expected: np.ndarray) -> pd.DataFrame
     entries = np.array(configurations(len(names)))[likelihood.entries]
     carriers = [(2 - i - j, i + j) for i, j in classes(len(names))]
     copies = np.concatenate([entries, np.repeat(carriers, len(_CM) - 1, axis=0)])
-    bins = [
-        np.append(np.full(len(entries), np.nan), np.tile(cm, len(carriers))) for cm in (_CM[:-1], _CM[1:])
-    ]
+    bins = [np.append(np.full(len(entries), np.nan), np.tile(cm, len(carriers))) for cm in (_CM[:-1], _CM[1:])]
     return pd.DataFrame(
         {
             "population1": names[0],

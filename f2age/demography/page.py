@@ -40,9 +40,10 @@ def write_report(demography: Demography, folder: Path) -> None:
     page.bullets(describe_splits(splits) + describe_sizes(demography.sizes) + record["notes"])
 
     page.section("Sizes")
-    caption = f"The posterior median with {limits}, dotted where the data do not inform it (sizes.tsv)."
+    caption = f"The estimate with {limits}, dotted where the data do not inform it (sizes.tsv)."
     if len(splits):
-        caption += " A dashed line marks the split from the population of its colour. Before it, sizes are the ancestor's."
+        caption += " A dashed line marks the split from the population of its colour. "
+        caption += "Before it, sizes are the ancestor's."
     add(plot_sizes(demography.sizes, splits), "sizes", "Effective size through time", caption)
 
     if len(splits):
@@ -70,9 +71,7 @@ def write_report(demography: Demography, folder: Path) -> None:
         if share := group["recurrent_doubletons"]:
             page.text(f"It takes {share:.1%} of the doubletons to be two separate mutations, or wrong calls.")
         with page.folded(f"Counts of {title}") if len(by_group) > 3 else nullcontext():
-            caption = (
-                f"Dots are observed and lines are fitted (counts.tsv). The model is in {group['model']}."
-            )
+            caption = f"Dots are observed and lines are fitted (counts.tsv). The model is in {group['model']}."
             add(plot_counts(counts), f"counts-{name}", f"Observed and fitted counts of {title}", caption)
 
     page.section("What this cannot tell")

@@ -17,11 +17,15 @@ from f2age.demography.likelihood import Scalar
 # The walk's standard deviation while time grows by a factor of e. The roughest serves fits without events.
 ROUGHNESS = np.array([0.02, 0.06, 0.2, 0.6])
 EVENTS_PER_DEME = 4  # at most
-ABSENT = 0.6  # the chance that each of them does not happen
+ABSENT = 0.7  # the chance that each of them does not happen
 
 NONE = -40.0  # the logarithm of no migration and no recurrence
 _LEVEL, _LEVEL_OF_EACH = 2.0, 1.0
 _EVENT_TIMES = (5, 20_000)
+_SPELLS = (0.2, 1.2)  # the logarithm of a spell's start over its end
+# For a step, a spell of another size, exponential change until today, and a spell of exponential change:
+_CHANCES = (0.3, 0.5, 0.17, 0.03)
+_STRENGTHS = (1.3, 3.0, 2.0, 2.0)  # the typical change in the logarithm of size
 
 
 @dataclass(frozen=True)
@@ -37,17 +41,13 @@ class Prior:
 
     @cached_property
     def mean(self) -> np.ndarray:
-        return np.append(
-            np.full(self.num_demes * len(AGES), self.log_size), [self.scalars[s][0] for s in Scalar]
-        )
+        return np.append(np.full(self.num_demes * len(AGES), self.log_size), [self.scalars[s][0] for s in Scalar])
 
     @cached_property
     def levels(self) -> np.ndarray:
         """The columns for the demes' levels, and then for each scalar."""
         scales = [_LEVEL, _LEVEL_OF_EACH, _LEVEL_OF_EACH][: self.num_demes]
-        columns = np.pad(
-            _in_demes(np.ones((len(AGES), 1)), self.num_demes) * scales, [(0, 0), (0, len(Scalar))]
-        )
+        columns = np.pad(_in_demes(np.ones((len(AGES), 1)), self.num_demes) * scales, [(0, 0), (0, len(Scalar))])
         columns[Scalar.SPLIT :, Scalar.SPLIT :] = np.diag([self.scalars[s][1] for s in Scalar])
         return columns
 
@@ -83,14 +83,14 @@ def walk(num_demes: int) -> np.ndarray:
 def draw_events(num_demes: int, count: int, rng: np.random.Generator) -> np.ndarray:
     """Events [value, event], each with its standard deviation: steps, spells of another size, and growth."""
     start = np.exp(rng.uniform(*np.log(_EVENT_TIMES), count))
-    end = start / np.exp(rng.uniform(0.1, 2.3, count))
-    kind = rng.choice(4, count, p=[0.35, 0.3, 0.25, 0.1])
+    end = start / np.exp(rng.uniform(*_SPELLS, count))
+    kind = rng.choice(4, count, p=_CHANCES)
     spell, growth = kind % 2 == 1, kind >= 2
     end *= spell
     widths = np.diff(TIME_EDGES, append=np.inf)[:, None]
     since_start, since_end = (np.clip((time - TIME_EDGES[:, None]) / widths, 0, 1) for time in (start, end))
     shapes = np.where(growth, np.clip((start - AGES[:, None]) / (start - end), 0, 1), since_start - since_end)
-    shapes *= np.where(growth, 2.0, 1.2) * np.exp(rng.normal(0, 0.4, count))
+    shapes *= np.array(_STRENGTHS)[kind] * np.exp(rng.normal(0, 0.4, count))
     deme = rng.integers(num_demes, size=count)
     affected = (deme == 0) | (deme == np.arange(num_demes)[:, None])
     return np.pad((affected[:, None] * shapes).reshape(-1, count), [(0, len(Scalar)), (0, 0)])

@@ -12,7 +12,7 @@ from f2age.demography.optimising import refit, variances
 MUTATION, DETECTION = (Scalar.MUTATION_RATE,), (Scalar.SINGLETONS, Scalar.DOUBLETONS)
 
 # Lengths and counts are two clocks, and the model holds them to each other only this closely.
-_CLOCK_ERROR = 0.015
+CLOCK_ERROR = 0.015
 # A rate is in doubt if freeing it lowers Q by what chance would in 1 run of 300, and it moves by 5%.
 _CHANCE = {(): 0.0, MUTATION: 8.6, DETECTION: 11.4, MUTATION + DETECTION: 20.0}
 _MATTERS = 0.05
@@ -28,7 +28,7 @@ class Estimate(NamedTuple):
 
 def as_given(rates: Mapping[Scalar, float]) -> dict[Scalar, tuple[float, float]]:
     """Priors that hold the rates at the user's values."""
-    return {scalar: (np.log(rate), _CLOCK_ERROR * (scalar in MUTATION)) for scalar, rate in rates.items()}
+    return {scalar: (np.log(rate), CLOCK_ERROR * (scalar in MUTATION)) for scalar, rate in rates.items()}
 
 
 def check_rates(
@@ -44,8 +44,7 @@ def check_rates(
         held = {scalar: prior for scalar, prior in as_given(rates).items() if scalar not in free}
         priors = [choice.prior.but(held) for choice in choices]
         fits[free] = [
-            (prior, refit(one.likelihood, prior, one.best))
-            for prior, one in zip(priors, choices, strict=True)
+            (prior, refit(one.likelihood, prior, one.best)) for prior, one in zip(priors, choices, strict=True)
         ]
     # A population that is in two groups must not count twice.
     names = [name for choice in choices for name in choice.likelihood.counts.populations]
@@ -57,12 +56,9 @@ def check_rates(
         own = fits[tuple(scalar for scalar in MUTATION + DETECTION if scalar in (*kind, *doubted, *fitted))]
         for scalar in kind:
             precisions = [
-                1 / variances(fit, prior.flexible, np.eye(len(fit.history))[[scalar]])[0]
-                for prior, fit in own
+                1 / variances(fit, prior.flexible, np.eye(len(fit.history))[[scalar]])[0] for prior, fit in own
             ]
             value = float(np.average([fit.history[scalar] for _, fit in own], weights=precisions))
             deviation, gap = (weight * sum(precisions)) ** -0.5, abs(value - np.log(rates[scalar]))
-            estimates[scalar] = Estimate(
-                value, deviation, scalar in doubted and gap > max(_MATTERS, 2 * deviation)
-            )
+            estimates[scalar] = Estimate(value, deviation, scalar in doubted and gap > max(_MATTERS, 2 * deviation))
     return estimates

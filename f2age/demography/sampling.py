@@ -28,9 +28,7 @@ def sample_histories(
         of_walk, of_levels = slopes @ walk(demes), slopes @ levels
         offered = np.vstack([events, library[rng.choice(len(library), _CANDIDATES * demes, replace=False)]])
         effects = offered @ slopes.T
-        chosen = _choose_events(
-            misses, np.hstack([roughness * of_walk, of_levels]), effects, len(events), rng
-        )
+        chosen = _choose_events(misses, np.hstack([roughness * of_walk, of_levels]), effects, len(events), rng)
         new_events = offered[chosen] * (chosen >= 0)[:, None]
         new_roughness = _choose_roughness(misses, of_walk, np.hstack([of_levels, slopes @ new_events.T]), rng)
 
@@ -77,11 +75,7 @@ def _choose_events(
     return chosen
 
 
-def _choose_roughness(
-    misses: np.ndarray, of_walk: np.ndarray, others: np.ndarray, rng: np.random.Generator
-) -> float:
-    covariances = (
-        np.eye(len(misses)) + others @ others.T + np.multiply.outer(ROUGHNESS**2, of_walk @ of_walk.T)
-    )
+def _choose_roughness(misses: np.ndarray, of_walk: np.ndarray, others: np.ndarray, rng: np.random.Generator) -> float:
+    covariances = np.eye(len(misses)) + others @ others.T + np.multiply.outer(ROUGHNESS**2, of_walk @ of_walk.T)
     evidence = -(np.linalg.slogdet(covariances)[1] + np.linalg.solve(covariances, misses) @ misses) / 2
     return float(ROUGHNESS[_pick(evidence, rng)])

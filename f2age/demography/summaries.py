@@ -44,9 +44,7 @@ def read_summaries(folder: Path) -> Summaries:
     if not whole:
         raise InputError(f"{path} is missing, damaged or edited. {remedy}")
     if version != SUMMARIES_VERSION:
-        raise InputError(
-            f"{path} is in format {version}, and this f2age reads format {SUMMARIES_VERSION}. {remedy}"
-        )
+        raise InputError(f"{path} is in format {version}, and this f2age reads format {SUMMARIES_VERSION}. {remedy}")
     counts = {}
     for one in content.pop("counts"):
         group = tuple(one.pop("populations"))

@@ -16,9 +16,7 @@ def describe_splits(splits: pd.DataFrame) -> list[str]:
             text += f" The data call for migration, of {row.migration:.2g} a generation"
             texts.append(f"{text} ({row.migration_lower:.2g} to {row.migration_upper:.2g}).")
         else:
-            texts.append(
-                f"{text} The data do not call for migration (at most {row.migration_upper:.2g} a generation)."
-            )
+            texts.append(f"{text} The data do not call for migration (at most {row.migration_upper:.2g} a generation).")
     return texts
 
 
