@@ -181,7 +181,7 @@ def _run(page: _Report) -> None:
         for name, value in (run["settings"] | run["model"]).items()
         if isinstance(value, int | float) and value != getattr(Settings, name, None)
     }
-    files = [(one["role"], Path(one["path"]).name, (one["sha256"] or "")[:12]) for one in run["inputs"]]
+    files = [(one["role"], Path(one["path"]).name, (one.get("sha256") or "")[:12]) for one in run["inputs"]]
     with page.folded("Settings, input files and software"):
         page.text(" ".join(name if value is True else f"{name} {value:g}" for name, value in settings.items()))
         page.show_table(pd.DataFrame(files, columns=["role", "file", "checksum"]), "inputs")
