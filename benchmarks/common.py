@@ -10,6 +10,7 @@ from typing import Any
 
 F2AGE = Path(sys.executable).with_name("f2age")
 MODELS = ("published", "refined")
+SEED = 8
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def dataset(work: Path, scenario: str, diploids: int, megabases: int) -> Path:
 
     folder = work / f"{scenario}-{diploids}-{megabases}Mb"
     if not (folder / "simulation.json").exists():
-        f2sim.simulate(scenario, output=folder, samples=diploids, contigs=f"{megabases}Mb", seed=8)
+        f2sim.simulate(scenario, output=folder, samples=diploids, contigs=f"{megabases}Mb", seed=SEED)
     if not (folder / "plink.pvar").exists():
         convert = ["plink2", "--vcf", folder / "genotypes.vcf.gz", "--memory", "2000", "--out", folder / "plink"]
         subprocess.run(convert, check=True, stdout=subprocess.DEVNULL)

@@ -1,5 +1,6 @@
 """`f2age run`."""
 
+import gc
 from typing import Any
 
 import click
@@ -58,7 +59,11 @@ def command(genotypes: tuple[str, ...], **options: Any) -> None:
     GENOTYPES are one or more files: VCF, BCF, PLINK .pgen or .bed, VCF Zarr, tskit .trees, or - for standard
     input. An age is the TMRCA of a doubleton's two carriers, in generations.
     """
+    gc.disable()  # Collecting while the libraries load, and again at exit, would add a quarter to the start-up.
     from f2age.estimation import estimate_ages
+
+    gc.freeze()
+    gc.enable()
 
     given = {name: value for name, value in options.items() if value not in (None, ())}
     print_closing(estimate_ages(genotypes, progress=True, **given), options["output"])

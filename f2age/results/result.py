@@ -107,8 +107,8 @@ def stored_likelihoods(result: Result, rows: np.ndarray) -> np.ndarray:
         for batch in batches:
             start, stop = np.searchsorted(wanted, [first, first + len(batch)])
             if stop > start:
-                block = np.column_stack([column.to_numpy() for column in batch.columns])
-                values[order[start:stop]] = block[wanted[start:stop] - first]
+                at = wanted[start:stop] - first
+                values[order[start:stop]] = np.array([column.to_numpy()[at] for column in batch.columns]).T
             first += len(batch)
     except (OSError, pa.ArrowException) as error:
         raise _damaged(result, "likelihoods", error) from None

@@ -8,7 +8,7 @@ from dataclasses import fields
 import cyvcf2
 import numpy as np
 import pytest
-from cohorts import write_vcf
+from cohorts import program, write_vcf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from strategies import damaged
@@ -26,6 +26,10 @@ VCF = (
     b"##fileformat=VCFv4.2\n##contig=<ID=1,length=99>\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\ta\tb\tc\n"
     b"1\t5\t.\tA\tC\t.\t.\t.\tGT\t0/1\t0|1\t0/0\n1\t7\tx\tA\tC,T\t9\tPASS\tAA=A\tGT:DP\t0/2:3\t./.\t1/1:9\n"
 )
+
+DECLARED = [f"##contig=<ID={name}>" for name in ("1", "chrUn_1")]
+DECLARED += [f'##FILTER=<ID={name},Description="">' for name in ("q10", "s50")]
+DECLARED += ['##INFO=<ID=XAA,Number=1,Type=String,Description="">']
 
 
 def read_sites(path, **options):
@@ -77,6 +81,24 @@ def test_any_bytes_give_a_result_or_an_input_error(scratch, kind):
     survives()
 
 
+def test_any_damage_to_a_bcf_gives_a_result_or_an_input_error(scratch):
+    rows = [
+        ["1", str(at), ".", "A", alt, ".", "PASS", ".", "GT", "0/1", "1|1"]
+        for at, alt in enumerate(["C", "C,T"] * 6, 1)
+    ]
+    program("bcftools", "view", "--no-version", "-Ou", "-o", scratch, write_vcf(scratch.with_suffix(".vcf"), rows))
+    good = scratch.read_bytes()
+
+    @settings(max_examples=200)
+    @given(damaged(good))
+    def survives(data):
+        scratch.write_bytes(data)
+        with suppress(f2age.InputError):
+            read_sites(scratch)
+
+    survives()
+
+
 @given(st.text("12:-, chr", max_size=20) | st.text())
 def test_any_region_is_read_or_refused(region):
     with suppress(f2age.InputError):
@@ -87,22 +109,27 @@ _calls = st.sampled_from(["0/0", "0|0", "0/1", "1|0", "1/1", "./.", "0/.", ".|1"
 _records = st.tuples(
     st.sampled_from(["1", "chrUn_1"]),
     st.sampled_from(["1", "007", "536870913", "4294967301"]),
-    st.sampled_from([".", "rs1;rs2", "é"]),
+    st.sampled_from([".", "rs1;rs2", "é", "rs123456789012345"]),
     st.sampled_from(["A", "acg"]),
     st.sampled_from(["C", "<DEL>", "*", "C,T"]),
     st.sampled_from([".", "9.5"]),
     st.sampled_from(["PASS", ".", "q10", "q10;s50"]),
-    st.sampled_from([".", "AA=T", "XAA=C;AA=g|||;DB"]),
+    st.sampled_from([".", "AA=T", "XAA=C;AA=g|||"]),
     st.just("GT"),
     *[_calls] * 5,
 )
 
 
 @settings(max_examples=100)
-@given(st.lists(_records, min_size=1, max_size=12), st.sampled_from([1, 40, 10**6]))
-def test_the_fast_path_equals_htslib(scratch, rows, chunk_calls):
+@given(st.lists(_records, min_size=1, max_size=12), st.sampled_from([1, 40, 10**6]), st.sampled_from([None, "AA"]))
+@pytest.mark.parametrize("kind", ["vcf", "bcf"])
+def test_the_fast_path_equals_htslib(scratch, kind, rows, chunk_calls, ancestral):
     meta = ['##INFO=<ID=AA,Number=1,Type=String,Description="">']
-    ours = Sites.join(read_sites(write_vcf(scratch, rows, meta=meta), chunk_calls=chunk_calls, ancestral_field="AA"))
+    write_vcf(scratch, rows, meta=meta + DECLARED)
+    if kind == "bcf":  # which has no room for the larger positions
+        write_vcf(scratch.with_suffix(".vcf"), [(row[0], row[1][:9], *row[2:]) for row in rows], meta=meta + DECLARED)
+        program("bcftools", "view", "-Ou", "-o", scratch, scratch.with_suffix(".vcf"))
+    ours = Sites.join(read_sites(scratch, chunk_calls=chunk_calls, ancestral_field=ancestral))
     expected = []
     for record in cyvcf2.VCF(str(scratch)):
         for number, alt in enumerate(record.ALT, 1):
@@ -110,7 +137,14 @@ def test_the_fast_path_equals_htslib(scratch, rows, chunk_calls):
             for *alleles, _ in record.genotypes:
                 missing = max(alleles) < 0 or (len(alleles) == 2 and min(alleles) < 0)
                 dosages.append(-1 if missing else alleles.count(number) if len(alleles) == 2 else -2)
-            labels = (record.CHROM, record.start + 1, record.ID or ".", record.REF, alt, record.INFO.get("AA", ""))
+            labels = (
+                record.CHROM,
+                record.start + 1,
+                record.ID or ".",
+                record.REF,
+                alt,
+                record.INFO.get(ancestral or "none", ""),
+            )
             expected.append((*labels, record.FILTER is None, True, dosages))
     assert list(zip(*(getattr(ours, field.name).tolist() for field in fields(ours)), strict=True)) == expected
 
@@ -144,7 +178,7 @@ def test_limits_are_refused_quickly(tmp_path, monkeypatch):
     monkeypatch.setattr(vcf, "MAX_LINE", 1000)
     path.write_bytes(VCF + b"1" * 5000)
     with pytest.raises(f2age.InputError, match="line of over 1,000 bytes"):
-        read_sites(path)
+        read_sites(path, chunk_calls=10)
     monkeypatch.setattr("f2age.reading.genotypes.MAX_SAMPLES", 2)
     with pytest.raises(f2age.InputError, match="over 2 samples"):
         read_sites(path)

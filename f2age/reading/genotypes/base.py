@@ -142,6 +142,12 @@ def split_records(label: str, records: Sites, calls: Sequence[np.ndarray] | np.n
     return Sites(**columns), origin
 
 
+def interleaved(parts: Sequence[tuple[Sites, np.ndarray]]) -> Sites:
+    """Sites that were parsed in different ways, each with the index of its record, back in the file's order."""
+    sites, records = zip(*parts, strict=True)
+    return sites[0] if len(sites) == 1 else Sites.join(sites)[np.argsort(np.concatenate(records), kind="stable")]
+
+
 def lists(values: Sequence[Sequence[str]]) -> np.ndarray:
     array = np.empty(len(values), object)
     for index, value in enumerate(values):

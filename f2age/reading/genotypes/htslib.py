@@ -15,6 +15,10 @@ def quiet_cyvcf2() -> Any:
     return cyvcf2
 
 
+class BadRecord(Exception):
+    """Its arguments are the record's index within a piece of the file, and what is wrong with it."""
+
+
 class Records:
     """Collects cyvcf2 variants. cyvcf2's `gt_types` misreads half calls and ploidy, so alleles are used."""
 

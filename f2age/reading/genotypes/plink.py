@@ -19,6 +19,7 @@ from f2age.reading.genotypes.base import (
     Sites,
     Source,
     info_values,
+    interleaved,
     lists,
     split_records,
     texts,
@@ -158,8 +159,7 @@ class PlinkSource(Source):
         records = sites[rows]
         records.alts[:] = lists([alts[row].split(",") for row in rows])
         split, origin = split_records(self.label, records, np.maximum(calls, MISSING).reshape(len(rows), -1, 2))
-        order = np.argsort(np.concatenate([np.flatnonzero(~several), rows[origin]]), kind="stable")
-        return Sites.join([sites[~several], split])[order]
+        return interleaved([(sites[~several], np.flatnonzero(~several)), (split, rows[origin])])
 
     def _haploids_marked(self, sites: Sites) -> Sites:
         """PLINK stores haploid calls as homozygous. The format defines them: males on X, and all on Y and MT."""

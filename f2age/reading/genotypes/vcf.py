@@ -4,8 +4,7 @@ import io
 import itertools
 import re
 import sys
-import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -13,13 +12,15 @@ from typing import Any, BinaryIO
 from f2age.errors import InputError
 from f2age.parallel import in_order
 from f2age.reading.genotypes.base import Reading, Sites, Source
-from f2age.reading.genotypes.compression import BGZF_END, Tap, damaged, is_bgzf, pieces
-from f2age.reading.genotypes.htslib import Records, quiet_cyvcf2
-from f2age.reading.genotypes.vcf_lines import BadLine, LineParser
+from f2age.reading.genotypes.bcf_records import RecordParser, whole_records
+from f2age.reading.genotypes.compression import BGZF_END, Tap, damaged, pieces
+from f2age.reading.genotypes.htslib import BadRecord
+from f2age.reading.genotypes.vcf_lines import LineParser, whole_lines
 
 MAX_LINE = 2**28  # bytes in one line, and in the whole header
 _BOM = b"\xef\xbb\xbf"
 _BCF = b"BCF\2"
+_COLUMNS_LINE = re.compile(rb"(?:^|\n|\xbf)#CHROM[^\n]*\n")
 _HEADER_PIECE = 2**16
 
 
@@ -45,11 +46,10 @@ class VcfSource(Source):
             source._is_bcf = first.startswith(_BCF)
             if not source._is_bcf and not first.removeprefix(_BOM).lstrip().startswith((b"##", b"#CHROM")):
                 return None
-            start = source._read_header(first, contents)
+            start = source._header_start(first, contents)
+        source._read_header(start)
         if source.is_stream:
             source._unread = itertools.chain([start], source._unread)
-        elif source._is_bcf:
-            source._check_end()
         return source
 
     def describe(self) -> list[dict[str, Any]]:
@@ -58,15 +58,22 @@ class VcfSource(Source):
     def chunks(self, reading: Reading) -> Iterator[Sites]:
         if f"##INFO=<ID={reading.ancestral_field}," not in self._header:
             self.refuse_ancestral(reading)
-        if not self._is_bcf:
-            yield from self._text_chunks(reading)
-        elif not self.is_stream:
-            yield from self._bcf_chunks(self._path, reading)
-        else:  # htslib cannot take over a stream whose header has been read.
-            with tempfile.NamedTemporaryFile(suffix=".bcf") as spool:
-                spool.writelines(self._unread)
-                spool.flush()
-                yield from self._bcf_chunks(Path(spool.name), reading)
+        parser: Callable[[memoryview], tuple[Sites | None, int]]
+        size = 4 * reading.chunk_calls
+        if self._is_bcf:  # htslib may read the header again for each piece, which must stay a small part of the work.
+            parser, unit, number = RecordParser(self.label, self._bcf_header, len(self.samples), reading), "record", 1
+            size = max(size // 2, min(32 * len(self._bcf_header), MAX_LINE // 2))
+        else:
+            parser = LineParser(self.label, self._header, len(self.samples), reading)
+            unit, number = "line", self._header_lines + 1
+        with self._pieces(reading) as contents:
+            try:
+                for sites, count in in_order(parser, self._whole(contents, size), reading.pool, reading.ahead):
+                    number += count
+                    if sites is not None:
+                        yield sites
+            except BadRecord as bad:
+                raise InputError(f"{self.label}, {unit} {number + bad.args[0]:,}: {bad.args[1]}") from None
 
     @contextmanager
     def _pieces(self, reading: Reading) -> Iterator[Iterator[bytes]]:
@@ -79,31 +86,34 @@ class VcfSource(Source):
             file.seek(0)
             yield pieces(file, head, self.label, 4 * reading.chunk_calls, reading.pool, reading.ahead)
 
-    def _read_header(self, first: bytes, contents: Iterator[bytes]) -> bytes:
-        """Set the samples and contigs, and return all that was read to find them."""
-        start, searched = bytearray(first), 0
-        columns = end = -1
-        for piece in itertools.chain(contents, [b"\n"]):
-            if columns < 0 and (found := re.search(rb"(?:^|\n|\xbf)(#CHROM)", start[searched:])):
-                columns = searched + found.start(1)
-            if columns >= 0 and (end := start.find(b"\n", max(columns, searched))) >= 0:
-                start += piece
-                break
+    def _header_start(self, start: bytes, contents: Iterator[bytes]) -> bytes:
+        """`start` and as much more as it takes to hold the #CHROM line, in steps that double."""
+        while not _COLUMNS_LINE.search(start):
             if len(start) > MAX_LINE:
                 raise InputError(f"{self.label}: the header is over {MAX_LINE:,} bytes, the limit. Shorten it.")
-            searched = max(len(start) - 8, 0)
-            start += piece
-        if columns >= 0 and end < 0:
-            end = len(start) - 1
+            more = b"".join(itertools.islice(contents, 1 + len(start) // _HEADER_PIECE))
+            if not more:
+                break
+            start += more
+        return start
+
+    def _read_header(self, start: bytes) -> None:
+        found = _COLUMNS_LINE.search(start + b"\n")
+        end = found.end() - 1 if found else 0
         lines = start[9 if self._is_bcf else 0 : end].removeprefix(_BOM).decode(errors="replace").split("\n")
         lines = [line.rstrip("\r\t ") for line in lines]
         names = lines[-1].split("\t")
-        if columns < 0 or len(names) < 8:
+        if len(names) < 8:
             raise InputError(
                 f"{self.label} has no #CHROM line with tab-separated columns. Check that the header is whole."
             )
         self.samples = names[9:]
         self._header_bytes, self._header_lines = end + 1, len(lines)
+        if self._is_bcf:  # Its length is given, and after its last newline come only zeros.
+            self._header_bytes = 9 + int.from_bytes(start[5:9], "little")
+            self._bcf_header = start[: end + 1].ljust(min(self._header_bytes, end + _HEADER_PIECE), b"\0")
+            if len(self._bcf_header) != self._header_bytes or self._header_bytes <= end:
+                raise damaged(self.label, "its header has the wrong length")
         # The version only changes how phase is read, and htslib wants one on the first line.
         meta = [line for line in lines[:-1] if line.startswith(("##INFO=<", "##FORMAT=<", "##contig=<"))]
         self.contigs = re.findall(r"^##contig=<(?:.*,)?ID=([^,>]+)", "\n".join(meta), re.MULTILINE)
@@ -114,71 +124,22 @@ class VcfSource(Source):
         genotype = '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">'
         fields = [line for line in meta if not line.startswith("##contig")]
         self._header = "\n".join(["##fileformat=VCFv4.2", genotype, *fields, fixed + numbered, ""])
-        return bytes(start)
 
-    def _check_end(self) -> None:
-        """htslib reads a BCF that stops between two blocks without complaint."""
-        with self._path.open("rb") as file:
-            head = file.read(len(BGZF_END))
-            file.seek(-len(head), io.SEEK_END)
-            if is_bgzf(head) and file.read() != BGZF_END:
-                raise damaged(self.label, "it lacks bgzip's end-of-file block")
-
-    def _bcf_chunks(self, path: Path, reading: Reading) -> Iterator[Sites]:
-        records, count = Records(self.label, len(self.samples), reading), 0
-        try:
-            variants = quiet_cyvcf2().VCF(str(path.resolve()))
-        except Exception:  # cyvcf2 raises nothing narrower
-            raise damaged(self.label, "htslib cannot read its header") from None
-        try:
-            while True:
-                try:
-                    variant = next(variants, None)
-                    if variant is not None and reading.wanted(variant.CHROM):
-                        records.add(variant)
-                except Exception:
-                    raise damaged(self.label, f"htslib cannot read record {count + 1:,}") from None
-                count += 1
-                if len(records) >= (1 if variant is None else reading.chunk_sites(len(self.samples))):
-                    yield records.sites()[0]
-                    records = Records(self.label, len(self.samples), reading)
-                if variant is None:
-                    return
-        finally:
-            variants.close()
-
-    def _text_chunks(self, reading: Reading) -> Iterator[Sites]:
-        parser = LineParser(self.label, self._header, len(self.samples), reading)
-        line = self._header_lines + 1
-        with self._pieces(reading) as contents:
-            texts = self._whole_lines(contents, 4 * reading.chunk_calls)
-            try:
-                for sites, count in in_order(parser, texts, reading.pool, reading.ahead):
-                    line += count
-                    if sites is not None:
-                        yield sites
-            except BadLine as bad:
-                raise InputError(f"{self.label}, line {line + bad.args[0]:,}: {bad.args[1]}") from None
-
-    def _whole_lines(self, contents: Iterator[bytes], size: int) -> Iterator[bytes]:
-        """What follows the header, in pieces of whole lines, each of about `size` bytes or more."""
-        skip, held, length, unbroken = self._header_bytes, list[memoryview](), 0, 0
-        for piece in contents:
-            view, skip = memoryview(piece)[skip:], max(skip - len(piece), 0)
-            rest = min(len(piece) - piece.rfind(b"\n") - 1, len(view))
-            unbroken = rest if rest < len(view) else unbroken + rest
-            if unbroken > MAX_LINE:
-                raise InputError(f"{self.label} has a line of over {MAX_LINE:,} bytes, the limit. Check the file.")
-            length += len(view)
-            if rest == len(view) or length < size:
-                held.append(view)
-                continue
-            yield _unix_lines(b"".join([*held, view[: len(view) - rest]]))
-            held, length = [view[len(view) - rest :]], rest
+    def _whole(self, contents: Iterator[bytes], size: int) -> Iterator[memoryview]:
+        """What follows the header, in pieces of whole records, each of about `size` bytes or more."""
+        whole = whole_records if self._is_bcf else whole_lines
+        skip, held, length, wanted = self._header_bytes, list[bytes](), 0, size
+        for piece in itertools.chain(contents, [None]):
+            if piece is None:  # The last line may lack its newline.
+                piece, wanted = b"" if self._is_bcf else b"\n", 0
+            held.append(piece[skip:])
+            length, skip = length + len(held[-1]), max(skip - len(piece), 0)
+            if length >= min(wanted, MAX_LINE):
+                data = b"".join(held)
+                stop = whole(data)
+                if not stop and length >= MAX_LINE:
+                    raise InputError(f"{self.label} has a line of over {MAX_LINE:,} bytes, the limit. Check the file.")
+                yield memoryview(data)[:stop]
+                held, length, wanted = [data[stop:]], length - stop, max(size, 2 * (length - stop))
         if length:
-            yield _unix_lines(b"".join([*held, b"\n"]))
-
-
-def _unix_lines(text: bytes) -> bytes:
-    """Files from Windows take the fast path too. A stray CR in other files is left to htslib."""
-    return text.replace(b"\r\n", b"\n") if b"\r\n" in text[-3:] else text
+            raise damaged(self.label, "its last record is not whole")

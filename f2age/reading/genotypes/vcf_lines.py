@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from f2age.compiling import kernel
-from f2age.reading.genotypes.base import MISSING, Reading, Sites, info_values, texts
-from f2age.reading.genotypes.htslib import Records, quiet_cyvcf2
+from f2age.reading.genotypes.base import MISSING, Reading, Sites, info_values, interleaved, texts
+from f2age.reading.genotypes.htslib import BadRecord, Records, quiet_cyvcf2
 
 _TAB, _NEWLINE, _COMMA, _DOT, _SLASH, _ZERO, _ONE, _NINE, _G, _T, _BAR = b"\t\n,./019GT|"
 _FIXED_COLUMNS = 9
 
 
-class BadLine(Exception):
-    """Its arguments are the line's index within the piece of text, and what is wrong with it."""
+def whole_lines(text: bytes) -> int:
+    """How many bytes at the start of `text` are whole lines."""
+    return text.rfind(b"\n") + 1
 
 
 class LineParser:
@@ -28,25 +29,20 @@ class LineParser:
         self._header = header.replace("\n", numbers + "\n", 1)
         self._local = threading.local()
 
-    def __call__(self, text: bytes | memoryview) -> tuple[Sites | None, int]:
+    def __call__(self, text: memoryview) -> tuple[Sites | None, int]:
         """The sites in `text`, which ends with a newline, and the number of its lines."""
+        if b"\r\n" in bytes(text[-3:]):  # Files from Windows take the fast path too. A stray CR is left to htslib.
+            text = memoryview(bytes(text).replace(b"\r\n", b"\n"))
         starts, plain, positions, dosages, heads = _parse_plain(np.frombuffer(text, np.uint8), self._num_samples)
-        chunks, lines = [], []
-        if len(positions):
-            chunks.append(self._plain_sites(positions, dosages, heads))
-            lines.append(np.flatnonzero(plain))
-        if not plain.all():
-            records, parsed = Records(self._label, self._num_samples, self._reading, "Float"), []
-            for line in np.flatnonzero(~plain).tolist():
-                if self._add(records, line, bytes(text[starts[line] : starts[line + 1]]).rstrip(b"\r\n\t ")):
-                    parsed.append(line)
-            if parsed:
-                sites, origin = records.sites()
-                chunks.append(sites)
-                lines.append(np.array(parsed)[origin])
-        if len(chunks) == 2:
-            return Sites.join(chunks)[np.argsort(np.concatenate(lines), kind="stable")], len(plain)
-        return (chunks[0] if chunks else None), len(plain)
+        parts = [(self._plain_sites(positions, dosages, heads), np.flatnonzero(plain))] if plain.any() else []
+        records, parsed = Records(self._label, self._num_samples, self._reading, "Float"), []
+        for line in np.flatnonzero(~plain).tolist():
+            if self._add(records, line, bytes(text[starts[line] : starts[line + 1]]).rstrip(b"\r\n\t ")):
+                parsed.append(line)
+        if parsed:
+            sites, origin = records.sites()
+            parts.append((sites, np.array(parsed)[origin]))
+        return interleaved(parts) if parts else None, len(plain)
 
     def _plain_sites(self, positions: np.ndarray, dosages: np.ndarray, heads: np.ndarray) -> Sites:
         cells = heads.tobytes().decode("ascii").split("\t")[:-1]
@@ -61,22 +57,24 @@ class LineParser:
         columns, expected = line.count(b"\t") + 1, _FIXED_COLUMNS + self._num_samples
         cells = line.split(b"\t", _FIXED_COLUMNS)
         if line.startswith(b"#"):
-            raise BadLine(index, "a header line follows records. Join files with bcftools concat.")
+            raise BadRecord(index, "a header line follows records. Join files with bcftools concat.")
         if columns == 8 or (columns == 9 and cells[8] == b"."):  # a record without genotypes
             line = b"\t".join(cells[:8])
         elif columns != expected:
-            raise BadLine(
+            raise BadRecord(
                 index,
                 f"the record has {columns:,} tab-separated columns, and the header {expected:,}. If the file was "
                 "cut short, copy it again; if not, correct the line.",
             )
         if not cells[1].isdigit() or len(cells[1]) > 12 or b"\0" in line or not all(cells[:5]):
-            raise BadLine(index, "CHROM, POS, ID, REF or ALT is empty or not valid. Correct or delete the line.")
+            raise BadRecord(index, "CHROM, POS, ID, REF or ALT is empty or not valid. Correct or delete the line.")
         try:
             records.add(self._htslib().variant_from_string(line.decode(errors="replace")))
         except Exception:  # cyvcf2 raises nothing narrower
             place = b":".join(cells[:2]).decode(errors="replace")[:80]
-            raise BadLine(index, f"htslib cannot parse the record at {place}. `bcftools view` will say why.") from None
+            raise BadRecord(
+                index, f"htslib cannot parse the record at {place}. `bcftools view` will say why."
+            ) from None
         return True
 
     def _htslib(self) -> Any:

@@ -1,0 +1,39 @@
+"""The CPU time of tsinfer + tsdate on one of the inputs of speed.py, beside f2age's.
+
+F2VALIDATE_TSDATE_PYTHON=tsdate-env/bin/python python benchmarks/against_tsdate.py [WORK_FOLDER]
+
+They are given the true phase and ancestral alleles as arrays, so phasing and reading cost them nothing here.
+"""
+
+import resource
+import tempfile
+from pathlib import Path
+
+from common import MODELS, SEED, cost, dataset, header, row, run_command, work_folder
+
+import f2sim
+from f2validation.adapters.tsdate import tsdate
+from f2validation.estimators.inputs import make_inputs
+
+DIPLOIDS, MEGABASES = 100, 63
+
+
+def tsdate_seconds(megabases: float) -> float:
+    simulation = f2sim.simulate("constant", samples=DIPLOIDS, contigs=f"{megabases}Mb", seed=SEED)
+    genotypes = simulation.genotypes(simulation.contigs[0])
+    with tempfile.TemporaryDirectory() as folder:
+        inputs = make_inputs(simulation, genotypes, tsdate.needs, 0.95, Path(folder))
+        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        tsdate.function(inputs)
+        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+
+
+if __name__ == "__main__":
+    folder = dataset(work_folder(), "constant", DIPLOIDS, MEGABASES)
+    tsdate_seconds(0.2)  # compiles its kernels
+    theirs = tsdate_seconds(MEGABASES)
+    header("Method", "CPU seconds", "tsinfer + tsdate over this")
+    row(f"tsinfer + tsdate ({tsdate.version})", round(theirs), 1)
+    for model in MODELS:
+        ours = cost(*run_command(folder, "genotypes.vcf.gz", model), repeats=2).cpu
+        row(f"f2age, {model}", ours, round(theirs / ours))
