@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from f2age.errors import InputError
 from f2age.plots.axes import age_axis, own_axes
 from f2age.plots.style import COLOURS, GREY, as_text, styled
 from f2age.summaries.summary import Summarisable, as_summary
@@ -15,6 +16,8 @@ _MOST_LABELS = 30
 def plot_genome(result: Summarisable, ax: Axes | None = None) -> Figure:
     """A dot for each window's median, and a line with its limits for each contig's: red for an outlier."""
     summary = as_summary(result)
+    if not summary._ages.dated.any():
+        raise InputError("The result has no age to draw. variants.tsv says why.")
     windows = summary.windows
     ends = windows.groupby("contig").agg(first=("first", "min"), last=("last", "max")) / 1e6
     contigs = summary.contigs.set_index("contig")[["median", "median_lower", "median_upper", "outlier"]]
@@ -42,6 +45,6 @@ def plot_genome(result: Summarisable, ax: Axes | None = None) -> Figure:
         ax.tick_params(axis="x", labelsize=6.5)
         ax.set_xlabel("Contig" if len(named) else f"{len(contigs):,} contigs")
     ages = np.concatenate([windows["median"], contigs["median_lower"], contigs["median_upper"]])
-    ages = ages[np.isfinite(ages)] if np.isfinite(ages).any() else np.array([10, 1000])
+    ages = ages[np.isfinite(ages)]
     age_axis(ax, (ages.min() / 1.2, ages.max() * 1.2), summary.generation_time, "y", "Median age")
     return figure

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, LogNorm, PowerNorm
 from matplotlib.figure import Figure
 
+from f2age.errors import InputError
 from f2age.plots.axes import own_axes, plain_ticks
 from f2age.plots.densities import sized
 from f2age.plots.style import COLOURS, as_text, styled
@@ -43,6 +44,8 @@ def plot_medians(result: Summarisable, ax: Axes | None = None) -> Figure:
 def plot_sharing(result: Summarisable, ax: Axes | None = None) -> Figure:
     """Doubletons shared by each two individuals, or bins of them, relative to even sharing within the row."""
     summary = as_summary(result)
+    if summary._selection.doubletons.empty:
+        raise InputError("The result has no doubleton to draw. variants.tsv says why.")
     figure, ax = own_axes(ax, 6.6, 5.6)
     draw_sharing(ax, sharing_matrix(summary._selection, summary._order))
     return figure

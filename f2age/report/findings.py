@@ -89,7 +89,8 @@ def _pair(summary: Summary, row: pd.Series) -> str:
 
 
 def _classes(summary: Summary) -> list[str]:
-    tests = summary.class_tests.dropna(subset="p_blocks")
+    enough = summary.classes.loc[~summary.classes["few"], ["shared", "class"]].rename(columns={"class": "class1"})
+    tests = summary.class_tests.dropna(subset="p_blocks").merge(enough)
     tests = tests[(tests["class2"] == UNANNOTATED) & ((tests["shared"] != "all") | (len(summary._samples) == 1))]
     where = {"all": "", "within": " shared within a population", "between": " shared between populations"}
     texts = [
@@ -98,8 +99,8 @@ def _classes(summary: Summary) -> list[str]:
         for test in tests[tests["p_blocks"] < _SIGNIFICANT / max(len(tests), 1)].itertuples()
     ]
     if tests.empty:
-        return ["No class has enough doubletons to be tested against the unannotated ones."]
-    return texts or ["No class differs in age from the unannotated doubletons by more than chance allows."]
+        return ["No class has enough haplotypes to be compared with the unannotated ones."]
+    return texts or [f"No class of {FEW} or more haplotypes differs from the unannotated by more than chance allows."]
 
 
 def _contigs(summary: Summary) -> list[str]:

@@ -56,7 +56,8 @@ def write_report(summary: Summary, folder: Path) -> None:
             page.section("Local ancestry")
             page.show_figure(plot_ancestry(summary), "ancestry")
             page.show_table(summary.ancestry, "ancestry")
-    _individuals(page)
+    if len(summary._selection.haplotypes):
+        _individuals(page)
     _genome(page)
     _robustness(page)
     _run(page)
