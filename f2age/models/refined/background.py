@@ -12,7 +12,7 @@ from f2age.models.refined.constants import Constants
 
 _PARTS = 4  # of a contig, between which an individual's singleton rate must repeat to be believed
 _SPREADS = np.linspace(0.3, 1.6, 131)
-_CLUMP_WINDOW = 0.04  # in units of the distance over which an external branch meets one event
+_CLUMP_WINDOW = 0.04  # within which singletons are close, over the mean distance between an individual's
 _PRIOR_PAIRS = 10  # The weight of a constant population's clumping, in close pairs of singletons.
 
 
@@ -66,7 +66,7 @@ def _close_pairs(contig: Contig, counts: np.ndarray) -> tuple[float, float]:
     positions, offsets = contig.sequence["singleton_values"], contig.sequence["singleton_offsets"]
     if counts.sum() < 2:
         return 0.0, 0.0
-    window = _CLUMP_WINDOW * 2 * contig.callable.bases / counts.mean() / 2
+    window = _CLUMP_WINDOW * contig.callable.bases / counts.mean()
     owners = np.repeat(np.arange(contig.num_samples), np.diff(offsets))
 
     def pairs(places: np.ndarray) -> float:

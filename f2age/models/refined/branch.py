@@ -14,6 +14,7 @@ from f2age.models.refined.walk import BASES, DISTANCE, EDGE, MORGANS, Walks
 
 BRANCH_STEP = 2 * STEP  # in log10
 RELATIVE_BRANCHES = 10 ** (BRANCH_STEP * np.arange(-5, 10))  # D / s
+BRANCH_COLUMNS = [f"branch_{at}" for at in range(len(RELATIVE_BRANCHES))]
 _STATES = len(RELATIVE_BRANCHES) + 1
 _MOST_DOUBLETONS = 12  # on a side; those further out say nothing of the branch at the doubleton
 _SHORTEST, _DOUBLINGS, _PER_DOUBLING = 2.0**-16, 24, 4  # the table of transitions, in s times Morgans
@@ -50,14 +51,14 @@ def _transitions(step: float, redraw: float, off: float) -> np.ndarray:
 
 
 def branch_likelihoods(
-    walks: Walks, ends: np.ndarray, scales: np.ndarray, paces: np.ndarray, rates: np.ndarray, constants: Constants
+    walks: Walks, ends: np.ndarray, per_morgan: np.ndarray, per_base: np.ndarray, constants: Constants
 ) -> np.ndarray:
     """For each doubleton, the likelihoods of RELATIVE_BRANCHES times its scale, with a maximum of 1.
 
-    `ends` is the distance to each side's end, and `rates` that of doubletons per base and generation.
+    `ends` is the distance to each side's end, and the rates are those of events on a branch as long as the scale.
     """
     transitions = _transitions(constants.branch_step, constants.branch_redraw, constants.branch_off)
-    sides = _backward(walks.offsets, walks.marks, walks.path, ends, scales * paces, scales * rates, transitions)[:, :-1]
+    sides = _backward(walks.offsets, walks.marks, walks.path, ends, per_morgan, per_base, transitions)[:, :-1]
     both = sides[::2] * sides[1::2]
     return both / both.max(axis=1, keepdims=True)  # type: ignore[no-any-return]
 
@@ -75,13 +76,13 @@ def _backward(
     marks: np.ndarray,
     path: np.ndarray,
     ends: np.ndarray,
-    scales: np.ndarray,
-    rates: np.ndarray,
+    per_morgan: np.ndarray,
+    per_base: np.ndarray,
     transitions: np.ndarray,
 ) -> np.ndarray:
     found, backward, moved = np.empty((len(ends), _STATES)), np.empty(_STATES), np.empty(_STATES)
     for side in range(len(ends)):
-        first, scale, rate = offsets[side], scales[side // 2], rates[side // 2]
+        first, scale, rate = offsets[side], per_morgan[side // 2], per_base[side // 2]
         far, seen = first, 0
         while far + 1 < offsets[side + 1] and path[far + 1, DISTANCE] <= ends[side] and seen < _MOST_DOUBLETONS:
             far += 1

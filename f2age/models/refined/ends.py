@@ -12,9 +12,9 @@ from f2age.compiling import kernel
 from f2age.models.refined.background import Background
 from f2age.models.refined.constants import Constants
 from f2age.models.refined.terrain import Terrain
-from f2age.models.refined.walk import CLASH, CLASHES, EDGE, HAZARD, MORGANS, Walks, BASES
+from f2age.models.refined.walk import BASES, CLASH, CLASHES, COLUMNS, EDGE, HAZARD, MORGANS, MOST_COPIES, PLAIN, Walks
 
-_STATES, _COLUMNS = len(Constants.chance_shares), 5
+_STATES = len(Constants.chance_shares)
 _NEGLIGIBLE = 1e-5  # of the best cell's weight per Morgan from the doubleton
 _WIDEST_SKIP = 3  # Negligible cells are joined, up to this many.
 
@@ -31,16 +31,13 @@ class Cells(NamedTuple):
 def rare_log_ratios(num_samples: int, constants: Constants) -> np.ndarray:
     """By number of copies: how much likelier both are to carry an allele if they share a chromosome.
 
-    Commoner alleles come in clusters on one branch, so each counts for less.
+    For one allele alone it would be 1 / (4 f (1 - f)). Alleles come in clusters on one branch, the commoner the
+    more so, and each counts for a power of that.
     """
-    others = np.maximum(np.arange(128) - 1, 1)
+    others = np.maximum(np.arange(MOST_COPIES + 1) - 1, 1)
     frequency = np.minimum(others / (2 * num_samples - 1), 0.5)
-    return (
-        -constants.rare_power
-        * np.where(others > 1, constants.rare_more, 1)
-        * np.log(4 * frequency * (1 - frequency))
-        / others**constants.rare_decay
-    )  # type: ignore[no-any-return]
+    powers = np.where(others == 1, constants.doubleton_power, constants.rare_power / others**2)
+    return -powers * np.log(4 * frequency * (1 - frequency))  # type: ignore[no-any-return]
 
 
 def weigh_ends(
@@ -49,37 +46,20 @@ def weigh_ends(
     background: Background,
     error_rate: float,
     constants: Constants,
-    morgans: np.ndarray | None = None,
+    chance_morgans: np.ndarray | None = None,
 ) -> Cells:
+    """`chance_morgans` measures the steps for chance sharing alone, if that is to be on another map."""
     shares = np.array(constants.chance_shares) / sum(constants.chance_shares)
     leaving = 2 * terrain.breaking(background.pairwise * np.array(constants.chance_leaving) / 2)
-    clashing = np.array(constants.chance_clashes)
+    clashing, rare = np.array(constants.chance_clashes), np.array(constants.chance_rare)
     # Each state's probability of a mark, over that on the shared haplotype. Negative marks index from the end.
-    ratios = rare_log_ratios(len(background.external), constants)
-    emissions = np.exp(np.outer(ratios, np.array(constants.chance_rare) - 1))
-    emissions[[0, EDGE]], emissions[CLASH] = 1, 1 + clashing / (terrain.exposure * error_rate)
-    entering = shares * leaving / (shares * leaving).sum()
-    absent = (
-        constants.absent * (1 - np.array(constants.chance_rare)) * background.external.mean() * terrain.mutation_rate
-    )
-    path = walks.path
-    if morgans is not None:
-        path = path.copy()
-        path[:, MORGANS] = morgans
-    return Cells(
-        *_weigh(
-            walks.offsets,
-            walks.marks,
-            path,
-            np.ascontiguousarray(walks.path[:, MORGANS]),
-            absent,
-            shares,
-            leaving,
-            entering,
-            clashing,
-            emissions,
-        )
-    )
+    emissions = np.exp(np.outer(rare_log_ratios(len(background.external), constants), rare - 1))
+    emissions = np.vstack([emissions, np.ones((2, _STATES))])
+    emissions[PLAIN], emissions[CLASH] = 1, 1 + clashing / (terrain.exposure * error_rate)
+    rare_rate = constants.rare_rate * background.external.mean() * terrain.mutation_rate
+    states = shares, leaving, shares * leaving / (shares * leaving).sum(), clashing, rare * rare_rate
+    morgans = np.array(walks.path[:, MORGANS] if chance_morgans is None else chance_morgans)
+    return Cells(*_weigh(walks.offsets, walks.marks, walks.path, morgans, states, emissions, rare_rate))
 
 
 def end_probabilities(cells: Cells, typical_age: np.ndarray) -> np.ndarray:
@@ -110,21 +90,18 @@ def _weigh(
     marks: np.ndarray,
     path: np.ndarray,
     chance_morgans: np.ndarray,
-    absent: np.ndarray,
-    shares: np.ndarray,
-    leaving: np.ndarray,
-    entering: np.ndarray,
-    clashing: np.ndarray,
+    states: tuple,
     emissions: np.ndarray,
+    rare_rate: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """A backward pass along each side, and then a forward one that joins steps into cells.
 
     Weights are relative to a haplotype that outlasts the walk. A jump between states, however many follow it, is
     taken to land evenly over its step.
     """
-    sides = len(offsets) - 1
+    (shares, leaving, entering, clashing, rare), sides = states, len(offsets) - 1
     cell_offsets, unshared = np.zeros(sides + 1, np.int64), np.empty((sides, _STATES))
-    weights, means = np.zeros(len(marks)), np.zeros((len(marks), _COLUMNS))
+    weights, means = np.zeros(len(marks)), np.zeros((len(marks), COLUMNS))
     masses, centres = np.empty(len(marks)), np.empty(len(marks))
     backward, jumps, cell = np.empty(_STATES), np.empty(_STATES), 0
     for side in range(sides):
@@ -138,19 +115,14 @@ def _weigh(
             far, near, landing, again = 0.0, 0.0, 0.0, 0.0
             for state in range(_STATES):
                 value = min(max(backward[state] * emissions[marks[step], state], 1e-60), 1e60)
-                loss = (
-                    leaving[state] * crossed
-                    + clashing[state] * hazard
-                    + (absent[_STATES - 1] - absent[state]) * bases
-                    + 1e-7
-                )
+                loss = leaving[state] * crossed + clashing[state] * hazard + rare[state] * bases + 1e-7
                 stay, jumping = np.exp(-min(loss, 200.0)), leaving[state] * crossed
                 lasting = (1 - stay) / loss
                 far += shares[state] * value
                 landing += entering[state] * lasting * value
                 again += entering[state] * (1 - lasting) * jumping / loss
                 backward[state], jumps[state] = stay * value, lasting * jumping
-            bonus = np.exp(min(absent[_STATES - 1] * bases, 50.0))
+            bonus = np.exp(min(rare_rate * bases, 50.0))  # A shared haplotype might have shown a rare allele here.
             for state in range(_STATES):
                 backward[state] = bonus * (backward[state] + jumps[state] * landing / (1 - again))
                 near += shares[state] * backward[state]
@@ -167,17 +139,17 @@ def _weigh(
         for step in range(first + 1, last + 1):
             mass = masses[step] + 1e-80
             weights[cell] += mass
-            for column in range(_COLUMNS):
+            for column in range(COLUMNS):
                 share = 0.0 if column == CLASHES else centres[step]
                 means[cell, column] += mass * ((1 - share) * path[step - 1, column] + share * path[step, column])
             joined += marks[step] == EDGE
             matters = weights[cell] > _NEGLIGIBLE * best * path[step, MORGANS]
             if step == last or (marks[step] == EDGE and (matters or joined == _WIDEST_SKIP)):
-                for column in range(_COLUMNS):
+                for column in range(COLUMNS):
                     means[cell, column] /= weights[cell]
                 cell, joined = cell + 1, 0
         weights[cell] = 1.0
-        for column in range(_COLUMNS):
+        for column in range(COLUMNS):
             means[cell, column] = path[last, column]
         cell += 1
         cell_offsets[side + 1] = cell

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from f2age.cohort.contig import Cohort, Contig
+from f2age.errors import listing
 from f2age.models.base import Fit
 from f2age.models.refined.background import Background, Tally, fit_background, tally
 from f2age.models.refined.constants import Constants
@@ -16,7 +17,7 @@ from f2age.models.refined.ends import end_probabilities, weigh_ends
 from f2age.models.refined.likelihood import age_likelihoods
 from f2age.models.refined.prior import fit_mixture
 from f2age.models.refined.terrain import BROAD_SCALE, Terrain
-from f2age.models.refined.walk import CLASHES, HAZARD, Walks, morgans_along, walk
+from f2age.models.refined.walk import CLASHES, HAZARD, MORGANS, Walks, on_map, walk
 from f2age.parallel import in_order
 
 ENOUGH_DOUBLETONS = 300  # for a contig to be fitted alone
@@ -26,9 +27,10 @@ _ERROR_ROUNDS = 2
 _USUAL_ERROR_RATE = 0.002  # where the estimate starts
 _PRIOR_CLASHES = 2.0  # and the weight that this keeps
 _WALKING_ERROR_RATE = 0.005  # The pilot's walks go as far as this would need.
+_HIGH_ERROR_RATE = 0.02
 _UNMAPPED = (0.0, 0.15, 0.5, 1.0)  # the shares that are tried
 _UNMAPPED_IF_FLAT = (0.0, 1.0)  # Only singletons tell these apart, and they cannot tell more.
-_PILOT_UNMAPPED = 0.15
+_PILOT_UNMAPPED = 0.15  # while the share is not yet known
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ class Fitting:
         pooled = dict.fromkeys(tallies, self._together(tallies, cohort.pool)) if len(own) < len(tallies) else {}
         parameters = {one.name: own.get(one) or pooled[one] for one in tallies}
         record = {one.name: self._record(parameters[one.name], one in own) for one in tallies}
-        return Fit(parameters, record)
+        return Fit(parameters, record, _warnings(parameters, cohort))
 
     def _record(self, fitted: Parameters, alone: bool) -> dict[str, float | str]:
         return {
@@ -90,15 +92,7 @@ class Fitting:
         stride = 1 + sum(tallies[one].doubletons for one in chosen) * len(shares) // _PILOT_LIKELIHOODS
         pilots = [self._pilot(one, stride, background) for one in chosen]
         error_rate = self._error_rate(pilots, background) if self.error_rate is None else self.error_rate
-        error_rate_used = max(error_rate, self.constants.least_error_rate)
-        if not (pilots and self.constants.fit_map):
-            return Parameters(background, error_rate, 0.0)
-        fits = in_order(partial(self._marginal, pilots, background, error_rate_used), shares, pool)
-        doubt = self.constants.map_trust * (100 + sum(len(pilot.doubletons) for pilot in pilots))
-        scores = np.array(list(fits)) - doubt * np.sqrt(shares)
-        return Parameters(
-            background, error_rate, float(np.average(shares, weights=np.exp((scores - scores.max()) / 2)))
-        )
+        return Parameters(background, error_rate, self._unmapped(pilots, background, error_rate, shares, pool))
 
     def _terrain(self, contig: Contig, unmapped: float) -> Terrain:
         return Terrain.of(contig, self.mutation_rate, unmapped, self.constants)
@@ -120,6 +114,22 @@ class Fitting:
             rate = clashes / chances
         return float(rate)
 
+    def _unmapped(
+        self,
+        pilots: Sequence[_Pilot],
+        background: Background,
+        error_rate: float,
+        shares: Sequence[float],
+        pool: Executor | None,
+    ) -> float:
+        """The mean of the shares, weighted by their fit. That counts half, since neighbours repeat evidence."""
+        if not (pilots and self.constants.fit_map):
+            return 0.0
+        marginal = partial(self._marginal, pilots, background, max(error_rate, self.constants.least_error_rate))
+        needed = self.constants.map_trust * (100 + sum(len(pilot.doubletons) for pilot in pilots)) * np.sqrt(shares)
+        scores = np.array(list(in_order(marginal, shares, pool))) - needed
+        return float(np.average(shares, weights=np.exp((scores - scores.max()) / 2)))
+
     def _marginal(self, pilots: Sequence[_Pilot], background: Background, error_rate: float, unmapped: float) -> float:
         """The pilot's log-likelihood under its best prior, if this share of the recombination is unmapped.
 
@@ -129,16 +139,33 @@ class Fitting:
         parts = []
         for pilot in pilots:
             terrain = self._terrain(pilot.terrain.contig, unmapped)
-            morgans = morgans_along(pilot.walks, terrain)
-            cells = weigh_ends(pilot.walks, pilot.terrain, background, error_rate, self.constants, morgans)
-            parts.append(
-                age_likelihoods(terrain, pilot.doubletons, cells, background, self.singleton_power, self.constants)
+            walks, fixed = on_map(pilot.walks, terrain), pilot.walks.path[:, MORGANS]
+            cells = weigh_ends(walks, pilot.terrain, background, error_rate, self.constants, fixed)
+            ages, _ = age_likelihoods(
+                terrain, pilot.doubletons, cells, background, self.singleton_power, self.constants
             )
-        return fit_mixture(*map(np.concatenate, zip(*parts, strict=True)), self.constants)[2]
+            parts.append(ages)
+        ages = np.concatenate(parts)
+        return fit_mixture(ages, np.zeros(len(ages)), self.constants)[2]
+
+
+def _warnings(parameters: dict[str, Parameters], cohort: Cohort) -> list[str]:
+    warnings = []
+    if noisy := [name for name, one in parameters.items() if one.error_rate > _HIGH_ERROR_RATE]:
+        warnings.append(
+            f"More than {_HIGH_ERROR_RATE:.0%} of calls are taken to be wrong on contig {listing(noisy)}, so "
+            "haplotypes' ends are hard to find. Try --min-depth and --min-quality, or array calls in --ends-from."
+        )
+    if doubted := [one.name for one in cohort.contigs if parameters[one.name].unmapped > 0.7 and not _is_flat(one)]:
+        warnings.append(
+            f"On contig {listing(doubted)}, haplotypes do not end in the map's hotspots, so little but its rate "
+            "for each megabase was used. Check that the map is for this species and genome build."
+        )
+    return warnings
 
 
 def _is_flat(contig: Contig) -> bool:
-    """Whether the map has no detail, as when only a rate was given."""
+    """Whether the map cannot show hotspots: it has under ten points a megabase, or one rate throughout."""
     positions, morgans = contig.map.positions, contig.map.cumulative
     line = np.interp(positions, positions[[0, -1]], morgans[[0, -1]])
     return len(positions) < 3 + np.ptp(positions) / BROAD_SCALE * 10 or bool(np.allclose(morgans, line, rtol=1e-6))

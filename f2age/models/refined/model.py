@@ -9,25 +9,19 @@ import pandas as pd
 
 from f2age.cohort.contig import Cohort, Contig
 from f2age.models.base import AgeModel, Conclusion, Fit
-from f2age.models.haplotypes import observed_haplotypes
 from f2age.models.limits import AGE_COLUMNS, likelihood_estimates
-from f2age.models.refined.branch import branch_likelihoods, branch_scales
+from f2age.models.refined.branch import BRANCH_COLUMNS
 from f2age.models.refined.constants import AGES, Constants
-from f2age.models.refined.ends import end_probabilities, median_cells, weigh_ends
+from f2age.models.refined.evidence import LIKELIHOOD_COLUMNS, gather_evidence
 from f2age.models.refined.fitting import Fitting, Parameters
 from f2age.models.refined.grouping import haplotype_rows, same_haplotype
-from f2age.models.refined.likelihood import age_likelihoods
 from f2age.models.refined.posterior import COLUMNS, Posterior
-from f2age.models.refined.prior import BRANCH_COLUMNS, Evidence, fit_prior
-from f2age.models.refined.terrain import Terrain
-from f2age.models.refined.walk import DISTANCE, walk
+from f2age.models.refined.prior import Likelihoods, fit_prior
 from f2age.parallel import in_order
 from f2age.settings import check_rates, require
 
 PRIOR_FREE_COLUMNS = ["tmrca_ml", "tmrca_ml_lower", "tmrca_ml_upper"]
-_LIKELIHOOD_COLUMNS = [f"_age_{at}" for at in range(len(AGES))]
-_LEAST_LIKELIHOOD = 1e-20  # of a row's greatest
-_PRIOR_ROWS = 50_000
+_PRIOR_ROWS = 50_000  # The prior is fitted to no more doubletons than this.
 _ROWS_AT_ONCE = 4096
 
 
@@ -44,60 +38,16 @@ class RefinedModel(AgeModel):
     def __post_init__(self) -> None:
         check_rates(self.mutation_rate, self.singleton_power)
         if self.error_rate is not None:
-            require(
-                "error_rate",
-                self.error_rate,
-                0,
-                0.1,
-                "It is the share of calls that are wrong, such as 0.002.",
-            )
+            require("error_rate", self.error_rate, 0, 0.1, "It is the share of calls that are wrong, such as 0.002.")
 
     def fit(self, cohort: Cohort) -> Fit:
         return Fitting(self.mutation_rate, self.singleton_power, self.error_rate, self.constants)(cohort)
 
     def evidence(self, contig: Contig, doubletons: pd.DataFrame, parameters: Parameters) -> pd.DataFrame:
-        constants, background, rate = self.constants, parameters.background, self.mutation_rate
-        error_rate = max(parameters.error_rate, constants.least_error_rate)
-        first, second, positions = (doubletons[name].to_numpy() for name in ("first", "second", "position"))
-        external, call_rates = background.of_pairs(doubletons), contig.call_rates()
-
-        terrain = Terrain.of(contig, rate, parameters.unmapped, constants)
-        walks = walk(terrain, doubletons, background, error_rate, constants)
-        cells = weigh_ends(walks, terrain, background, error_rate, constants)
-        likelihoods, unshared = age_likelihoods(terrain, doubletons, cells, background, self.singleton_power, constants)
-        ends = cells.path[median_cells(cells.offsets, end_probabilities(cells, terrain.breaking(external))), DISTANCE]
-        scales = branch_scales(likelihoods, external)
-        branches = branch_likelihoods(
-            walks,
-            ends,
-            scales,
-            terrain.breaking(scales) / scales,
-            rate * call_rates[first] * call_rates[second],
-            constants,
-        )
-
-        observed = observed_haplotypes(contig, doubletons)
-        greatest = np.where(observed["status"] == "absent_sample", np.nan, likelihoods.max(axis=1))
-        left = observed["left"].to_numpy()
-        more = {
-            "left_cm": 100 * contig.morgans(left),
-            "singletons_before": sum(contig.count_singletons(one, -1, left + 1) for one in (first, second)),
-            "inferred_left": positions - np.round(ends[::2]).astype(np.int64),
-            "inferred_right": positions + np.round(ends[1::2]).astype(np.int64),
-            "unshared_log_likelihood": np.log(np.clip(unshared / greatest, _LEAST_LIKELIHOOD, 1 / _LEAST_LIKELIHOOD)),
-            "branch_scale": scales,
-        }
-        relative = np.log(np.maximum(likelihoods / greatest[:, None], _LEAST_LIKELIHOOD))
-        parts = [
-            observed,
-            pd.DataFrame(more),
-            pd.DataFrame(np.maximum(branches, _LEAST_LIKELIHOOD).astype(np.float32), columns=BRANCH_COLUMNS),
-            pd.DataFrame(relative, columns=_LIKELIHOOD_COLUMNS),
-        ]
-        return pd.concat(parts, axis=1)
+        return gather_evidence(contig, doubletons, parameters, self.mutation_rate, self.singleton_power, self.constants)
 
     def log_likelihood(self, evidence: pd.DataFrame, ages: np.ndarray) -> np.ndarray:
-        values: np.ndarray = evidence[_LIKELIHOOD_COLUMNS].to_numpy()
+        values: np.ndarray = evidence[LIKELIHOOD_COLUMNS].to_numpy()
         if np.array_equal(ages, AGES):
             return values
         return np.array([np.interp(np.log(ages), np.log(AGES), row) for row in values])
@@ -113,17 +63,18 @@ class RefinedModel(AgeModel):
     ) -> Conclusion:
         needed = doubletons[["unshared_log_likelihood", "branch_scale", *BRANCH_COLUMNS]]
 
-        def evidence(rows: np.ndarray) -> Evidence:
-            return Evidence.of(needed.take(rows), log_likelihoods[rows], self.constants)
+        def likelihoods(rows: np.ndarray) -> Likelihoods:
+            return Likelihoods.of(needed.take(rows), log_likelihoods[rows], self.constants)
 
         dated = np.flatnonzero(doubletons["unshared_log_likelihood"].notna())
         values, record = np.full((len(doubletons), len(COLUMNS)), np.nan), {}
         if len(dated):
-            prior = fit_prior(evidence(dated[_shuffled(doubletons, dated)[:_PRIOR_ROWS]]), self.constants)
+            prior = fit_prior(likelihoods(dated[_shuffled(doubletons, dated)[:_PRIOR_ROWS]]), self.constants)
             posterior, record = Posterior(prior, level), prior.record()
             blocks = [dated[at : at + _ROWS_AT_ONCE] for at in range(0, len(dated), _ROWS_AT_ONCE)]
-            for rows, found in zip(blocks, in_order(lambda rows: posterior(evidence(rows)), blocks, pool), strict=True):
-                values[rows] = found
+            found = in_order(lambda rows: posterior(likelihoods(rows)), blocks, pool)
+            for rows, block in zip(blocks, found, strict=True):
+                values[rows] = block
         ages = pd.concat([pd.DataFrame(values, columns=COLUMNS), doubletons[PRIOR_FREE_COLUMNS]], axis=1)
         haplotypes = haplotype_rows(doubletons)
         middle = ages.assign(unshared_log_likelihood=needed["unshared_log_likelihood"]).take(haplotypes["_row"])

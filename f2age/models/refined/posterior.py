@@ -5,13 +5,13 @@ import numpy as np
 from f2age.compiling import kernel
 from f2age.models.limits import AGE_COLUMNS
 from f2age.models.refined.constants import AGES, STEP
-from f2age.models.refined.prior import BRANCHES, Evidence, Prior, branch_prior
+from f2age.models.refined.prior import BRANCHES, Likelihoods, Prior, branch_prior
 
 COLUMNS = [*AGE_COLUMNS, "allele_age", "allele_age_lower", "allele_age_upper", "unshared_probability"]
 
 
 class Posterior:
-    """Turns evidence into the columns of COLUMNS. The ages hold if the doubleton marks a shared haplotype."""
+    """Turns likelihoods into the columns of COLUMNS. The ages hold if the doubleton marks a shared haplotype."""
 
     def __init__(self, prior: Prior, level: float) -> None:
         self._prior, self._tail = prior, (1 - level) / 2
@@ -20,13 +20,13 @@ class Posterior:
         edges = np.append(AGES * 10 ** (-STEP / 2), np.inf)
         self._mutations = np.diff(np.clip((edges - AGES[:, None, None]) / BRANCHES[:, None], 0, 1))
 
-    def __call__(self, evidence: Evidence) -> np.ndarray:
-        ages = evidence.ages * self._prior.masses
+    def __call__(self, likelihoods: Likelihoods) -> np.ndarray:
+        ages = likelihoods.ages * self._prior.masses
         shared, unshared = (
             (1 - self._prior.unshared) * ages.sum(axis=1),
-            self._prior.unshared * evidence.unshared,
+            self._prior.unshared * likelihoods.unshared,
         )
-        ages, alleles = _joint(ages, evidence.branches, evidence.first_branch, self._branches, self._mutations)
+        ages, alleles = _joint(ages, likelihoods.branches, likelihoods.first_branch, self._branches, self._mutations)
         return np.column_stack(
             [_summarise(ages, self._tail), _summarise(alleles, self._tail), unshared / (shared + unshared)]
         )

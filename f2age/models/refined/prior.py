@@ -8,16 +8,15 @@ import pandas as pd
 
 from f2age.compiling import kernel
 from f2age.models.distribution import bumps, fit_weights
-from f2age.models.refined.branch import BRANCH_STEP, RELATIVE_BRANCHES
+from f2age.models.refined.branch import BRANCH_COLUMNS, BRANCH_STEP, RELATIVE_BRANCHES
 from f2age.models.refined.constants import AGES, Constants
 
-BRANCH_COLUMNS = [f"branch_{at}" for at in range(len(RELATIVE_BRANCHES))]
 BRANCHES = RELATIVE_BRANCHES[0] * 10 ** (BRANCH_STEP * np.arange(42))  # all that a scale times one of those can be
 _BRANCH_ROWS = 2000  # to which the branch's prior is fitted
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Likelihoods:
     """Some doubletons' likelihoods, not in logarithms."""
 
     ages: np.ndarray  # (rows, AGES)
@@ -26,7 +25,7 @@ class Evidence:
     first_branch: np.ndarray  # the place in BRANCHES of each row's shortest
 
     @classmethod
-    def of(cls, doubletons: pd.DataFrame, log_likelihoods: np.ndarray, constants: Constants) -> "Evidence":
+    def of(cls, doubletons: pd.DataFrame, log_likelihoods: np.ndarray, constants: Constants) -> "Likelihoods":
         """The likelihoods are blurred, to allow for what the model leaves out."""
         blur = bumps(np.log10(AGES), np.log10(AGES), constants.blur)
         blur /= blur.sum(axis=0)
@@ -55,9 +54,9 @@ class Prior:
         }
 
 
-def fit_prior(evidence: Evidence, constants: Constants) -> Prior:
-    masses, unshared, _ = fit_mixture(evidence.ages, evidence.unshared, constants)
-    return Prior(masses, unshared, *_fit_branch(evidence, masses))
+def fit_prior(likelihoods: Likelihoods, constants: Constants) -> Prior:
+    masses, unshared, _ = fit_mixture(likelihoods.ages, likelihoods.unshared, constants)
+    return Prior(masses, unshared, *_fit_branch(likelihoods, masses))
 
 
 def fit_mixture(ages: np.ndarray, unshared: np.ndarray, constants: Constants) -> tuple[np.ndarray, float, float]:
@@ -78,13 +77,13 @@ def branch_prior(offset: float, power: float) -> np.ndarray:
     return masses / masses.sum(axis=1, keepdims=True)  # type: ignore[no-any-return]
 
 
-def _fit_branch(evidence: Evidence, masses: np.ndarray) -> tuple[float, float]:
+def _fit_branch(likelihoods: Likelihoods, masses: np.ndarray) -> tuple[float, float]:
     """The offset and power of greatest marginal likelihood, by a pattern search in their logarithms."""
-    rows = slice(None, None, 1 + len(evidence.ages) // _BRANCH_ROWS)
-    posteriors = evidence.ages[rows] * masses
+    rows = slice(None, None, 1 + len(likelihoods.ages) // _BRANCH_ROWS)
+    posteriors = likelihoods.ages[rows] * masses
     posteriors /= posteriors.sum(axis=1, keepdims=True)
-    places = np.arange(len(BRANCHES)) - evidence.first_branch[rows, None]
-    branches = np.take_along_axis(evidence.branches[rows], places.clip(0, len(RELATIVE_BRANCHES) - 1), axis=1)
+    places = np.arange(len(BRANCHES)) - likelihoods.first_branch[rows, None]
+    branches = np.take_along_axis(likelihoods.branches[rows], places.clip(0, len(RELATIVE_BRANCHES) - 1), axis=1)
     # A weak pull towards a constant population's values settles what few doubletons cannot.
     usual = np.array([np.log(AGES) @ masses + 0.5, 0.0])
 

@@ -18,12 +18,14 @@ from f2age.models.refined.terrain import Terrain
 # What a step ends at. A mark of 2 or more is a rare allele that both carry, and gives its number of copies.
 PLAIN, CLASH, EDGE = 0, -1, -2
 # The columns of a path: how far a step's end is from the doubleton, and what lies before it.
-DISTANCE, MORGANS, BASES, HAZARD, CLASHES = range(5)
+COLUMNS = 5
+DISTANCE, MORGANS, BASES, HAZARD, CLASHES = range(COLUMNS)
 
 _ALL = np.uint64(2**64 - 1)
 MAX_STEPS = 4096  # on a side; beyond them, as beyond a contig's end, the haplotype has not been seen to end
 _FARTHEST_EDGE = 4.0  # in Morgans and mutations a generation
-_MOST_COPIES = 32  # Commoner alleles say next to nothing.
+MOST_COPIES = 8  # Commoner alleles say next to nothing.
+_STOP_GAIN = 0.2  # The support for sharing that a unit of hazard without a clash gives, in deciding where to stop.
 _APPROACH = 3.0  # Steps shorten by this factor towards a clash, since an end is likeliest just before one.
 
 
@@ -32,7 +34,7 @@ class Walks(NamedTuple):
 
     offsets: np.ndarray
     marks: np.ndarray
-    path: np.ndarray  # (steps, 5)
+    path: np.ndarray  # (steps, COLUMNS)
     places: np.ndarray  # the position at which each step ends
 
 
@@ -45,11 +47,8 @@ def walk(
     positions = np.array(doubletons["position"], np.int64)
     # Cells widen in step with the chance that a lineage has recombined or mutated within them.
     events = terrain.map.cumulative + terrain.mutation_rate * (knots - knots[0])
-    reach = np.exp(
-        np.arange(
-            np.log(constants.first_cell / background.pairwise), np.log(_FARTHEST_EDGE), np.log(constants.cell_ratio)
-        )
-    )
+    nearest = constants.first_cell / background.pairwise
+    reach = np.exp(np.arange(np.log(nearest), np.log(_FARTHEST_EDGE), np.log(constants.cell_ratio)))
     wanted = np.interp(positions, knots, events)[:, None, None] + np.array([-reach, reach])
     edges = np.abs(np.interp(wanted, events, knots) - positions[:, None, None]).reshape(-1, len(reach))
 
@@ -62,21 +61,20 @@ def walk(
         edges,
         (contig.planes, markers, terrain.hazards),
         tuple(sequence[name] for name in ("shared_offsets", "shared_values", "list_positions", "list_counts")),
-        (
-            constants.stop_hazard,
-            np.log1p(constants.stop_hazard / (terrain.exposure * error_rate)),
-            constants.stop_drop,
-        ),
+        (_STOP_GAIN, np.log1p(_STOP_GAIN / (terrain.exposure * error_rate)), constants.stop_drop),
     )
     sides = np.repeat(np.arange(2 * len(positions)), np.diff(offsets))
     walks = Walks(offsets, marks, path, positions[sides // 2] + (2 * (sides % 2) - 1) * path[:, DISTANCE])
     path[:, BASES] = _from_doubleton(contig.callable.bases_before(walks.places), offsets)
-    path[:, MORGANS] = morgans_along(walks, terrain)
+    path[:, MORGANS] = _from_doubleton(terrain.map.morgans(walks.places), offsets)
     return walks
 
 
-def morgans_along(walks: Walks, terrain: Terrain) -> np.ndarray:
-    return _from_doubleton(terrain.map.morgans(walks.places), walks.offsets)
+def on_map(walks: Walks, terrain: Terrain) -> Walks:
+    """The same walks, measured on another map."""
+    path = walks.path.copy()
+    path[:, MORGANS] = _from_doubleton(terrain.map.morgans(walks.places), walks.offsets)
+    return walks._replace(path=path)
 
 
 def _from_doubleton(values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
@@ -130,7 +128,7 @@ def _next_shared(lists: tuple, pair: np.ndarray, cursors: np.ndarray, way: int) 
         and offsets[pair[1]] <= other < offsets[pair[1] + 1]
     ):
         lead = way * (values[one] - values[other])
-        if lead == 0 and counts[values[one]] <= _MOST_COPIES:
+        if lead == 0 and counts[values[one]] <= MOST_COPIES:
             found = values[one]
         one, other = one + way * (lead <= 0), other + way * (lead >= 0)
     cursors[0], cursors[1] = one, other
@@ -153,7 +151,7 @@ def _walk(
     list_offsets, list_values, list_positions, list_counts = lists
     gain, penalty, drop = stopping
     offsets, cursors = np.zeros(len(edges) + 1, np.int64), np.zeros(2, np.int64)
-    marks, path = np.empty(len(edges) * MAX_STEPS, np.int8), np.empty((len(edges) * MAX_STEPS, 5))
+    marks, path = np.empty(len(edges) * MAX_STEPS, np.int8), np.empty((len(edges) * MAX_STEPS, COLUMNS))
     step = 0
     for side in range(len(edges)):
         row, way, behind = side // 2, 2 * (side % 2) - 1, 1 - side % 2
@@ -171,12 +169,8 @@ def _walk(
         clash, called = _next_clash(planes, columns[row, 0], columns[row, 1], passed - behind, stop, way)
         distance, hazard, clashes, deficit, edge, mark = 0.0, 0.0, 0, 0.0, 0, PLAIN
         while True:
-            marks[step], path[step, DISTANCE], path[step, HAZARD], path[step, CLASHES] = (
-                mark,
-                distance,
-                hazard,
-                clashes,
-            )
+            marks[step], path[step, DISTANCE] = mark, distance
+            path[step, HAZARD], path[step, CLASHES] = hazard, clashes
             step += 1
             if distance >= limit or deficit > drop or step - offsets[side] == MAX_STEPS:
                 break
