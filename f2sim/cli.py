@@ -38,12 +38,8 @@ def list_command() -> None:
     help="Override a parameter or setting, as in --set split=200 --set 'contigs=4 x 10Mb'. Repeatable.",
 )
 @click.option("--maps", metavar="FOLDER", help="Real genetic maps, or a stdpopsim map.  [default: generated]")
-@click.option(
-    "--seed", type=click.IntRange(0), default=1, show_default=True, help="Seed of all random draws."
-)
-@click.option(
-    "--threads", type=click.IntRange(1), help="Contigs simulated at once.  [default: all processors]"
-)
+@click.option("--seed", type=click.IntRange(0), default=1, show_default=True, help="Seed of all random draws.")
+@click.option("--threads", type=click.IntRange(1), help="Contigs simulated at once.  [default: all processors]")
 @click.option("--force", is_flag=True, help="Replace an earlier simulation in the folder.")
 def run(
     scenario: str,

@@ -143,8 +143,7 @@ def _generated(scenario: "Scenario", contig: Contig, rng: np.random.Generator) -
     human = HUMAN_AUTOSOMES.get(contig.chromosome)
     if contig.length is None and human is None:
         raise InputError(
-            f"Contig {contig.name} is no human autosome, so it needs a length ({{{contig.name}: 20Mb}}) "
-            "or a real map."
+            f"Contig {contig.name} is no human autosome, so it needs a length ({{{contig.name}: 20Mb}}) or a real map."
         )
     length = contig.length or HUMAN_AUTOSOMES[contig.chromosome][0] * 1_000_000
     rate = scenario.recombination_rate

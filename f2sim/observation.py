@@ -34,9 +34,7 @@ class Genotypes:
 
     def sites(self, keep: np.ndarray) -> "Genotypes":
         """Only the chosen sites."""
-        return replace(
-            self, positions=self.positions[keep], alleles=self.alleles[keep], calls=self.calls[keep]
-        )
+        return replace(self, positions=self.positions[keep], alleles=self.alleles[keep], calls=self.calls[keep])
 
     def minor_counts(self) -> np.ndarray:
         """Copies of each site's rarer allele, among the calls that were made."""
@@ -121,9 +119,7 @@ def missing_calls(genotypes: Genotypes, rng: np.random.Generator, rate: float) -
     return replace(genotypes, calls=calls)
 
 
-def array(
-    genotypes: Genotypes, rng: np.random.Generator, share: float, min_frequency: float = 0.05
-) -> Genotypes:
+def array(genotypes: Genotypes, rng: np.random.Generator, share: float, min_frequency: float = 0.05) -> Genotypes:
     """Keep only what a genotyping array holds: a `share` of the sites of frequency `min_frequency` up."""
     common = genotypes.minor_counts() >= min_frequency * 2 * len(genotypes.samples)
     return genotypes.sites(common & (rng.random(len(common)) < share))
@@ -173,9 +169,7 @@ STEPS: dict[str, Callable[..., Genotypes]] = {
 def check_steps(steps: object) -> dict[str, dict[str, Any]]:
     """Spell out {step: value} as {step: {argument: value}}, refusing what a step would not take."""
     if not isinstance(steps, Mapping):
-        raise InputError(
-            f"observe must be steps with values, such as {{missing_calls: 0.02}}, not {steps!r}."
-        )
+        raise InputError(f"observe must be steps with values, such as {{missing_calls: 0.02}}, not {steps!r}.")
     checked: dict[str, dict[str, Any]] = {}
     for name, value in steps.items():
         if name not in STEPS:
@@ -207,9 +201,7 @@ def _discover(genotypes: Genotypes, rng: np.random.Generator, count: int, power:
     return genotypes.sites((genotypes.minor_counts() != count) | (rng.random(len(genotypes.calls)) < power))
 
 
-def _random_calls(
-    genotypes: Genotypes, rng: np.random.Generator, rate: float
-) -> tuple[np.ndarray, np.ndarray]:
+def _random_calls(genotypes: Genotypes, rng: np.random.Generator, rate: float) -> tuple[np.ndarray, np.ndarray]:
     """Site and sample of each call that an independent draw at `rate` picks."""
     sites, samples, _ = genotypes.calls.shape
     picked = [

@@ -50,9 +50,7 @@ def true_variants(ts: tskit.TreeSequence) -> pd.DataFrame:
     return _variants(ts, _forest(ts)).drop(columns="carrier")
 
 
-def true_tables(
-    ts: tskit.TreeSequence, *, map: pd.DataFrame | None = None
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def true_tables(ts: tskit.TreeSequence, *, map: pd.DataFrame | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The tables of `true_haplotypes` and `true_variants`, with each doubleton's row in the first."""
     forest = _forest(ts)
     variants = _variants(ts, forest)

@@ -43,9 +43,7 @@ class _Bgzf:
         return self._starts[offset // _BLOCK] << 16 | offset % _BLOCK
 
     def _block(self, text: bytes) -> None:
-        self._starts.append(
-            self._starts[-1] + self._file.write(_framed(deflate.deflate_compress(text, 4), text))
-        )
+        self._starts.append(self._starts[-1] + self._file.write(_framed(deflate.deflate_compress(text, 4), text)))
 
 
 def write_vcf(path: Path, blocks: Iterable[Genotypes], lengths: dict[str, int], samples: list[str]) -> None:
@@ -91,9 +89,7 @@ def _records(genotypes: Genotypes) -> Iterator[list[bytes]]:
         text[:, :, 1::2] = np.frombuffer(b"01.", dtype=np.uint8)[calls]
         sites = zip(genotypes.positions[rows].tolist(), genotypes.alleles[rows].tolist(), text, strict=True)
         yield [
-            f"{genotypes.contig}\t{position}\t.\t{ref}\t{alt}\t.\tPASS\t.\tGT".encode()
-            + row.tobytes()
-            + b"\n"
+            f"{genotypes.contig}\t{position}\t.\t{ref}\t{alt}\t.\tPASS\t.\tGT".encode() + row.tobytes() + b"\n"
             for position, (ref, alt), row in sites
         ]
 
@@ -105,9 +101,7 @@ def _contig_index(numbers: np.ndarray, offsets: list[int]) -> bytes:
         for number, start, stop in zip(numbers, offsets, offsets[1:], strict=False)
     ]
     linear = [offsets[i] for i in np.searchsorted(numbers, np.arange(numbers[-1] + 1))]
-    return (
-        struct.pack("<i", len(bins)) + b"".join(bins) + struct.pack(f"<i{len(linear)}Q", len(linear), *linear)
-    )
+    return struct.pack("<i", len(bins)) + b"".join(bins) + struct.pack(f"<i{len(linear)}Q", len(linear), *linear)
 
 
 def _framed(compressed: bytes | bytearray, text: bytes) -> bytes:

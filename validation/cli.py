@@ -34,12 +34,8 @@ def list_command() -> None:
 
 @main.command()
 @click.argument("studies", nargs=-1, metavar="[STUDY]...")
-@click.option(
-    "-o", "--output", required=True, type=_FOLDER, help="Folder for the report, tables and figures."
-)
-@click.option(
-    "--scale", type=click.Choice(SCALES), default="quick", show_default=True, help="How much to simulate."
-)
+@click.option("-o", "--output", required=True, type=_FOLDER, help="Folder for the report, tables and figures.")
+@click.option("--scale", type=click.Choice(SCALES), default="quick", show_default=True, help="How much to simulate.")
 @click.option("--maps", metavar="FOLDER", help="Real genetic maps, or a stdpopsim map.  [default: generated]")
 @click.option(
     "--estimator",
@@ -48,9 +44,7 @@ def list_command() -> None:
     metavar="MODULE:NAME",
     help="Judge this estimator beside the built-in models, or name the built-in ones to run. Repeatable.",
 )
-@click.option(
-    "--scenario", metavar="FILE", help="Measure error, coverage and power in a scenario of your own."
-)
+@click.option("--scenario", metavar="FILE", help="Measure error, coverage and power in a scenario of your own.")
 @click.option(
     "--seed", type=click.IntRange(0, 2**32 - 1), default=1, show_default=True, help="Seed of the simulations."
 )
@@ -87,8 +81,6 @@ def _conclude(checks: "pd.DataFrame", folder: Path) -> None:
     failed = checks[checks["verdict"] == "fail"]
     for row in failed.itertuples():
         _say(f"FAIL {row.study}, {row.check}: {row.value:g} ± {row.margin:g}, expected {row.expected}")
-    counts = [
-        f"{(checks['verdict'] == verdict).sum()} {verdict}" for verdict in ("pass", "inconclusive", "fail")
-    ]
+    counts = [f"{(checks['verdict'] == verdict).sum()} {verdict}" for verdict in ("pass", "inconclusive", "fail")]
     _say(f"Checks: {', '.join(counts)}. The report is {folder / 'report.html'}")
     raise SystemExit(1 if len(failed) else 0)

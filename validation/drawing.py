@@ -36,6 +36,7 @@ def age_axes(axes: Axes, ylabel: str = "Estimated age (generations)", top: float
     """Log axes for something against true age, with the line of equality."""
     span = (AGE_RANGE[0], top)
     axes.set(xscale="log", yscale="log", xlim=span, ylim=span, xlabel="True age (generations)", ylabel=ylabel)
+    axes.minorticks_off()
     axes.plot(span, span, color="black", linewidth=0.6)
 
 
@@ -74,6 +75,7 @@ def density(axes: Axes, ages: pd.Series, smoothing: float = 0.08, **style: Any) 
     smooth = gaussian_filter1d(counts / total / step, smoothing * max(1, (2_000 / total) ** 0.2) / step)
     axes.plot(10 ** (edges[1:] - step / 2), smooth, **style)
     axes.set(xscale="log", xlim=AGE_RANGE, xlabel="Age (generations)", ylabel="Density of log10 age")
+    axes.minorticks_off()
 
 
 def key(axes: Axes, entries: Sequence[tuple[str, dict[str, Any]]], **placement: Any) -> None:
@@ -83,9 +85,7 @@ def key(axes: Axes, entries: Sequence[tuple[str, dict[str, Any]]], **placement: 
     axes.legend(**placement)
 
 
-def interval_plot(
-    axes: Axes, labels: Sequence[str], series: Sequence[tuple[str, list[Measured], str]]
-) -> None:
+def interval_plot(axes: Axes, labels: Sequence[str], series: Sequence[tuple[str, list[Measured], str]]) -> None:
     """For each series of name, measurements and colour: a point with its margin above each label."""
     for index, (name, measured, colour) in enumerate(series):
         places = np.arange(len(labels)) + 0.12 * (index - (len(series) - 1) / 2)

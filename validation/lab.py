@@ -60,9 +60,7 @@ class Lab:
 
     def pick(self, quick: Value, standard: Value, paper: Value | None = None) -> Value:
         """The value for this run's scale. `paper` defaults to `standard`."""
-        return {"quick": quick, "standard": standard, "paper": standard if paper is None else paper}[
-            self.scale
-        ]
+        return {"quick": quick, "standard": standard, "paper": standard if paper is None else paper}[self.scale]
 
     def cohort(self, scenario: ScenarioSource, *, replicate: int = 0, **overrides: Any) -> Simulation:
         """One cohort with all its contigs, on the run's maps. It is simulated when a task first needs it."""
@@ -108,9 +106,7 @@ class Lab:
             raise Skip("no estimator gave answers that it could use")
         return pd.concat(tables, ignore_index=True)
 
-    def map(
-        self, function: Callable[..., pd.DataFrame], subjects: Sequence[Any], **settings: Any
-    ) -> pd.DataFrame:
+    def map(self, function: Callable[..., pd.DataFrame], subjects: Sequence[Any], **settings: Any) -> pd.DataFrame:
         """The tables `function(subject, **settings)`, made in parallel and joined, with their `replicate`.
 
         A subject is a simulation, or else plain data. Each table is cached under its subject, the settings,
@@ -165,9 +161,7 @@ class Lab:
         self, simulations: list[Simulation], estimators: list[AnyEstimator], level: float
     ) -> dict[tuple[str, str], pd.DataFrame]:
         def path(simulation: Simulation, estimator: AnyEstimator) -> Path:
-            key = digest(
-                [simulation.key, estimator.key or estimator.name, level, code_digest(*_SCORING_CODE)]
-            )
+            key = digest([simulation.key, estimator.key or estimator.name, level, code_digest(*_SCORING_CODE)])
             return (self.cache if estimator.key else self.scratch) / f"{key[:32]}.answer.parquet"
 
         kept = {(s.key, e.name): _read(path(s, e)) for s in simulations for e in estimators}

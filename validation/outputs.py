@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 import pandas as pd
 
 from f2age.errors import InputError, listing
@@ -80,12 +79,17 @@ def read_tables(names: list[str], folder: Path) -> Tables:
 
 
 def write_plot(plot: Plot, tables: Tables, footer: str, folder: Path) -> None:
-    with styled(), matplotlib.rc_context({"savefig.bbox": "tight"}):
+    """Draw the figure, with the footer on a strip added below it."""
+    with styled():
         figure = plot.draw(tables)
-        footer = textwrap.fill(footer, int(22 * figure.get_figwidth()))
-        figure.text(0.005, -0.005, footer, fontsize=6, color=GREY, va="top", parse_math=False)
-        for kind in "png", "pdf":
-            save_figure(figure, folder / f"{plot.name}.{kind}")
+        lines = textwrap.wrap(footer, int(21 * figure.get_figwidth()))
+        strip = 0.04 + 0.1 * len(lines)  # inches
+        figure.set_figheight(height := figure.get_figheight() + strip)
+        figure.set_layout_engine("constrained", rect=(0, strip / height, 1, 1 - strip / height))
+        figure.text(0.005, 0.03 / height, "\n".join(lines), fontsize=6, color=GREY, va="bottom", parse_math=False)
+        save_figure(figure, folder / f"{plot.name}.png")
+        figure.set_layout_engine("none")  # Laying out takes longer than drawing, and has been done.
+        save_figure(figure, folder / f"{plot.name}.pdf")
 
 
 def check_table(checks: dict[str, list[Check]]) -> pd.DataFrame:

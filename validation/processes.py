@@ -39,7 +39,7 @@ class Child:
                 stdout=2,  # What an estimator prints must not mix with the harness's own output.
                 env=_ONE_THREAD | os.environ,
                 pass_fds=[theirs.fileno()],
-                start_new_session=True,  # So that the programs it starts can be ended with it.
+                process_group=0,  # So that the programs it starts can be ended with it.
             )
         self.stop = weakref.finalize(self, _kill, self._process)
 

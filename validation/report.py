@@ -76,9 +76,7 @@ def _verdicts(page: Page, checks: pd.DataFrame, title: str, *extra: str) -> None
         return
     margins = [f"\u00a0±\u00a0{number(margin)}" if margin else "" for margin in checks["margin"]]
     table = checks[[*extra, "check", "verdict"]].assign(
-        measured=[
-            (number(value) or "none") + margin for value, margin in zip(checks["value"], margins, strict=True)
-        ],
+        measured=[(number(value) or "none") + margin for value, margin in zip(checks["value"], margins, strict=True)],
         tolerance=checks["expected"].str.replace(" ", "\u00a0"),
         simulations=checks["replicates"],
     )

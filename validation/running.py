@@ -1,5 +1,6 @@
 """Run studies into a folder, draw a folder again from its tables, or assert one study in a test."""
 
+import copy
 import os
 import tempfile
 import time
@@ -7,6 +8,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from contextlib import ExitStack, suppress
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,7 @@ import pandas as pd
 
 from f2age.errors import InputError, listing
 from f2age.files import PathLike, write_tsv
-from f2age.parallel import connect, default_threads
+from f2age.parallel import connect, default_threads, in_order
 from f2sim import load_scenario
 from f2sim.keys import versions
 from f2sim.maps import real_map
@@ -58,7 +60,8 @@ def run(
     names = names or (["scenario"] if scenario else [name for name in study_names() if name != "scenario"])
     if scenario and "scenario" not in names:
         names.append("scenario")
-    loaded = {name: load_study(name) for name in names}
+    for name in names:
+        load_study(name)
     if scale not in SCALES:
         raise InputError(f"There is no scale {scale!r}. Choose from {listing(SCALES)}.")
     if "scenario" in names and scenario is None:
@@ -83,23 +86,17 @@ def run(
             "estimators": {e.name: {"needs": list(e.needs), "estimates": list(e.estimates)} for e in chosen},
             "studies": {},
         }
+        # While a local process draws one study, the others simulate the next.
+        local = lab.executor if isinstance(lab.executor, ProcessPool) else None
+        judge = partial(_judge, folder=stage, draw=output is not None)
+        judged = in_order(judge, (_measured(name, lab, record, stage) for name in names), local, ahead=2)
         checks = {}
-        for name, study in loaded.items():
-            started, lab.log, tables, reason = time.monotonic(), Log(), {}, None
-            try:
-                tables = study.measure(lab)
-            except Skip as skip:
-                reason = str(skip)
-            outputs.write_tables(tables, stage)
-            entry = record["studies"][name] = asdict(lab.log) | {"tables": list(tables), "not_run": reason}
-            checks[name] = _judge(name, entry, record, stage, draw=output is not None)
-            for unjudged in sorted(
-                {e.name for e in chosen} - {c.estimator for c in checks[name]} - set(BUILT_IN)
-            ):
-                entry["skipped"].setdefault(unjudged, "the study is about the built-in models or the truth")
-            entry["seconds"] = round(time.monotonic() - started, 1)
+        for name, its_checks in zip(names, judged, strict=True):
+            checks[name], entry = its_checks, record["studies"][name]
+            for other in sorted({e.name for e in chosen} - {c.estimator for c in its_checks} - set(BUILT_IN)):
+                entry["skipped"].setdefault(other, "the study is about the built-in models or the truth")
             if progress:
-                progress(_progress_line(name, entry, checks[name]))
+                progress(_progress_line(name, entry, its_checks))
         table = outputs.check_table(checks)
         table.attrs["studies"] = record["studies"]
         if output is not None:
@@ -112,10 +109,8 @@ def draw(folder: PathLike) -> pd.DataFrame:
     """Make a run's figures, verdicts and report again from its tables, and return the table of checks."""
     folder = Path(folder)
     record = outputs.read_record(folder)
-    studies = record["studies"].items()
-    table = outputs.check_table(
-        {name: _judge(name, entry, record, folder, draw=True) for name, entry in studies}
-    )
+    checks = {name: _judge((name, record), folder=folder, draw=True) for name in record["studies"]}
+    table = outputs.check_table(checks)
     _conclude(table, record, folder)
     return table
 
@@ -138,10 +133,7 @@ def assert_study(study: str, estimator: Any = None, **settings: Any) -> pd.DataF
     verdicts = set(checks["verdict"])
     if "fail" in verdicts or "pass" not in verdicts:
         rows = checks[checks["verdict"] == ("fail" if "fail" in verdicts else "inconclusive")]
-        lines = [
-            f"{r.verdict}: {r.check}: {r.value} ± {r.margin}, expected {r.expected}"
-            for r in rows.itertuples()
-        ]
+        lines = [f"{r.verdict}: {r.check}: {r.value} ± {r.margin}, expected {r.expected}" for r in rows.itertuples()]
         raise AssertionError("\n".join([f"Study {study} does not pass.", *lines]))
     return checks
 
@@ -175,10 +167,23 @@ def _cache(chosen: PathLike | None, output: Path) -> Path:
     return Path(folder).resolve()
 
 
-def _judge(
-    name: str, entry: dict[str, Any], record: dict[str, Any], folder: Path, *, draw: bool
-) -> list[Check]:
+def _measured(name: str, lab: Lab, record: dict[str, Any], folder: Path) -> tuple[str, dict[str, Any]]:
+    """Write a study's tables, and add what it did to the record."""
+    started, lab.log, tables, reason = time.monotonic(), Log(), {}, None
+    try:
+        tables = load_study(name).measure(lab)
+    except Skip as skip:
+        reason = str(skip)
+    outputs.write_tables(tables, folder)
+    seconds = round(time.monotonic() - started, 1)
+    record["studies"][name] = asdict(lab.log) | {"tables": list(tables), "not_run": reason, "seconds": seconds}
+    return name, copy.deepcopy(record)
+
+
+def _judge(measured: tuple[str, dict[str, Any]], *, folder: Path, draw: bool) -> list[Check]:
     """A study's checks, and its figures, from the tables in the folder."""
+    name, record = measured
+    entry = record["studies"][name]
     checks = [
         Check(f"runs without error ({reason})", Measured(0), low=1, estimator=estimator)
         for estimator, reason in entry["failed"].items()

@@ -36,9 +36,7 @@ class BuiltIn:
     def key(self) -> str:
         """Changes with the options, and with any code that the ages depend on."""
         unused = _AFTER_AGES | (set(BUILT_IN) - {self.model, "published"})
-        files = [
-            f for f in sorted(_PACKAGE.rglob("*.py")) if unused.isdisjoint(f.relative_to(_PACKAGE).parts)
-        ]
+        files = [f for f in sorted(_PACKAGE.rglob("*.py")) if unused.isdisjoint(f.relative_to(_PACKAGE).parts)]
         code = code_digest(__file__, *map(str, files))
         return digest([self.model, self.options, code, versions("numpy", "scipy", "numba")])
 
@@ -53,8 +51,8 @@ class BuiltIn:
             "singleton_power": first.singleton_power,
             "level": first.level,
         }
-        arrays = [
-            f2age.GenotypeArray(i.calls, i.positions, samples=i.samples, contig=i.contig) for i in cohort
+        arrays = [  # As dosages, which are read faster. f2sim loses both alleles of a call or neither.
+            f2age.GenotypeArray(i.calls[:, :, 0] + i.calls[:, :, 1], i.positions, i.samples, i.contig) for i in cohort
         ]
         result = f2age.estimate_ages(arrays, model=self.model, threads=1, **(settings | self.options))
         seconds = time.process_time() - started

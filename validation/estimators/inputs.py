@@ -47,9 +47,7 @@ class Inputs:
         apart = heterozygous.sum(axis=1) == 2
         first, second = np.nonzero(heterozygous[apart])[1].reshape(-1, 2).T
         sites = sites[apart]
-        return pd.DataFrame(
-            {"site": sites, "position": self.positions[sites], "sample1": first, "sample2": second}
-        )
+        return pd.DataFrame({"site": sites, "position": self.positions[sites], "sample1": first, "sample2": second})
 
     @cached_property
     def vcf(self) -> Path:
@@ -87,11 +85,7 @@ def make_inputs(
     if "phase" not in needs:
         genotypes = unphase(genotypes, rng)
     scenario = simulation.scenario
-    ne = (
-        (scenario.assumed_ne or _diversity(genotypes) / (4 * simulation.mutation_rate))
-        if "ne" in needs
-        else None
-    )
+    ne = (scenario.assumed_ne or _diversity(genotypes) / (4 * simulation.mutation_rate)) if "ne" in needs else None
     return Inputs(
         **vars(genotypes),
         map=simulation.map[simulation.map["contig"] == genotypes.contig].reset_index(drop=True),

@@ -86,9 +86,7 @@ def load_estimator(source: Any) -> Estimator:
     """An estimator, a plain function, or `module:name` for either, looked for in the current folder too."""
     found = _imported(source) if isinstance(source, str) else source
     estimator = found if isinstance(found, Estimator) else Estimator(found)
-    name = (
-        source.rpartition(":")[2] if isinstance(source, str) else getattr(estimator.function, "__name__", "")
-    )
+    name = source.rpartition(":")[2] if isinstance(source, str) else getattr(estimator.function, "__name__", "")
     _make_sendable(estimator.function)
     if name in BUILT_IN:
         name = source if isinstance(source, str) else f"outside {name}"
@@ -140,9 +138,7 @@ def _checked(answer: Any, estimates: Collection[str]) -> pd.DataFrame:
     if not isinstance(answer, pd.DataFrame | dict) or not set(required) <= set(answer):
         raise ChildProcessError(f"it must return a table with the columns {listing(required)}")
     limits = [f"{target}_{end}" for target in estimates for end in ("lower", "upper")]
-    table = pd.DataFrame(
-        {name: np.asarray(answer[name], float) for name in required + limits if name in answer}
-    )
+    table = pd.DataFrame({name: np.asarray(answer[name], float) for name in required + limits if name in answer})
     if table["position"].duplicated().any() or table["position"].mod(1).ne(0).any():
         raise ChildProcessError("it must return at most one row for each of the inputs' positions")
     if any((table[target] <= 0).any() or np.isinf(table[target]).any() for target in estimates):

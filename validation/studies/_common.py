@@ -63,9 +63,7 @@ def ages_by_target(lab: Lab, cases: Cases) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def bias_checks(
-    ages: pd.DataFrame, where: str = "", tolerance: tuple[float, float] = BIAS
-) -> Iterator[Check]:
+def bias_checks(ages: pd.DataFrame, where: str = "", tolerance: tuple[float, float] = BIAS) -> Iterator[Check]:
     """Each estimator's estimates are centred on the truth."""
     for name, rows in ages.groupby("estimator", sort=False):
         bias = pooled(rows, metrics.bias)
@@ -77,14 +75,10 @@ def accuracy_checks(ages: pd.DataFrame, where: str = "") -> Iterator[Check]:
     yield from bias_checks(ages, where, PLAIN_BIAS)
     for name, rows in ages.groupby("estimator", sort=False):
         correlation = pooled(rows, metrics.correlation)
-        yield Check(
-            f"{where}correlation of log ages, over variants", correlation, CORRELATION, estimator=name
-        )
+        yield Check(f"{where}correlation of log ages, over variants", correlation, CORRELATION, estimator=name)
 
 
-def coverage_checks(
-    ages: pd.DataFrame, where: str = "", tolerance: tuple[float, float] = COVERAGE
-) -> Iterator[Check]:
+def coverage_checks(ages: pd.DataFrame, where: str = "", tolerance: tuple[float, float] = COVERAGE) -> Iterator[Check]:
     """The 95% limits, of each estimator that gives any, hold the truth about that often."""
     for name, rows in ages.groupby("estimator", sort=False):
         if metrics.has_limits(rows):
@@ -96,9 +90,7 @@ def of_case(ages: pd.DataFrame, case: str) -> pd.DataFrame:
     return ages[ages["case"] == case]
 
 
-def contrast(
-    ages: pd.DataFrame, case: str, baseline: str, statistic: Callable[[pd.DataFrame], float]
-) -> Measured:
+def contrast(ages: pd.DataFrame, case: str, baseline: str, statistic: Callable[[pd.DataFrame], float]) -> Measured:
     """A statistic in one case over that in another. Replicates with one number are left out together."""
     both = ages[ages["case"].isin([case, baseline])]
     both = both.assign(case=both["case"] == case)

@@ -32,12 +32,8 @@ def coverage_counts(lab: Lab, cases: Cases, ages: pd.DataFrame, reruns: Sequence
                 yield from (lab.ages(cases, others, level=level).assign(level=level) for level in reruns)
 
     def counted(rows: pd.DataFrame) -> pd.DataFrame:
-        rows = rows.assign(
-            limits=rows["lower"].notna(), covered=rows["truth"].between(rows["lower"], rows["upper"])
-        )
-        return rows.groupby(["estimator", "case", "replicate", "level"], sort=False)[
-            ["limits", "covered"]
-        ].sum()
+        rows = rows.assign(limits=rows["lower"].notna(), covered=rows["truth"].between(rows["lower"], rows["upper"]))
+        return rows.groupby(["estimator", "case", "replicate", "level"], sort=False)[["limits", "covered"]].sum()
 
     counts = pd.concat(map(counted, at_each_level())).reset_index()
     return counts[counts["limits"] > 0]

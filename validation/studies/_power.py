@@ -4,10 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from f2age.randomness import generator
 from f2sim import Simulation
-from f2sim.observation import observe
-
-from ..scoring import true_doubletons
 
 AXES = {
     "length_cm": "True length (cM)",
@@ -20,10 +18,13 @@ _FEWEST = 30  # True haplotypes in a bin that is drawn.
 
 def detected(simulation: Simulation, contig: str, power: float = 1.0) -> pd.DataFrame:
     """The true haplotypes, and which are `detected` if each observed doubleton is found with `power`."""
-    genotypes = observe(simulation.genotypes(contig), {"doubleton_power": power}, simulation.seed + 1)
+    variants = simulation.true_variants(contig)
+    found = generator(simulation.seed, "power", contig).random(len(variants)) < power
+    if simulation.scenario.observe:
+        found &= variants["position"].isin(simulation.genotypes(contig).positions)
     table = simulation.true_haplotypes(contig)
-    found = table.index.isin(true_doubletons(simulation, genotypes)["true_haplotype"])
-    return table.assign(length_bp=table["right"] - table["left"], detected=found)
+    marked = table.index.isin(variants["haplotype"][found])
+    return table.assign(length_bp=table["right"] - table["left"], detected=marked)
 
 
 def power_counts(simulation: Simulation, powers: tuple[float, ...]) -> pd.DataFrame:
@@ -49,7 +50,5 @@ def power_panel(axes: Axes, counts: pd.DataFrame, axis: str) -> None:
         total = rows.groupby("at")[["haplotypes", "detected"]].sum()
         total = total[(total["haplotypes"] >= _FEWEST) & (total.index > 1e-5)]
         colour = "#222222" if power == 1 else "#AAAAAA"
-        axes.plot(
-            total["detected"] / total["haplotypes"], color=colour, label=f"{power:.0%} of variants found"
-        )
+        axes.plot(total["detected"] / total["haplotypes"], color=colour, label=f"{power:.0%} of variants found")
     axes.set(xscale="log", xlabel=AXES[axis], ylabel="Share of haplotypes detected", ylim=(0, 1))

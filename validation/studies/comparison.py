@@ -30,14 +30,10 @@ def measure(lab: Lab) -> Tables:
 
 def _compared(ages: pd.DataFrame) -> Iterator[dict[str, object]]:
     """Each estimator of one target and case, and its difference from the first."""
-    baseline = (
-        ages[ages["estimator"] == ages["estimator"].iloc[0]].set_index(_SITE)["estimate"].rename("baseline")
-    )
+    baseline = ages[ages["estimator"] == ages["estimator"].iloc[0]].set_index(_SITE)["estimate"].rename("baseline")
     for name, rows in ages.groupby("estimator", sort=False):
         common = metrics.answered(rows[rows["common"]]).join(baseline, on=_SITE)
-        difference = pooled(
-            common, lambda t: metrics.error(t) - metrics.error(t.assign(estimate=t["baseline"]))
-        )
+        difference = pooled(common, lambda t: metrics.error(t) - metrics.error(t.assign(estimate=t["baseline"])))
         timing = rows.groupby("replicate")["seconds"].agg(["first", "size"])
         yield {
             "target": rows["target"].iloc[0],
@@ -74,15 +70,11 @@ def draw(tables: Tables) -> Figure:
     }
     for row, target in zip(grid, targets, strict=True):
         for (name, case), ages in table[table["target"] == target].groupby(["estimator", "case"], sort=False):
-            classes = [
-                rows for _, rows in ages.groupby(pd.cut(ages["truth"], AGE_CLASSES)) if len(rows) >= _FEWEST
-            ]
+            classes = [rows for _, rows in ages.groupby(pd.cut(ages["truth"], AGE_CLASSES)) if len(rows) >= _FEWEST]
             style = {"linestyle": "-", "label": name} if case == "clean" else {"linestyle": "--"}
             for axes, statistic in zip(row, statistics.values(), strict=True):
                 middles = [rows["truth"].median() for rows in classes]
-                axes.plot(
-                    middles, [statistic(rows) for rows in classes], marker="o", color=colours[name], **style
-                )
+                axes.plot(middles, [statistic(rows) for rows in classes], marker="o", color=colours[name], **style)
         for axes, label in zip(row, statistics, strict=True):
             axes.set(xscale="log", xlim=(3, 30_000), xlabel=f"True {target} (generations)", ylabel=label)
         row[0].set_yscale("log", base=2)

@@ -27,17 +27,13 @@ def measure(lab: Lab) -> Tables:
     simulations = chromosome(lab)
     found = published_haplotypes(lab, simulations).dropna(subset="exact_left")
     ends = found[["replicate", "position", "truth", "left", "right", "exact_left", "exact_right"]]
-    variants = pd.concat(
-        {i: s.true_variants(s.contigs[0]).set_index("position") for i, s in enumerate(simulations)}
-    )
+    variants = pd.concat({i: s.true_variants(s.contigs[0]).set_index("position") for i, s in enumerate(simulations)})
     for end in "left", "right":
         ends = ends.join(variants["allele_age"].rename(f"{end}_allele_age"), on=["replicate", end])
 
     # Of the haplotypes that show every part of the picture, the one of median length.
     length = found["right"] - found["left"]
-    overshoot = (
-        np.minimum(found["exact_left"] - found["left"], found["right"] - found["exact_right"]) / length
-    )
+    overshoot = np.minimum(found["exact_left"] - found["left"], found["right"] - found["exact_right"]) / length
     singletons = found[["exact_singletons_shared", "exact_singletons_unshared"]].min(axis=1)
     clear = (overshoot > 0.08) & (singletons >= 2) & (length < 400_000)
     example = found.loc[length[clear if clear.any() else length > 0].sort_values().index].pipe(
@@ -87,13 +83,9 @@ def check(tables: Tables) -> Iterator[Check]:
     clashes = sites.loc[sites["kind"] == "opposite homozygotes", "position"]
     left, right = clashes[clashes < example.position].max(), clashes[clashes > example.position].min()
     off = Measured(abs(left - example.left) + abs(right - example.right))
-    yield Check(
-        "bases between the example's ends and the nearest opposite homozygotes", off, 0, 0, "published"
-    )
+    yield Check("bases between the example's ends and the nearest opposite homozygotes", off, 0, 0, "published")
     counted = (sites["kind"][sites["position"].between(left, right)] == "singleton").sum()
-    yield Check(
-        "its singletons, less those in the figure", Measured(example.singletons - counted), 0, 0, "published"
-    )
+    yield Check("its singletons, less those in the figure", Measured(example.singletons - counted), 0, 0, "published")
 
 
 def draw(tables: Tables) -> Figure:
@@ -102,13 +94,9 @@ def draw(tables: Tables) -> Figure:
     sites = sites.assign(kb=(sites["position"] - example["position"]) / 1000)
     figure, ((above,), (below,)) = drawing.panels(2, 1, width=7.5, height=2.3)
     _algorithm(above, sites, ends)
-    drawing.letter(
-        above, 0, f"Observed: {example['length_cm']:.2f} cM and {example['singletons']:.0f} singletons"
-    )
+    drawing.letter(above, 0, f"Observed: {example['length_cm']:.2f} cM and {example['singletons']:.0f} singletons")
     _model(below, sites, ends)
-    drawing.letter(
-        below, 1, f"True: {example['truth']:.0f} generations old, estimated as {example['estimate']:.0f}"
-    )
+    drawing.letter(below, 1, f"True: {example['truth']:.0f} generations old, estimated as {example['estimate']:.0f}")
     for axes in above, below:
         axes.set(xlim=1.03 * sites["kb"].iloc[[0, -1]], xlabel="Distance from the doubleton (kb)")
         axes.spines["left"].set_visible(False)
@@ -118,9 +106,7 @@ def draw(tables: Tables) -> Figure:
 
 
 def _algorithm(axes: Axes, sites: pd.DataFrame, ends: pd.Series) -> None:
-    axes.axvspan(
-        ends["left"], ends["right"], ymax=0.82, color=drawing.BLUE, alpha=0.12, lw=0, label="haplotype"
-    )
+    axes.axvspan(ends["left"], ends["right"], ymax=0.82, color=drawing.BLUE, alpha=0.12, lw=0, label="haplotype")
     for kind, (colour, marker) in KINDS.items():
         rows = sites[sites["kind"] == kind]
         first, second = rows["unshared1"] + rows["shared1"], rows["unshared2"] + rows["shared2"]
@@ -138,17 +124,13 @@ def _model(axes: Axes, sites: pd.DataFrame, ends: pd.Series) -> None:
     shared = [heights["shared1"], heights["shared2"]]
     axes.hlines(list(heights.values()), *sites["kb"].iloc[[0, -1]], color="#CCCCCC", linewidth=6)
     axes.hlines(shared, ends["left"], ends["right"], color="#A8D4EE", linewidth=6, label="overshoot")
-    axes.hlines(
-        shared, ends["exact_left"], ends["exact_right"], color=drawing.BLUE, lw=6, label="true haplotype"
-    )
+    axes.hlines(shared, ends["exact_left"], ends["exact_right"], color=drawing.BLUE, lw=6, label="true haplotype")
     axes.vlines(ends[["left", "right"]], -0.4, 3.8, color=drawing.RED, linewidth=0.9, label="observed ends")
     for kind in "singleton", "doubleton":
         rows, (colour, marker) = sites[sites["kind"] == kind], KINDS[kind]
         site, chromosome = np.nonzero(rows[CHROMOSOMES].to_numpy())
         height = np.array(list(heights.values()))[chromosome]
-        axes.plot(
-            rows["kb"].iloc[site], height, marker, color=colour, mec="white", mew=0.5, ms=5.5, label=kind
-        )
+        axes.plot(rows["kb"].iloc[site], height, marker, color=colour, mec="white", mew=0.5, ms=5.5, label=kind)
     axes.set_yticks([2.9, 0.5], ["Individual 1", "Individual 2"])
     axes.set(ylim=(-0.6, 4.9), ylabel="Chromosomes")
 

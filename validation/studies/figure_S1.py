@@ -36,9 +36,7 @@ def audit(simulation: Simulation) -> pd.DataFrame:
         ancestor = trees[start].mrca(a, b)
         inside, beside = trees[start:stop], [trees[i] for i in (start - 1, stop) if 0 <= i < len(trees)]
         nearest = [tree.num_samples(ancestor) == 2 for tree in inside]
-        holds = all(t.mrca(a, b) == ancestor for t in inside) and all(
-            t.mrca(a, b) != ancestor for t in beside
-        )
+        holds = all(t.mrca(a, b) == ancestor for t in inside) and all(t.mrca(a, b) != ancestor for t in beside)
         row = {"a": a, "b": b, "left": left, "right": right, "holds": holds and any(nearest)}
         if number in doubleton and len(beside) == 2 and beside[0].num_samples(beside[0].mrca(a, b)) == 2:
             later = [(t.interval.left, near) for t, near in zip(inside, nearest, strict=True)]
@@ -121,9 +119,7 @@ def draw(tables: Tables) -> Figure:
 def _tree(axes: Axes, tree: pd.DataFrame, *, marked: bool) -> None:
     for node in tree.itertuples():
         colour, width = (drawing.BLUE, 2.0) if node.joins else (drawing.GREY, 0.9)
-        axes.plot(
-            [node.x, node.x, node.parent_x], [node.time, *[node.parent_time] * 2], color=colour, lw=width
-        )
+        axes.plot([node.x, node.x, node.parent_x], [node.time, *[node.parent_time] * 2], color=colour, lw=width)
         if node.label == "ancestor" and marked:
             axes.plot(node.x, (node.time * node.parent_time) ** 0.5, "s", color=drawing.GREEN, ms=6, zorder=3)
     tips = tree[tree["label"].isin(["a", "b"])]

@@ -72,9 +72,7 @@ def measure(lab: Lab) -> Tables:
     seeds = [lab.seed + (replicate << 32) for replicate in range(lab.pick(5, 8))]
     events = lab.map(first_recombinations, seeds, length=lab.pick(1_500, 4_000, 10_000))
     bins = np.floor(_BINS_PER_DECADE * np.log10(events["tau"]))
-    groups = events.assign(bound=lower_bound(events["size"], events["tau"])).groupby(
-        ["replicate", "size", bins]
-    )
+    groups = events.assign(bound=lower_bound(events["size"], events["tau"])).groupby(["replicate", "size", bins])
     counts = groups.agg(
         recombinations=("tau", "size"),
         summed_tau=("tau", "sum"),

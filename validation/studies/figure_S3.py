@@ -38,9 +38,7 @@ def measure(lab: Lab) -> Tables:
     lengths = [(exact, "none"), (observed, "none"), (observed, None)]
     settings = [(rows, overshoot, clocks) for rows, overshoot in lengths for clocks in ("length", "both")]
     for panel, (rows, overshoot, clocks) in zip(PANELS, settings, strict=True):
-        table[panel] = redated(lab, rows, simulations[0].mutation_rate, overshoot=overshoot, clocks=clocks)[
-            "estimate"
-        ]
+        table[panel] = redated(lab, rows, simulations[0].mutation_rate, overshoot=overshoot, clocks=clocks)["estimate"]
     gamma_median = scipy.special.gammaincinv(observed["overshoot_shape"], 0.5) / observed["overshoot_rate"]
     table = table.assign(
         true_bp=true_bp,

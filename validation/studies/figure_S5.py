@@ -32,9 +32,7 @@ def check(tables: Tables) -> Iterator[Check]:
     table = tables["figure_S5"]
     for name, ages in table.groupby("estimator", sort=False):
         young = pooled(of_case(ages, "bottleneck"), _young_ratio)
-        yield Check(
-            f"bottleneck: haplotypes under {YOUNG} generations, estimated / true", young, 0.5, 2, name
-        )
+        yield Check(f"bottleneck: haplotypes under {YOUNG} generations, estimated / true", young, 0.5, 2, name)
         for split, rows in _series(ages[ages["between"]], "split"):
             yield from _split_checks(rows, split, name)
         apart = pooled(of_case(ages, "split 1120"), _between_over_within)

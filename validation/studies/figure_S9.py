@@ -36,9 +36,7 @@ def measure(lab: Lab) -> Tables:
         "split with migration": two_populations(lab, "migration", split=SPLIT, migration_end=MIGRATION_END),
     }
     ages = metrics.answered(metrics.haplotypes(lab.ages(cases)))
-    rates = [
-        relative_cross_coalescence(s[0].scenario.demography).assign(case=case) for case, s in cases.items()
-    ]
+    rates = [relative_cross_coalescence(s[0].scenario.demography).assign(case=case) for case, s in cases.items()]
     return {
         "figure_S9": ages.loc[ages["between"], ["case", "replicate", "estimator", "truth", "estimate"]],
         "figure_S9_rates": pd.concat(rates),
@@ -52,9 +50,7 @@ def check(tables: Tables) -> Iterator[Check]:
         after = pooled(of_case(ages, "split with migration"), lambda rows: (rows["truth"] < SPLIT).mean())
         yield Check("share of its haplotypes between that truly follow the split", after, 0.3, 1, name)
     rates = tables["figure_S9_rates"].set_index(["case", "generation"])["relative_rate"]
-    yield Check(
-        "cross-coalescence just after a clean split", Measured(rates["clean split", SPLIT - 1]), -1e-6, 1e-6
-    )
+    yield Check("cross-coalescence just after a clean split", Measured(rates["clean split", SPLIT - 1]), -1e-6, 1e-6)
     mixed = Measured(rates["split with migration", SPLIT - 1])
     yield Check("cross-coalescence just after a split with migration", mixed, 0.95, 1.01)
 

@@ -20,9 +20,7 @@ def measure(lab: Lab) -> Tables:
     steps = {
         "clean": {},
         "2% missing": {"missing_calls": 0.02},
-        f"a {hole} Mb hole in {10 * hole} Mb": {
-            "gaps": {"share": 0.1, "size": hole * 1e6, "declared": False}
-        },
+        f"a {hole} Mb hole in {10 * hole} Mb": {"gaps": {"share": 0.1, "size": hole * 1e6, "declared": False}},
         "a fifth masked": {"gaps": {"share": 0.2, "size": 5_000}},
     }
     cases = {case: lab.replicates("constant", contigs, observe=one) for case, one in steps.items()}
@@ -57,9 +55,7 @@ def check(tables: Tables) -> Iterator[Check]:
     tolerance = 1 - MOST_MOVEMENT, 1 + MOST_MOVEMENT
     for name, ages in tables["gaps"].groupby("estimator", sort=False):
         for case in _damaged(ages):
-            yield Check(
-                f"{case}: median over haplotypes / that when clean", _shift(ages, case), *tolerance, name
-            )
+            yield Check(f"{case}: median over haplotypes / that when clean", _shift(ages, case), *tolerance, name)
             paired = pooled(of_case(ages, case), _paired_shift)
             yield Check(f"{case}: the same, over the variants dated both times", paired, *tolerance, name)
         kept = contrast(ages, "2% missing", "clean", metrics.share_answered)
@@ -70,9 +66,7 @@ def check(tables: Tables) -> Iterator[Check]:
         if name == "published":
             found = metrics.haplotypes(scaffolds)
             undated = pooled(found, lambda rows: 1 - metrics.share_answered(rows))
-            yield Check(
-                "known: the share of scaffolds' haplotypes that it leaves undated", undated, 0.3, 0.95, name
-            )
+            yield Check("known: the share of scaffolds' haplotypes that it leaves undated", undated, 0.3, 0.95, name)
             older = pooled(found, lambda rows: metrics.median_truth(rows) / rows["truth"].median())
             yield Check("known: the true median of those it dates / that of all", older, 1.2, estimator=name)
 
@@ -82,9 +76,7 @@ def draw(tables: Tables) -> Figure:
     estimators, cases = drawing.by_estimator(tables["gaps"]), _damaged(tables["gaps"])
     shifts.axhspan(1 - MOST_MOVEMENT, 1 + MOST_MOVEMENT, color="#EEEEEE")
     shifts.axhline(1, color="black", linewidth=0.6)
-    drawing.interval_plot(
-        shifts, cases, [(n, [_shift(a, case) for case in cases], c) for n, a, c in estimators]
-    )
+    drawing.interval_plot(shifts, cases, [(n, [_shift(a, case) for case in cases], c) for n, a, c in estimators])
     shifts.set_ylabel("Median age / that when clean")
     shifts.legend()
     drawing.letter(shifts, 0, "Movement of the median")

@@ -36,14 +36,8 @@ def counts(simulation: Simulation) -> pd.DataFrame:
     coarse = true_haplotypes(tables.tree_sequence())
     before = coarse.shift()
     same_pair = (coarse["node1"] == before["node1"]) & (coarse["node2"] == before["node2"])
-    joined = (
-        same_pair
-        & (coarse["left"] == before["right"])
-        & (abs(coarse["tmrca"] - before["tmrca"]) < LEAST_CHANGE)
-    )
-    return pd.DataFrame(
-        {"exact": [len(exact)], "detected": exact["detected"].sum(), "coarse": (~joined).sum()}
-    )
+    joined = same_pair & (coarse["left"] == before["right"]) & (abs(coarse["tmrca"] - before["tmrca"]) < LEAST_CHANGE)
+    return pd.DataFrame({"exact": [len(exact)], "detected": exact["detected"].sum(), "coarse": (~joined).sum()})
 
 
 def measure(lab: Lab) -> Tables:
@@ -90,9 +84,7 @@ def measure(lab: Lab) -> Tables:
         ("… their median true age", np.nan, pooled(split, metrics.median_truth)),
     ]
     table = [(name, paper, ours.value, ours.margin, ours.replicates) for name, paper, ours in rows]
-    return {
-        "paper_numbers": pd.DataFrame(table, columns=["quantity", "paper", "ours", "margin", "simulations"])
-    }
+    return {"paper_numbers": pd.DataFrame(table, columns=["quantity", "paper", "ours", "margin", "simulations"])}
 
 
 def check(tables: Tables) -> Iterator[Check]:

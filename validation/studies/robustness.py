@@ -87,9 +87,7 @@ def draw(tables: Tables) -> Figure:
     estimators = drawing.by_estimator(tables["robustness"])
     for row, (label, (statistic, ideal)) in zip(grid, rows.items(), strict=True):
         for axes, cases in zip(row, columns.values(), strict=True):
-            series = [
-                (n, [pooled(of_case(a, case), statistic) for case in cases], c) for n, a, c in estimators
-            ]
+            series = [(n, [pooled(of_case(a, case), statistic) for case in cases], c) for n, a, c in estimators]
             drawing.interval_plot(axes, [textwrap.fill(case, 9) for case in cases], series)
             axes.sharey(row[0])
             if ideal:
