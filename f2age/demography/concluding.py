@@ -117,8 +117,8 @@ def _sizes(population: str, fit: GroupFit) -> pd.DataFrame:
         "ne_lower": lower,
         "ne_upper": upper,
     }
-    table |= {"informed": fit.informed(population, GENERATIONS), "fitted_with": partner}
-    return pd.DataFrame(table).astype({"fitted_with": "str"})
+    informed = fit.informed(population, GENERATIONS)
+    return pd.DataFrame(table).assign(informed=informed, fitted_with=partner).astype({"fitted_with": "str"})
 
 
 def _split(fit: GroupFit) -> list[Any]:

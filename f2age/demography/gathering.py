@@ -14,6 +14,7 @@ from f2age.demography.summaries import Summaries, read_summaries
 from f2age.errors import InputError, listing
 from f2age.files import digest
 from f2age.reading.labels import read_populations
+from f2age.results.folder import OutputFolder
 from f2age.results.reopening import reopen_cohort
 from f2age.results.result import Result, stored_table
 from f2age.workers import Workers
@@ -49,8 +50,7 @@ def gather(
     populations: Any,
     pairs: Sequence[Any] | None,
     files: dict[str, Any],
-    output: Path | None,
-    scratch: Path | None,
+    output: OutputFolder | None,
     workers: Workers,
 ) -> Summaries:
     """The summaries in `output` if they serve, or else new ones. `files` says where the genotypes are now."""
@@ -72,10 +72,10 @@ def gather(
 
     if output is not None and all(given is None for given in files.values()):
         with suppress(InputError):
-            kept = read_summaries(output)
-            if kept.key == key and set(choose_pairs(kept.populations, pairs)) <= set(kept.counts):
+            kept = read_summaries(output.path)
+            if kept.key == key and (set(chosen) <= set(kept.pairs) if pairs else chosen == kept.pairs):
                 return kept
-    with tempfile.TemporaryDirectory(prefix="f2age-", dir=scratch) as work:
+    with tempfile.TemporaryDirectory(prefix="f2age-", dir=output.staging if output else None) as work:
         counts = _count(result, members, chosen, files, Path(work), workers)
     if sparse := [name for name in members if not _enough(counts.get((name,)))]:
         if len(sparse) == len(members):

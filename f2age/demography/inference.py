@@ -28,7 +28,7 @@ def fit_demography(
     result: Result | PathLike,
     *,
     output: PathLike | None = None,
-    pair: Sequence[tuple[str, str]] | None = None,
+    pair: Sequence[Any] | None = None,
     populations: Any = None,
     mutation_rate: float | None = None,
     fit_mutation_rate: bool = False,
@@ -43,11 +43,12 @@ def fit_demography(
     """Fit population sizes, splits and migration. The keywords are the options of `f2age demography`.
 
     `result` is a run or its folder, whose genotypes are read again, or the `output` of an earlier fit, whose
-    summaries are fitted again. `pair` is a list of pairs of populations. A run on genotypes that were not in
+    summaries are fitted again. `pair` is two populations, or a list of such pairs. A run on genotypes that were not in
     files needs them again as `genotypes`. Warnings are in `record["warnings"]`.
     """
     if mutation_rate is not None:
         check_rates(mutation_rate)
+    pair = [pair] if pair and isinstance(pair[0], str) else pair
     files = {"genotypes": genotypes, "ends_from": ends_from}
     source = _open(result, {**files, "populations": populations})
     with ExitStack() as stack:
@@ -56,9 +57,8 @@ def fit_demography(
         if isinstance(source, Summaries):
             summaries = source
         else:
-            places = (None, None) if folder is None else (folder.path, folder.staging)
-            summaries = gather(source, populations, pair, files, *places, workers)
-        pairs = choose_pairs(summaries.populations, pair)
+            summaries = gather(source, populations, pair, files, folder, workers)
+        pairs = choose_pairs(summaries.populations, pair) if pair else summaries.pairs
         if lacking := [" and ".join(one) for one in pairs if one not in summaries.counts]:
             raise InputError(
                 f"{result} keeps no counts for {listing(lacking)}. Give the run's folder instead "
@@ -69,7 +69,7 @@ def fit_demography(
         demography = conclude(summaries, pairs, mutation_rate=rate, **settings, pool=workers.pool)
 
         notes = list(summaries.notes)
-        if len(summaries.populations) > EVERY_PAIR and not pairs:
+        if len(summaries.populations) > 1 and not pairs:
             notes.append(f"With more than {EVERY_PAIR} populations, splits are fitted only if chosen with --pair.")
         record = {"format_version": FORMAT_VERSION, "software": {"f2age": __version__}, "run": summaries.run}
         record |= {"settings": {"pair": pairs, "mutation_rate": rate, **settings}, "notes": notes}

@@ -82,7 +82,7 @@ def walk(num_demes: int) -> np.ndarray:
 
 def draw_events(num_demes: int, count: int, rng: np.random.Generator) -> np.ndarray:
     """Events [value, event], each with its standard deviation: steps, spells of another size, and growth."""
-    start = np.exp(rng.uniform(*np.log(_EVENT_TIMES), count))
+    start = np.exp(rng.uniform(np.log(_EVENT_TIMES[0]), np.log(_EVENT_TIMES[1]), count))
     end = start / np.exp(rng.uniform(*_SPELLS, count))
     kind = rng.choice(4, count, p=_CHANCES)
     spell, growth = kind % 2 == 1, kind >= 2

@@ -18,13 +18,17 @@ SUMMARIES_VERSION = 1  # Raise it with any change to the grids, or to what is co
 @dataclass(frozen=True)
 class Summaries:
     key: str  # of the run and its populations
-    run: dict[str, Any]  # folder, inputs, mutation_rate, singleton_power, has_singletons, level, seed, ...
+    run: dict[str, Any]  # folder, inputs, mutation_rate, singleton_power, has_singletons, level, seed, length_cm
     notes: list[str]
     counts: dict[Group, Counts]
 
     @property
     def populations(self) -> list[str]:
         return [group[0] for group in self.counts if len(group) == 1]
+
+    @property
+    def pairs(self) -> list[Group]:
+        return [group for group in self.counts if len(group) == 2]
 
 
 def write_summaries(summaries: Summaries, folder: Path) -> None:

@@ -10,7 +10,7 @@ from demography.history_data import LENGTH, MEMBERS, MU, RHO, SPLIT, contig, sto
 from f2age.demography import recounting
 from f2age.demography.counts import count_groups
 from f2age.demography.grid import AGES, LENGTH_EDGES, MOST_COPIES
-from f2age.demography.lengths import Scanner
+from f2age.demography.lengths import Scanner, false_age
 from f2age.demography.likelihood import Likelihood
 
 
@@ -91,13 +91,13 @@ def test_observed_counts_fit_the_true_history_with_masks_and_missing_calls(tmp_p
     assert np.mean(likelihood.residuals(truth) ** 2) > 2
 
 
-def test_genotype_errors_are_measured_as_the_age_that_they_add(tmp_path):
-    clean, noisy = (pair_counts(tmp_path / str(rate), *spoilt(errors=rate)).false_age for rate in (0, 0.01))
-    assert clean < 0.2
-    # A pair that shares a haplotype differs at 2pq of the markers, and half of the errors there make a clash.
-    calls = spoilt(errors=0.01)[0]
-    calls = calls[(calls == 0).any(1) & (calls == 2).any(1)]
-    overall, within = calls.mean(1) / 2, calls[:, MEMBERS["A"]].mean(1) / 2
-    rate = 0.005 * np.mean(2 * within * (1 - within) * (np.abs(overall - 0.5) < 0.45))
-    window = 5 / np.mean(2 * (overall * (1 - overall)) ** 2)
-    assert noisy == pytest.approx(rate * -np.expm1(-rate * window) * len(calls) / (LENGTH * RHO) / 2, rel=0.4)
+def test_lone_clashes_tell_how_often_errors_cut_a_haplotype(tmp_path):
+    """Samples 30 to 59 are copies of the others, with opposite homozygotes planted at 1 in 500 markers."""
+    rng, window, positions = np.random.default_rng(3), 50, np.arange(1, LENGTH, 200)
+    calls = np.tile(rng.binomial(2, 0.5, (len(positions), 30)).astype(np.int8), 2)
+    planted = (rng.random((len(positions), 30)) < 0.004) & (calls[:, 30:] != 1)
+    calls[:, 30:] ^= 2 * planted.astype(np.int8)
+    cuts = sum((np.diff(np.flatnonzero(own)) <= window).sum() for own in planted.T) / (30 * LENGTH * RHO)
+    first, focal = np.arange(900) % 30, rng.choice(positions, 900)
+    _, *errors = Scanner(stored(tmp_path, calls, positions).contigs[0], window).lengths(focal, first, first + 30)
+    assert false_age(*errors, window, 1 / (200 * RHO)) == pytest.approx(cuts / 2, rel=0.3)

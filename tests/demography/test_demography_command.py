@@ -60,13 +60,12 @@ def test_labels_stay_text_and_models_can_be_simulated(place):
 
 
 def test_fitting_again_needs_no_genotypes(place, tmp_path):
-    command("demography", place / "fit", "-o", tmp_path, "--no-report", *PAIR)
+    command("demography", place / "fit", "-o", tmp_path, "--no-report")
     assert (tmp_path / "sizes.tsv").read_bytes() == (place / "fit" / "sizes.tsv").read_bytes()
     again = ["demography", place / "run", "-o", tmp_path, "--no-report", "--fit-detection", *PAIR]
     assert "--force" in command(*again, succeeds=False)
     command(*again, "--force")
     assert read_tsv(tmp_path / "rates.tsv")["fitted"].tolist() == [False, True, True]
-    assert "keeps no counts" in command("demography", place / "fit", "-o", tmp_path / "all", succeeds=False)
 
 
 def test_moved_genotypes_are_asked_for_and_give_every_pair(place, tmp_path):
@@ -95,6 +94,7 @@ def test_changed_genotypes_are_refused(place, tmp_path):
         ("run", ["--pair", "NA", "YRI"], "--pair names YRI"),
         ("run", ["--pair", "NA", "NA"], "two different populations"),
         ("run", ["--mutation-rate", "1.2"], "per base per generation"),
+        ("fit", ["--pair", "NA", LABELS["A"]], "keeps no counts"),
         ("fit", ["--genotypes", "x.vcf"], "give the run's folder"),
     ],
 )
@@ -125,3 +125,16 @@ def test_a_run_in_memory_without_populations_is_one_population_and_can_be_regrou
     assert set(found.sizes["population"]) == {"many"} and "Left out few" in found.record["notes"][0]
     with pytest.raises(f2age.InputError, match="no population has 10 diploids"):
         fit_demography(result, genotypes=arrays, populations={name: name for name in SAMPLES[:24]})
+
+
+def test_scaffolds_and_a_second_call_set_that_lacks_samples():
+    sequence, array = [], []
+    for seed in (1, 2):
+        calls, positions = contig(seed)
+        for number, rows in enumerate(np.array_split(np.arange(len(calls)), 8)):
+            name, common = f"{seed}.{number}", rows[np.abs(calls[rows].mean(1) - 1) < 0.8][::3]
+            sequence.append(f2age.GenotypeArray(calls[rows, :24], positions[rows], SAMPLES[:24], name))
+            array.append(f2age.GenotypeArray(calls[common, :20], positions[common], SAMPLES[:20], name))
+    found = fit_demography(date(sequence, ends_from=array, **RATES), genotypes=sequence, ends_from=array)
+    assert found.record["groups"][0]["diploids"] == [20] and found.record["groups"][0]["fits"]
+    assert found.sizes.set_index("generation")["ne"][100] == pytest.approx(2_000, rel=0.4)

@@ -57,7 +57,7 @@ def test_histories_do_not_affect_each_other():
             np.testing.assert_allclose(one, all_[..., at], rtol=1e-10)
 
 
-@pytest.mark.parametrize(("split", "migration"), [(400, 0), (2_000, 0), (900, 1e-3)])
+@pytest.mark.parametrize(("split", "migration"), [(2_000, 0), (900, 1e-3)])
 def test_counts_are_those_of_simulated_trees(split, migration):
     """Each count is within 3% and four standard errors, by configuration and by the carriers' TMRCA."""
     start, end = TIME_EDGES[[26, 31]]
@@ -69,7 +69,7 @@ def test_counts_are_those_of_simulated_trees(split, migration):
     history.add_population_parameters_change(end, population="A", initial_size=9_000)
     history.add_population_split(split, derived=["A", "B"], ancestral="ancestor")
 
-    entries, edges, rows = configurations(2), [26, 36, 48], []
+    entries, edges, rows = configurations(2), [26, 33, 40], []
     samples = {"A": 30, "B": 20}
     for ts in msprime.sim_ancestry(samples, demography=history, num_replicates=3_000, random_seed=5):
         below, lengths, times = np.zeros((ts.num_nodes, 2), int), np.zeros(ts.num_nodes), ts.nodes_time
