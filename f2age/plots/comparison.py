@@ -15,7 +15,7 @@ from f2age.reading.curves import read_curve
 from f2age.settings import as_list, check_generation_time
 from f2age.summaries.selection import EVERYONE
 from f2age.summaries.summary import Summarisable, Summary, as_summary
-from f2age.summaries.wording import number
+from f2age.summaries.wording import number, pair_name
 
 
 @styled()
@@ -67,7 +67,7 @@ def compare(
             table.append({"run": name, **row} | ({"median_years": spread.median * years} if years else {}))
         own = own if ax is None else ax
         draw_curves(own, curves, age_span(one.spread for one in curves), years)
-        own.set_title(" with ".join(map(as_text, pair)) if pair else "All haplotypes")
+        own.set_title(as_text(pair_name(pair), 80) if pair else "All haplotypes")
         if steps is not None:
             draw_steps(own, steps)
     if output is not None:

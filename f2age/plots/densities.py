@@ -13,6 +13,7 @@ from f2age.plots.style import COLOURS, as_text, line_styles, panels, styled
 from f2age.summaries.ages import Spread
 from f2age.summaries.pairs import Pair
 from f2age.summaries.summary import Summarisable, Summary, as_summary
+from f2age.summaries.wording import pair_name
 
 KINDS = {
     "all": ("All haplotypes", "#333333"),
@@ -91,7 +92,7 @@ def plot_ancestry(
     if pairs:
         curves = [
             Curve(
-                f"{' with '.join(pair)}, {name} ancestry",
+                f"{pair_name(pair)}, {name} ancestry",
                 by_pair[name].get(pair, Spread()),
                 _dashed(styles[name], at),
             )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.interpolate import PchipInterpolator
+from scipy.interpolate import CubicSpline
 
 from f2age.cohort.contig import Contig
 from f2age.errors import InputError, listing
@@ -136,7 +136,7 @@ def _draw_likelihood(ax: Axes, result: Result, site: pd.Series, years: float | N
     span = 1.0, 1e5
     if np.isfinite(logs).any():
         fine = np.geomspace(ages[0], ages[-1], 600)
-        heights = np.exp(PchipInterpolator(np.log(ages), np.fmax(logs, -1e4))(np.log(fine)))
+        heights = np.exp(CubicSpline(np.log(ages), np.fmax(logs, -40))(np.log(fine)))
         ax.plot(fine, heights / heights.max(), color="black")
         span = tuple(fine[heights > 0.005 * heights.max()][[0, -1]] * [0.5, 2])
     ax.set(ylim=(0, 1.05), ylabel="Relative likelihood")

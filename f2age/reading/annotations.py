@@ -47,12 +47,15 @@ def read_class(source: Any, sites: pd.DataFrame) -> np.ndarray:
 
 
 def _is_bed(source: Any) -> bool:
-    """By its name, or else by a third column of whole numbers that exceed the second's."""
+    """By its name or its header, or else by a third column of whole numbers that exceed the second's."""
     if not isinstance(source, str | os.PathLike):
         return isinstance(source, pd.DataFrame)
     if ending := re.search(r"\.(bed|vcf)(\.b?gz)?$", str(source).lower()):
         return ending[1] == "bed"
     table = read_table(source, spaces_split=True)
+    headings = {heading(cell).removeprefix("chrom") for cell in table.row(0)}
+    if {"start", "end"} <= headings and not {"ref", "alt"} & headings:
+        return True
     starts, stops = table.numbers(1, whole=True), table.numbers(2, whole=True)
     return bool((stops > starts).sum() > (~np.isnan(starts)).sum() / 2)
 

@@ -1,4 +1,4 @@
-"""Numbers as pages and figures print them."""
+"""Numbers and names as pages and figures print them."""
 
 import math
 import numbers
@@ -20,3 +20,7 @@ def number(value: Any) -> str:
 
 def p_value(value: float) -> str:
     return "" if math.isnan(value) else "<1e-300" if value < 1e-300 else f"{value:.2g}"
+
+
+def pair_name(pair: tuple[str, str]) -> str:
+    return f"Within {pair[0]}" if pair[0] == pair[1] else " with ".join(pair)

@@ -210,6 +210,7 @@ def test_one_ancestry_restricts_the_whole_summary(saved):
     [
         "0 0\n1000 0.5\n",
         "generation;rate\n1,000;0,5\n0;0\n",
+        "rate\ttime\n0\t0\n0.5\t1\xa0000\n",
         "Years ago,Rate\n0,0\n25000,0.5\n",
         "kya\trCCR\n0\t0\n25.0\t0.5\n",
         "time_index\tleft_time_boundary\tright_time_boundary\tlambda_00\tlambda_01\tlambda_11\n"
@@ -222,7 +223,13 @@ def test_curves_in_each_unit(saved, text):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("years rate\n1 0\n", "--generation-time"), ("1 0\n2 x\n", "line 2"), ("1 50\n", "about 1")],
+    [
+        ("years rate\n1 0\n", "--generation-time"),
+        ("1 0\n2 x\n", "line 2"),
+        ("1 50\n", "about 1"),
+        ("t r\n1 n/a\n2 1\n", "line 2"),
+        ("250;0\n1.200;0,5\n900;1\n", "out of order"),
+    ],
 )
 def test_bad_curves_are_refused(saved, text, message):
     with pytest.raises(InputError, match=message):
