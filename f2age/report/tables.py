@@ -38,6 +38,9 @@ def add_table(page: Page, table: pd.DataFrame, title: str, caption: str) -> None
             ends = zip(shown.pop(f"{name}_lower"), shown.pop(f"{name}_upper"), strict=True)
             limits = [f"{number(low)}\xa0to\xa0{number(high)}" if np.isfinite(low) else "" for low, high in ends]
             shown.insert(shown.columns.get_loc(name) + 1, "limits", limits)
+    if "median_years" in shown:
+        years = shown.pop("median_years")
+        shown.insert(shown.columns.get_loc("limits") + 1, "median_years", years)
     for name in {"p_blocks", "p_t_test"} & set(shown):
         shown[name] = shown[name].map(p_value)
     few, odd = (np.asarray(shown.pop(n) if n in shown else np.zeros(len(shown)), bool) for n in ("few", "outlier"))

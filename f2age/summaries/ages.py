@@ -71,7 +71,7 @@ class Ages:
         rows = np.sort(rows[self.dated[rows]])
         if len(rows) == 0:
             return Spread()
-        key = hashlib.sha256(rows).digest(), limits, by_doubleton
+        key = hashlib.sha256(rows.data).digest(), limits, by_doubleton
         if key not in self._described:  # One group may be a pair, a contig and the whole cohort.
             self._described[key] = self._describe(rows, limits, by_doubleton)
         return self._described[key]

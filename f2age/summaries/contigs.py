@@ -56,6 +56,8 @@ def contig_table(result: Result, selection: Selection, ages: Ages, sizes: pd.Ser
         {key: value for key, value in result.run["fitted"].get(name, {}).items() if np.isscalar(value)}
         for name in names
     )
+    # The published model's theta is per chromosome copy, and would be mistaken for the paper's.
+    fitted = fitted[[name for name in fitted if not name.startswith("theta_")]]
     return table.join(fitted.rename(columns={name: f"fitted_{name}" for name in table}))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from f2age.errors import listing
-from f2age.summaries.ages import Ages, Spread
+from f2age.summaries.ages import FEW, Ages, Spread
 from f2age.summaries.selection import Selection
 
 MOST_SHOWN = 40  # populations in a matrix or a figure
@@ -90,7 +90,7 @@ def population_table(selection: Selection, ages: Ages, pairs: pd.DataFrame, thet
         }
     )
     medians = own.set_index("population1")[["median", "median_lower", "median_upper"]]
-    return table.join(medians, on="population")
+    return table.join(medians, on="population").assign(few=carried(ages.dated & (first == second)) < FEW)
 
 
 def overview_table(selection: Selection, ages: Ages, spreads: dict[str, Spread]) -> pd.DataFrame:
