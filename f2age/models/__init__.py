@@ -9,7 +9,7 @@ from f2age.errors import InputError, listing
 from f2age.models.base import AgeModel
 from f2age.settings import flag
 
-DEFAULT_MODEL = "published"
+DEFAULT_MODEL = "refined"
 
 
 def built_in_models() -> dict[str, Any]:

@@ -32,7 +32,7 @@ def age_likelihoods(
     constants: Constants,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The likelihoods at AGES, and on the same scale that of there being no shared haplotype."""
-    contig, pairs = terrain.contig, np.ascontiguousarray(doubletons[["first", "second"]].to_numpy(np.int64))
+    contig, pairs = terrain.contig, np.array(doubletons[["first", "second"]], np.int64, order="C")
     tau, shares = background.of_pairs(doubletons), np.array(constants.other_shares)
     lengths, shares = other_branches(background.spread, constants), shares / shares.sum()
     found = singleton_power * contig.has_singletons * constants.use_singletons * contig.call_rates()[pairs]

@@ -12,7 +12,7 @@ from f2age.models.refined.branch import BRANCH_COLUMNS, BRANCH_STEP, RELATIVE_BR
 from f2age.models.refined.constants import AGES, Constants
 
 BRANCHES = RELATIVE_BRANCHES[0] * 10 ** (BRANCH_STEP * np.arange(42))  # all that a scale times one of those can be
-_BRANCH_ROWS = 2000  # to which the branch's prior is fitted
+_BRANCH_ROWS = 1500  # to which the branch's prior is fitted
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Likelihoods:
         return cls(
             _mix(np.exp(log_likelihoods, dtype=float), blur),
             np.exp(doubletons["unshared_log_likelihood"].to_numpy(float)),
-            np.ascontiguousarray(doubletons[BRANCH_COLUMNS].to_numpy(float)),
+            np.array(doubletons[BRANCH_COLUMNS], float, order="C"),
             np.round(np.log10(doubletons["branch_scale"].to_numpy(float)) / BRANCH_STEP).astype(np.int64),
         )
 

@@ -43,7 +43,7 @@ def walk(
 ) -> Walks:
     """Both sides of each doubleton, through gaps, until the clashes leave no doubt or the contig ends."""
     contig, knots = terrain.contig, terrain.map.positions
-    pairs = np.ascontiguousarray(doubletons[["first", "second"]].to_numpy(np.int64))
+    pairs = np.array(doubletons[["first", "second"]], np.int64, order="C")
     positions = np.array(doubletons["position"], np.int64)
     # Cells widen in step with the chance that a lineage has recombined or mutated within them.
     events = terrain.map.cumulative + terrain.mutation_rate * (knots - knots[0])
@@ -118,24 +118,6 @@ def _next_clash(planes: np.ndarray, one: int, other: int, marker: int, stop: int
 
 
 @kernel
-def _next_shared(lists: tuple, pair: np.ndarray, cursors: np.ndarray, way: int) -> int:
-    """Move both cursors past the next rare allele that the pair shares, and give its list, or -1."""
-    offsets, values, _, counts = lists
-    one, other, found = cursors[0], cursors[1], -1
-    while (
-        found < 0
-        and offsets[pair[0]] <= one < offsets[pair[0] + 1]
-        and offsets[pair[1]] <= other < offsets[pair[1] + 1]
-    ):
-        lead = way * (values[one] - values[other])
-        if lead == 0 and counts[values[one]] <= MOST_COPIES:
-            found = values[one]
-        one, other = one + way * (lead <= 0), other + way * (lead >= 0)
-    cursors[0], cursors[1] = one, other
-    return found
-
-
-@kernel
 def _walk(
     positions: np.ndarray,
     pairs: np.ndarray,
@@ -146,26 +128,29 @@ def _walk(
     lists: tuple,
     stopping: tuple,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A walk stops when the log-likelihood of sharing, roughly reckoned, has fallen far below its best."""
+    """A step ends at the nearest of: a clash or a stage on the way to it, a cell's edge, and a shared rare allele.
+
+    A walk stops when the log-likelihood of sharing, roughly reckoned, has fallen far below its best.
+    """
     planes, marker_positions, hazards = markers
     list_offsets, list_values, list_positions, list_counts = lists
     gain, penalty, drop = stopping
-    offsets, cursors = np.zeros(len(edges) + 1, np.int64), np.zeros(2, np.int64)
+    offsets = np.zeros(len(edges) + 1, np.int64)
     marks, path = np.empty(len(edges) * MAX_STEPS, np.int8), np.empty((len(edges) * MAX_STEPS, COLUMNS))
     step = 0
     for side in range(len(edges)):
         row, way, behind = side // 2, 2 * (side % 2) - 1, 1 - side % 2
-        position, pair, limit = float(positions[row]), pairs[row], abs(extent[side % 2] - positions[row])
+        position, limit = float(positions[row]), abs(extent[side % 2] - positions[row])
         # `passed` is a place between markers: the next one is passed - behind.
         passed = _rank(marker_positions, 0, len(marker_positions), position + way / 2)
         stop = _rank(marker_positions, 0, len(marker_positions), extent[side % 2] + way / 2) - behind
         if min(columns[row, 0], columns[row, 1]) < 0:
             limit, stop = 0.0, passed - behind
-        first_list = _rank(list_positions, 0, len(list_positions), position + way / 2)
-        for who in range(2):
-            own = list_offsets[pair[who]], list_offsets[pair[who] + 1]
-            cursors[who] = _rank(list_values, own[0], own[1], float(first_list)) - behind
-        shared = _next_shared(lists, pair, cursors, way)
+        first_list = float(_rank(list_positions, 0, len(list_positions), position + way / 2))
+        one_start, one_stop = list_offsets[pairs[row, 0]], list_offsets[pairs[row, 0] + 1]
+        other_start, other_stop = list_offsets[pairs[row, 1]], list_offsets[pairs[row, 1] + 1]
+        one = _rank(list_values, one_start, one_stop, first_list) - behind
+        other = _rank(list_values, other_start, other_stop, first_list) - behind
         clash, called = _next_clash(planes, columns[row, 0], columns[row, 1], passed - behind, stop, way)
         distance, hazard, clashes, deficit, edge, mark = 0.0, 0.0, 0, 0.0, 0, PLAIN
         while True:
@@ -183,12 +168,16 @@ def _walk(
                     nearer = _rank(hazards, low, high, hazards[clash + behind] - way * left / _APPROACH) - 1
                     if abs(marker_positions[nearer] - position) < distance:
                         distance, mark = abs(marker_positions[nearer] - position), PLAIN
-            if shared >= 0 and abs(list_positions[shared] - position) < distance:
-                distance, mark = abs(list_positions[shared] - position), list_counts[shared]
             if edge < edges.shape[1] and edges[side, edge] < distance:
-                distance, mark, edge = edges[side, edge], EDGE, edge + 1
-            elif mark > 0:
-                shared = _next_shared(lists, pair, cursors, way)
+                distance, mark = edges[side, edge], EDGE
+            while mark <= 0 and one_start <= one < one_stop and other_start <= other < other_stop:
+                rare, lead = list_values[one], way * (list_values[one] - list_values[other])
+                if abs(list_positions[rare] - position) >= distance:
+                    break
+                if lead == 0 and list_counts[rare] <= MOST_COPIES:
+                    distance, mark = abs(list_positions[rare] - position), list_counts[rare]
+                one, other = one + way * (lead <= 0), other + way * (lead >= 0)
+            edge += mark == EDGE
             reached = _rank(marker_positions, low, high, position + way * (distance + 1e-3))
             reached = clash + 1 - behind if mark == CLASH else reached
             added = called * abs(hazards[reached] - hazards[passed])
