@@ -33,6 +33,8 @@ def map_scale(run: dict[str, Any], tables: Tables) -> Finding:
     rates = (1e6 * contigs["length_cm"] / spans)[spans > 0]
     odd = rates[~rates.between(*_PLAUSIBLE_CM_PER_MB)]
     values = {"cm_per_mb": rates.to_dict()}
+    if rates.empty:
+        return Finding("No contig has two sites within the map, so its scale cannot be judged.", values)
     if odd.empty:
         return Finding(
             f"The map averages {1e6 * contigs['length_cm'].sum() / spans[spans > 0].sum():.3g} cM/Mb.", values

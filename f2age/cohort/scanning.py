@@ -16,12 +16,12 @@ _instruction: Any = intrinsic  # Its stubs do not know that callers leave out th
 
 
 @_instruction
-def _trailing_zeros(typing: Any, word: Any) -> Any:
+def trailing_zeros(typing: Any, word: Any) -> Any:
     return word(word), lambda context, builder, _, args: builder.cttz(args[0], cgutils.false_bit)
 
 
 @_instruction
-def _leading_zeros(typing: Any, word: Any) -> Any:
+def leading_zeros(typing: Any, word: Any) -> Any:
     return word(word), lambda context, builder, _, args: builder.ctlz(args[0], cgutils.false_bit)
 
 
@@ -44,7 +44,7 @@ def next_clashes(
         for word in range(starts[row] // 64, (stops[row] + 63) // 64):
             clashes = _clashes(planes, first[row], second[row], word) & wanted
             if clashes:
-                marker = 64 * word + np.int64(_trailing_zeros(clashes))
+                marker = 64 * word + np.int64(trailing_zeros(clashes))
                 found[row] = marker if marker < stops[row] else -1
                 break
             wanted = _ALL
@@ -62,7 +62,7 @@ def previous_clashes(
         for word in range((stops[row] - 1) // 64, starts[row] // 64 - 1, -1):
             clashes = _clashes(planes, first[row], second[row], word) & wanted
             if clashes:
-                marker = 64 * word + 63 - np.int64(_leading_zeros(clashes))
+                marker = 64 * word + 63 - np.int64(leading_zeros(clashes))
                 found[row] = marker if marker >= starts[row] else -1
                 break
             wanted = _ALL

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from f2age.cohort.scanning import _leading_zeros, _trailing_zeros
+from f2age.cohort.scanning import leading_zeros, trailing_zeros
 from f2age.cohort.store import WORDS
 from f2age.compiling import kernel
 from f2age.models.refined.background import Background
@@ -104,7 +104,7 @@ def _next_clash(planes: np.ndarray, one: int, other: int, marker: int, stop: int
         uncalled = ((low & high) | (other_low & other_high)) & ahead
         marker -= bit
         if clashes:
-            bit = np.int64(_trailing_zeros(clashes)) if way > 0 else 63 - np.int64(_leading_zeros(clashes))
+            bit = np.int64(trailing_zeros(clashes)) if way > 0 else 63 - np.int64(leading_zeros(clashes))
             uncalled &= ~(_ALL << np.uint64(bit) if way > 0 else _ALL >> np.uint64(63 - bit))
         while uncalled:
             uncalled &= uncalled - np.uint64(1)
