@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-_WIDTH = 0.2  # of the bumps that the distribution is made of, in log10 generations
+_WIDTH = 0.14  # of the bumps that the distribution is made of, in log10 generations
 _SPACING = 0.25  # and between them
 _STEPS = 60  # of EM
 _CLASS_WIDTH = 0.1  # in log10 generations: likelihoods this alike in mean and spread are taken together
@@ -58,9 +58,7 @@ def fit_distribution(
     block = np.zeros(len(rows), np.int64) if resamples is None else np.asarray(blocks, np.int64)[rows]
     copies = (np.ones(count) if doubletons is None else np.asarray(doubletons, float))[rows]
     none = np.zeros(count) if unshared is None else np.exp(np.asarray(unshared, float))
-    likelihoods = np.column_stack(
-        [np.exp(np.maximum(log_likelihoods[rows], -40)), none[rows].astype(np.float32)]
-    )
+    likelihoods = np.column_stack([np.exp(np.maximum(log_likelihoods[rows], -40)), none[rows].astype(np.float32)])
 
     centres = np.arange(logs[0], logs[-1], _SPACING)
     basis = np.zeros((len(centres) + 1, len(ages) + 1))
@@ -94,9 +92,7 @@ def fit_weights(likelihoods: np.ndarray, counts: np.ndarray, steps: int) -> np.n
     components = likelihoods.shape[1]
     weights = np.full((len(counts), components), 1 / components, np.float32)
     for _ in range(steps):
-        weights = weights * ((counts / (weights @ likelihoods.T)) @ likelihoods) + np.float32(
-            0.1 / components
-        )
+        weights = weights * ((counts / (weights @ likelihoods.T)) @ likelihoods) + np.float32(0.1 / components)
         weights /= weights.sum(axis=1, keepdims=True)
     return weights.astype(float)
 
@@ -112,9 +108,7 @@ def _classify(
     total, first, second = (likelihoods @ (prior[:, None] * powers).astype(np.float32)).astype(float).T
     mean, none = first / total, prior[-1] * likelihoods[:, -1]
     spread = np.sqrt(np.maximum(second / total - mean**2, 0))
-    keys = ((mean - logs[0]) // _CLASS_WIDTH * 100 + spread // _CLASS_WIDTH) * 10 + 4.99 * none / (
-        none + total
-    )
+    keys = ((mean - logs[0]) // _CLASS_WIDTH * 100 + spread // _CLASS_WIDTH) * 10 + 4.99 * none / (none + total)
     keys = keys.astype(np.int64)
     classes = (np.cumsum(np.bincount(keys) > 0) - 1)[keys]
     weights = copies / (total + none)

@@ -16,7 +16,10 @@ def human_like(lab: Lab) -> dict[str, list[Simulation]]:
     def more(scenario: str, contigs: str, **overrides: Any) -> list[Simulation]:
         return lab.replicates(scenario, contigs, observe=ERRORS, **overrides)
 
-    cases = {"constant": chromosome(lab, observe=ERRORS), "bottleneck": more("bottleneck", lab.pick("4 x 15Mb", "4 x 40Mb"))}
+    cases = {
+        "constant": chromosome(lab, observe=ERRORS),
+        "bottleneck": more("bottleneck", lab.pick("4 x 15Mb", "4 x 40Mb")),
+    }
     if lab.scale == "quick":
         return cases
     return cases | {

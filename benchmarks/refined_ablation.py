@@ -1,0 +1,73 @@
+"""What each part of the refined model is worth, and the CPU time for each doubleton.
+
+python benchmarks/refined_ablation.py [WORK_FOLDER]
+"""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from common import header, row, work_folder
+
+import f2age
+import f2sim
+from f2age.models.refined import RefinedModel
+
+ERRORS = {"genotype_errors": 0.002}
+SEED = 2  # The constants were tuned on others.
+SCENARIOS: dict[str, tuple[str, dict[str, Any]]] = {
+    "Constant": ("constant", {"contigs": "10Mb"}),
+    "Growth": ("growth", {"contigs": "2Mb"}),
+    "Admixture": ("stdpopsim:HomSap/AmericanAdmixture_4B18", {"contigs": "4Mb", "samples": {"AFR": 40, "ASIA": 60}}),
+    "Wrong map": ("wrong_map", {"contigs": "8Mb"}),
+}
+WITHOUT: dict[str, dict[str, Any]] = {
+    "Nothing": {},
+    "Singletons": {"use_singletons": False},
+    "Differences among external branches": {"other_lengths": (1.0,) * 5},
+    "Their fitted spread": {"fit_spread": False},
+    "Their changing along the contig": {"other_leaving": 0.0},
+    "Each individual's singleton rate": {"own_rates": False},
+    "Shared rare alleles": {"doubleton_power": 0.0, "rare_power": 0.0, "rare_rate": 0.0},
+    "Close chance sharing": {"chance_shares": (1e-9, 0.5, 0.5)},
+    "Doubting the map": {"fit_map": False},
+    "Changes in the branch above the pair": {"branch_step": 0.0, "branch_redraw": 0.0, "branch_off": 0.0},
+    "The blur": {"blur": 1e-3},
+}
+
+
+def measure(simulation: f2sim.Simulation, array: f2age.GenotypeArray, changes: dict[str, Any]) -> pd.Series:
+    kind = type("Ablated", (RefinedModel,), {"constants": replace(RefinedModel.constants, **changes)})
+    rate, started = simulation.mutation_rate, time.process_time()
+    variants = f2age.estimate_ages(array, map=simulation.map, mutation_rate=rate, model=kind(rate), threads=1).variants
+    seconds = time.process_time() - started
+    rows = variants.merge(simulation.true_variants(simulation.contigs[0]), on="position", suffixes=("", "_true"))
+    return pd.Series(
+        {
+            "error": (np.log10(rows["tmrca"] / rows["pair_tmrca"]) ** 2).mean() ** 0.5,
+            "coverage": rows["pair_tmrca"].between(rows["tmrca_lower"], rows["tmrca_upper"]).mean(),
+            "allele_error": (np.log10(rows["allele_age"] / rows["allele_age_true"]) ** 2).mean() ** 0.5,
+            "milliseconds": 1000 * seconds / len(variants),
+        }
+    )
+
+
+def main() -> None:
+    cohorts = []
+    for scenario, options in SCENARIOS.values():
+        simulation = f2sim.simulate(scenario, seed=SEED, cache=work_folder() / "trees", observe=ERRORS, **options)
+        genotypes = simulation.genotypes(simulation.contigs[0])
+        cohorts.append((simulation, f2age.GenotypeArray(genotypes.calls, genotypes.positions, contig=genotypes.contig)))
+    measure(*cohorts[0], {})  # so that compiling is not timed
+    header("Left out", *SCENARIOS, "Mean coverage", "Mean allele-age error", "CPU ms a doubleton")
+    for name, changes in WITHOUT.items():
+        table = pd.DataFrame([measure(*cohort, changes) for cohort in cohorts])
+        means = table.mean()
+        errors = [f"{error:.3f}" for error in table["error"]]
+        row(name, *errors, f"{means['coverage']:.1%}", f"{means['allele_error']:.3f}", f"{means['milliseconds']:.2f}")
+
+
+if __name__ == "__main__":
+    main()

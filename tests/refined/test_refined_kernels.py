@@ -1,0 +1,198 @@
+"""Each kernel of the refined model against its twin. The kernels take whole steps, so they agree to a few percent."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from cohorts import MU, RHO, cohort
+from scipy.linalg import expm
+
+from f2age.models.refined import branch
+from f2age.models.refined.background import Background, other_branches
+from f2age.models.refined.constants import AGES, STEP, Constants
+from f2age.models.refined.ends import Cells, median_cells, rare_log_ratios, weigh_ends
+from f2age.models.refined.likelihood import age_likelihoods
+from f2age.models.refined.posterior import Posterior
+from f2age.models.refined.prior import BRANCHES, Likelihoods, Prior, branch_prior
+from f2age.models.refined.terrain import Terrain
+from f2age.models.refined.walk import BASES, CLASH, DISTANCE, EDGE, HAZARD, MORGANS, MOST_COPIES, Walks, walk
+from refined import plain_refined as plain
+
+CONSTANTS = Constants()
+BACKGROUND = Background(np.full(30, 600.0), 1.0, 20_000.0)
+SHARES = np.array(CONSTANTS.chance_shares) / sum(CONSTANTS.chance_shares)
+LEAVING = BACKGROUND.pairwise * np.array(CONSTANTS.chance_leaving)
+ERROR_RATE = 0.002
+
+
+def terrain_of(folder, calls, positions):
+    return Terrain.of(plain.stored_contig(folder, calls, positions), MU, 0.0, CONSTANTS)
+
+
+def walked(terrain, stride):
+    doubletons = terrain.contig.doubletons(terrain.contig.doubleton_lists()[::stride])
+    return doubletons, walk(terrain, doubletons, BACKGROUND, ERROR_RATE, CONSTANTS)
+
+
+def path_at(distances):
+    distances = np.array(distances, float)
+    return np.column_stack([distances, RHO * distances, distances, 0 * distances, 0 * distances])
+
+
+@pytest.fixture(scope="module")
+def terrain(tmp_path_factory):
+    return terrain_of(tmp_path_factory.mktemp("store"), *cohort())
+
+
+@pytest.mark.parametrize("missing", [0, 0.015])
+def test_a_walk_meets_what_a_plain_loop_does(tmp_path, missing):
+    calls, positions = cohort()
+    common = np.minimum(calls.sum(axis=1), 60 - calls.sum(axis=1)) > MOST_COPIES + 8
+    calls[(np.random.default_rng(1).random(calls.shape) < missing) & common[:, None]] = -1
+    doubletons, walks = walked(terrain_of(tmp_path, calls, positions), 17)
+    hazards = []
+    for side in range(2 * len(doubletons)):
+        row, steps = doubletons.iloc[side // 2], slice(*walks.offsets[side : side + 2])
+        marks, path, way = walks.marks[steps], walks.path[steps], 2 * (side % 2) - 1
+        pair, reach = (row["first"], row["second"]), path[-1, DISTANCE]
+        clashes, shared, hazard = plain.met_on_a_side(calls, positions, pair, row["position"], way, reach, MOST_COPIES)
+        assert list(path[marks == CLASH, DISTANCE]) == clashes
+        assert list(zip(path[marks > 0, DISTANCE], marks[marks > 0], strict=True)) == shared
+        assert len(clashes) >= 3 or row["position"] + way * reach in positions[[0, -1]]
+        assert (np.diff(path, axis=0) >= 0).all()
+        np.testing.assert_allclose(path[:, MORGANS], RHO * path[:, DISTANCE], atol=1e-15)
+        hazards.append((path[-1, HAZARD], hazard))
+    # Missing calls take their share of the hazard between two clashes, whichever markers they are at.
+    np.testing.assert_allclose(*np.transpose(hazards), rtol=0.1 if missing else 1e-9)
+
+
+def test_a_stretch_of_missing_calls_is_no_evidence_of_sharing(tmp_path):
+    calls, positions = cohort()
+    rare = np.minimum(calls.sum(axis=1), 60 - calls.sum(axis=1)) <= 2
+    calls[~rare, 0] = -1
+    doubletons, walks = walked(terrain_of(tmp_path, calls, positions), 1)
+    hazards = walks.path[walks.offsets[1:] - 1, HAZARD].reshape(-1, 2).max(axis=1)
+    blind = (doubletons["first"] == 0).to_numpy()
+    assert blind.any()
+    assert hazards[blind].max() < 0.1 * np.median(hazards[~blind])
+
+
+def plain_steps(terrain, walks, side):
+    steps, rare = slice(*walks.offsets[side : side + 2]), np.array(CONSTANTS.chance_rare)
+
+    def emission(mark):
+        if mark == CLASH:
+            return 1 + np.array(CONSTANTS.chance_clashes) / (terrain.exposure * ERROR_RATE)
+        return np.exp(rare_log_ratios(30, CONSTANTS)[mark] * (rare - 1)) if mark > 0 else np.ones(3)
+
+    widths = np.diff(walks.path[steps], axis=0)[:, [MORGANS, HAZARD, BASES]]
+    return [(*width, emission(mark)) for width, mark in zip(widths, walks.marks[steps][1:], strict=True)]
+
+
+def test_the_weights_of_ends_match_the_chain_integrated_finely(terrain):
+    _, walks = walked(terrain, 60)
+    cells = weigh_ends(walks, terrain, BACKGROUND, ERROR_RATE, CONSTANTS)
+    chain = SHARES, LEAVING, np.array(CONSTANTS.chance_clashes), np.array(CONSTANTS.chance_rare)
+    differences = []
+    for side in np.flatnonzero(np.diff(walks.offsets) > 1):
+        parts, _ = plain.end_density(plain_steps(terrain, walks, side), *chain, CONSTANTS.rare_rate * 600 * MU)
+        own = slice(cells.offsets[side], cells.offsets[side + 1] - 1)
+        weights, morgans = cells.weights[own], cells.path[own, MORGANS]
+        differences.append(np.average(morgans, weights=weights) / np.average(parts[:, 1], weights=parts[:, 0]))
+    np.testing.assert_allclose(differences, 1, atol=0.1)
+
+
+def test_a_short_walk_matches_the_sum_over_every_path(terrain):
+    marks, path = np.array([0, EDGE, 2, CLASH, 3, CLASH], np.int8), path_at(2000 * np.arange(6))
+    path[:, HAZARD] = 0.05 * np.arange(6)
+    walks = Walks(np.array([0, 6]), marks, path, path[:, DISTANCE])
+    cells = weigh_ends(walks, terrain, BACKGROUND, ERROR_RATE, replace(CONSTANTS, rare_rate=0))
+    steps = plain_steps(terrain, walks, 0)
+    transitions = [
+        expm(plain.redrawing(SHARES, LEAVING) * morgans - np.diag(CONSTANTS.chance_clashes) * hazard)
+        for morgans, hazard, _, _ in steps
+    ]
+    expected = [plain.sum_over_paths(start, transitions, [step[3] for step in steps]) for start in np.eye(3)]
+    np.testing.assert_allclose(cells.unshared[0], expected, rtol=0.02)
+    assert cells.weights[-1] == 1
+
+
+def one_pair(folder, singletons):
+    """Samples 0 and 1 share a doubleton at 500,000, and have singletons at these offsets from it."""
+    sites = {position: [2, 3] for position in range(100_001, 900_000, 1000)} | {500_000: [0, 1]}
+    sites |= {position: [4] for position in range(100_002, 900_000, 1000)}
+    sites |= {500_000 + offset: [who] for who, offsets in enumerate(singletons) for offset in offsets}
+    calls = np.zeros((len(sites), 30), np.int8)
+    for row, position in enumerate(sorted(sites)):
+        calls[row, sites[position]] = 1
+    return terrain_of(folder, calls, np.array(sorted(sites)))
+
+
+DOUBLETON = pd.DataFrame({"position": [500_000], "first": [0], "second": [1]})
+DISTANCES, WEIGHTS = [10_000, 30_000, 60_000, 90_000], [1e-4, 3e-4, 2e-4, 0.01]
+CELLS = Cells(np.array([0, 4, 8]), np.array(WEIGHTS * 2), path_at(DISTANCES * 2), np.ones((2, 3)))
+YOUNG = AGES < 2000
+
+
+def side_without_singletons():
+    ending = [2 * AGES] * 3 + [1]
+    return [w * e * np.exp(-2 * AGES * RHO * y) for w, e, y in zip(WEIGHTS, ending, DISTANCES, strict=True)]
+
+
+def test_without_singletons_the_likelihood_is_that_of_the_lengths(tmp_path):
+    terrain = one_pair(tmp_path, [[-5000], [7000]])
+    terrain = replace(terrain, contig=replace(terrain.contig, has_singletons=False))
+    found, _ = age_likelihoods(terrain, DOUBLETON, CELLS, BACKGROUND, 1.0, CONSTANTS)
+    np.testing.assert_allclose(found[0, YOUNG], (sum(side_without_singletons()) ** 2)[YOUNG], rtol=0.01)
+
+
+def test_the_likelihood_matches_the_sum_over_every_path_of_the_other_branches(tmp_path):
+    singletons = [[-45_000, 20_000, 24_000], [-8_000, 95_000]]
+    found, _ = age_likelihoods(one_pair(tmp_path, singletons), DOUBLETON, CELLS, BACKGROUND, 1.0, CONSTANTS)
+    shares = np.array(CONSTANTS.other_shares) / sum(CONSTANTS.other_shares)
+    chain = 600 * other_branches(1.0, CONSTANTS), shares, CONSTANTS.other_leaving
+    expected, external = 1, AGES / (600 + AGES) ** 3
+    for way in -1, 1:
+        terms = side_without_singletons()
+        for cell, distance in enumerate(DISTANCES):
+            for offsets in singletons:
+                own = sorted(way * offset for offset in offsets if way * offset > 0)
+                chances = np.array([plain.singleton_probability(age, own, distance, *chain) for age in AGES])
+                terms[cell] = terms[cell] * chances / np.average(chances, weights=external)
+        expected *= sum(terms)
+    np.testing.assert_allclose(found[0, YOUNG], expected[YOUNG], rtol=0.03)
+
+
+def test_the_branch_matches_its_chain_solved_exactly():
+    others, scale = [[4_000, 9_000, 30_000], []], 1000.0
+    edges = np.geomspace(1000, 60_000, 25)
+    sides = [sorted([(0, 0), *((y, EDGE) for y in edges), *((y, 2) for y in own)]) for own in others]
+    distances, marks = np.transpose(sides[0] + sides[1])
+    walks = Walks(np.cumsum([0, *map(len, sides)]), marks.astype(np.int8), path_at(distances), distances)
+    found = branch.branch_likelihoods(walks, np.full(2, 6e4), np.array([scale]), np.array([scale * MU]), CONSTANTS)
+    chain = scale * branch.branch_chain(CONSTANTS.branch_step, CONSTANTS.branch_redraw, CONSTANTS.branch_off)
+    left, right = (plain.branch_likelihood(chain, scale * branch.RELATIVE_BRANCHES, own, 6e4) for own in others)
+    expected = left * right / (left * right).max()
+    np.testing.assert_allclose(found[0, :-2], expected[:-2], atol=0.06)
+    # The two longest branches change several times within a step.
+    np.testing.assert_allclose(np.log(found[0, -2:]), np.log(expected[-2:]), atol=1.5)
+
+
+def test_the_posterior_matches_draws_from_it():
+    rng, logs = np.random.default_rng(1), np.log10(AGES)
+    prior = Prior(np.exp(-((logs - 2) ** 2)) / np.exp(-((logs - 2) ** 2)).sum(), 0.1, 300.0, 3.5)
+    ages, branches = np.exp(-((logs - 2.6) ** 2) / 0.2), np.exp(-((np.arange(15) - 6.0) ** 2) / 9)
+    found = Posterior(prior, 0.9)(Likelihoods(ages[None], np.array([0.5]), branches[None], np.array([11])))[0]
+    joint = (ages * prior.masses)[:, None] * branch_prior(300.0, 3.5)
+    joint *= np.interp(np.arange(len(BRANCHES)), 11 + np.arange(15), branches)
+    age, length = np.unravel_index(rng.choice(joint.size, 200_000, p=joint.ravel() / joint.sum()), joint.shape)
+    tmrcas = AGES[age] * 10 ** (STEP * rng.uniform(-0.5, 0.5, len(age)))
+    alleles = AGES[age] + rng.random(len(age)) * BRANCHES[length]
+    expected = [[np.exp(np.log(one).mean()), *np.quantile(one, [0.05, 0.95])] for one in (tmrcas, alleles)]
+    np.testing.assert_allclose(found[:6], np.ravel(expected), rtol=0.04)
+    assert found[6] == pytest.approx(0.05 / (0.05 + 0.9 * ages @ prior.masses))
+
+
+def test_the_median_cell_is_the_one_that_passes_a_half():
+    assert list(median_cells(np.array([0, 3, 4, 6]), np.array([0.2, 0.4, 0.4, 1, 0.3, 0.7]))) == [1, 3, 5]
