@@ -1,6 +1,8 @@
 """A scenario with a seed: its trees, maps, truth and observed genotypes, each made when first asked for."""
 
+import hashlib
 from concurrent.futures import Executor
+from dataclasses import fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,15 +16,16 @@ from f2age.errors import InputError, listing
 from f2age.files import PathLike, atomic, digest
 from f2age.genetic_map import GeneticMap
 from f2age.parallel import in_order
+from f2age.provenance import code_digest, versions
 from f2age.reading.maps import map_table
+from f2age.results.folder import OutputFolder
 
-from . import truth
+from . import ancestry, truth
 from .ancestry import Recipe, simulate_contig
-from .keys import code_digest, recipe_key
 from .maps import contig_maps
 from .observation import Genotypes, observe, true_genotypes
 from .scenario import Scenario, ScenarioSource, load_scenario
-from .writing import check_output, write_simulation
+from .writing import MARKER, write_simulation
 
 _TASKS_AHEAD = 64  # Bounds the finished tree sequences that wait in memory for a slower one.
 
@@ -132,7 +135,7 @@ class Simulation:
 
     @cached_property
     def _keys(self) -> dict[str, str]:
-        return {contig: recipe_key(self._recipe(contig)) for contig in self.contigs}
+        return {contig: _recipe_key(self._recipe(contig)) for contig in self.contigs}
 
     def _recipe(self, contig: str) -> Recipe:
         scenario, true = self.scenario, self._maps[self._known(contig)][1]
@@ -204,11 +207,13 @@ def simulate(
     reuse those that are there. With an `executor`, simulate the contigs on it.
     """
     simulation = Simulation(load_scenario(scenario, **overrides), seed=seed, cache=cache)
-    if output is not None:
-        check_output(Path(output), force=force)
-    simulate_missing([simulation], executor)
-    if output is not None:
-        write_simulation(simulation, Path(output))
+    if output is None:
+        simulate_missing([simulation], executor)
+        return simulation
+    with OutputFolder(output, MARKER, force=force, expected=["genotypes.vcf.gz", "map.txt"]) as folder:
+        simulate_missing([simulation], executor)
+        folder.seal(MARKER, write_simulation(simulation, folder.staging))
+        folder.publish()
     return simulation
 
 
@@ -219,3 +224,10 @@ def simulate_missing(simulations: list[Simulation], executor: Executor | None) -
     results = in_order(simulate_contig, recipes, executor, _TASKS_AHEAD)
     for (simulation, contig), ts in zip(wanted.values(), results, strict=True):
         simulation._keep(contig, ts)
+
+
+def _recipe_key(recipe: Recipe) -> str:
+    """Changes with any of the recipe's values, the simulating code, or the simulator's version."""
+    values = [getattr(recipe, item.name) for item in fields(recipe)]
+    values = [hashlib.sha256(v.tobytes()).hexdigest() if isinstance(v, np.ndarray) else v for v in values]
+    return digest([values, code_digest(ancestry.__file__), versions("msprime", "tskit", "numpy")])[:32]

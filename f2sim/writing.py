@@ -1,18 +1,15 @@
 """The files of `f2sim run`."""
 
-import json
-import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from f2age.errors import InputError, listing
-from f2age.files import checksum, write_json, write_tsv
+from f2age.files import checksum, write_tsv
+from f2age.provenance import versions
 
-from .keys import versions
 from .maps import describe_maps
 from .observation import Genotypes, true_genotype_blocks
 from .vcf import write_vcf
@@ -21,43 +18,22 @@ if TYPE_CHECKING:
     from .simulation import Simulation
 
 FORMAT_VERSION = 1
-PROVENANCE = "simulation.json"
+MARKER = "simulation.json"
 _ALLELES_AT_ONCE = 50_000_000
 
 
-def check_output(folder: Path, *, force: bool) -> None:
-    """Refuse a folder that holds other files, or an earlier simulation without `force`."""
-    present = sorted(path.name for path in folder.iterdir() if path.name[0] != ".") if folder.exists() else []
-    if present and not _written_before(folder):
-        raise InputError(f"{folder} holds other files ({listing(present)}). Choose a new or empty folder.")
-    if present and not force:
-        raise InputError(f"{folder} holds a simulation already. Add --force to replace it.")
-
-
-def write_simulation(simulation: "Simulation", folder: Path) -> None:
-    """Write everything beside its final place, then move it there, with the provenance last."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".", dir=folder) as temporary:
-        stage = Path(temporary)
-        _write_data(simulation, stage)
-        files = {path.name: checksum(path) for path in sorted(stage.iterdir())}
-        old = _written_before(folder)
-        if foreign := [name for name in files if name not in old and (folder / name).exists()]:
-            raise InputError(f"f2sim did not write {listing(foreign)} in {folder}. Choose another folder.")
-        provenance = {
-            "format_version": FORMAT_VERSION,
-            "versions": versions("f2age", "msprime", "tskit", "demes", "numpy"),
-            "seed": simulation.seed,
-            "scenario": simulation.scenario.asdict(),
-            "maps": describe_maps(simulation.scenario),
-            "mutation_rate_to_assume": simulation.mutation_rate,
-            "files": files,
-        }
-        write_json(provenance, stage / PROVENANCE)
-        for name in [PROVENANCE, *old]:
-            (folder / name).unlink(missing_ok=True)
-        for name in [*files, PROVENANCE]:
-            (stage / name).replace(folder / name)
+def write_simulation(simulation: "Simulation", folder: Path) -> dict[str, Any]:
+    """Write the data and the truth, and return their provenance."""
+    _write_data(simulation, folder)
+    return {
+        "format_version": FORMAT_VERSION,
+        "versions": versions("f2age", "msprime", "tskit", "demes", "numpy"),
+        "seed": simulation.seed,
+        "scenario": simulation.scenario.asdict(),
+        "maps": describe_maps(simulation.scenario),
+        "mutation_rate_to_assume": simulation.mutation_rate,
+        "checksums": {path.name: checksum(path) for path in sorted(folder.iterdir())},
+    }
 
 
 def write_map(table: pd.DataFrame, path: Path) -> None:
@@ -85,14 +61,6 @@ def mask_table(masked: dict[str, np.ndarray]) -> pd.DataFrame:
 
 def write_mask(masked: dict[str, np.ndarray], path: Path) -> None:
     mask_table(masked).to_csv(path, sep="\t", header=False, index=False)
-
-
-def _written_before(folder: Path) -> list[str]:
-    try:
-        names = json.loads((folder / PROVENANCE).read_bytes())["files"]
-        return [name for name in names if Path(name).name == name]
-    except (OSError, ValueError, KeyError, TypeError):
-        return []
 
 
 def _write_data(simulation: "Simulation", folder: Path) -> None:

@@ -16,8 +16,8 @@ import pyarrow
 import f2age
 from f2age.files import atomic, digest
 from f2age.parallel import in_order
+from f2age.provenance import code_digest, versions
 from f2sim import Scenario, Simulation, load_scenario
-from f2sim.keys import code_digest, versions
 from f2sim.maps import describe_maps
 from f2sim.scenario import ScenarioSource
 from f2sim.simulation import simulate_missing

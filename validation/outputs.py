@@ -1,18 +1,14 @@
 """The folder of a run: tables, figures, verdicts, and the record from which they can be made again."""
 
-import fcntl
 import json
-import tempfile
 import textwrap
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from f2age.errors import InputError, listing
-from f2age.files import write_json, write_tsv
+from f2age.errors import InputError
+from f2age.files import write_tsv
 from f2age.plots.style import GREY, save_figure, styled
 
 from .study import Plot, Tables
@@ -22,37 +18,6 @@ FORMAT_VERSION = 1
 RECORD = "validation.json"
 _LABELS = dict.fromkeys(["estimator", "case", "contig"], str)
 _CHECK_COLUMNS = ["study", "check", "value", "expected", "verdict", "estimator", "margin", "replicates"]
-
-
-@contextmanager
-def staging(folder: Path) -> Iterator[Path]:
-    """A hidden folder whose files replace those of the last run in `folder`, if the block succeeds."""
-    visible = sorted(path.name for path in folder.glob("[!.]*"))
-    if visible and not (folder / RECORD).exists():
-        raise InputError(f"{folder} holds other files ({listing(visible)}). Choose a new or empty folder.")
-    old = read_record(folder)["files"] if visible else []
-    folder.mkdir(parents=True, exist_ok=True)
-    with (folder / ".lock").open("w") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"Another run is writing to {folder}. Wait, or choose another folder.") from None
-        with tempfile.TemporaryDirectory(prefix=".stage", dir=folder) as temporary:
-            yield (stage := Path(temporary))
-            record = read_record(stage)
-            if foreign := [name for name in record["files"] if name in visible and name not in old]:
-                raise InputError(f"f2validate did not write {listing(foreign)} in {folder}. Move them away.")
-            # The folder is claimed first, so that a run stopped among these moves can be repeated.
-            write_json(record | {"files": [*old, *record["files"]], "studies": {}}, folder / RECORD)
-            for name in old:
-                (folder / Path(name).name).unlink(missing_ok=True)
-            for name in [*record["files"], RECORD]:
-                (stage / name).replace(folder / name)
-
-
-def write_record(record: dict[str, Any], folder: Path) -> None:
-    files = sorted(path.name for path in folder.iterdir() if path.is_file())
-    write_json({"format_version": FORMAT_VERSION} | record | {"files": files}, folder / RECORD)
 
 
 def read_record(folder: Path) -> dict[str, Any]:

@@ -17,8 +17,9 @@ import pandas as pd
 from f2age.errors import InputError, listing
 from f2age.files import PathLike, write_tsv
 from f2age.parallel import connect, default_threads, in_order
+from f2age.provenance import versions
+from f2age.results.folder import OutputFolder
 from f2sim import load_scenario
-from f2sim.keys import versions
 from f2sim.maps import real_map
 from f2sim.scenario import ScenarioSource
 
@@ -72,7 +73,9 @@ def run(
     chosen, resolved = _estimators(estimators), load_scenario(scenario) if scenario else None
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="f2validate")))
-        stage = scratch if output is None else stack.enter_context(outputs.staging(Path(output)))
+        expected = ["report.html", "checks.tsv"]
+        folder = stack.enter_context(OutputFolder(output or scratch, outputs.RECORD, force=True, expected=expected))
+        stage = folder.staging
         lab = Lab(chosen, _cache(cache, Path(output or scratch)), scratch, scale, seed, maps, resolved)
         lab.timeout = timeout or lab.pick(600, 1_800, 14_400)
         stack.callback(stop_children)
@@ -80,6 +83,7 @@ def run(
         if lab.executor is None and (workers := threads or default_threads()) > 1:
             lab.executor, lab.ahead = stack.enter_context(ProcessPool(workers)), 2 * workers
         record: dict[str, Any] = {
+            "format_version": outputs.FORMAT_VERSION,
             "versions": versions("f2age", "msprime", "tskit", "numpy", "scipy"),
             "scale": scale,
             "seed": seed,
@@ -94,14 +98,15 @@ def run(
         for name, its_checks in zip(names, judged, strict=True):
             checks[name], entry = its_checks, record["studies"][name]
             for other in sorted({e.name for e in chosen} - {c.estimator for c in its_checks} - set(BUILT_IN)):
-                entry["skipped"].setdefault(other, "the study is about the built-in models or the truth")
+                entry["skipped"].setdefault(other, "this study has no check of it")
             if progress:
                 progress(_progress_line(name, entry, its_checks))
         table = outputs.check_table(checks)
         table.attrs["studies"] = record["studies"]
         if output is not None:
             _conclude(table, record, stage)
-            outputs.write_record(record, stage)
+            folder.seal(outputs.RECORD, record)
+            folder.publish()
     return table
 
 

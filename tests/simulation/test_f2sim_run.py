@@ -74,7 +74,7 @@ def test_force_replaces_only_a_simulation_and_gives_the_same_bytes(tmp_path):
     assert (tmp_path / "genotypes.vcf.gz").read_bytes() == first
     assert (tmp_path / "notes.txt").read_text() == "mine"
     (tmp_path / "simulation.json").unlink()
-    assert "holds other files" in invoke(*command, "--force").stderr
+    assert "never overwritten" in invoke(*command, "--force").stderr
 
 
 @pytest.mark.parametrize(

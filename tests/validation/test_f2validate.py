@@ -127,6 +127,6 @@ def test_bad_input_gets_one_message_and_writes_nothing(tmp_path, arguments, word
 
 def test_other_files_are_left_alone(command, tmp_path):
     (tmp_path / "report.html").write_text("mine")
-    assert "holds other files" in invoke(*command, "-o", tmp_path).stderr
+    assert "never overwritten" in invoke(*command, "-o", tmp_path).stderr
     assert "no readable validation.json" in invoke("draw", tmp_path).stderr
     assert (tmp_path / "report.html").read_text() == "mine"

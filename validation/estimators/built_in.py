@@ -12,7 +12,7 @@ import f2age
 from f2age.files import digest
 from f2age.models import built_in_models
 from f2age.models.published.model import EVIDENCE
-from f2sim.keys import code_digest, versions
+from f2age.provenance import code_digest, versions
 from f2sim.writing import mask_table
 
 from .inputs import Inputs

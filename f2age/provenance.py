@@ -1,17 +1,11 @@
-"""Cache keys: digests of the data and the code that determine a result."""
+"""What made a result: the versions of software, and digests of code."""
 
 import ast
-import hashlib
-from dataclasses import fields
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-import numpy as np
-
 from f2age.files import digest
-
-from . import ancestry
 
 
 @cache
@@ -29,10 +23,3 @@ def code_digest(*paths: str) -> str:
 def versions(*packages: str) -> dict[str, str]:
     """The installed versions of some distributions."""
     return {package: version(package) for package in packages}
-
-
-def recipe_key(recipe: ancestry.Recipe) -> str:
-    """Changes with any of the recipe's values, the simulating code, or the simulator's version."""
-    values = [getattr(recipe, item.name) for item in fields(recipe)]
-    values = [hashlib.sha256(v.tobytes()).hexdigest() if isinstance(v, np.ndarray) else v for v in values]
-    return digest([values, code_digest(ancestry.__file__), versions("msprime", "tskit", "numpy")])[:32]
