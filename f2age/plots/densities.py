@@ -48,7 +48,7 @@ def plot_densities(
     if pairs:
         title, curves = "", [_pair_curve(summary, summary._pair(pair)) for pair in pairs]
     else:
-        title = "Within each population" if population is None else f"{as_text(population)} with each population"
+        title = "Within each population" if population is None else f"{as_text(population, 18)} with each population"
         styles = line_styles(summary._selection.names)
         curves = [
             Curve(sized(summary, name), summary._spread((population or name, name)), styles[name])

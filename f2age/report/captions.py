@@ -16,7 +16,7 @@ FROM_LIKELIHOODS = (
     "One haplotype's age is uncertain, but the median of many is not. Each group's distribution here is "
     "estimated from its haplotypes' whole likelihoods, without the doubletons that seem to mark no shared "
     "haplotype. Its median is therefore not that of the ages in haplotypes.tsv, which a shared prior pulls "
-    "together."
+    "together. In a group of under a few hundred haplotypes, the bumps and the tails are mostly chance."
 )
 LIMITS = (
     "They come from resampling blocks of the genome, and allow for no error in the mutation rate, the map or "

@@ -19,7 +19,7 @@ def number(value: Any) -> str:
 
 
 def p_value(value: float) -> str:
-    return "" if math.isnan(value) else "<1e-300" if value < 1e-300 else f"{value:.2g}"
+    return "" if math.isnan(value) else "<1e-30" if value < 1e-30 else f"{value:.2g}"
 
 
 def pair_name(pair: tuple[str, str]) -> str:
