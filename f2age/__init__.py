@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 from f2age.lazy import import_on_use
 
 if TYPE_CHECKING:
+    from f2age.demography.concluding import Demography
+    from f2age.demography.inference import fit_demography
     from f2age.errors import InputError
     from f2age.estimation import estimate_ages
     from f2age.merging import merge
@@ -26,6 +28,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AgeModel",
+    "Demography",
     "Fit",
     "GenotypeArray",
     "InputError",
@@ -36,6 +39,7 @@ __all__ = [
     "estimate_ages",
     "exact_age",
     "find_haplotypes",
+    "fit_demography",
     "fit_overshoot",
     "load",
     "log_likelihood",
@@ -55,6 +59,8 @@ __all__ = [
 __getattr__, __dir__ = import_on_use(
     __name__,
     {
+        "demography.concluding": ["Demography"],
+        "demography.inference": ["fit_demography"],
         "errors": ["InputError"],
         "estimation": ["estimate_ages"],
         "merging": ["merge"],

@@ -1,6 +1,5 @@
 """The last steps of a run or a merge: the record, the checks, the summaries, and the move into place."""
 
-import importlib.metadata
 import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +10,7 @@ import numpy as np
 from f2age import __version__
 from f2age.checks import run_checks
 from f2age.files import PathLike, plain
+from f2age.provenance import versions
 from f2age.results.counts import count_fates
 from f2age.results.folder import OutputFolder
 from f2age.results.result import EXPORTED, FORMAT_VERSION, MARKER, SUMMARY_MARKER, Result, in_memory, load, write_tables
@@ -31,8 +31,7 @@ def result_folder(output: PathLike | None, force: bool) -> Iterator[OutputFolder
 
 
 def software() -> dict[str, str]:
-    versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
-    return {"f2age": __version__, "python": platform.python_version(), **versions}
+    return {"f2age": __version__, "python": platform.python_version(), **versions(*_LIBRARIES)}
 
 
 def finish(
