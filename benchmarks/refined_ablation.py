@@ -1,9 +1,8 @@
-"""What each part of the refined model is worth, and the CPU time for each doubleton.
+"""What each part of the refined model is worth.
 
 python benchmarks/refined_ablation.py [WORK_FOLDER]
 """
 
-import time
 from dataclasses import replace
 from typing import Any
 
@@ -40,16 +39,14 @@ WITHOUT: dict[str, dict[str, Any]] = {
 
 def measure(simulation: f2sim.Simulation, array: f2age.GenotypeArray, changes: dict[str, Any]) -> pd.Series:
     kind = type("Ablated", (RefinedModel,), {"constants": replace(RefinedModel.constants, **changes)})
-    rate, started = simulation.mutation_rate, time.process_time()
+    rate = simulation.mutation_rate
     variants = f2age.estimate_ages(array, map=simulation.map, mutation_rate=rate, model=kind(rate), threads=1).variants
-    seconds = time.process_time() - started
     rows = variants.merge(simulation.true_variants(simulation.contigs[0]), on="position", suffixes=("", "_true"))
     return pd.Series(
         {
             "error": (np.log10(rows["tmrca"] / rows["pair_tmrca"]) ** 2).mean() ** 0.5,
             "coverage": rows["pair_tmrca"].between(rows["tmrca_lower"], rows["tmrca_upper"]).mean(),
             "allele_error": (np.log10(rows["allele_age"] / rows["allele_age_true"]) ** 2).mean() ** 0.5,
-            "milliseconds": 1000 * seconds / len(variants),
         }
     )
 
@@ -60,13 +57,12 @@ def main() -> None:
         simulation = f2sim.simulate(scenario, seed=SEED, cache=work_folder() / "trees", observe=ERRORS, **options)
         genotypes = simulation.genotypes(simulation.contigs[0])
         cohorts.append((simulation, f2age.GenotypeArray(genotypes.calls, genotypes.positions, contig=genotypes.contig)))
-    measure(*cohorts[0], {})  # so that compiling is not timed
-    header("Left out", *SCENARIOS, "Mean coverage", "Mean allele-age error", "CPU ms a doubleton")
+    header("Left out", *SCENARIOS, "Mean coverage", "Mean allele-age error")
     for name, changes in WITHOUT.items():
         table = pd.DataFrame([measure(*cohort, changes) for cohort in cohorts])
         means = table.mean()
         errors = [f"{error:.3f}" for error in table["error"]]
-        row(name, *errors, f"{means['coverage']:.1%}", f"{means['allele_error']:.3f}", f"{means['milliseconds']:.2f}")
+        row(name, *errors, f"{means['coverage']:.1%}", f"{means['allele_error']:.3f}")
 
 
 if __name__ == "__main__":

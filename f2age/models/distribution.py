@@ -26,7 +26,7 @@ class Distribution:
         at = (cumulative[:, None] < wanted[:, None]).sum(axis=2).clip(max=len(self.ages) - 1)
         above, mass = (np.take_along_axis(one, at, axis=1) for one in (cumulative, self.masses))
         steps = at + 0.5 - (above - wanted) / mass
-        return self.ages[0] * (self.ages[1] / self.ages[0]) ** steps  # type: ignore[no-any-return]
+        return self.ages[0] * (self.ages[1] / self.ages[0]) ** steps
 
 
 def fit_distribution(
@@ -67,7 +67,7 @@ def fit_distribution(
 
     def counts(weights: np.ndarray | None) -> np.ndarray:
         by_block = np.bincount(block * len(typical) + classes, weights, draws.shape[1] * len(typical))
-        return draws @ by_block.reshape(draws.shape[1], -1)  # type: ignore[no-any-return]
+        return draws @ by_block.reshape(draws.shape[1], -1)
 
     fitted = fit_weights(typical @ basis.T, counts(copies), _STEPS) @ basis
     masses = fitted * ((counts(None) / (fitted @ typical.T)) @ typical)
@@ -79,7 +79,7 @@ def fit_distribution(
 def bumps(centres: np.ndarray, logs: np.ndarray, width: float) -> np.ndarray:
     """Gaussians (centres, logs) that each add up to 1."""
     heights = np.exp(-np.minimum(((logs - centres[:, None]) / width) ** 2 / 2, 40))
-    return heights / heights.sum(axis=1, keepdims=True)  # type: ignore[no-any-return]
+    return heights / heights.sum(axis=1, keepdims=True)
 
 
 def fit_weights(likelihoods: np.ndarray, counts: np.ndarray, steps: int) -> np.ndarray:

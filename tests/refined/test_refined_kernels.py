@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cohorts import MU, RHO, cohort
+from refined import plain_refined as plain
 from scipy.linalg import expm
 
 from f2age.models.refined import branch
@@ -17,7 +18,6 @@ from f2age.models.refined.posterior import Posterior
 from f2age.models.refined.prior import BRANCHES, Likelihoods, Prior, branch_prior
 from f2age.models.refined.terrain import Terrain
 from f2age.models.refined.walk import BASES, CLASH, DISTANCE, EDGE, HAZARD, MORGANS, MOST_COPIES, Walks, walk
-from refined import plain_refined as plain
 
 CONSTANTS = Constants()
 BACKGROUND = Background(np.full(30, 600.0), 1.0, 20_000.0)

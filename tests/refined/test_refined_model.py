@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cohorts import AGES, MU, RHO, cohort, date, names, trees, warned
+from refined.plain_refined import stored_contig
 
 import f2age
 import f2sim
@@ -16,7 +17,6 @@ from f2age.models.refined import RefinedModel
 from f2age.models.refined.background import fit_background, tally
 from f2age.models.refined.constants import Constants
 from f2age.models.refined.grouping import same_haplotype
-from refined.plain_refined import stored_contig
 
 SIZE = {"samples": 60, "length": 4_000_000, "seed": 3}
 ALLELE_AGES = ["allele_age", "allele_age_lower", "allele_age_upper"]

@@ -111,7 +111,7 @@ def _relative_rates(counts: np.ndarray, expected: np.ndarray) -> np.ndarray:
 def other_branches(spread: float | np.ndarray, constants: Constants) -> np.ndarray:
     """The lengths that an external branch can have, with a mean of 1. Shape (..., states)."""
     lengths = np.array(constants.other_lengths) ** np.asarray(spread)[..., None]
-    return lengths / np.average(lengths, axis=-1, weights=constants.other_shares)[..., None]  # type: ignore[no-any-return]
+    return lengths / np.average(lengths, axis=-1, weights=constants.other_shares)[..., None]
 
 
 def _spread(within: float, expected: float, constants: Constants) -> float:

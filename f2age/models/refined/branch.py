@@ -60,14 +60,14 @@ def branch_likelihoods(
     transitions = _transitions(constants.branch_step, constants.branch_redraw, constants.branch_off)
     sides = _backward(walks.offsets, walks.marks, walks.path, ends, per_morgan, per_base, transitions)[:, :-1]
     both = sides[::2] * sides[1::2]
-    return both / both.max(axis=1, keepdims=True)  # type: ignore[no-any-return]
+    return both / both.max(axis=1, keepdims=True)
 
 
 def branch_scales(likelihoods: np.ndarray, external: np.ndarray) -> np.ndarray:
     """tau + t, rounded to the grid of branches. For t, the prior is a constant population's."""
     weights = likelihoods * AGES / (external[:, None] + AGES) ** 3
     ages = 10 ** ((weights * np.log10(AGES)).sum(axis=1) / weights.sum(axis=1))
-    return 10 ** (BRANCH_STEP * np.round(np.log10(external + ages) / BRANCH_STEP))  # type: ignore[no-any-return]
+    return 10 ** (BRANCH_STEP * np.round(np.log10(external + ages) / BRANCH_STEP))
 
 
 @kernel

@@ -37,7 +37,7 @@ def rare_log_ratios(num_samples: int, constants: Constants) -> np.ndarray:
     others = np.maximum(np.arange(MOST_COPIES + 1) - 1, 1)
     frequency = np.minimum(others / (2 * num_samples - 1), 0.5)
     powers = np.where(others == 1, constants.doubleton_power, constants.rare_power / others**2)
-    return -powers * np.log(4 * frequency * (1 - frequency))  # type: ignore[no-any-return]
+    return -powers * np.log(4 * frequency * (1 - frequency))
 
 
 def weigh_ends(
@@ -70,7 +70,7 @@ def end_probabilities(cells: Cells, typical_age: np.ndarray) -> np.ndarray:
     ending = rate * surviving
     ending[cells.offsets[1:] - 1] = 1
     weights = cells.weights * surviving * ending
-    return weights / np.repeat(np.add.reduceat(weights, cells.offsets[:-1]), sizes)  # type: ignore[no-any-return]
+    return weights / np.repeat(np.add.reduceat(weights, cells.offsets[:-1]), sizes)
 
 
 @kernel

@@ -24,10 +24,10 @@ def haplotype_rows(doubletons: pd.DataFrame) -> pd.DataFrame:
     first, middle, last = order[starts], order[starts + (sizes - 1) // 2], order[starts + sizes - 1]
 
     def at(rows: np.ndarray, name: str) -> np.ndarray:
-        return doubletons[name].to_numpy()[rows]  # type: ignore[no-any-return]
+        return doubletons[name].to_numpy()[rows]
 
     def span(name: str, before: str) -> np.ndarray:
-        return at(last, name) + (at(last, before) - at(first, before))  # type: ignore[no-any-return]
+        return at(last, name) + (at(last, before) - at(first, before))
 
     status = doubletons["status"].array
     outer = np.where((status[last] == "contig_end") | (status[first] == "ok"), last, first)

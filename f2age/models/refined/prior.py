@@ -74,7 +74,7 @@ def branch_prior(offset: float, power: float) -> np.ndarray:
     """Masses [age, branch]."""
     relative = BRANCHES / (offset + AGES[:, None])
     masses = relative**2 * (1 + relative) ** -power
-    return masses / masses.sum(axis=1, keepdims=True)  # type: ignore[no-any-return]
+    return masses / masses.sum(axis=1, keepdims=True)
 
 
 def _fit_branch(likelihoods: Likelihoods, masses: np.ndarray) -> tuple[float, float]:

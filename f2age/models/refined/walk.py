@@ -78,7 +78,7 @@ def on_map(walks: Walks, terrain: Terrain) -> Walks:
 
 
 def _from_doubleton(values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    return np.abs(values - np.repeat(values[offsets[:-1]], np.diff(offsets)))  # type: ignore[no-any-return]
+    return np.abs(values - np.repeat(values[offsets[:-1]], np.diff(offsets)))
 
 
 @kernel
@@ -104,7 +104,7 @@ def _next_clash(planes: np.ndarray, one: int, other: int, marker: int, stop: int
         uncalled = ((low & high) | (other_low & other_high)) & ahead
         marker -= bit
         if clashes:
-            bit = np.int64(trailing_zeros(clashes)) if way > 0 else 63 - np.int64(leading_zeros(clashes))
+            bit = int(np.int64(trailing_zeros(clashes)) if way > 0 else 63 - np.int64(leading_zeros(clashes)))
             uncalled &= ~(_ALL << np.uint64(bit) if way > 0 else _ALL >> np.uint64(63 - bit))
         while uncalled:
             uncalled &= uncalled - np.uint64(1)
