@@ -121,6 +121,14 @@ def test_recurrent_mutations_are_found():
     assert rows["tmrca"].notna().all()
 
 
+def test_haplotypes_too_short_for_the_markers_do_not_pass_as_unshared():
+    ancestry = msprime.sim_ancestry(
+        30, population_size=50_000, sequence_length=1e6, recombination_rate=RHO, model="smc_prime", random_seed=1
+    )
+    result = refined(msprime.sim_mutations(ancestry, rate=MU / 2, random_seed=1), mutation_rate=MU / 2)
+    assert result.run["prior"]["unshared_share"] < 0.05
+
+
 def test_order_alleles_labels_batches_and_threads_change_nothing(monkeypatch):
     calls, positions = cohort(**SIZE)
     rng = np.random.default_rng(1)

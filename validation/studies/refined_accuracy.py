@@ -25,7 +25,7 @@ _FEWEST = 200  # Variants in a class of age that is judged.
 def measure(lab: Lab) -> Tables:
     refined, cases = lab.estimator("refined"), human_like(lab)
     ages = lab.ages(cases, [lab.estimator("published"), refined])
-    others = {CLEAN: chromosome(lab), NOISY: chromosome(lab, observe={"genotype_errors": 0.01})}
+    others = {CLEAN: chromosome(lab)[:3], NOISY: chromosome(lab, observe={"genotype_errors": 0.01})[:3]}
     ages = pd.concat([ages, lab.ages(others, [refined])], ignore_index=True)
     alleles = lab.ages(cases, [refined], target="allele_age")[metrics.AGES]
     timing = ages[ages["estimator"] == "refined"].groupby(["case", "replicate"], sort=False)["seconds"]

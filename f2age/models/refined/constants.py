@@ -41,7 +41,10 @@ class Constants:
     other_lengths: tuple[float, ...] = (0.105, 0.8, 2.0, 5.9, 36.0)  # relative, at constant size
     other_shares: tuple[float, ...] = (0.38, 0.31, 0.246, 0.0585, 0.0055)
     other_leaving: float = 0.12  # per Morgan, over B
-    unshared_factor: float = 4.4  # on the likelihood of no shared haplotype; set so that its share comes out right
+
+    # likelihood.py: the likelihood of no shared haplotype is raised, so that the estimated share comes out right
+    unshared_factor: float = 4.4
+    unshared_blindness: float = 0.09  # tau times Morgans per unit of hazard, at which that is half given up
 
     # branch.py: the branch D above the pair. Rates are per Morgan.
     branch_step: float = 0.6  # of its logarithm's diffusion, over D

@@ -51,7 +51,13 @@ def age_likelihoods(
     oldest = max(background.pairwise, 20 * background.external.mean())
     possible = np.exp(-np.minimum((AGES / oldest) ** 2, 50))
     unshared = np.average(cells.unshared[::2] * cells.unshared[1::2], 1, constants.chance_shares)
-    return sides[::2] * sides[1::2] * possible, unshared * constants.unshared_factor
+    return sides[::2] * sides[1::2] * possible, unshared * _unshared_factor(terrain, background, constants)
+
+
+def _unshared_factor(terrain: Terrain, background: Background, constants: Constants) -> float:
+    """Where ordinary haplotypes are too short for the markers to show, a raised likelihood would claim them too."""
+    blindness = background.external.mean() * terrain.map.cumulative[-1] / max(terrain.hazards[-1], 1e-9)
+    return float(1 + (constants.unshared_factor - 1) / (1 + (blindness / constants.unshared_blindness) ** 4))
 
 
 @kernel
