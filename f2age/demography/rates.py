@@ -16,6 +16,8 @@ CLOCK_ERROR = 0.015
 # A rate is in doubt if freeing it lowers Q by what chance would in 1 run of 300, and it moves by 5%.
 _CHANCE = {(): 0.0, MUTATION: 8.6, DETECTION: 11.4, MUTATION + DETECTION: 20.0}
 _MATTERS = 0.05
+# With all three free, little tells them apart, and the model's own error is about as large as the counts' noise.
+_ALL_FREE = 1.5
 
 
 class Estimate(NamedTuple):
@@ -53,12 +55,13 @@ def check_rates(
 
     estimates = {}
     for kind in (MUTATION, DETECTION):
-        own = fits[tuple(scalar for scalar in MUTATION + DETECTION if scalar in (*kind, *doubted, *fitted))]
+        free = tuple(scalar for scalar in MUTATION + DETECTION if scalar in (*kind, *doubted, *fitted))
+        own, widening = fits[free], 1 if free == kind else _ALL_FREE
         for scalar in kind:
             precisions = [
                 1 / variances(fit, prior.flexible, np.eye(len(fit.history))[[scalar]])[0] for prior, fit in own
             ]
             value = float(np.average([fit.history[scalar] for _, fit in own], weights=precisions))
-            deviation, gap = (weight * sum(precisions)) ** -0.5, abs(value - np.log(rates[scalar]))
+            deviation, gap = widening / np.sqrt(weight * sum(precisions)), abs(value - np.log(rates[scalar]))
             estimates[scalar] = Estimate(value, deviation, scalar in doubted and gap > max(_MATTERS, 2 * deviation))
     return estimates
