@@ -3,17 +3,19 @@
 import shutil
 import uuid
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
 from f2age.cohort.packing import ContigWriter, StoreWriter
-from f2age.cohort.screening import Order, Rules, by_contig, choose_columns, screen
+from f2age.cohort.screening import Order, Rules, Screened, by_contig, choose_samples, screen
 from f2age.cohort.store import INDEX_FILE, StoredContig
 from f2age.files import write_json
 from f2age.intervals import EVERYWHERE, Intervals
-from f2age.parallel import thread_pool
+from f2age.parallel import in_order, thread_pool
 from f2age.progress import Advance, ignore
 from f2age.reading.genotypes.base import Reading, Sites, Source
 from f2age.reading.regions import Regions
@@ -47,56 +49,54 @@ def fill_store(task: Filling, advance: Advance = ignore) -> None:
     """Write the store under another name, and rename it when it is whole. One that exists is kept."""
     if task.folder.exists():
         return
-    partial = task.folder.with_name(f"partial-{uuid.uuid4().hex}")
-    partial.mkdir()
+    unfinished = task.folder.with_name(f"partial-{uuid.uuid4().hex}")
+    unfinished.mkdir()
     try:
         passed_over: dict[str, None] = {}
-        with StoreWriter(partial, len(task.samples)) as store:
-            contigs = list(_write_contigs(task, store, _sorted_chunks(task, passed_over, advance)))
+        with StoreWriter(unfinished, len(task.samples)) as store:
+            contigs = list(_write_contigs(task, store, _screened_chunks(task, passed_over, advance)))
         index = {
             "num_samples": len(task.samples),
             "contigs": [{"name": one.name, "extents": one.extents, "facts": one.facts} for one in contigs],
             "passed_over": list(passed_over),
         }
-        write_json(index, partial / INDEX_FILE)
+        write_json(index, unfinished / INDEX_FILE)
         if not task.folder.exists():  # A cluster may have run this task twice.
-            partial.rename(task.folder)
+            unfinished.rename(task.folder)
     finally:
-        shutil.rmtree(partial, ignore_errors=True)
+        shutil.rmtree(unfinished, ignore_errors=True)
 
 
-def _sorted_chunks(task: Filling, passed_over: dict[str, None], advance: Advance) -> Iterator[Sites]:
+def _screened_chunks(task: Filling, passed_over: dict[str, None], advance: Advance) -> Iterator[Screened]:
     """The wanted contigs' sites for the cohort's samples, in chunks that hold whole positions of one contig."""
+    settings, order, masks = task.settings, Order(), lru_cache(4)(task.mask)
+    rules = Rules(settings.keep, settings.snps_only, settings.min_call_rate)
 
     def wanted(contig: str) -> bool:
         if not task.wanted(contig):
             passed_over[contig] = None
         return contig not in passed_over
 
-    settings, order = task.settings, Order()
+    def in_sequence(reading: Reading) -> Iterator[Sites]:
+        for source in task.sources:
+            place = {name: column for column, name in enumerate(source.samples)}
+            choose = partial(choose_samples, np.array([place[name] for name in task.samples], np.uint32))
+            chunks = (chunk for chunk in by_contig(source.chunks(reading)) if wanted(chunk.contigs[0]))
+            for chunk in in_order(choose, chunks, reading.pool, reading.ahead):
+                advance(len(chunk))
+                yield from order.feed(chunk, source.label)
+        yield from order.finish()
+
     with thread_pool(task.threads) as pool:
         thresholds = settings.min_depth, settings.min_quality
         reading = Reading(task.chunk_calls, *thresholds, task.ancestral_field, wanted, pool, task.threads)
-        for source in task.sources:
-            place = {name: column for column, name in enumerate(source.samples)}
-            columns = np.array([place[name] for name in task.samples], np.uint32)
-            for chunk in by_contig(source.chunks(reading)):
-                advance(len(chunk))
-                if wanted(chunk.contigs[0]):
-                    chunk = replace(chunk, dosages=choose_columns(chunk.dosages, columns))
-                    yield from order.feed(chunk, source.label)
-    yield from order.finish()
+        chunks = in_sequence(reading)
+        yield from in_order(lambda chunk: screen(chunk, masks(chunk.contigs[0]), rules), chunks, pool, task.threads + 1)
 
 
-def _write_contigs(task: Filling, store: StoreWriter, chunks: Iterator[Sites]) -> Iterator[StoredContig]:
-    settings, writer = task.settings, None
-    rules = Rules(settings.keep, settings.snps_only, settings.min_call_rate)
-    for chunk in chunks:
-        contig = chunk.contigs[0]
-        if writer is None or writer.name != contig:
-            if writer is not None:
-                yield writer.finish(settings.max_gap, task.chunk_calls)
-            writer = ContigWriter(store, contig, task.mask(contig))
-        writer.add(screen(chunk, writer.mask, rules))
-    if writer is not None:
-        yield writer.finish(settings.max_gap, task.chunk_calls)
+def _write_contigs(task: Filling, store: StoreWriter, chunks: Iterator[Screened]) -> Iterator[StoredContig]:
+    for contig, own in groupby(chunks, lambda chunk: chunk.sites.contigs[0]):
+        writer = ContigWriter(store, contig, task.mask(contig))
+        for chunk in own:
+            writer.add(chunk)
+        yield writer.finish(task.settings.max_gap, task.chunk_calls)

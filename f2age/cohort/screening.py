@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -169,8 +169,12 @@ def _count(dosages: np.ndarray) -> np.ndarray:
     return counts
 
 
+def choose_samples(columns: np.ndarray, sites: Sites) -> Sites:
+    return replace(sites, dosages=_choose_columns(sites.dosages, columns))
+
+
 @kernel
-def choose_columns(dosages: np.ndarray, columns: np.ndarray) -> np.ndarray:
+def _choose_columns(dosages: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """`dosages[:, columns]`, several times as fast and without the GIL. `columns` is uint32."""
     chosen = np.empty((len(dosages), len(columns)), np.int8)
     for site in range(len(dosages)):

@@ -15,10 +15,11 @@ from f2age.reading.names import match_contig
 
 def doubleton_sites(cohort: Cohort) -> pd.DataFrame:
     """Every site with a minor allele count of two and two carriers, as `_described` gives it."""
-    chosen = (pc.field("fate") == USED) & (pc.field("minor_count") == 2) & (pc.field("list") >= 0)
-    return _described(
-        cohort, [[batch.filter(chosen) for batch in one.sequence.site_batches()] for one in cohort.contigs]
-    )
+
+    def doubletons(batch: pa.RecordBatch) -> pa.RecordBatch:
+        return batch.filter((batch["minor_count"].to_numpy() == 2) & (batch["list"].to_numpy() >= 0))
+
+    return _described(cohort, [list(map(doubletons, one.sequence.site_batches())) for one in cohort.contigs])
 
 
 def answer_requests(
