@@ -57,7 +57,7 @@ def contig_maps(scenario: "Scenario", contig: Contig) -> tuple[GeneticMap, Genet
 def describe_maps(scenario: "Scenario") -> str:
     """Which maps a scenario uses, in words fit for a caption."""
     if scenario.maps is not None and scenario.recombination_rate is None:
-        text = f"real maps ({Path(scenario.maps).name})"
+        text = f"real maps ({_map_folder(Path(scenario.maps)).name})"
     else:
         text = "generated maps with hotspots" if scenario.hotspots else "flat maps"
     if scenario.true_map in PERTURBATIONS:
@@ -107,11 +107,17 @@ def spliced(base: GeneticMap, other: GeneticMap, start: float, *, rescale: bool)
 def real_map(source: str, chromosome: str) -> GeneticMap:
     """One chromosome's map from a file, a folder of files named like `chr20`, or a stdpopsim name."""
     path = Path(source)
-    if path.is_dir():  # The folder itself, or the subfolder that serves the most chromosomes.
-        folders = [path, *sorted(child for child in path.iterdir() if child.is_dir())]
-        files = max((_files_by_chromosome(folder) for folder in folders), key=len)
-        source = os.fspath(files.get(chromosome, path))
+    if path.is_dir():
+        source = os.fspath(_files_by_chromosome(_map_folder(path)).get(chromosome, path))
     return _read(source, chromosome, False)
+
+
+def _map_folder(path: Path) -> Path:
+    """The path itself, or the subfolder that serves the most chromosomes."""
+    if not path.is_dir():
+        return path
+    folders = [path, *sorted(child for child in path.iterdir() if child.is_dir())]
+    return max(folders, key=lambda folder: len(_files_by_chromosome(folder)))
 
 
 def _files_by_chromosome(folder: Path) -> dict[str, Path]:

@@ -196,7 +196,7 @@ def _judge(measured: tuple[str, dict[str, Any]], *, folder: Path, draw: bool) ->
     if entry["not_run"]:
         return checks
     study, tables = load_study(name), outputs.read_tables(entry["tables"], folder)
-    maps = "; ".join(dict.fromkeys(simulation["maps"] for simulation in entry["simulations"]))
+    maps = ", ".join(dict.fromkeys(part for one in entry["simulations"] for part in one["maps"].split(", ")))
     footer = f"Scale {record['scale']}, seed {record['seed']}." + (f" With {maps}." if maps else "")
     for plot in study.plots if draw else ():
         outputs.write_plot(plot, tables, footer, folder)

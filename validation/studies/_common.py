@@ -63,6 +63,16 @@ def ages_by_target(lab: Lab, cases: Cases) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
+def haplotypes_without_prior(ages: pd.DataFrame) -> pd.DataFrame:
+    """The dated haplotypes, with the refined model's prior-free maximum as its `estimate`.
+
+    One prior for all doubletons pulls groups together, so the usual estimate is kept apart, as `with_prior`.
+    """
+    refined = ages["estimator"] == "refined"
+    free = ages["estimate"].mask(refined, ages.get("tmrca_ml"))
+    return metrics.answered(metrics.haplotypes(ages.assign(estimate=free, with_prior=ages["estimate"].where(refined))))
+
+
 def bias_checks(ages: pd.DataFrame, where: str = "", tolerance: tuple[float, float] = BIAS) -> Iterator[Check]:
     """Each estimator's estimates are centred on the truth."""
     for name, rows in ages.groupby("estimator", sort=False):

@@ -47,7 +47,7 @@ def measure(lab: Lab) -> Tables:
         for (name, (_, kind)), file in zip(OTHER_MAPS.items(), files, strict=True):
             settings[name] = {"true_map": str(file), "rescale_true_map": kind == "ape"}
     else:
-        settings |= {f"{kind}-like perturbation": {"true_map": kind} for _, kind in OTHER_MAPS.values()}
+        settings |= {f"{kind}-like map": {"true_map": kind} for _, kind in OTHER_MAPS.values()}
     cases = {name: lab.replicates("constant", contigs, **one) for name, one in settings.items()}
     ages = lab.ages(cases)
     return {

@@ -10,7 +10,7 @@ from .. import drawing, metrics
 from ..lab import Lab
 from ..study import Plot, Study, Tables
 from ..verdicts import Check, Measured, pooled
-from ._common import BIAS, bottleneck, of_case, split_series, two_populations
+from ._common import BIAS, bottleneck, haplotypes_without_prior, of_case, split_series, two_populations
 
 YOUNG = 40  # generations: the bottleneck's haplotypes, and the error of their estimates
 _LINES = [("estimated", {}), ("true", {"linestyle": "--"})]
@@ -24,8 +24,8 @@ def measure(lab: Lab) -> Tables:
         cases[f"mild {start}"] = lab.replicates("mild_bottleneck", contigs, start=start, end=start - 5)
     for split in lab.pick((200, 500), (200, 500, 2000)):
         cases[f"split {split}"] = split_series(lab, split)
-    ages = metrics.answered(metrics.haplotypes(lab.ages(cases)))
-    return {"figure_S5": ages[["case", "replicate", "estimator", "between", "truth", "estimate"]]}
+    ages = haplotypes_without_prior(lab.ages(cases))
+    return {"figure_S5": ages[["case", "replicate", "estimator", "between", "truth", "estimate", "with_prior"]]}
 
 
 def check(tables: Tables) -> Iterator[Check]:
@@ -44,6 +44,9 @@ def check(tables: Tables) -> Iterator[Check]:
 def _split_checks(between: pd.DataFrame, split: int, name: str) -> Iterator[Check]:
     """True ages between populations exceed the split. The paper's rule works because estimates fall short."""
     claim, ratio = f"split {split}: median over haplotypes between", pooled(between, metrics.median_ratio)
+    if name == "refined":
+        pulled = pooled(between.assign(estimate=between["with_prior"]), metrics.median_ratio)
+        yield Check(f"known: too young with its prior: {claim}, estimated / true", pulled, 0.15, 0.9, name)
     if name != "published":
         yield Check(f"{claim}, estimated / true", ratio, *BIAS, name)
         return
@@ -124,7 +127,8 @@ STUDY = Study(
             "medians are over haplotypes. A: a population cut by 99% for 3 generations (dotted). B: a split "
             "1,120 generations ago (black dots), with the median estimate between the populations (red "
             "dots). C: populations cut by 90% for 5 generations, at different times. D: medians within and "
-            "between populations against their split time, which the black line marks.",
+            "between populations against their split time, which the black line marks. "
+            "The refined model's ages are its prior-free maxima, since one prior pulls groups together.",
         )
     ],
 )

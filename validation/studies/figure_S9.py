@@ -12,7 +12,7 @@ from .. import drawing, metrics
 from ..lab import Lab
 from ..study import Plot, Study, Tables
 from ..verdicts import Check, Measured, pooled
-from ._common import contrast, of_case, two_populations
+from ._common import contrast, haplotypes_without_prior, of_case, two_populations
 
 SPLIT, MIGRATION_END = 1120, 560
 EVENTS = {"clean split": (SPLIT,), "split with migration": (MIGRATION_END, SPLIT)}
@@ -35,7 +35,7 @@ def measure(lab: Lab) -> Tables:
         "clean split": two_populations(lab, "split", split=SPLIT),
         "split with migration": two_populations(lab, "migration", split=SPLIT, migration_end=MIGRATION_END),
     }
-    ages = metrics.answered(metrics.haplotypes(lab.ages(cases)))
+    ages = haplotypes_without_prior(lab.ages(cases))
     rates = [relative_cross_coalescence(s[0].scenario.demography).assign(case=case) for case, s in cases.items()]
     return {
         "figure_S9": ages.loc[ages["between"], ["case", "replicate", "estimator", "truth", "estimate"]],
@@ -83,7 +83,8 @@ STUDY = Study(
             "Estimated ages of haplotypes shared between two populations, with their medians over haplotypes "
             "(dashed). Grey: the model's exact relative cross-coalescence rate, which the paper estimates "
             "with MSMC. A: a clean split 1,120 generations ago (dotted). B: the same, with 1% migrants a "
-            "generation until 560 generations ago.",
+            "generation until 560 generations ago. "
+            "The refined model's ages are its prior-free maxima.",
         )
     ],
 )
