@@ -18,9 +18,9 @@ ERRORS = {"genotype_errors": 0.002}
 SEED = 2  # The constants were tuned on others.
 SCENARIOS: dict[str, tuple[str, dict[str, Any]]] = {
     "Constant": ("constant", {"contigs": "10Mb"}),
-    "Growth": ("growth", {"contigs": "2Mb"}),
     "Admixture": ("stdpopsim:HomSap/AmericanAdmixture_4B18", {"contigs": "4Mb", "samples": {"AFR": 40, "ASIA": 60}}),
     "Wrong map": ("wrong_map", {"contigs": "8Mb"}),
+    "Biobank": ("biobank", {"contigs": "2Mb", "samples": 2000}),
 }
 WITHOUT: dict[str, dict[str, Any]] = {
     "Nothing": {},
