@@ -7,9 +7,9 @@ from typing import Any
 
 from f2age.cohort.assembly import read_cohort
 from f2age.cohort.contig import Cohort
-from f2age.errors import InputError
+from f2age.errors import InputError, listing
 from f2age.files import checksum
-from f2age.inputs import open_inputs
+from f2age.inputs import Inputs, open_inputs
 from f2age.results.result import Result, stored_table
 from f2age.settings import Settings, as_list, flag
 from f2age.workers import Workers
@@ -42,15 +42,24 @@ def reopen_cohort(
     sources = [as_list(given) or _recorded_paths(result, role) for role, given in roles.items()]
     inputs = open_inputs(sources[0], sources[1], Settings(**options))
     if verify:
-        recorded = {one.get("sha256") for one in result.run["inputs"]}
-        from_files = {one["role"] for one in result.run["inputs"] if Path(one["path"]).is_absolute()}
-        for role, path in inputs.files():
-            if role in from_files and checksum(path) not in recorded:
-                raise InputError(
-                    f"{path} has changed: its checksum is not that of any file of the run. Give the run's own "
-                    f"files with {flag(role)}, or repeat `f2age run` on the new ones."
-                )
+        _require_same_files(result, inputs)
     return read_cohort(inputs, work, workers)[0]
+
+
+def _require_same_files(result: Result, inputs: Inputs) -> None:
+    for role in ("genotypes", "ends_from"):
+        read = [one for one in result.run["inputs"] if one["role"] == role and Path(one["path"]).is_absolute()]
+        before = {one["sha256"]: one["path"] for one in read}
+        now = {checksum(path): path for own, path in inputs.files() if own == role}
+        if not (before and now):  # A stream or an object stood in for the files, then or now.
+            continue
+        if changed := [path for digest, path in now.items() if digest not in before]:
+            raise InputError(
+                f"{changed[0]} has changed: its checksum is not that of any file of the run. Give the run's own "
+                f"files with {flag(role)}, or repeat `f2age run` on the new ones."
+            )
+        if lacking := [path for digest, path in before.items() if digest not in now]:
+            raise InputError(f"The run also read {listing(lacking)}. Give all its files with {flag(role)}.")
 
 
 def _recorded_paths(result: Result, role: str) -> list[Path]:
