@@ -1,4 +1,4 @@
-"""The CPU time of tsinfer + tsdate on one of the inputs of speed.py, beside f2age's.
+"""The CPU time of tsinfer + tsdate and of f2age on one simulated input.
 
 F2VALIDATE_TSDATE_PYTHON=tsdate-env/bin/python python benchmarks/against_tsdate.py [WORK_FOLDER]
 
@@ -15,7 +15,7 @@ import f2sim
 from f2validation.adapters.tsdate import tsdate
 from f2validation.estimators.inputs import make_inputs
 
-DIPLOIDS, MEGABASES = 100, 63
+DIPLOIDS, MEGABASES = 100, 10
 
 
 def tsdate_seconds(megabases: float) -> float:
