@@ -58,7 +58,11 @@ def check(tables: Tables) -> Iterator[Check]:
             yield Check(f"{case}: median over variants / that with the right rate", shift, low, high, name)
         for case in SPECIES:
             bias = pooled(of_case(ages, case), metrics.bias)
-            yield Check(f"{case}, flat map: median of estimate / truth, over variants", bias, 0.5, 2, name)
+            claim = f"{case}, flat map: median of estimate / truth, over variants"
+            if name == "published":
+                yield Check(f"known: about three times too young: {claim}", bias, 0.15, 0.6, name)
+            else:
+                yield Check(claim, bias, 0.5, 2, name)
     if len(ages := table[table["estimator"] == "published"]):
         young = pooled(of_case(ages, "1% errors").query(f"truth < {YOUNG}"), metrics.bias)
         claim = f"known: 1% errors make ages under {YOUNG} many times too old, over variants"
@@ -83,13 +87,13 @@ def draw(tables: Tables) -> Figure:
         "Coverage of 95% limits": (metrics.coverage, 0.95),
         "Median of estimate / truth": (metrics.bias, 1),
     }
-    figure, grid = drawing.panels(len(rows), len(columns), width=2.5, height=1.9)
+    figure, grid = drawing.panels(len(rows), len(columns), width=2.9, height=1.9)
     estimators = drawing.by_estimator(tables["robustness"])
     for row, (label, (statistic, ideal)) in zip(grid, rows.items(), strict=True):
         for axes, cases in zip(row, columns.values(), strict=True):
+            axes.sharey(row[0])
             series = [(n, [pooled(of_case(a, case), statistic) for case in cases], c) for n, a, c in estimators]
             drawing.interval_plot(axes, [textwrap.fill(case, 9) for case in cases], series)
-            axes.sharey(row[0])
             if ideal:
                 axes.axhline(ideal, color="black", linewidth=0.6)
         row[0].set_ylabel(label)
