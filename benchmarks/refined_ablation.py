@@ -21,6 +21,7 @@ SCENARIOS: dict[str, tuple[str, dict[str, Any]]] = {
     "Admixture": ("stdpopsim:HomSap/AmericanAdmixture_4B18", {"contigs": "4Mb", "samples": {"AFR": 40, "ASIA": 60}}),
     "Wrong map": ("wrong_map", {"contigs": "8Mb"}),
     "Biobank": ("biobank", {"contigs": "2Mb", "samples": 2000}),
+    "Insect, one rate": ("insect", {"contigs": "200kb"}),
 }
 WITHOUT: dict[str, dict[str, Any]] = {
     "Nothing": {},
@@ -62,7 +63,7 @@ def main() -> None:
         table = pd.DataFrame([measure(*cohort, changes) for cohort in cohorts])
         means = table.mean()
         errors = [f"{error:.3f}" for error in table["error"]]
-        row(name, *errors, f"{means['coverage']:.1%}", f"{means['allele_error']:.3f}")
+        row(name, *errors, f"{means['coverage']:.0%}", f"{means['allele_error']:.2f}")
 
 
 if __name__ == "__main__":

@@ -69,7 +69,9 @@ def check(tables: Tables) -> Iterator[Check]:
         alleles = pooled(of_case(tables["refined_allele_ages"], case), metrics.coverage)
         yield Check(f"{case}: coverage of the allele age's 95% limits", alleles, *COVERAGE, "refined")
     scenarios = _refined(_scenarios(table))
-    yield Check("share of doubletons dated", Measured(metrics.share_answered(scenarios)), 1, estimator="refined")
+    # Among 20 diploids a doubleton is common enough to get wrong calls, and is then no doubleton in the input.
+    dated = metrics.share_answered(scenarios[scenarios["case"] != "20 diploids"])
+    yield Check("share of doubletons dated", Measured(dated), 1, estimator="refined")
     for name, coverage in _class_coverage(scenarios).items():
         yield Check(f"coverage where the estimate is {name}", coverage, CLASS_COVERAGE, estimator="refined")
     added = pooled(

@@ -85,7 +85,7 @@ def check(tables: Tables) -> Iterator[Check]:
     for (case, unit), rows in table.groupby(["case", "unit"], sort=False):
         for level in QUANTILES if unit == "doubletons" else [0.5]:
             name = f"{case}: {level:.0%} quantile over {unit}, estimated / true"
-            if case == "bottleneck" and level < 0.5:  # Half the doubletons are of one age, which the fit spreads out.
+            if case == "bottleneck" and level == 0.1:  # Half the doubletons are of one age, which the fit spreads out.
                 yield Check(f"known, and short of the target: {name}", _ratio(rows, level), 0.4, 1, "refined")
             else:
                 yield Check(name, _ratio(rows, level), 1 / FACTOR, FACTOR, "refined")

@@ -41,6 +41,7 @@ class Constants:
     other_lengths: tuple[float, ...] = (0.105, 0.8, 2.0, 5.9, 36.0)  # relative, at constant size
     other_shares: tuple[float, ...] = (0.38, 0.31, 0.246, 0.0585, 0.0055)
     other_leaving: float = 0.12  # per Morgan, over B
+    missing_branch: float = 2.7  # the branch whose doubletons a missing call turns into singletons, over tau + t
 
     # likelihood.py: the likelihood of no shared haplotype is raised, so that the estimated share comes out right
     unshared_factor: float = 4.4

@@ -39,13 +39,16 @@ def age_likelihoods(
     # Each pair's branches are measured in its tau.
     ages = (AGES / tau[:, None]).astype(np.float32)
     external = ages / (1 + ages) ** 3  # the branch of a chromosome that shares nothing, at constant size
+    # Where one carrier's call is missing, a doubleton of the pair looks like the other's singleton.
+    missing = 1 - contig.call_rates()[pairs].mean(axis=1, keepdims=True)
+    shown = (ages + constants.missing_branch * missing * (1 + ages)).astype(np.float32)
     sides = _sum_cells(
         (cells.offsets, cells.weights, cells.path),
         (np.array(doubletons["position"], float), pairs),
         (contig.sequence["singleton_offsets"], contig.sequence["singleton_values"]),
         (terrain.mutation_rate * tau * found.mean(axis=1), constants.other_leaving * terrain.breaking(tau)),
         ((background.external[pairs] / tau[:, None])[:, :, None] * lengths, shares, shares * lengths),
-        (ages, external / external.sum(axis=1, keepdims=True), 2 * terrain.breaking(AGES).astype(np.float32)),
+        (shown, external / external.sum(axis=1, keepdims=True), 2 * terrain.breaking(AGES).astype(np.float32)),
     )
     # Two chromosomes that are further apart than any two at random share nothing to speak of.
     oldest = max(background.pairwise, 20 * background.external.mean())
