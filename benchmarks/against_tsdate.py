@@ -10,10 +10,10 @@ import tempfile
 from pathlib import Path
 
 from common import MODELS, SEED, cost, dataset, header, row, run_command, work_folder
-
-import f2sim
 from f2validation.adapters.tsdate import tsdate
 from f2validation.estimators.inputs import make_inputs
+
+import f2sim
 
 DIPLOIDS, MEGABASES = 100, 10
 

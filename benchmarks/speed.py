@@ -10,7 +10,7 @@ from pathlib import Path
 
 from common import F2AGE, MODELS, cost, dataset, header, row, run_command, work_folder
 
-REPEATS = 3
+REPEATS = 2
 
 
 def against_bcftools(work: Path) -> None:

@@ -94,7 +94,9 @@ def estimate_ages(
             work = folder.tasks(_work_key(inputs, checksums, chosen))
         record, tables, likelihoods = _analyse(inputs, chosen, work, workers, stamps)
         record["inputs"] = checksums + inputs.without_files()
-        return finish(record, tables, likelihoods, folder, no_report=no_report, generation_time=generation_time)
+        return finish(
+            record, tables, likelihoods, folder, workers.pool, no_report=no_report, generation_time=generation_time
+        )
 
 
 def _analyse(

@@ -2,6 +2,7 @@
 
 import platform
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from contextlib import contextmanager
 from typing import Any
 
@@ -39,6 +40,7 @@ def finish(
     tables: Tables,
     likelihoods: np.ndarray,
     folder: OutputFolder | None,
+    pool: Executor | None,
     *,
     no_report: bool,
     generation_time: float | None,
@@ -49,7 +51,7 @@ def finish(
     run = plain({**run, "warnings": record["reading"]["warnings"] + warnings})
     if folder is None:
         return in_memory(run, tables, likelihoods)
-    write_tables(tables, likelihoods, folder.staging)
+    write_tables(tables, likelihoods, folder.staging, pool)
     folder.seal(MARKER, run)
     staged = load(folder.staging)
     summary = write_summary(staged, folder.staging, no_report=no_report, generation_time=generation_time)

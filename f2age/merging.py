@@ -57,7 +57,9 @@ def merge(
         )
         record = _record(parts) | {"prior": prior}
         tables |= concluded
-        return finish(record, tables, likelihoods, folder, no_report=no_report, generation_time=generation_time)
+        return finish(
+            record, tables, likelihoods, folder, workers.pool, no_report=no_report, generation_time=generation_time
+        )
 
 
 def _name(parts: Sequence[Result], at: int) -> str:

@@ -11,7 +11,7 @@ from f2age.parallel import connect, default_threads, thread_pool
 from f2age.settings import require
 
 DEFAULT_MEMORY = "2G"
-_BYTES_PER_CALL = 48  # held for each call of a chunk, as text, as dosages and in the queues between them
+_BYTES_PER_CALL = 64  # held for each call of a chunk, as text, as dosages and in the queues between them
 _MOST_CALLS = 2**21  # Larger chunks leave the processor's cache, and are slower.
 
 

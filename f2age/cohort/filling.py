@@ -89,9 +89,9 @@ def _screened_chunks(task: Filling, passed_over: dict[str, None], advance: Advan
 
     with thread_pool(task.threads) as pool:
         thresholds = settings.min_depth, settings.min_quality
-        reading = Reading(task.chunk_calls, *thresholds, task.ancestral_field, wanted, pool, task.threads)
+        reading = Reading(task.chunk_calls, *thresholds, task.ancestral_field, wanted, pool, 2 * task.threads)
         chunks = in_sequence(reading)
-        yield from in_order(lambda chunk: screen(chunk, masks(chunk.contigs[0]), rules), chunks, pool, task.threads + 1)
+        yield from in_order(lambda chunk: screen(chunk, masks(chunk.contigs[0]), rules), chunks, pool, 2 * task.threads)
 
 
 def _write_contigs(task: Filling, store: StoreWriter, chunks: Iterator[Screened]) -> Iterator[StoredContig]:

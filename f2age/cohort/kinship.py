@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from f2age.cohort.contig import Cohort
+from f2age.cohort.scanning import kinship_counts
 from f2age.cohort.store import WORDS, StoredContig
 
 COUNTS = ["both_heterozygous", "opposite_homozygous", "heterozygous"]
@@ -47,14 +48,8 @@ def pair_counts(contig: StoredContig, first: np.ndarray, second: np.ndarray) -> 
     """COUNTS for each pair, over the markers at which both have a call. `heterozygous` sums the two."""
     counts = np.zeros((len(COUNTS), len(first)), np.int64)
     block_words = contig.num_samples * 2 * WORDS
-    step = max(1, _WORDS_AT_ONCE // (_PAIRS_PER_SAMPLE * block_words))
-    for start in range(0, contig.size("planes") // block_words if len(first) else 0, step):
-        planes = contig["planes"].reshape(-1, contig.num_samples, 2, WORDS)[start : start + step]
-        (low, high), (other_low, other_high) = (np.moveaxis(planes[:, one], 2, 0) for one in (first, second))
-        called = ~(low & high | other_low & other_high)
-        both, one, opposite = (
-            np.bitwise_count(bits & called).sum(axis=(0, 2), dtype=np.int64)
-            for bits in (low & other_low, low ^ other_low, ~(low | other_low) & (high ^ other_high))
-        )
-        counts += [both, opposite, 2 * both + one]
+    step = max(1, _WORDS_AT_ONCE // block_words)
+    for start in range(0, contig.size("planes") // block_words, step):
+        planes = contig["planes"].reshape(-1, contig.num_samples, 2, WORDS)
+        counts += kinship_counts(planes[start : start + step], first, second)
     return counts

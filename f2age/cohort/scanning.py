@@ -25,6 +25,11 @@ def leading_zeros(typing: Any, word: Any) -> Any:
     return word(word), lambda context, builder, _, args: builder.ctlz(args[0], cgutils.false_bit)
 
 
+@_instruction
+def _ones(typing: Any, word: Any) -> Any:
+    return word(word), lambda context, builder, _, args: builder.ctpop(args[0])
+
+
 @kernel
 def _clashes(planes: np.ndarray, first: int, second: int, word: int) -> np.uint64:
     """The markers of one word at which the two are opposite homozygotes. A missing call has its low bit set."""
@@ -67,6 +72,22 @@ def previous_clashes(
                 break
             wanted = _ALL
     return found
+
+
+@kernel
+def kinship_counts(planes: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """For each pair, where both have a call: double heterozygotes, opposite homozygotes, and heterozygous calls."""
+    counts = np.zeros((3, len(first)), np.int64)
+    for block in range(len(planes)):
+        for row in range(len(first)):
+            for at in range(WORDS):
+                low, other = planes[block, first[row], 0, at], planes[block, second[row], 0, at]
+                called = ~(low & planes[block, first[row], 1, at] | other & planes[block, second[row], 1, at])
+                both = np.int64(_ones(low & other & called))
+                counts[0, row] += both
+                counts[1, row] += np.int64(_ones(_clashes(planes, first[row], second[row], WORDS * block + at)))
+                counts[2, row] += 2 * both + np.int64(_ones((low ^ other) & called))
+    return counts
 
 
 @kernel

@@ -1,12 +1,12 @@
 """`f2age run`."""
 
-import gc
 from typing import Any
 
 import click
 
 from f2age.commands.closing import print_closing
 from f2age.commands.common import FORCE, GENERATION_TIME, NO_REPORT, OUTPUT, THREADS
+from f2age.commands.tuning import tuned_start
 
 
 def _option(name: str, metavar: str, text: str, kind: type = str, *, multiple: bool = False) -> Any:
@@ -59,11 +59,8 @@ def command(genotypes: tuple[str, ...], **options: Any) -> None:
     GENOTYPES are one or more files: VCF, BCF, PLINK .pgen or .bed, VCF Zarr, tskit .trees, or - for standard
     input. An age is the TMRCA of a doubleton's two carriers, in generations.
     """
-    gc.disable()  # Collecting while the libraries load, and again at exit, would add a quarter to the start-up.
-    from f2age.estimation import estimate_ages
-
-    gc.freeze()
-    gc.enable()
+    with tuned_start():
+        from f2age.estimation import estimate_ages
 
     given = {name: value for name, value in options.items() if value not in (None, ())}
     print_closing(estimate_ages(genotypes, progress=True, **given), options["output"])

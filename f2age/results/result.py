@@ -1,8 +1,10 @@
 """A result, in memory or stored as versioned Parquet tables. docs/output.md describes them."""
 
 import json
+import operator
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from concurrent.futures import Executor
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ import pyarrow.parquet as pq
 
 from f2age.errors import InputError
 from f2age.files import PathLike, write_tsv
+from f2age.parallel import in_order
 from f2age.results.folder import WORK, finish_publishing
 
 FORMAT_VERSION = 1
@@ -149,15 +152,22 @@ def in_memory(run: dict[str, Any], tables: Mapping[str, pd.DataFrame], likelihoo
     return Result(run, {**arrow, "likelihoods": _likelihood_table(likelihoods)})
 
 
-def write_tables(tables: Mapping[str, pd.DataFrame], likelihoods: np.ndarray, folder: Path) -> None:
+def write_tables(
+    tables: Mapping[str, pd.DataFrame], likelihoods: np.ndarray, folder: Path, pool: Executor | None
+) -> None:
     """Write the Parquet tables and their TSV exports."""
-    (folder / "data").mkdir()
-    options = {"compression": "zstd", "write_page_checksum": True}
-    for name, table in tables.items():
-        pq.write_table(_arrow(table), folder / "data" / f"{name}.parquet", **options)
+    data, options = folder / "data", {"compression": "zstd", "write_page_checksum": True}
+    data.mkdir()
+
+    def write_likelihoods() -> None:
+        schema = _likelihood_table(likelihoods[:0]).schema
+        with pq.ParquetWriter(data / "likelihoods.parquet", schema, use_dictionary=False, **options) as file:
+            for start in range(0, len(likelihoods), _ROW_GROUP):
+                file.write_table(_likelihood_table(likelihoods[start : start + _ROW_GROUP]))
+
+    def write_table(name: str) -> None:
+        pq.write_table(_arrow(tables[name]), data / f"{name}.parquet", **options)
         if name in EXPORTED:
-            write_tsv(_public(table), folder / f"{name}.tsv")
-    path, schema = folder / "data" / "likelihoods.parquet", _likelihood_table(likelihoods[:0]).schema
-    with pq.ParquetWriter(path, schema, use_dictionary=False, **options) as file:
-        for start in range(0, len(likelihoods), _ROW_GROUP):
-            file.write_table(_likelihood_table(likelihoods[start : start + _ROW_GROUP]))
+            write_tsv(_public(tables[name]), folder / f"{name}.tsv")
+
+    list(in_order(operator.call, [write_likelihoods, *(partial(write_table, name) for name in tables)], pool))

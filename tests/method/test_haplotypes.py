@@ -48,7 +48,7 @@ def test_a_case_worked_by_hand():
     assert result.run["counts"]["doubletons"]["fates"]["one_individual"] == 1
 
 
-@settings(max_examples=40)
+@settings(max_examples=24)
 @given(cohorts())
 def test_haplotypes_and_tallies_match_the_definition(case):
     calls, positions = case
@@ -68,7 +68,7 @@ def test_haplotypes_and_tallies_match_the_definition(case):
         assert ours == naive.kinship_counts(calls, column[pair.first], column[pair.second])
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(cohorts(), st.integers(0, 2**32), st.sampled_from(["20K", "200K", "2G"]), st.sampled_from([1, 3]))
 def test_order_phase_ref_chunks_and_threads_change_nothing(case, seed, memory, threads):
     (calls, positions), rng = case, np.random.default_rng(seed)

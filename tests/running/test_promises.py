@@ -70,7 +70,7 @@ def test_a_stored_result_of_format_1_opens_whole(tmp_path, model):
     folder = shutil.copytree(DATA / "result_v1" / model, tmp_path / "result")
     result = f2age.load(folder)
     for table in ("haplotypes", "variants", "samples"):
-        exported = pd.read_csv(folder / f"{table}.tsv", sep="\t", dtype=str)
+        exported = pd.read_csv(folder / f"{table}.tsv", sep="\t", dtype=str, keep_default_na=False, na_values="")
         exported = exported.astype(getattr(result, table)[exported.columns].dtypes)
         pd.testing.assert_frame_equal(getattr(result, table)[exported.columns], exported)
     assert result.likelihoods.shape == (len(result.variants), len(result.run["likelihood_ages"]))

@@ -77,9 +77,7 @@ def test_force_replaces_only_a_simulation_and_gives_the_same_bytes(tmp_path):
     assert "never overwritten" in invoke(*command, "--force").stderr
 
 
-@pytest.mark.parametrize(
-    "arguments", [["nowhere"], ["constant", "--set", "size"], ["constant", "--set", "size=["]]
-)
+@pytest.mark.parametrize("arguments", [["nowhere"], ["constant", "--set", "size"], ["constant", "--set", "size=["]])
 def test_bad_input_gets_one_message_and_writes_nothing(tmp_path, arguments):
     result = invoke("run", *arguments, "-o", tmp_path / "out")
     assert result.exit_code == 1

@@ -7,8 +7,7 @@ def naive_haplotypes(ts):
     """(node1, node2, left, right, tmrca, doubletons, singletons_shared, singletons_unshared), in order."""
     trees, rows = ts.aslist(), []
     sites = [
-        (v.site.position, len(v.site.mutations), {int(n) for n in v.samples[v.genotypes > 0]})
-        for v in ts.variants()
+        (v.site.position, len(v.site.mutations), {int(n) for n in v.samples[v.genotypes > 0]}) for v in ts.variants()
     ]
     for a, b in combinations(map(int, ts.samples()), 2):
         individuals = ts.node(a).individual, ts.node(b).individual

@@ -86,15 +86,11 @@ def test_a_stopped_run_resumes_and_harms_no_earlier_one(tiny, finished, tmp_path
 
 
 def test_local_processes_give_the_same_tables(command, finished, tmp_path):
-    assert (
-        invoke(*command, "--threads", 2, "--cache", tmp_path / "cache", "-o", tmp_path / "out").exit_code == 0
-    )
+    assert invoke(*command, "--threads", 2, "--cache", tmp_path / "cache", "-o", tmp_path / "out").exit_code == 0
     assert (tmp_path / "out" / "scenario.tsv").read_bytes() == (finished / "scenario.tsv").read_bytes()
 
 
-def test_a_cluster_gives_the_same_tables_though_a_worker_dies(
-    command, finished, dask_cluster, tmp_path, monkeypatch
-):
+def test_a_cluster_gives_the_same_tables_though_a_worker_dies(command, finished, dask_cluster, tmp_path, monkeypatch):
     keep = f2sim.Simulation._keep
 
     def keep_and_kill(*arguments):

@@ -95,9 +95,7 @@ def test_the_programs_that_a_child_started_end_with_it():
     with pytest.raises(TimeoutError):
         child.call(time.sleep, 600, timeout=0.1)
     for _ in range(100):
-        state = subprocess.run(
-            ["ps", "-o", "stat=", "-p", str(program)], capture_output=True, text=True
-        ).stdout
+        state = subprocess.run(["ps", "-o", "stat=", "-p", str(program)], capture_output=True, text=True).stdout
         if state.strip()[:1] in ("", "Z"):
             return
         time.sleep(0.1)
@@ -105,9 +103,7 @@ def test_the_programs_that_a_child_started_end_with_it():
 
 
 @pytest.mark.parametrize(("version", "calls"), [(None, 12), ("1", 8)])
-def test_an_edit_is_never_served_old_answers_nor_simulates(
-    tiny, cache, tmp_path, monkeypatch, version, calls
-):
+def test_an_edit_is_never_served_old_answers_nor_simulates(tiny, cache, tmp_path, monkeypatch, version, calls):
     f2validation.run(scenario=tiny, estimators="published", cache=cache, threads=1)
     trees = {path: path.stat().st_mtime_ns for path in cache.glob("*.trees")}
     monkeypatch.chdir(tmp_path)
@@ -121,9 +117,7 @@ def test_an_edit_is_never_served_old_answers_nor_simulates(
             f"    return inputs.doubletons.assign(tmrca={age})\n"
             f"mine = f2validation.Estimator(guess, version={version!r})\n"
         )
-        checks = f2validation.run(
-            scenario=tiny, estimators=["published", f"{name}:mine"], cache=cache, threads=1
-        )
+        checks = f2validation.run(scenario=tiny, estimators=["published", f"{name}:mine"], cache=cache, threads=1)
         values.append(checks.query("estimator == 'mine'")["value"].item())
     assert values == pytest.approx([values[0], values[0], 100 * values[0]], rel=1e-3)
     assert len((tmp_path / "calls").read_text()) == calls  # Four cohorts in each run that is not cached.

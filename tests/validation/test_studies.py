@@ -52,9 +52,7 @@ def test_spoilt_answers_fail_the_check_that_is_meant_for_them(published_ages, fa
 def test_a_spoilt_estimator_fails_figure_2(fault, caught_by):
     def spoilt(inputs):
         genotypes = f2age.GenotypeArray(inputs.calls, inputs.positions, contig=inputs.contig)
-        result = f2age.estimate_ages(
-            genotypes, model="published", mutation_rate=inputs.mutation_rate, map=inputs.map
-        )
+        result = f2age.estimate_ages(genotypes, model="published", mutation_rate=inputs.mutation_rate, map=inputs.map)
         return fault(result.variants, "tmrca", ["tmrca_lower", "tmrca_upper"])
 
     with pytest.raises(AssertionError, match=f"fail: spoilt: {caught_by}"):
@@ -80,9 +78,7 @@ def test_recombinations_between_two_chromosomes_meet_the_exact_formula(monkeypat
     monkeypatch.setattr(figure_S12, "SIZES", [2])
     events = pd.concat(figure_S12.first_recombinations(seed, length=1_500) for seed in (1, 2))
     assert figure_S12.lower_bound(2, np.array([1e-6, 1e6])) == pytest.approx([0, 0.5], abs=1e-5)
-    assert events["unchanged"].mean() == pytest.approx(
-        figure_S12.lower_bound(2, events["tau"]).mean(), abs=0.04
-    )
+    assert events["unchanged"].mean() == pytest.approx(figure_S12.lower_bound(2, events["tau"]).mean(), abs=0.04)
 
 
 def test_the_real_alternative_maps_are_found(shared):

@@ -35,9 +35,7 @@ def test_margins_cover_when_rows_of_a_simulation_are_correlated():
     rng, replicate = np.random.default_rng(1), np.repeat(np.arange(5), 50)
     covered = []
     for _ in range(200):
-        table = pd.DataFrame(
-            {"replicate": replicate, "x": rng.normal(size=5)[replicate] + rng.normal(size=250)}
-        )
+        table = pd.DataFrame({"replicate": replicate, "x": rng.normal(size=5)[replicate] + rng.normal(size=250)})
         median = pooled(table, lambda rows: rows["x"].median())
         covered.append(abs(median.value) <= median.margin)
     assert 0.88 <= np.mean(covered) <= 0.99

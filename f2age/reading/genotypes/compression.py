@@ -83,4 +83,5 @@ def _bgzf_blocks(stream: BinaryIO, label: str, size: int) -> Iterator[list[bytes
 
 
 def _inflate(blocks: list[bytes]) -> bytes:
-    return b"".join(deflate.gzip_decompress(block) for block in blocks)
+    """Joining releases the GIL only if the parts are bytes."""
+    return b"".join([bytes(deflate.gzip_decompress(block)) for block in blocks])
