@@ -85,7 +85,7 @@ def _median_text(spread: Spread) -> str:
 
 
 def _overlay(ax: Axes, curves: Sequence[Curve]) -> None:
-    highest = 0.1
+    highest = 0.0
     for label, spread, style in curves:
         style = style | {"label": f"{as_text(label, 50)}: {_median_text(spread)}"}
         if spread.density is None or spread.haplotypes < FEWEST_DRAWN:
@@ -95,7 +95,9 @@ def _overlay(ax: Axes, curves: Sequence[Curve]) -> None:
         height = np.interp(spread.median, AGES, spread.density)
         ax.plot([spread.median] * 2, [0, height], color=style["color"], linewidth=0.8, linestyle=(0, (3, 2)))
         highest = max(highest, float(spread.density.max()))
-    ax.set(ylim=(0, highest * (1.1 + 0.065 * len(curves))), ylabel="Density of log10 age")
+    if not highest:
+        ax.text(0.5, 0.3, "Too few haplotypes\nfor a density", transform=ax.transAxes, ha="center", color=GREY)
+    ax.set(ylim=(0, (highest or 1) * (1.1 + 0.065 * len(curves))), ylabel="Density of log10 age")
     ax.locator_params("y", nbins=3, steps=[1, 2, 5, 10])
     ax.legend(loc="upper right", labelspacing=0.25, handlelength=1.6, borderaxespad=0.2).set_in_layout(False)
 

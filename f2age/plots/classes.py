@@ -59,7 +59,7 @@ def draw_classes(
             if name != UNANNOTATED and np.isfinite(tests["ratio"][kind, name]):
                 test = tests.loc[kind, name]
                 blocks, t_test = (p_value(test[column]) or "none" for column in ("p_blocks", "p_t_test"))
-                text = f"{test['ratio'] - 1:+.0%}, p = {blocks} (t test {t_test})"
+                text = f"{test['ratio'] - 1:+z.0%}, p = {blocks} (t test {t_test})"
                 where: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "ha": "center", "va": "top"}
                 ax.text(place, 0.99 - 0.045 * line, text, color=colour, fontsize=6.5, **where)
     labels = [f"{as_text(name, 24)}\n({', '.join(f'{counts[kind, name]:,}' for kind in sides)})" for name in names]

@@ -38,7 +38,8 @@ def _spread(rows: pd.DataFrame) -> Spread:
 
 def _panel(axes: Axes, table: pd.DataFrame, by: str) -> None:
     groups = list(table.groupby(by, sort=False))
-    curves = [Curve(f"{n} (true {r['true_median'].iloc[0]:,.0f})", _spread(r), _STYLES[n]) for n, r in groups]
+    truths = table.groupby(by)["true_median"].first().dropna().map(" (true {:,.0f})".format)
+    curves = [Curve(f"{name}{truths.get(name, '')}", _spread(rows), _STYLES[name]) for name, rows in groups]
     draw_curves(axes, curves, _SPAN, None)
     for name, rows in groups:
         axes.plot(10 ** rows["log_age"], rows["true_density"], ":", color=_STYLES[name]["color"], linewidth=1)

@@ -66,7 +66,7 @@ def draw(tables: Tables) -> Figure:
         right.plot(rates["generation"], rates["relative_rate"], color=drawing.GREY)
         right.set(ylim=(0, 1.05), ylabel="Relative cross-coalescence rate")
         right.spines["right"].set_visible(True)
-        axes.set(xlim=(30, 30_000), ylim=(0, None))
+        axes.set(xlim=(10, 30_000), ylim=(0, None))
         drawing.key(axes, [("cross-coalescence", {})], loc="upper left")
         drawing.letter(axes, index, case.capitalize())
     return figure
