@@ -4,7 +4,8 @@ import tempfile
 import uuid
 from concurrent.futures import Executor
 from contextlib import ExitStack
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from f2age.finishing import finish, result_folder, software
 from f2age.inputs import Inputs, open_inputs
 from f2age.models import built_in_models, choose_model
 from f2age.models.base import AgeModel
+from f2age.parallel import started
 from f2age.results.result import Result
 from f2age.results.tables import Tables, chosen_sites, cohort_tables, concluded_tables
 from f2age.settings import Settings, check_generation_time
@@ -108,9 +110,10 @@ def _analyse(
         raise InputError(f"{changed[0]} changed while it was being read. Run again when it is whole.")
     _require_doubletons(cohort, inputs)
     sites = chosen_sites(cohort, inputs, list(remarks.skipped), remarks.passed_over)
+    describing = started(partial(cohort_tables, replace(cohort, pool=None), inputs), workers.pool)
     fit = model.fit(cohort)
     evidence, likelihoods = date_doubletons(cohort, model, fit, settings.level, work, workers)
-    tables = cohort_tables(cohort, inputs)
+    tables = describing()
     concluded, prior = concluded_tables(
         model, sites, evidence, likelihoods, tables["samples"], settings.level, workers.pool
     )

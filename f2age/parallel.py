@@ -59,6 +59,11 @@ def connect(address: str) -> Iterator[Executor]:
         yield client.get_executor(pure=False)
 
 
+def started(function: Callable[[], Answer], executor: Executor | None) -> Callable[[], Answer]:
+    """Start a task if there is an executor. Call what is returned for its answer."""
+    return function if executor is None else executor.submit(function).result
+
+
 def in_order(
     function: Callable[[Item], Answer], items: Iterable[Item], executor: Executor | None, ahead: int | None = None
 ) -> Iterator[Answer]:

@@ -6,8 +6,8 @@ from itertools import groupby
 from pathlib import Path
 from typing import BinaryIO
 
-import deflate
 import numpy as np
+from isal import isal_zlib
 
 from .observation import Genotypes
 
@@ -43,7 +43,7 @@ class _Bgzf:
         return self._starts[offset // _BLOCK] << 16 | offset % _BLOCK
 
     def _block(self, text: bytes) -> None:
-        self._starts.append(self._starts[-1] + self._file.write(_framed(deflate.deflate_compress(text, 4), text)))
+        self._starts.append(self._starts[-1] + self._file.write(_framed(isal_zlib.compress(text, wbits=-15), text)))
 
 
 def write_vcf(path: Path, blocks: Iterable[Genotypes], lengths: dict[str, int], samples: list[str]) -> None:
@@ -106,4 +106,4 @@ def _contig_index(numbers: np.ndarray, offsets: list[int]) -> bytes:
 
 def _framed(compressed: bytes | bytearray, text: bytes) -> bytes:
     head = b"\x1f\x8b\x08\x04\0\0\0\0\0\xff\x06\0BC\x02\0" + struct.pack("<H", len(compressed) + 25)
-    return head + compressed + struct.pack("<II", deflate.crc32(text), len(text))
+    return head + compressed + struct.pack("<II", isal_zlib.crc32(text), len(text))

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from f2age.cohort.packing import ContigWriter, StoreWriter
-from f2age.cohort.screening import Order, Rules, Screened, by_contig, choose_samples, screen
+from f2age.cohort.packing import ContigWriter, Prepared, StoreWriter, prepare
+from f2age.cohort.screening import Order, Rules, by_contig, choose_samples, screen
 from f2age.cohort.store import INDEX_FILE, StoredContig
 from f2age.files import write_json
 from f2age.intervals import EVERYWHERE, Intervals
@@ -54,7 +54,7 @@ def fill_store(task: Filling, advance: Advance = ignore) -> None:
     try:
         passed_over: dict[str, None] = {}
         with StoreWriter(unfinished, len(task.samples)) as store:
-            contigs = list(_write_contigs(task, store, _screened_chunks(task, passed_over, advance)))
+            contigs = list(_write_contigs(task, store, _prepared_chunks(task, passed_over, advance)))
         index = {
             "num_samples": len(task.samples),
             "contigs": [{"name": one.name, "extents": one.extents, "facts": one.facts} for one in contigs],
@@ -67,7 +67,7 @@ def fill_store(task: Filling, advance: Advance = ignore) -> None:
         shutil.rmtree(unfinished, ignore_errors=True)
 
 
-def _screened_chunks(task: Filling, passed_over: dict[str, None], advance: Advance) -> Iterator[Screened]:
+def _prepared_chunks(task: Filling, passed_over: dict[str, None], advance: Advance) -> Iterator[Prepared]:
     """The wanted contigs' sites for the cohort's samples, in chunks that hold whole positions of one contig."""
     settings, order, masks = task.settings, Order(), lru_cache(4)(task.mask)
     rules = Rules(settings.keep, settings.snps_only, settings.min_call_rate)
@@ -87,15 +87,17 @@ def _screened_chunks(task: Filling, passed_over: dict[str, None], advance: Advan
                 yield from order.feed(chunk, source.label)
         yield from order.finish()
 
+    def prepared(chunk: Sites) -> Prepared:
+        return prepare(screen(chunk, masks(chunk.contigs[0]), rules))
+
     with thread_pool(task.threads) as pool:
         thresholds = settings.min_depth, settings.min_quality
         reading = Reading(task.chunk_calls, *thresholds, task.ancestral_field, wanted, pool, 2 * task.threads)
-        chunks = in_sequence(reading)
-        yield from in_order(lambda chunk: screen(chunk, masks(chunk.contigs[0]), rules), chunks, pool, 2 * task.threads)
+        yield from in_order(prepared, in_sequence(reading), pool, reading.ahead)
 
 
-def _write_contigs(task: Filling, store: StoreWriter, chunks: Iterator[Screened]) -> Iterator[StoredContig]:
-    for contig, own in groupby(chunks, lambda chunk: chunk.sites.contigs[0]):
+def _write_contigs(task: Filling, store: StoreWriter, chunks: Iterator[Prepared]) -> Iterator[StoredContig]:
+    for contig, own in groupby(chunks, lambda chunk: chunk.screened.sites.contigs[0]):
         writer = ContigWriter(store, contig, task.mask(contig))
         for chunk in own:
             writer.add(chunk)

@@ -1,6 +1,7 @@
 """Writing screened sites into a store."""
 
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +17,34 @@ from f2age.intervals import Intervals
 SPECTRUM = 10  # minor allele counts that are tallied one by one
 
 
+@dataclass(frozen=True)
+class Prepared:
+    """A chunk with all that can be worked out without the chunks before it, and so on any thread."""
+
+    screened: Screened
+    tallies: np.ndarray
+    lists: np.ndarray  # the sites that are kept as lists of carriers
+    carriers: np.ndarray
+
+
+def prepare(chunk: Screened) -> Prepared:
+    used = chunk.fates == USED
+    lists = np.flatnonzero(used & ~chunk.both_homozygotes & (chunk.minor_counts > 0))
+    return Prepared(
+        chunk,
+        _tally(chunk.dosages, np.flatnonzero(used), chunk.ref_is_minor),
+        lists,
+        _heterozygotes(chunk.dosages, lists, int(chunk.minor_counts[lists].sum())),
+    )
+
+
 class StoreWriter(ExitStack):
     """The open files of a store, to which contigs are appended one after another."""
 
     def __init__(self, folder: Path, num_samples: int) -> None:
         super().__init__()
         self.folder, self.num_samples = folder, num_samples
-        self._files = {column: self.enter_context((folder / column).open("wb")) for column in COLUMNS}
+        self._files = {column: self.enter_context((folder / column).open("wb", 2**18)) for column in COLUMNS}
         self._sites = self.enter_context(pa.ipc.new_file(str(folder / SITES_FILE), SITES))
         self.sizes = dict.fromkeys([*COLUMNS, "sites"], 0)
 
@@ -31,8 +53,9 @@ class StoreWriter(ExitStack):
         self._files[column].write(values.data)
         self.sizes[column] += len(values)
 
-    def append_sites(self, columns: list[np.ndarray]) -> None:
-        self._sites.write_batch(pa.record_batch(columns, schema=SITES))
+    def append_sites(self, columns: list[Any]) -> None:
+        (batch,) = pa.table(columns, schema=SITES).combine_chunks().to_batches()
+        self._sites.write_batch(batch)
         self.sizes["sites"] += 1
 
     def flush(self) -> None:
@@ -58,16 +81,16 @@ class ContigWriter:
     def _size(self, column: str) -> int:
         return self._store.sizes[column] - self._firsts[column]
 
-    def add(self, chunk: Screened) -> None:
-        store, sites = self._store, chunk.sites
-        used = chunk.fates == USED
+    def add(self, prepared: Prepared) -> None:
+        store, chunk = self._store, prepared.screened
+        sites, used = chunk.sites, chunk.fates == USED
         if self._not_diploid is None and len(rows := np.flatnonzero(chunk.seen & chunk.not_diploid)):
             self._not_diploid = [int(sites.positions[rows[0]]), int(chunk.dosages[rows[0]].argmin())]
         self._fates += np.bincount(chunk.fates, minlength=len(FATES))
         self._spectrum += np.bincount(np.minimum(chunk.minor_counts[used], SPECTRUM + 1), minlength=SPECTRUM + 2)
         self._seen.append(sites.positions[chunk.seen])
         self._unreliable.append(chunk.fates[chunk.seen] == LOW_CALL_RATE)
-        self._tallies += _tally(chunk.dosages, np.flatnonzero(used), chunk.ref_is_minor)
+        self._tallies += prepared.tallies
 
         markers = np.flatnonzero(chunk.seen & chunk.both_homozygotes)
         store.append("marker_positions", sites.positions[markers])
@@ -81,14 +104,13 @@ class ContigWriter:
             if self._filled == BLOCK:
                 self._write_block()
 
-        lists = np.flatnonzero(used & ~chunk.both_homozygotes & (chunk.minor_counts > 0))
-        counts = chunk.minor_counts[lists]
+        lists, counts = prepared.lists, chunk.minor_counts[prepared.lists]
         numbers = np.full(len(sites), -1)
         numbers[lists] = self._size("list_counts") + np.arange(len(lists))
         store.append("list_positions", sites.positions[lists])
         store.append("list_starts", self._size("list_carriers") + np.cumsum(counts) - counts)
         store.append("list_counts", counts)
-        store.append("list_carriers", _heterozygotes(chunk.dosages, lists, int(counts.sum())))
+        store.append("list_carriers", prepared.carriers)
         labels = [sites.positions, sites.ids, sites.refs, sites.alts, sites.ancestral]
         store.append_sites([*labels, chunk.fates, chunk.minor_counts, chunk.ref_is_minor, numbers])
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 
 from f2age.compiling import kernel
 from f2age.errors import InputError
@@ -18,6 +17,7 @@ from f2age.reading.genotypes.base import MISSING, NOT_DIPLOID, Sites
 FATES = ("no_gt", "filtered", "symbolic", "indel", "masked", "duplicate", "monomorphic", "low_call_rate", "used")
 NO_GT, FILTERED, SYMBOLIC, INDEL, MASKED, DUPLICATE, MONOMORPHIC, LOW_CALL_RATE, USED = range(len(FATES))
 
+_BASES = list("ACGT01")  # Arrays of genotypes call their alleles 0 and 1.
 _SYMBOLIC = re.compile(r"[<\[\]]|^\*$|^\..|.\.$")
 
 
@@ -46,7 +46,7 @@ class Screened:
 def by_contig(chunks: Iterable[Sites]) -> Iterator[Sites]:
     """The same sites, cut wherever the contig changes."""
     for chunk in chunks:
-        edges = [0, *(np.flatnonzero(chunk.contigs[1:] != chunk.contigs[:-1]) + 1), len(chunk)]
+        edges = [0, *(np.flatnonzero((chunk.contigs[1:] != chunk.contigs[:-1]).to_numpy(bool)) + 1), len(chunk)]
         yield from (chunk[start:stop] for start, stop in pairwise(edges) if stop > start)
 
 
@@ -72,16 +72,14 @@ class Order:
                 f"{label}, record {contig}:{chunk.positions[at]}: it follows position {before[at]}. Sort the "
                 "file, for example with bcftools sort, and give no part of a contig twice."
             )
-        if held and continues and chunk.positions[0] == held.positions[0]:
-            chunk = Sites.join([held, chunk])
-        elif held:
+        if held and continues and chunk.positions[0] == held.positions[-1]:
+            last = int(np.searchsorted(held.positions, held.positions[-1]))
+            held, chunk = held[:last], Sites.join([held[last:], chunk])
+        if held:
             yield held
             if not continues:
                 self._finished.add(held.contigs[0])
-        last = int(np.searchsorted(chunk.positions, chunk.positions[-1]))
-        if last:
-            yield chunk[:last]
-        self._held = chunk[last:]
+        self._held = chunk
 
     def finish(self) -> Iterator[Sites]:
         if self._held:
@@ -93,8 +91,9 @@ def screen(sites: Sites, mask: Intervals, rules: Rules) -> Screened:
     dosages, num_samples = sites.dosages, sites.dosages.shape[1]
     fates = np.full(len(sites), USED, np.int8)
     fates[~mask.contains(sites.positions)] = MASKED
-    for row in np.flatnonzero(~(_are_bases(sites.refs) & _are_bases(sites.alts))):
-        ref, alt = trimmed(sites.refs[row], sites.alts[row])
+    others = np.flatnonzero(~(sites.refs.isin(_BASES) & sites.alts.isin(_BASES)))
+    for row, *alleles in zip(others, sites.refs[others].tolist(), sites.alts[others].tolist(), strict=True):
+        ref, alt = trimmed(*alleles)
         if _SYMBOLIC.search(alt) and "symbolic" not in rules.keep:
             fates[row] = SYMBOLIC
         elif rules.snps_only and alt != "." and not (len(ref) == 1 == len(alt) and alt != "*"):
@@ -121,11 +120,6 @@ def screen(sites: Sites, mask: Intervals, rules: Rules) -> Screened:
         seen &= ~invariant
     both = (homozygous > 0) & (called > heterozygous + homozygous)
     return Screened(sites, dosages, fates, seen, called, minor_counts, alt_counts > called, both, not_diploid > 0)
-
-
-def _are_bases(alleles: np.ndarray) -> np.ndarray:
-    """Which alleles are plainly one base. Arrays of genotypes call theirs 0 and 1."""
-    return pd.Index(alleles, object, copy=False).isin(list("ACGT01"))
 
 
 def trimmed(ref: str, alt: str) -> tuple[str, str]:

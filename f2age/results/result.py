@@ -1,7 +1,6 @@
 """A result, in memory or stored as versioned Parquet tables. docs/output.md describes them."""
 
 import json
-import operator
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from functools import cached_property, partial
@@ -170,4 +169,5 @@ def write_tables(
         if name in EXPORTED:
             write_tsv(_public(tables[name]), folder / f"{name}.tsv")
 
-    list(in_order(operator.call, [write_likelihoods, *(partial(write_table, name) for name in tables)], pool))
+    writings = [partial(write_likelihoods), *(partial(write_table, name) for name in tables)]
+    list(in_order(lambda write: write(), writings, pool))

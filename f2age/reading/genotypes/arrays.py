@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from f2age.errors import InputError
 from f2age.intervals import LAST_POSITION
-from f2age.reading.genotypes.base import MISSING, Reading, Sites, Source, lists, repeated, split_records
+from f2age.reading.genotypes.base import MISSING, Reading, Sites, Source, repeated, split_records
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +62,6 @@ class ArraySource(Source):
             sites = Sites(contigs, self._positions[start : start + step], ids, refs, alts, unknown, yes, yes, calls)
             if calls.ndim == 3:
                 highest = np.maximum(calls.reshape(count, -1).max(axis=1), 1)
-                sites.alts[:] = lists([[str(allele + 1) for allele in range(top)] for top in highest])
-                sites = split_records(self.label, sites, calls)[0]
+                alleles = [[str(allele + 1) for allele in range(top)] for top in highest]
+                sites = split_records(self.label, sites, alleles, calls)[0]
             yield sites

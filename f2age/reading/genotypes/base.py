@@ -3,12 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from f2age.compiling import kernel
 from f2age.errors import InputError
@@ -17,20 +20,23 @@ MISSING = -1  # as an allele and as a dosage
 ABSENT = -2  # an allele beyond a call's ploidy
 NOT_DIPLOID = -2  # as a dosage
 
+# With no Python string for each site, threads do not queue for the GIL.
+Texts: TypeAlias = pd.arrays.ArrowExtensionArray
+
 
 @dataclass(frozen=True)
 class Sites:
     """Sites in file order. A record with several ALT alleles gives one site for each.
 
-    `dosages` is int8 (sites, samples): copies of ALT, MISSING or NOT_DIPLOID. Text is in object arrays.
+    `dosages` is int8 (sites, samples): copies of ALT, MISSING or NOT_DIPLOID.
     """
 
-    contigs: np.ndarray
+    contigs: Texts
     positions: np.ndarray
-    ids: np.ndarray
-    refs: np.ndarray
-    alts: np.ndarray
-    ancestral: np.ndarray  # "" where unknown
+    ids: Texts
+    refs: Texts
+    alts: Texts
+    ancestral: Texts  # "" where unknown
     passed: np.ndarray  # FILTER is PASS or absent
     genotyped: np.ndarray  # the record has GT
     dosages: np.ndarray
@@ -43,7 +49,10 @@ class Sites:
 
     @staticmethod
     def join(chunks: Sequence["Sites"]) -> "Sites":
-        return Sites(*(np.concatenate([getattr(one, field.name) for one in chunks]) for field in fields(Sites)))
+        def joined(parts: list[Any]) -> Any:
+            return np.concatenate(parts) if isinstance(parts[0], np.ndarray) else Texts(pa.chunked_array(parts))
+
+        return Sites(*(joined([getattr(one, field.name) for one in chunks]) for field in fields(Sites)))
 
 
 @dataclass(frozen=True)
@@ -100,30 +109,36 @@ class Source(ABC):
             )
 
 
-def texts(values: Sequence[str] | np.ndarray) -> np.ndarray:
-    array = np.empty(len(values), object)
-    array[:] = values
-    return array
+def texts(values: Sequence[str]) -> Texts:
+    return Texts(pa.array(values, pa.string()))
 
 
-def repeated(value: str, count: int) -> np.ndarray:
-    return texts([value] * count)
+def repeated(value: str, count: int) -> Texts:
+    return Texts(pa.repeat(value, count))
 
 
-def info_values(infos: Sequence[str], field: str | None) -> np.ndarray:
+def columns(text: bytes, width: int) -> list[Texts]:
+    """The columns of rows of `width` cells, each of which ends with a tab."""
+    cells = pc.split_pattern(pa.array([text], pa.string()), "\t").flatten()
+    return [Texts(cells.take(np.arange(at, len(cells) - 1, width))) for at in range(width)]
+
+
+def info_values(infos: Texts, field: str | None) -> Texts:
     """One field from each INFO column."""
     if field is None:
         return repeated("", len(infos))
-    return texts([f";{info}".partition(f";{field}=")[2].partition(";")[0] for info in infos])
+    return texts([f";{info}".partition(f";{field}=")[2].partition(";")[0] for info in infos.tolist()])
 
 
-def split_records(label: str, records: Sites, calls: Sequence[np.ndarray] | np.ndarray) -> tuple[Sites, np.ndarray]:
+def split_records(
+    label: str, records: Sites, alts: Sequence[Sequence[str]], calls: Sequence[np.ndarray] | np.ndarray
+) -> tuple[Sites, np.ndarray]:
     """Turn records into sites, and give the record of each.
 
-    `records.alts` holds lists of alleles, `records.dosages` is ignored, and `calls` holds each record's allele
-    indices as (samples, ploidy).
+    `alts` holds each record's ALT alleles and `calls` its allele indices as (samples, ploidy). They stand in for
+    `records.alts` and `records.dosages`, which need only have the right length.
     """
-    alts = [alt or ["."] for alt in records.alts]
+    alts = [alt or ["."] for alt in alts]
     origin = np.repeat(np.arange(len(records)), [len(alt) for alt in alts])
     dosages = np.empty((len(origin), len(calls[0])), np.int8)
     row = 0
@@ -137,22 +152,13 @@ def split_records(label: str, records: Sites, calls: Sequence[np.ndarray] | np.n
                 f"{highest}, which ALT does not have. Correct or delete the record."
             )
         row += len(alt)
-    columns = {field.name: getattr(records, field.name)[origin] for field in fields(Sites)}
-    columns.update(alts=texts([allele for alt in alts for allele in alt]), dosages=dosages)
-    return Sites(**columns), origin
+    return replace(records[origin], alts=texts([allele for alt in alts for allele in alt]), dosages=dosages), origin
 
 
 def interleaved(parts: Sequence[tuple[Sites, np.ndarray]]) -> Sites:
     """Sites that were parsed in different ways, each with the index of its record, back in the file's order."""
     sites, records = zip(*parts, strict=True)
     return sites[0] if len(sites) == 1 else Sites.join(sites)[np.argsort(np.concatenate(records), kind="stable")]
-
-
-def lists(values: Sequence[Sequence[str]]) -> np.ndarray:
-    array = np.empty(len(values), object)
-    for index, value in enumerate(values):
-        array[index] = list(value)
-    return array
 
 
 @kernel

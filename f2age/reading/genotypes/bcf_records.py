@@ -6,7 +6,7 @@ import tempfile
 import numpy as np
 
 from f2age.compiling import kernel
-from f2age.reading.genotypes.base import MISSING, Reading, Sites, interleaved, repeated, texts
+from f2age.reading.genotypes.base import MISSING, Reading, Sites, columns, interleaved, repeated, texts
 from f2age.reading.genotypes.htslib import BadRecord, Records, quiet_cyvcf2
 
 _FIXED_BYTES = 32  # two lengths, then CHROM, POS, rlen, QUAL, and the counts of INFO, alleles, samples and FORMAT
@@ -37,8 +37,7 @@ class RecordParser:
             indices, rows = np.unique(places[:, 0], return_inverse=True)
             if unknown := set(indices.tolist()) - set(self._contigs):
                 raise BadRecord(np.flatnonzero(plain)[places[:, 0] == min(unknown)][0], "its contig is not declared.")
-            words = cells.tobytes().decode("ascii").split("\t")[:-1]
-            ids, refs, alts = (texts(words[at::3]) for at in range(3))
+            ids, refs, alts = columns(cells.tobytes(), 3)
             contigs, count = texts([self._contigs[index] for index in indices])[rows], len(places)
             labels = ids, refs, alts, repeated("", count)
             sites = Sites(contigs, places[:, 1] + 1, *labels, passed, np.ones(count, bool), dosages)

@@ -1,19 +1,18 @@
 """Plain, gzip and bgzip streams as pieces of bytes. A stream that is cut short is an error."""
 
-import gzip
 import hashlib
 import io
 import struct
-import zlib
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from typing import Any, BinaryIO
 
-import deflate
+from isal import igzip, isal_zlib
 
 from f2age.errors import InputError
 from f2age.parallel import in_order
 
+_FAULTS: tuple[Any, ...] = (EOFError, isal_zlib.error, igzip.BadGzipFile)
 _BGZF_HEAD = 18
 BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 
@@ -55,10 +54,10 @@ def pieces(
         if is_bgzf(head):
             yield from in_order(_inflate, _bgzf_blocks(stream, label, size), pool, ahead)
         else:
-            reader: Any = gzip.GzipFile(fileobj=stream) if head[:2] == b"\x1f\x8b" else stream
+            reader: Any = igzip.IGzipFile(fileobj=stream) if head[:2] == b"\x1f\x8b" else stream
             while piece := reader.read(size):
                 yield piece
-    except (EOFError, zlib.error, gzip.BadGzipFile, deflate.DeflateError) as error:
+    except _FAULTS as error:
         raise damaged(label, error) from None
 
 
@@ -83,5 +82,6 @@ def _bgzf_blocks(stream: BinaryIO, label: str, size: int) -> Iterator[list[bytes
 
 
 def _inflate(blocks: list[bytes]) -> bytes:
-    """Joining releases the GIL only if the parts are bytes."""
-    return b"".join([bytes(deflate.gzip_decompress(block)) for block in blocks])
+    """One call expands them all, and so takes the GIL once. Asking for a byte more checks the last checksum."""
+    size = sum(int.from_bytes(block[-4:], "little") for block in blocks)
+    return igzip.IGzipFile(fileobj=io.BytesIO(b"".join(blocks))).read(size + 1)

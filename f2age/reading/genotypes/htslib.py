@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from f2age.reading.genotypes.base import MISSING, Reading, Sites, lists, split_records, texts
+from f2age.reading.genotypes.base import MISSING, Reading, Sites, split_records, texts
 
 
 def quiet_cyvcf2() -> Any:
@@ -51,6 +51,6 @@ class Records:
         """The sites, and the record that each came from."""
         contigs, positions, ids, refs, alts, ancestral, passed, genotyped = zip(*self._rows, strict=True)
         flags = np.array(passed), np.array(genotyped)
-        labels = texts(ids), texts(refs), lists(alts), texts(ancestral)
+        labels = texts(ids), texts(refs), texts(refs), texts(ancestral)
         records = Sites(texts(contigs), np.array(positions, np.int64), *labels, *flags, np.empty(len(self)))
-        return split_records(self._label, records, self._calls)
+        return split_records(self._label, records, alts, self._calls)

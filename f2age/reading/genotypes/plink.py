@@ -20,7 +20,6 @@ from f2age.reading.genotypes.base import (
     Source,
     info_values,
     interleaved,
-    lists,
     split_records,
     texts,
 )
@@ -145,7 +144,7 @@ class PlinkSource(Source):
             texts(table["ID"]),
             texts(table["REF"]),
             texts(["." if alt == "0" else alt for alt in alts]),
-            info_values(table.get("INFO", [""] * count), reading.ancestral_field),
+            info_values(texts(table.get("INFO", [""] * count)), reading.ancestral_field),
             np.array([value in ("PASS", ".") for value in table.get("FILTER", ["."] * count)]),
             np.ones(count, bool),
             dosages,
@@ -156,16 +155,15 @@ class PlinkSource(Source):
         rows = np.flatnonzero(several)
         calls = np.empty((len(rows), 2 * len(self.samples)), np.int32)
         reader.read_alleles_list((first + rows).astype(np.uint32), calls)
-        records = sites[rows]
-        records.alts[:] = lists([alts[row].split(",") for row in rows])
-        split, origin = split_records(self.label, records, np.maximum(calls, MISSING).reshape(len(rows), -1, 2))
+        alleles, calls = [alts[row].split(",") for row in rows], np.maximum(calls, MISSING)
+        split, origin = split_records(self.label, sites[rows], alleles, calls.reshape(len(rows), -1, 2))
         return interleaved([(sites[~several], np.flatnonzero(~several)), (split, rows[origin])])
 
     def _haploids_marked(self, sites: Sites) -> Sites:
         """PLINK stores haploid calls as homozygous. The format defines them: males on X, and all on Y and MT."""
-        for contig in set(sites.contigs):
+        for contig in sites.contigs.unique():
             name = contig.upper().removeprefix("CHR")
             if name in ("X", "Y", "M", "MT"):
-                haploid = (sites.contigs == contig)[:, None] & (self._males | (name != "X"))
+                haploid = sites.contigs.isin([contig])[:, None] & (self._males | (name != "X"))
                 sites.dosages[haploid & (sites.dosages >= 0)] = NOT_DIPLOID
         return sites

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from f2age.errors import InputError
-from f2age.reading.genotypes.base import ABSENT, Reading, Sites, Source, lists, repeated, split_records, texts
+from f2age.reading.genotypes.base import ABSENT, Reading, Sites, Source, repeated, split_records, texts
 from f2age.reading.genotypes.compression import damaged
 
 _MAGIC = b"\x89KAS\r\n\x1a\n"
@@ -71,6 +71,6 @@ class TreesSource(Source):
                 calls[:, present] = called
             refs, yes = texts([row[0] for row in alleles]), np.ones(len(ids), bool)
             positions = np.round(trees.sites_position[ids.start : ids.stop]).astype(np.int64)
-            labels = texts([str(site) for site in ids]), refs, lists([row[1:] for row in alleles]), refs
+            labels = texts([str(site) for site in ids]), refs, refs, refs
             records = Sites(repeated(self.contigs[0], len(ids)), positions, *labels, yes, yes, yes)
-            yield split_records(self.label, records, calls)[0]
+            yield split_records(self.label, records, [row[1:] for row in alleles], calls)[0]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from f2age.compiling import kernel
-from f2age.reading.genotypes.base import MISSING, Reading, Sites, info_values, interleaved, texts
+from f2age.reading.genotypes.base import MISSING, Reading, Sites, columns, info_values, interleaved
 from f2age.reading.genotypes.htslib import BadRecord, Records, quiet_cyvcf2
 
 _TAB, _NEWLINE, _COMMA, _DOT, _SLASH, _ZERO, _ONE, _NINE, _G, _T, _BAR = b"\t\n,./019GT|"
@@ -45,25 +45,23 @@ class LineParser:
         return interleaved(parts) if parts else None, len(plain)
 
     def _plain_sites(self, positions: np.ndarray, dosages: np.ndarray, heads: np.ndarray) -> Sites:
-        cells = heads.tobytes().decode("ascii").split("\t")[:-1]
-        contigs, _, ids, refs, alts, _, filters, infos, _ = (cells[at::_FIXED_COLUMNS] for at in range(_FIXED_COLUMNS))
-        passed = np.array([value in ("PASS", ".") for value in filters])
-        labels = texts(ids), texts(refs), texts(alts), info_values(infos, self._reading.ancestral_field)
-        return Sites(texts(contigs), positions, *labels, passed, np.ones(len(passed), bool), dosages)
+        contigs, _, ids, refs, alts, _, filters, infos, _ = columns(heads.tobytes(), _FIXED_COLUMNS)
+        labels = ids, refs, alts, info_values(infos, self._reading.ancestral_field)
+        return Sites(contigs, positions, *labels, filters.isin(["PASS", "."]), np.ones(len(ids), bool), dosages)
 
     def _add(self, records: Records, index: int, line: bytes) -> bool:
         if not line:
             return False
-        columns, expected = line.count(b"\t") + 1, _FIXED_COLUMNS + self._num_samples
+        found, expected = line.count(b"\t") + 1, _FIXED_COLUMNS + self._num_samples
         cells = line.split(b"\t", _FIXED_COLUMNS)
         if line.startswith(b"#"):
             raise BadRecord(index, "a header line follows records. Join files with bcftools concat.")
-        if columns == 8 or (columns == 9 and cells[8] == b"."):  # a record without genotypes
+        if found == 8 or (found == 9 and cells[8] == b"."):  # a record without genotypes
             line = b"\t".join(cells[:8])
-        elif columns != expected:
+        elif found != expected:
             raise BadRecord(
                 index,
-                f"the record has {columns:,} tab-separated columns, and the header {expected:,}. If the file was "
+                f"the record has {found:,} tab-separated columns, and the header {expected:,}. If the file was "
                 "cut short, copy it again; if not, correct the line.",
             )
         if not cells[1].isdigit() or len(cells[1]) > 12 or b"\0" in line or not all(cells[:5]):

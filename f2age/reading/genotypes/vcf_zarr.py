@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from f2age.errors import InputError
-from f2age.reading.genotypes.base import MISSING, Reading, Sites, Source, lists, repeated, split_records, texts
+from f2age.reading.genotypes.base import MISSING, Reading, Sites, Source, Texts, repeated, split_records, texts
 from f2age.reading.genotypes.compression import damaged
 
 _NEEDED = ("call_genotype", "variant_position", "variant_contig", "variant_allele", "sample_id", "contig_id")
@@ -67,8 +67,8 @@ class ZarrSource(Source):
         step = reading.chunk_sites(len(self.samples))
         for start in range(0, genotypes.shape[0], genotypes.chunks[0]):
             rows = slice(start, start + genotypes.chunks[0])
-            records = self._records(arrays, rows, reading)
-            if not any(map(reading.wanted, set(records.contigs))):
+            records, alts = self._records(arrays, rows, reading)
+            if not any(map(reading.wanted, records.contigs.unique())):
                 continue
             calls = self._read(arrays, "call_genotype", rows)
             for name, least in reading.thresholds().items():
@@ -77,13 +77,14 @@ class ZarrSource(Source):
                     recorded = (values >= 0).any(axis=1, keepdims=True)
                     calls[recorded & ~(values >= least)] = MISSING
             for at in range(0, len(records), step):
-                yield split_records(self.label, records[at : at + step], calls[at : at + step])[0]
+                part = slice(at, at + step)
+                yield split_records(self.label, records[part], alts[part], calls[part])[0]
 
-    def _records(self, arrays: dict[str, Any], rows: slice, reading: Reading) -> Sites:
+    def _records(self, arrays: dict[str, Any], rows: slice, reading: Reading) -> tuple[Sites, list[list[str]]]:
         alleles = self._read(arrays, "variant_allele", rows).tolist()
         count = len(alleles)
 
-        def optional(name: str, default: str) -> np.ndarray:
+        def optional(name: str, default: str) -> Texts:
             if name not in arrays:
                 return repeated(default, count)
             return texts([str(value) or default for value in self._read(arrays, name, rows).reshape(count, -1)[:, 0]])
@@ -92,17 +93,18 @@ class ZarrSource(Source):
         if "variant_filter" in arrays and "filter_id" in arrays:
             failing = np.array([name != "PASS" for name in self._read(arrays, "filter_id").tolist()], bool)
             passed &= ~self._read(arrays, "variant_filter", rows)[:, failing].any(axis=1)
-        return Sites(
+        records = Sites(
             texts(self.contigs)[self._read(arrays, "variant_contig", rows)],
             self._read(arrays, "variant_position", rows).astype(np.int64),
             optional("variant_id", "."),
             texts([row[0] for row in alleles]),
-            lists([[allele for allele in row[1:] if allele] for row in alleles]),
+            repeated("", count),
             optional(f"variant_{reading.ancestral_field}", ""),
             passed,
             np.ones(count, bool),
             np.empty(count),
         )
+        return records, [[allele for allele in row[1:] if allele] for row in alleles]
 
 
 def _unescaped(path: Path) -> bytes:
