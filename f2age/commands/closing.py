@@ -24,7 +24,7 @@ def print_closing(result: "Result", output: str) -> None:
     ]
     if haplotypes["dated"]:
         lines.append(
-            f"Median age: {haplotypes['median_tmrca']:,.0f} generations over haplotypes, "
+            f"Median estimate: {haplotypes['median_tmrca']:,.0f} generations over haplotypes, "
             f"{doubletons['median_tmrca']:,.0f} over doubletons."
         )
     lines.append(_tally("Doubletons left out or flagged", doubletons["fates"]))

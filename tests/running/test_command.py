@@ -36,7 +36,7 @@ def test_a_run_writes_its_files_and_says_what_it_found(vcf, out):
     haplotypes = read_tsv(out / "haplotypes.tsv")
     np.testing.assert_allclose(haplotypes[AGES], result.haplotypes[AGES])
     assert f"on {haplotypes['tmrca'].count()} of {len(haplotypes)} haplotypes" in printed
-    assert f"Median age: {haplotypes['tmrca'].median():,.0f} generations" in printed
+    assert f"Median estimate: {haplotypes['tmrca'].median():,.0f} generations" in printed
     assert "contig_end" in printed and str(out) in printed
     assert result.run["inputs"] == [{"role": "genotypes", "path": str(vcf), "sha256": f2age.files.checksum(vcf)}]
     listed = [
