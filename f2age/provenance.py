@@ -12,11 +12,16 @@ from f2age.files import digest
 def code_digest(*paths: str) -> str:
     """A digest of Python files, or folders of them, that ignores layout, comments and docstrings."""
     files = [file for path in map(Path, paths) for file in (sorted(path.rglob("*.py")) or [path])]
-    trees = [ast.parse(file.read_bytes()) for file in files]
-    for node in (node for tree in trees for node in ast.walk(tree)):
+    return digest(list(map(_syntax, files)))
+
+
+@cache
+def _syntax(file: Path) -> str:
+    tree = ast.parse(file.read_bytes())
+    for node in ast.walk(tree):
         if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(node):
             del node.body[0]
-    return digest([ast.dump(tree) for tree in trees])
+    return ast.dump(tree)
 
 
 @cache

@@ -1,6 +1,7 @@
 """Settings of the whole process that speed up a run. The command makes them, and the library never does."""
 
 import gc
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -17,6 +18,7 @@ def tuned_start() -> Iterator[None]:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, 2**25)
         mallopt(_M_TRIM_THRESHOLD, 2**26)
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # Its own pool holds on to 100 MB more.
     sys.setswitchinterval(0.0005)  # A thread that returns from a short kernel waits this long for the GIL.
     gc.disable()  # Collecting while the libraries load, and again at exit, would add a quarter to the start-up.
     try:
