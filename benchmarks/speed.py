@@ -3,14 +3,12 @@
 python benchmarks/speed.py [WORK_FOLDER]
 """
 
-import filecmp
-import shutil
 import tempfile
 from pathlib import Path
 
 from common import F2AGE, MODELS, cost, dataset, header, row, run_command, work_folder
 
-REPEATS = 2
+REPEATS = 3
 
 
 def against_bcftools(work: Path) -> None:
@@ -29,13 +27,15 @@ def against_bcftools(work: Path) -> None:
                 row(f"{diploids:,}", megabases, kind, model, ours.cpu, ours.cpu / reading, round(ours.megabytes))
 
 
-def threads(folder: Path) -> None:
-    header("One thread, seconds", "Two threads", "Ratio", "Same bytes")
-    one = cost(*run_command(folder, "genotypes.vcf.gz", "refined", "--threads", 1), repeats=2)
-    shutil.copy(folder / "refined/variants.tsv", folder / "one_thread.tsv")
-    two = cost(*run_command(folder, "genotypes.vcf.gz", "refined", "--threads", 2), repeats=2)
-    same = filecmp.cmp(folder / "refined/variants.tsv", folder / "one_thread.tsv", shallow=False)
-    row(one.wall, two.wall, one.wall / two.wall, "yes" if same else "NO")
+def threads(work: Path) -> None:
+    header("Mb", "One thread, seconds", "Two threads", "Ratio", "Same bytes")
+    for megabases in 30, 100, 250:
+        folder, seconds, tables = dataset(work, "constant", 1000, megabases), [], []
+        for count in 1, 2:
+            command = run_command(folder, "genotypes.vcf.gz", "refined", "--threads", count)
+            seconds.append(cost(*command, repeats=REPEATS).wall)
+            tables.append([path.read_bytes() for path in sorted((folder / "refined").rglob("*.*"))])
+        row(megabases, *seconds, seconds[0] / seconds[1], "yes" if tables[0] == tables[1] else "NO")
 
 
 def starting(folder: Path) -> None:
@@ -50,5 +50,5 @@ def starting(folder: Path) -> None:
 
 if __name__ == "__main__":
     against_bcftools(work_folder())
-    threads(dataset(work_folder(), "constant", 1000, 100))
+    threads(work_folder())
     starting(dataset(work_folder(), "constant", 100, 63))

@@ -218,6 +218,15 @@ def test_hotspots_that_are_not_there_are_doubted():
     assert error(result) < error(clean()) + 0.05
 
 
+@pytest.mark.parametrize("hotspots", [True, False])
+def test_one_rate_is_doubted_if_it_hides_hotspots_where_mutation_is_slow(hotspots):
+    birds = f2sim.simulate("birds", contigs="4Mb", recombination_rate=3e-8, hotspots=hotspots)
+    result = f2age.estimate_ages(birds.trees("1"), map=birds.map, mutation_rate=birds.mutation_rate)
+    rows = result.variants.merge(birds.true_variants("1").drop(columns="tmrca"), on="position")
+    assert bool(warned(result, "hotspots that it does not show")) == hotspots
+    assert 2 / 3 < (rows["tmrca"] / rows["pair_tmrca"]).median() < 3 / 2
+
+
 def test_a_flat_stretch_of_map_gives_ages():
     flat = pd.DataFrame({"contig": "1", "position": [0, 1e6, 3e6, 4e6], "cm": [0, 1.2, 1.2, 2.4]})
     rows = refined(cohort(**SIZE), map=flat).variants

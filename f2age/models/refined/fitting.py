@@ -126,7 +126,12 @@ class Fitting:
         if not (pilots and self.constants.fit_map):
             return 0.0
         marginal = partial(self._marginal, pilots, background, max(error_rate, self.constants.least_error_rate))
-        needed = self.constants.map_trust * (100 + sum(len(pilot.doubletons) for pilot in pilots)) * np.sqrt(shares)
+        trust = self.constants.map_trust
+        if shares == _UNMAPPED_IF_FLAT:  # What can be gained falls with the mutations to each recombination.
+            maps = [pilot.terrain.map for pilot in pilots]
+            mutations = self.mutation_rate * sum(np.ptp(one.positions) for one in maps)
+            trust *= min(1, mutations / max(sum(one.cumulative[-1] for one in maps), 1e-12))
+        needed = trust * (100 + sum(len(pilot.doubletons) for pilot in pilots)) * np.sqrt(shares)
         scores = np.array(list(in_order(marginal, shares, pool))) - needed
         return float(np.average(shares, weights=np.exp((scores - scores.max()) / 2)))
 
@@ -156,7 +161,14 @@ def _warnings(parameters: dict[str, Parameters], cohort: Cohort) -> list[str]:
             f"More than {_HIGH_ERROR_RATE:.0%} of calls are taken to be wrong on contig {listing(noisy)}, so "
             "haplotypes' ends are hard to find. Try --min-depth and --min-quality, or array calls in --ends-from."
         )
-    if doubted := [one.name for one in cohort.contigs if parameters[one.name].unmapped > 0.7 and not _is_flat(one)]:
+    unmapped = [one for one in cohort.contigs if parameters[one.name].unmapped > 0.7]
+    if hidden := [one.name for one in unmapped if _is_flat(one)]:
+        warnings.append(
+            f"On {len(hidden):,} of {len(cohort.contigs):,} contigs ({listing(hidden)}), haplotypes are too long for "
+            "the map's even rate, so most recombination was taken to lie in hotspots that it does not show. That "
+            "can make ages up to four times older. A fine-scale map would remove the doubt."
+        )
+    if doubted := [one.name for one in unmapped if not _is_flat(one)]:
         warnings.append(
             f"On contig {listing(doubted)}, haplotypes do not end in the map's hotspots, so little but its rate "
             "for each megabase was used. Check that the map is for this species and genome build."
