@@ -9,7 +9,7 @@ import resource
 import tempfile
 from pathlib import Path
 
-from common import MODELS, SEED, cost, dataset, header, row, run_command, work_folder
+from common import MODELS, SEED, costs, dataset, header, row, run_command, work_folder
 from f2validation.adapters.tsdate import tsdate
 from f2validation.estimators.inputs import make_inputs
 
@@ -35,5 +35,5 @@ if __name__ == "__main__":
     header("Method", "CPU seconds", "tsinfer + tsdate over this")
     row(f"tsinfer + tsdate ({tsdate.version})", round(theirs), 1)
     for model in MODELS:
-        ours = cost(*run_command(folder, "genotypes.vcf.gz", model), repeats=2).cpu
+        ours = costs([run_command(folder, "genotypes.vcf.gz", model)])[0].cpu
         row(f"f2age, {model}", ours, round(theirs / ours))

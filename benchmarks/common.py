@@ -4,9 +4,12 @@ import os
 import subprocess
 import sys
 import time
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 F2AGE = Path(sys.executable).with_name("f2age")
 MODELS = ("published", "refined")
@@ -20,23 +23,26 @@ class Cost:
     megabytes: float  # peak resident memory
 
 
-def cost(*command: Any, repeats: int = 1, environment: dict[str, str] | None = None) -> Cost:
-    """The least of each figure over some runs. GNU time reads the memory, so that this process's is not in it."""
-    costs = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        done = subprocess.run(
-            ["/usr/bin/time", "-f", "%U %S %M", *map(str, command)],
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.PIPE,
-            text=True,
-            env=os.environ | (environment or {}),
-        )
-        if done.returncode:
-            sys.exit(done.stderr)
-        user, system, kilobytes = map(float, done.stderr.splitlines()[-1].split())
-        costs.append((user + system, time.perf_counter() - start, kilobytes / 1024))
-    return Cost(*map(min, zip(*costs, strict=True)))
+def cost(*command: Any, environment: dict[str, str] | None = None) -> Cost:
+    """GNU time reads the memory, so that this process's is not in it."""
+    start = time.perf_counter()
+    done = subprocess.run(
+        ["/usr/bin/time", "-f", "%U %S %M", *map(str, command)],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        env=os.environ | (environment or {}),
+    )
+    if done.returncode:
+        sys.exit(done.stderr)
+    user, system, kilobytes = map(float, done.stderr.splitlines()[-1].split())
+    return Cost(user + system, time.perf_counter() - start, kilobytes / 1024)
+
+
+def costs(commands: Sequence[Sequence[Any]], rounds: int = 5) -> list[Cost]:
+    """The median of each figure for each command. They take turns, so that a slow spell falls on all alike."""
+    figures = [[astuple(cost(*command)) for command in commands] for _ in range(rounds)]
+    return [Cost(*map(float, medians)) for medians in np.median(figures, axis=0)]
 
 
 def dataset(work: Path, scenario: str, diploids: int, megabases: int) -> Path:

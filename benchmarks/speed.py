@@ -6,9 +6,7 @@ python benchmarks/speed.py [WORK_FOLDER]
 import tempfile
 from pathlib import Path
 
-from common import F2AGE, MODELS, cost, dataset, header, row, run_command, work_folder
-
-REPEATS = 3
+from common import F2AGE, MODELS, cost, costs, dataset, header, row, run_command, work_folder
 
 
 def against_bcftools(work: Path) -> None:
@@ -18,29 +16,28 @@ def against_bcftools(work: Path) -> None:
         (1000, 30, ["genotypes.vcf.gz", "plink.pgen"]),
     ):
         folder = dataset(work, "constant", diploids, megabases)
-        reading = cost("bcftools", "view", "-Ou", folder / "genotypes.vcf.gz", repeats=REPEATS).cpu
-        row(f"{diploids:,}", megabases, "vcf.gz", "`bcftools view -Ou`", reading, 1, "")
-        for genotypes in inputs:
-            for model in MODELS:
-                ours = cost(*run_command(folder, genotypes, model), repeats=REPEATS)
-                kind = genotypes.partition(".")[2]
-                row(f"{diploids:,}", megabases, kind, model, ours.cpu, ours.cpu / reading, round(ours.megabytes))
+        cases = [(genotypes, model) for genotypes in inputs for model in MODELS]
+        bcftools = ["bcftools", "view", "-Ou", folder / "genotypes.vcf.gz"]
+        reading, *ours = costs([bcftools, *(run_command(folder, *case) for case in cases)])
+        row(f"{diploids:,}", megabases, "vcf.gz", "`bcftools view -Ou`", reading.cpu, 1, "")
+        for (genotypes, model), one in zip(cases, ours, strict=True):
+            kind = genotypes.partition(".")[2]
+            row(f"{diploids:,}", megabases, kind, model, one.cpu, one.cpu / reading.cpu, round(one.megabytes))
 
 
 def threads(work: Path) -> None:
     header("Mb", "One thread, seconds", "Two threads", "Ratio", "Same bytes")
     for megabases in 30, 100, 250:
-        folder, seconds, tables = dataset(work, "constant", 1000, megabases), [], []
-        for count in 1, 2:
-            command = run_command(folder, "genotypes.vcf.gz", "refined", "--threads", count)
-            seconds.append(cost(*command, repeats=REPEATS).wall)
-            tables.append([path.read_bytes() for path in sorted((folder / "refined").rglob("*.*"))])
-        row(megabases, *seconds, seconds[0] / seconds[1], "yes" if tables[0] == tables[1] else "NO")
+        folder = dataset(work, "constant", 1000, megabases)
+        command, outputs = run_command(folder, "genotypes.vcf.gz", "refined"), [folder / "one", folder / "two"]
+        one, two = costs([[*command, "--threads", count, "-o", out] for count, out in enumerate(outputs, 1)])
+        first, second = ([path.read_bytes() for path in sorted(out.rglob("*.*"))] for out in outputs)
+        row(megabases, one.wall, two.wall, one.wall / two.wall, "yes" if first == second else "NO")
 
 
 def starting(folder: Path) -> None:
     header("Step", "Seconds")
-    row("`f2age --help`", cost(F2AGE, "--help", repeats=5).wall)
+    row("`f2age --help`", costs([[F2AGE, "--help"]])[0].wall)
     for model in MODELS:
         with tempfile.TemporaryDirectory() as cache:
             command, empty = run_command(folder, "genotypes.vcf.gz", model), {"NUMBA_CACHE_DIR": cache}
