@@ -1,6 +1,7 @@
 """Any bytes give a result or an InputError, and our fast path for VCF equals htslib."""
 
 import gzip
+import io
 import tarfile
 from contextlib import suppress
 from dataclasses import fields
@@ -17,6 +18,7 @@ import f2age
 from f2age.reading import text
 from f2age.reading.genotypes import open_sources, vcf
 from f2age.reading.genotypes.base import Reading, Sites
+from f2age.reading.genotypes.compression import pieces
 from f2age.reading.labels import read_populations, read_samples
 from f2age.reading.maps import constant_rates
 from f2age.reading.regions import parse_regions, read_bed
@@ -191,3 +193,16 @@ def test_limits_are_refused_quickly(tmp_path, monkeypatch):
 def test_bad_arrays(calls, positions, words):
     with pytest.raises(f2age.InputError, match=words):
         open_sources(f2age.GenotypeArray(calls, positions), "1")
+
+
+@pytest.mark.parametrize("blocked", [True, False])
+def test_no_flipped_bit_changes_what_a_compressed_file_expands_to(scratch, blocked):
+    scratch.write_bytes(VCF + b"1\t9\t.\tA\tC\t.\t.\t.\tGT\t0/1\t0|1\t0/0\n" * 1700)
+    if blocked:
+        program("bcftools", "view", "--no-version", "-Oz", "-o", scratch.with_suffix(".gz"), scratch)
+    whole = scratch.with_suffix(".gz").read_bytes() if blocked else gzip.compress(scratch.read_bytes(), mtime=0)
+    for bit in range(16, 8 * len(whole)):  # Without its first two bytes it is not a compressed file.
+        data = bytearray(whole)
+        data[bit // 8] ^= 1 << bit % 8
+        with suppress(f2age.InputError):
+            assert b"".join(pieces(io.BytesIO(data), bytes(data), "file", 2**16)) == gzip.decompress(whole)

@@ -84,4 +84,7 @@ def _bgzf_blocks(stream: BinaryIO, label: str, size: int) -> Iterator[list[bytes
 def _inflate(blocks: list[bytes]) -> bytes:
     """One call expands them all, and so takes the GIL once. Asking for a byte more checks the last checksum."""
     size = sum(int.from_bytes(block[-4:], "little") for block in blocks)
-    return igzip.IGzipFile(fileobj=io.BytesIO(b"".join(blocks))).read(size + 1)
+    text = igzip.IGzipFile(fileobj=io.BytesIO(b"".join(blocks))).read(size + 1)
+    if len(text) != size:
+        raise igzip.BadGzipFile("a bgzip block does not expand to the size that it gives")
+    return text
