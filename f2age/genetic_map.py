@@ -29,9 +29,6 @@ class GeneticMap:
     def morgans(self, positions: ArrayLike) -> np.ndarray:
         return np.interp(np.asarray(positions, float), self.positions, self.cumulative)
 
-    def position_at(self, morgans: ArrayLike) -> np.ndarray:
-        return np.interp(np.asarray(morgans, float), self.cumulative, self.positions)
-
     def between(self, first: int, last: int) -> "GeneticMap":
         """The part of the map from one position to another."""
         inner = self.positions[(self.positions > first) & (self.positions < last)]
