@@ -14,7 +14,7 @@ import pandas as pd
 from common import MODELS, header, row
 
 import f2age
-from f2age.plots.style import COLOURS, GREY, panels, save_figure, styled
+from f2age.report.figures.style import COLOURS, GREY, panels, save_figure, styled
 
 DATA = {"clean": "exact genotypes", "errors": "0.2% errors"}
 TARGETS = {"tmrca": "TMRCA", "allele_age": "Allele age"}

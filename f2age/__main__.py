@@ -1,4 +1,4 @@
-from f2age.commands import main
+from f2age.cli import main
 
 if __name__ == "__main__":
     main(prog_name="f2age")

@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 
 from f2age import __version__
-from f2age.commands.common import Group
-from f2age.errors import InputError
+from f2age.cli.common import Group
+from f2age.core.errors import InputError
 
 
 @click.group(cls=Group)
@@ -56,7 +56,7 @@ def run(
     from concurrent.futures import ProcessPoolExecutor
     from contextlib import nullcontext
 
-    from f2age.parallel import default_threads
+    from f2age.core.parallel import default_threads
 
     from .scenario import load_scenario, parse_yaml
     from .simulation import simulate

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from f2age.errors import InputError, listing
+from f2age.core.errors import InputError, listing
 
 MAX_LENGTH = 500_000_000  # A tabix index stops at 2**29 bases.
 MAX_CONTIGS = 100_000

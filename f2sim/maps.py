@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from f2age.errors import InputError, listing
-from f2age.genetic_map import GeneticMap
-from f2age.reading.maps import Maps, open_maps
+from f2age.core.errors import InputError, listing
+from f2age.core.genetic_map import GeneticMap
+from f2age.io.maps import Maps, open_maps
 
 from .contigs import HUMAN_AUTOSOMES, Contig
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import tskit
 
-from f2age.errors import InputError, listing
+from f2age.core.errors import InputError, listing
 
 MISSING = -1
 _BLOCK = 20_000  # Sites for which random numbers are held at once.

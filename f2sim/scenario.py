@@ -11,7 +11,7 @@ from typing import Any
 import demes
 from ruamel.yaml import YAML, YAMLError
 
-from f2age.errors import InputError, listing
+from f2age.core.errors import InputError, listing
 
 from .contigs import Contig, parse_contigs
 from .maps import PERTURBATIONS

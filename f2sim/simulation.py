@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 import tskit
 
-from f2age.errors import InputError, listing
-from f2age.files import PathLike, atomic, digest
-from f2age.genetic_map import GeneticMap
-from f2age.parallel import in_order
-from f2age.provenance import code_digest, versions
-from f2age.reading.maps import map_table
+from f2age.core.errors import InputError, listing
+from f2age.core.files import PathLike, atomic, digest
+from f2age.core.genetic_map import GeneticMap
+from f2age.core.parallel import in_order
+from f2age.core.provenance import code_digest, versions
+from f2age.io.maps import map_table
 from f2age.results.folder import OutputFolder
 
 from . import ancestry, truth

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import tskit
 
-from f2age.compiling import kernel
-from f2age.errors import InputError
+from f2age.core.errors import InputError
+from f2age.core.kernels import kernel
 
 
 class _Forest(NamedTuple):

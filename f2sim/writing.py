@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from f2age.files import checksum, write_tsv
-from f2age.provenance import versions
+from f2age.core.files import checksum, write_tsv
+from f2age.core.provenance import versions
 
 from .maps import describe_maps
 from .observation import Genotypes, true_genotype_blocks

@@ -11,7 +11,7 @@ import pytest
 from click.testing import CliRunner
 
 import f2age
-from f2age.commands import main
+from f2age.cli import main
 
 MU, RHO = 1.2e-8, 1.2e-8
 OVERSHOOT = (0.5, 170.0)

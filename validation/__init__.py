@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from f2age.lazy import import_on_use
+from f2age.core.lazy import import_on_use
 
 if TYPE_CHECKING:
     from .estimators.inputs import Inputs

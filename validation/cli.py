@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from f2age import __version__
-from f2age.commands.common import Group
+from f2age.cli.common import Group
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.ndimage import gaussian_filter1d
 
-from f2age.plots.style import COLOURS, GREY
-from f2age.plots.style import panels as panels
+from f2age.report.figures.style import COLOURS, GREY
+from f2age.report.figures.style import panels as panels
 
 from .metrics import answered
 from .verdicts import Measured

@@ -14,9 +14,9 @@ import pandas as pd
 import pyarrow
 
 import f2age
-from f2age.files import atomic, digest
-from f2age.parallel import in_order
-from f2age.provenance import code_digest, versions
+from f2age.core.files import atomic, digest
+from f2age.core.parallel import in_order
+from f2age.core.provenance import code_digest, versions
 from f2sim import Scenario, Simulation, load_scenario
 from f2sim.maps import describe_maps
 from f2sim.scenario import ScenarioSource

@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from f2age.errors import InputError
-from f2age.files import write_tsv
-from f2age.plots.style import GREY, save_figure, styled
+from f2age.core.errors import InputError
+from f2age.core.files import write_tsv
+from f2age.report.figures.style import GREY, save_figure, styled
 
 from .study import Plot, Tables
 from .verdicts import Check

@@ -14,10 +14,10 @@ from typing import Any
 
 import pandas as pd
 
-from f2age.errors import InputError, listing
-from f2age.files import PathLike, write_tsv
-from f2age.parallel import connect, default_threads, in_order
-from f2age.provenance import versions
+from f2age.core.errors import InputError, listing
+from f2age.core.files import PathLike, write_tsv
+from f2age.core.parallel import connect, default_threads, in_order
+from f2age.core.provenance import versions
 from f2age.results.folder import OutputFolder
 from f2sim import load_scenario
 from f2sim.maps import real_map

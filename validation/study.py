@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from f2age.errors import InputError, listing
+from f2age.core.errors import InputError, listing
 
 from .verdicts import Check
 

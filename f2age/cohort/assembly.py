@@ -9,17 +9,17 @@ from pathlib import Path
 import numpy as np
 
 from f2age.cohort.contig import Cohort, Contig
-from f2age.cohort.filling import Filling, fill_store
+from f2age.cohort.ingest import Filling, fill_store
+from f2age.cohort.inputs import Inputs
 from f2age.cohort.store import StoredContig, open_store
 from f2age.cohort.suitability import has_singletons, why_unsuitable
-from f2age.errors import InputError, listing
-from f2age.files import digest
-from f2age.inputs import Inputs
-from f2age.parallel import in_order
-from f2age.progress import progress_bar
-from f2age.reading.genotypes.base import Reading, Source
-from f2age.reading.names import match_contig, require_overlap
-from f2age.workers import Workers
+from f2age.core.errors import InputError, listing
+from f2age.core.files import digest
+from f2age.core.parallel import in_order
+from f2age.core.progress import progress_bar
+from f2age.core.workers import Workers
+from f2age.io.genotypes.base import Reading, Source
+from f2age.io.names import match_contig, require_overlap
 
 
 @dataclass

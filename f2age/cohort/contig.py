@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from f2age.cohort.scanning import count_between, next_clashes, previous_clashes
+from f2age.cohort.pair_scans import count_between, next_clashes, previous_clashes
 from f2age.cohort.store import BLOCK, WORDS, StoredContig
-from f2age.genetic_map import GeneticMap
-from f2age.intervals import Intervals
-from f2age.parallel import in_order
-from f2age.randomness import generator
+from f2age.core.genetic_map import GeneticMap
+from f2age.core.intervals import Intervals
+from f2age.core.parallel import in_order
+from f2age.core.seeds import generator
 
 Answer = TypeVar("Answer")
 

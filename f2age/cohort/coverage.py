@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from f2age.intervals import NOWHERE, Intervals
+from f2age.core.intervals import NOWHERE, Intervals
 
 # A stretch with no site is a gap if it is this many times the markers' usual spacing: a few times the distance
 # in which a pair's next opposite homozygote is expected. It is about 200 kb in human sequence data.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from f2age.cohort.contig import Cohort
-from f2age.cohort.scanning import kinship_counts
+from f2age.cohort.pair_scans import kinship_counts
 from f2age.cohort.store import WORDS, StoredContig
 
 COUNTS = ["both_heterozygous", "opposite_homozygous", "heterozygous"]

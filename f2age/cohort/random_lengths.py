@@ -3,7 +3,7 @@
 import numpy as np
 
 from f2age.cohort.contig import Contig
-from f2age.randomness import random_pairs
+from f2age.core.seeds import random_pairs
 
 _WORDS_AT_ONCE = 2**22  # of the planes, so that a whole contig is never in memory
 

@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from f2age.cohort.contig import Cohort, Contig
-from f2age.cohort.screening import FATES, USED, trimmed
+from f2age.cohort.site_filters import FATES, USED, trimmed
 from f2age.cohort.store import SITES
-from f2age.reading.names import match_contig
+from f2age.io.names import match_contig
 
 
 def doubleton_sites(cohort: Cohort) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from f2age.intervals import Intervals
+from f2age.core.intervals import Intervals
 
 WORDS = 4  # to a block, so that a sample's two planes fill one cache line
 BLOCK = 64 * WORDS  # markers

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from f2age.cohort.store import StoredContig
-from f2age.errors import listing
+from f2age.core.errors import listing
 
 _ENOUGH_HOMOZYGOTES = 20  # of the minor allele, for a lack of heterozygotes to mean something
 _ENOUGH_DOUBLETONS = 200

@@ -5,9 +5,9 @@ import pkgutil
 from dataclasses import fields
 from typing import Any
 
-from f2age.errors import InputError, listing
+from f2age.core.errors import InputError, listing
+from f2age.core.settings import flag
 from f2age.models.base import AgeModel
-from f2age.settings import flag
 
 DEFAULT_MODEL = "refined"
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from f2age.cohort.contig import Cohort, Contig
+from f2age.models.confidence import AGE_COLUMNS, likelihood_estimates
 from f2age.models.haplotypes import observed_haplotypes, same_pair_and_ends
-from f2age.models.limits import AGE_COLUMNS, likelihood_estimates
 
 
 @dataclass(frozen=True)

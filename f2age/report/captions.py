@@ -1,7 +1,7 @@
 """The report's fixed words: a title for each figure and table, and how to read it."""
 
-from f2age.summaries.ages import FEW
-from f2age.summaries.robustness import SUBSET
+from f2age.analysis.summaries.ages import FEW
+from f2age.analysis.summaries.robustness import SUBSET
 
 INTRODUCTION = (
     "A doubleton is a variant with two copies in the sample, in two individuals. They inherited it, and the "

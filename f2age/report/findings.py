@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from f2age.errors import listing
-from f2age.summaries.ages import FEW
-from f2age.summaries.classes import UNANNOTATED
-from f2age.summaries.summary import Summary
-from f2age.summaries.wording import number, p_value
+from f2age.analysis.summaries.ages import FEW
+from f2age.analysis.summaries.classes import UNANNOTATED
+from f2age.analysis.summaries.summary import Summary
+from f2age.core.errors import listing
+from f2age.report.wording import number, p_value
 
 _SIGNIFICANT = 0.05  # over all the classes that are tested
 

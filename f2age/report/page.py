@@ -10,8 +10,8 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from f2age.files import PathLike, atomic
-from f2age.summaries.wording import number
+from f2age.core.files import PathLike, atomic
+from f2age.report.wording import number
 
 _PIXELS_SHOWN = 0.8  # of a figure's own, so that its labels are about as large as the page's small print
 

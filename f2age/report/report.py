@@ -5,21 +5,21 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from f2age.plots.axes import MOST_OVERLAID
-from f2age.plots.classes import plot_classes
-from f2age.plots.densities import each_with_all, plot_ages, plot_ancestry, plot_densities
-from f2age.plots.genome import plot_genome
-from f2age.plots.matrices import plot_medians, plot_sharing
-from f2age.plots.style import figure_bytes
+from f2age.analysis.summaries.blocks import BLOCK_CM
+from f2age.analysis.summaries.pairs import MATRICES, MOST_SHOWN
+from f2age.analysis.summaries.sharing import closest_pairs
+from f2age.analysis.summaries.summary import Summary
+from f2age.core.settings import Settings, flag
 from f2age.report import captions
+from f2age.report.figures.axes import MOST_OVERLAID
+from f2age.report.figures.classes import plot_classes
+from f2age.report.figures.densities import each_with_all, plot_ages, plot_ancestry, plot_densities
+from f2age.report.figures.genome import plot_genome
+from f2age.report.figures.matrices import plot_medians, plot_sharing
+from f2age.report.figures.style import figure_bytes
 from f2age.report.findings import findings
 from f2age.report.page import Page
 from f2age.report.tables import add_matrix, add_table
-from f2age.settings import Settings, flag
-from f2age.summaries.blocks import BLOCK_CM
-from f2age.summaries.pairs import MATRICES, MOST_SHOWN
-from f2age.summaries.sharing import closest_pairs
-from f2age.summaries.summary import Summary
 
 
 class _Report(Page):

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from f2age.analysis.summaries.summary import Summary
 from f2age.report.page import Page
-from f2age.summaries.summary import Summary
-from f2age.summaries.wording import number, p_value
+from f2age.report.wording import number, p_value
 
 MOST_ROWS = 1_000
 _HEADINGS = {

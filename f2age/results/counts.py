@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from f2age.cohort.screening import FATES
+from f2age.cohort.site_filters import FATES
 from f2age.results.tables import Tables, summed
 
 

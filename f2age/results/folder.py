@@ -15,8 +15,8 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any
 
-from f2age.errors import InputError, listing
-from f2age.files import PathLike, write_json
+from f2age.core.errors import InputError, listing
+from f2age.core.files import PathLike, write_json
 
 WORK = ".f2age-work"
 _PLAN = "plan.json"  # exists while staged files are being moved into place

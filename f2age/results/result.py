@@ -12,9 +12,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from f2age.errors import InputError
-from f2age.files import PathLike, write_tsv
-from f2age.parallel import in_order
+from f2age.core.errors import InputError
+from f2age.core.files import PathLike, write_tsv
+from f2age.core.parallel import in_order
 from f2age.results.folder import WORK, finish_publishing
 
 FORMAT_VERSION = 1

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from f2age.cohort.contig import Cohort, Contig
+from f2age.cohort.inputs import Inputs
 from f2age.cohort.kinship import candidate_relatives
 from f2age.cohort.random_lengths import random_lengths
-from f2age.cohort.screening import FATES
+from f2age.cohort.site_filters import FATES
 from f2age.cohort.sites import answer_requests, doubleton_sites
-from f2age.errors import InputError
-from f2age.inputs import Inputs
-from f2age.intervals import EVERYWHERE, Intervals
+from f2age.core.errors import InputError
+from f2age.core.intervals import EVERYWHERE, Intervals
+from f2age.io.maps import map_table
 from f2age.models.base import AgeModel
-from f2age.models.limits import AGE_COLUMNS
+from f2age.models.confidence import AGE_COLUMNS
 from f2age.models.published.overshoot import moments
-from f2age.reading.maps import map_table
 
 Tables = dict[str, pd.DataFrame]
 

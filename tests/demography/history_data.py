@@ -7,14 +7,14 @@ import msprime
 import numpy as np
 
 import f2age
+from f2age.analysis.demography.counts import Counts
+from f2age.analysis.demography.grid import AGES, LENGTH_EDGES, NUM_BINS, configurations
+from f2age.analysis.demography.likelihood import Likelihood
+from f2age.analysis.demography.summaries import Summaries
 from f2age.cohort.assembly import read_cohort
-from f2age.demography.counts import Counts
-from f2age.demography.grid import AGES, LENGTH_EDGES, NUM_BINS, configurations
-from f2age.demography.likelihood import Likelihood
-from f2age.demography.summaries import Summaries
-from f2age.inputs import open_inputs
-from f2age.settings import Settings
-from f2age.workers import Workers
+from f2age.cohort.inputs import open_inputs
+from f2age.core.settings import Settings
+from f2age.core.workers import Workers
 
 MU, RHO, LENGTH, SPLIT = 4e-8, 3e-8, 8_000_000, 150
 SAMPLES = [f"s{index:02}" for index in range(60)]

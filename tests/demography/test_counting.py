@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 from demography.history_data import LENGTH, MEMBERS, MU, RHO, SPLIT, contig, stored
 
-from f2age.demography import recounting
-from f2age.demography.counts import count_groups
-from f2age.demography.grid import AGES, LENGTH_EDGES, MOST_COPIES
-from f2age.demography.lengths import Scanner, false_age
-from f2age.demography.likelihood import Likelihood
+from f2age.analysis.demography import rare_variants
+from f2age.analysis.demography.counts import count_groups
+from f2age.analysis.demography.grid import AGES, LENGTH_EDGES, MOST_COPIES
+from f2age.analysis.demography.lengths import Scanner, false_age
+from f2age.analysis.demography.likelihood import Likelihood
 
 
 def spoilt(missing=0.0, errors=0.0):
@@ -29,7 +29,7 @@ def pair_counts(folder, calls, positions, **settings):
 
 @pytest.mark.parametrize("group", ["A", "BC"])
 def test_recounting_matches_its_definition(tmp_path, monkeypatch, group):
-    monkeypatch.setattr(recounting, "_CALLS_AT_ONCE", 1_000)
+    monkeypatch.setattr(rare_variants, "_CALLS_AT_ONCE", 1_000)
     calls, positions = (part[:3_000] for part in spoilt(missing=0.01))
     members = [MEMBERS[name] for name in group]
     sites, doubletons = set(), set()
@@ -41,7 +41,7 @@ def test_recounting_matches_its_definition(tmp_path, monkeypatch, group):
             sites.add((position, *copies))
         if sum(copies) == 2 == len(carriers):
             doubletons.add((position, *carriers))
-    rare = recounting.rare_variants(stored(tmp_path, calls, positions).contigs[0].sequence, members)
+    rare = rare_variants.rare_variants(stored(tmp_path, calls, positions).contigs[0].sequence, members)
     assert sorted(map(tuple, np.column_stack([rare.positions, rare.copies]))) == sorted(sites)
     assert sorted(map(tuple, rare.doubletons)) == sorted(doubletons)
     assert len(doubletons) > 100

@@ -11,7 +11,7 @@ from demography.history_data import MEMBERS, MU, RHO, SAMPLES, SPLIT, contig
 
 import f2age
 import f2sim
-from f2age.demography.inference import fit_demography
+from f2age.pipeline.demography import fit_demography
 
 LABELS = {"A": "<script>$x$", "B": "=../007", "C": "NA"}
 GROUPS = {SAMPLES[sample]: LABELS[name] for name, own in MEMBERS.items() for sample in own}

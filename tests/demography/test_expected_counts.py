@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from f2age.demography.coalescent import branch_lengths
-from f2age.demography.grid import AGES, TIME_EDGES, configurations
+from f2age.analysis.demography.coalescent import branch_lengths
+from f2age.analysis.demography.grid import AGES, TIME_EDGES, configurations
 
 
 def expected(sizes, chromosomes, split=0.0, migration=0.0):

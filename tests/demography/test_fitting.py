@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from demography.history_data import drawn
 
-from f2age.demography.concluding import conclude
-from f2age.demography.graphs import deme_names
-from f2age.demography.grid import AGES
+from f2age.analysis.demography.graphs import deme_names
+from f2age.analysis.demography.grid import AGES
+from f2age.analysis.demography.history import conclude
 
 
 def fit(summaries, fit_mutation_rate=False, fit_detection=False):

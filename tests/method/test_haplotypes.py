@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from strategies import cohorts
 
 import f2age
-from f2age.intervals import Intervals
+from f2age.core.intervals import Intervals
 from f2age.results.result import stored_table
 
 
@@ -96,7 +96,7 @@ def test_the_fitted_overshoot_does_not_depend_on_sample_order():
 @pytest.mark.parametrize("model", ["published", "refined"])
 def test_haplotypes_that_cross_a_cut_between_tasks_come_out_the_same(monkeypatch, model):
     whole = date(cohort(), model=model)
-    monkeypatch.setattr("f2age.dating.TASK_DOUBLETONS", 37)
+    monkeypatch.setattr("f2age.pipeline.tasks.TASK_DOUBLETONS", 37)
     assert_same_haplotypes(date(cohort(), model=model, threads=2), whole)
 
 

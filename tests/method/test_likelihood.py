@@ -11,7 +11,7 @@ from scipy import stats
 from strategies import log_uniform
 
 import f2age
-from f2age.models.limits import likelihood_estimates
+from f2age.models.confidence import likelihood_estimates
 
 
 def one(length_cm=0.5, callable_bp=400_000, singletons=3, background=2.0):

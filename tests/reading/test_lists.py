@@ -6,8 +6,8 @@ import pytest
 from cohorts import AGES, assert_same_haplotypes, baseline, cohort, date, names, records, warned, write_vcf
 
 import f2age
-from f2age.reading.labels import read_populations, read_samples
-from f2age.reading.regions import read_bed
+from f2age.io.labels import read_populations, read_samples
+from f2age.io.regions import read_bed
 
 SAMPLES = ["007", "7", "1e3", "José Núñez", "=1+1", "<script>"]
 GROUPS = dict(zip(SAMPLES, ["NA", "NA", "São Tomé", "$x$", "../up", "=cmd()"], strict=True))

@@ -15,14 +15,14 @@ from hypothesis import strategies as st
 from strategies import damaged
 
 import f2age
-from f2age.reading import text
-from f2age.reading.genotypes import open_sources, vcf
-from f2age.reading.genotypes.base import Reading, Sites
-from f2age.reading.genotypes.compression import pieces
-from f2age.reading.labels import read_populations, read_samples
-from f2age.reading.maps import constant_rates
-from f2age.reading.regions import parse_regions, read_bed
-from f2age.reading.requests import read_requests
+from f2age.io import text
+from f2age.io.genotypes import open_sources, vcf
+from f2age.io.genotypes.base import Reading, Sites
+from f2age.io.genotypes.compression import pieces
+from f2age.io.labels import read_populations, read_samples
+from f2age.io.maps import constant_rates
+from f2age.io.regions import parse_regions, read_bed
+from f2age.io.requests import read_requests
 
 VCF = (
     b"##fileformat=VCFv4.2\n##contig=<ID=1,length=99>\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\ta\tb\tc\n"
@@ -181,7 +181,7 @@ def test_limits_are_refused_quickly(tmp_path, monkeypatch):
     path.write_bytes(VCF + b"1" * 5000)
     with pytest.raises(f2age.InputError, match="line of over 1,000 bytes"):
         read_sites(path, chunk_calls=10)
-    monkeypatch.setattr("f2age.reading.genotypes.MAX_SAMPLES", 2)
+    monkeypatch.setattr("f2age.io.genotypes.MAX_SAMPLES", 2)
     with pytest.raises(f2age.InputError, match="over 2 samples"):
         read_sites(path)
 

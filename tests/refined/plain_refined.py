@@ -8,9 +8,9 @@ from scipy.linalg import expm
 
 import f2age
 from f2age.cohort.assembly import read_cohort
-from f2age.inputs import open_inputs
-from f2age.settings import Settings
-from f2age.workers import start_workers
+from f2age.cohort.inputs import open_inputs
+from f2age.core.settings import Settings
+from f2age.core.workers import start_workers
 
 
 def stored_contig(folder, calls, positions, **options):

@@ -11,12 +11,12 @@ from refined.plain_refined import stored_contig
 
 import f2age
 import f2sim
-from f2age import dating
-from f2age.errors import InputError
+from f2age.core.errors import InputError
 from f2age.models.refined import RefinedModel
 from f2age.models.refined.background import fit_background, tally
 from f2age.models.refined.constants import Constants
 from f2age.models.refined.grouping import same_haplotype
+from f2age.pipeline import tasks
 
 SIZE = {"samples": 60, "length": 4_000_000, "seed": 3}
 ALLELE_AGES = ["allele_age", "allele_age_lower", "allele_age_upper"]
@@ -134,7 +134,7 @@ def test_order_alleles_labels_batches_and_threads_change_nothing(monkeypatch):
     rng = np.random.default_rng(1)
     order, swapped = rng.permutation(60), rng.random(len(calls)) < 0.5
     calls[swapped] = 2 - calls[swapped]
-    monkeypatch.setattr(dating, "TASK_DOUBLETONS", 173)
+    monkeypatch.setattr(tasks, "TASK_DOUBLETONS", 173)
     array = f2age.GenotypeArray(calls[:, order], positions, [names(60)[at] for at in order])
     other = refined(array, threads=2, populations={name: name[-1] for name in names(60)})
     columns = [*AGES, *ALLELE_AGES, "unshared_probability", "tmrca_ml", "haplotype"]

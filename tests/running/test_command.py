@@ -10,7 +10,7 @@ import pytest
 from cohorts import AGES, RATES, cohort, command, date, names, read_tsv, records, write_vcf
 
 import f2age
-from f2age.parallel import default_threads
+from f2age.core.parallel import default_threads
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +38,7 @@ def test_a_run_writes_its_files_and_says_what_it_found(vcf, out):
     assert f"on {haplotypes['tmrca'].count()} of {len(haplotypes)} haplotypes" in printed
     assert f"Median estimate: {haplotypes['tmrca'].median():,.0f} generations" in printed
     assert "contig_end" in printed and str(out) in printed
-    assert result.run["inputs"] == [{"role": "genotypes", "path": str(vcf), "sha256": f2age.files.checksum(vcf)}]
+    assert result.run["inputs"] == [{"role": "genotypes", "path": str(vcf), "sha256": f2age.core.files.checksum(vcf)}]
     listed = [
         name
         for marker in ("run.json", "summary.json")
@@ -133,7 +133,7 @@ def test_a_result_that_is_absent_damaged_newer_or_replaced(vcf, out):
 
 
 def test_help_loads_no_numerical_library():
-    code = "import sys, f2age.commands, f2sim.cli, f2validation.cli; print(*sys.modules)"
+    code = "import sys, f2age.cli, f2sim.cli, f2validation.cli; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"numpy", "pandas", "numba", "matplotlib"} & set(loaded)
 

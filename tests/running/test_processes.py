@@ -21,9 +21,9 @@ from f2age.models.published import PublishedModel
 # The real command with small tasks. It stops for good before the given call of a function, and says so.
 HALTING = """
 import importlib, pathlib, sys, time
-import f2age.dating
-from f2age.commands import main
-f2age.dating.TASK_DOUBLETONS = 100
+import f2age.pipeline.tasks
+from f2age.cli import main
+f2age.pipeline.tasks.TASK_DOUBLETONS = 100
 module, owner, name, calls, flag = sys.argv[1:6]
 holder = importlib.import_module(module)
 holder = getattr(holder, owner) if owner else holder
@@ -37,13 +37,13 @@ def halting(*arguments):
 setattr(holder, name, halting)
 main(sys.argv[6:])
 """
-WHILE_DATING = ("f2age.dating", "", "run_task", 3)
+WHILE_DATING = ("f2age.pipeline.tasks", "", "run_task", 3)
 WHILE_RENAMING = ("pathlib", "Path", "replace", 3)
 
 
 @pytest.fixture(autouse=True)
 def small_tasks(monkeypatch):
-    monkeypatch.setattr("f2age.dating.TASK_DOUBLETONS", 100)
+    monkeypatch.setattr("f2age.pipeline.tasks.TASK_DOUBLETONS", 100)
 
 
 @pytest.fixture
@@ -76,8 +76,8 @@ def halted(tmp_path):
 
 @pytest.fixture
 def tasks_run(monkeypatch):
-    calls, original = [], f2age.dating.run_task
-    monkeypatch.setattr("f2age.dating.run_task", lambda task: calls.append(task.path.name) or original(task))
+    calls, original = [], f2age.pipeline.tasks.run_task
+    monkeypatch.setattr("f2age.pipeline.tasks.run_task", lambda task: calls.append(task.path.name) or original(task))
     return calls
 
 
@@ -98,7 +98,7 @@ def test_a_stopped_run_resumes_to_the_same_bytes(arguments, halted, tmp_path, ta
         f2age.load(out)
 
     with monkeypatch.context() as patch:
-        patch.setattr("f2age.cohort.filling.StoreWriter", None)  # The genotypes are not read again.
+        patch.setattr("f2age.cohort.ingest.StoreWriter", None)  # The genotypes are not read again.
         command(*arguments, out)
     assert tasks_run[0] == "ages-2"
     command(*arguments, tmp_path / "fresh")
@@ -160,7 +160,7 @@ def test_a_package_and_home_that_cannot_be_written(arguments, tmp_path):
         (folder / "__pycache__").touch()
     (tmp_path / "home").touch()
     environment = {"HOME": str(tmp_path / "home"), "PYTHONPATH": str(package.parent), "TMPDIR": str(tmp_path)}
-    code = f"import f2age.commands as c; assert c.__file__.startswith({str(package)!r}); c.main()"
+    code = f"import f2age.cli as c; assert c.__file__.startswith({str(package)!r}); c.main()"
     everything = [sys.executable, "-c", code, *(one for one in arguments if one != "--no-report"), tmp_path / "out"]
     done = subprocess.run(map(str, everything), env=environment, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

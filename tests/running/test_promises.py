@@ -14,7 +14,7 @@ from f2validation.cli import main as f2validate_main
 
 import f2age
 import f2sim
-from f2age.commands import main as f2age_main
+from f2age.cli import main as f2age_main
 from f2sim.cli import main as f2sim_main
 
 DATA, ROOT = Path(__file__).parents[1] / "data", Path(__file__).parents[2]

@@ -10,7 +10,7 @@ import pytest
 import tskit
 from click.testing import CliRunner
 
-import f2age.commands
+import f2age.cli
 import f2sim
 from f2sim.cli import main
 
@@ -56,7 +56,7 @@ def test_the_truth_is_that_of_the_trees(written):
 def test_f2age_takes_the_files_by_the_command_that_is_printed(written, tmp_path):
     _, *arguments, _ = shlex.split(written[1].splitlines()[-1])
     options = [str(tmp_path / "ages"), "--no-report", "--model", "published"]
-    assert CliRunner().invoke(f2age.commands.main, [*arguments, *options]).exit_code == 0
+    assert CliRunner().invoke(f2age.cli.main, [*arguments, *options]).exit_code == 0
     ages = pd.read_csv(tmp_path / "ages" / "variants.tsv", sep="\t")
     truth = pd.read_csv(written[0] / "true_variants.tsv", sep="\t")
     both = ages.merge(truth, on=["contig", "position"]).dropna(subset=["tmrca_x", "pair_tmrca"])

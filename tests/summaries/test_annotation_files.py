@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from summaries.structured import contig, result
 
 from f2age import InputError, summarise
-from f2age.reading.annotations import read_class, read_consequences
-from f2age.reading.curves import read_curve
-from f2age.reading.local_ancestry import homozygous_ancestry
+from f2age.io.annotations import read_class, read_consequences
+from f2age.io.curves import read_curve
+from f2age.io.local_ancestry import homozygous_ancestry
 
 SITES = pd.DataFrame(
     [

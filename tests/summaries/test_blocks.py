@@ -4,9 +4,9 @@ import pytest
 import scipy.stats
 from summaries.structured import result
 
-from f2age.summaries.ages import LOG_AGES, Ages, kernel_density, resampled_medians
-from f2age.summaries.blocks import bootstrap_draws, genome_blocks, jackknife_difference
-from f2age.summaries.classes import class_tests
+from f2age.analysis.summaries.ages import LOG_AGES, Ages, kernel_density, resampled_medians
+from f2age.analysis.summaries.blocks import bootstrap_draws, genome_blocks, jackknife_difference
+from f2age.analysis.summaries.classes import class_tests
 
 
 def linked_ages(rng, blocks=25, each=40):

@@ -15,7 +15,7 @@ from f2age import (
     plot_variant,
     summarise,
 )
-from f2age.plots.style import figure_bytes
+from f2age.report.figures.style import figure_bytes
 
 
 def curves(ax):

@@ -13,7 +13,7 @@ from summaries.structured import POPULATIONS, contig, run
 
 import f2age
 from f2age import summarise
-from f2age.files import checksum
+from f2age.core.files import checksum
 
 LABELS = {"A": "<script>alert(1)</script>", "B": r"$\x$ ../é", "C": '=1+1"><img src=x>'}
 

@@ -6,9 +6,9 @@ from summaries.structured import POPULATIONS, contig, labelled, result, run
 
 import f2age
 from f2age import summarise
+from f2age.analysis.summaries.ages import FEW, LOG_AGES
+from f2age.analysis.summaries.sharing import closest_pairs, sharing_matrix, similar_order
 from f2age.results.result import Result, stored_arrow
-from f2age.summaries.ages import FEW, LOG_AGES
-from f2age.summaries.sharing import closest_pairs, sharing_matrix, similar_order
 
 MODELS = pytest.mark.parametrize("model", ["published", "refined"])
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from f2age.errors import InputError
+from f2age.core.errors import InputError
 
 from ..estimators.inputs import Inputs
 from ..estimators.outside import Estimator

@@ -9,16 +9,16 @@ from typing import Any
 import pandas as pd
 
 import f2age
-from f2age.files import digest
+from f2age.core.files import digest
+from f2age.core.provenance import code_digest, versions
 from f2age.models import built_in_models
 from f2age.models.published.model import EVIDENCE
-from f2age.provenance import code_digest, versions
 from f2sim.writing import mask_table
 
 from .inputs import Inputs
 
 _PACKAGE = Path(f2age.__file__).parent
-_AFTER_AGES = {"commands", "demography", "plots", "report", "summaries"}  # No age depends on these.
+_AFTER_AGES = {"cli", "demography", "report", "summaries"}  # No age depends on these.
 
 
 @dataclass(frozen=True)

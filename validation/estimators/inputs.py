@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from f2age.randomness import generator
+from f2age.core.seeds import generator
 from f2sim import Simulation
 from f2sim.observation import MISSING, Genotypes, unphase
 from f2sim.vcf import write_vcf

@@ -16,8 +16,8 @@ import cloudpickle
 import numpy as np
 import pandas as pd
 
-from f2age.errors import InputError, listing
-from f2age.files import checksum, digest
+from f2age.core.errors import InputError, listing
+from f2age.core.files import checksum, digest
 
 from ..processes import child
 from .built_in import BUILT_IN

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import f2age
-from f2age.randomness import generator
+from f2age.core.seeds import generator
 from f2sim import Simulation
 from f2sim.observation import Genotypes, array, genotype_errors
 

@@ -7,13 +7,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from f2age.plots.axes import Curve, draw_curves
-from f2age.plots.classes import draw_classes
-from f2age.plots.comparison import draw_steps
-from f2age.plots.matrices import draw_sharing
-from f2age.plots.style import line_styles, panels
-from f2age.summaries.ages import LOG_AGES, Spread
-from f2age.summaries.sharing import Sharing
+from f2age.analysis.summaries.ages import LOG_AGES, Spread
+from f2age.analysis.summaries.sharing import Sharing
+from f2age.report.figures.axes import Curve, draw_curves
+from f2age.report.figures.classes import draw_classes
+from f2age.report.figures.comparison import draw_steps
+from f2age.report.figures.matrices import draw_sharing
+from f2age.report.figures.style import line_styles, panels
 
 from ..drawing import letter
 from ..study import Tables

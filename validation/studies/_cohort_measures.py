@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 import f2age
+from f2age.analysis.summaries.ages import LOG_AGES, Spread, kernel_density
+from f2age.analysis.summaries.classes import UNANNOTATED, class_tests
+from f2age.analysis.summaries.pairs import pair_rows
+from f2age.analysis.summaries.sharing import sharing_matrix
+from f2age.analysis.summaries.summary import Summary
+from f2age.core.seeds import generator
 from f2age.models import built_in_models
-from f2age.randomness import generator
-from f2age.summaries.ages import LOG_AGES, Spread, kernel_density
-from f2age.summaries.classes import UNANNOTATED, class_tests
-from f2age.summaries.pairs import pair_rows
-from f2age.summaries.sharing import sharing_matrix
-from f2age.summaries.summary import Summary
 from f2sim import Simulation
 
 from ..lab import Lab

@@ -6,8 +6,8 @@ from typing import Any
 import demes
 
 import f2age
-from f2age.demography.concluding import Demography
-from f2age.demography.inference import fit_demography
+from f2age.analysis.demography.history import Demography
+from f2age.pipeline.demography import fit_demography
 from f2sim import Simulation
 from f2sim.observation import Genotypes
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from f2age.randomness import generator
+from f2age.core.seeds import generator
 from f2sim import Simulation
 
 AXES = {

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 import f2age
+from f2age.core.parallel import in_order
 from f2age.models.published.model import EVIDENCE
-from f2age.parallel import in_order
 from f2sim import Simulation
 
 from ..lab import Lab

@@ -8,7 +8,7 @@ import pandas as pd
 import tskit
 from matplotlib.figure import Figure
 
-from f2age.randomness import generator
+from f2age.core.seeds import generator
 
 from .. import drawing
 from ..lab import Lab

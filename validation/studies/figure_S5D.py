@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 from matplotlib.figure import Figure
 
-from f2age.demography.figures import plain_log_ticks
+from f2age.report.figures.history import plain_log_ticks
 from f2sim import Simulation
 
 from .. import drawing

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from f2age.demography.concluding import Demography
-from f2age.demography.figures import draw_sizes, size_axes
-from f2age.demography.inference import fit_demography
+from f2age.analysis.demography.history import Demography
+from f2age.pipeline.demography import fit_demography
+from f2age.report.figures.history import draw_sizes, size_axes
 from f2sim import Simulation
 from f2sim.observation import observe
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 import f2age
-from f2age.summaries.summary import Summary
+from f2age.analysis.summaries.summary import Summary
 from f2sim import Simulation
 
 from ..lab import Lab

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from f2age.compiling import kernel
+from f2age.core.kernels import kernel
 
 _RESCALE = 1e100
 

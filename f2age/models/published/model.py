@@ -8,13 +8,13 @@ import pandas as pd
 
 from f2age.cohort.contig import Cohort, Contig
 from f2age.cohort.theta import fit_thetas
-from f2age.errors import InputError, listing
+from f2age.core.errors import InputError, listing
+from f2age.core.settings import check_rates, require
 from f2age.models.base import AgeModel, Fit
+from f2age.models.confidence import likelihood_estimates
 from f2age.models.haplotypes import observed_haplotypes
-from f2age.models.limits import likelihood_estimates
 from f2age.models.published.likelihood import log_likelihoods
 from f2age.models.published.overshoot import Overshoot, fit_overshoots
-from f2age.settings import check_rates, require
 
 CLOCKS = ("both", "length", "singletons")
 EVIDENCE = ["length_cm", "callable_bp", "singletons", "background", "overshoot_shape", "overshoot_rate"]

@@ -7,7 +7,7 @@ import numpy as np
 
 from f2age.cohort.contig import Cohort, Contig
 from f2age.cohort.random_lengths import random_lengths
-from f2age.errors import InputError
+from f2age.core.errors import InputError
 
 DRAWS = 200_000  # spread over all pairs; the fit then moves by about 1% between seeds
 MIN_MARKERS = 4000  # for a contig to have its own fit: about 100 independent lengths for each pair

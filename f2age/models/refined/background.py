@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from f2age.cohort.contig import Contig
-from f2age.intervals import LAST_POSITION
+from f2age.core.intervals import LAST_POSITION
 from f2age.models.refined.constants import Constants
 
 _PARTS = 4  # of a contig, between which an individual's singleton rate must repeat to be believed

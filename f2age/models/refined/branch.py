@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from f2age.compiling import kernel
+from f2age.core.kernels import kernel
 from f2age.models.refined.constants import AGES, STEP, Constants
 from f2age.models.refined.walk import BASES, DISTANCE, EDGE, MORGANS, Walks
 

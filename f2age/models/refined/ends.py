@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from f2age.compiling import kernel
+from f2age.core.kernels import kernel
 from f2age.models.refined.background import Background
 from f2age.models.refined.constants import Constants
 from f2age.models.refined.terrain import Terrain

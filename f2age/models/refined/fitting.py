@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from f2age.cohort.contig import Cohort, Contig
-from f2age.errors import listing
+from f2age.core.errors import listing
+from f2age.core.parallel import in_order
 from f2age.models.base import Fit
 from f2age.models.refined.background import Background, Tally, fit_background, tally
 from f2age.models.refined.constants import Constants
@@ -18,7 +19,6 @@ from f2age.models.refined.likelihood import age_likelihoods
 from f2age.models.refined.prior import fit_mixture
 from f2age.models.refined.terrain import BROAD_SCALE, Terrain
 from f2age.models.refined.walk import CLASHES, HAZARD, MORGANS, Walks, on_map, walk
-from f2age.parallel import in_order
 
 ENOUGH_DOUBLETONS = 300  # for a contig to be fitted alone
 _PILOT_LIKELIHOODS = 1800  # The pilot has this many doubletons, over the number of unmapped shares that it tries.

@@ -11,7 +11,7 @@ carrier's other chromosome. The cell for "has not ended" has no factor 2t. Where
 import numpy as np
 import pandas as pd
 
-from f2age.compiling import kernel
+from f2age.core.kernels import kernel
 from f2age.models.refined.background import Background, other_branches
 from f2age.models.refined.constants import AGES, Constants
 from f2age.models.refined.ends import Cells

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from f2age.cohort.contig import Cohort, Contig
+from f2age.core.parallel import in_order
+from f2age.core.settings import check_rates, require
 from f2age.models.base import AgeModel, Conclusion, Fit
-from f2age.models.limits import AGE_COLUMNS, likelihood_estimates
+from f2age.models.confidence import AGE_COLUMNS, likelihood_estimates
 from f2age.models.refined.branch import BRANCH_COLUMNS
 from f2age.models.refined.constants import AGES, Constants
 from f2age.models.refined.evidence import LIKELIHOOD_COLUMNS, gather_evidence
@@ -17,8 +19,6 @@ from f2age.models.refined.fitting import Fitting, Parameters
 from f2age.models.refined.grouping import haplotype_rows, same_haplotype
 from f2age.models.refined.posterior import COLUMNS, Posterior
 from f2age.models.refined.prior import Likelihoods, fit_prior
-from f2age.parallel import in_order
-from f2age.settings import check_rates, require
 
 PRIOR_FREE_COLUMNS = ["tmrca_ml", "tmrca_ml_lower", "tmrca_ml_upper"]
 _PRIOR_ROWS = 50_000  # The prior is fitted to no more doubletons than this.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from f2age.compiling import kernel
-from f2age.models.limits import AGE_COLUMNS
+from f2age.core.kernels import kernel
+from f2age.models.confidence import AGE_COLUMNS
 from f2age.models.refined.constants import AGES, STEP
 from f2age.models.refined.prior import BRANCHES, Likelihoods, Prior, branch_prior
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from f2age.compiling import kernel
+from f2age.core.kernels import kernel
 from f2age.models.distribution import bumps, fit_weights
 from f2age.models.refined.branch import BRANCH_COLUMNS, BRANCH_STEP, RELATIVE_BRANCHES
 from f2age.models.refined.constants import AGES, Constants

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from f2age.cohort.contig import Contig
-from f2age.compiling import kernel
-from f2age.genetic_map import GeneticMap
+from f2age.core.genetic_map import GeneticMap
+from f2age.core.kernels import kernel
 from f2age.models.refined.constants import Constants
 
 BROAD_SCALE = 1e6  # bases, over which a map is believed even if its hotspots are not

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from f2age.cohort.scanning import leading_zeros, trailing_zeros
+from f2age.cohort.pair_scans import leading_zeros, trailing_zeros
 from f2age.cohort.store import WORDS
-from f2age.compiling import kernel
+from f2age.core.kernels import kernel
 from f2age.models.refined.background import Background
 from f2age.models.refined.constants import Constants
 from f2age.models.refined.terrain import Terrain

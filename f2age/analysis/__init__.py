@@ -1,0 +1,1 @@
+"""What is worked out from a stored result: checks, summaries and demography."""

@@ -1,0 +1,54 @@
+"""What the counts of rare variants say about how the data were made."""
+
+from typing import Any
+
+import numpy as np
+
+from f2age.analysis.checks.finding import Finding
+from f2age.core.errors import listing
+from f2age.results.tables import Tables, summed
+
+
+def filtered_rare_variants(run: dict[str, Any], tables: Tables) -> Finding:
+    """In a constant population, variants with i copies number 1/i of the singletons. Growth adds rare ones."""
+    contigs, power = tables["contigs"], run["settings"]["singleton_power"]
+    spectrum = summed(contigs, "spectrum")
+    ones, twos, threes = spectrum[1:4]
+    share, neutral = (
+        (ones + twos) / spectrum.sum(),
+        (power + 0.5) / np.sum(1 / np.arange(1, 2 * len(tables["samples"]))),
+    )
+    lacking = list(contigs["contig"][~contigs["has_singletons"]])
+    values = {"singletons": ones, "doubletons": twos, "tripletons": threes, "contigs_without_singletons": lacking}
+    counted = f"{ones:,} singletons, {twos:,} doubletons and {threes:,} variants with three copies"
+    if lacking:
+        return Finding(
+            f"Singletons seem to have been removed from contig {listing(lacking)}: the data have {counted}. Ages "
+            "there come from lengths alone, and are less precise. Give unfiltered calls if you have them.",
+            values,
+            True,
+        )
+    if share < neutral / 3 or (twos + threes >= 400 and (ones < power * twos or twos < 0.7 * threes)):
+        return Finding(
+            f"Rare variants may have been filtered out or missed: among {spectrum.sum():,} sites there are {counted}. "
+            "Missed singletons make ages too young. Give unfiltered sequence calls, or set --singleton-power. "
+            "A recent bottleneck can look the same.",
+            values,
+            True,
+        )
+    return Finding(f"Rare variants show no sign of filtering: there are {counted}.", values)
+
+
+def ancestral_minor_alleles(run: dict[str, Any], tables: Tables) -> Finding:
+    """In a constant population 1/n of doubletons among n diploids are ancestral alleles, and mark no new mutation."""
+    expected = 1 / len(tables["samples"])
+    if run["settings"]["ancestral_field"]:
+        flagged = int((tables["variants"]["_status"] == "minor_is_ancestral").sum())
+        text = f"The minor allele is ancestral at {flagged:,} doubletons, which have the status minor_is_ancestral."
+        return Finding(text, {"expected_share": expected, "flagged": flagged})
+    return Finding(
+        f"In a sample of this size, about {expected:.1%} of doubletons are ancestral alleles, whose carriers need "
+        "not be close relatives. --ancestral-field flags them.",
+        {"expected_share": expected},
+        expected >= 0.02,
+    )

@@ -1,0 +1,168 @@
+"""From summaries to a history: every group's fit, as tables, models and a record."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any
+
+import demes
+import numpy as np
+import pandas as pd
+
+from f2age.analysis.demography.counts import Group
+from f2age.analysis.demography.fit import GroupFit, fit_group
+from f2age.analysis.demography.graphs import demes_models
+from f2age.analysis.demography.likelihood import SPLITS, Scalar
+from f2age.analysis.demography.misfit import compare_counts, describe_misfit
+from f2age.analysis.demography.rates import CLOCK_ERROR, DETECTION, MUTATION, Estimate, as_given, check_rates
+from f2age.analysis.demography.summaries import Summaries
+from f2age.analysis.demography.terms import Choice, choose_model
+from f2age.core.parallel import in_order
+from f2age.core.seeds import generator
+
+GENERATIONS = np.geomspace(5, 2_000, 53).round(2)
+_DRAWS = {1: 400, 2: 160}  # by the populations in a group that gives sizes
+_DRAWS_FOR_A_SPLIT = 40
+_IDENTIFIABLE = 3  # the most that a split's upper limit is of its lower
+_RATE_NAMES = {
+    Scalar.MUTATION_RATE: "mutation_rate",
+    Scalar.SINGLETONS: "singleton_detection",
+    Scalar.DOUBLETONS: "doubleton_detection",
+}
+_SPLIT_COLUMNS = [
+    *("population1", "population2", "split", "split_lower", "split_upper"),
+    *("migration", "migration_lower", "migration_upper", "migration_called", "migration_evidence"),
+    "split_identifiable",
+]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Demography:
+    """What `fit_demography` found. Each table is the file of its name, and docs/demography.md describes them.
+
+    `models` holds a demes graph under the name of each file in models/, and `record` is demography.json.
+    """
+
+    sizes: pd.DataFrame
+    splits: pd.DataFrame
+    rates: pd.DataFrame
+    counts: pd.DataFrame
+    models: dict[str, demes.Graph]
+    record: dict[str, Any]
+
+
+def conclude(
+    summaries: Summaries,
+    pairs: Sequence[Group],
+    *,
+    mutation_rate: float,
+    fit_mutation_rate: bool,
+    fit_detection: bool,
+    pool: Executor | None,
+) -> Demography:
+    run, homes = summaries.run, {name: _home(name, summaries, pairs) for name in summaries.populations}
+    given = dict(zip(_RATE_NAMES, (mutation_rate, run["singleton_power"], 1.0), strict=True))
+    fitted = MUTATION * fit_mutation_rate + DETECTION * fit_detection
+    groups, sized = sorted({*homes.values(), *pairs}), sorted(set(homes.values()))
+
+    def choose(group: Group) -> Choice:
+        return choose_model(summaries.counts[group], given, use_singletons=run["has_singletons"])
+
+    choices = dict(zip(groups, in_order(choose, groups, pool), strict=True))
+    estimates = check_rates([choices[group] for group in sized], given, fitted)
+    # Fitted rates tie the groups together, loosely enough that a group's own counts are not used twice.
+    priors = as_given(given) | {s: (estimates[s].value, 3 * estimates[s].deviation) for s in fitted}
+
+    def fit(group: Group) -> GroupFit:
+        draws = _DRAWS[len(group)] if group in sized else _DRAWS_FOR_A_SPLIT
+        return fit_group(choices[group], priors, draws, run["level"], generator(run["seed"], "histories"))
+
+    fits = dict(zip(groups, in_order(fit, groups, pool), strict=True))
+    for scalar in fitted:
+        draws = np.concatenate([fits[group].histories[scalar] for group in sized])
+        estimates[scalar] = estimates[scalar]._replace(value=draws.mean(), deviation=draws.std())
+    if not run["has_singletons"]:
+        estimates[Scalar.SINGLETONS] = Estimate(np.nan, np.nan, False)
+    rates = pd.DataFrame([_rate(s, given[s], estimates[s], s in fitted, run["level"]) for s in _RATE_NAMES])
+    sizes = pd.concat([_sizes(name, fits[home]) for name, home in homes.items()], ignore_index=True)
+    splits = pd.DataFrame(in_order(_split, [fits[pair] for pair in pairs], pool), columns=_SPLIT_COLUMNS)
+    models = demes_models(list(fits.values()), summaries.populations)
+    counts, records = zip(*map(_compared, fits.values(), models), strict=True)
+    record = {"groups": list(records), "warnings": _warnings(rates, records, run["has_singletons"])}
+    return Demography(sizes, splits, rates, pd.concat(counts, ignore_index=True), models, record)
+
+
+def _home(population: str, summaries: Summaries, pairs: Sequence[Group]) -> Group:
+    """The group that gives a population's sizes: it and its closest partner, whose migrants would distort them."""
+
+    def sharing(pair: Group) -> float:
+        first, between, second = summaries.counts[pair].lengths.sum(1) + 1.0
+        return float(between / np.sqrt(first * second))
+
+    return max((pair for pair in pairs if population in pair), key=sharing, default=(population,))
+
+
+def _rounded(values: Any) -> list[float]:
+    return [float(f"{value:.4g}") for value in values]
+
+
+def _sizes(population: str, fit: GroupFit) -> pd.DataFrame:
+    ne, lower, upper = map(_rounded, fit.with_limits(fit.log_sizes(population, GENERATIONS)))
+    partner = next((name for name in fit.populations if name != population), None)
+    table = {
+        "population": population,
+        "generation": GENERATIONS,
+        "ne": ne,
+        "ne_lower": lower,
+        "ne_upper": upper,
+    }
+    informed = fit.informed(population, GENERATIONS)
+    return pd.DataFrame(table).assign(informed=informed, fitted_with=partner).astype({"fitted_with": "str"})
+
+
+def _split(fit: GroupFit) -> list[Any]:
+    lower, upper = fit.split_limits()
+    numbers = _rounded(
+        [fit.estimate(Scalar.SPLIT), lower, upper, fit.estimate(Scalar.MIGRATION), *fit.migration_limits()]
+    )
+    identifiable = bool(upper < min(_IDENTIFIABLE * lower, SPLITS[1]) and lower > SPLITS[0])
+    called, evidence = fit.choice.has(Scalar.MIGRATION), round(fit.choice.migration_evidence, 1)
+    return [*fit.populations, *numbers, called, evidence, identifiable]
+
+
+def _rate(scalar: Scalar, given: float, estimate: Estimate, fitted: bool, level: float) -> dict[str, Any]:
+    reach = NormalDist().inv_cdf((1 + level) / 2) * np.hypot(estimate.deviation, CLOCK_ERROR * (scalar in MUTATION))
+    value, lower, upper = _rounded(np.exp(estimate.value + np.array([0, -reach, reach])))
+    row = {"quantity": _RATE_NAMES[scalar], "given": given, "estimate": value, "lower": lower, "upper": upper}
+    return row | {"disagrees": bool(estimate.disagrees), "fitted": fitted}
+
+
+def _compared(fit: GroupFit, model: str) -> tuple[pd.DataFrame, dict[str, Any]]:
+    likelihood = fit.choice.likelihood
+    counts = compare_counts(likelihood, likelihood.expected(fit.histories).mean(1))
+    recurrence = fit.estimate(Scalar.RECURRENCE)
+    return counts, {
+        "populations": fit.populations,
+        "diploids": likelihood.counts.diploids,
+        "bases": likelihood.counts.bases,
+        "doubletons": likelihood.counts.lengths.sum(),
+        "model": f"models/{model}.yaml",
+        "age_added_by_genotype_errors": likelihood.counts.false_age,
+        "recurrent_doubletons": recurrence / (1 + recurrence),
+        **describe_misfit(likelihood, counts),
+    }
+
+
+def _warnings(rates: pd.DataFrame, groups: Sequence[dict[str, Any]], has_singletons: bool) -> list[str]:
+    texts = [] if has_singletons else ["Singletons were filtered out of the calls, so the fit does without them."]
+    for row in rates[rates["disagrees"]].itertuples():
+        found = f"{row.estimate:.3g} ({row.lower:.3g} to {row.upper:.3g}), and not the {row.given:.3g} that was"
+        if row.quantity == "mutation_rate":
+            text = f"The haplotypes' lengths point to a mutation rate of {found} given."
+            remedy = "Sizes and times depend on it. Check the rate, the map and the masks, or add --fit-mutation-rate."
+        else:
+            text = f"The rest of the spectrum puts the detection of {row.quantity.split('_')[0]}s at {found} assumed."
+            remedy = "That distorts the recent sizes. Add --fit-detection."
+        texts.append(f"{text} {'The fit uses the estimate.' if row.fitted else remedy}")
+    return texts + [group["statement"] for group in groups if not group["fits"]]

@@ -1,0 +1,111 @@
+"""Ages by class of variant, and tests of the differences: the paper's Figure 4.
+
+A haplotype with many doubletons is more likely to have one in a small class, and is younger than most.
+Counting each haplotype once, as the paper does, therefore makes any small class look young. Counting it once
+for each of its doubletons in the class does not, so that is what the distributions and the block test do.
+"""
+
+import itertools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from f2age.analysis.summaries.ages import Ages, Spread
+from f2age.analysis.summaries.blocks import jackknife_difference
+from f2age.analysis.summaries.selection import Selection
+from f2age.core.errors import InputError
+from f2age.core.settings import as_list
+from f2age.io.annotations import read_class, read_consequences
+
+UNANNOTATED = "unannotated"
+MOST_CLASSES = 30
+
+Members = dict[str, np.ndarray]  # for each class, a flag for each doubleton
+
+
+def class_members(selection: Selection, annotation: Any, consequences: Any) -> Members:
+    """`annotation` maps names to files, or is pairs of both. Files with one name make one class."""
+    named = list(annotation.items() if isinstance(annotation, Mapping) else annotation or ())
+    if not all(isinstance(entry, tuple) and len(entry) == 2 for entry in named):
+        raise InputError("annotation must give each file a name, such as {'coding': 'exons.bed'}.")
+    if not named and not consequences:
+        return {}
+    if UNANNOTATED in dict(named):
+        raise InputError(f"The class {UNANNOTATED} is the doubletons in no other. Give yours another name.")
+    if len(dict(named)) > MOST_CLASSES:
+        raise InputError(f"There are over {MOST_CLASSES} annotation classes, the limit. Give fewer at a time.")
+    sites = selection.doubletons
+    flags = read_consequences(as_list(consequences), sites) if consequences else {}
+    for name, source in named:
+        flags[str(name)] = flags.get(str(name), False) | read_class(source, sites)
+    flags[UNANNOTATED] = ~np.any(list(flags.values()), axis=0)
+    return flags
+
+
+def class_rows(selection: Selection, ages: Ages, members: Members) -> dict[tuple[str, str], np.ndarray]:
+    """The haplotype of each dated doubleton in each class: all, and within and between populations."""
+    owners = selection.doubletons["owner"].to_numpy()
+    return {
+        (kind, name): owners[inside & (flags & ages.dated)[owners]]
+        for kind, flags in selection.kinds().items()
+        for name, inside in members.items()
+    }
+
+
+def class_table(
+    ages: Ages, rows: dict[tuple[str, str], np.ndarray], spreads: dict[tuple[str, str], Spread]
+) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "shared": kind,
+            "class": name,
+            "doubletons": len(rows[kind, name]),
+            "haplotypes": spread.haplotypes,
+            **spread.cells(),
+            "haplotype_median": ages.describe(np.flatnonzero(np.bincount(rows[kind, name])), limits=False).median,
+        }
+        for (kind, name), spread in spreads.items()
+    )
+
+
+def class_tests(ages: Ages, rows: dict[tuple[str, str], np.ndarray]) -> pd.DataFrame:
+    """Every two classes, with the ratio of their geometric mean ages and two p-values for its being 1."""
+    from scipy.special import stdtr, stdtrit
+
+    table = []
+    for ((kind, one), first), ((other_kind, other), second) in itertools.combinations(rows.items(), 2):
+        if kind != other_kind:
+            continue
+        weights = [np.bincount(owners, minlength=len(ages.blocks)) for owners in (first, second)]
+        difference = error = freedom = math.nan
+        if len(first) and len(second):
+            difference, error, freedom = jackknife_difference(ages.log_ages, ages.blocks, *weights)
+        margin = error * stdtrit(freedom, (1 + ages.level) / 2)
+        haplotype_difference, t, t_freedom = _welch(*(ages.log_ages[counts > 0] for counts in weights))
+        table.append(
+            {
+                "shared": kind,
+                "class1": one,
+                "class2": other,
+                "ratio": 10**difference,
+                "ratio_lower": 10 ** (difference - margin),
+                "ratio_upper": 10 ** min(difference + margin, 300),
+                "p_blocks": 2 * stdtr(freedom, -abs(difference) / error) if error > 0 else math.nan,
+                "haplotype_ratio": 10**haplotype_difference,
+                "p_t_test": 2 * stdtr(t_freedom, -abs(t)),
+            }
+        )
+    return pd.DataFrame(table)
+
+
+def _welch(first: np.ndarray, second: np.ndarray) -> tuple[float, float, float]:
+    """The difference in means, t and its degrees of freedom, as R's t.test gives them."""
+    if min(len(first), len(second)) < 2 or not (first.var() or second.var()):
+        return math.nan, math.nan, math.nan
+    one, other = first.var(ddof=1) / len(first), second.var(ddof=1) / len(second)
+    freedom = (one + other) ** 2 / (one**2 / (len(first) - 1) + other**2 / (len(second) - 1))
+    difference = float(first.mean() - second.mean())
+    return difference, difference / math.sqrt(one + other), freedom

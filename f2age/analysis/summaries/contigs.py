@@ -1,0 +1,91 @@
+"""Each contig's fitted parameters, theta, Ne and median age: the paper's Table S18."""
+
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from f2age.analysis.checks.finding import robust_spread
+from f2age.analysis.summaries.ages import Ages, Spread
+from f2age.analysis.summaries.selection import Selection
+from f2age.results.result import Result, stored_table
+
+OUTLYING_FOLD = 1.1
+_FALSE_ALARMS = 0.01  # the chance that any contig of an ordinary genome is flagged
+_FEWEST_CONTIGS = 4
+_MOST_WINDOWS = 200
+
+
+def singleton_rates(result: Result) -> pd.DataFrame:
+    """Theta from each sample (rows, by sorted name) on each contig that has singletons, and on them all.
+
+    n diploids are expected to have theta L singletons in L bases, so theta is n S / L for one who has S.
+    The whole genome's column is named "".
+    """
+    contigs = stored_table(result, "contigs", ["contig", "callable_bp", "has_singletons", "singletons"])
+    contigs = contigs[contigs["has_singletons"] & (contigs["callable_bp"] > 0)]
+    count = result.run["counts"]["samples"]
+    if contigs.empty:
+        return pd.DataFrame({"": np.full(count, np.nan)})
+    singletons, bases = np.column_stack(contigs["singletons"].tolist()), contigs["callable_bp"].to_numpy()
+    rates = np.column_stack([singletons / bases, singletons.sum(axis=1) / bases.sum()])
+    return pd.DataFrame(count * rates, columns=[*contigs["contig"], ""])
+
+
+def group_thetas(selection: Selection, rates: pd.DataFrame) -> pd.DataFrame:
+    """The median over each population's samples: a row for each column of `rates`."""
+    return rates.groupby(selection.samples["population"]).median().T.rename_axis(index="contig", columns=None)
+
+
+def effective_size(result: Result, rates: pd.DataFrame) -> pd.Series:
+    """Theta / (4 mu), allowing for singletons that were missed, for each column of `rates`."""
+    settings = result.run["settings"]
+    return rates.mean() / (4 * settings["mutation_rate"] * settings["singleton_power"])
+
+
+def contig_table(result: Result, selection: Selection, ages: Ages, sizes: pd.Series) -> pd.DataFrame:
+    rows = selection.haplotypes.groupby("contig", observed=True).indices
+    names = stored_table(result, "contigs", ["contig"])["contig"].tolist()
+    spreads = [ages.describe(rows[name]) if name in rows else Spread() for name in names]
+    table = pd.DataFrame(
+        {"contig": name, "haplotypes": spread.haplotypes, **spread.cells()}
+        for name, spread in zip(names, spreads, strict=True)
+    )
+    table = table.assign(outlier=_outliers(table, ages.level), ne=sizes.reindex(names).to_numpy())
+    fitted = pd.DataFrame(
+        {key: value for key, value in result.run["fitted"].get(name, {}).items() if np.isscalar(value)}
+        for name in names
+    )
+    # The published model's theta is per chromosome copy, and would be mistaken for the paper's.
+    fitted = fitted[[name for name in fitted if not name.startswith("theta_")]]
+    return table.join(fitted.rename(columns={name: f"fitted_{name}" for name in table}))
+
+
+def _outliers(table: pd.DataFrame, level: float) -> pd.Series:
+    """Contigs further from the typical one than 10%, than their own error, and than the others scatter.
+
+    A short contig has too few blocks to tell its error, so that is at least 1.5 times the error of the median
+    of as many independent log-normal ages.
+    """
+    kept, normal = table[~table["few"]], NormalDist()
+    if len(kept) < _FEWEST_CONTIGS:
+        return pd.Series(False, table.index)
+    logs, deviations = np.log(kept["median"]), np.log(kept["q95"] / kept["q05"]) / (2 * normal.inv_cdf(0.95))
+    least = np.maximum(1.5 * deviations * np.sqrt(np.pi / 2 / kept["haplotypes"]), robust_spread(logs.to_numpy()))
+    own = np.log(kept["median_upper"] / kept["median_lower"]) / (2 * normal.inv_cdf((1 + level) / 2))
+    errors = np.fmax(own, least)
+    errors *= np.sqrt(1 + np.pi / 2 / len(kept))  # The typical contig's median has its error too.
+    limits = np.maximum(np.log(OUTLYING_FOLD), errors * normal.inv_cdf(1 - _FALSE_ALARMS / 2 / len(kept)))
+    return ((logs - logs.median()).abs() > limits).reindex(table.index, fill_value=False)
+
+
+def window_table(selection: Selection, ages: Ages) -> pd.DataFrame:
+    """The median age in windows of one or more blocks. `first` and `last` are their haplotypes' positions."""
+    places = selection.haplotypes[["contig", "position"]]
+    joined = int(ages.blocks.max(initial=0)) // _MOST_WINDOWS + 1
+    windows = places.groupby([places["contig"], ages.blocks // joined], observed=True).indices
+    positions, table = places["position"].to_numpy(), []
+    for (contig, _), rows in windows.items():
+        spread = ages.describe(rows, limits=False)
+        table.append((contig, positions[rows[0]], positions[rows[-1]], spread.haplotypes, spread.median))
+    return pd.DataFrame(table, columns=["contig", "first", "last", "haplotypes", "median"])

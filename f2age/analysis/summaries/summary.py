@@ -1,0 +1,193 @@
+"""A result's summary: tables that are worked out when first used, for one choice of groups and classes."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from f2age.analysis.summaries import classes, contigs, pairs
+from f2age.analysis.summaries.ages import Spread, open_ages
+from f2age.analysis.summaries.pairs import Pair
+from f2age.analysis.summaries.selection import select
+from f2age.analysis.summaries.sharing import similar_order
+from f2age.core.errors import InputError, listing
+from f2age.core.files import PathLike
+from f2age.core.settings import check_generation_time
+from f2age.results.result import Result, load
+
+_AGE_COLUMNS = ["median", "median_lower", "median_upper", "q05", "q95"]
+
+
+class Summary:
+    """What `summarise` returns. docs/summaries.md describes its tables, which are pandas DataFrames."""
+
+    def __init__(
+        self,
+        result: Result,
+        *,
+        populations: Any = None,
+        annotation: Any = None,
+        consequences: Any = None,
+        local_ancestry: Any = None,
+        ancestry: str | None = None,
+        transversions: bool = False,
+        generation_time: float | None = None,
+    ) -> None:
+        check_generation_time(generation_time)
+        self.result, self.generation_time = result, generation_time
+        self._ancestry, self._transversions = ancestry, transversions
+        self._selection = select(
+            result,
+            populations=populations,
+            local_ancestry=local_ancestry,
+            ancestry=ancestry,
+            transversions=transversions,
+            with_labels=bool(annotation or consequences),
+        )
+        self._members = classes.class_members(self._selection, annotation, consequences)
+        self._ages = open_ages(result, self._selection.haplotypes)
+
+    def __repr__(self) -> str:
+        return f"<f2age.Summary of {len(self._selection.haplotypes):,} haplotypes>"
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._own_warnings + self._selection.warnings
+
+    @cached_property
+    def overview(self) -> pd.DataFrame:
+        return self._with_years(pairs.overview_table(self._selection, self._ages, self._kind_spreads))
+
+    @cached_property
+    def populations(self) -> pd.DataFrame:
+        return self._with_years(pairs.population_table(self._selection, self._ages, self.pairs, self._thetas.loc[""]))
+
+    @cached_property
+    def pairs(self) -> pd.DataFrame:
+        return self._with_years(pairs.pair_table(self._selection, self._pair_rows, self._pair_spreads))
+
+    def matrix(self, column: str = "median") -> pd.DataFrame:
+        """A column of `pairs` as a symmetric matrix, for at most the 40 largest populations."""
+        if column not in self.pairs.columns[2:]:
+            raise InputError(f"There is no matrix {column!r}. Choose from {listing(self.pairs.columns[2:], 20)}.")
+        return pairs.pair_matrix(self.pairs, column, pairs.largest_populations(self._selection))
+
+    @cached_property
+    def contigs(self) -> pd.DataFrame:
+        return self._with_years(contigs.contig_table(self.result, self._selection, self._ages, self._sizes))
+
+    @cached_property
+    def theta(self) -> pd.DataFrame:
+        by_contig = self._thetas.drop(index="").rename_axis(columns="population")
+        return by_contig.stack().rename("theta").reset_index()
+
+    @cached_property
+    def windows(self) -> pd.DataFrame:
+        return self._with_years(contigs.window_table(self._selection, self._ages))
+
+    @cached_property
+    def classes(self) -> pd.DataFrame:
+        return self._with_years(classes.class_table(self._ages, self._class_rows, self._class_spreads))
+
+    @cached_property
+    def class_tests(self) -> pd.DataFrame:
+        return classes.class_tests(self._ages, self._class_rows)
+
+    @cached_property
+    def ancestry(self) -> pd.DataFrame:
+        return self._with_years(pairs.ancestry_table(self._selection, self._ancestry_spreads))
+
+    @cached_property
+    def robustness(self) -> pd.DataFrame:
+        from f2age.analysis.summaries.robustness import robustness_table  # It alone needs the compiled kernels.
+
+        return self._with_years(robustness_table(self.result, self._selection))
+
+    @cached_property
+    def _own_warnings(self) -> list[str]:
+        warnings = pairs.unequal_samples(self._selection)
+        if empty := [name for name, inside in self._members.items() if not inside.any()]:
+            warnings.append(f"No doubleton is in the class {listing(empty)}. Check the file's genome build.")
+        return warnings
+
+    @cached_property
+    def _kind_spreads(self) -> dict[str, Spread]:
+        kinds = self._selection.kinds()
+        return {kind: self._ages.describe(np.flatnonzero(flags)) for kind, flags in kinds.items()}
+
+    @cached_property
+    def _pair_rows(self) -> dict[Pair, np.ndarray]:
+        return pairs.pair_rows(self._selection)
+
+    @cached_property
+    def _pair_spreads(self) -> dict[Pair, Spread]:
+        return {pair: self._ages.describe(rows) for pair, rows in self._pair_rows.items()}
+
+    @cached_property
+    def _ancestry_spreads(self) -> dict[str, dict[Pair, Spread]]:
+        if not self._selection.ancestries:
+            raise InputError("Ages by ancestry need --local-ancestry, without --ancestry.")
+        return {
+            name: {p: self._ages.describe(rows) for p, rows in pairs.pair_rows(self._selection, flags).items()}
+            for name, flags in self._selection.ancestries.items()
+        }
+
+    @cached_property
+    def _class_rows(self) -> dict[tuple[str, str], np.ndarray]:
+        if not self._members:
+            raise InputError("Ages by class need --annotation or --consequences.")
+        return classes.class_rows(self._selection, self._ages, self._members)
+
+    @cached_property
+    def _class_spreads(self) -> dict[tuple[str, str], Spread]:
+        return {key: self._ages.describe(rows, by_doubleton=True) for key, rows in self._class_rows.items()}
+
+    @cached_property
+    def _singleton_rates(self) -> pd.DataFrame:
+        return contigs.singleton_rates(self.result)
+
+    @cached_property
+    def _thetas(self) -> pd.DataFrame:
+        return contigs.group_thetas(self._selection, self._singleton_rates)
+
+    @cached_property
+    def _sizes(self) -> pd.Series:
+        return contigs.effective_size(self.result, self._singleton_rates)
+
+    @cached_property
+    def _order(self) -> list[str]:
+        """The populations as figures show them."""
+        return similar_order(self.matrix("per_pair"))
+
+    @cached_property
+    def _samples(self) -> dict[str, int]:
+        return dict(zip(self._selection.names, self._selection.sizes.tolist(), strict=True))
+
+    def _pair(self, pair: Any) -> Pair:
+        """A user's two populations, checked and in order."""
+        if isinstance(pair, str) or len(pair) != 2:
+            raise InputError(f"{pair!r} is not a pair of populations. Give pairs such as [('CHB', 'FIN')].")
+        if unknown := [name for name in pair if name not in self._samples]:
+            raise InputError(f"There is no population {unknown[0]!r}. Choose from {listing(self._samples, 30)}.")
+        return min(pair), max(pair)
+
+    def _spread(self, pair: Any) -> Spread:
+        pair = self._pair(pair)
+        return self._ages.describe(self._pair_rows[pair]) if pair in self._pair_rows else Spread()
+
+    def _with_years(self, table: pd.DataFrame) -> pd.DataFrame:
+        if self.generation_time is None:
+            return table
+        years = {f"{name}_years": table[name] * self.generation_time for name in _AGE_COLUMNS if name in table}
+        return table.assign(**years)
+
+
+Summarisable = Summary | Result | PathLike
+
+
+def as_summary(source: Summarisable) -> Summary:
+    """A summary as it is, or that of a result or its folder for the stored populations."""
+    if isinstance(source, Summary):
+        return source
+    return Summary(source if isinstance(source, Result) else load(source))

@@ -1,0 +1,66 @@
+"""`f2age run`."""
+
+from typing import Any
+
+import click
+
+from f2age.cli.common import FORCE, GENERATION_TIME, NO_REPORT, OUTPUT, THREADS
+from f2age.cli.process_settings import tuned_start
+from f2age.cli.run_summary import print_closing
+
+
+def _option(name: str, metavar: str, text: str, kind: type = str, *, multiple: bool = False) -> Any:
+    return click.option(name, type=kind, metavar=metavar, help=text, multiple=multiple)
+
+
+@click.command("run")
+@click.argument("genotypes", nargs=-1, required=True)
+@OUTPUT
+@click.option("--mutation-rate", type=float, required=True, metavar="MU", help="Per base per generation.")
+@_option("--map", "FILE", "Genetic map: file, folder or stdpopsim:SPECIES/MAP. Repeatable.", multiple=True)
+@_option("--recombination-rate", "R", "Instead of a map: a rate per base, or a file of contigs and rates.")
+@_option("--model", "NAME", "refined (the default) or published.")
+@_option("--populations", "FILE", "A population for each sample, for the summaries.")
+@_option("--samples", "FILE", "Use only these samples. Alleles are counted among them.")
+@click.option("--balance", is_flag=True, help="Draw equally many samples from each population.")
+@_option("--region", "REGION", "Date the doubletons in CONTIG or CONTIG:FIRST-LAST. Repeatable.", multiple=True)
+@_option("--variants", "FILE", "Date these variants, given by position or ID, and answer every row.")
+@_option("--ends-from", "FILE", "Seek haplotype ends in this second call set. Repeatable.", multiple=True)
+@_option("--include", "BED", "Use only this sequence.")
+@_option("--exclude", "BED", "Leave out this sequence.")
+@click.option("--snps-only", is_flag=True, help="Leave out indels.")
+@_option("--keep", "KIND", "Keep filtered, symbolic, monomorphic or no-gt records. Repeatable.", multiple=True)
+@_option("--min-call-rate", "P", "For a site to be a singleton or doubleton.  [default: 0.9]", float)
+@_option("--min-depth", "N", "Calls with a lower DP are missing.", int)
+@_option("--min-quality", "N", "Calls with a lower GQ are missing.", int)
+@_option("--max-gap", "BP", "A longer stretch with no site is a gap.  [default: from the sites' spacing]", int)
+@_option("--ancestral-field", "NAME", "INFO field of ancestral alleles, to flag minor alleles that are ancestral.")
+@_option("--singleton-power", "P", "The share of singletons that are detected.  [default: 1]", float)
+@_option("--level", "P", "Level of the limits.  [default: 0.95]", float)
+@_option("--error-rate", "P", "Refined model: the rate of wrong genotypes.  [default: estimated]", float)
+@_option("--k", "K", "Published model: the shape of the length's gamma.  [default: 1.5]", float)
+@_option("--overshoot", "SHAPE,RATE", "Published model: fix the overshoot, or 'none'.  [default: fitted]")
+@_option("--clocks", "NAME", "Published model: both, length or singletons.  [default: both]")
+@_option("--map-layout", "COLUMNS", "The map's columns, such as contig,position,rate,distance.")
+@_option("--map-units", "UNITS", "The map's units: cM, Morgans, bp, kb, Mb, cM/Mb, M/bp, rho/kb or rho/bp.")
+@_option("--map-ne", "N", "The Ne behind a map of population-scaled rates.", float)
+@_option("--map-length", "CM", "Rescale a one-contig map to this length.", float)
+@_option("--contig", "NAME", "The contig of a map or tree sequence that names none.")
+@_option("--seed", "N", "For random draws.  [default: 1]", int)
+@THREADS
+@_option("--scheduler", "ADDRESS", "Run the tasks on this dask.distributed scheduler.")
+@_option("--memory", "SIZE", "The most memory for genotypes that are being read.  [default: 2G]")
+@GENERATION_TIME
+@NO_REPORT
+@FORCE
+def command(genotypes: tuple[str, ...], **options: Any) -> None:
+    """Date the doubletons in GENOTYPES.
+
+    GENOTYPES are one or more files: VCF, BCF, PLINK .pgen or .bed, VCF Zarr, tskit .trees, or - for standard
+    input. An age is the TMRCA of a doubleton's two carriers, in generations.
+    """
+    with tuned_start():
+        from f2age.pipeline.run import estimate_ages
+
+    given = {name: value for name, value in options.items() if value not in (None, ())}
+    print_closing(estimate_ages(genotypes, progress=True, **given), options["output"])

@@ -1,0 +1,141 @@
+"""Opening and checking everything that a run is given, short of reading the genotypes."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from f2age.core.errors import InputError, listing
+from f2age.core.files import checksum
+from f2age.core.seeds import generator
+from f2age.core.settings import Settings, as_list
+from f2age.io.genotypes import open_sources
+from f2age.io.genotypes.base import Source
+from f2age.io.labels import Populations, read_populations, read_samples
+from f2age.io.maps import UNNAMED, Maps, constant_rates, map_files, open_maps
+from f2age.io.regions import Regions, parse_regions, read_bed
+from f2age.io.requests import read_requests
+
+MIN_SAMPLES = 3  # With two, the two alleles of a doubleton are equally common.
+
+
+@dataclass(frozen=True)
+class Inputs:
+    settings: Settings
+    genotypes: list[Source]
+    ends_from: list[Source]
+    samples: list[str]  # those in use, in the first input's order
+    populations: Populations | None
+    maps: Maps
+    include: Regions | None
+    exclude: Regions | None
+    regions: Regions | None
+    requests: pd.DataFrame | None
+
+    def files(self) -> Iterator[tuple[str, Path]]:
+        """Every file that is read, with the option that named it."""
+        for role in ("genotypes", "ends_from"):
+            yield from ((role, path) for source in getattr(self, role) for path in source.files)
+        if self.settings.map is not None:
+            yield from (("map", path.absolute()) for path in map_files(self.settings.map))
+        for role in ("recombination_rate", "samples", "populations", "variants", "include", "exclude"):
+            if isinstance(path := getattr(self.settings, role), str | os.PathLike):
+                yield role, Path(path).absolute()
+
+    def checksums(self) -> list[dict[str, Any]]:
+        """A pipe has been read by now and has none."""
+        return [
+            {"role": role, "path": str(path), "sha256": checksum(path) if path.is_file() or path.is_dir() else None}
+            for role, path in self.files()
+        ]
+
+    def without_files(self) -> list[dict[str, Any]]:
+        """The genotypes that came as streams or objects, once they have been read."""
+        roles = [(role, source) for role in ("genotypes", "ends_from") for source in getattr(self, role)]
+        return [{"role": role, **one} for role, source in roles if not source.files for one in source.describe()]
+
+    def stamps(self) -> dict[Path, tuple[int, int]]:
+        """Sizes and times, which show if a file changes while it is being read."""
+        stats = {path: path.stat() for _, path in self.files() if path.is_file()}
+        return {path: (stat.st_size, stat.st_mtime_ns) for path, stat in stats.items()}
+
+
+def open_inputs(genotypes: Any, ends_from: Any, settings: Settings) -> Inputs:
+    maps = _open_maps(settings)
+    named = [name for name in maps.builders if name != UNNAMED]
+    contig = settings.contig or (named[0] if len(named) == 1 else "1")
+    sources = open_sources(genotypes, contig)
+    arrays = open_sources(ends_from, contig) if as_list(ends_from) else []
+    samples, populations = _choose_samples(sources, settings)
+    if arrays:
+        _require_same_samples(arrays, samples)
+        if len(set(arrays[0].samples) & set(samples)) < 2:
+            raise InputError(
+                f"{arrays[0].label} (--ends-from) shares fewer than two samples with the genotypes: it has "
+                f"{listing(arrays[0].samples, 4)}, and they have {listing(samples, 4)}. Rename them to match."
+            )
+    declared = [name for source in sources for name in source.contigs]
+    regions = [str(text) for text in as_list(settings.region)]
+    return Inputs(
+        settings,
+        sources,
+        arrays,
+        samples,
+        populations,
+        maps,
+        None if settings.include is None else read_bed(settings.include),
+        None if settings.exclude is None else read_bed(settings.exclude),
+        parse_regions(regions, declared) if regions else None,
+        None if settings.variants is None else read_requests(settings.variants),
+    )
+
+
+def _open_maps(settings: Settings) -> Maps:
+    if settings.map is not None:
+        options = ("contig", "map_layout", "map_units", "map_ne", "map_length")
+        return open_maps(settings.map, **{name: getattr(settings, name) for name in options})
+    return constant_rates(settings.recombination_rate)
+
+
+def _choose_samples(sources: Sequence[Source], settings: Settings) -> tuple[list[str], Populations | None]:
+    samples = sources[0].samples
+    if settings.samples is not None:
+        listed = set(read_samples(settings.samples, samples))
+        samples = [name for name in samples if name in listed]
+    _require_same_samples(sources, None if settings.samples is None else samples)
+    populations = None if settings.populations is None else read_populations(settings.populations, samples)
+    if settings.balance and populations is not None:
+        drawn = _equal_groups(populations, settings.seed)
+        samples = [name for name in samples if name in drawn]
+    if len(samples) < MIN_SAMPLES:
+        raise InputError(
+            f"{sources[0].label}: {len(samples)} samples are in use ({listing(samples)}), and doubletons need "
+            f"{MIN_SAMPLES} or more. Give a larger cohort."
+        )
+    return samples, populations
+
+
+def _require_same_samples(sources: Sequence[Source], among: Sequence[str] | None) -> None:
+    sets = [set(source.samples) if among is None else set(source.samples) & set(among) for source in sources]
+    for source, names in zip(sources, sets, strict=True):
+        if odd := sorted(names ^ sets[0]):
+            raise InputError(
+                f"{sources[0].label} and {source.label} have different samples: only one has {listing(odd)}. "
+                "List those that all files have in --samples."
+            )
+
+
+def _equal_groups(populations: Populations, seed: int) -> set[str]:
+    """As many samples from each population as the smallest has."""
+    members: dict[str, list[str]] = {}
+    for sample, group in sorted(populations.of_sample.items()):
+        members.setdefault(group, []).append(sample)
+    size = min(map(len, members.values()))
+    return {
+        names[index]
+        for names in members.values()
+        for index in generator(seed, "balance", names).permutation(len(names))[:size]
+    }

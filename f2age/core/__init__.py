@@ -1,0 +1,1 @@
+"""What every layer uses: errors, intervals, the genetic map, settings, seeds, executors and kernels."""

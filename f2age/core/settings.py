@@ -1,0 +1,114 @@
+"""Everything that determines a run's result, with its defaults, checked before any long work."""
+
+from contextlib import suppress
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+from f2age.core.errors import InputError, listing
+from f2age.core.files import digest, plain
+from f2age.core.seeds import DEFAULT_SEED
+
+KEEPABLE = ("filtered", "symbolic", "monomorphic", "no-gt")
+MUTATION_RATES = (1e-13, 1e-5)  # ciliates have 8e-12, and plants up to 1e-7
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The fields are the keywords of `estimate_ages`, and docs/commands.md explains them."""
+
+    mutation_rate: float
+    map: Any = None
+    recombination_rate: Any = None
+    map_layout: str | None = None
+    map_units: str | None = None
+    map_ne: float | None = None
+    map_length: float | None = None
+    contig: str | None = None
+    singleton_power: float = 1.0
+    level: float = 0.95
+    samples: Any = None
+    populations: Any = None
+    balance: bool = False
+    region: Any = None
+    variants: Any = None
+    include: Any = None
+    exclude: Any = None
+    keep: tuple[str, ...] = ()
+    snps_only: bool = False
+    min_call_rate: float = 0.9
+    min_depth: int | None = None
+    min_quality: int | None = None
+    max_gap: int | None = None
+    ancestral_field: str | None = None
+    seed: int = DEFAULT_SEED
+
+    def __post_init__(self) -> None:
+        check_rates(self.mutation_rate, self.singleton_power)
+        check_level(self.level)
+        require("min_call_rate", self.min_call_rate, 0, 1, "It is a share of the samples, such as 0.9.")
+        require("seed", self.seed, 0, 2**63, "Give a whole number.", whole=True)
+        for name in ("map_ne", "map_length"):
+            if getattr(self, name) is not None:
+                require(name, getattr(self, name), 1e-3, 1e12, "Give a positive number.")
+        for name, least in (("min_depth", 0), ("min_quality", 0), ("max_gap", 1)):
+            if getattr(self, name) is not None:
+                require(name, getattr(self, name), least, 2**40, "Give a whole number.", whole=True)
+        if (self.map is None) == (self.recombination_rate is None):
+            raise InputError(
+                "Give either a genetic map (--map) or a constant rate (--recombination-rate), and not both."
+            )
+        if isinstance(self.recombination_rate, str | Real):
+            with suppress(ValueError):  # Any other text names a file.
+                object.__setattr__(self, "recombination_rate", float(self.recombination_rate))
+        about_map = ("map_layout", "map_units", "map_ne", "map_length")
+        if self.map is None and (idle := [flag(name) for name in about_map if getattr(self, name)]):
+            raise InputError(f"{listing(idle)} describes a map, and there is no --map. Leave it out.")
+        if self.balance and self.populations is None:
+            raise InputError("--balance draws equal groups, so it needs --populations.")
+        object.__setattr__(self, "keep", tuple(sorted(set(as_list(self.keep)))))
+        if unknown := set(self.keep) - set(KEEPABLE):
+            raise InputError(f"--keep {listing(unknown)} is not known. Choose from {listing(KEEPABLE)}.")
+
+    def record(self) -> dict[str, Any]:
+        """For run.json. A table given in Python is recorded by its checksum."""
+        return {field.name: _recorded(getattr(self, field.name)) for field in fields(self)}
+
+
+def _recorded(value: Any) -> Any:
+    if hasattr(value, "columns"):
+        from pandas.util import hash_pandas_object
+
+        return {"table": digest(hash_pandas_object(value, index=False).to_numpy())}
+    return plain(value)
+
+
+def as_list(value: Any) -> list[Any]:
+    """One item, several or None, as a list."""
+    return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def require(name: str, value: Any, least: float, most: float, remedy: str, *, whole: bool = False) -> None:
+    """Stop unless an option is a number within limits."""
+    if not (isinstance(value, Integral if whole else Real) and least <= value <= most):  # type: ignore[operator]
+        raise InputError(f"{flag(name)} is {value}, but must be from {least:g} to {most:g}. {remedy}")
+
+
+def check_rates(mutation_rate: float, singleton_power: float = 1.0) -> None:
+    remedy = "It is per base per generation: about 1.2e-8 in humans."
+    require("mutation_rate", mutation_rate, *MUTATION_RATES, remedy)
+    remedy = "It is the share of singletons that are detected, such as 0.66."
+    require("singleton_power", singleton_power, 1e-3, 1, remedy)
+
+
+def check_level(level: float) -> None:
+    require("level", level, 1e-9, 1 - 1e-9, "Write 95% as 0.95, strictly between 0 and 1.")
+
+
+def check_generation_time(years: float | None) -> None:
+    if years is not None:
+        require("generation_time", years, 1e-4, 1e4, "It is in years, such as 29 for humans.")

@@ -1,0 +1,56 @@
+"""How a run's work is done. None of this changes its result."""
+
+import re
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+from f2age.core.errors import InputError
+from f2age.core.parallel import connect, default_threads, thread_pool
+from f2age.core.settings import require
+
+DEFAULT_MEMORY = "2G"
+_BYTES_PER_CALL = 64  # held for each call of a chunk, as text, as dosages and in the queues between them
+_MOST_CALLS = 2**21  # Larger chunks leave the processor's cache, and are slower.
+
+
+@dataclass(frozen=True)
+class Workers:
+    threads: int = 1
+    pool: Executor | None = None  # this machine's threads
+    cluster: Executor | None = None  # other processes, which see the same files
+    memory: int = 2**31
+    progress: bool = False
+
+    @property
+    def chunk_calls(self) -> int:
+        """Genotype calls that are read at a time."""
+        return max(1, min(self.memory // (_BYTES_PER_CALL * (self.threads + 1)), _MOST_CALLS))
+
+
+@contextmanager
+def start_workers(
+    *,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    executor: Executor | None = None,
+    memory: str | int = DEFAULT_MEMORY,
+    progress: bool = False,
+) -> Iterator[Workers]:
+    threads = default_threads() if threads is None else threads
+    require("threads", threads, 1, 4096, "Give a whole number, or leave it out to use all.", whole=True)
+    if scheduler is not None and executor is not None:
+        raise InputError("Give either scheduler or executor, and not both.")
+    size = _bytes(memory)
+    with ExitStack() as stack:
+        cluster = executor if scheduler is None else stack.enter_context(connect(scheduler))
+        yield Workers(threads, stack.enter_context(thread_pool(threads)), cluster, size, progress)
+
+
+def _bytes(memory: str | int) -> int:
+    found = re.fullmatch(r"([0-9]+\.?[0-9]*) ?(?:([KMGT])I?)?B?", str(memory).upper())
+    size = int(float(found[1]) * 1024 ** " KMGT".index(found[2] or " ")) if found else 0
+    if size < 1024:
+        raise InputError(f"--memory {memory} is not a usable size. Write it with a unit, such as 500M or 4G.")
+    return size

@@ -1,0 +1,67 @@
+"""Genotypes that are already in memory."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from f2age.core.errors import InputError
+from f2age.core.intervals import LAST_POSITION
+from f2age.io.genotypes.base import MISSING, Reading, Sites, Source, repeated, split_records
+
+
+@dataclass(frozen=True, eq=False)
+class GenotypeArray:
+    """One contig's genotypes, for `estimate_ages`.
+
+    `calls` is (sites, samples) copies of the ALT allele, or (sites, samples, 2) allele indices; a negative
+    value is missing. `positions` are sorted VCF positions. Samples are tsk_0, tsk_1 and so on unless named.
+    Without a name, the contig is the map's if that has just one, and otherwise 1.
+    """
+
+    calls: ArrayLike
+    positions: ArrayLike
+    samples: Sequence[str] | None = None
+    contig: str | None = None
+
+
+class ArraySource(Source):
+    def __init__(self, array: GenotypeArray, contig: str) -> None:
+        self.contigs = [contig if array.contig is None else str(array.contig)]
+        self.label = f"the GenotypeArray of contig {self.contigs[0]}"
+        calls, positions = np.asarray(array.calls), np.asarray(array.positions)
+        if calls.ndim not in (2, 3) or calls.dtype.kind not in "iu" or positions.shape != calls.shape[:1]:
+            raise InputError(
+                f"In {self.label}, calls is {calls.dtype} {calls.shape} and positions {positions.shape}. Give "
+                "integers of shape (sites, samples) or (sites, samples, 2), and one position for each site."
+            )
+        if calls.max(initial=0) > (2 if calls.ndim == 2 else 127):
+            raise InputError(f"In {self.label}, a call is {calls.max()}. Write 0, 1 or 2, and -1 for missing.")
+        if positions.dtype.kind not in "iuf" or not ((positions >= 0) & (positions < LAST_POSITION)).all():
+            raise InputError(f"In {self.label}, a position is negative or not a number. Give them in bases.")
+        numbered = (f"tsk_{index}" for index in range(calls.shape[1]))
+        self.samples = [str(name) for name in (numbered if array.samples is None else array.samples)]
+        if len(self.samples) != calls.shape[1]:
+            raise InputError(f"{self.label} has {calls.shape[1]} columns of calls. Give as many sample names.")
+        self._calls, self._positions = calls, np.round(positions).astype(np.int64)
+
+    @classmethod
+    def recognise(cls, item: Any, contig: str) -> Source | None:
+        return cls(item, contig) if isinstance(item, GenotypeArray) else None
+
+    def chunks(self, reading: Reading) -> Iterator[Sites]:
+        self.refuse_ancestral(reading)
+        step = reading.chunk_sites(len(self.samples))
+        for start in range(0, len(self._positions), step):
+            calls = self._calls[start : start + step]
+            calls = (np.maximum(calls, MISSING) if calls.dtype.kind == "i" else calls).astype(np.int8)
+            count, yes = len(calls), np.ones(len(calls), bool)
+            contigs, ids, refs, alts, unknown = (repeated(text, count) for text in (self.contigs[0], ".", "0", "1", ""))
+            sites = Sites(contigs, self._positions[start : start + step], ids, refs, alts, unknown, yes, yes, calls)
+            if calls.ndim == 3:
+                highest = np.maximum(calls.reshape(count, -1).max(axis=1), 1)
+                alleles = [[str(allele + 1) for allele in range(top)] for top in highest]
+                sites = split_records(self.label, sites, alleles, calls)[0]
+            yield sites

@@ -1,0 +1,175 @@
+"""A whole run: files, cohort, evidence, likelihoods, ages, stored result."""
+
+import tempfile
+import uuid
+from concurrent.futures import Executor
+from contextlib import ExitStack
+from dataclasses import asdict, fields, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from f2age.cohort.assembly import read_cohort
+from f2age.cohort.contig import Cohort
+from f2age.cohort.inputs import Inputs, open_inputs
+from f2age.core.errors import InputError
+from f2age.core.files import PathLike, checksum, digest
+from f2age.core.parallel import started
+from f2age.core.settings import Settings, check_generation_time
+from f2age.core.workers import DEFAULT_MEMORY, Workers, start_workers
+from f2age.models import built_in_models, choose_model
+from f2age.models.base import AgeModel
+from f2age.models.confidence import AGE_COLUMNS
+from f2age.pipeline.output import finish, result_folder, software
+from f2age.pipeline.tasks import date_doubletons
+from f2age.results.result import Result
+from f2age.results.tables import Tables, chosen_sites, cohort_tables, concluded_tables
+
+
+def estimate_ages(
+    genotypes: Any,
+    *,
+    mutation_rate: float,
+    map: Any = None,
+    recombination_rate: Any = None,
+    map_layout: str | None = None,
+    map_units: str | None = None,
+    map_ne: float | None = None,
+    map_length: float | None = None,
+    contig: str | None = None,
+    model: str | AgeModel | None = None,
+    singleton_power: float = Settings.singleton_power,
+    level: float = Settings.level,
+    error_rate: float | None = None,
+    k: float | None = None,
+    overshoot: tuple[float, float] | str | None = None,
+    clocks: str | None = None,
+    ends_from: Any = None,
+    samples: Any = None,
+    populations: Any = None,
+    balance: bool = False,
+    region: Any = None,
+    variants: Any = None,
+    include: Any = None,
+    exclude: Any = None,
+    keep: Any = (),
+    snps_only: bool = False,
+    min_call_rate: float = Settings.min_call_rate,
+    min_depth: int | None = None,
+    min_quality: int | None = None,
+    max_gap: int | None = None,
+    ancestral_field: str | None = None,
+    seed: int = Settings.seed,
+    output: PathLike | None = None,
+    force: bool = False,
+    no_report: bool = False,
+    generation_time: float | None = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    executor: Executor | None = None,
+    memory: str | int = DEFAULT_MEMORY,
+    progress: bool = False,
+) -> Result:
+    """Date the doubletons of a cohort. The keywords are the options of `f2age run`.
+
+    `genotypes` and `ends_from` are paths, tree sequences or GenotypeArrays: one, or a list. A map, a mask, or a
+    list of samples, populations or variants may be a Python object instead of a file (docs/python.md). With
+    `output` the result is stored in that folder, and otherwise it is held in memory. Warnings about the data are
+    in `result.run["warnings"]`, and bad input raises InputError.
+    """
+    given = locals()
+    settings = Settings(**{field.name: given[field.name] for field in fields(Settings)})
+    rates = {"mutation_rate": mutation_rate, "singleton_power": singleton_power}
+    chosen = choose_model(model, rates, {"error_rate": error_rate, "k": k, "overshoot": overshoot, "clocks": clocks})
+    check_generation_time(generation_time)
+    with ExitStack() as stack:
+        workers = stack.enter_context(
+            start_workers(threads=threads, scheduler=scheduler, executor=executor, memory=memory, progress=progress)
+        )
+        inputs = open_inputs(genotypes, ends_from, settings)
+        folder = stack.enter_context(result_folder(output, force))
+        stamps, checksums = inputs.stamps(), inputs.checksums()
+        if folder is None:
+            work = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="f2age-")))
+        else:
+            work = folder.tasks(_work_key(inputs, checksums, chosen))
+        record, tables, likelihoods = _analyse(inputs, chosen, work, workers, stamps)
+        record["inputs"] = checksums + inputs.without_files()
+        return finish(
+            record, tables, likelihoods, folder, workers.pool, no_report=no_report, generation_time=generation_time
+        )
+
+
+def find_haplotypes(genotypes: Any, **options: Any) -> pd.DataFrame:
+    """The haplotypes around doubletons with their evidence, and no ages: the input of `date_haplotypes`.
+
+    The options are those of `estimate_ages`, which needs a map or a recombination rate.
+    """
+    # The mutation rate bears on nothing but the ages, which are dropped.
+    result = estimate_ages(genotypes, **{"mutation_rate": 1e-8, **options}, model="published")
+    return result.haplotypes.drop(columns=AGE_COLUMNS)
+
+
+def _analyse(
+    inputs: Inputs, model: AgeModel, work: Path, workers: Workers, stamps: dict[Path, tuple[int, int]]
+) -> tuple[dict[str, Any], Tables, np.ndarray]:
+    settings = inputs.settings
+    cohort, remarks = read_cohort(inputs, work, workers)
+    if changed := [path for path, stamp in inputs.stamps().items() if stamps.get(path) != stamp]:
+        raise InputError(f"{changed[0]} changed while it was being read. Run again when it is whole.")
+    _require_doubletons(cohort, inputs)
+    sites = chosen_sites(cohort, inputs, list(remarks.skipped), remarks.passed_over)
+    describing = started(partial(cohort_tables, replace(cohort, pool=None), inputs), workers.pool)
+    fit = model.fit(cohort)
+    evidence, likelihoods = date_doubletons(cohort, model, fit, settings.level, work, workers)
+    tables = describing()
+    concluded, prior = concluded_tables(
+        model, sites, evidence, likelihoods, tables["samples"], settings.level, workers.pool
+    )
+    remarks.warnings += fit.warnings
+    if inputs.populations:
+        remarks.notes += inputs.populations.notes()
+        remarks.warnings += inputs.populations.warnings()
+    record = {
+        "model": model.record(),
+        "seed": settings.seed,
+        "settings": settings.record(),
+        "inputs": [],
+        "reading": asdict(remarks) | (inputs.populations.record() if inputs.populations else {}),
+        "maps": {contig.name: contig.map.origin for contig in cohort.contigs},
+        "fitted": fit.record,
+        "prior": prior,
+        "likelihood_ages": model.ages,
+    }
+    return record, tables | concluded, likelihoods
+
+
+def _require_doubletons(cohort: Cohort, inputs: Inputs) -> None:
+    if any(len(contig.doubleton_lists()) for contig in cohort.contigs):
+        return
+    spectrum = np.sum([contig.sequence.facts["spectrum"] for contig in cohort.contigs], axis=0)
+    if any((contig.sequence["list_counts"] == 2).any() for contig in cohort.contigs):
+        why = "All of them lie outside the map. Check its build and --map-units."
+    elif spectrum[2]:
+        why = f"The {spectrum[2]:,} that it has are each homozygous in one individual. Give more data."
+    elif spectrum[3:].sum() >= 100:
+        rarest = 3 + int(np.flatnonzero(spectrum[3:])[0])
+        why = (
+            f"It has {spectrum[1]:,} singletons, and its other minor alleles have {rarest} or more copies, so rare "
+            "variants were probably filtered out. Give sequence calls with no filter on allele frequency."
+        )
+    else:
+        why = f"Only {spectrum.sum():,} sites are usable. Give a longer region of sequence data, or relax the masks."
+    raise InputError(f"{inputs.genotypes[0].label} has no doubletons to date. {why}")
+
+
+def _work_key(inputs: Inputs, checksums: list[dict[str, Any]], model: AgeModel) -> str:
+    """Equal for two runs only if each can use the other's finished tasks."""
+    from_files = all(source.files for source in inputs.genotypes + inputs.ends_from)
+    if not (from_files and all(one["sha256"] for one in checksums) and type(model) in built_in_models().values()):
+        return uuid.uuid4().hex  # Nothing tells whether a stream, an object or an outside model has changed.
+    code = [checksum(path) for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
+    return digest([checksums, inputs.settings.record(), model.record(), software(), code])[:32]

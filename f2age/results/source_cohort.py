@@ -1,0 +1,71 @@
+"""Reading a stored run's genotypes again, with its samples, map and masks, for stages that need more than it kept."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from f2age.cohort.assembly import read_cohort
+from f2age.cohort.contig import Cohort
+from f2age.cohort.inputs import Inputs, open_inputs
+from f2age.core.errors import InputError, listing
+from f2age.core.files import checksum
+from f2age.core.settings import Settings, as_list, flag
+from f2age.core.workers import Workers
+from f2age.results.result import Result, stored_table
+
+_OF_THE_RUN_ONLY = ("recombination_rate", "map_layout", "map_units", "map_ne", "map_length", "variants", "exclude")
+
+
+def reopen_cohort(
+    result: Result,
+    work: Path,
+    workers: Workers,
+    *,
+    genotypes: Any = None,
+    ends_from: Any = None,
+    samples: Sequence[str] | None = None,
+    contigs: Sequence[str] | None = None,
+    verify: bool = True,
+) -> Cohort:
+    """The run's cohort, or some of its samples (recounted) or contigs, in stores under the empty folder `work`.
+
+    `genotypes` and `ends_from` say where the files are now. With `verify`, files must have the run's checksums.
+    """
+    known = {field.name for field in fields(Settings)}
+    options = {name: value for name, value in result.run["settings"].items() if name in known}
+    names = list(contigs or stored_table(result, "contigs", ["contig", "length_cm"]).query("length_cm > 0")["contig"])
+    options |= dict.fromkeys(_OF_THE_RUN_ONLY) | {"populations": None, "balance": False, "region": names}
+    options |= {"map": stored_table(result, "map"), "include": stored_table(result, "mask")}
+    options["samples"] = list(samples or result.samples["sample"])
+    roles = {"genotypes": genotypes, "ends_from": ends_from}
+    sources = [as_list(given) or _recorded_paths(result, role) for role, given in roles.items()]
+    inputs = open_inputs(sources[0], sources[1], Settings(**options))
+    if verify:
+        _require_same_files(result, inputs)
+    return read_cohort(inputs, work, workers)[0]
+
+
+def _require_same_files(result: Result, inputs: Inputs) -> None:
+    for role in ("genotypes", "ends_from"):
+        read = [one for one in result.run["inputs"] if one["role"] == role and Path(one["path"]).is_absolute()]
+        before = {one["sha256"]: one["path"] for one in read}
+        now = {checksum(path): path for own, path in inputs.files() if own == role}
+        if not (before and now):  # A stream or an object stood in for the files, then or now.
+            continue
+        if changed := [path for digest, path in now.items() if digest not in before]:
+            raise InputError(
+                f"{changed[0]} has changed: its checksum is not that of any file of the run. Give the run's own "
+                f"files with {flag(role)}, or repeat `f2age run` on the new ones."
+            )
+        if lacking := [path for digest, path in before.items() if digest not in now]:
+            raise InputError(f"The run also read {listing(lacking)}. Give all its files with {flag(role)}.")
+
+
+def _recorded_paths(result: Result, role: str) -> list[Path]:
+    paths = [Path(one["path"]) for one in result.run["inputs"] if one["role"] == role]
+    paths = [path for path in paths if path.suffix not in (".pvar", ".psam", ".zst", ".bim", ".fam")]
+    for path in paths:
+        if not (path.is_absolute() and (path.is_file() or path.is_dir())):
+            raise InputError(f"The run read {path}, which is not there now. Say where it is with {flag(role)}.")
+    return paths
