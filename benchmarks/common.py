@@ -58,6 +58,34 @@ def dataset(work: Path, scenario: str, diploids: int, megabases: int) -> Path:
     return folder
 
 
+def pgen_dataset(work: Path, scenario: str, diploids: int, megabases: int) -> Path:
+    """As `dataset`, for a cohort whose VCF would take hours to write: the pgen comes straight from the trees."""
+    import pandas as pd
+    import pgenlib
+
+    import f2sim
+
+    folder = work / f"{scenario}-{diploids}-{megabases}Mb"
+    if (folder / "plink.pvar").exists():
+        return folder
+    simulation = f2sim.simulate(scenario, samples=diploids, contigs=f"{megabases}Mb", seed=SEED, cache=folder)
+    (contig,) = simulation.contigs
+    trees = simulation.trees(contig)
+    with pgenlib.PgenWriter(bytes(folder / "plink.pgen"), diploids, trees.num_sites, False) as pgen:
+        for variant in trees.variants(copy=False):
+            derived = (variant.genotypes > 0).view(np.int8)
+            pgen.append_biallelic(derived[::2] + derived[1::2])
+    sites = {"#CHROM": contig, "POS": trees.sites_position.astype(int), "ID": ".", "REF": "A", "ALT": "C"}
+    for name, table in {
+        "true_variants.tsv": f2sim.true_variants(trees).astype({"position": int}),
+        "map.txt": simulation.map,
+        "plink.psam": pd.DataFrame({"#IID": list(simulation.populations)}),
+        "plink.pvar": pd.DataFrame(sites),
+    }.items():
+        table.to_csv(folder / name, sep="\t", index=False)
+    return folder
+
+
 def run_command(folder: Path, genotypes: str, model: str, *options: Any) -> list[Any]:
     rates = ["--map", folder / "map.txt", "--mutation-rate", "1.2e-8", "--model", model]
     return [F2AGE, "run", folder / genotypes, *rates, "-o", folder / model, "--force", "--no-report", *options]

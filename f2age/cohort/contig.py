@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from f2age.cohort.pair_scans import count_between, next_clashes, previous_clashes
-from f2age.cohort.store import BLOCK, WORDS, StoredContig
+from f2age.cohort.store import BLOCK, StoredContig
 from f2age.core.genetic_map import GeneticMap
 from f2age.core.intervals import Intervals
 from f2age.core.parallel import in_order
@@ -51,7 +51,7 @@ class Contig:
 
     @property
     def planes(self) -> np.ndarray:
-        return self.markers["planes"].reshape(-1, self.markers.num_samples, 2, WORDS)
+        return self.markers.planes
 
     def morgans(self, positions: ArrayLike) -> np.ndarray:
         return self.map.morgans(positions)

@@ -47,7 +47,7 @@ COLUMNS: dict[str, Any] = {
     "callable": np.int64,  # the segments, less masks and what sites with a low call rate stand for
 }
 
-# Every site that was read, used or not. `list` is its index among the contig's lists, or -1.
+# Every site that was read, used or not. `list` and `marker` are its index among the contig's, or -1.
 SITES = pa.schema(
     {
         "position": pa.int64(),
@@ -59,6 +59,7 @@ SITES = pa.schema(
         "minor_count": pa.int32(),
         "ref_is_minor": pa.bool_(),
         "list": pa.int64(),
+        "marker": pa.int64(),
     }
 )
 SITES_FILE = "sites.arrow"
@@ -90,6 +91,10 @@ class StoredContig:
             array.flags.writeable = False  # as a mapped one is, or numba would compile each kernel twice
             return array
         return np.asarray(np.memmap(path, dtype, "r", first * dtype.itemsize, (count,)))
+
+    @property
+    def planes(self) -> np.ndarray:
+        return self["planes"].reshape(-1, self.num_samples, 2, WORDS)
 
     def intervals(self, column: str) -> Intervals:
         edges = self[column]

@@ -93,6 +93,8 @@ class ContigWriter:
         self._tallies += prepared.tallies
 
         markers = np.flatnonzero(chunk.seen & chunk.both_homozygotes)
+        marker_numbers = np.full(len(sites), -1)
+        marker_numbers[markers] = self._size("marker_positions") + np.arange(len(markers))
         store.append("marker_positions", sites.positions[markers])
         store.append("marker_counts", chunk.minor_counts[markers])
         store.append("marker_called", chunk.called[markers])
@@ -112,7 +114,7 @@ class ContigWriter:
         store.append("list_counts", counts)
         store.append("list_carriers", prepared.carriers)
         labels = [sites.positions, sites.ids, sites.refs, sites.alts, sites.ancestral]
-        store.append_sites([*labels, chunk.fates, chunk.minor_counts, chunk.ref_is_minor, numbers])
+        store.append_sites([*labels, chunk.fates, chunk.minor_counts, chunk.ref_is_minor, numbers, marker_numbers])
 
     def _write_block(self) -> None:
         self._store.append("planes", self._block.transpose(2, 0, 1))

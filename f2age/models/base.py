@@ -1,6 +1,7 @@
 """What an age model is."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, field, is_dataclass
 from typing import Any, ClassVar
@@ -29,6 +30,62 @@ class Conclusion:
     variants: pd.DataFrame  # a row for each doubleton
     haplotypes: pd.DataFrame  # a row for each haplotype number, with the columns of `observed_haplotypes`
     record: dict[str, Any] = field(default_factory=dict)  # goes into run.json as "prior"
+
+
+class BatchStages:
+    """`AgeModel.group` and `conclude` in steps that need no whole table, so that a run's memory stays flat.
+
+    A built-in model inherits this before `AgeModel`. The tables have the columns that `conclude` describes,
+    though only `haplotype_table` sees `haplotype`. The defaults are those of a model without a prior.
+    """
+
+    prior_sample: ClassVar[int] = 0  # the most doubletons that `fit_prior` is given
+    group_columns: ClassVar[tuple[str, ...]] = ("left", "right")  # besides contig, position, first and second
+
+    def fitted_tables(self, cohort: Cohort, fit: Fit) -> dict[str, pd.DataFrame]:
+        """Small tables to store, each declared in results/schemas.py. A merge joins those of its parts."""
+        return {}
+
+    def sample_columns(self, tables: Mapping[str, pd.DataFrame]) -> dict[str, np.ndarray]:
+        """Further columns of samples.tsv, in the order of the sorted names, from the cohort's and fitted tables."""
+        return {}
+
+    def fit_prior(self, doubletons: pd.DataFrame, log_likelihoods: np.ndarray) -> Any:
+        """None, or a prior with a `record()` for run.json, from a sample of all contigs in `sampling_keys` order."""
+        return None
+
+    def posterior(
+        self, doubletons: pd.DataFrame, log_likelihoods: np.ndarray, prior: Any, level: float
+    ) -> pd.DataFrame:
+        """`status` and the final ages of each doubleton of a batch. A row must not depend on the others."""
+        unbounded = (doubletons["status"] == "ok") & doubletons["tmrca"].isna()
+        return doubletons[AGE_COLUMNS].assign(status=doubletons["status"].mask(unbounded, "unbounded"))
+
+    def group(self, doubletons: pd.DataFrame) -> np.ndarray:
+        """Labels that are equal on one haplotype, given all the doubletons that some pairs have on some contigs."""
+        return same_pair_and_ends(doubletons)
+
+    def haplotype_table(self, doubletons: pd.DataFrame, ages: pd.DataFrame) -> pd.DataFrame:
+        """A row for each of some whole haplotypes, numbered from 0, given their doubletons' rows of `posterior`.
+
+        A column `_row` may say which of the doubletons stands for each. By default that is the leftmost.
+        """
+        leftmost = doubletons.assign(status=ages["status"]).drop_duplicates("haplotype")
+        return leftmost.drop(columns=["contig", "position", "first", "second", "haplotype"])
+
+    def conclude(
+        self, doubletons: pd.DataFrame, log_likelihoods: np.ndarray, level: float, pool: Executor | None
+    ) -> Conclusion:
+        """The steps, each on the whole table."""
+        sample = np.argsort(sampling_keys(doubletons), kind="stable")[: self.prior_sample]
+        prior = self.fit_prior(doubletons.take(sample).reset_index(drop=True), log_likelihoods[sample])
+        ages = self.posterior(doubletons, log_likelihoods, prior, level)
+        return Conclusion(ages, self.haplotype_table(doubletons, ages), {} if prior is None else prior.record())
+
+
+def sampling_keys(doubletons: pd.DataFrame) -> np.ndarray:
+    """Numbers that look random, and do not depend on the order in which the contigs came."""
+    return pd.util.hash_pandas_object(doubletons[["position", "first", "second"]], index=False).to_numpy()
 
 
 class AgeModel(ABC):
@@ -75,10 +132,7 @@ class AgeModel(ABC):
         is float32, with a maximum of 0 in each row, and may be mapped from a file.
         By default a haplotype is its leftmost doubleton.
         """
-        unbounded = (doubletons["status"] == "ok") & doubletons["tmrca"].isna()
-        rows = doubletons.assign(status=doubletons["status"].mask(unbounded, "unbounded"))
-        leftmost = rows.drop_duplicates("haplotype").drop(columns=["contig", "position", "first", "second"])
-        return Conclusion(rows[["status", *AGE_COLUMNS]], leftmost.drop(columns="haplotype"))
+        return BatchStages().conclude(doubletons, log_likelihoods, level, pool)
 
     def record(self) -> dict[str, Any]:
         """The model's name and options, for run.json."""

@@ -1,0 +1,140 @@
+"""Batches of variants with their carriers: the unit of work, for any number of copies."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from f2age.cohort.contig import Cohort, Contig
+from f2age.cohort.site_filters import USED
+from f2age.cohort.store import BLOCK
+from f2age.core.kernels import kernel
+
+Choice = Callable[[Contig, pa.RecordBatch], np.ndarray]  # flags for some rows of a contig's table of sites
+
+
+@dataclass(frozen=True, eq=False)
+class VariantBatch:
+    """Neighbouring variants of one contig, all among the sites in use. Their scans may read any part of it.
+
+    Variant i has the carriers `carriers[offsets[i] : offsets[i + 1]]`, in rising order, and each of those has
+    `copies` of the minor allele. They are read from the store when first used, so a batch is cheap to send.
+    """
+
+    contig: Contig
+    sites: pa.RecordBatch  # rows of the store's SITES
+
+    def __len__(self) -> int:
+        return len(self.sites)
+
+    @property
+    def positions(self) -> np.ndarray:
+        return self.sites["position"].to_numpy()
+
+    @property
+    def counts(self) -> np.ndarray:
+        """Copies of the minor allele."""
+        return self.sites["minor_count"].to_numpy()
+
+    @property
+    def lists(self) -> np.ndarray:
+        """Each variant's index among the contig's lists of carriers, or -1 if it is a marker."""
+        return self.sites["list"].to_numpy()
+
+    @property
+    def markers(self) -> np.ndarray:
+        """Each variant's index among the markers of `contig.sequence`, or -1 if it is a list."""
+        return self.sites["marker"].to_numpy()
+
+    @property
+    def offsets(self) -> np.ndarray:
+        return self._ragged[0]
+
+    @property
+    def carriers(self) -> np.ndarray:
+        return self._ragged[1]
+
+    @property
+    def copies(self) -> np.ndarray:
+        return self._ragged[2]
+
+    @cached_property
+    def _ragged(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        store = self.contig.sequence
+        return _carriers(
+            self.lists, self.markers, self.counts, store["list_starts"], store["list_carriers"], store.planes
+        )
+
+    def doubletons(self) -> pd.DataFrame:
+        """The table that pairwise models take, if every variant is in two heterozygotes."""
+        return self.contig.doubletons(self.lists)
+
+
+def with_copies(least: int, most: int) -> Choice:
+    """Chooses the variants within the map whose minor allele has so many copies."""
+
+    def choose(contig: Contig, sites: pa.RecordBatch) -> np.ndarray:
+        counts, used = sites["minor_count"].to_numpy(), sites["fate"].to_numpy() == USED
+        return used & (counts >= least) & (counts <= most) & contig.mapped.contains(sites["position"].to_numpy())
+
+    return choose
+
+
+def in_two_heterozygotes(contig: Contig, sites: pa.RecordBatch) -> np.ndarray:
+    """Chooses the doubletons that pairwise models date."""
+    return with_copies(2, 2)(contig, sites) & (sites["list"].to_numpy() >= 0)
+
+
+def variant_batches(cohort: Cohort, choose: Choice, size: int) -> Iterator[list[VariantBatch]]:
+    """The chosen variants along the genome, `size` at a time. A list has a batch for each contig that it reaches."""
+    batches: list[VariantBatch] = []
+    room = size
+    for contig in cohort.contigs:
+        parts: list[pa.RecordBatch] = []
+        for sites in contig.sequence.site_batches():
+            chosen = sites.filter(choose(contig, sites))
+            while len(chosen) >= room:
+                yield [*batches, VariantBatch(contig, _joined([*parts, chosen[:room]]))]
+                batches, parts, chosen, room = [], [], chosen[room:], size
+            if len(chosen):
+                parts.append(chosen)
+                room -= len(chosen)
+        if parts:
+            batches.append(VariantBatch(contig, _joined(parts)))
+    if batches:
+        yield batches
+
+
+def _joined(parts: list[pa.RecordBatch]) -> pa.RecordBatch:
+    return pa.Table.from_batches(parts).combine_chunks().to_batches()[0]
+
+
+@kernel
+def _carriers(
+    lists: np.ndarray,
+    markers: np.ndarray,
+    counts: np.ndarray,
+    list_starts: np.ndarray,
+    list_carriers: np.ndarray,
+    planes: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    offsets, found = np.zeros(len(lists) + 1, np.int64), 0
+    carriers, copies = np.empty(counts.sum(), np.int32), np.ones(counts.sum(), np.int8)
+    for row in range(len(lists)):
+        if lists[row] >= 0:
+            for entry in range(counts[row]):
+                carriers[found] = list_carriers[list_starts[lists[row]] + entry]
+                found += 1
+        else:
+            block, word = planes[markers[row] // BLOCK], markers[row] % BLOCK // 64
+            bit = np.uint64(1) << np.uint64(markers[row] % 64)
+            for sample in range(len(block)):
+                low, high = block[sample, 0, word] & bit, block[sample, 1, word] & bit
+                if low != high:
+                    carriers[found], copies[found] = sample, 2 if high else 1
+                    found += 1
+        offsets[row + 1] = found
+    return offsets, carriers[:found], copies[:found]

@@ -1,0 +1,43 @@
+"""Batches give the carriers of every variant, whether it is kept as a list or as a marker."""
+
+import pickle
+
+import numpy as np
+import pytest
+from cohorts import RHO, cohort
+
+import f2age
+from f2age.cohort.assembly import read_cohort
+from f2age.cohort.inputs import open_inputs
+from f2age.cohort.variants import variant_batches, with_copies
+from f2age.core.settings import Settings
+from f2age.core.workers import Workers
+
+
+@pytest.mark.parametrize("size", [1, 333, 10**6])
+def test_carriers_and_copies_match_the_calls(tmp_path, size):
+    calls, positions = cohort()
+    calls[np.random.default_rng(1).random(calls.shape) < 0.01] = -1
+    calls[::3] = np.where(calls[::3] < 0, -1, 2 - calls[::3])  # REF is the minor allele.
+    names, cuts = [f"s{at:02}" for at in range(30)], {"a": slice(0, 700), "b": slice(700, 720), "c": slice(720, 1500)}
+    arrays = [f2age.GenotypeArray(calls[cut], positions[cut], names, name) for name, cut in cuts.items()]
+    inputs = open_inputs(arrays, None, Settings(1e-8, recombination_rate=RHO))
+    stored, _ = read_cohort(inputs, tmp_path, Workers(memory=2**19))
+
+    expected = []
+    for position, row in zip(positions[:1500], calls, strict=False):
+        called = {sample: int(call) for sample, call in enumerate(row) if call >= 0}
+        minor = {sample: 2 - call for sample, call in called.items()} if sum(called.values()) > len(called) else called
+        if len(called) >= 27 and 1 <= sum(minor.values()) <= 20:
+            expected.append((position, [(sample, copies) for sample, copies in minor.items() if copies]))
+    assert any(copies == 2 for _, carriers in expected for _, copies in carriers)
+
+    tasks = list(variant_batches(stored, with_copies(1, 20), size))
+    assert {sum(map(len, task)) for task in tasks[:-1]} <= {size}
+    found = [
+        (position, list(zip(batch.carriers[start:stop], batch.copies[start:stop], strict=True)))
+        for task in pickle.loads(pickle.dumps(tasks))
+        for batch in task
+        for position, start, stop in zip(batch.positions, batch.offsets, batch.offsets[1:], strict=False)
+    ]
+    assert found == expected
