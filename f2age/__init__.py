@@ -16,12 +16,12 @@ if TYPE_CHECKING:
     from f2age.pipeline.merge import merge
     from f2age.pipeline.run import estimate_ages, find_haplotypes
     from f2age.pipeline.summarise import summarise
+    from f2age.pipeline.variant_plot import plot_variant
     from f2age.report.figures.classes import plot_classes
     from f2age.report.figures.comparison import compare
     from f2age.report.figures.densities import plot_ages, plot_ancestry, plot_densities
     from f2age.report.figures.genome import plot_genome
     from f2age.report.figures.matrices import plot_medians, plot_sharing
-    from f2age.report.figures.variant import plot_variant
     from f2age.results.result import Result, load
 
 __version__ = "0.1.0"
@@ -70,7 +70,7 @@ __getattr__, __dir__ = import_on_use(
         "report.figures.densities": ["plot_ages", "plot_ancestry", "plot_densities"],
         "report.figures.genome": ["plot_genome"],
         "report.figures.matrices": ["plot_medians", "plot_sharing"],
-        "report.figures.variant": ["plot_variant"],
+        "pipeline.variant_plot": ["plot_variant"],
         "io.genotypes.arrays": ["GenotypeArray"],
         "io.maps": ["read_map"],
         "results.result": ["Result", "load"],

@@ -1,10 +1,10 @@
 """`f2age plot`."""
 
-from importlib import import_module
 from typing import Any
 
 import click
 
+import f2age
 from f2age.cli.summarise import CLASSES, GROUPS, OVERWRITE, PAIRS
 from f2age.core.errors import InputError
 
@@ -17,16 +17,16 @@ _OF_SUMMARY = {
     "transversions",
     "generation_time",
 }
-# Each figure's module in f2age.report.figures, and the options of its own.
-_FIGURES = {
-    "ages": ("densities", set[str]()),
-    "densities": ("densities", {"population", "pairs"}),
-    "medians": ("matrices", set[str]()),
-    "sharing": ("matrices", set[str]()),
-    "classes": ("classes", set[str]()),
-    "ancestry": ("densities", {"pairs"}),
-    "genome": ("genome", set[str]()),
-    "variant": ("variant", {"variant", "genotypes", "ends_from", "generation_time"}),
+# Each figure, with the options of its own.
+_FIGURES: dict[str, set[str]] = {
+    "ages": set(),
+    "densities": {"population", "pairs"},
+    "medians": set(),
+    "sharing": set(),
+    "classes": set(),
+    "ancestry": {"pairs"},
+    "genome": set(),
+    "variant": {"variant", "genotypes", "ends_from", "generation_time"},
 }
 _IMPLIED = {"variant": "variant", "annotation": "classes", "consequences": "classes"}
 
@@ -56,7 +56,7 @@ def command(result: str, figure: str | None, output: str | None, force: bool, **
 
     given: dict[str, Any] = {name: value for name, value in options.items() if value or isinstance(value, float)}
     figure = figure or next((_IMPLIED[name] for name in _IMPLIED if name in given), "densities")
-    module, own = _FIGURES[figure]
+    own = _FIGURES[figure]
     if idle := sorted(set(given) - own - (set() if figure == "variant" else _OF_SUMMARY)):
         raise InputError(f"The figure {figure} has no use for {flag(idle[0].replace('pairs', 'pair'))}. Leave it out.")
     if figure == "variant" and "variant" not in given:
@@ -66,5 +66,5 @@ def command(result: str, figure: str | None, output: str | None, force: bool, **
     source: Any = load(result)
     if figure != "variant":
         source = Summary(source, **{name: given.pop(name) for name in _OF_SUMMARY & set(given)})
-    save_figure(getattr(import_module(f"f2age.report.figures.{module}"), f"plot_{figure}")(source, **given), output)
+    save_figure(getattr(f2age, f"plot_{figure}")(source, **given), output)
     click.echo(f"The figure is in {output}.", err=True)

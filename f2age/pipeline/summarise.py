@@ -69,11 +69,11 @@ def write_summary(result: Result, folder: Path, *, no_report: bool, generation_t
 def _write(summary: Summary, folder: Path, no_report: bool) -> dict[str, Any]:
     write_tsv(summary.pairs, folder / "pairs.tsv")
     names = ["overview", "populations", "contigs", "theta"]
-    names += ["classes", "class_tests"] if summary._members else []
-    names += ["ancestry"] if summary._selection.ancestries else []
+    names += ["classes", "class_tests"] if summary.record["classes"] else []
+    names += ["ancestry"] if summary.record["local_ancestries"] else []
     names += [] if no_report else ["windows", "robustness"]
     tables = {name: getattr(summary, name) for name in names}
-    if len(summary._samples) > 1:
+    if len(summary.populations) > 1:
         tables |= {f"matrix_{n}": summary.matrix(n).reset_index(allow_duplicates=True) for n in MATRICES}
     (folder / "tables").mkdir()
     for name, table in tables.items():
@@ -82,13 +82,4 @@ def _write(summary: Summary, folder: Path, no_report: bool) -> dict[str, Any]:
         from f2age.report.report import write_report  # matplotlib takes longer to import than all the above.
 
         write_report(summary, folder)
-    return {
-        "format_version": FORMAT_VERSION,
-        "f2age": __version__,
-        "ancestry": summary._ancestry,
-        "transversions": summary._transversions,
-        "generation_time": summary.generation_time,
-        "from_likelihoods": summary._ages.from_likelihoods,
-        "ne": summary._sizes[""],
-        "population_warnings": summary._own_warnings,
-    }
+    return {"format_version": FORMAT_VERSION, "f2age": __version__, **summary.record}

@@ -23,8 +23,8 @@ def findings(summary: Summary) -> list[str]:
         f"The median haplotype is {number(everything['median_length_cm'])} cM or "
         f"{number(everything['median_length_bp'] / 1000)} kb long, and its two carriers have "
         f"{number(everything['median_singletons'])} singletons on it.",
-        *(_populations(summary) if len(summary._samples) > 1 else []),
-        *(_classes(summary) if summary._members else []),
+        *(_populations(summary) if len(summary.populations) > 1 else []),
+        *(_classes(summary) if summary.record["classes"] else []),
         *_contigs(summary),
     ]
 
@@ -34,7 +34,7 @@ def _age(summary: Summary, row: pd.Series, *more: str) -> str:
     notes = []
     if np.isfinite(row["median_lower"]):
         limits = f"{_rounded(row['median_lower'])} to {_rounded(row['median_upper'])}"
-        notes.append(f"{100 * summary._ages.level:g}% limits {limits}")
+        notes.append(f"{100 * summary.result.run['settings']['level']:g}% limits {limits}")
     inside = "; ".join([*notes, *more])
     years = f", or {_rounded(row['median_years'])} years" if summary.generation_time else ""
     return f"{_rounded(row['median'])} generations" + (f" ({inside})" if inside else "") + years
@@ -46,9 +46,9 @@ def _rounded(value: float) -> str:
 
 
 def _restrictions(summary: Summary) -> list[str]:
-    texts = ["Only transversions are counted, with the haplotypes that carry one."] * summary._transversions
-    if summary._ancestry is not None:
-        texts.append(f"Only haplotypes where a carrier is homozygous for {summary._ancestry} ancestry are counted.")
+    texts = ["Only transversions are counted, with the haplotypes that carry one."] * summary.record["transversions"]
+    if (ancestry := summary.record["ancestry"]) is not None:
+        texts.append(f"Only haplotypes where a carrier is homozygous for {ancestry} ancestry are counted.")
     return texts
 
 
@@ -56,7 +56,7 @@ def _populations(summary: Summary) -> list[str]:
     _, within, between = (row for _, row in summary.overview.iterrows())
     texts = []
     if within["haplotypes"] and between["haplotypes"]:
-        sizes = summary._selection.sizes
+        sizes = summary.populations["samples"].to_numpy()
         chance = (sizes * (sizes - 1)).sum() / (sizes.sum() * (sizes.sum() - 1))
         texts.append(
             f"{within['haplotypes'] / (within['haplotypes'] + between['haplotypes']):.0%} of haplotypes are "
@@ -91,7 +91,7 @@ def _pair(summary: Summary, row: pd.Series) -> str:
 def _classes(summary: Summary) -> list[str]:
     enough = summary.classes.loc[~summary.classes["few"], ["shared", "class"]].rename(columns={"class": "class1"})
     tests = summary.class_tests.dropna(subset="p_blocks").merge(enough)
-    tests = tests[(tests["class2"] == UNANNOTATED) & ((tests["shared"] != "all") | (len(summary._samples) == 1))]
+    tests = tests[(tests["class2"] == UNANNOTATED) & ((tests["shared"] != "all") | (len(summary.populations) == 1))]
     where = {"all": "", "within": " shared within a population", "between": " shared between populations"}
     texts = [
         f"Doubletons of the class {test.class1}{where[test.shared]} are {abs(test.ratio - 1):.0%} "
@@ -108,7 +108,7 @@ def _contigs(summary: Summary) -> list[str]:
     if len(odd):
         named = listing(f"{row.contig} ({number(row.median)} generations)" for row in odd.itertuples())
         texts.append(f"Contigs whose median age stands out: {named}. Check their markers and their map.")
-    if np.isfinite(size := summary._sizes[""]):
+    if np.isfinite(size := summary.record["ne"]):
         texts.append(
             f"The singletons are as many as in one population of constant size {_rounded(size)}. "
             "Growth and structure both raise this Ne."

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from f2age.analysis.summaries.blocks import BLOCK_CM
 from f2age.analysis.summaries.pairs import MATRICES, MOST_SHOWN
-from f2age.analysis.summaries.sharing import closest_pairs
+from f2age.analysis.summaries.sharing import similar_order
 from f2age.analysis.summaries.summary import Summary
 from f2age.core.settings import Settings, flag
 from f2age.report import captions
@@ -15,6 +15,7 @@ from f2age.report.figures.axes import MOST_OVERLAID
 from f2age.report.figures.classes import plot_classes
 from f2age.report.figures.densities import each_with_all, plot_ages, plot_ancestry, plot_densities
 from f2age.report.figures.genome import plot_genome
+from f2age.report.figures.groups import sample_sizes
 from f2age.report.figures.matrices import plot_medians, plot_sharing
 from f2age.report.figures.style import figure_bytes
 from f2age.report.findings import findings
@@ -32,6 +33,7 @@ class _Report(Page):
         rate = run["settings"]["mutation_rate"]
         super().__init__("The ages of rare variants", f"{source}; {run['model']['name']} model; mutation rate {rate:g}")
         self.summary, self._folder = summary, folder / "figures"
+        self.order = similar_order(summary.matrix("per_pair"))
         self._folder.mkdir()
 
     def show_figure(self, figure: Figure, name: str, number: int | None = None) -> None:
@@ -46,17 +48,17 @@ class _Report(Page):
 def write_report(summary: Summary, folder: Path) -> None:
     page = _Report(summary, folder)
     _opening(page)
-    if summary._ages.dated.any():
+    if summary.overview["haplotypes"].any():
         _ages(page)
-        if len(summary._samples) > 1:
+        if len(summary.populations) > 1:
             _populations(page)
-        if summary._members:
+        if summary.record["classes"]:
             _classes(page)
-        if summary._selection.ancestries:
+        if summary.record["local_ancestries"]:
             page.section("Local ancestry")
             page.show_figure(plot_ancestry(summary), "ancestry")
             page.show_table(summary.ancestry, "ancestry")
-    if len(summary._selection.haplotypes):
+    if summary.overview["doubletons"].any():
         _individuals(page)
     _genome(page)
     _robustness(page)
@@ -67,8 +69,8 @@ def write_report(summary: Summary, folder: Path) -> None:
 def _opening(page: _Report) -> None:
     summary, everything = page.summary, page.summary.overview.iloc[0]
     page.section("Findings")
-    cards = {"samples": len(summary._selection.samples)}
-    cards |= {"populations": len(summary._samples)} if len(summary._samples) > 1 else {}
+    cards = {"samples": summary.result.run["counts"]["samples"]}
+    cards |= {"populations": len(summary.populations)} if len(summary.populations) > 1 else {}
     cards |= {"doubletons": everything["doubletons"], "haplotypes dated": everything["haplotypes"]}
     cards |= {"median age, generations": everything["median"]} if everything["haplotypes"] else {}
     page.headline(cards)
@@ -86,18 +88,20 @@ def _opening(page: _Report) -> None:
 def _ages(page: _Report) -> None:
     summary = page.summary
     page.section("Ages")
-    page.text(captions.FROM_LIKELIHOODS if summary._ages.from_likelihoods else captions.FROM_ESTIMATES)
-    limits = f"Limits on a median are {100 * summary._ages.level:g}% limits. {captions.LIMITS}"
-    short = summary._selection.block_cm < BLOCK_CM / 2
+    page.text(captions.FROM_LIKELIHOODS if summary.record["from_likelihoods"] else captions.FROM_ESTIMATES)
+    limits = f"Limits on a median are {100 * summary.result.run['settings']['level']:g}% limits. {captions.LIMITS}"
+    short = summary.record["block_cm"] < BLOCK_CM / 2
     page.text(f"{limits} {captions.SHORT_BLOCKS if short else ''}")
     page.show_figure(plot_ages(summary), "ages")
     page.show_table(summary.overview, "overview")
 
 
 def _populations(page: _Report) -> None:
-    summary, order = page.summary, page.summary._order
+    summary, order = page.summary, page.order
+    sizes = sample_sizes(summary.populations)
+    shown = {name: sizes[name] for name in order}
     page.section("Populations")
-    if len(summary._samples) > MOST_SHOWN:
+    if len(summary.populations) > MOST_SHOWN:
         page.text(f"Figures and matrices show the {MOST_SHOWN} largest populations. pairs.tsv has them all.")
     page.show_table(summary.populations, "populations")
     page.show_figure(plot_densities(summary), "densities")
@@ -108,11 +112,11 @@ def _populations(page: _Report) -> None:
         for number, start in enumerate(range(0, len(order), 3), 1):
             with page.folded(f"Ages shared by {', '.join(order[start : start + 3])} with each population"):
                 page.show_figure(each_with_all(summary, order[start : start + 3]), "between", number)
-    add_matrix(page, summary, "median", *captions.MATRICES["median"])
+    add_matrix(page, summary.pairs, shown, "median", *captions.MATRICES["median"])
     for column in MATRICES:
         if column != "median":
             with page.folded(captions.MATRICES[column][0].rstrip(".")):
-                add_matrix(page, summary, column, *captions.MATRICES[column])
+                add_matrix(page, summary.pairs, shown, column, *captions.MATRICES[column])
     with page.folded("Every pair, with limits on its median"):
         page.show_table(summary.pairs, "pairs")
 
@@ -121,7 +125,7 @@ def _classes(page: _Report) -> None:
     summary = page.summary
     page.section("Classes of variant")
     page.show_figure(plot_classes(summary), "classes")
-    if not summary._transversions:
+    if not summary.record["transversions"]:
         page.text(captions.RECURRENCE)
     page.show_table(summary.classes, "classes")
     page.show_table(summary.class_tests, "class_tests")
@@ -130,19 +134,19 @@ def _classes(page: _Report) -> None:
 def _individuals(page: _Report) -> None:
     page.section("Individuals")
     page.show_figure(plot_sharing(page.summary), "sharing")
-    closest = closest_pairs(page.summary._selection)
-    unlabelled = ["population1", "population2"] if len(page.summary._samples) == 1 else []
-    page.show_table(closest.drop(columns=unlabelled), "closest")
+    unlabelled = ["population1", "population2"] if len(page.summary.populations) == 1 else []
+    page.show_table(page.summary.closest_pairs.drop(columns=unlabelled), "closest")
 
 
 def _genome(page: _Report) -> None:
     summary = page.summary
     page.section("Along the genome")
-    if summary._ages.dated.any():
+    if summary.overview["haplotypes"].any():
         page.show_figure(plot_genome(summary), "genome")
     page.show_table(summary.contigs.drop(columns=["q05", "q95"]), "contigs")
-    if len(summary._thetas) > 1:
-        thetas = 1000 * summary._thetas.drop(index="")[summary._order][:100]
+    if len(summary.theta):
+        thetas = summary.theta.pivot(index="contig", columns="population", values="theta")
+        thetas = 1000 * thetas.loc[summary.theta["contig"].unique()[:100], page.order]
         with page.folded("Theta for each contig and population"):
             page.table(thetas.reset_index(allow_duplicates=True), *captions.TABLES["theta"])
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from f2age.analysis.summaries.summary import Summary
+from f2age.analysis.summaries.pairs import pair_matrix
 from f2age.report.page import Page
 from f2age.report.wording import number, p_value
 
@@ -54,10 +54,11 @@ def add_table(page: Page, table: pd.DataFrame, title: str, caption: str) -> None
     page.table(shown, title, caption, marks=pd.DataFrame(marks))
 
 
-def add_matrix(page: Page, summary: Summary, column: str, title: str, caption: str) -> None:
-    order = summary._order
-    matrix, few = (summary.matrix(name).loc[order, order] for name in (column, "few"))
+def add_matrix(page: Page, pairs: pd.DataFrame, sizes: dict[str, int], column: str, title: str, caption: str) -> None:
+    """One column of the pairs' table, for the populations in `sizes` and in their order."""
+    order = list(sizes)
+    matrix, few = (pair_matrix(pairs, name, order) for name in (column, "few"))
     marks = np.where(few, "few", np.where(np.eye(len(order)), "own", ""))
-    labels = pd.DataFrame({"population": order, "samples": [summary._samples[name] for name in order]}, order)
+    labels = pd.DataFrame({"population": order, "samples": list(sizes.values())}, order)
     marks = np.column_stack([np.full(labels.shape, ""), marks])
     page.table(pd.concat([labels, matrix], axis=1), title, caption, marks=pd.DataFrame(marks))

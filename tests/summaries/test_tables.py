@@ -7,7 +7,8 @@ from summaries.structured import POPULATIONS, contig, labelled, result, run
 import f2age
 from f2age import summarise
 from f2age.analysis.summaries.ages import FEW, LOG_AGES
-from f2age.analysis.summaries.sharing import closest_pairs, sharing_matrix, similar_order
+from f2age.analysis.summaries.sharing import enrichment, similar_order
+from f2age.report.figures.groups import density_of
 from f2age.results.result import Result, stored_arrow
 
 MODELS = pytest.mark.parametrize("model", ["published", "refined"])
@@ -135,7 +136,7 @@ def test_robustness_of_a_refined_run_is_the_published_models():
 
 @MODELS
 def test_densities_have_unit_area_and_the_groups_median(model):
-    spread = summarise(result(model))._spread(("A", "A"))
+    spread = density_of(summarise(result(model)).densities, ("A", "A"))
     below = np.cumsum(spread.density) * 0.02
     assert below[-1] == pytest.approx(1, abs=1e-4)
     assert np.interp(np.log10(spread.median), LOG_AGES, below) == pytest.approx(0.5, abs=0.06)
@@ -143,24 +144,25 @@ def test_densities_have_unit_area_and_the_groups_median(model):
 
 def test_sharing_matrix_counts_each_pairs_doubletons():
     summary, variants = summarise(result()), result().variants
-    sharing = sharing_matrix(summary._selection, ["C", "A", "B"])
-    order = sorted(POPULATIONS, key=lambda sample: ("CAB".index(POPULATIONS[sample]), sample))
+    sharing = summary.sharing
+    populations = list(sharing.index.get_level_values("population"))
+    order = sorted(POPULATIONS, key=lambda sample: (populations.index(POPULATIONS[sample]), sample))
     expected = np.zeros((42, 42), int)
     for one, other in zip(variants["sample1"], variants["sample2"], strict=True):
         expected[order.index(one), order.index(other)] += 1
-    assert (sharing.doubletons == expected + expected.T).all()
-    assert np.nanmean(sharing.enrichment(), axis=1) == pytest.approx(1)
+    assert (sharing.to_numpy() == expected + expected.T).all()
+    assert np.nanmean(enrichment(sharing), axis=1) == pytest.approx(1)
     most = result().haplotypes.value_counts(["sample1", "sample2"]).max()
-    assert closest_pairs(summary._selection)["haplotypes"][0] == most
+    assert summary.closest_pairs["haplotypes"][0] == most
 
 
 def test_large_cohorts_are_binned_within_populations():
     groups = {f"tsk_{at}": "few" if at < 7 else "many" for at in range(150)}
     large = date(cohort(samples=200, length=300_000), populations=groups)
-    sharing = sharing_matrix(summarise(large)._selection, ["few", "many"])
-    assert sharing.populations == {"few": 7, "many": 143, "(other)": 50}
-    assert len(sharing.sizes) < 60 and {7, 150, 200} <= set(np.cumsum(sharing.sizes))
-    assert sharing.doubletons.sum() == 2 * len(large.variants)
+    sharing = summarise(large).sharing
+    bins = sharing.index.to_frame(index=False)
+    assert bins.groupby("population")["samples"].sum().to_dict() == {"few": 7, "many": 143, "(other)": 50}
+    assert len(bins) < 60 and sharing.to_numpy().sum() == 2 * len(large.variants)
 
 
 def test_populations_that_share_most_stand_together():

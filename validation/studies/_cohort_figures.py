@@ -7,11 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from f2age.analysis.summaries.ages import LOG_AGES, Spread
-from f2age.analysis.summaries.sharing import Sharing
 from f2age.report.figures.axes import Curve, draw_curves
 from f2age.report.figures.classes import draw_classes
 from f2age.report.figures.comparison import draw_steps
+from f2age.report.figures.groups import Density
 from f2age.report.figures.matrices import draw_sharing
 from f2age.report.figures.style import line_styles, panels
 
@@ -31,9 +30,11 @@ def of_pair(table: pd.DataFrame, one: str, other: str | None = None) -> pd.DataF
     return rows if other is None else rows[rows["other"] == other]
 
 
-def _spread(rows: pd.DataFrame) -> Spread:
-    density = np.interp(LOG_AGES, rows["log_age"], rows["density"], 0, 0)
-    return Spread(int(rows["haplotypes"].iloc[0]), median=rows["median"].iloc[0], density=density)
+def _spread(rows: pd.DataFrame) -> Density:
+    first = rows.iloc[0]
+    return Density(
+        int(first["haplotypes"]), first["median"], 10 ** rows["log_age"].to_numpy(), rows["density"].to_numpy()
+    )
 
 
 def _panel(axes: Axes, table: pd.DataFrame, by: str) -> None:
@@ -106,8 +107,8 @@ def figure_4(tables: Tables) -> Figure:
     figure, grid = panels(len(models), 1, width=8.3, height=3.8)
     for axes, (model, rows) in zip(grid.flat, models, strict=True):
         classes, tests = (tables[f"figure_4_{n}"].set_index("estimator").loc[model] for n in ("classes", "tests"))
-        spreads = {key: _spread(own) for key, own in rows.groupby(["shared", "class"], sort=False)}
-        draw_classes(axes, spreads, classes, tests, None)
+        spreads = {(kind, "", "", "", name): _spread(own) for (kind, name), own in rows.groupby(["shared", "class"])}
+        draw_classes(axes, pd.DataFrame(spreads.values(), pd.MultiIndex.from_tuples(spreads)), classes, tests, None)
         for shift, kind in ((-0.1, "within"), (0.1, "between")):
             true = classes["true_median"][classes["shared"] == kind]
             axes.plot(np.arange(len(true)) + shift, true, "o", color="white", markeredgecolor="black")
@@ -118,8 +119,7 @@ def figure_4(tables: Tables) -> Figure:
 def figure_s6(tables: Tables) -> Figure:
     cells = tables["figure_S6"]
     bins = cells[cells["column"] == 0]
-    populations = bins.groupby("population", sort=False)["samples"].sum().to_dict()
     figure, grid = panels(1, 1, width=6.2, height=5.2)
     counts = cells["doubletons"].to_numpy().reshape(len(bins), -1)
-    draw_sharing(grid[0, 0], Sharing(counts, bins["samples"].to_numpy(), populations))
+    draw_sharing(grid[0, 0], pd.DataFrame(counts, pd.MultiIndex.from_frame(bins[["population", "samples"]])))
     return figure

@@ -12,7 +12,6 @@ import f2age
 from f2age.analysis.summaries.ages import LOG_AGES, Spread, kernel_density
 from f2age.analysis.summaries.classes import UNANNOTATED, class_tests
 from f2age.analysis.summaries.pairs import pair_rows
-from f2age.analysis.summaries.sharing import sharing_matrix
 from f2age.analysis.summaries.summary import Summary
 from f2age.core.seeds import generator
 from f2age.models import built_in_models
@@ -126,8 +125,6 @@ def _cohort(summary: Summary) -> Named:
     yield "robustness", summary.robustness
     thetas = summary.theta.pivot(index="contig", columns="population", values="theta").add_prefix("theta_")
     yield "contigs", summary.contigs.drop(columns=["q05", "q95", "few"]).join(thetas, on="contig")
-    sharing = sharing_matrix(summary._selection, summary._order)
-    row, column = np.indices(sharing.doubletons.shape).reshape(2, -1)
-    names = np.repeat(list(sharing.populations), list(sharing.populations.values()))[np.cumsum(sharing.sizes) - 1]
-    cells = {"row": row, "column": column, "samples": sharing.sizes[row], "population": names[row]}
-    yield "sharing", pd.DataFrame(cells | {"doubletons": sharing.doubletons.ravel()})
+    row, column = np.indices(summary.sharing.shape).reshape(2, -1)
+    bins = summary.sharing.index.to_frame(index=False).take(row)
+    yield "sharing", bins.assign(row=row, column=column, doubletons=summary.sharing.to_numpy().ravel())

@@ -1,7 +1,5 @@
 """Doubletons shared between individuals: the paper's Figure S6."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
@@ -11,23 +9,19 @@ _MOST_BINS, _FEWEST_BINS = 400, 50
 OTHERS = "(other)"
 
 
-@dataclass(frozen=True, eq=False)
-class Sharing:
-    """Bins of neighbouring individuals, in the order of population and then of name. No bin spans two."""
-
-    doubletons: np.ndarray  # between two bins; one within a bin counts twice, as it is in two individuals' rows
-    sizes: np.ndarray  # individuals in each bin
-    populations: dict[str, int]  # individuals, in the order of the bins
-
-    def enrichment(self) -> np.ndarray:
-        """Each row over its total, and over what it would hold if all other individuals shared alike."""
-        partners = self.sizes - np.eye(len(self.sizes))
-        expected = self.doubletons.sum(axis=1, keepdims=True) * partners / max(self.sizes.sum() - 1, 1)
-        return self.doubletons / np.where(expected > 0, expected, np.nan)
+def enrichment(sharing: pd.DataFrame) -> np.ndarray:
+    """Each row of a sharing matrix over what it would hold if all other individuals shared alike."""
+    doubletons, sizes = sharing.to_numpy(), sharing.index.get_level_values("samples").to_numpy()
+    expected = doubletons.sum(axis=1, keepdims=True) * (sizes - np.eye(len(sizes))) / max(sizes.sum() - 1, 1)
+    return doubletons / np.where(expected > 0, expected, np.nan)
 
 
-def sharing_matrix(selection: Selection, order: list[str]) -> Sharing:
-    """Bins are as small as leaves about one doubleton in a cell. Samples outside `order` come last."""
+def sharing_matrix(selection: Selection, order: list[str]) -> pd.DataFrame:
+    """Doubletons shared by bins of individuals, indexed by each bin's population and number of samples.
+
+    Bins are in the order of population and then of name, and as small as leaves about one doubleton in a cell.
+    Samples outside `order` come last. A doubleton within a bin counts twice, as it is in two individuals' rows.
+    """
     places = pd.Index(order).get_indexer(selection.samples["population"]) % (len(order) + 1)
     counts = np.bincount(places, minlength=len(order) + 1)
     wanted = np.clip(np.sqrt(2 * len(selection.doubletons)), _FEWEST_BINS, _MOST_BINS)
@@ -37,8 +31,8 @@ def sharing_matrix(selection: Selection, order: list[str]) -> Sharing:
     size, owners = int(bins_in.sum()), selection.doubletons["owner"].to_numpy()
     first, second = (bins[selection.haplotypes[name].to_numpy()[owners]] for name in ("_first", "_second"))
     shared = np.bincount(first * size + second, minlength=size**2).reshape(size, size)
-    populations = {name: int(count) for name, count in zip([*order, OTHERS], counts, strict=True) if count}
-    return Sharing(shared + shared.T, np.bincount(bins), populations)
+    labels = {"population": np.repeat([*order, OTHERS], bins_in), "samples": np.bincount(bins)}
+    return pd.DataFrame(shared + shared.T, pd.MultiIndex.from_frame(pd.DataFrame(labels)))
 
 
 def closest_pairs(selection: Selection, most: int = 10) -> pd.DataFrame:

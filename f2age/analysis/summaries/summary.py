@@ -7,16 +7,17 @@ import numpy as np
 import pandas as pd
 
 from f2age.analysis.summaries import classes, contigs, pairs
-from f2age.analysis.summaries.ages import Spread, open_ages
+from f2age.analysis.summaries.ages import LOG_AGES, Spread, open_ages
 from f2age.analysis.summaries.pairs import Pair
 from f2age.analysis.summaries.selection import select
-from f2age.analysis.summaries.sharing import similar_order
+from f2age.analysis.summaries.sharing import closest_pairs, sharing_matrix, similar_order
 from f2age.core.errors import InputError, listing
 from f2age.core.files import PathLike
 from f2age.core.settings import check_generation_time
 from f2age.results.result import Result, load
 
 _AGE_COLUMNS = ["median", "median_lower", "median_upper", "q05", "q95"]
+GROUP_LABELS = ["shared", "population1", "population2", "ancestry", "class"]
 
 
 class Summary:
@@ -105,6 +106,43 @@ class Summary:
         return self._with_years(robustness_table(self.result, self._selection))
 
     @cached_property
+    def densities(self) -> pd.DataFrame:
+        """A row for each group, with the `density` of its log10 age at `ages`. A label that does not apply is ""."""
+        spreads = {(kind, "", "", "", ""): spread for kind, spread in self._kind_spreads.items()}
+        spreads |= {("", *pair, "", ""): spread for pair, spread in self._pair_spreads.items()}
+        for name, flags in self._selection.ancestries.items():
+            spreads["", "", "", name, ""] = self._ages.describe(np.flatnonzero(flags))
+            spreads |= {("", *pair, name, ""): spread for pair, spread in self._ancestry_spreads[name].items()}
+        if self._members:
+            spreads |= {(kind, "", "", "", name): spread for (kind, name), spread in self._class_spreads.items()}
+        ages, columns = 10**LOG_AGES, ["haplotypes", "median", "ages", "density"]
+        rows = [(one.haplotypes, one.median, ages, one.density) for one in spreads.values()]
+        return pd.DataFrame(rows, pd.MultiIndex.from_tuples(spreads, names=GROUP_LABELS), columns)
+
+    @cached_property
+    def sharing(self) -> pd.DataFrame:
+        return sharing_matrix(self._selection, similar_order(self.matrix("per_pair")))
+
+    @cached_property
+    def closest_pairs(self) -> pd.DataFrame:
+        return closest_pairs(self._selection)
+
+    @cached_property
+    def record(self) -> dict[str, Any]:
+        """What summary.json says of this summary."""
+        return {
+            "ancestry": self._ancestry,
+            "transversions": self._transversions,
+            "generation_time": self.generation_time,
+            "classes": list(self._members),
+            "local_ancestries": list(self._selection.ancestries),
+            "from_likelihoods": self._ages.from_likelihoods,
+            "block_cm": self._selection.block_cm,
+            "ne": self._sizes[""],
+            "population_warnings": self._own_warnings,
+        }
+
+    @cached_property
     def _own_warnings(self) -> list[str]:
         warnings = pairs.unequal_samples(self._selection)
         if empty := [name for name, inside in self._members.items() if not inside.any()]:
@@ -154,27 +192,6 @@ class Summary:
     @cached_property
     def _sizes(self) -> pd.Series:
         return contigs.effective_size(self.result, self._singleton_rates)
-
-    @cached_property
-    def _order(self) -> list[str]:
-        """The populations as figures show them."""
-        return similar_order(self.matrix("per_pair"))
-
-    @cached_property
-    def _samples(self) -> dict[str, int]:
-        return dict(zip(self._selection.names, self._selection.sizes.tolist(), strict=True))
-
-    def _pair(self, pair: Any) -> Pair:
-        """A user's two populations, checked and in order."""
-        if isinstance(pair, str) or len(pair) != 2:
-            raise InputError(f"{pair!r} is not a pair of populations. Give pairs such as [('CHB', 'FIN')].")
-        if unknown := [name for name in pair if name not in self._samples]:
-            raise InputError(f"There is no population {unknown[0]!r}. Choose from {listing(self._samples, 30)}.")
-        return min(pair), max(pair)
-
-    def _spread(self, pair: Any) -> Spread:
-        pair = self._pair(pair)
-        return self._ages.describe(self._pair_rows[pair]) if pair in self._pair_rows else Spread()
 
     def _with_years(self, table: pd.DataFrame) -> pd.DataFrame:
         if self.generation_time is None:

@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
-from f2age.analysis.summaries.ages import FEW, LOG_AGES, Spread
+from f2age.analysis.summaries.ages import FEW
+from f2age.report.figures.groups import Density
 from f2age.report.figures.style import GREY, as_text, panels
 from f2age.report.wording import number
 
-AGES = 10**LOG_AGES
 FEWEST_DRAWN = 5  # haplotypes, for a density to be drawn at all
 MOST_OVERLAID = 8
 ROW_LABEL = "row label"  # the gid of the texts that name stacked curves
@@ -21,7 +21,7 @@ ROW_LABEL = "row label"  # the gid of the texts that name stacked curves
 
 class Curve(NamedTuple):
     label: str
-    spread: Spread
+    spread: Density
     style: dict[str, Any]
 
 
@@ -33,10 +33,10 @@ def own_axes(ax: Axes | None, width: float, height: float) -> tuple[Figure, Axes
     return ax.figure.figure, ax
 
 
-def age_span(spreads: Iterable[Spread]) -> tuple[float, float]:
+def age_span(spreads: Iterable[Density]) -> tuple[float, float]:
     """Half decades that hold nearly all of each distribution."""
     ends = [
-        LOG_AGES[np.searchsorted(np.cumsum(spread.density) / spread.density.sum(), [0.005, 0.995])]
+        np.log10(spread.ages[np.searchsorted(np.cumsum(spread.density) / spread.density.sum(), [0.005, 0.995])])
         for spread in spreads
         if spread.density is not None and spread.haplotypes >= FEWEST_DRAWN
     ] or [np.array([1, 4])]
@@ -80,7 +80,7 @@ def draw_curves(ax: Axes, curves: Sequence[Curve], span: tuple[float, float], ye
     age_axis(ax, span, years)
 
 
-def _median_text(spread: Spread) -> str:
+def _median_text(spread: Density) -> str:
     return (number(spread.median) or "none") + ("*" if 0 < spread.haplotypes < FEW else "")
 
 
@@ -91,8 +91,8 @@ def _overlay(ax: Axes, curves: Sequence[Curve]) -> None:
         if spread.density is None or spread.haplotypes < FEWEST_DRAWN:
             ax.plot([], [], **style, linewidth=0.7)
             continue
-        ax.plot(AGES, spread.density, **style, linewidth=0.7 if spread.haplotypes < FEW else 1.5)
-        height = np.interp(spread.median, AGES, spread.density)
+        ax.plot(spread.ages, spread.density, **style, linewidth=0.7 if spread.haplotypes < FEW else 1.5)
+        height = np.interp(spread.median, spread.ages, spread.density)
         ax.plot([spread.median] * 2, [0, height], color=style["color"], linewidth=0.8, linestyle=(0, (3, 2)))
         highest = max(highest, float(spread.density.max()))
     if not highest:
@@ -122,7 +122,7 @@ def _stack(ax: Axes, curves: Sequence[Curve]) -> None:
             1.15 * spread.density / spread.density.max(),
             0.25 if spread.haplotypes < FEW else 0.7,
         )
-        outline = np.column_stack([np.r_[AGES, AGES[-1], AGES[0]], np.r_[heights, 0, 0] - row])
+        outline = np.column_stack([np.r_[spread.ages, spread.ages[[-1, 0]]], np.r_[heights, 0, 0] - row])
         colours: dict[str, Any] = {"facecolor": (style["color"], opacity), "edgecolor": "white"}
         ax.add_artist(Polygon(outline, linewidth=0.4, zorder=2 + row, in_layout=False, **colours))
     tops = [0.9 if curve.spread.haplotypes >= FEWEST_DRAWN else 0.3 for curve in curves]

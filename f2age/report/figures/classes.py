@@ -7,11 +7,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from f2age.analysis.summaries.ages import Spread
 from f2age.analysis.summaries.classes import UNANNOTATED
 from f2age.analysis.summaries.summary import Summarisable, as_summary
-from f2age.report.figures.axes import AGES, FEWEST_DRAWN, age_axis, age_span, own_axes
+from f2age.report.figures.axes import FEWEST_DRAWN, age_axis, age_span, own_axes
 from f2age.report.figures.densities import KINDS
+from f2age.report.figures.groups import density_of
 from f2age.report.figures.style import as_text, styled
 from f2age.report.wording import p_value
 
@@ -22,21 +22,22 @@ _HALF_WIDTH = 0.44
 def plot_classes(result: Summarisable, ax: Axes | None = None) -> Figure:
     """Each class within populations (left) and between them (right), tested against the unannotated."""
     summary = as_summary(result)
-    spreads = summary._class_spreads
-    figure, ax = own_axes(ax, 1.3 + 1.75 * max(len(summary._members), 2.5), 4.4)
-    draw_classes(ax, spreads, summary.classes, summary.class_tests, summary.generation_time)
+    classes = summary.classes
+    figure, ax = own_axes(ax, 1.3 + 1.75 * max(classes["class"].nunique(), 2.5), 4.4)
+    draw_classes(ax, summary.densities, classes, summary.class_tests, summary.generation_time)
     return figure
 
 
 def draw_classes(
     ax: Axes,
-    spreads: dict[tuple[str, str], Spread],
+    densities: pd.DataFrame,
     classes: pd.DataFrame,
     tests: pd.DataFrame,
     years: float | None,
 ) -> None:
     names, counts = list(classes["class"].unique()), classes.set_index(["shared", "class"])["doubletons"]
     tests = tests[tests["class2"] == UNANNOTATED].set_index(["shared", "class1"])
+    spreads = {(kind, name): density_of(densities, shared=kind, variants=name) for kind, name in counts.index}
     sides = {"within": [-1], "between": [1]} if ("within", UNANNOTATED) in spreads else {"all": [-1, 1]}
     low, high = age_span(spreads.values())
     for line, (kind, signs) in enumerate(sides.items()):
@@ -46,15 +47,15 @@ def draw_classes(
             spread = spreads[kind, name]
             if spread.density is not None and spread.haplotypes >= FEWEST_DRAWN:
                 widths = _HALF_WIDTH * spread.density / spread.density.max()
-                middle = np.interp(spread.median, AGES, widths)
+                middle = np.interp(spread.median, spread.ages, widths)
                 for sign in signs:
                     shape: dict[str, Any] = {
-                        "where": (widths > 1e-3) & (high >= AGES),
+                        "where": (widths > 1e-3) & (high >= spread.ages),
                         "color": colour,
                         "alpha": 0.55,
                         "linewidth": 0,
                     }
-                    ax.fill_betweenx(AGES, place, place + sign * widths, **shape)
+                    ax.fill_betweenx(spread.ages, place, place + sign * widths, **shape)
                     ax.plot([place, place + sign * middle], [spread.median] * 2, color="black")
             if name != UNANNOTATED and np.isfinite(tests["ratio"][kind, name]):
                 test = tests.loc[kind, name]

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
+from f2age.analysis.summaries.ages import Spread
 from f2age.analysis.summaries.selection import EVERYONE
 from f2age.analysis.summaries.summary import Summarisable, Summary, as_summary
 from f2age.core.errors import InputError
@@ -14,6 +15,7 @@ from f2age.core.files import PathLike
 from f2age.core.settings import as_list, check_generation_time
 from f2age.io.curves import read_curve
 from f2age.report.figures.axes import Curve, age_span, curve_height, draw_curves
+from f2age.report.figures.groups import Density, checked_pair, density_of, sample_sizes
 from f2age.report.figures.style import GREY, as_text, line_styles, panels, require_figure_path, save_figure, styled
 from f2age.report.wording import number, pair_name
 
@@ -53,17 +55,11 @@ def compare(
     for pair, own in zip(chosen, grid.flat, strict=True):
         curves = []
         for name, summary in zip(names, summaries, strict=True):
-            spread = summary._spread(pair) if pair else summary._kind_spreads["all"]
-            sizes = [summary._samples[one] for one in pair] if pair else [len(summary._selection.samples)] * 2
+            spread, sizes, cells = _group(summary, pair)
             counted = ", ".join(f"{size:,}" for size in sizes[: len(set(pair or [EVERYONE]))])
             curves.append(Curve(f"{name} (n = {counted})", spread, styles[name]))
             row = dict(zip(["population1", "population2"], pair or [EVERYONE] * 2, strict=True))
-            row |= {
-                "haplotypes": spread.haplotypes,
-                **spread.cells(),
-                "samples1": sizes[0],
-                "samples2": sizes[1],
-            }
+            row |= cells | {"samples1": sizes[0], "samples2": sizes[1]}
             table.append({"run": name, **row} | ({"median_years": spread.median * years} if years else {}))
         own = own if ax is None else ax
         draw_curves(own, curves, age_span(one.spread for one in curves), years)
@@ -73,6 +69,20 @@ def compare(
     if output is not None:
         save_figure(figure if ax is None else ax.figure.figure, output)
     return pd.DataFrame(table)
+
+
+def _group(summary: Summary, pair: Any) -> tuple[Density, list[int], dict[str, Any]]:
+    """The density, the sample sizes and the table's cells of a pair of populations, or of all haplotypes."""
+    if pair is None:
+        density, rows = density_of(summary.densities, shared="all"), summary.overview[:1]
+        sizes = [summary.result.run["counts"]["samples"]] * 2
+    else:
+        known, pairs = sample_sizes(summary.populations), summary.pairs
+        one, other = checked_pair(pair, known)
+        density, sizes = density_of(summary.densities, (one, other)), [known[name] for name in pair]
+        rows = pairs[(pairs["population1"] == one) & (pairs["population2"] == other)]
+    cells = {"haplotypes": 0, **Spread().cells()}
+    return density, sizes, rows[list(cells)].to_dict("records")[0] if len(rows) else cells
 
 
 def _default_labels(summaries: Sequence[Summary]) -> list[str]:

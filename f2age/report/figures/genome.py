@@ -16,7 +16,7 @@ _MOST_LABELS = 30
 def plot_genome(result: Summarisable, ax: Axes | None = None) -> Figure:
     """A dot for each window's median, and a line with its limits for each contig's: red for an outlier."""
     summary = as_summary(result)
-    if not summary._ages.dated.any():
+    if not summary.overview["haplotypes"].any():
         raise InputError("The result has no age to draw. variants.tsv says why.")
     windows = summary.windows
     ends = windows.groupby("contig").agg(first=("first", "min"), last=("last", "max")) / 1e6

@@ -1,15 +1,16 @@
 """Figures of matrices: median ages (the paper's Table S15), and sharing between individuals (Figure S6)."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, LogNorm, PowerNorm
 from matplotlib.figure import Figure
 
-from f2age.analysis.summaries.sharing import Sharing, sharing_matrix
+from f2age.analysis.summaries.sharing import enrichment, similar_order
 from f2age.analysis.summaries.summary import Summarisable, as_summary
 from f2age.core.errors import InputError
 from f2age.report.figures.axes import own_axes, plain_ticks
-from f2age.report.figures.densities import sized
+from f2age.report.figures.groups import sample_sizes, sized
 from f2age.report.figures.style import COLOURS, as_text, styled
 from f2age.report.wording import number
 
@@ -21,7 +22,7 @@ _WHITE_BLUE_RED = LinearSegmentedColormap.from_list("sharing", ["white", "#56B4E
 def plot_medians(result: Summarisable, ax: Axes | None = None) -> Figure:
     """The median age for each pair of populations. A star marks a pair with few haplotypes."""
     summary = as_summary(result)
-    order = summary._order
+    order, sizes = similar_order(summary.matrix("per_pair")), sample_sizes(summary.populations)
     medians, few = (summary.matrix(name).loc[order, order].to_numpy() for name in ("median", "few"))
     side = min(1.9 + 0.42 * len(order), 7.2)
     figure, ax = own_axes(ax, side + 1.4, side - 0.2)
@@ -34,7 +35,7 @@ def plot_medians(result: Summarisable, ax: Axes | None = None) -> Figure:
         if text and np.isfinite(median):
             colour = "white" if scale(median) > 0.45 else "black"
             ax.text(column, row, text, ha="center", va="center", fontsize=7, color=colour, in_layout=False)
-    _label(ax, np.arange(len(order)), order, [sized(summary, name) for name in order])
+    _label(ax, np.arange(len(order)), order, [sized(name, sizes) for name in order])
     bar = figure.colorbar(image, ax=ax, shrink=0.7, label="Median age (generations)")
     plain_ticks(bar.ax.yaxis, span)
     return figure
@@ -44,28 +45,29 @@ def plot_medians(result: Summarisable, ax: Axes | None = None) -> Figure:
 def plot_sharing(result: Summarisable, ax: Axes | None = None) -> Figure:
     """Doubletons shared by each two individuals, or bins of them, relative to even sharing within the row."""
     summary = as_summary(result)
-    if summary._selection.doubletons.empty:
+    if not summary.overview["doubletons"].any():
         raise InputError("The result has no doubleton to draw. variants.tsv says why.")
     figure, ax = own_axes(ax, 6.6, 5.6)
-    draw_sharing(ax, sharing_matrix(summary._selection, summary._order))
+    draw_sharing(ax, summary.sharing)
     return figure
 
 
-def draw_sharing(ax: Axes, sharing: Sharing) -> None:
-    values, edges = sharing.enrichment(), np.append(0, np.cumsum(sharing.sizes))
+def draw_sharing(ax: Axes, sharing: pd.DataFrame) -> None:
+    bins = sharing.index.to_frame(index=False)
+    values, edges = enrichment(sharing), np.append(0, np.cumsum(bins["samples"]))
     highest = max(float(np.quantile(values[values > 0], 0.995)), 2.0)
     scale = PowerNorm(0.6, 0, highest)
     image = ax.pcolorfast(edges, edges, values, cmap=_WHITE_BLUE_RED, norm=scale)
     ax.set(xlim=(0, edges[-1]), ylim=(edges[-1], 0))
-    sizes = np.array(list(sharing.populations.values()))
+    sizes = bins.groupby("population", sort=False)["samples"].sum()
     if len(sizes) > 1:
         ax.hlines(np.cumsum(sizes)[:-1], 0, edges[-1], color="black", linewidth=0.4)
         ax.vlines(np.cumsum(sizes)[:-1], 0, edges[-1], color="black", linewidth=0.4)
-        _label(ax, np.cumsum(sizes) - sizes / 2, list(sharing.populations), list(sharing.populations))
+        _label(ax, (sizes.cumsum() - sizes / 2).to_numpy(), list(sizes.index), list(sizes.index))
     else:
         ax.set_xlabel("Individuals, in the order of their names")
     ax.spines[:].set_visible(True)
-    widest = sharing.sizes.max()
+    widest = bins["samples"].max()
     ax.set_title("Each row is an individual" if widest == 1 else f"Each row is up to {widest:,} individuals")
     ax.figure.colorbar(image, ax=ax, shrink=0.6, extend="max", label="Doubletons shared, over even sharing")
 
