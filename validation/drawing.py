@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from scipy.ndimage import gaussian_filter1d
 
+from f2age.analysis.summaries.ages import LOG_AGES, kernel_density
 from f2age.report.figures.style import COLOURS, GREY
 from f2age.report.figures.style import panels as panels
 
@@ -66,14 +66,10 @@ def mark_times(axes: Axes, times: Iterable[float], colour: str = "black") -> Non
         axes.axvline(time, color=colour, linestyle=":", linewidth=0.9)
 
 
-def density(axes: Axes, ages: pd.Series, smoothing: float = 0.08, **style: Any) -> None:
-    """A Gaussian kernel estimate of the density of log10 age, of width `smoothing`, or more for few ages."""
-    step = 0.01
-    edges = np.arange(-2, 7, step)
-    counts = np.histogram(np.log10(ages.dropna()), edges)[0]
-    total = max(counts.sum(), 1)
-    smooth = gaussian_filter1d(counts / total / step, smoothing * max(1, (2_000 / total) ** 0.2) / step)
-    axes.plot(10 ** (edges[1:] - step / 2), smooth, **style)
+def density(axes: Axes, ages: pd.Series, **style: Any) -> None:
+    """The kernel density of log10 age, as f2age's summaries draw it."""
+    if ages.notna().any():
+        axes.plot(10**LOG_AGES, kernel_density(np.log10(np.sort(ages.dropna()))), **style)
     axes.set(xscale="log", xlim=AGE_RANGE, xlabel="Age (generations)", ylabel="Density of log10 age")
     axes.minorticks_off()
 

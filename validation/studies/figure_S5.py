@@ -99,7 +99,7 @@ def draw(tables: Tables) -> Figure:
 
 def _densities(axes: Axes, ages: pd.DataFrame, colour: str, label: str | None = None) -> None:
     drawing.density(axes, ages["estimate"], color=colour, label=label)
-    drawing.density(axes, ages["truth"], 0.04, color=colour, linestyle="--", linewidth=0.9)
+    drawing.density(axes, ages["truth"], color=colour, linestyle="--", linewidth=0.9)
 
 
 def _medians(axes: Axes, ages: pd.DataFrame) -> None:
