@@ -34,7 +34,7 @@ WITHOUT: dict[str, dict[str, Any]] = {
     "Close chance sharing": {"chance_shares": (1e-9, 0.5, 0.5)},
     "Doubting the map": {"fit_map": False},
     "Changes in the branch above the pair": {"branch_step": 0.0, "branch_redraw": 0.0, "branch_off": 0.0},
-    "The blur": {"blur": 1e-3},
+    "Smoothing the likelihoods": {"smoothing": 1e-3},
 }
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from f2age.cohort.pair_scans import count_between, next_clashes, previous_clashes
+from f2age.cohort.pair_scans import count_between, nearest_opposites
 from f2age.cohort.store import BLOCK, StoredContig
 from f2age.core.genetic_map import GeneticMap
 from f2age.core.intervals import Intervals
@@ -116,8 +116,8 @@ class Contig:
         rows = np.flatnonzero((segment >= 0) & ~absent)
         segment, pair = segment[rows], (columns[0][rows], columns[1][rows])
         starts, stops = np.searchsorted(markers, segments.starts), np.searchsorted(markers, segments.stops)
-        before = previous_clashes(planes, *pair, starts[segment], np.searchsorted(markers, positions[rows]))
-        beyond = next_clashes(planes, *pair, np.searchsorted(markers, positions[rows], "right"), stops[segment])
+        before = nearest_opposites(planes, *pair, starts[segment], np.searchsorted(markers, positions[rows]), -1)
+        beyond = nearest_opposites(planes, *pair, np.searchsorted(markers, positions[rows], "right"), stops[segment], 1)
         left[rows], right[rows] = segments.starts[segment], segments.stops[segment] - 1
         left[rows[before >= 0]] = markers[before[before >= 0]]
         right[rows[beyond >= 0]] = markers[beyond[beyond >= 0]]

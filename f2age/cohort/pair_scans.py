@@ -30,8 +30,13 @@ def _ones(typing: Any, word: Any) -> Any:
     return word(word), lambda context, builder, _, args: builder.ctpop(args[0])
 
 
+def marker_mask(used: np.ndarray) -> np.ndarray:
+    """A bit for each marker, 64 to a word as in the planes."""
+    return np.packbits(np.append(used, np.zeros(-len(used) % 64, bool)), bitorder="little").view(np.uint64)
+
+
 @kernel
-def _clashes(planes: np.ndarray, first: int, second: int, word: int) -> np.uint64:
+def _opposites(planes: np.ndarray, first: int, second: int, word: int) -> np.uint64:
     """The markers of one word at which the two are opposite homozygotes. A missing call has its low bit set."""
     block, at = word // WORDS, word % WORDS
     low = planes[block, first, 0, at] | planes[block, second, 0, at]
@@ -39,38 +44,45 @@ def _clashes(planes: np.ndarray, first: int, second: int, word: int) -> np.uint6
 
 
 @kernel
-def next_clashes(
-    planes: np.ndarray, first: np.ndarray, second: np.ndarray, starts: np.ndarray, stops: np.ndarray
-) -> np.ndarray:
-    """For each pair, the first marker in [start, stop) at which they are opposite homozygotes, or -1."""
-    found = np.full(len(first), -1, np.int64)
-    for row in range(len(first)):
-        wanted = _ALL << np.uint64(starts[row] % 64)
-        for word in range(starts[row] // 64, (stops[row] + 63) // 64):
-            clashes = _clashes(planes, first[row], second[row], word) & wanted
-            if clashes:
-                marker = 64 * word + np.int64(trailing_zeros(clashes))
-                found[row] = marker if marker < stops[row] else -1
-                break
-            wanted = _ALL
-    return found
+def next_opposite(
+    planes: np.ndarray, trusted: np.ndarray, one: int, other: int, marker: int, stop: int, way: int
+) -> tuple[int, int]:
+    """The first marker from `marker` towards `stop` at which two samples are opposite homozygotes, or else `stop`.
+
+    `way` is 1 or -1. Only the markers of the mask `trusted` count, or all if it is empty. The second answer is the
+    number of markers passed at which either call is missing, to the end of the last word that was read.
+
+    Kernels in other files call this one. After editing it, delete their caches, which do not notice.
+    """
+    missing = 0
+    while way * (stop - marker) > 0:
+        word, bit = marker // 64, marker % 64
+        block, at = word // WORDS, word % WORDS
+        ahead = _ALL << np.uint64(bit) if way > 0 else _ALL >> np.uint64(63 - bit)
+        found = _opposites(planes, one, other, word) & ahead & (trusted[word] if len(trusted) else _ALL)
+        uncalled = planes[block, one, 0, at] & planes[block, one, 1, at]
+        uncalled = (uncalled | planes[block, other, 0, at] & planes[block, other, 1, at]) & ahead
+        if found:
+            bit = int(np.int64(trailing_zeros(found)) if way > 0 else 63 - np.int64(leading_zeros(found)))
+            uncalled &= ~(_ALL << np.uint64(bit) if way > 0 else _ALL >> np.uint64(63 - bit))
+        missing += int(np.int64(_ones(uncalled)))
+        if found:
+            marker = 64 * word + bit
+            break
+        marker = 64 * word + (64 if way > 0 else -1)
+    return marker if way * (stop - marker) > 0 else stop, missing
 
 
 @kernel
-def previous_clashes(
-    planes: np.ndarray, first: np.ndarray, second: np.ndarray, starts: np.ndarray, stops: np.ndarray
+def nearest_opposites(
+    planes: np.ndarray, first: np.ndarray, second: np.ndarray, starts: np.ndarray, stops: np.ndarray, way: int
 ) -> np.ndarray:
-    """For each pair, the last marker in [start, stop) at which they are opposite homozygotes, or -1."""
-    found = np.full(len(first), -1, np.int64)
+    """For each pair, the first (`way` 1) or last (-1) opposite homozygotes among the markers [start, stop), or -1."""
+    found, every = np.empty(len(first), np.int64), np.empty(0, np.uint64)
     for row in range(len(first)):
-        wanted = _ALL >> np.uint64(63 - (stops[row] - 1) % 64)
-        for word in range((stops[row] - 1) // 64, starts[row] // 64 - 1, -1):
-            clashes = _clashes(planes, first[row], second[row], word) & wanted
-            if clashes:
-                marker = 64 * word + 63 - np.int64(leading_zeros(clashes))
-                found[row] = marker if marker >= starts[row] else -1
-                break
-            wanted = _ALL
+        near, far = (starts[row], stops[row]) if way > 0 else (stops[row] - 1, starts[row] - 1)
+        marker, _ = next_opposite(planes, every, first[row], second[row], near, far, way)
+        found[row] = -1 if marker == far else marker
     return found
 
 
@@ -85,7 +97,7 @@ def kinship_counts(planes: np.ndarray, first: np.ndarray, second: np.ndarray) ->
                 called = ~(low & planes[block, first[row], 1, at] | other & planes[block, second[row], 1, at])
                 both = np.int64(_ones(low & other & called))
                 counts[0, row] += both
-                counts[1, row] += np.int64(_ones(_clashes(planes, first[row], second[row], WORDS * block + at)))
+                counts[1, row] += np.int64(_ones(_opposites(planes, first[row], second[row], WORDS * block + at)))
                 counts[2, row] += 2 * both + np.int64(_ones((low ^ other) & called))
     return counts
 

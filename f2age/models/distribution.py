@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-_WIDTH = 0.14  # of the bumps that the distribution is made of, in log10 generations
+_WIDTH = 0.14  # of the mixture components that the distribution is made of, in log10 generations
 _SPACING = 0.25  # and between them
 _STEPS = 60  # of EM
 _CLASS_WIDTH = 0.1  # in log10 generations: likelihoods this alike in mean and spread are taken together
@@ -62,7 +62,7 @@ def fit_distribution(
 
     centres = np.arange(logs[0], logs[-1], _SPACING)
     basis = np.zeros((len(centres) + 1, len(ages) + 1))
-    basis[:-1, :-1], basis[-1, -1] = bumps(centres, logs, _WIDTH), 1
+    basis[:-1, :-1], basis[-1, -1] = gaussian_components(centres, logs, _WIDTH), 1
     classes, typical = _classify(likelihoods, logs, basis, copies)
 
     def counts(weights: np.ndarray | None) -> np.ndarray:
@@ -76,7 +76,7 @@ def fit_distribution(
         return Distribution(ages, masses[:, :-1] / shared[:, None], masses[:, -1] / (shared + masses[:, -1]))
 
 
-def bumps(centres: np.ndarray, logs: np.ndarray, width: float) -> np.ndarray:
+def gaussian_components(centres: np.ndarray, logs: np.ndarray, width: float) -> np.ndarray:
     """Gaussians (centres, logs) that each add up to 1."""
     heights = np.exp(-np.minimum(((logs - centres[:, None]) / width) ** 2 / 2, 40))
     return heights / heights.sum(axis=1, keepdims=True)

@@ -22,8 +22,8 @@ def stored_contig(folder, calls, positions, **options):
 
 
 def met_on_a_side(calls, positions, pair, focal, way, reach, most_copies):
-    """Out to `reach`: the distances of clashes, those of shared rare alleles with their copies, and the hazard."""
-    clashes, shared, hazard = [], [], 0.0
+    """Out to `reach`: distances of opposite homozygotes, those of shared rare alleles with copies, and hazard."""
+    opposites, shared, hazard = [], [], 0.0
     distances = way * (positions - focal)
     for site in sorted(np.flatnonzero((distances > 0) & (distances <= reach)), key=distances.__getitem__):
         row = calls[site]
@@ -32,10 +32,10 @@ def met_on_a_side(calls, positions, pair, focal, way, reach, most_copies):
         if 0 in called and 2 in called:
             frequency = copies / (2 * len(called))
             hazard += 2 * frequency**2 * (1 - frequency) ** 2 * (ours[0] >= 0)
-            clashes += [distances[site]] * (ours == [0, 2])
+            opposites += [distances[site]] * (ours == [0, 2])
         elif ours == [1, 1] and copies <= most_copies and distances[site] < reach:
             shared.append((distances[site], copies))
-    return clashes, shared, hazard
+    return opposites, shared, hazard
 
 
 def redrawing(shares, leaving):
@@ -43,7 +43,7 @@ def redrawing(shares, leaving):
     return np.outer(leaving, shares * leaving / (shares @ leaving)) - np.diag(leaving)
 
 
-def end_density(steps, shares, leaving, clashing, rare, rare_rate, parts=40):
+def end_density(steps, shares, leaving, opposing, rare, rare_rate, parts=40):
     """The weight of an end in each of many small parts, and its Morgans; and the weight of each state at the start.
 
     A step is (morgans, hazard, bases, each state's probability of its mark over the shared haplotype's).
@@ -51,7 +51,7 @@ def end_density(steps, shares, leaving, clashing, rare, rare_rate, parts=40):
     backward, end, found = np.ones(len(shares)), sum(step[0] for step in steps), []
     for morgans, hazard, bases, emission in reversed(steps):
         backward = backward * emission
-        rates = redrawing(shares, leaving) * morgans - np.diag(clashing * hazard + (rare - 1) * rare_rate * bases)
+        rates = redrawing(shares, leaving) * morgans - np.diag(opposing * hazard + (rare - 1) * rare_rate * bases)
         half = expm(rates / parts / 2)
         for _ in range(parts):
             found.append((shares @ half @ backward * morgans / parts, end - morgans / parts / 2))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from f2age.models.distribution import bumps, fit_distribution, fit_weights
+from f2age.models.distribution import fit_distribution, fit_weights, gaussian_components
 
 AGES = np.geomspace(1, 1e6, 49)
 LEVELS = [0.1, 0.25, 0.5, 0.75, 0.9]
@@ -29,7 +29,7 @@ def test_it_finds_the_true_quantiles_where_single_estimates_are_too_spread():
 
 def test_taking_alike_rows_together_matches_a_fit_to_every_row():
     values, _ = likelihoods(sample(3000)[1])
-    basis = bumps(np.arange(0, 6, 0.25), np.log10(AGES), 0.14)
+    basis = gaussian_components(np.arange(0, 6, 0.25), np.log10(AGES), 0.14)
     components, weights = np.exp(values.astype(float)) @ basis.T, np.full(len(basis), 1 / len(basis))
     for _ in range(60):
         posteriors = components * weights

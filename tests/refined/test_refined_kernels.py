@@ -9,30 +9,34 @@ from cohorts import MU, RHO, cohort
 from refined import plain_refined as plain
 from scipy.linalg import expm
 
+from f2age.core.intervals import NOWHERE
 from f2age.models.refined import branch
 from f2age.models.refined.background import Background, other_branches
 from f2age.models.refined.constants import AGES, STEP, Constants
 from f2age.models.refined.ends import Cells, median_cells, rare_log_ratios, weigh_ends
+from f2age.models.refined.landscape import Landscape
 from f2age.models.refined.likelihood import age_likelihoods
+from f2age.models.refined.parameters import Parameters
 from f2age.models.refined.posterior import Posterior
 from f2age.models.refined.prior import BRANCHES, Likelihoods, Prior, branch_prior
-from f2age.models.refined.terrain import Terrain
-from f2age.models.refined.walk import BASES, CLASH, DISTANCE, EDGE, HAZARD, MORGANS, MOST_COPIES, Walks, walk
+from f2age.models.refined.walk import BASES, DISTANCE, EDGE, HAZARD, MORGANS, OPPOSITE, Walks, walk
 
 CONSTANTS = Constants()
 BACKGROUND = Background(np.full(30, 600.0), 1.0, 20_000.0)
 SHARES = np.array(CONSTANTS.chance_shares) / sum(CONSTANTS.chance_shares)
 LEAVING = BACKGROUND.pairwise * np.array(CONSTANTS.chance_leaving)
 ERROR_RATE = 0.002
+PARAMETERS = Parameters(MU, 1.0, CONSTANTS, BACKGROUND, np.full(30, ERROR_RATE), NOWHERE, 0.0)
+PAIR = np.array([[0, 1]])
 
 
-def terrain_of(folder, calls, positions):
-    return Terrain.of(plain.stored_contig(folder, calls, positions), MU, 0.0, CONSTANTS)
+def landscape_of(folder, calls, positions):
+    return Landscape.of(plain.stored_contig(folder, calls, positions), PARAMETERS)
 
 
-def walked(terrain, stride):
-    doubletons = terrain.contig.doubletons(terrain.contig.doubleton_lists()[::stride])
-    return doubletons, walk(terrain, doubletons, BACKGROUND, ERROR_RATE, CONSTANTS)
+def walked(landscape, stride):
+    doubletons = landscape.contig.doubletons(landscape.contig.doubleton_lists()[::stride])
+    return doubletons, walk(landscape, doubletons)
 
 
 def path_at(distances):
@@ -41,29 +45,31 @@ def path_at(distances):
 
 
 @pytest.fixture(scope="module")
-def terrain(tmp_path_factory):
-    return terrain_of(tmp_path_factory.mktemp("store"), *cohort())
+def landscape(tmp_path_factory):
+    return landscape_of(tmp_path_factory.mktemp("store"), *cohort())
 
 
 @pytest.mark.parametrize("missing", [0, 0.015])
 def test_a_walk_meets_what_a_plain_loop_does(tmp_path, missing):
     calls, positions = cohort()
-    common = np.minimum(calls.sum(axis=1), 60 - calls.sum(axis=1)) > MOST_COPIES + 8
+    common = np.minimum(calls.sum(axis=1), 60 - calls.sum(axis=1)) > CONSTANTS.most_copies + 8
     calls[(np.random.default_rng(1).random(calls.shape) < missing) & common[:, None]] = -1
-    doubletons, walks = walked(terrain_of(tmp_path, calls, positions), 17)
+    doubletons, walks = walked(landscape_of(tmp_path, calls, positions), 17)
     hazards = []
     for side in range(2 * len(doubletons)):
         row, steps = doubletons.iloc[side // 2], slice(*walks.offsets[side : side + 2])
         marks, path, way = walks.marks[steps], walks.path[steps], 2 * (side % 2) - 1
         pair, reach = (row["first"], row["second"]), path[-1, DISTANCE]
-        clashes, shared, hazard = plain.met_on_a_side(calls, positions, pair, row["position"], way, reach, MOST_COPIES)
-        assert list(path[marks == CLASH, DISTANCE]) == clashes
+        opposites, shared, hazard = plain.met_on_a_side(
+            calls, positions, pair, row["position"], way, reach, CONSTANTS.most_copies
+        )
+        assert list(path[marks == OPPOSITE, DISTANCE]) == opposites
         assert list(zip(path[marks > 0, DISTANCE], marks[marks > 0], strict=True)) == shared
-        assert len(clashes) >= 3 or row["position"] + way * reach in positions[[0, -1]]
+        assert len(opposites) >= 3 or row["position"] + way * reach in positions[[0, -1]]
         assert (np.diff(path, axis=0) >= 0).all()
         np.testing.assert_allclose(path[:, MORGANS], RHO * path[:, DISTANCE], atol=1e-15)
         hazards.append((path[-1, HAZARD], hazard))
-    # Missing calls take their share of the hazard between two clashes, whichever markers they are at.
+    # Missing calls take their share of the hazard between opposite homozygotes, whichever markers they are at.
     np.testing.assert_allclose(*np.transpose(hazards), rtol=0.1 if missing else 1e-9)
 
 
@@ -71,46 +77,48 @@ def test_a_stretch_of_missing_calls_is_no_evidence_of_sharing(tmp_path):
     calls, positions = cohort()
     rare = np.minimum(calls.sum(axis=1), 60 - calls.sum(axis=1)) <= 2
     calls[~rare, 0] = -1
-    doubletons, walks = walked(terrain_of(tmp_path, calls, positions), 1)
+    doubletons, walks = walked(landscape_of(tmp_path, calls, positions), 1)
     hazards = walks.path[walks.offsets[1:] - 1, HAZARD].reshape(-1, 2).max(axis=1)
     blind = (doubletons["first"] == 0).to_numpy()
     assert blind.any()
     assert hazards[blind].max() < 0.1 * np.median(hazards[~blind])
 
 
-def plain_steps(terrain, walks, side):
+def plain_steps(landscape, walks, side):
     steps, rare = slice(*walks.offsets[side : side + 2]), np.array(CONSTANTS.chance_rare)
 
     def emission(mark):
-        if mark == CLASH:
-            return 1 + np.array(CONSTANTS.chance_clashes) / (terrain.exposure * ERROR_RATE)
+        if mark == OPPOSITE:
+            return 1 + np.array(CONSTANTS.chance_opposites) / (landscape.exposure * ERROR_RATE)
         return np.exp(rare_log_ratios(30, CONSTANTS)[mark] * (rare - 1)) if mark > 0 else np.ones(3)
 
     widths = np.diff(walks.path[steps], axis=0)[:, [MORGANS, HAZARD, BASES]]
     return [(*width, emission(mark)) for width, mark in zip(widths, walks.marks[steps][1:], strict=True)]
 
 
-def test_the_weights_of_ends_match_the_chain_integrated_finely(terrain):
-    _, walks = walked(terrain, 60)
-    cells = weigh_ends(walks, terrain, BACKGROUND, ERROR_RATE, CONSTANTS)
-    chain = SHARES, LEAVING, np.array(CONSTANTS.chance_clashes), np.array(CONSTANTS.chance_rare)
+def test_the_weights_of_ends_match_the_chain_integrated_finely(landscape):
+    _, walks = walked(landscape, 60)
+    cells = weigh_ends(walks, landscape)
+    chain = SHARES, LEAVING, np.array(CONSTANTS.chance_opposites), np.array(CONSTANTS.chance_rare)
     differences = []
     for side in np.flatnonzero(np.diff(walks.offsets) > 1):
-        parts, _ = plain.end_density(plain_steps(terrain, walks, side), *chain, CONSTANTS.rare_rate * 600 * MU)
+        parts, _ = plain.end_density(plain_steps(landscape, walks, side), *chain, CONSTANTS.rare_rate * 600 * MU)
         own = slice(cells.offsets[side], cells.offsets[side + 1] - 1)
         weights, morgans = cells.weights[own], cells.path[own, MORGANS]
         differences.append(np.average(morgans, weights=weights) / np.average(parts[:, 1], weights=parts[:, 0]))
     np.testing.assert_allclose(differences, 1, atol=0.1)
 
 
-def test_a_short_walk_matches_the_sum_over_every_path(terrain):
-    marks, path = np.array([0, EDGE, 2, CLASH, 3, CLASH], np.int8), path_at(2000 * np.arange(6))
+def test_a_short_walk_matches_the_sum_over_every_path(landscape):
+    marks, path = np.array([0, EDGE, 2, OPPOSITE, 3, OPPOSITE], np.int8), path_at(2000 * np.arange(6))
     path[:, HAZARD] = 0.05 * np.arange(6)
-    walks = Walks(np.array([0, 6]), marks, path, path[:, DISTANCE])
-    cells = weigh_ends(walks, terrain, BACKGROUND, ERROR_RATE, replace(CONSTANTS, rare_rate=0))
-    steps = plain_steps(terrain, walks, 0)
+    walks = Walks(np.array([0, 6]), marks, path, path[:, DISTANCE], PAIR)
+    cells = weigh_ends(
+        walks, replace(landscape, parameters=replace(PARAMETERS, constants=replace(CONSTANTS, rare_rate=0)))
+    )
+    steps = plain_steps(landscape, walks, 0)
     transitions = [
-        expm(plain.redrawing(SHARES, LEAVING) * morgans - np.diag(CONSTANTS.chance_clashes) * hazard)
+        expm(plain.redrawing(SHARES, LEAVING) * morgans - np.diag(CONSTANTS.chance_opposites) * hazard)
         for morgans, hazard, _, _ in steps
     ]
     expected = [plain.sum_over_paths(start, transitions, [step[3] for step in steps]) for start in np.eye(3)]
@@ -126,7 +134,7 @@ def one_pair(folder, singletons):
     calls = np.zeros((len(sites), 30), np.int8)
     for row, position in enumerate(sorted(sites)):
         calls[row, sites[position]] = 1
-    return terrain_of(folder, calls, np.array(sorted(sites)))
+    return landscape_of(folder, calls, np.array(sorted(sites)))
 
 
 DOUBLETON = pd.DataFrame({"position": [500_000], "first": [0], "second": [1]})
@@ -141,15 +149,15 @@ def side_without_singletons():
 
 
 def test_without_singletons_the_likelihood_is_that_of_the_lengths(tmp_path):
-    terrain = one_pair(tmp_path, [[-5000], [7000]])
-    terrain = replace(terrain, contig=replace(terrain.contig, has_singletons=False))
-    found, _ = age_likelihoods(terrain, DOUBLETON, CELLS, BACKGROUND, 1.0, CONSTANTS)
+    landscape = one_pair(tmp_path, [[-5000], [7000]])
+    landscape = replace(landscape, contig=replace(landscape.contig, has_singletons=False))
+    found, _ = age_likelihoods(landscape, DOUBLETON, CELLS)
     np.testing.assert_allclose(found[0, YOUNG], (sum(side_without_singletons()) ** 2)[YOUNG], rtol=0.01)
 
 
 def test_the_likelihood_matches_the_sum_over_every_path_of_the_other_branches(tmp_path):
     singletons = [[-45_000, 20_000, 24_000], [-8_000, 95_000]]
-    found, _ = age_likelihoods(one_pair(tmp_path, singletons), DOUBLETON, CELLS, BACKGROUND, 1.0, CONSTANTS)
+    found, _ = age_likelihoods(one_pair(tmp_path, singletons), DOUBLETON, CELLS)
     shares = np.array(CONSTANTS.other_shares) / sum(CONSTANTS.other_shares)
     chain = 600 * other_branches(1.0, CONSTANTS), shares, CONSTANTS.other_leaving
     expected, external = 1, AGES / (600 + AGES) ** 3
@@ -169,9 +177,9 @@ def test_the_branch_matches_its_chain_solved_exactly():
     edges = np.geomspace(1000, 60_000, 25)
     sides = [sorted([(0, 0), *((y, EDGE) for y in edges), *((y, 2) for y in own)]) for own in others]
     distances, marks = np.transpose(sides[0] + sides[1])
-    walks = Walks(np.cumsum([0, *map(len, sides)]), marks.astype(np.int8), path_at(distances), distances)
+    walks = Walks(np.cumsum([0, *map(len, sides)]), marks.astype(np.int8), path_at(distances), distances, PAIR)
     found = branch.branch_likelihoods(walks, np.full(2, 6e4), np.array([scale]), np.array([scale * MU]), CONSTANTS)
-    chain = scale * branch.branch_chain(CONSTANTS.branch_step, CONSTANTS.branch_redraw, CONSTANTS.branch_off)
+    chain = scale * branch.branch_chain(CONSTANTS)
     left, right = (plain.branch_likelihood(chain, scale * branch.RELATIVE_BRANCHES, own, 6e4) for own in others)
     expected = left * right / (left * right).max()
     np.testing.assert_allclose(found[0, :-2], expected[:-2], atol=0.06)
@@ -181,7 +189,7 @@ def test_the_branch_matches_its_chain_solved_exactly():
 
 def test_the_posterior_matches_draws_from_it():
     rng, logs = np.random.default_rng(1), np.log10(AGES)
-    prior = Prior(np.exp(-((logs - 2) ** 2)) / np.exp(-((logs - 2) ** 2)).sum(), 0.1, 300.0, 3.5)
+    prior = Prior(np.exp(-((logs - 2) ** 2)) / np.exp(-((logs - 2) ** 2)).sum(), 0.1, 300.0, 3.5, CONSTANTS)
     ages, branches = np.exp(-((logs - 2.6) ** 2) / 0.2), np.exp(-((np.arange(15) - 6.0) ** 2) / 9)
     found = Posterior(prior, 0.9)(Likelihoods(ages[None], np.array([0.5]), branches[None], np.array([11])))[0]
     joint = (ages * prior.masses)[:, None] * branch_prior(300.0, 3.5)

@@ -203,7 +203,10 @@ def test_individuals_with_more_singletons_get_a_longer_external_branch(tmp_path)
     ts = msprime.sim_mutations(ancestry, rate=MU, random_seed=1, model="binary")
     calls = ts.genotype_matrix().reshape(ts.num_sites, -1, 2).sum(axis=2)
     contig = stored_contig(tmp_path, calls, ts.sites_position.astype(int) + 1)
-    external, counts = fit_background([tally(contig)], MU, 1, Constants()).external, contig.singletons_by_sample()
+    external, counts = (
+        fit_background([tally(contig, Constants())], MU, 1, Constants()).external,
+        contig.singletons_by_sample(),
+    )
     assert counts[:20].mean() > 3 * counts[20:].mean()
     for group in slice(20), slice(20, 40):
         assert external[group].mean() == pytest.approx(counts[group].mean() / (2 * MU * 2e6), rel=0.3)

@@ -7,7 +7,7 @@ import numpy as np
 
 from f2age.analysis.demography.grid import AGES, LENGTH_EDGES, NUM_BINS
 from f2age.cohort.contig import Contig
-from f2age.cohort.pair_scans import next_clashes, previous_clashes
+from f2age.cohort.pair_scans import nearest_opposites
 
 _CLASHES_IN_WINDOW = 5  # for unrelated samples: about 100 markers among 100 humans
 _LONG_SIDE = 0.03  # Morgans. The inner half of so long a side is truly shared, so a clash there is an error.
@@ -96,8 +96,8 @@ class Scanner:
 
         def onwards(rows: np.ndarray, start: np.ndarray) -> np.ndarray:
             if rightwards:
-                return next_clashes(self._planes, pair[0, rows], pair[1, rows], start, far[rows])
-            return previous_clashes(self._planes, pair[0, rows], pair[1, rows], far[rows], start)
+                return nearest_opposites(self._planes, pair[0, rows], pair[1, rows], start, far[rows], 1)
+            return nearest_opposites(self._planes, pair[0, rows], pair[1, rows], far[rows], start, -1)
 
         rows = np.arange(len(near))
         found = onwards(rows, near)

@@ -11,6 +11,7 @@ from f2age.core.errors import InputError
 
 DRAWS = 200_000  # spread over all pairs; the fit then moves by about 1% between seeds
 MIN_MARKERS = 4000  # for a contig to have its own fit: about 100 independent lengths for each pair
+_SHAPES = (1e-3, 100.0)  # the least and the most
 
 
 @dataclass(frozen=True)
@@ -51,15 +52,16 @@ def moments(lengths: np.ndarray) -> np.ndarray:
 
 def fit_gamma(sums: np.ndarray, place: str) -> tuple[float, float]:
     """The maximum likelihood shape and rate: log(shape) - digamma(shape) = log(mean) - mean(log)."""
+    from scipy.optimize import brentq
+    from scipy.special import digamma
+
     if sums[0] < 2:
         raise InputError(
             f"The overshoot cannot be fitted on {place}, where the markers span no genetic distance. Check the "
             "map, or fix the overshoot with --overshoot."
         )
     mean = sums[1] / sums[0]
-    spread, low, high = math.log(mean) - sums[2] / sums[0], 1e-3, 100.0
-    for _ in range(45):  # By hand, since importing scipy takes longer than dating a chromosome.
-        shape = math.sqrt(low * high)
-        digamma = (math.lgamma(1.00001 * shape) - math.lgamma(0.99999 * shape)) / (2e-5 * shape)
-        low, high = (shape, high) if math.log(shape) - digamma > spread else (low, shape)
+    spread = math.log(mean) - sums[2] / sums[0]
+    spread = np.clip(spread, *(math.log(shape) - digamma(shape) for shape in reversed(_SHAPES)))
+    shape = brentq(lambda shape: math.log(shape) - digamma(shape) - spread, *_SHAPES, xtol=1e-14)
     return shape, float(shape / mean)

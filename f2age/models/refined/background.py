@@ -1,4 +1,4 @@
-"""What the cohort looks like where nothing is shared: its singleton rates, their clumping, and its diversity."""
+"""What the cohort looks like where nothing is shared: its singleton rates, their clustering, and its diversity."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,10 +10,7 @@ from f2age.cohort.contig import Contig
 from f2age.core.intervals import LAST_POSITION
 from f2age.models.refined.constants import Constants
 
-_PARTS = 4  # of a contig, between which an individual's singleton rate must repeat to be believed
 _SPREADS = np.linspace(0.3, 1.6, 131)
-_CLUMP_WINDOW = 0.04  # within which singletons are close, over the mean distance between an individual's
-_PRIOR_PAIRS = 10  # The weight of a constant population's clumping, in close pairs of singletons.
 
 
 @dataclass(frozen=True)
@@ -42,14 +39,15 @@ class Tally:
     close_expected: float  # the same, if individuals did not differ from place to place
 
 
-def tally(contig: Contig) -> Tally:
+def tally(contig: Contig, constants: Constants) -> Tally:
+    parts = constants.contig_parts
     samples, bases, call_rates = np.arange(contig.num_samples), contig.callable.bases, contig.call_rates()
-    singletons, close = np.zeros((_PARTS, len(samples))), (0.0, 0.0)
+    singletons, close = np.zeros((parts, len(samples))), (0.0, 0.0)
     if bases and contig.has_singletons:
-        cuts = contig.callable.position_of(np.arange(_PARTS) * bases // _PARTS)
+        cuts = contig.callable.position_of(np.arange(parts) * bases // parts)
         cuts = np.append(cuts, contig.callable.stops[-1])
-        singletons[:] = [contig.count_singletons(samples, *cuts[at : at + 2] - [1, 0]) for at in range(_PARTS)]
-        close = _close_pairs(contig, singletons.sum(axis=0))
+        singletons[:] = [contig.count_singletons(samples, *cuts[at : at + 2] - [1, 0]) for at in range(parts)]
+        close = _close_pairs(contig, singletons.sum(axis=0), constants)
     read = max(contig.sequence.intervals("callable").bases, 1)
     return Tally(
         bases,
@@ -61,12 +59,12 @@ def tally(contig: Contig) -> Tally:
     )
 
 
-def _close_pairs(contig: Contig, counts: np.ndarray) -> tuple[float, float]:
+def _close_pairs(contig: Contig, counts: np.ndarray, constants: Constants) -> tuple[float, float]:
     """The very closest pairs are left out, since one mutation can change several bases."""
     positions, offsets = contig.sequence["singleton_values"], contig.sequence["singleton_offsets"]
     if counts.sum() < 2:
         return 0.0, 0.0
-    window = _CLUMP_WINDOW * contig.callable.bases / counts.mean()
+    window = constants.close_singletons * contig.callable.bases / counts.mean()
     owners = np.repeat(np.arange(contig.num_samples), np.diff(offsets))
 
     def pairs(places: np.ndarray) -> float:
@@ -100,7 +98,7 @@ def _relative_rates(counts: np.ndarray, expected: np.ndarray) -> np.ndarray:
     expected = np.maximum(expected, 1e-9)
     excess = (counts - counts.sum(axis=1, keepdims=True) * expected / expected.sum()) / expected.mean()
     total = (excess.sum(axis=0) ** 2).mean()
-    real = max((total - (excess**2).sum(axis=0).mean()) * _PARTS / (_PARTS - 1), 0)
+    real = max((total - (excess**2).sum(axis=0).mean()) * len(counts) / (len(counts) - 1), 0)
     if real == 0:
         return np.ones(len(expected))
     prior = max(total / real - 1, 0.01) * expected.mean() + 1  # in singletons
@@ -120,4 +118,5 @@ def _spread(within: float, expected: float, constants: Constants) -> float:
         return 1.0
     ratios = (1 + np.average(other_branches(_SPREADS, constants) ** 2, 1, constants.other_shares)) / 2
     usual = np.interp(1, _SPREADS, ratios)
-    return float(np.interp((within + _PRIOR_PAIRS * usual) / (expected + _PRIOR_PAIRS), ratios, _SPREADS))
+    ratio = (within + constants.spread_prior * usual) / (expected + constants.spread_prior)
+    return float(np.interp(ratio, ratios, _SPREADS))

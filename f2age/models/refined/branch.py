@@ -9,14 +9,11 @@ from functools import cache
 import numpy as np
 
 from f2age.core.kernels import kernel
-from f2age.models.refined.constants import AGES, STEP, Constants
+from f2age.models.refined.constants import AGES, BRANCH_STEP, RELATIVE_BRANCHES, Constants
 from f2age.models.refined.walk import BASES, DISTANCE, EDGE, MORGANS, Walks
 
-BRANCH_STEP = 2 * STEP  # in log10
-RELATIVE_BRANCHES = 10 ** (BRANCH_STEP * np.arange(-5, 10))  # D / s
 BRANCH_COLUMNS = [f"branch_{at}" for at in range(len(RELATIVE_BRANCHES))]
 _STATES = len(RELATIVE_BRANCHES) + 1
-_MOST_DOUBLETONS = 12  # on a side; those further out say nothing of the branch at the doubleton
 _SHORTEST, _DOUBLINGS, _PER_DOUBLING = 2.0**-16, 24, 4  # the table of transitions, in s times Morgans
 _DISTANCES = _SHORTEST * 2 ** (np.arange(_DOUBLINGS * _PER_DOUBLING) / _PER_DOUBLING)
 _EMITTING = np.append(RELATIVE_BRANCHES, 0)
@@ -24,25 +21,26 @@ _QUIET = np.exp(-np.minimum(np.outer(_DISTANCES / 2, _EMITTING), 50))  # no doub
 _NEAREST_EDGE = 0.03  # in the same units; nearer edges of cells are passed over
 
 
-def branch_chain(step: float, redraw: float, off: float) -> np.ndarray:
+def branch_chain(constants: Constants) -> np.ndarray:
     """The chain's rates per Morgan, over s. The last state is off."""
     lengths, count = RELATIVE_BRANCHES, len(RELATIVE_BRANCHES)
+    off, ending = constants.branch_off, constants.branch_redrawn_off
     usual = lengths / (1 + lengths) ** 3
     fresh = usual * np.minimum(lengths, 1)
     neighbours = np.abs(np.subtract.outer(np.arange(count), np.arange(count))) == 1
     rates = np.zeros((count + 1, count + 1))
     rates[:-1, :-1] = neighbours * np.sqrt(np.outer(lengths / usual, lengths * usual))
-    rates *= step / (BRANCH_STEP * np.log(10)) ** 2
-    rates[:-1] += redraw * np.outer(lengths, np.append(0.7 * fresh / fresh.sum(), 0.3))
+    rates *= constants.branch_step / (BRANCH_STEP * np.log(10)) ** 2
+    rates[:-1] += constants.branch_redraw * np.outer(lengths, np.append((1 - ending) * fresh / fresh.sum(), ending))
     rates[:-1, -1] += off
     rates[-1, :-1] = off * usual / usual.sum()
     return rates - np.diag(rates.sum(axis=1))
 
 
 @cache
-def _transitions(step: float, redraw: float, off: float) -> np.ndarray:
+def _transitions(constants: Constants) -> np.ndarray:
     """[distance, to, from], by squaring those of a very short distance."""
-    rates = branch_chain(step, redraw, off)
+    rates = branch_chain(constants)
     shortest = _SHORTEST * 2 ** (np.arange(_PER_DOUBLING) / _PER_DOUBLING - 8)
     powers = [np.eye(len(rates)) + shortest[:, None, None] * rates.T]
     while len(powers) < 8 + _DOUBLINGS:
@@ -57,8 +55,7 @@ def branch_likelihoods(
 
     `ends` is the distance to each side's end, and the rates are those of events on a branch as long as the scale.
     """
-    transitions = _transitions(constants.branch_step, constants.branch_redraw, constants.branch_off)
-    sides = _backward(walks.offsets, walks.marks, walks.path, ends, per_morgan, per_base, transitions)[:, :-1]
+    sides = _backward(walks, ends, per_morgan, per_base, _transitions(constants), constants.branch_doubletons)[:, :-1]
     both = sides[::2] * sides[1::2]
     return both / both.max(axis=1, keepdims=True)
 
@@ -72,19 +69,19 @@ def branch_scales(likelihoods: np.ndarray, external: np.ndarray) -> np.ndarray:
 
 @kernel
 def _backward(
-    offsets: np.ndarray,
-    marks: np.ndarray,
-    path: np.ndarray,
+    walks: Walks,
     ends: np.ndarray,
     per_morgan: np.ndarray,
     per_base: np.ndarray,
     transitions: np.ndarray,
+    most_doubletons: int,
 ) -> np.ndarray:
+    offsets, marks, path = walks.offsets, walks.marks, walks.path
     found, backward, moved = np.empty((len(ends), _STATES)), np.empty(_STATES), np.empty(_STATES)
     for side in range(len(ends)):
         first, scale, rate = offsets[side], per_morgan[side // 2], per_base[side // 2]
         far, seen = first, 0
-        while far + 1 < offsets[side + 1] and path[far + 1, DISTANCE] <= ends[side] and seen < _MOST_DOUBLETONS:
+        while far + 1 < offsets[side + 1] and path[far + 1, DISTANCE] <= ends[side] and seen < most_doubletons:
             far += 1
             seen += marks[far] == 2
         backward[:] = 1.0

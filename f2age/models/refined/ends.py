@@ -1,4 +1,4 @@
-"""Where a haplotype ends: the weight that the clashes and shared rare alleles give to each cell of a side.
+"""Where a haplotype ends: the weight that opposite homozygotes and shared rare alleles give to each cell of a side.
 
 Beyond the end, the pair moves between hidden states of chance sharing, from close to distant. An end's weight is
 the probability of all that the walk met, summed over those states, times the Morgans in which the end could lie.
@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from f2age.core.kernels import kernel
-from f2age.models.refined.background import Background
 from f2age.models.refined.constants import Constants
-from f2age.models.refined.terrain import Terrain
-from f2age.models.refined.walk import BASES, CLASH, CLASHES, COLUMNS, EDGE, HAZARD, MORGANS, MOST_COPIES, PLAIN, Walks
+from f2age.models.refined.landscape import Landscape
+from f2age.models.refined.walk import BASES, COLUMNS, EDGE, HAZARD, MORGANS, OPPOSITE, OPPOSITES, PLAIN, Walks
 
 _STATES = len(Constants.chance_shares)
 _NEGLIGIBLE = 1e-5  # of the best cell's weight per Morgan from the doubleton
@@ -28,38 +27,49 @@ class Cells(NamedTuple):
     unshared: np.ndarray  # (sides, states): the weight of starting in each state of chance sharing
 
 
+class _ChanceSharing(NamedTuple):
+    """The hidden chain beyond a haplotype's end, by state."""
+
+    shares: np.ndarray
+    leaving: np.ndarray  # per Morgan
+    entering: np.ndarray  # the share of jumps that land there
+    opposites: np.ndarray  # per unit of hazard
+    rare: np.ndarray  # shared rare alleles per base
+    emissions: np.ndarray  # (copies, states): the probability of one, over that on the shared haplotype
+    morgans: np.ndarray  # of each step's end from the doubleton
+
+
 def rare_log_ratios(num_samples: int, constants: Constants) -> np.ndarray:
     """By number of copies: how much likelier both are to carry an allele if they share a chromosome.
 
     For one allele alone it would be 1 / (4 f (1 - f)). Alleles come in clusters on one branch, the commoner the
     more so, and each counts for a power of that.
     """
-    others = np.maximum(np.arange(MOST_COPIES + 1) - 1, 1)
+    others = np.maximum(np.arange(constants.most_copies + 1) - 1, 1)
     frequency = np.minimum(others / (2 * num_samples - 1), 0.5)
     powers = np.where(others == 1, constants.doubleton_power, constants.rare_power / others**2)
     return -powers * np.log(4 * frequency * (1 - frequency))
 
 
-def weigh_ends(
-    walks: Walks,
-    terrain: Terrain,
-    background: Background,
-    error_rate: float,
-    constants: Constants,
-    chance_morgans: np.ndarray | None = None,
-) -> Cells:
+def weigh_ends(walks: Walks, landscape: Landscape, chance_morgans: np.ndarray | None = None) -> Cells:
     """`chance_morgans` measures the steps for chance sharing alone, if that is to be on another map."""
+    parameters, constants, background = landscape.parameters, landscape.constants, landscape.parameters.background
     shares = np.array(constants.chance_shares) / sum(constants.chance_shares)
-    leaving = 2 * terrain.breaking(background.pairwise * np.array(constants.chance_leaving) / 2)
-    clashing, rare = np.array(constants.chance_clashes), np.array(constants.chance_rare)
-    # Each state's probability of a mark, over that on the shared haplotype. Negative marks index from the end.
+    leaving = 2 * landscape.breaking(background.pairwise * np.array(constants.chance_leaving) / 2)
+    rare = np.array(constants.chance_rare)
     emissions = np.exp(np.outer(rare_log_ratios(len(background.external), constants), rare - 1))
-    emissions = np.vstack([emissions, np.ones((2, _STATES))])
-    emissions[PLAIN], emissions[CLASH] = 1, 1 + clashing / (terrain.exposure * error_rate)
-    rare_rate = constants.rare_rate * background.external.mean() * terrain.mutation_rate
-    states = shares, leaving, shares * leaving / (shares * leaving).sum(), clashing, rare * rare_rate
-    morgans = np.array(walks.path[:, MORGANS] if chance_morgans is None else chance_morgans)
-    return Cells(*_weigh(walks.offsets, walks.marks, walks.path, morgans, states, emissions, rare_rate))
+    emissions[PLAIN] = 1
+    rare_rate = constants.rare_rate * background.external.mean() * parameters.mutation_rate
+    chance = _ChanceSharing(
+        shares=shares,
+        leaving=leaving,
+        entering=shares * leaving / (shares * leaving).sum(),
+        opposites=np.array(constants.chance_opposites),
+        rare=rare * rare_rate,
+        emissions=emissions,
+        morgans=np.array(walks.path[:, MORGANS] if chance_morgans is None else chance_morgans),
+    )
+    return Cells(*_weigh(walks, chance, landscape.exposure * parameters.error_rate_of(walks.pairs), rare_rate))
 
 
 def end_probabilities(cells: Cells, typical_age: np.ndarray) -> np.ndarray:
@@ -86,20 +96,16 @@ def median_cells(offsets: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
 
 @kernel
 def _weigh(
-    offsets: np.ndarray,
-    marks: np.ndarray,
-    path: np.ndarray,
-    chance_morgans: np.ndarray,
-    states: tuple,
-    emissions: np.ndarray,
-    rare_rate: float,
+    walks: Walks, chance: _ChanceSharing, wrong: np.ndarray, rare_rate: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """A backward pass along each side, and then a forward one that joins steps into cells.
 
     Weights are relative to a haplotype that outlasts the walk. A jump between states, however many follow it, is
-    taken to land evenly over its step.
+    taken to land evenly over its step. On the haplotype, each pair has `wrong` opposite homozygotes per unit of
+    hazard, and `rare_rate` shared rare alleles per base.
     """
-    (shares, leaving, entering, clashing, rare), sides = states, len(offsets) - 1
+    offsets, marks, path, sides = walks.offsets, walks.marks, walks.path, len(walks.offsets) - 1
+    shares, leaving, entering = chance.shares, chance.leaving, chance.entering
     cell_offsets, unshared = np.zeros(sides + 1, np.int64), np.empty((sides, _STATES))
     weights, means = np.zeros(len(marks)), np.zeros((len(marks), COLUMNS))
     masses, centres = np.empty(len(marks)), np.empty(len(marks))
@@ -110,12 +116,15 @@ def _weigh(
         for step in range(last, first, -1):
             morgans = max(path[step, MORGANS] - path[step - 1, MORGANS], 0.0)
             hazard = path[step, HAZARD] - path[step - 1, HAZARD]
-            crossed = max(chance_morgans[step] - chance_morgans[step - 1], 0.0)
+            crossed = max(chance.morgans[step] - chance.morgans[step - 1], 0.0)
             bases = path[step, BASES] - path[step - 1, BASES]
             far, near, landing, again = 0.0, 0.0, 0.0, 0.0
             for state in range(_STATES):
-                value = min(max(backward[state] * emissions[marks[step], state], 1e-60), 1e60)
-                loss = leaving[state] * crossed + clashing[state] * hazard + rare[state] * bases + 1e-7
+                emission = chance.emissions[max(marks[step], PLAIN), state]
+                if marks[step] == OPPOSITE:
+                    emission = 1 + chance.opposites[state] / wrong[side // 2]
+                value = min(max(backward[state] * emission, 1e-60), 1e60)
+                loss = leaving[state] * crossed + chance.opposites[state] * hazard + chance.rare[state] * bases + 1e-7
                 stay, jumping = np.exp(-min(loss, 200.0)), leaving[state] * crossed
                 lasting = (1 - stay) / loss
                 far += shares[state] * value
@@ -140,7 +149,7 @@ def _weigh(
             mass = masses[step] + 1e-80
             weights[cell] += mass
             for column in range(COLUMNS):
-                share = 0.0 if column == CLASHES else centres[step]
+                share = 0.0 if column == OPPOSITES else centres[step]
                 means[cell, column] += mass * ((1 - share) * path[step - 1, column] + share * path[step, column])
             joined += marks[step] == EDGE
             matters = weights[cell] > _NEGLIGIBLE * best * path[step, MORGANS]

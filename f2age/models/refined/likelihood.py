@@ -5,17 +5,19 @@
 W is the cell's weight and g its distance in Morgans. R is the probability of a carrier's singletons out to the
 cell, over the same with nothing shared. They come at the rate mu (t + B), B being the external branch of the
 carrier's other chromosome. The cell for "has not ended" has no factor 2t. Where the map misses hotspots,
-`Terrain.breaking` takes the place of t in the factors with g.
+`Landscape.breaking` takes the place of t in the factors with g.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from f2age.core.kernels import kernel
-from f2age.models.refined.background import Background, other_branches
+from f2age.models.refined.background import other_branches
 from f2age.models.refined.constants import AGES, Constants
 from f2age.models.refined.ends import Cells
-from f2age.models.refined.terrain import Terrain
+from f2age.models.refined.landscape import Landscape
 from f2age.models.refined.walk import BASES, DISTANCE, MORGANS
 
 _AGES, _STATES = len(AGES), len(Constants.other_shares)  # Known when compiling, so that loops become vectors.
@@ -23,43 +25,61 @@ _TINY = np.float32(1e-12)  # Keeps products clear of subnormal numbers, which ar
 _ONE = np.float32(1)
 
 
-def age_likelihoods(
-    terrain: Terrain,
-    doubletons: pd.DataFrame,
-    cells: Cells,
-    background: Background,
-    singleton_power: float,
-    constants: Constants,
-) -> tuple[np.ndarray, np.ndarray]:
+class _Singletons(NamedTuple):
+    """Sample s has those at positions[offsets[s] : offsets[s + 1]]."""
+
+    offsets: np.ndarray
+    positions: np.ndarray
+
+
+class _Pairs(NamedTuple):
+    """A row for each doubleton. Branches are measured in the pair's tau."""
+
+    positions: np.ndarray
+    carriers: np.ndarray
+    per_base: np.ndarray  # singletons that a branch of length 1 shows
+    per_morgan: np.ndarray  # the rate at which a branch of length 1 changes
+    others: np.ndarray  # (rows, 2, states): the lengths B of each carrier's other branch
+    own: np.ndarray  # (rows, ages): the branch that gives a shared chromosome its singletons
+    unshared: np.ndarray  # (rows, ages): the distribution of that branch if nothing is shared
+
+
+def age_likelihoods(landscape: Landscape, doubletons: pd.DataFrame, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
     """The likelihoods at AGES, and on the same scale that of there being no shared haplotype."""
-    contig, pairs = terrain.contig, np.array(doubletons[["first", "second"]], np.int64, order="C")
+    parameters, constants, background = landscape.parameters, landscape.constants, landscape.parameters.background
+    contig, pairs = landscape.contig, np.array(doubletons[["first", "second"]], np.int64, order="C")
     tau, shares = background.of_pairs(doubletons), np.array(constants.other_shares)
     lengths, shares = other_branches(background.spread, constants), shares / shares.sum()
-    found = singleton_power * contig.has_singletons * constants.use_singletons * contig.call_rates()[pairs]
+    found = parameters.singleton_power * contig.has_singletons * constants.use_singletons * contig.call_rates()[pairs]
     # Each pair's branches are measured in its tau.
     ages = (AGES / tau[:, None]).astype(np.float32)
     external = ages / (1 + ages) ** 3  # the branch of a chromosome that shares nothing, at constant size
     # Where one carrier's call is missing, a doubleton of the pair looks like the other's singleton.
     missing = 1 - contig.call_rates()[pairs].mean(axis=1, keepdims=True)
     shown = (ages + constants.missing_branch * missing * (1 + ages)).astype(np.float32)
-    sides = _sum_cells(
-        (cells.offsets, cells.weights, cells.path),
-        (np.array(doubletons["position"], float), pairs),
-        (contig.sequence["singleton_offsets"], contig.sequence["singleton_values"]),
-        (terrain.mutation_rate * tau * found.mean(axis=1), constants.other_leaving * terrain.breaking(tau)),
-        ((background.external[pairs] / tau[:, None])[:, :, None] * lengths, shares, shares * lengths),
-        (shown, external / external.sum(axis=1, keepdims=True), 2 * terrain.breaking(AGES).astype(np.float32)),
+    rows = _Pairs(
+        positions=np.array(doubletons["position"], float),
+        carriers=pairs,
+        per_base=parameters.mutation_rate * tau * found.mean(axis=1),
+        per_morgan=constants.other_leaving * landscape.breaking(tau),
+        others=(background.external[pairs] / tau[:, None])[:, :, None] * lengths,
+        own=shown,
+        unshared=external / external.sum(axis=1, keepdims=True),
     )
+    singletons = _Singletons(contig.sequence["singleton_offsets"], contig.sequence["singleton_values"])
+    breaking = 2 * landscape.breaking(AGES).astype(np.float32)
+    sides = _sum_cells(cells, rows, singletons, shares, shares * lengths, breaking)
     # Two chromosomes that are further apart than any two at random share nothing to speak of.
-    oldest = max(background.pairwise, 20 * background.external.mean())
+    oldest = max(background.pairwise, constants.oldest * background.external.mean())
     possible = np.exp(-np.minimum((AGES / oldest) ** 2, 50))
     unshared = np.average(cells.unshared[::2] * cells.unshared[1::2], 1, constants.chance_shares)
-    return sides[::2] * sides[1::2] * possible, unshared * _unshared_factor(terrain, background, constants)
+    return sides[::2] * sides[1::2] * possible, unshared * _unshared_factor(landscape)
 
 
-def _unshared_factor(terrain: Terrain, background: Background, constants: Constants) -> float:
+def _unshared_factor(landscape: Landscape) -> float:
     """Where ordinary haplotypes are too short for the markers to show, a raised likelihood would claim them too."""
-    blindness = background.external.mean() * terrain.map.cumulative[-1] / max(terrain.hazards[-1], 1e-9)
+    tau, constants = landscape.parameters.background.external.mean(), landscape.constants
+    blindness = tau * landscape.map.cumulative[-1] / max(landscape.hazards[-1], 1e-9)
     return float(1 + (constants.unshared_factor - 1) / (1 + (blindness / constants.unshared_blindness) ** 4))
 
 
@@ -75,15 +95,16 @@ def _decay(x: np.float32) -> np.float32:
 
 @kernel
 def _sum_cells(
-    cells: tuple, doubletons: tuple, singletons: tuple, rates: tuple, other: tuple, by_age: tuple
+    cells: Cells, rows: _Pairs, singletons: _Singletons, shares: np.ndarray, entering: np.ndarray, breaking: np.ndarray
 ) -> np.ndarray:
     """Each side's factor of L(t).
 
     forward[carrier, state, age] is the probability of the carrier's singletons so far, with B in that state. B is
     left at a rate in proportion to B. A jump, however many follow it, is taken to land evenly over its stretch.
+    `shares` are the states' shares of the contig, `entering` their shares of jumps, and `breaking` is 2t.
     """
-    (offsets, weights, path), (positions, pairs), (starts, places) = cells, doubletons, singletons
-    (per_base, per_morgan), (branches, shares, entering), (ages, external, breaking) = rates, other, by_age
+    offsets, path, starts, places = cells.offsets, cells.path, singletons.offsets, singletons.positions
+    positions, pairs, branches, ages, external = rows.positions, rows.carriers, rows.others, rows.own, rows.unshared
     sums, decay = np.zeros((len(offsets) - 1, _AGES)), np.empty(_AGES, np.float32)
     forward, ratios = np.empty((2, _STATES, _AGES), np.float32), np.empty((2, _AGES), np.float32)
     stay, jump = np.empty(_STATES, np.float32), np.empty(_STATES, np.float32)
@@ -100,8 +121,8 @@ def _sum_cells(
                     forward[who, state, age] = shares[state]
         distance, morgans, bases = 0.0, 0.0, 0.0
         for cell in range(offsets[side], offsets[side + 1]):
-            width, mutations = path[cell, DISTANCE] - distance, per_base[row] * (path[cell, BASES] - bases)
-            events = mutations + per_morgan[row] * max(path[cell, MORGANS] - morgans, 0.0)
+            width, mutations = path[cell, DISTANCE] - distance, rows.per_base[row] * (path[cell, BASES] - bases)
+            events = mutations + rows.per_morgan[row] * max(path[cell, MORGANS] - morgans, 0.0)
             jumping = 1 - mutations / events
             for who in range(2 if mutations > 0 and width > 0 else 0):
                 done, sample, singleton = 0.0, pairs[row, who], True
@@ -138,7 +159,7 @@ def _sum_cells(
                     scales[who], done = 1 / (even + odd), done + part
                     cursors[who] += way * singleton
             distance, morgans, bases = path[cell, DISTANCE], path[cell, MORGANS], path[cell, BASES]
-            ended, weight = cell < offsets[side + 1] - 1, weights[cell] * scales[0] * scales[1]
+            ended, weight = cell < offsets[side + 1] - 1, cells.weights[cell] * scales[0] * scales[1]
             for age in range(_AGES):
                 decay[age] = _decay(breaking[age] * np.float32(morgans)) * (breaking[age] if ended else _ONE)
             for age in range(_AGES):

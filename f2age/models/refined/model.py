@@ -13,8 +13,9 @@ from f2age.models.confidence import AGE_COLUMNS, likelihood_estimates
 from f2age.models.refined.branch import BRANCH_COLUMNS
 from f2age.models.refined.constants import AGES, Constants
 from f2age.models.refined.evidence import LIKELIHOOD_COLUMNS, gather_evidence
-from f2age.models.refined.fitting import Fitting, Parameters
+from f2age.models.refined.fit import fit_cohort
 from f2age.models.refined.grouping import haplotype_rows, same_haplotype
+from f2age.models.refined.parameters import Parameters
 from f2age.models.refined.posterior import COLUMNS, Posterior
 from f2age.models.refined.prior import Likelihoods, Prior, fit_prior
 
@@ -39,10 +40,10 @@ class RefinedModel(BatchStages, AgeModel):
             require("error_rate", self.error_rate, 0, 0.1, "It is the share of calls that are wrong, such as 0.002.")
 
     def fit(self, cohort: Cohort) -> Fit:
-        return Fitting(self.mutation_rate, self.singleton_power, self.error_rate, self.constants)(cohort)
+        return fit_cohort(cohort, self.mutation_rate, self.singleton_power, self.error_rate, self.constants)
 
     def evidence(self, contig: Contig, doubletons: pd.DataFrame, parameters: Parameters) -> pd.DataFrame:
-        return gather_evidence(contig, doubletons, parameters, self.mutation_rate, self.singleton_power, self.constants)
+        return gather_evidence(contig, doubletons, parameters)
 
     def log_likelihood(self, evidence: pd.DataFrame, ages: np.ndarray) -> np.ndarray:
         values: np.ndarray = evidence[LIKELIHOOD_COLUMNS].to_numpy()

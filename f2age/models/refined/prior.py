@@ -1,18 +1,17 @@
 """The cohort's distribution of ages, and of the branches above pairs, fitted to all doubletons' likelihoods."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from f2age.core.kernels import kernel
-from f2age.models.distribution import bumps, fit_weights
-from f2age.models.refined.branch import BRANCH_COLUMNS, BRANCH_STEP, RELATIVE_BRANCHES
-from f2age.models.refined.constants import AGES, Constants
+from f2age.models.distribution import fit_weights, gaussian_components
+from f2age.models.refined.branch import BRANCH_COLUMNS
+from f2age.models.refined.constants import AGES, BRANCH_STEP, RELATIVE_BRANCHES, Constants
 
 BRANCHES = RELATIVE_BRANCHES[0] * 10 ** (BRANCH_STEP * np.arange(42))  # all that a scale times one of those can be
-_BRANCH_ROWS = 1500  # to which the branch's prior is fitted
 
 
 @dataclass(frozen=True)
@@ -26,11 +25,11 @@ class Likelihoods:
 
     @classmethod
     def of(cls, doubletons: pd.DataFrame, log_likelihoods: np.ndarray, constants: Constants) -> "Likelihoods":
-        """The likelihoods are blurred, to allow for what the model leaves out."""
-        blur = bumps(np.log10(AGES), np.log10(AGES), constants.blur)
-        blur /= blur.sum(axis=0)
+        """The likelihoods are smoothed, to allow for what the model leaves out."""
+        smoothing = gaussian_components(np.log10(AGES), np.log10(AGES), constants.smoothing)
+        smoothing /= smoothing.sum(axis=0)
         return cls(
-            _mix(np.exp(log_likelihoods, dtype=float), blur),
+            _mix(np.exp(log_likelihoods, dtype=float), smoothing),
             np.exp(doubletons["unshared_log_likelihood"].to_numpy(float)),
             np.array(doubletons[BRANCH_COLUMNS], float, order="C"),
             np.round(np.log10(doubletons["branch_scale"].to_numpy(float)) / BRANCH_STEP).astype(np.int64),
@@ -43,6 +42,7 @@ class Prior:
     unshared: float  # the share that do not
     branch_offset: float  # given t, the branch D has the density D (offset + t + D)^-power
     branch_power: float
+    constants: Constants
 
     def record(self) -> dict[str, Any]:
         return {
@@ -51,20 +51,21 @@ class Prior:
             "unshared_share": self.unshared,
             "branch_offset": self.branch_offset,
             "branch_power": self.branch_power,
+            "constants": asdict(self.constants),
         }
 
 
 def fit_prior(likelihoods: Likelihoods, constants: Constants) -> Prior:
     masses, unshared, _ = fit_mixture(likelihoods.ages, likelihoods.unshared, constants)
-    return Prior(masses, unshared, *_fit_branch(likelihoods, masses))
+    return Prior(masses, unshared, *_fit_branch(likelihoods, masses, constants), constants)
 
 
 def fit_mixture(ages: np.ndarray, unshared: np.ndarray, constants: Constants) -> tuple[np.ndarray, float, float]:
     """The masses at AGES, the unshared share, and the log-likelihood that they reach.
 
-    The masses are a mixture of wide bumps. Finer ones overfit, since a haplotype's doubletons repeat its evidence.
+    The masses are a mixture of wide Gaussians. Finer ones overfit, since a haplotype's doubletons repeat its evidence.
     """
-    basis = bumps(np.log10(AGES[::2]), np.log10(AGES), constants.prior_width)
+    basis = gaussian_components(np.log10(AGES[::2]), np.log10(AGES), constants.prior_width)
     components = np.column_stack([_mix(ages, np.ascontiguousarray(basis.T)), unshared])
     weights = fit_weights(components, np.ones((1, len(components))), constants.prior_steps)[0]
     return weights[:-1] @ basis / weights[:-1].sum(), float(weights[-1]), float(np.log(components @ weights).sum())
@@ -77,9 +78,9 @@ def branch_prior(offset: float, power: float) -> np.ndarray:
     return masses / masses.sum(axis=1, keepdims=True)
 
 
-def _fit_branch(likelihoods: Likelihoods, masses: np.ndarray) -> tuple[float, float]:
+def _fit_branch(likelihoods: Likelihoods, masses: np.ndarray, constants: Constants) -> tuple[float, float]:
     """The offset and power of greatest marginal likelihood, by a pattern search in their logarithms."""
-    rows = slice(None, None, 1 + len(likelihoods.ages) // _BRANCH_ROWS)
+    rows = slice(None, None, 1 + len(likelihoods.ages) // constants.branch_rows)
     posteriors = likelihoods.ages[rows] * masses
     posteriors /= posteriors.sum(axis=1, keepdims=True)
     places = np.arange(len(BRANCHES)) - likelihoods.first_branch[rows, None]

@@ -8,25 +8,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from f2age.cohort.pair_scans import leading_zeros, trailing_zeros
-from f2age.cohort.store import WORDS
+from f2age.cohort.pair_scans import next_opposite
 from f2age.core.kernels import kernel
-from f2age.models.refined.background import Background
-from f2age.models.refined.constants import Constants
-from f2age.models.refined.terrain import Terrain
+from f2age.models.refined.landscape import Landscape
 
 # What a step ends at. A mark of 2 or more is a rare allele that both carry, and gives its number of copies.
-PLAIN, CLASH, EDGE = 0, -1, -2
+PLAIN, OPPOSITE, EDGE = 0, -1, -2
 # The columns of a path: how far a step's end is from the doubleton, and what lies before it.
 COLUMNS = 5
-DISTANCE, MORGANS, BASES, HAZARD, CLASHES = range(COLUMNS)
+DISTANCE, MORGANS, BASES, HAZARD, OPPOSITES = range(COLUMNS)
 
-_ALL = np.uint64(2**64 - 1)
 MAX_STEPS = 4096  # on a side; beyond them, as beyond a contig's end, the haplotype has not been seen to end
 _FARTHEST_EDGE = 4.0  # in Morgans and mutations a generation
-MOST_COPIES = 8  # Commoner alleles say next to nothing.
-_STOP_GAIN = 0.2  # The support for sharing that a unit of hazard without a clash gives, in deciding where to stop.
-_APPROACH = 3.0  # Steps shorten by this factor towards a clash, since an end is likeliest just before one.
+_APPROACH = 3.0  # Steps shorten by this factor towards opposite homozygotes, since an end is likeliest just before.
 
 
 class Walks(NamedTuple):
@@ -36,44 +30,78 @@ class Walks(NamedTuple):
     marks: np.ndarray
     path: np.ndarray  # (steps, COLUMNS)
     places: np.ndarray  # the position at which each step ends
+    pairs: np.ndarray  # (doubletons, 2): their carriers
 
 
-def walk(
-    terrain: Terrain, doubletons: pd.DataFrame, background: Background, error_rate: float, constants: Constants
-) -> Walks:
-    """Both sides of each doubleton, through gaps, until the clashes leave no doubt or the contig ends."""
-    contig, knots = terrain.contig, terrain.map.positions
+class _Starts(NamedTuple):
+    positions: np.ndarray
+    pairs: np.ndarray
+    columns: np.ndarray  # the pairs' numbers among the markers' samples
+    edges: np.ndarray  # (sides, cells): the distances at which cells end
+
+
+class _Markers(NamedTuple):
+    planes: np.ndarray
+    trusted: np.ndarray
+    positions: np.ndarray
+    hazards: np.ndarray
+    extent: np.ndarray  # the first and last position of the map
+
+
+class _RareAlleles(NamedTuple):
+    """Sample s carries those numbered carried[offsets[s] : offsets[s + 1]]."""
+
+    offsets: np.ndarray
+    carried: np.ndarray
+    positions: np.ndarray
+    copies: np.ndarray
+    most_copies: int
+
+
+class _Stopping(NamedTuple):
+    """A rough log-likelihood of sharing."""
+
+    gain: float  # for a unit of hazard
+    wrong: np.ndarray  # each pair's opposite homozygotes from wrong calls, per unit of hazard
+    drop: float  # below its best, at which a walk stops
+
+
+def walk(landscape: Landscape, doubletons: pd.DataFrame) -> Walks:
+    """Both sides of each doubleton, through gaps, until opposite homozygotes leave no doubt or the contig ends."""
+    contig, parameters, constants = landscape.contig, landscape.parameters, landscape.constants
     pairs = np.array(doubletons[["first", "second"]], np.int64, order="C")
-    positions = np.array(doubletons["position"], np.int64)
+    positions, knots = np.array(doubletons["position"], np.int64), landscape.map.positions
     # Cells widen in step with the chance that a lineage has recombined or mutated within them.
-    events = terrain.map.cumulative + terrain.mutation_rate * (knots - knots[0])
-    nearest = constants.first_cell / background.pairwise
+    events = landscape.map.cumulative + parameters.mutation_rate * (knots - knots[0])
+    nearest = constants.first_cell / parameters.background.pairwise
     reach = np.exp(np.arange(np.log(nearest), np.log(_FARTHEST_EDGE), np.log(constants.cell_ratio)))
     wanted = np.interp(positions, knots, events)[:, None, None] + np.array([-reach, reach])
     edges = np.abs(np.interp(wanted, events, knots) - positions[:, None, None]).reshape(-1, len(reach))
 
-    markers, sequence = contig.markers["marker_positions"], contig.sequence
+    extent, sequence = np.array([knots[0], knots[-1]], float), contig.sequence
     offsets, marks, path = _walk(
-        positions,
-        pairs,
-        contig.marker_columns[pairs],
-        np.array([knots[0], knots[-1]], float),
-        edges,
-        (contig.planes, markers, terrain.hazards),
-        tuple(sequence[name] for name in ("shared_offsets", "shared_values", "list_positions", "list_counts")),
-        (_STOP_GAIN, np.log1p(_STOP_GAIN / (terrain.exposure * error_rate)), constants.stop_drop),
+        _Starts(positions, pairs, contig.marker_columns[pairs], edges),
+        _Markers(contig.planes, landscape.trusted, contig.markers["marker_positions"], landscape.hazards, extent),
+        _RareAlleles(
+            sequence["shared_offsets"],
+            sequence["shared_values"],
+            sequence["list_positions"],
+            sequence["list_counts"],
+            constants.most_copies,
+        ),
+        _Stopping(constants.stop_gain, landscape.exposure * parameters.error_rate_of(pairs), constants.stop_drop),
     )
     sides = np.repeat(np.arange(2 * len(positions)), np.diff(offsets))
-    walks = Walks(offsets, marks, path, positions[sides // 2] + (2 * (sides % 2) - 1) * path[:, DISTANCE])
-    path[:, BASES] = _from_doubleton(contig.callable.bases_before(walks.places), offsets)
-    path[:, MORGANS] = _from_doubleton(terrain.map.morgans(walks.places), offsets)
+    walks = Walks(offsets, marks, path, positions[sides // 2] + (2 * (sides % 2) - 1) * path[:, DISTANCE], pairs)
+    path[:, BASES] = _from_doubleton(landscape.callable.bases_before(walks.places), offsets)
+    path[:, MORGANS] = _from_doubleton(landscape.map.morgans(walks.places), offsets)
     return walks
 
 
-def on_map(walks: Walks, terrain: Terrain) -> Walks:
+def on_map(walks: Walks, landscape: Landscape) -> Walks:
     """The same walks, measured on another map."""
     path = walks.path.copy()
-    path[:, MORGANS] = _from_doubleton(terrain.map.morgans(walks.places), walks.offsets)
+    path[:, MORGANS] = _from_doubleton(landscape.map.morgans(walks.places), walks.offsets)
     return walks._replace(path=path)
 
 
@@ -92,98 +120,68 @@ def _rank(values: np.ndarray, low: int, high: int, value: float) -> int:
 
 
 @kernel
-def _next_clash(planes: np.ndarray, one: int, other: int, marker: int, stop: int, way: int) -> tuple[int, float]:
-    """The first clash from `marker` on, or else `stop`; and the share of the markers passed that both have called."""
-    start, missing = marker, 0
-    while way * (stop - marker) > 0:
-        block, word, bit = marker // (64 * WORDS), marker // 64 % WORDS, marker % 64
-        low, high = planes[block, one, 0, word], planes[block, one, 1, word]
-        other_low, other_high = planes[block, other, 0, word], planes[block, other, 1, word]
-        ahead = _ALL << np.uint64(bit) if way > 0 else _ALL >> np.uint64(63 - bit)
-        clashes = ~(low | other_low) & (high ^ other_high) & ahead
-        uncalled = ((low & high) | (other_low & other_high)) & ahead
-        marker -= bit
-        if clashes:
-            bit = int(np.int64(trailing_zeros(clashes)) if way > 0 else 63 - np.int64(leading_zeros(clashes)))
-            uncalled &= ~(_ALL << np.uint64(bit) if way > 0 else _ALL >> np.uint64(63 - bit))
-        while uncalled:
-            uncalled &= uncalled - np.uint64(1)
-            missing += 1
-        if clashes:
-            marker += bit
-            break
-        marker += 64 if way > 0 else -1
-    marker = marker if way * (stop - marker) > 0 else stop
+def _scan(markers: _Markers, one: int, other: int, start: int, stop: int, way: int) -> tuple[int, float]:
+    """The next opposite homozygotes, or else `stop`; and the share of the markers passed that both have called."""
+    marker, missing = next_opposite(markers.planes, markers.trusted, one, other, start, stop, way)
     return marker, max(1 - missing / (abs(marker - start) + 1), 0.0)
 
 
 @kernel
 def _walk(
-    positions: np.ndarray,
-    pairs: np.ndarray,
-    columns: np.ndarray,
-    extent: np.ndarray,
-    edges: np.ndarray,
-    markers: tuple,
-    lists: tuple,
-    stopping: tuple,
+    starts: _Starts, markers: _Markers, rare: _RareAlleles, stopping: _Stopping
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A step ends at the nearest of: a clash or a stage on the way to it, a cell's edge, and a shared rare allele.
-
-    A walk stops when the log-likelihood of sharing, roughly reckoned, has fallen far below its best.
-    """
-    planes, marker_positions, hazards = markers
-    list_offsets, list_values, list_positions, list_counts = lists
-    gain, penalty, drop = stopping
+    """A step ends at opposite homozygotes, a stage on the way to them, a cell's edge or a shared rare allele."""
+    edges, hazards, places, carried = starts.edges, markers.hazards, markers.positions, rare.carried
     offsets = np.zeros(len(edges) + 1, np.int64)
     marks, path = np.empty(len(edges) * MAX_STEPS, np.int8), np.empty((len(edges) * MAX_STEPS, COLUMNS))
     step = 0
     for side in range(len(edges)):
         row, way, behind = side // 2, 2 * (side % 2) - 1, 1 - side % 2
-        position, limit = float(positions[row]), abs(extent[side % 2] - positions[row])
+        position, end = float(starts.positions[row]), markers.extent[side % 2]
+        first, second, limit = starts.columns[row, 0], starts.columns[row, 1], abs(end - position)
         # `passed` is a place between markers: the next one is passed - behind.
-        passed = _rank(marker_positions, 0, len(marker_positions), position + way / 2)
-        stop = _rank(marker_positions, 0, len(marker_positions), extent[side % 2] + way / 2) - behind
-        if min(columns[row, 0], columns[row, 1]) < 0:
+        passed = _rank(places, 0, len(places), position + way / 2)
+        stop = _rank(places, 0, len(places), end + way / 2) - behind
+        if min(first, second) < 0:
             limit, stop = 0.0, passed - behind
-        first_list = float(_rank(list_positions, 0, len(list_positions), position + way / 2))
-        one_start, one_stop = list_offsets[pairs[row, 0]], list_offsets[pairs[row, 0] + 1]
-        other_start, other_stop = list_offsets[pairs[row, 1]], list_offsets[pairs[row, 1] + 1]
-        one = _rank(list_values, one_start, one_stop, first_list) - behind
-        other = _rank(list_values, other_start, other_stop, first_list) - behind
-        clash, called = _next_clash(planes, columns[row, 0], columns[row, 1], passed - behind, stop, way)
-        distance, hazard, clashes, deficit, edge, mark = 0.0, 0.0, 0, 0.0, 0, PLAIN
+        first_rare = float(_rank(rare.positions, 0, len(rare.positions), position + way / 2))
+        one_start, one_stop = rare.offsets[starts.pairs[row, 0]], rare.offsets[starts.pairs[row, 0] + 1]
+        other_start, other_stop = rare.offsets[starts.pairs[row, 1]], rare.offsets[starts.pairs[row, 1] + 1]
+        one = _rank(carried, one_start, one_stop, first_rare) - behind
+        other = _rank(carried, other_start, other_stop, first_rare) - behind
+        opposite, called = _scan(markers, first, second, passed - behind, stop, way)
+        distance, hazard, opposites, deficit, edge, mark = 0.0, 0.0, 0, 0.0, 0, PLAIN
         while True:
             marks[step], path[step, DISTANCE] = mark, distance
-            path[step, HAZARD], path[step, CLASHES] = hazard, clashes
+            path[step, HAZARD], path[step, OPPOSITES] = hazard, opposites
             step += 1
-            if distance >= limit or deficit > drop or step - offsets[side] == MAX_STEPS:
+            if distance >= limit or deficit > stopping.drop or step - offsets[side] == MAX_STEPS:
                 break
             distance, mark = limit, PLAIN
-            low, high = min(passed, clash + behind), max(passed, clash + behind)
-            if clash != stop:
-                distance, mark = abs(marker_positions[clash] - position), CLASH
+            low, high = min(passed, opposite + behind), max(passed, opposite + behind)
+            if opposite != stop:
+                distance, mark = abs(places[opposite] - position), OPPOSITE
                 left = hazards[high] - hazards[low]
                 if left > 1:
-                    nearer = _rank(hazards, low, high, hazards[clash + behind] - way * left / _APPROACH) - 1
-                    if abs(marker_positions[nearer] - position) < distance:
-                        distance, mark = abs(marker_positions[nearer] - position), PLAIN
+                    nearer = _rank(hazards, low, high, hazards[opposite + behind] - way * left / _APPROACH) - 1
+                    if abs(places[nearer] - position) < distance:
+                        distance, mark = abs(places[nearer] - position), PLAIN
             if edge < edges.shape[1] and edges[side, edge] < distance:
                 distance, mark = edges[side, edge], EDGE
             while mark <= 0 and one_start <= one < one_stop and other_start <= other < other_stop:
-                rare, lead = list_values[one], way * (list_values[one] - list_values[other])
-                if abs(list_positions[rare] - position) >= distance:
+                allele, lead = carried[one], way * (carried[one] - carried[other])
+                if abs(rare.positions[allele] - position) >= distance:
                     break
-                if lead == 0 and list_counts[rare] <= MOST_COPIES:
-                    distance, mark = abs(list_positions[rare] - position), list_counts[rare]
+                if lead == 0 and rare.copies[allele] <= rare.most_copies:
+                    distance, mark = abs(rare.positions[allele] - position), rare.copies[allele]
                 one, other = one + way * (lead <= 0), other + way * (lead >= 0)
             edge += mark == EDGE
-            reached = _rank(marker_positions, low, high, position + way * (distance + 1e-3))
-            reached = clash + 1 - behind if mark == CLASH else reached
+            reached = _rank(places, low, high, position + way * (distance + 1e-3))
+            reached = opposite + 1 - behind if mark == OPPOSITE else reached
             added = called * abs(hazards[reached] - hazards[passed])
-            passed, hazard, deficit = reached, hazard + added, max(deficit - gain * added, 0.0)
-            if mark == CLASH:
-                clashes, deficit = clashes + 1, deficit + penalty
-                clash, called = _next_clash(planes, columns[row, 0], columns[row, 1], passed - behind, stop, way)
+            passed, hazard, deficit = reached, hazard + added, max(deficit - stopping.gain * added, 0.0)
+            if mark == OPPOSITE:
+                opposites, deficit = opposites + 1, deficit + np.log1p(stopping.gain / stopping.wrong[row])
+                opposite, called = _scan(markers, first, second, passed - behind, stop, way)
         offsets[side + 1] = step
     return offsets, marks[:step], path[:step]

@@ -1,0 +1,24 @@
+"""What the model knows of a contig before it dates anything there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from f2age.core.intervals import Intervals
+from f2age.models.refined.background import Background
+from f2age.models.refined.constants import Constants
+
+
+@dataclass(frozen=True)
+class Parameters:
+    mutation_rate: float
+    singleton_power: float
+    constants: Constants
+    background: Background
+    error_rates: np.ndarray  # each sample's share of calls at markers that have one wrong allele
+    unreliable: Intervals  # the sites and windows that are set aside
+    unmapped: float  # the share of the recombination that the map misplaces
+
+    def error_rate_of(self, pairs: np.ndarray) -> np.ndarray:
+        """The mean of the two samples' rates, for each row of `pairs`."""
+        return self.error_rates[pairs].mean(axis=1)
