@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING
 from f2age.core.lazy import import_on_use
 
 if TYPE_CHECKING:
-    from .scenario import Scenario, list_scenarios, load_scenario
-    from .simulation import Simulation, simulate
+    from .loading import list_scenarios, load_scenario
+    from .run import simulate
+    from .scenario import Scenario
+    from .simulation import Simulation
     from .truth import true_haplotypes, true_variants
 
 __all__ = [
@@ -22,8 +24,10 @@ __all__ = [
 __getattr__, __dir__ = import_on_use(
     __name__,
     {
-        "scenario": ["Scenario", "list_scenarios", "load_scenario"],
-        "simulation": ["Simulation", "simulate"],
+        "loading": ["list_scenarios", "load_scenario"],
+        "run": ["simulate"],
+        "scenario": ["Scenario"],
+        "simulation": ["Simulation"],
         "truth": ["true_haplotypes", "true_variants"],
     },
 )

@@ -1,6 +1,6 @@
 """Simulate one contig's trees and mutations with msprime.
 
-The code of this file is part of every cache key, so an edit here makes all simulations run again.
+The code of this file, and of those that it imports from f2sim, is part of every cache key.
 """
 
 import zlib
@@ -11,6 +11,13 @@ import demes
 import msprime
 import numpy as np
 import tskit
+
+from f2age.core.genetic_map import GeneticMap
+
+from . import biology, kinship, mutations
+from .biology import Biology
+
+CODE = (__file__, biology.__file__, kinship.__file__, mutations.__file__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,28 +34,63 @@ class Recipe:
     wright_fisher: int
     exact_coalescent: bool
     census: float | None
+    biology: Biology
     seed: int
 
 
 def simulate_contig(recipe: Recipe) -> tskit.TreeSequence:
-    """Wright-Fisher generations, then SMC' or the exact coalescent, then biallelic SNPs."""
+    """The genealogy, then any relatives and runs of homozygosity, then biallelic variants."""
     rng = np.random.default_rng([recipe.seed, zlib.crc32(recipe.contig.encode())])
+    ts = _genealogy(recipe, rng)
+    if recipe.biology == Biology():
+        tables = _uniform_snps(ts, recipe, rng)
+    else:
+        true_map = GeneticMap(recipe.map_position, recipe.map_morgans)
+        ts = kinship.grafted(ts, kinship.shared_tracts(ts, recipe.biology, true_map, recipe.seed, recipe.contig))
+        ts = ts.simplify(keep_unary=recipe.census is not None, filter_populations=False, record_provenance=False)
+        drawn = mutations.draw_mutations(ts, recipe.mutation_rate, recipe.biology, rng, recurrent=recipe.recurrent)
+        tables = mutations.with_mutations(ts, drawn)
+    tables.metadata_schema = tskit.MetadataSchema.permissive_json()
+    tables.metadata = {"contig": recipe.contig}
+    return tables.tree_sequence()
+
+
+def _genealogy(recipe: Recipe, rng: np.random.Generator) -> tskit.TreeSequence:
+    """Wright-Fisher generations, then SMC' or the exact coalescent.
+
+    Only the exact coalescent has gene conversion in msprime, so that is then a stage between the two.
+    """
     demography = msprime.Demography.from_demes(demes.Graph.fromdict(recipe.demography))
     if recipe.census is not None:
         demography.add_census(recipe.census)
         demography.sort_events()
-    models = [msprime.StandardCoalescent() if recipe.exact_coalescent else msprime.SMCK(1)]
-    if recipe.wright_fisher:
-        models.insert(0, msprime.DiscreteTimeWrightFisher(duration=recipe.wright_fisher))
     rates = np.maximum(np.diff(recipe.map_morgans), 0) / np.diff(recipe.map_position)
-    ancestry = msprime.sim_ancestry(
-        [msprime.SampleSet(count, population=name) for name, count in recipe.samples],
-        demography=demography,
-        recombination_rate=msprime.RateMap(position=recipe.map_position, rate=rates),
-        model=models,
-        random_seed=rng.integers(1, 2**31),
-        record_provenance=False,
-    )
+    recent = [msprime.DiscreteTimeWrightFisher(duration=recipe.wright_fisher)] if recipe.wright_fisher else []
+    ancient = msprime.StandardCoalescent() if recipe.exact_coalescent else msprime.SMCK(1)
+    stages: list[dict[str, Any]] = [{"model": [*recent, ancient]}]
+    if conversion := recipe.biology.gene_conversion:
+        converting = {
+            "gene_conversion_rate": conversion.rate,
+            "gene_conversion_tract_length": conversion.size,
+            "end_time": recipe.wright_fisher + conversion.generations,
+        }
+        stages = [{"model": "dtwf", "end_time": recipe.wright_fisher} for _ in recent]
+        stages += [converting, {"model": ancient}]
+    start = {"samples": [msprime.SampleSet(count, population=name) for name, count in recipe.samples]}
+    for stage in stages:
+        ts = msprime.sim_ancestry(
+            **start,
+            **stage,
+            demography=demography,
+            recombination_rate=msprime.RateMap(position=recipe.map_position, rate=rates),
+            random_seed=rng.integers(1, 2**31),
+            record_provenance=False,
+        )
+        start = {"initial_state": ts}
+    return ts
+
+
+def _uniform_snps(ancestry: tskit.TreeSequence, recipe: Recipe, rng: np.random.Generator) -> tskit.TableCollection:
     tables = msprime.sim_mutations(
         ancestry,
         # A VCF has no position 0.
@@ -58,9 +100,7 @@ def simulate_contig(recipe: Recipe) -> tskit.TreeSequence:
         record_provenance=False,
     ).dump_tables()
     _spell_alleles(tables, rng, recurrent=recipe.recurrent)
-    tables.metadata_schema = tskit.MetadataSchema.permissive_json()
-    tables.metadata = {"contig": recipe.contig}
-    return tables.tree_sequence()
+    return tables
 
 
 def _spell_alleles(tables: tskit.TableCollection, rng: np.random.Generator, *, recurrent: bool) -> None:

@@ -18,7 +18,7 @@ def main() -> None:
 @main.command("list")
 def list_command() -> None:
     """List the built-in scenarios and their parameters."""
-    from .scenario import list_scenarios
+    from .loading import list_scenarios
 
     for name, scenario in list_scenarios().items():
         parameters = ", ".join(f"{key}={value}" for key, value in scenario.parameters.items())
@@ -58,8 +58,8 @@ def run(
 
     from f2age.core.parallel import default_threads
 
-    from .scenario import load_scenario, parse_yaml
-    from .simulation import simulate
+    from .loading import load_scenario, parse_yaml
+    from .run import simulate
 
     overrides = {"maps": maps} if maps else {}
     for setting in settings:

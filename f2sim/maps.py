@@ -5,7 +5,6 @@ import re
 import zlib
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,9 +13,7 @@ from f2age.core.genetic_map import GeneticMap
 from f2age.io.maps import Maps, open_maps
 
 from .contigs import HUMAN_AUTOSOMES, Contig
-
-if TYPE_CHECKING:
-    from .scenario import Scenario
+from .scenario import Scenario
 
 HOTSPOT_SPACING = 70_000  # Bases between hotspots, on average.
 HOTSPOT_WIDTH = 2_000
@@ -28,7 +25,7 @@ HUMAN_RATE = 1.26e-8  # Per base per generation, for a contig that is no human a
 PERTURBATIONS = {"population": (0.15, 0.1), "pedigree": (0.3, 0.2), "ape": (1.0, 0.3)}
 
 
-def contig_maps(scenario: "Scenario", contig: Contig) -> tuple[GeneticMap, GeneticMap]:
+def contig_maps(scenario: Scenario, contig: Contig) -> tuple[GeneticMap, GeneticMap]:
     """The contig's reference map, and the true one that it is simulated with. Most often they are one."""
     rng = np.random.default_rng([scenario.map_seed, zlib.crc32(contig.chromosome.encode()), contig.piece])
     start = 0
@@ -54,7 +51,7 @@ def contig_maps(scenario: "Scenario", contig: Contig) -> tuple[GeneticMap, Genet
     return reference, spliced(reference, other, start, rescale=scenario.rescale_true_map)
 
 
-def describe_maps(scenario: "Scenario") -> str:
+def describe_maps(scenario: Scenario) -> str:
     """Which maps a scenario uses, in words fit for a caption."""
     if scenario.maps is not None and scenario.recombination_rate is None:
         text = f"real maps ({_map_folder(Path(scenario.maps)).name})"
@@ -145,7 +142,7 @@ def _opened(source: str, any_scale: bool, _modified: int) -> Maps:
     return open_maps(source, contig=None, map_layout=None, map_units=None, map_ne=None, map_length=length)
 
 
-def _generated(scenario: "Scenario", contig: Contig, rng: np.random.Generator) -> GeneticMap:
+def _generated(scenario: Scenario, contig: Contig, rng: np.random.Generator) -> GeneticMap:
     human = HUMAN_AUTOSOMES.get(contig.chromosome)
     if contig.length is None and human is None:
         raise InputError(

@@ -1,154 +1,38 @@
-"""What a study would observe: seeded steps that each degrade the true genotypes in one way."""
+"""What a study would observe: the steps of `observe`, their named mixtures, and how they are applied."""
 
 import inspect
+import os
 import zlib
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import tskit
 
 from f2age.core.errors import InputError, listing
 
-MISSING = -1
-_BLOCK = 20_000  # Sites for which random numbers are held at once.
+from . import biology
+from .calling import (
+    array,
+    doubleton_power,
+    false_carriers,
+    false_singletons,
+    genotype_errors,
+    imputed_carriers,
+    indel_errors,
+    missed_carriers,
+    missing_calls,
+    rare_errors,
+    recurrent_doubletons,
+    singleton_power,
+    switch_errors,
+    unphase,
+)
+from .genotypes import MISSING, Genotypes
+from .reads import depth
+from .regions import bad_regions, batches, deletions, error_runs, gaps, mask, targets
 
-
-@dataclass(frozen=True, eq=False)
-class Genotypes:
-    """One contig's calls: int8 (sites, samples, 2), with 0 for REF, 1 for ALT and -1 for missing.
-
-    `alleles` is (sites, 2), REF then ALT, and REF is ancestral. `masked` is (intervals, 2): the sequence
-    that the study knows it could not call, as a BED file would give it.
-    """
-
-    contig: str
-    length: int
-    samples: list[str]
-    positions: np.ndarray
-    alleles: np.ndarray
-    calls: np.ndarray
-    phased: bool = True
-    masked: np.ndarray = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))
-
-    def sites(self, keep: np.ndarray) -> "Genotypes":
-        """Only the chosen sites."""
-        return replace(self, positions=self.positions[keep], alleles=self.alleles[keep], calls=self.calls[keep])
-
-    def minor_counts(self) -> np.ndarray:
-        """Copies of each site's rarer allele, among the calls that were made."""
-        flat = self.calls.reshape(len(self.calls), 2 * len(self.samples))
-        return np.minimum(np.count_nonzero(flat == 1, axis=1), np.count_nonzero(flat == 0, axis=1))
-
-
-def true_genotypes(ts: tskit.TreeSequence) -> Genotypes:
-    """The exact, phased genotypes of a tree sequence that f2sim made."""
-    return next(true_genotype_blocks(ts, max(ts.num_sites, 1)))
-
-
-def true_genotype_blocks(ts: tskit.TreeSequence, sites: int) -> Iterator[Genotypes]:
-    """The same, so many sites at a time."""
-    first_mutation = np.searchsorted(ts.mutations_site, np.arange(ts.num_sites))
-    letters = [ts.tables.sites.ancestral_state, ts.tables.mutations.derived_state[first_mutation]]
-    alleles, variants = np.column_stack(letters).view("S1").astype("U1"), ts.variants(copy=False)
-    samples = [f"tsk_{i}" for i in range(ts.num_individuals)]
-    for start in range(0, max(ts.num_sites, 1), sites):
-        positions = ts.sites_position[start : start + sites].astype(np.int64)
-        calls = np.empty((len(positions), ts.num_samples), dtype=np.int8)
-        for row, variant in zip(calls, variants, strict=False):
-            row[:] = variant.genotypes
-        yield Genotypes(
-            contig=ts.metadata["contig"],
-            length=int(ts.sequence_length),
-            samples=samples,
-            positions=positions,
-            alleles=alleles[start : start + sites],
-            calls=calls.reshape(len(positions), len(samples), 2),
-        )
-
-
-def unphase(genotypes: Genotypes, rng: np.random.Generator) -> Genotypes:
-    """Forget which chromosome holds which allele."""
-    first, second = genotypes.calls[:, :, 0], genotypes.calls[:, :, 1]
-    calls = np.stack([np.minimum(first, second), np.maximum(first, second)], axis=2)
-    return replace(genotypes, calls=calls, phased=False)
-
-
-def switch_errors(genotypes: Genotypes, rng: np.random.Generator, rate: float) -> Genotypes:
-    """Swap an individual's chromosomes from a heterozygous site onwards, at `rate` per such site."""
-    calls = genotypes.calls.copy()
-    for individual in calls.transpose(1, 0, 2):
-        heterozygous = np.flatnonzero(individual[:, 0] != individual[:, 1])
-        swapped = heterozygous[np.cumsum(rng.random(len(heterozygous)) < rate) % 2 == 1]
-        individual[swapped] = individual[swapped, ::-1]
-    return replace(genotypes, calls=calls)
-
-
-def singleton_power(genotypes: Genotypes, rng: np.random.Generator, power: float) -> Genotypes:
-    """Discover each singleton with probability `power`."""
-    return _discover(genotypes, rng, 1, power)
-
-
-def doubleton_power(genotypes: Genotypes, rng: np.random.Generator, power: float) -> Genotypes:
-    """Discover each doubleton with probability `power`."""
-    return _discover(genotypes, rng, 2, power)
-
-
-def genotype_errors(
-    genotypes: Genotypes, rng: np.random.Generator, rate: float, min_frequency: float = 0.05
-) -> Genotypes:
-    """Flip one allele in a share `rate` of the calls at sites of minor allele frequency `min_frequency` up.
-
-    Callers seldom invent a rare allele, so rare sites are spared unless `min_frequency` is lowered.
-    """
-    common = genotypes.minor_counts() >= min_frequency * 2 * len(genotypes.samples)
-    site, sample = _random_calls(genotypes, rng, rate)
-    chromosome = rng.integers(0, 2, len(site))
-    hit = common[site] & (genotypes.calls[site, sample, chromosome] != MISSING)
-    calls = genotypes.calls.copy()
-    calls[site[hit], sample[hit], chromosome[hit]] ^= 1
-    flipped = replace(genotypes, calls=calls)
-    return flipped if genotypes.phased else unphase(flipped, rng)
-
-
-def missing_calls(genotypes: Genotypes, rng: np.random.Generator, rate: float) -> Genotypes:
-    """Lose a share `rate` of the calls."""
-    calls = genotypes.calls.copy()
-    calls[_random_calls(genotypes, rng, rate)] = MISSING
-    return replace(genotypes, calls=calls)
-
-
-def array(genotypes: Genotypes, rng: np.random.Generator, share: float, min_frequency: float = 0.05) -> Genotypes:
-    """Keep only what a genotyping array holds: a `share` of the sites of frequency `min_frequency` up."""
-    common = genotypes.minor_counts() >= min_frequency * 2 * len(genotypes.samples)
-    return genotypes.sites(common & (rng.random(len(common)) < share))
-
-
-def gaps(
-    genotypes: Genotypes, rng: np.random.Generator, share: float, size: float = 5_000, declared: bool = True
-) -> Genotypes:
-    """Lose a `share` of the sequence in pieces of about `size` bases, which the mask lists if `declared`."""
-    lost = round(share * genotypes.length)
-    count = max(1, round(lost / size))
-    starts = np.sort(rng.integers(0, genotypes.length - lost + 1, count)) + np.arange(count) * (lost // count)
-    pieces = np.column_stack([starts, starts + lost // count])
-    outside = np.searchsorted(pieces.ravel(), genotypes.positions - 1, side="right") % 2 == 0
-    masked = np.concatenate([genotypes.masked, pieces]) if declared and lost else genotypes.masked
-    return replace(genotypes.sites(outside), masked=masked)
-
-
-def recurrent_doubletons(genotypes: Genotypes, rng: np.random.Generator, share: float) -> Genotypes:
-    """Repeat the mutation of some singletons in a random other individual, to make `share` of doubletons."""
-    counts = genotypes.minor_counts()
-    singletons = np.flatnonzero((counts == 1) & (np.count_nonzero(genotypes.calls == 1, axis=(1, 2)) == 1))
-    wanted = np.count_nonzero(counts == 2) * share / max(1 - share, 1e-9)
-    calls = genotypes.calls.copy()
-    for site in rng.choice(singletons, min(round(wanted), len(singletons)), replace=False):
-        if len(free := np.flatnonzero((calls[site] == 0).all(axis=1))):
-            calls[site, rng.choice(free), rng.integers(0, 2) if genotypes.phased else 1] = 1
-    return replace(genotypes, calls=calls)
-
+__all__ = ["MISSING", "MIXTURES", "STEPS", "Genotypes", "check_steps", "observe", "observe_with_truth"]
 
 STEPS: dict[str, Callable[..., Genotypes]] = {
     step.__name__: step
@@ -158,54 +42,154 @@ STEPS: dict[str, Callable[..., Genotypes]] = {
         singleton_power,
         doubleton_power,
         genotype_errors,
+        rare_errors,
+        indel_errors,
         missing_calls,
         array,
-        gaps,
         recurrent_doubletons,
+        false_singletons,
+        false_carriers,
+        imputed_carriers,
+        missed_carriers,
+        error_runs,
+        deletions,
+        bad_regions,
+        depth,
+        batches,
+        gaps,
+        mask,
+        targets,
     )
 }
 
+_DEEP_BEFORE_READS = {
+    "gene_conversion": 5e-8,
+    "relatives": 0.06,
+    "runs_of_homozygosity": 0.03,
+    "cpg": 0.02,
+    "regional_rates": 0.25,
+    "clustered_mutations": 0.03,
+    "indels": 0.12,
+    "deletions": 0.5,
+    "error_runs": 0.001,
+    "missed_carriers": 0.02,
+    "singleton_power": False,  # Holds the place of low coverage's: false singletons are called in spite of it.
+    "imputed_carriers": False,
+    "false_carriers": 0.005,
+    "false_singletons": 0.05,
+    "genotype_errors": 0.002,
+    "rare_errors": 5e-5,
+    "indel_errors": 0.01,
+    "bad_regions": 0.03,
+}
+MIXTURES: dict[str, dict[str, Any]] = {
+    "clean": {},
+    "deep": _DEEP_BEFORE_READS | {"depth": 30},
+    "low_coverage": _DEEP_BEFORE_READS
+    | {
+        "error_runs": 0.01,
+        "missed_carriers": 0.2,
+        "singleton_power": 0.5,
+        "imputed_carriers": 0.05,
+        "false_carriers": 0.03,
+        "depth": {"mean": 7, "spread": 0.3, "imputed": True},
+    },
+    "merged_batches": _DEEP_BEFORE_READS | {"depth": 30, "batches": 0.03},
+    "exome": _DEEP_BEFORE_READS | {"targets": 0.02, "depth": {"mean": 60, "spread": 0.3}},
+}
+
+_RANGES = {
+    "size": (1, 1e9),
+    "fold": (1, 1_000),
+    "mean": (0.1, 1_000),
+    "per_mb": (0, 1_000),
+    "closest": (1, 3),
+    "generations": (1, 1e6),
+    "max_copies": (2, 1e6),
+    "gene_conversion rate": (0, 1e-6),
+}  # Any other number is a share.
+
 
 def check_steps(steps: object) -> dict[str, dict[str, Any]]:
-    """Spell out {step: value} as {step: {argument: value}}, refusing what a step would not take."""
-    if not isinstance(steps, Mapping):
-        raise InputError(f"observe must be steps with values, such as {{missing_calls: 0.02}}, not {steps!r}.")
+    """Spell out a mixture, {step: value}, or a list of those, as {step: {argument: value}}.
+
+    A step that is named again keeps its place, and takes the new arguments. `false` removes it.
+    """
     checked: dict[str, dict[str, Any]] = {}
-    for name, value in steps.items():
-        if name not in STEPS:
-            raise InputError(f"observe has no step {name!r}. Choose from {listing(STEPS, 20)}.")
-        known = list(inspect.signature(STEPS[name]).parameters)[2:]
-        if not known and isinstance(value, bool):
-            checked |= {name: {}} if value else {}
-            continue
-        arguments = dict(value) if isinstance(value, Mapping) else {known[0] if known else "value": value}
-        if not set(known[:1]) <= set(arguments) <= set(known):
-            raise InputError(f"observe: {name} takes {listing(known) or 'true or false'}, not {value!r}.")
-        for key, number in arguments.items():
-            low, high = (1, 1e9) if key == "size" else (0, 1)
-            if not isinstance(number, int | float) or not low <= number <= high:
-                raise InputError(f"observe: {key} of {name} must be from {low} to {high:g}, not {number!r}.")
-        checked[name] = arguments
+    for name, value in _named(steps):
+        if value is False:
+            checked.pop(name, None)
+        else:
+            checked[name] = checked.get(name, {}) | _arguments(name, value, given=name in checked)
     return checked
 
 
-def observe(genotypes: Genotypes, steps: Mapping[str, Any], seed: int) -> Genotypes:
-    """Apply the steps in order. A step's draws depend on the seed, the contig and its own name alone."""
+def observe(genotypes: Genotypes, steps: object, seed: int) -> Genotypes:
+    """Apply the steps that act on calls, in order. Their draws depend on the seed, the contig and their names alone."""
+    return observe_with_truth(genotypes, steps, seed)[0]
+
+
+def observe_with_truth(true: Genotypes, steps: object, seed: int) -> tuple[Genotypes, Genotypes]:
+    """The observed calls, and the true ones with the mutations that `recurrent_doubletons` adds."""
+    seen = true
     for name, arguments in check_steps(steps).items():
-        rng = np.random.default_rng([seed, zlib.crc32(genotypes.contig.encode()), zlib.crc32(name.encode())])
-        genotypes = STEPS[name](genotypes, rng, **arguments)
-    return genotypes
+        if name in STEPS:
+            rng = np.random.default_rng([seed, zlib.crc32(true.contig.encode()), zlib.crc32(name.encode())])
+            before, seen = seen, STEPS[name](seen, rng, **arguments)
+            if STEPS[name] is recurrent_doubletons:
+                site, sample, copy = np.nonzero((seen.calls != before.calls) & _among(seen, true)[:, None, None])
+                true = replace(true, calls=true.calls.copy())
+                true.calls[np.searchsorted(true.positions, seen.positions[site]), sample, copy] = 1
+    return seen, true
 
 
-def _discover(genotypes: Genotypes, rng: np.random.Generator, count: int, power: float) -> Genotypes:
-    return genotypes.sites((genotypes.minor_counts() != count) | (rng.random(len(genotypes.calls)) < power))
+def _among(seen: Genotypes, true: Genotypes) -> np.ndarray:
+    return np.isin(seen.positions, true.positions)
 
 
-def _random_calls(genotypes: Genotypes, rng: np.random.Generator, rate: float) -> tuple[np.ndarray, np.ndarray]:
-    """Site and sample of each call that an independent draw at `rate` picks."""
-    sites, samples, _ = genotypes.calls.shape
-    picked = [
-        start * samples + np.flatnonzero(rng.random((min(_BLOCK, sites - start), samples), np.float32) < rate)
-        for start in range(0, max(sites, 1), _BLOCK)
-    ]
-    return np.divmod(np.concatenate(picked), samples)
+def _named(steps: object) -> list[tuple[str, Any]]:
+    """Each step with its value, and each mixture as its steps."""
+    named = []
+    for part in steps if isinstance(steps, list | tuple) else [steps]:
+        if not isinstance(part, str | Mapping):
+            raise InputError(
+                f"observe must be a mixture such as deep, steps with values such as {{missing_calls: 0.02}}, "
+                f"or a list of those, not {part!r}."
+            )
+        for name, value in ({part: True} if isinstance(part, str) else part).items():
+            if name in MIXTURES and value is True:
+                named += [step for step in MIXTURES[name].items() if step[1] is not False]
+            elif name in STEPS or name in biology.STEPS:
+                named.append((name, value))
+            elif name in MIXTURES:
+                raise InputError(f"observe: {name} takes no value. Change its steps as in [{name}, {{depth: 15}}].")
+            else:
+                raise InputError(
+                    f"observe has no step {name!r}. Choose from the mixtures {listing(MIXTURES)}, "
+                    f"or the steps {listing([*biology.STEPS, *STEPS], 40)}."
+                )
+    return named
+
+
+def _arguments(name: str, value: Any, *, given: bool) -> dict[str, Any]:
+    """A step's checked arguments. The first is needed, unless it was `given` before."""
+    parameters = inspect.signature(STEPS.get(name) or biology.STEPS[name]).parameters
+    known = [key for key in parameters if key not in ("genotypes", "rng")]
+    if not known and value is True:
+        return {}
+    arguments = dict(value) if isinstance(value, Mapping) else {known[0] if known else "value": value}
+    if (known and value is True) or not set([] if given else known[:1]) <= set(arguments) <= set(known):
+        raise InputError(f"observe: {name} takes {listing(known) or 'true or false'}, not {value!r}.")
+    for key, item in arguments.items():
+        kind, (low, high) = parameters[key].annotation, _RANGES.get(f"{name} {key}") or _RANGES.get(key, (0, 1))
+        if kind is str:
+            if not isinstance(item, str | os.PathLike):
+                raise InputError(f"observe: {key} of {name} must be the path of a file, not {item!r}.")
+            arguments[key] = os.fspath(item)
+        elif kind is bool:
+            if item not in (True, False):
+                raise InputError(f"observe: {key} of {name} must be true or false, not {item!r}.")
+        elif not isinstance(item, int | float) or not low <= item <= high or (kind is int and item % 1):
+            whole = "a whole number " if kind is int else ""
+            raise InputError(f"observe: {key} of {name} must be {whole}from {low} to {high:g}, not {item!r}.")
+    return arguments

@@ -2,10 +2,9 @@
 
 import hashlib
 from concurrent.futures import Executor
-from dataclasses import fields
+from dataclasses import asdict, fields
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import msprime
 import numpy as np
@@ -13,19 +12,20 @@ import pandas as pd
 import tskit
 
 from f2age.core.errors import InputError, listing
-from f2age.core.files import PathLike, atomic, digest
+from f2age.core.files import PathLike, atomic, checksum, digest
 from f2age.core.genetic_map import GeneticMap
 from f2age.core.parallel import in_order
 from f2age.core.provenance import code_digest, versions
 from f2age.io.maps import map_table
-from f2age.results.folder import OutputFolder
 
 from . import ancestry, truth
 from .ancestry import Recipe, simulate_contig
+from .biology import Biology
+from .genotypes import Genotypes, true_genotypes
 from .maps import contig_maps
-from .observation import Genotypes, observe, true_genotypes
-from .scenario import Scenario, ScenarioSource, load_scenario
-from .writing import MARKER, write_simulation
+from .observation import observe, observe_with_truth
+from .observed_truth import observed_variants
+from .scenario import Scenario
 
 _TASKS_AHEAD = 64  # Bounds the finished tree sequences that wait in memory for a slower one.
 
@@ -50,8 +50,9 @@ class Simulation:
 
     @property
     def mutation_rate(self) -> float:
-        """The rate that an analyst would assume."""
-        return self.scenario.assumed_mutation_rate or self.scenario.mutation_rate
+        """The rate that an analyst would assume: the true mean rate of all variants, unless the scenario says."""
+        true = self.scenario.mutation_rate * Biology.of(self.scenario.observe).variants_per_snp
+        return self.scenario.assumed_mutation_rate or true
 
     @cached_property
     def map(self) -> pd.DataFrame:
@@ -87,6 +88,16 @@ class Simulation:
     def genotypes(self, contig: str) -> Genotypes:
         """A contig's calls, after the scenario's `observe` steps."""
         return observe(true_genotypes(self.trees(contig)), self.scenario.observe, self.seed)
+
+    def observed_variants(self, contig: str) -> pd.DataFrame:
+        """The truth about each site of `genotypes`, in order. docs/simulation.md describes the columns."""
+        return self.observed(contig)[1]
+
+    def observed(self, contig: str) -> tuple[Genotypes, pd.DataFrame]:
+        """`genotypes` and `observed_variants`, from one pass."""
+        ts = self.trees(contig)
+        seen, true = observe_with_truth(true_genotypes(ts), self.scenario.observe, self.seed)
+        return seen, observed_variants(ts, seen, true, self.true_variants(contig)["haplotype"].to_numpy())
 
     def true_haplotypes(self, contig: str) -> pd.DataFrame:
         """The table of `f2sim.true_haplotypes`, with genetic lengths on the true map."""
@@ -126,8 +137,9 @@ class Simulation:
         """Changes with anything that changes the trees, the truth, the calls or what the analyst assumes."""
         map_hash = int(pd.util.hash_pandas_object(self.map).sum())
         assumed = [self.mutation_rate, self.scenario.assumed_ne, map_hash]
+        bed = checksum(Path(mask["bed"])) if (mask := self.scenario.observe.get("mask")) else None
         code = code_digest(str(Path(__file__).parent))
-        return digest([list(self._keys.values()), list(self.scenario.observe.items()), assumed, code])
+        return digest([list(self._keys.values()), list(self.scenario.observe.items()), bed, assumed, code])
 
     @cached_property
     def _maps(self) -> dict[str, tuple[GeneticMap, GeneticMap]]:
@@ -151,6 +163,7 @@ class Simulation:
             wright_fisher=scenario.wright_fisher,
             exact_coalescent=scenario.exact_coalescent,
             census=scenario.census,
+            biology=Biology.of(scenario.observe),
             seed=self.seed,
         )
 
@@ -191,32 +204,6 @@ class Simulation:
         return tables[which]
 
 
-def simulate(
-    scenario: ScenarioSource,
-    *,
-    seed: int = 1,
-    output: PathLike | None = None,
-    force: bool = False,
-    cache: PathLike | None = None,
-    executor: Executor | None = None,
-    **overrides: Any,
-) -> Simulation:
-    """Simulate a scenario, with any of its parameters or settings overridden.
-
-    With `output`, write the files of `f2sim run` there. With `cache`, keep the trees in that folder, and
-    reuse those that are there. With an `executor`, simulate the contigs on it.
-    """
-    simulation = Simulation(load_scenario(scenario, **overrides), seed=seed, cache=cache)
-    if output is None:
-        simulate_missing([simulation], executor)
-        return simulation
-    with OutputFolder(output, MARKER, force=force, expected=["genotypes.vcf.gz", "map.txt"]) as folder:
-        simulate_missing([simulation], executor)
-        folder.seal(MARKER, write_simulation(simulation, folder.staging))
-        folder.publish()
-    return simulation
-
-
 def simulate_missing(simulations: list[Simulation], executor: Executor | None) -> None:
     """Simulate the contigs that have no trees yet. The executor's workers need not see the cache."""
     wanted = {s._keys[c]: (s, c) for s in simulations for c in s.contigs if not s._has_trees(c)}
@@ -230,4 +217,5 @@ def _recipe_key(recipe: Recipe) -> str:
     """Changes with any of the recipe's values, the simulating code, or the simulator's version."""
     values = [getattr(recipe, item.name) for item in fields(recipe)]
     values = [hashlib.sha256(v.tobytes()).hexdigest() if isinstance(v, np.ndarray) else v for v in values]
-    return digest([values, code_digest(ancestry.__file__), versions("msprime", "tskit", "numpy")])[:32]
+    values = [asdict(v) if isinstance(v, Biology) else v for v in values]
+    return digest([values, code_digest(*ancestry.CODE), versions("msprime", "tskit", "numpy")])[:32]

@@ -1,109 +1,67 @@
-"""Write SNP genotypes as a bgzipped VCF with a tabix index, with no outside program."""
+"""Write genotypes as a bgzipped VCF with a tabix index."""
 
-import struct
-from collections.abc import Iterable, Iterator
-from itertools import groupby
+from collections.abc import Iterable
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
-from isal import isal_zlib
 
-from .observation import Genotypes
+from .genotypes import MISSING, Genotypes
+from .reads import genotype_qualities
 
-_BLOCK = 65_280  # Bytes of text in each compressed block.
-_WINDOW_BITS = 14  # tabix's smallest bins span 2**14 bases, and are numbered from 4681.
-_FIRST_SMALL_BIN = 4681
-_CALLS_AT_ONCE = 2_000_000
-
-
-class _Bgzf:
-    """Blocked gzip. All blocks but the last hold `_BLOCK` bytes, so an offset in the text finds its block."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self.written = 0
-        self._file = file
-        self._pending = b""
-        self._starts = [0]
-
-    def write(self, text: bytes) -> None:
-        self.written += len(text)
-        text = self._pending + text
-        whole = len(text) - len(text) % _BLOCK
-        for start in range(0, whole, _BLOCK):
-            self._block(text[start : start + _BLOCK])
-        self._pending = text[whole:]
-
-    def finish(self) -> None:
-        if self._pending:
-            self._block(self._pending)
-        self._file.write(_framed(b"\x03\x00", b""))
-
-    def virtual_offset(self, offset: int) -> int:
-        return self._starts[offset // _BLOCK] << 16 | offset % _BLOCK
-
-    def _block(self, text: bytes) -> None:
-        self._starts.append(self._starts[-1] + self._file.write(_framed(isal_zlib.compress(text, wbits=-15), text)))
+_CALLS_AT_ONCE = 500_000
+_GT = '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">'
+_READS = [
+    '##FORMAT=<ID=AD,Number=R,Type=Integer,Description="Reads of each allele">',
+    '##FORMAT=<ID=DP,Number=1,Type=Integer,Description="Read depth">',
+    '##FORMAT=<ID=GQ,Number=1,Type=Integer,Description="Genotype quality">',
+]
 
 
 def write_vcf(path: Path, blocks: Iterable[Genotypes], lengths: dict[str, int], samples: list[str]) -> None:
     """Write `path` and `path`.tbi. A contig's blocks come together and in order, and `lengths` names it."""
-    header = [
+    import pysam
+
+    path.touch()  # pysam crashes, where Python raises, if the file cannot be made.
+    with pysam.BGZFile(str(path), "wb", index=None) as file:
+        for number, block in enumerate(blocks):
+            if number == 0:
+                file.write(_header(lengths, samples, with_reads=block.reads is not None))
+            step = max(1, _CALLS_AT_ONCE // len(samples))
+            for start in range(0, len(block.positions), step):
+                file.write(_records(block.sites(slice(start, start + step))))
+    pysam.tabix_index(str(path), preset="vcf", force=True)
+
+
+def _header(lengths: dict[str, int], samples: list[str], *, with_reads: bool) -> bytes:
+    lines = [
         "##fileformat=VCFv4.2",
         "##source=f2sim",
         *(f"##contig=<ID={name},length={length}>" for name, length in lengths.items()),
-        '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">',
+        _GT,
+        *(_READS if with_reads else []),
         "\t".join(["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT", *samples]),
     ]
-    windows = {}  # By contig: the windows that hold a site, and where their text starts and the last ends.
-    with path.open("wb") as file:
-        vcf = _Bgzf(file)
-        vcf.write("".join(line + "\n" for line in header).encode())
-        for contig, its_blocks in groupby(blocks, lambda genotypes: genotypes.contig):
-            offsets, positions = [vcf.written], []
-            for genotypes in its_blocks:
-                positions.append(genotypes.positions)
-                for lines in _records(genotypes):
-                    offsets += (vcf.written + np.cumsum([len(line) for line in lines])).tolist()
-                    vcf.write(b"".join(lines))
-            numbers, first = np.unique((np.concatenate(positions) - 1) >> _WINDOW_BITS, return_index=True)
-            if len(numbers):
-                windows[contig] = numbers, [offsets[i] for i in [*first, -1]]
-        vcf.finish()
-    with path.with_name(path.name + ".tbi").open("wb") as file:
-        index = _Bgzf(file)
-        names = "".join(name + "\0" for name in windows).encode()
-        index.write(b"TBI\1" + struct.pack("<8i", len(windows), 2, 1, 2, 0, ord("#"), 0, len(names)) + names)
-        for numbers, offsets in windows.values():
-            index.write(_contig_index(numbers, [vcf.virtual_offset(offset) for offset in offsets]))
-        index.finish()
+    return "".join(line + "\n" for line in lines).encode()
 
 
-def _records(genotypes: Genotypes) -> Iterator[list[bytes]]:
-    step = max(1, _CALLS_AT_ONCE // len(genotypes.samples))
-    for start in range(0, len(genotypes.positions), step):
-        rows = slice(start, start + step)
-        calls = genotypes.calls[rows]
-        text = np.empty((*calls.shape[:2], 4), dtype=np.uint8)
-        text[:, :, 0], text[:, :, 2] = ord("\t"), ord("|" if genotypes.phased else "/")
-        text[:, :, 1::2] = np.frombuffer(b"01.", dtype=np.uint8)[calls]
-        sites = zip(genotypes.positions[rows].tolist(), genotypes.alleles[rows].tolist(), text, strict=True)
-        yield [
-            f"{genotypes.contig}\t{position}\t.\t{ref}\t{alt}\t.\tPASS\t.\tGT".encode() + row.tobytes() + b"\n"
-            for position, (ref, alt), row in sites
-        ]
+def _records(genotypes: Genotypes) -> bytes:
+    text = np.empty((*genotypes.calls.shape[:2], 4), dtype=np.uint8)
+    text[:, :, 0], text[:, :, 2] = ord("\t"), ord("|" if genotypes.phased else "/")
+    text[:, :, 1::2] = np.frombuffer(b"01.", dtype=np.uint8)[genotypes.calls]
+    keys = "GT"
+    if genotypes.reads is not None:
+        ref, alt = genotypes.reads[:, :, 0], genotypes.reads[:, :, 1]
+        quality = np.where((ref < 0) | (genotypes.calls[:, :, 0] < 0), MISSING, genotype_qualities(genotypes))
+        fields = [_field(":", ref), _field(",", alt), _field(":", np.maximum(ref + alt, MISSING)), _field(":", quality)]
+        text, keys = np.concatenate([text, *fields], axis=2), "GT:AD:DP:GQ"
+    sites = zip(genotypes.positions.tolist(), genotypes.alleles.tolist(), text, strict=True)
+    return b"".join(
+        f"{genotypes.contig}\t{position}\t.\t{ref}\t{alt}\t.\tPASS\t.\t{keys}".encode() + row.tobytes() + b"\n"
+        for position, (ref, alt), row in sites
+    ).replace(b"\0", b"")
 
 
-def _contig_index(numbers: np.ndarray, offsets: list[int]) -> bytes:
-    """A SNP lies in one window, so each occupied window is a bin with a single chunk."""
-    bins = [
-        struct.pack("<IiQQ", _FIRST_SMALL_BIN + number, 1, start, stop)
-        for number, start, stop in zip(numbers, offsets, offsets[1:], strict=False)
-    ]
-    linear = [offsets[i] for i in np.searchsorted(numbers, np.arange(numbers[-1] + 1))]
-    return struct.pack("<i", len(bins)) + b"".join(bins) + struct.pack(f"<i{len(linear)}Q", len(linear), *linear)
-
-
-def _framed(compressed: bytes | bytearray, text: bytes) -> bytes:
-    head = b"\x1f\x8b\x08\x04\0\0\0\0\0\xff\x06\0BC\x02\0" + struct.pack("<H", len(compressed) + 25)
-    return head + compressed + struct.pack("<II", isal_zlib.crc32(text), len(text))
+def _field(separator: str, values: np.ndarray) -> np.ndarray:
+    """The bytes of each value after a separator, padded with zeros along a new last axis. -1 is a dot."""
+    spelt = np.array([f"{separator}{value}" for value in [*range(values.max() + 1), "."]], dtype="S")
+    return spelt[values][:, :, None].view(np.uint8)

@@ -1,8 +1,9 @@
 """The files of `f2sim run`."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,19 +11,19 @@ import pandas as pd
 from f2age.core.files import checksum, write_tsv
 from f2age.core.provenance import versions
 
+from .genotypes import Genotypes, true_genotype_blocks
 from .maps import describe_maps
-from .observation import Genotypes, true_genotype_blocks
+from .observation import STEPS
+from .observed_truth import observed_variants
+from .simulation import Simulation
 from .vcf import write_vcf
-
-if TYPE_CHECKING:
-    from .simulation import Simulation
 
 FORMAT_VERSION = 1
 MARKER = "simulation.json"
 _ALLELES_AT_ONCE = 50_000_000
 
 
-def write_simulation(simulation: "Simulation", folder: Path) -> dict[str, Any]:
+def write_simulation(simulation: Simulation, folder: Path) -> dict[str, Any]:
     """Write the data and the truth, and return their provenance."""
     _write_data(simulation, folder)
     return {
@@ -63,19 +64,16 @@ def write_mask(masked: dict[str, np.ndarray], path: Path) -> None:
     mask_table(masked).to_csv(path, sep="\t", header=False, index=False)
 
 
-def _write_data(simulation: "Simulation", folder: Path) -> None:
-    masked = {}
+def _write_data(simulation: Simulation, folder: Path) -> None:
+    masked, truth = {}, defaultdict(list)
 
     def observed() -> Iterator[Genotypes]:
         for contig in simulation.contigs:
-            ts = simulation.trees(contig)
-            ts.dump(folder / f"{contig}.trees")
-            if simulation.scenario.observe:
-                genotypes = simulation.genotypes(contig)
+            simulation.trees(contig).dump(folder / f"{contig}.trees")
+            for genotypes, variants in _observed_blocks(simulation, contig):
                 masked[contig] = genotypes.masked
+                truth[contig].append(variants)
                 yield genotypes
-            else:  # No step needs the whole contig, which for a biobank would fill the memory.
-                yield from true_genotype_blocks(ts, max(1, _ALLELES_AT_ONCE // ts.num_samples))
 
     def write_by_contig(table: Callable[[str], pd.DataFrame], name: str) -> None:
         joined = pd.concat({contig: table(contig) for contig in simulation.contigs}, names=["contig"])
@@ -90,5 +88,16 @@ def _write_data(simulation: "Simulation", folder: Path) -> None:
     write_populations(simulation.populations, folder / "populations.tsv")
     write_by_contig(simulation.true_haplotypes, "true_haplotypes.tsv")
     write_by_contig(simulation.true_variants, "true_variants.tsv")
+    write_by_contig(lambda contig: pd.concat(truth[contig]), "observed_variants.tsv")
     if simulation.scenario.census is not None:
         write_by_contig(simulation.local_ancestry, "true_local_ancestry.tsv")
+
+
+def _observed_blocks(simulation: Simulation, contig: str) -> Iterator[tuple[Genotypes, pd.DataFrame]]:
+    if simulation.scenario.observe.keys() & STEPS.keys():
+        yield simulation.observed(contig)
+        return
+    # No step needs the whole contig, which for a biobank would fill the memory.
+    ts, haplotype = simulation.trees(contig), simulation.true_variants(contig)["haplotype"].to_numpy()
+    for block in true_genotype_blocks(ts, max(1, _ALLELES_AT_ONCE // ts.num_samples)):
+        yield block, observed_variants(ts, block, block, haplotype)

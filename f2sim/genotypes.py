@@ -1,0 +1,87 @@
+"""One contig's calls, and the exact ones of a tree sequence."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import tskit
+
+MISSING = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Genotypes:
+    """One contig's calls: int8 (sites, samples, 2), with 0 for REF, 1 for ALT and -1 for missing.
+
+    `alleles` is (sites, 2), REF then ALT, and REF is ancestral. `masked` is (intervals, 2): the sequence
+    that the study knows it could not call, as a BED file would give it. After a `depth` step, `reads` is
+    int16 (sites, samples, 2): the reads of REF and of ALT, or -1 for a call that has no record of them.
+    """
+
+    contig: str
+    length: int
+    samples: list[str]
+    positions: np.ndarray
+    alleles: np.ndarray
+    calls: np.ndarray
+    phased: bool = True
+    masked: np.ndarray = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))
+    reads: np.ndarray | None = None
+
+    def sites(self, keep: np.ndarray | slice) -> "Genotypes":
+        """Only the chosen sites."""
+        reads = None if self.reads is None else self.reads[keep]
+        return replace(
+            self, positions=self.positions[keep], alleles=self.alleles[keep], calls=self.calls[keep], reads=reads
+        )
+
+    def allele_counts(self) -> tuple[np.ndarray, np.ndarray]:
+        """Copies of REF and of ALT at each site, among the calls that were made."""
+        flat = self.calls.reshape(len(self.calls), 2 * len(self.samples))
+        return np.count_nonzero(flat == 0, axis=1), np.count_nonzero(flat == 1, axis=1)
+
+    def minor_counts(self) -> np.ndarray:
+        """Copies of each site's rarer allele, among the calls that were made."""
+        return np.minimum(*self.allele_counts())
+
+    def minor_alleles(self) -> np.ndarray:
+        """Each site's rarer allele, 0 or 1. It is ALT where they are level."""
+        ref, alt = self.allele_counts()
+        return (alt <= ref).astype(np.int8)
+
+    def recalled(self, calls: np.ndarray) -> "Genotypes":
+        """The same sites with other calls, whose alleles are sorted if there is no phase."""
+        if not self.phased:
+            first, second = calls[:, :, 0], calls[:, :, 1]
+            calls = np.stack([np.minimum(first, second), np.maximum(first, second)], axis=2)
+        return replace(self, calls=calls)
+
+    def discovered(self) -> "Genotypes":
+        """Only the sites at which somebody is called with ALT, as a caller writes them."""
+        return self.sites((self.calls == 1).any(axis=(1, 2)))
+
+
+def true_genotypes(ts: tskit.TreeSequence) -> Genotypes:
+    """The exact, phased genotypes of a tree sequence that f2sim made."""
+    return next(true_genotype_blocks(ts, max(ts.num_sites, 1)))
+
+
+def true_genotype_blocks(ts: tskit.TreeSequence, sites: int) -> Iterator[Genotypes]:
+    """The same, so many sites at a time."""
+    first_mutation = np.searchsorted(ts.mutations_site, np.arange(ts.num_sites))
+    spelt = np.column_stack([ts.sites_ancestral_state, ts.mutations_derived_state[first_mutation]])
+    alleles, variants = spelt.astype(f"U{np.strings.str_len(spelt).max(initial=1)}"), ts.variants(copy=False)
+    samples = [f"tsk_{i}" for i in range(ts.num_individuals)]
+    for start in range(0, max(ts.num_sites, 1), sites):
+        positions = ts.sites_position[start : start + sites].astype(np.int64)
+        calls = np.empty((len(positions), ts.num_samples), dtype=np.int8)
+        for row, variant in zip(calls, variants, strict=False):
+            row[:] = variant.genotypes
+        yield Genotypes(
+            contig=ts.metadata["contig"],
+            length=int(ts.sequence_length),
+            samples=samples,
+            positions=positions,
+            alleles=alleles[start : start + sites],
+            calls=calls.reshape(len(positions), len(samples), 2),
+        )

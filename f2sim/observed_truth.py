@@ -1,0 +1,164 @@
+"""The truth about each observed site: which of its called copies are real, and how old those are."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import tskit
+
+from f2age.core.kernels import kernel
+
+from .genotypes import Genotypes
+
+
+class _Trees(NamedTuple):
+    """A tree sequence, as the kernel needs it."""
+
+    left: np.ndarray
+    right: np.ndarray
+    parent: np.ndarray
+    child: np.ndarray
+    insertion: np.ndarray
+    removal: np.ndarray
+    time: np.ndarray
+    positions: np.ndarray
+    first_mutation: np.ndarray  # Of each site, and one past the last.
+    mutation_node: np.ndarray
+    mutation_time: np.ndarray
+
+
+class _Copies(NamedTuple):
+    """For each observed site: the number of its called copies that are real, and their history."""
+
+    real: np.ndarray
+    tmrca: np.ndarray
+    allele_age: np.ndarray
+    recurrent: np.ndarray
+
+
+def observed_variants(ts: tskit.TreeSequence, seen: Genotypes, true: Genotypes, haplotype: np.ndarray) -> pd.DataFrame:
+    """A row for each site of `seen`. `true` holds their exact calls, and `haplotype` is that of `true_variants`.
+
+    Calls are compared by individual, so phase plays no part. Where one of a homozygote's two copies is called,
+    that of its first chromosome is taken as the real one.
+    """
+    minor, copies = seen.minor_alleles(), seen.minor_counts()
+    row, site = (pd.Index(known).get_indexer(seen.positions) for known in (true.positions, ts.sites_position))
+    true_calls = np.zeros_like(seen.calls)
+    true_calls[row >= 0] = true.calls[row[row >= 0]]
+    has, called = (calls == minor[:, None, None] for calls in (true_calls, seen.calls))
+    true_copies = np.count_nonzero(has, axis=(1, 2))
+    trees = _Trees(
+        ts.edges_left,
+        ts.edges_right,
+        ts.edges_parent,
+        ts.edges_child,
+        ts.indexes_edge_insertion_order,
+        ts.indexes_edge_removal_order,
+        ts.nodes_time,
+        ts.sites_position,
+        np.searchsorted(ts.mutations_site, np.arange(ts.num_sites + 1)),
+        ts.mutations_node,
+        ts.mutations_time,
+    )
+    found = _Copies(*_trace(trees, site, has, called, minor))
+    false = (found.real < 2) & (copies > found.real)
+    return pd.DataFrame(
+        {
+            "position": seen.positions,
+            "copies": copies,
+            "true_copies": true_copies,
+            "false": false,
+            "recurrent": found.recurrent,
+            "miscounted": ~false & ~found.recurrent & ((copies != found.real) | (true_copies != found.real)),
+            "tmrca": found.tmrca,
+            "allele_age": found.allele_age,
+            "haplotype": np.where(
+                (found.real == 2) & (minor == 1) & ~found.recurrent, np.append(haplotype, -1)[site], -1
+            ),
+        }
+    )
+
+
+@kernel
+def _trace(
+    trees: _Trees, sites: np.ndarray, has: np.ndarray, called: np.ndarray, minor: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The columns of `_Copies`. `has` and `called` say which chromosomes hold the minor allele, and are said to."""
+    real, recurrent = np.zeros(len(sites), dtype=np.int64), np.zeros(len(sites), dtype=np.bool_)
+    tmrca, allele_age = np.full(len(sites), np.nan), np.full(len(sites), np.nan)
+    parent, visited = np.full(len(trees.time), -1, dtype=np.int32), np.full(len(trees.time), -1, dtype=np.int64)
+    nodes = np.empty(2 * has.shape[1], dtype=np.int64)
+    inserted = removed = 0
+    for row, site in enumerate(sites):
+        count = 0
+        for sample in range(has.shape[1]):
+            left = int(called[row, sample, 0]) + int(called[row, sample, 1])
+            for copy in range(2):
+                if left and has[row, sample, copy]:
+                    nodes[count] = 2 * sample + copy
+                    count, left = count + 1, left - 1
+        real[row] = count
+        if site < 0 or count == 0:
+            continue
+        position = trees.positions[site]
+        while removed < len(trees.left) and trees.right[trees.removal[removed]] <= position:
+            parent[trees.child[trees.removal[removed]]] = -1
+            removed += 1
+        while inserted < len(trees.left) and trees.left[trees.insertion[inserted]] <= position:
+            edge = trees.insertion[inserted]
+            if trees.right[edge] > position:
+                parent[trees.child[edge]] = trees.parent[edge]
+            inserted += 1
+        ancestor = _common_ancestor(trees, parent, nodes[:count], visited, row)
+        if count > 1:
+            tmrca[row] = trees.time[ancestor]
+        allele_age[row], recurrent[row] = _origin(trees, parent, nodes[:count], ancestor, site, minor[row])
+    return real, tmrca, allele_age, recurrent
+
+
+@kernel
+def _common_ancestor(trees: _Trees, parent: np.ndarray, nodes: np.ndarray, visited: np.ndarray, mark: int) -> int:
+    """Each node climbs until it meets a path that an earlier one has marked, so no edge is walked twice."""
+    top = nodes[0]
+    visited[top] = mark
+    for node in nodes[1:]:
+        while visited[node] != mark:
+            if trees.time[top] < trees.time[node]:
+                top = parent[top]
+                visited[top] = mark
+            else:
+                visited[node] = mark
+                node = parent[node]
+    return top
+
+
+@kernel
+def _origin(
+    trees: _Trees, parent: np.ndarray, nodes: np.ndarray, ancestor: int, site: int, allele: int
+) -> tuple[float, bool]:
+    """The age of the oldest mutation that gave these copies their allele, and whether they have several origins.
+
+    Copies of the ancestral allele that never mutated are one origin, with the age of the site's oldest mutation.
+    """
+    first, last = trees.first_mutation[site], trees.first_mutation[site + 1]
+    if last - first == 1 and (allele == 0 or _nearest_mutation(trees, parent, ancestor, first, last) == first):
+        return trees.mutation_time[first], False
+    age, several, origin = np.nan, False, _nearest_mutation(trees, parent, nodes[0], first, last)
+    for node in nodes:
+        mutation = _nearest_mutation(trees, parent, node, first, last)
+        several |= mutation != origin
+        if mutation >= 0 or allele == 0:
+            age = np.fmax(age, trees.mutation_time[max(mutation, first)])
+    return age, several
+
+
+@kernel
+def _nearest_mutation(trees: _Trees, parent: np.ndarray, node: int, first: int, last: int) -> int:
+    """The youngest of a site's mutations above a node, or -1."""
+    while node != -1:
+        for mutation in range(last - 1, first - 1, -1):
+            if trees.mutation_node[mutation] == node:
+                return mutation
+        node = parent[node]
+    return -1
