@@ -1,4 +1,4 @@
-"""Digests of what a scenario and seed give. Run by the first release, this prints tests/data/simulation_digests.json."""
+"""Digests of what a scenario and seed give. Run by the first release, this printed data/simulation_digests.json."""
 
 import gzip
 import hashlib

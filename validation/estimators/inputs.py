@@ -87,7 +87,7 @@ def make_inputs(
     scenario = simulation.scenario
     ne = (scenario.assumed_ne or _diversity(genotypes) / (4 * simulation.mutation_rate)) if "ne" in needs else None
     return Inputs(
-        **vars(genotypes),
+        **{name: value for name, value in vars(genotypes).items() if name != "reads"},
         map=simulation.map[simulation.map["contig"] == genotypes.contig].reset_index(drop=True),
         mutation_rate=simulation.mutation_rate,
         singleton_power=scenario.observe.get("singleton_power", {}).get("power", 1.0),
