@@ -1,15 +1,13 @@
-"""The most probable history under a Gaussian prior, by Gauss-Newton steps."""
+"""The most probable history under a Gaussian prior: a problem of nonlinear least squares."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import least_squares
 
 from f2age.analysis.demography.likelihood import Likelihood, Scalar
 from f2age.analysis.demography.prior import Prior
-
-_FRACTIONS = np.array([1, 0.6, 0.3, 0.1, 0.03])  # of a step, which are tried together
-_LONGEST_STEP = 2.5  # in any logarithm
 
 
 class Solution(NamedTuple):
@@ -28,27 +26,24 @@ def optimise(
     *,
     noise: np.ndarray | float = 0.0,
     tolerance: float = 0.02,
-    steps: int = 40,
+    steps: int = 80,
 ) -> Solution:
     """Minimise |residuals(mean + columns @ weights) + noise|^2 + |weights|^2, from the given weights."""
     weights = np.zeros(columns.shape[1]) if weights is None else weights
-    for step in range(steps + 1):
-        history = mean + columns @ weights
-        residuals, slopes = likelihood.linearised(history)
-        misses, effects = residuals + noise, slopes @ columns
-        cost = misses @ misses + weights @ weights
-        best, promised = linear_optimum(effects, misses - effects @ weights)
-        if step == steps or cost - promised < tolerance:
-            break
-        change = best - weights
-        change *= min(1, _LONGEST_STEP / np.abs(columns @ change).max())
-        trials = weights[:, None] + np.outer(change, _FRACTIONS)
-        missed = likelihood.residuals(mean[:, None] + columns @ trials).T + noise
-        costs = (missed**2).sum(1) + (trials**2).sum(0)
-        if not costs.min() < cost - tolerance / 4:
-            break
-        weights = trials[:, costs.argmin()]
-    return Solution(history, weights, float(cost), residuals, slopes)
+    last: list[np.ndarray] = []  # the likelihood's residuals and slopes at the latest accepted point
+
+    def misses(change: np.ndarray) -> np.ndarray:
+        history = mean + columns @ (weights + change)
+        return np.append(likelihood.residuals(history[:, None])[:, 0] + noise, weights + change)
+
+    def effects(change: np.ndarray) -> np.ndarray:
+        last[:] = likelihood.linearised(mean + columns @ (weights + change))
+        return np.vstack([last[1] @ columns, np.eye(len(weights))])
+
+    # Starting from no change makes the first trust region one prior standard deviation. `tolerance` is in Q.
+    usual_cost = len(likelihood.observed)
+    found = least_squares(misses, np.zeros(len(weights)), effects, ftol=tolerance / usual_cost, max_nfev=steps + 1)
+    return Solution(mean + columns @ (weights + found.x), weights + found.x, 2 * found.cost, *last)
 
 
 def refit(
