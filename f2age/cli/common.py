@@ -10,6 +10,9 @@ OUTPUT = click.option("-o", "--output", required=True, metavar="DIR", help="The 
 FORCE = click.option("--force", is_flag=True, help="Replace an earlier result in that folder.")
 THREADS = click.option("--threads", type=int, metavar="N", help="[default: all that this job may use]")
 NO_REPORT = click.option("--no-report", is_flag=True, help="Skip report.html and the figures.")
+POPULATION_COLUMN = click.option(
+    "--population-column", metavar="COLUMN", help="The heading or number of the populations' column in that file."
+)
 GENERATION_TIME = click.option(
     "--generation-time", type=float, metavar="YEARS", help="Add years to the summaries and the report."
 )

@@ -25,7 +25,10 @@ def command(results: tuple[str, ...], **options: Any) -> None:
     from f2age.results.result import load
 
     own = {name: options.pop(name) for name in ("output", "pairs", "labels", "curve", "force")}
-    medians = compare([Summary(load(result), **options) for result in results], **own)
+    summaries = [Summary(load(result), **options) for result in results]
+    for text in dict.fromkeys(text for summary in summaries for text in summary.notes):
+        click.echo(f"Note: {text}", err=True)
+    medians = compare(summaries, **own)
     with tempfile.TemporaryDirectory() as folder:
         write_tsv(medians, Path(folder) / "medians.tsv")
         click.echo((Path(folder) / "medians.tsv").read_bytes(), nl=False)

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from f2age.cli.common import FORCE, NO_REPORT, OUTPUT, THREADS
+from f2age.cli.common import FORCE, NO_REPORT, OUTPUT, POPULATION_COLUMN, THREADS
 
 
 @click.command("demography")
@@ -18,6 +18,7 @@ from f2age.cli.common import FORCE, NO_REPORT, OUTPUT, THREADS
     help="Fit this split. Repeatable.  [default: every pair of up to five populations]",
 )
 @click.option("--populations", metavar="FILE", help="Group the samples anew.  [default: as in the run]")
+@POPULATION_COLUMN
 @click.option("--mutation-rate", type=float, metavar="MU", help="Per base per generation.  [default: the run's]")
 @click.option("--fit-mutation-rate", is_flag=True, help="Take the rate from the haplotypes' lengths.")
 @click.option("--fit-detection", is_flag=True, help="Allow for singletons and doubletons that were missed.")

@@ -10,6 +10,7 @@ from f2age.core.errors import InputError
 
 _OF_SUMMARY = {
     "populations",
+    "population_column",
     "annotation",
     "consequences",
     "local_ancestry",
@@ -66,5 +67,7 @@ def command(result: str, figure: str | None, output: str | None, force: bool, **
     source: Any = load(result)
     if figure != "variant":
         source = Summary(source, **{name: given.pop(name) for name in _OF_SUMMARY & set(given)})
+        for text in source.notes:
+            click.echo(f"Note: {text}", err=True)
     save_figure(getattr(f2age, f"plot_{figure}")(source, **given), output)
     click.echo(f"The figure is in {output}.", err=True)

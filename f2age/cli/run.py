@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from f2age.cli.common import FORCE, GENERATION_TIME, NO_REPORT, OUTPUT, THREADS
+from f2age.cli.common import FORCE, GENERATION_TIME, NO_REPORT, OUTPUT, POPULATION_COLUMN, THREADS
 from f2age.cli.process_settings import tuned_start
 from f2age.cli.run_summary import print_closing
 
@@ -21,10 +21,11 @@ def _option(name: str, metavar: str, text: str, kind: type = str, *, multiple: b
 @_option("--recombination-rate", "R", "Instead of a map: a rate per base, or a file of contigs and rates.")
 @_option("--model", "NAME", "refined (the default) or published.")
 @_option("--populations", "FILE", "A population for each sample, for the summaries.")
+@POPULATION_COLUMN
 @_option("--samples", "FILE", "Use only these samples. Alleles are counted among them.")
 @click.option("--balance", is_flag=True, help="Draw equally many samples from each population.")
 @_option("--region", "REGION", "Date the doubletons in CONTIG or CONTIG:FIRST-LAST. Repeatable.", multiple=True)
-@_option("--variants", "FILE", "Date these variants, given by position or ID, and answer every row.")
+@_option("--variants", "FILE", "Date these variants: positions or IDs, each of which is answered, or a BED file.")
 @_option("--ends-from", "FILE", "Seek haplotype ends in this second call set. Repeatable.", multiple=True)
 @_option("--include", "BED", "Use only this sequence.")
 @_option("--exclude", "BED", "Leave out this sequence.")

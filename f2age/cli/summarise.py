@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from f2age.cli.common import GENERATION_TIME, NO_REPORT
+from f2age.cli.common import GENERATION_TIME, NO_REPORT, POPULATION_COLUMN
 
 
 def _named_files(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> list[tuple[str, str]]:
@@ -26,6 +26,7 @@ def _together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
 
 GROUPS = _together(
     click.option("--populations", metavar="FILE", help="Other groups than the run's."),
+    POPULATION_COLUMN,
     click.option("--local-ancestry", metavar="FILE", multiple=True, help="RFMix or FLARE output. Repeatable."),
     click.option("--ancestry", metavar="NAME", help="Keep only haplotypes with a carrier homozygous for it."),
     click.option("--transversions", is_flag=True, help="Keep only transversions, which seldom recur."),
@@ -63,5 +64,6 @@ def command(result: str, **options: Any) -> None:
 
     summary = summarise(result, **options)
     files = "pairs.tsv, tables/" if options["no_report"] else "report.html, pairs.tsv, tables/, figures/"
-    lines = [*(f"Warning: {text}" for text in summary.warnings), *findings(summary)]
+    lines = [f"Note: {text}" for text in summary.notes]
+    lines += [*(f"Warning: {text}" for text in summary.warnings), *findings(summary)]
     click.echo("\n".join([*lines, f"The summary is in {options['output'] or result}: {files}."]), err=True)

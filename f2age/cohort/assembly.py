@@ -86,7 +86,7 @@ def _check_early(inputs: Inputs, firsts: list[str]) -> None:
         _require_regions(inputs, known)
         for mask in filter(None, (inputs.include, inputs.exclude)):
             require_overlap(known, mask.by_contig, mask.source)
-    wanted = firsts if inputs.regions is None else list(inputs.regions.by_contig)
+    wanted = firsts if inputs.regions is None else [name for name in known if name in inputs.regions]
     mapped = [name for name in wanted if "" in inputs.maps.builders or match_contig(name, inputs.maps.builders)]
     if not mapped:
         inputs.maps.require(wanted)
@@ -95,7 +95,9 @@ def _check_early(inputs: Inputs, firsts: list[str]) -> None:
 
 
 def _require_regions(inputs: Inputs, known: Sequence[str]) -> None:
-    if inputs.regions and (absent := [n for n in inputs.regions.by_contig if not match_contig(n, known)]):
+    if inputs.regions and not inputs.settings.region:  # A BED file may cover more contigs than the genotypes.
+        require_overlap(known, inputs.regions.by_contig, inputs.regions.source)
+    elif inputs.regions and (absent := [n for n in inputs.regions.by_contig if not match_contig(n, known)]):
         raise InputError(
             f"--region names contig {listing(absent)}, for which the genotypes have no records. They have "
             f"{listing(known, 30)}."

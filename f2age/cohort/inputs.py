@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from f2age.core.errors import InputError, listing
+from f2age.core.errors import InputError, counted, listing
 from f2age.core.files import checksum
 from f2age.core.seeds import generator
 from f2age.core.settings import Settings, as_list
@@ -16,8 +16,9 @@ from f2age.io.genotypes import open_sources
 from f2age.io.genotypes.base import Source
 from f2age.io.labels import Populations, read_populations, read_samples
 from f2age.io.maps import UNNAMED, Maps, constant_rates, map_files, open_maps
+from f2age.io.names import require_overlap
 from f2age.io.regions import Regions, parse_regions, read_bed
-from f2age.io.requests import read_requests
+from f2age.io.requests import read_variants
 
 MIN_SAMPLES = 3  # With two, the two alleles of a doubleton are equally common.
 
@@ -34,6 +35,21 @@ class Inputs:
     exclude: Regions | None
     regions: Regions | None
     requests: pd.DataFrame | None
+
+    def notes(self) -> list[str]:
+        """What was understood of each table."""
+        settings, notes = self.settings, self.populations.notes() if self.populations else []
+        if isinstance(settings.samples, str | os.PathLike) and not settings.balance:
+            notes.append(f"{counted(len(self.samples), 'sample')} from {Path(settings.samples).name}.")
+        masks = {"Included": self.include, "Excluded": self.exclude}
+        notes += [f"{use}: {mask.describe()}." for use, mask in masks.items() if mask is not None]
+        if self.requests is not None and isinstance(settings.variants, str | os.PathLike):
+            placed = int((self.requests["position"] >= 0).sum())
+            kinds = f"{placed:,} by position and {len(self.requests) - placed:,} by ID"
+            notes.append(f"{counted(len(self.requests), 'variant')} from {Path(settings.variants).name}: {kinds}.")
+        elif self.requests is None and self.regions is not None and settings.variants is not None:
+            notes.append(f"Dating the variants in {self.regions.describe()}.")
+        return [*notes, *self.maps.notes]
 
     def files(self) -> Iterator[tuple[str, Path]]:
         """Every file that is read, with the option that named it."""
@@ -78,7 +94,7 @@ def open_inputs(genotypes: Any, ends_from: Any, settings: Settings) -> Inputs:
                 f"{listing(arrays[0].samples, 4)}, and they have {listing(samples, 4)}. Rename them to match."
             )
     declared = [name for source in sources for name in source.contigs]
-    regions = [str(text) for text in as_list(settings.region)]
+    regions, requests = _choose_variants(settings, declared)
     return Inputs(
         settings,
         sources,
@@ -88,9 +104,21 @@ def open_inputs(genotypes: Any, ends_from: Any, settings: Settings) -> Inputs:
         maps,
         None if settings.include is None else read_bed(settings.include),
         None if settings.exclude is None else read_bed(settings.exclude),
-        parse_regions(regions, declared) if regions else None,
-        None if settings.variants is None else read_requests(settings.variants),
+        regions,
+        requests,
     )
+
+
+def _choose_variants(settings: Settings, contigs: Sequence[str]) -> tuple[Regions | None, pd.DataFrame | None]:
+    """The regions whose doubletons are dated, and the variants that are asked for. A BED file gives regions."""
+    texts = [str(text) for text in as_list(settings.region)]
+    regions = parse_regions(texts, contigs) if texts else None
+    variants = None if settings.variants is None else read_variants(settings.variants)
+    if not isinstance(variants, Regions):
+        return regions, variants
+    if regions is not None:
+        require_overlap(regions.by_contig, variants.by_contig, variants.source)
+    return variants if regions is None else regions & variants, None
 
 
 def _open_maps(settings: Settings) -> Maps:
@@ -106,7 +134,9 @@ def _choose_samples(sources: Sequence[Source], settings: Settings) -> tuple[list
         listed = set(read_samples(settings.samples, samples))
         samples = [name for name in samples if name in listed]
     _require_same_samples(sources, None if settings.samples is None else samples)
-    populations = None if settings.populations is None else read_populations(settings.populations, samples)
+    populations = None
+    if settings.populations is not None:
+        populations = read_populations(settings.populations, samples, settings.population_column)
     if settings.balance and populations is not None:
         drawn = _equal_groups(populations, settings.seed)
         samples = [name for name in samples if name in drawn]

@@ -10,6 +10,7 @@ import numpy as np
 from f2age.core.errors import InputError
 from f2age.core.intervals import Intervals
 from f2age.core.kernels import kernel
+from f2age.io.alleles import trimmed
 from f2age.io.genotypes.base import MISSING, NOT_DIPLOID, Sites
 
 # A site's fate is the first of these that applies. Sites with a low call rate still end haplotypes, but are
@@ -120,14 +121,6 @@ def screen(sites: Sites, mask: Intervals, rules: Rules) -> Screened:
         seen &= ~invariant
     both = (homozygous > 0) & (called > heterozygous + homozygous)
     return Screened(sites, dosages, fates, seen, called, minor_counts, alt_counts > called, both, not_diploid > 0)
-
-
-def trimmed(ref: str, alt: str) -> tuple[str, str]:
-    """A pair of alleles without the bases that both end in, which joining records adds."""
-    shared = 0
-    while shared < min(len(ref), len(alt)) - 1 and ref[-1 - shared] == alt[-1 - shared]:
-        shared += 1
-    return ref[: len(ref) - shared].upper(), alt[: len(alt) - shared].upper()
 
 
 def _settle_position(sites: Sites, dosages: np.ndarray, fates: np.ndarray, rows: range) -> None:

@@ -8,8 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from f2age.cohort.contig import Cohort, Contig
-from f2age.cohort.site_filters import FATES, USED, trimmed
+from f2age.cohort.site_filters import FATES, USED
 from f2age.cohort.store import SITES
+from f2age.io.alleles import fits
 from f2age.io.names import match_contig
 
 
@@ -65,12 +66,6 @@ def answer_requests(
         found[name] = found[name].fillna(given[name].astype(found[name].dtype))
     numbers = {name: found[name].fillna(-1).astype(np.int64) for name in ("_row", "_first", "_second")}
     return found.assign(status=status, request=given["request"], **numbers)
-
-
-def fits(asked_ref: str, asked_alts: str, ref: str, alt: str) -> bool:
-    """Whether a site has the alleles asked for, in either order."""
-    alleles = set(trimmed(ref, alt))
-    return not asked_alts or any(set(trimmed(asked_ref or ref, one)) == alleles for one in asked_alts.split(","))
 
 
 def _described(cohort: Cohort, batches: Sequence[list[pa.RecordBatch]]) -> pd.DataFrame:

@@ -12,3 +12,8 @@ def listing(names: Iterable[object], most: int = 8) -> str:
     texts = [str(name) for name in names]
     rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
+
+
+def counted(number: int, noun: str) -> str:
+    """Such as '1 interval' and '1,200 intervals'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -16,7 +16,7 @@ PathLike = str | os.PathLike[str]
 
 # A spreadsheet would run a cell that starts like this. Tables put an apostrophe before it, and the table
 # reader takes that off again.
-FORMULA = r"'*[=+@-]."
+FORMULA = r"'*\s*[=+@-](?s:.)"
 
 
 @contextmanager
@@ -33,7 +33,6 @@ def atomic(path: PathLike) -> Iterator[Path]:
 
 def write_tsv(table: "pd.DataFrame", path: PathLike) -> None:
     """Write a tab-separated table with one header line. No value is an empty cell."""
-    import pandas as pd
     import pyarrow as pa
     import pyarrow.compute as pc
     import pyarrow.csv
@@ -56,7 +55,7 @@ def write_tsv(table: "pd.DataFrame", path: PathLike) -> None:
     cells = pa.table(columns, names=names.to_pylist())
     with atomic(path) as temporary, temporary.open("wb") as file:
         if quoted:
-            cells.to_pandas(types_mapper=pd.ArrowDtype).to_csv(file, sep="\t", index=False)
+            pyarrow.csv.write_csv(cells, file, pyarrow.csv.WriteOptions(delimiter="\t"))
         else:
             file.write(("\t".join(cells.column_names) + "\n").encode())
             options = pyarrow.csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")

@@ -1,5 +1,6 @@
 """Everything that determines a run's result, with its defaults, checked before any long work."""
 
+import os
 from contextlib import suppress
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
@@ -29,6 +30,7 @@ class Settings:
     level: float = 0.95
     samples: Any = None
     populations: Any = None
+    population_column: str | int | None = None
     balance: bool = False
     region: Any = None
     variants: Any = None
@@ -64,6 +66,7 @@ class Settings:
         about_map = ("map_layout", "map_units", "map_ne", "map_length")
         if self.map is None and (idle := [flag(name) for name in about_map if getattr(self, name)]):
             raise InputError(f"{listing(idle)} describes a map, and there is no --map. Leave it out.")
+        check_population_column(self.populations, self.population_column)
         if self.balance and self.populations is None:
             raise InputError("--balance draws equal groups, so it needs --populations.")
         object.__setattr__(self, "keep", tuple(sorted(set(as_list(self.keep)))))
@@ -112,3 +115,8 @@ def check_level(level: float) -> None:
 def check_generation_time(years: float | None) -> None:
     if years is not None:
         require("generation_time", years, 1e-4, 1e4, "It is in years, such as 29 for humans.")
+
+
+def check_population_column(populations: Any, column: str | int | None) -> None:
+    if column is not None and not isinstance(populations, str | os.PathLike):
+        raise InputError("--population-column chooses a column of a file, so it needs --populations FILE.")

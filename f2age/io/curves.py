@@ -7,10 +7,13 @@ import pandas as pd
 
 from f2age.core.errors import InputError
 from f2age.core.files import PathLike
-from f2age.io.text import TextTable, heading, looks_numeric, read_table
+from f2age.io.header import TYPED_PLACE, headed, heading, index_width, named_columns, numeric_rows
+from f2age.io.table import Table
+from f2age.io.text import read_table
 
 _MSMC = ["lefttimeboundary", "lambda00", "lambda01", "lambda11"]
-_TIME, _RATE = "gen|time|year|yr|kya|^ka$", "rate|ccr"
+_TIME = r"(?!.*(index|rate|ccr))(.*(gen|time|year|yr|kya).*|ka)"
+_RATE = r"(?!.*(low|high|upper|min|max|ci$|sd$|se$)).*(rate|ccr).*"  # and not its uncertainty
 _HIGHEST_RATE = 5  # Estimates of a rate that levels off at 1 are noisy, but never percentages.
 
 
@@ -20,16 +23,18 @@ def read_curve(path: PathLike, mutation_rate: float, generation_time: float | No
     The file is MSMC's table for two populations, whose times are scaled by the mutation rate. Or it has a time and a
     rate, under such headings or in its first two columns. Times are generations, unless headed years or kya.
     """
-    header, rows = read_table(path, spaces_split=True).body(lambda row: any(map(looks_numeric, row[:2])))
-    names = [heading(cell) for cell in header]
+    rows = numeric_rows(read_table(path, spaced=TYPED_PLACE), _TIME)
+    names = [heading(cell) for cell in rows.header]
     if set(_MSMC) <= set(names):
-        scaled, first, across, second = (rows.numbers(names.index(name)) for name in _MSMC)
-        times, rates = scaled / mutation_rate, 2 * across / np.where(first + second > 0, first + second, np.nan)
+        scaled, one, across, other = (rows.numbers(names.index(name)) for name in _MSMC)
+        times, rates = scaled / mutation_rate, 2 * across / np.where(one + other > 0, one + other, np.nan)
     elif _MSMC[0] in names:
         raise InputError(f"{path} is MSMC's table for one population. Give that of combineCrossCoal.py.")
     else:
-        rate = next((at for at, name in enumerate(names) if re.search(_RATE, name)), 1)
-        time = next((at for at, name in enumerate(names) if at != rate and re.search(_TIME, name)), int(rate == 0))
+        first = index_width(rows)
+        timed = headed(rows.header, _TIME)  # Several are the same times in other units, or both ends of a step.
+        rate = named_columns(rows, {"rate": _RATE}).get("rate", first + (timed[:1] != [first + 1]))
+        time = timed[0] if timed else first + (rate == first)
         unit = names[time] if time < len(names) else ""
         times, rates = _times(rows, time) * _generations_in(unit, path, generation_time), rows.numbers(rate)
     rows.require((times >= 0) & (rates >= 0), "is not a time and a rate. Correct or delete the line.")
@@ -39,7 +44,7 @@ def read_curve(path: PathLike, mutation_rate: float, generation_time: float | No
     return pd.DataFrame({"generation": times, "rate": rates}).sort_values("generation", ignore_index=True)
 
 
-def _times(rows: TextTable, column: int) -> np.ndarray:
+def _times(rows: Table, column: int) -> np.ndarray:
     whole = (re.fullmatch(r"[1-9][0-9]{0,2}([,'\s][0-9]{3})+|[0-9]+", cell) for cell in rows.texts(column))
     return rows.numbers(column, whole=all(whole))
 

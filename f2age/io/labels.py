@@ -1,19 +1,25 @@
 """Lists of samples, and their populations. Every name is text: `007` is not `7`, and `NA` is a name."""
 
+import os
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
-from f2age.core.errors import InputError, listing
+from f2age.core.errors import InputError, counted, listing
 from f2age.core.files import PathLike
-from f2age.io.text import TextTable, heading, read_table
+from f2age.io.header import below, headed, is_placeholder
+from f2age.io.population_column import POPULATION, choose_column, no_population
+from f2age.io.table import Table, filled
+from f2age.io.text import read_table
 
 SampleSource = PathLike | Sequence[str]
 PopulationSource = PathLike | Mapping[str, str]
 
-_SAMPLE_HEADING = r"(sample|individual|ind|indiv|subject)s?(id|name)?s?|iid|ids?|names?"
-_POPULATION_HEADING = r"(pop|population|group|cluster)s?(id|name|code|label)?"
+_SAMPLE = r"(sample|individual|ind|indiv|subject)s?(id|name)?s?|iid|ids?|names?"
+_MOST_COLUMNS = 50  # that are searched for samples, where no heading tells
 
 
 @dataclass(frozen=True)
@@ -21,21 +27,97 @@ class Populations:
     of_sample: dict[str, str]
     unlabelled: list[str]  # in the genotypes only
     unknown: list[str]  # in the population file only
+    origin: str = ""  # the column and the file
 
     def warnings(self) -> list[str]:
-        if not self.unlabelled:
-            return []
-        return [
-            f"{len(self.unlabelled):,} samples have no population: {listing(self.unlabelled)}. They count towards "
-            "allele frequencies, and are left out of the comparisons between populations."
-        ]
+        texts = []
+        if self.unlabelled:
+            texts.append(
+                f"{len(self.unlabelled):,} samples have no population: {listing(self.unlabelled)}. They count towards "
+                "allele frequencies, and are left out of the comparisons between populations."
+            )
+        plain = {name: unicodedata.normalize("NFKC", name).casefold().rstrip(".") for name in self.of_sample.values()}
+        spellings = Counter(plain.values())
+        if alike := sorted(name for name in plain if spellings[plain[name]] > 1):
+            texts.append(f"The populations {listing(map(repr, alike))} are kept apart. If they are one, spell it so.")
+        return texts
 
     def notes(self) -> list[str]:
-        text = f"{len(self.unknown):,} samples of the population file are not in use: {listing(self.unknown, 3)}."
-        return [text] if self.unknown else []
+        texts = []
+        if self.unknown:
+            unknown = listing(self.unknown, 3)
+            texts.append(f"{len(self.unknown):,} samples of the population file are not in use: {unknown}.")
+        if self.origin:
+            sizes = [f"{name} {size:,}" for name, size in sorted(Counter(self.of_sample.values()).items())]
+            texts.append(f"{counted(len(sizes), 'population')} from {self.origin}: {listing(sizes)}.")
+        return texts
 
     def record(self) -> dict[str, list[str]]:
         return {"samples_without_population": self.unlabelled, "samples_only_in_file": self.unknown}
+
+
+def read_samples(source: SampleSource, known: Collection[str]) -> list[str]:
+    """The samples listed in a file or a sequence, each once. All must be among `known`."""
+    names = _spellings(known)
+    if isinstance(source, str | os.PathLike):
+        table = _read(source, names)
+        lines = table.lines.to_pylist()
+        if any(line in names for line in lines):  # A line that is one name may hold spaces or commas.
+            cells = table.cells.to_pylist()
+            whole = [
+                row if len(row) == 1 or ("\t" in line and line not in names) else [line]
+                for line, row in zip(lines, cells, strict=True)
+            ]
+            table = table.with_rows(whole)
+        rows, column = _sample_rows(table, names, f"{_SAMPLE}|fid")
+        listed = list(rows.texts(column))
+        for row, name in enumerate(listed):
+            if name not in names:
+                problem = f"the genotypes have no sample {name!r}; they have {listing(known, 5)}."
+                raise rows.error(row, f"{problem} Correct or delete the line.")
+    else:
+        listed = [str(name) for name in source]
+        if unknown := [name for name in listed if name not in names]:
+            raise InputError(f"The genotypes have no sample {listing(unknown)}; they have {listing(known, 5)}.")
+    return list(dict.fromkeys(names[name] for name in listed))
+
+
+def read_populations(
+    source: PopulationSource, samples: Collection[str], column: str | int | None = None
+) -> Populations:
+    """The population of each sample. `column` is the heading of a file's column, or its number from 1."""
+    names = _spellings(samples)
+    if isinstance(source, Mapping):
+        label, origin, given = "populations", "", {str(sample): str(group) for sample, group in source.items()}
+    else:
+        label = str(source)
+        given, origin = _read_population_file(source, names, None if column is None else str(column))
+    found = {names[sample]: group for sample, group in given.items() if sample in names and group}
+    if not found:
+        raise InputError(
+            f"{label} gives a population to none of the samples: it lists {listing(given, 5)}, and the genotypes "
+            f"have {listing(samples, 5)}. Write one line for each sample: its name, a tab, its population."
+        )
+    unknown = [sample for sample in given if sample not in names]
+    return Populations(found, [sample for sample in samples if sample not in found], unknown, origin)
+
+
+def _read_population_file(path: PathLike, names: dict[str, str], chosen: str | None) -> tuple[dict[str, str], str]:
+    by_name = chosen if chosen is not None and not chosen.isdecimal() else None
+    rows, samples = _sample_rows(_read(path, names), names, f"{_SAMPLE}|{POPULATION}|superpop|sex|fid", by_name)
+    known = [at for at, name in enumerate(rows.texts(samples)) if name in names]
+    if not known:
+        return dict.fromkeys(rows.texts(samples), ""), ""
+    column = choose_column(rows, samples, known, chosen)
+    absent = no_population(rows)
+    given: dict[str, str] = {}
+    for row, (sample, cell) in enumerate(zip(rows.texts(samples), rows.texts(column), strict=True)):
+        group = "" if cell == absent else unicodedata.normalize("NFC", cell)
+        if sample and (group or sample in names) and given.setdefault(sample, group) != group:
+            raise rows.error(
+                row, f"sample {sample} is in {group!r} here and in {given[sample]!r} above. Keep one of the lines."
+            )
+    return given, f"column {rows.name(column)} of {Path(path).name}"
 
 
 def _spellings(known: Collection[str]) -> dict[str, str]:
@@ -44,84 +126,43 @@ def _spellings(known: Collection[str]) -> dict[str, str]:
     return forms | {name: name for name in known}
 
 
-def _find_heading(header: list[str], pattern: str) -> int | None:
-    return next((at for at, cell in enumerate(header) if re.fullmatch(pattern, heading(cell))), None)
+def _read(path: PathLike, names: Collection[str]) -> Table:
+    """PLINK and EIGENSTRAT take spaces and tabs alike."""
+    is_spaced = re.search(r"(?i)\.(fam|ind|pedind|clst|clust)(\.gz)?$", str(path))
+    return read_table(path, names=names, spaced=r"^\S+\s+\S+\s+\S" if is_spaced else None)
 
 
-def _header_row(table: TextTable, names: Collection[str]) -> int | None:
-    """The row above all known samples that heads a column as samples, if there is one."""
-    for row in range(min(len(table), 100)):
-        cells = table.row(row)
-        if any(cell in names for cell in cells):
-            break
-        if _find_heading(cells, _SAMPLE_HEADING) is not None and all(len(cell) < 40 for cell in cells):
-            following = table.row(row + 1) if row + 1 < len(table) else []
-            if _find_heading(following, _SAMPLE_HEADING) is None or any(cell in names for cell in following):
-                return row
-    return None
+def _sample_rows(table: Table, names: Collection[str], headings: str, chosen: str | None = None) -> tuple[Table, int]:
+    """The rows below the header, and their column of samples.
 
+    The header is the last line above all known samples that has one of `headings`, or else the comment above the
+    first row. Only the lines above a header are titles: any other may name a sample.
+    """
 
-def _sample_column(table: TextTable, names: Collection[str]) -> tuple[int, list[str], TextTable]:
-    """The column that holds most known samples, with the header and the rows below it."""
-    at = _header_row(table, names)
-    header = table.row(at) if at is not None else table.comments[-1].split() if table.comments else []
-    rows = table if at is None else table[at + 1 :]
-    width = max((len(rows.row(row)) for row in range(min(len(rows), 100))), default=1)
-    hits = [len({cell for cell in rows.texts(column) if cell in names}) for column in range(min(width, 50))]
-    headed = _find_heading(header, _SAMPLE_HEADING)
-    column = headed if headed is not None and headed < len(hits) and hits[headed] else hits.index(max(hits))
-    return column, header, rows
+    def known_in(rows: Table, column: int) -> int:
+        return sum(name in names for name in rows.labels(column)[0])
 
+    def is_header(row: list[str]) -> bool:
+        named = headed(row, headings) or any(cell.casefold() == (chosen or "\0").casefold() for cell in row)
+        return is_placeholder(row) or (bool(named) and not any(cell.isdecimal() for cell in row[:2]))
 
-def read_samples(source: SampleSource, known: Collection[str]) -> list[str]:
-    """The samples listed in a file or a sequence, each once. All must be among `known`."""
-    names = _spellings(known)
-    if isinstance(source, str) or hasattr(source, "__fspath__"):
-        column, _, rows = _sample_column(read_table(source), names)
-        listed = []
-        for row, (line, cell) in enumerate(zip(rows.lines.to_pylist(), rows.texts(column), strict=True)):
-            if line in names or cell in names:  # A line that is one name may hold spaces or commas.
-                listed.append(line if line in names else cell)
-            elif listed or len(line.split()) == 1 or rows.delimiter in line.strip(rows.delimiter) != line.strip():
-                raise rows.error(
-                    row,
-                    f"the genotypes have no sample {cell!r}; they have {listing(known, 5)}. Correct or delete "
-                    "the line.",
-                )
+    def has_row_names(moved: Table) -> bool:
+        return all(known_in(moved, at) >= known_in(moved, at - 1) for at in headed(moved.header, _SAMPLE)[:1])
+
+    top = table.top()
+    first = next((at for at, row in enumerate(top) if any(cell in names for cell in row)), len(top))
+    at = max((at for at in range(first) if is_header(top[at]) or (top[at][:1] == [""] and at == 0)), default=None)
+    rows = table if at is None else below(table, at, has_row_names=has_row_names)
+    width = max(map(len, rows.top()))
+    hits = [known_in(rows, column) for column in range(min(width, _MOST_COLUMNS))]
+    named = {column: known_in(rows, column) for column in headed(rows.header, _SAMPLE)}
+    column = max(named, key=named.__getitem__) if any(named.values()) else hits.index(max(hits))
+    if not any(named.values()) and column == 0 and width > 2 and hits[0] == hits[1] > 0:
+        column = int(len(rows.labels(1)[0]) >= len(rows.labels(0)[0]))  # PLINK's family is often the sample again.
+
+    if at is None:  # A comment is prose, unless it has a heading for each column and one for the samples.
+        fits = column in named and len(filled(rows.header)) == width
     else:
-        listed = [str(name) for name in source]
-        if unknown := [name for name in listed if name not in names]:
-            raise InputError(f"The genotypes have no sample {listing(unknown)}; they have {listing(known, 5)}.")
-    return list(dict.fromkeys(names[name] for name in listed))
-
-
-def read_populations(source: PopulationSource, samples: Collection[str]) -> Populations:
-    """The population of each sample: the column headed as such, or else the one after the samples'."""
-    names = _spellings(samples)
-    if isinstance(source, Mapping):
-        label, given = "populations", {str(sample): str(group) for sample, group in source.items()}
-    else:
-        label, given = str(source), _read_population_file(source, names)
-    found = {names[sample]: group for sample, group in given.items() if sample in names and group}
-    if not found:
-        raise InputError(
-            f"{label} gives a population to none of the samples: it lists {listing(given, 5)}, and the genotypes "
-            f"have {listing(samples, 5)}. Write one line for each sample: its name, a tab, its population."
-        )
-    unknown = [sample for sample in given if sample not in names]
-    return Populations(found, [sample for sample in samples if sample not in found], unknown)
-
-
-def _read_population_file(path: PathLike, names: dict[str, str]) -> dict[str, str]:
-    column, header, rows = _sample_column(read_table(path), names)
-    headed = _find_heading(header, _POPULATION_HEADING)
-    samples, groups = rows.texts(column), rows.texts(column + 1 if headed is None else headed)
-    if headed is None and column == 1 and not any(groups):
-        groups = rows.texts(0)  # PLINK's order: family, then individual
-    given: dict[str, str] = {}
-    for row, (sample, group) in enumerate(zip(samples, groups, strict=True)):
-        if sample and (group or sample in names) and given.setdefault(sample, group) != group:
-            raise rows.error(
-                row, f"sample {sample} is in {group!r} here and in {given[sample]!r} above. Keep one of the lines."
-            )
-    return given
+        in_words = table.delimiter == " " or table.delimiter not in table.lines[at].as_py()
+        fits = not (in_words and len(rows.header) > width) and column not in headed(rows.header, POPULATION)
+    return (rows if fits else replace(rows, header=[])), column

@@ -7,7 +7,6 @@ from pathlib import Path
 from f2age.core.errors import InputError
 from f2age.core.files import PathLike
 from f2age.io.genotypes.compression import BGZF_END, damaged, pieces
-from f2age.io.genotypes.htslib import quiet_cyvcf2
 
 MAX_LINE = 2**28
 _PIECE = 2**20
@@ -45,11 +44,14 @@ def _lines(path: Path) -> Iterator[str]:
 
 
 def _bcf_lines(path: Path) -> Iterator[str]:
+    import pysam
+
+    pysam.set_verbosity(0)
     try:
-        variants = quiet_cyvcf2().VCF(str(path.resolve()))
-        yield from variants.raw_header.splitlines()
-        yield from map(str, variants)
-    except Exception:  # cyvcf2 raises nothing narrower
+        with pysam.VariantFile(str(path.resolve())) as variants:
+            yield from str(variants.header).splitlines()
+            yield from map(str, variants)
+    except (ValueError, OSError):
         raise damaged(str(path), "htslib cannot read it") from None
 
 

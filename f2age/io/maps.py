@@ -1,7 +1,9 @@
 """Genetic maps from files, folders, tables, stdpopsim or constant rates."""
 
 import re
+import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
@@ -14,9 +16,11 @@ from f2age.core.errors import InputError, listing
 from f2age.core.files import PathLike
 from f2age.core.genetic_map import GeneticMap
 from f2age.core.intervals import LAST_POSITION
+from f2age.io.header import CONTIG, TYPED_PLACE, headed, numeric_rows, placed_columns
 from f2age.io.map_layout import Layout, parse_layout, parse_units, recognise
 from f2age.io.names import match_contig
-from f2age.io.text import TextTable, heading, looks_numeric, read_table
+from f2age.io.table import Table
+from f2age.io.text import read_table
 
 MapSource: TypeAlias = PathLike | Sequence[PathLike] | pd.DataFrame
 RateSource = float | Mapping[str, float] | PathLike
@@ -26,6 +30,10 @@ UNNAMED = ""
 STDPOPSIM = "stdpopsim:"
 
 
+class _Unmapped(InputError):
+    """A chromosome of the species that a stdpopsim map leaves out."""
+
+
 @dataclass(frozen=True)
 class Maps:
     """A map for each contig, built and checked when it is first asked for."""
@@ -33,6 +41,7 @@ class Maps:
     source: str
     builders: dict[str, Callable[[], GeneticMap]]
     constant: float | None = None
+    notes: tuple[str, ...] = ()  # how its files were read
 
     def require(self, contigs: Sequence[str]) -> None:
         """Stop unless each of the genotypes' contigs has a map."""
@@ -73,7 +82,11 @@ def read_map(
     maps = open_maps(
         map, contig=contig, map_layout=map_layout, map_units=map_units, map_ne=map_ne, map_length=map_length
     )
-    return map_table({name: build() for name, build in maps.builders.items()})
+    built = {}
+    for name, build in maps.builders.items():
+        with suppress(_Unmapped):
+            built[name] = build()
+    return map_table(built)
 
 
 def map_table(maps: Mapping[str, GeneticMap]) -> pd.DataFrame:
@@ -120,10 +133,12 @@ def open_maps(
         raise InputError("--map takes files and folders, or one stdpopsim map. Give one kind or the other.")
     builders: dict[str, Callable[[], GeneticMap]] = {}
     homes: dict[str, Path] = {}
+    readings: dict[str, list[str]] = {}
     for path in files:
-        layout, rows = recognise(read_table(path, spaces_split=True), columns, units)
+        layout, rows = recognise(read_table(path, spaced=TYPED_PLACE), columns, units)
         if len(rows) < 2 and "end" not in layout:
             raise InputError(f"{path} has fewer than two points. A map needs two or more.")
+        readings.setdefault(layout.describe(rows), []).append(path.name)
         if "contig" in layout:
             names, codes = rows.labels(layout.column("contig"))
             if UNNAMED in names:
@@ -141,7 +156,8 @@ def open_maps(
         raise InputError(
             f"--map-length is one contig's length, and the map has {listing(builders)}. Use --map-ne instead."
         )
-    return Maps(listing(paths, 3), builders)
+    notes = tuple(f"Genetic map from {listing(names, 2)}: {reading}." for reading, names in readings.items())
+    return Maps(listing(paths, 3), builders, notes=notes)
 
 
 def constant_rates(source: RateSource) -> Maps:
@@ -153,11 +169,12 @@ def constant_rates(source: RateSource) -> Maps:
         rates = {str(name): _checked_rate(rate, f"The rate of contig {name}") for name, rate in source.items()}
     else:
         label, rates = str(source), {}
-        header, rows = read_table(source).body(lambda row: len(row) > 1 and any(map(looks_numeric, row[:2])))
-        column = 0 if header and "rate" in heading(header[0]) else 1
-        values = rows.numbers(column)
+        rows = numeric_rows(read_table(source), ".*rate.*")
+        roles = {"contig": CONTIG, "rate": ".*rate.*"}
+        columns = placed_columns(rows, dict(reversed(roles.items())) if headed(rows.header[:1], ".*rate.*") else roles)
+        values = rows.numbers(columns["rate"])
         rows.require(~np.isnan(values), "is not a contig and a rate. Write such as: scaffold_1 2e-8")
-        for row, (name, rate) in enumerate(zip(rows.texts(1 - column), values, strict=True)):
+        for row, (name, rate) in enumerate(zip(rows.texts(columns["contig"]), values, strict=True)):
             if rates.setdefault(name, rate) != rate:
                 raise rows.error(row, f"contig {name} has a second, different rate. Keep one.")
             _checked_rate(rate, f"{label}, line {rows.line_numbers[row]}: the rate")
@@ -185,7 +202,7 @@ def _contig_in_name(path: Path) -> str:
     return found.group() if found else path.name.split(".")[0]
 
 
-def _build(table: TextTable, members: np.ndarray, layout: Layout, ne: float | None, cm: float | None) -> GeneticMap:
+def _build(table: Table, members: np.ndarray, layout: Layout, ne: float | None, cm: float | None) -> GeneticMap:
     """One contig's map. The cumulative column is used if there is one, and the rates if not."""
     rows = table[members]
     used = "distance" if "distance" in layout else "rate"
@@ -240,7 +257,7 @@ def _build(table: TextTable, members: np.ndarray, layout: Layout, ne: float | No
     return GeneticMap(positions, cumulative, origin)
 
 
-def _positions(rows: TextTable, layout: Layout, role: str) -> np.ndarray:
+def _positions(rows: Table, layout: Layout, role: str) -> np.ndarray:
     scale = layout.scale("position")
     positions = np.round(rows.numbers(layout.column(role), whole=scale == 1) * scale)
     rows.require(
@@ -251,7 +268,7 @@ def _positions(rows: TextTable, layout: Layout, role: str) -> np.ndarray:
 
 
 def _from_intervals(
-    starts: np.ndarray, stops: np.ndarray, values: np.ndarray, rows: TextTable, layout: Layout
+    starts: np.ndarray, stops: np.ndarray, values: np.ndarray, rows: Table, layout: Layout
 ) -> tuple[np.ndarray, np.ndarray]:
     """Points from intervals. A distance is that of the interval's end. A hole takes the contig's mean rate."""
     if "distance" in layout:
@@ -297,15 +314,20 @@ def _from_stdpopsim(name: str) -> Maps:
 
     def build(contig: str) -> GeneticMap:
         try:
-            rates = chosen.get_chromosome_map(contig)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Genetic map not found")
+                rates = chosen.get_chromosome_map(contig)
         except (OSError, ValueError) as error:
             raise InputError(
                 f"stdpopsim could not supply contig {contig} of {name} ({error}). It downloads a map on first "
                 "use: do that on a machine with a network, or give a file."
             ) from None
+        # stdpopsim pads a map to the chromosome's end at rate 0, and makes up a flat one where it has none.
+        reaches_end = rates.sequence_length == chosen.species.genome.get_chromosome(contig).length
         known = np.flatnonzero(~rates.missing)
-        if len(known) == 0 or rates.total_mass == 0:
-            raise InputError(f"{name} has no map for contig {contig}. Choose the other contigs with --region.")
+        if len(known) == 0 or rates.total_mass == 0 or (reaches_end and rates.num_intervals == 1):
+            raise _Unmapped(f"{name} has no map for contig {contig}. Choose the other contigs with --region.")
+        known = known[:-1] if reaches_end and rates.rate[-1] == 0 else known
         positions = rates.position[known[0] : known[-1] + 2]
         return GeneticMap(positions, rates.get_cumulative_mass(positions), {"file": name})
 

@@ -3,18 +3,24 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from f2age.core.errors import InputError, listing
+from f2age.core.errors import InputError, counted, listing
 from f2age.core.files import PathLike
 from f2age.core.intervals import LAST_POSITION, NOWHERE, Intervals
+from f2age.io.header import CONTIG, TYPED_PLACE, headed, is_index, numeric_rows, placed_columns
 from f2age.io.names import match_contig
-from f2age.io.text import looks_numeric, read_table
+from f2age.io.table import Table
+from f2age.io.text import read_table
 
 BedSource: TypeAlias = PathLike | pd.DataFrame
+
+START = r"(chrom|geno)?(start|begin|from|left)(pos|position)?(bp|0based)?"
+END = r"(chrom|geno)?(end|stop|to|right)(pos|position)?(bp)?"
 
 
 @dataclass(frozen=True)
@@ -37,31 +43,59 @@ class Regions:
     def __getitem__(self, contig: str) -> Intervals:
         return self.by_contig.get(match_contig(contig, self.by_contig) or contig, NOWHERE)
 
+    def __and__(self, other: "Regions") -> "Regions":
+        return Regions(other.source, {name: own & other[name] for name, own in self.by_contig.items() if name in other})
+
+    def describe(self) -> str:
+        """Such as '2 intervals, 400 kb, from mask.bed'. Intervals that touch or overlap count as one."""
+        count, bases = sum(map(len, self.by_contig.values())), sum(one.bases for one in self.by_contig.values())
+        scale, unit = (1e6, "Mb") if bases >= 1e6 else (1e3, "kb") if bases >= 1e3 else (1, "bp")
+        size = f"{bases / scale:,.1f}".removesuffix(".0")
+        return f"{counted(count, 'interval')}, {size} {unit}, from {Path(self.source).name}"
+
 
 def read_bed(source: BedSource) -> Regions:
     """A BED file, or a table of contig, start and end. Either counts from 0; the result is in VCF positions."""
-    if isinstance(source, pd.DataFrame):
-        if not {"contig", "start", "end"} <= set(source.columns):
-            raise InputError(f"A mask table needs the columns contig, start and end. It has {listing(source)}.")
-        starts, stops = source["start"].to_numpy(np.int64), source["end"].to_numpy(np.int64)
-        return Regions.gather("the mask table", source["contig"].astype(str).to_numpy(), starts + 1, stops + 1)
-    table = read_table(source, spaces_split=True)
+    if not isinstance(source, pd.DataFrame):
+        return Regions.gather(str(source), *bed_rows(read_table(source, spaced=TYPED_PLACE)))
+    if not {"contig", "start", "end"} <= set(source.columns):
+        raise InputError(f"A mask table needs the columns contig, start and end. It has {listing(source)}.")
+    starts, stops = (pd.to_numeric(source[name], errors="coerce").to_numpy(float) for name in ("start", "end"))
+    if not (good := (starts >= 0) & (stops >= starts) & (stops < LAST_POSITION)).all():
+        raise InputError(f"Row {source.index[np.argmin(good)]} of the mask table is no interval. Correct or drop it.")
+    contigs = source["contig"].astype(str).to_numpy()
+    return Regions.gather("the mask table", contigs, starts.astype(np.int64) + 1, stops.astype(np.int64) + 1)
+
+
+def bed_rows(table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each row's contig, first VCF position, and the position after its last."""
     table = table[~np.isin(table.texts(0), ["track", "browser"])]
     if len(table) == 0:
-        raise InputError(f"{source} has no intervals. Check that this is the right file, and whole.")
-
-    def is_data(row: list[str]) -> bool:
-        cells = [cell for cell in row if cell]
-        return len(cells) > 1 and (looks_numeric(cells[1]) or (len(cells) == 3 and looks_numeric(cells[2])))
-
-    _, rows = table.body(is_data)
-    starts, stops = rows.numbers(1, whole=True), rows.numbers(2, whole=True)
+        raise InputError(f"{table.path} has no intervals. Check that this is the right file, and whole.")
+    rows = numeric_rows(table, START, END)
+    columns = placed_columns(rows, {"contig": CONTIG, "start": START, "end": END})
+    contigs = rows.texts(columns["contig"])
+    starts, stops = (rows.numbers(columns[role], whole=True) for role in ("start", "end"))
     rows.require(
-        (starts >= 0) & (stops >= 0) & (stops < LAST_POSITION),
+        (contigs != "") & (starts >= 0) & (stops >= 0) & (stops < LAST_POSITION),
         "is not a contig, a start and an end in whole bases. Correct or delete the line.",
     )
+    if not rows.header and may_be_indexed(rows) and (rows.numbers(3, whole=True) > stops).all():
+        raise rows.unclear("its first column may be a contig or a row index", "Head the columns contig, start, end.")
     rows.require(stops >= starts, "ends before it starts. Correct or delete the line.")
-    return Regions.gather(str(source), rows.texts(0), starts.astype(np.int64) + 1, stops.astype(np.int64) + 1)
+    # R's genomic ranges count from 1 with both ends in, which their widths show.
+    from_one = any((rows.numbers(at) == stops - starts + 1).all() for at in headed(rows.header, "width"))
+    return contigs, starts.astype(np.int64) + (not from_one), stops.astype(np.int64) + 1
+
+
+def may_be_indexed(rows: Table) -> bool:
+    """Whether rows with no header may start with their own numbers, and then those of chromosomes."""
+    chromosomes = rows.numbers(1, whole=True)
+    return (
+        bool(((chromosomes >= 1) & (chromosomes < 100)).all())
+        and is_index(rows)
+        and (len(rows) > 1 or rows.row(0)[0] == "0")
+    )
 
 
 def parse_regions(texts: Sequence[str], contigs: Sequence[str] = ()) -> Regions:

@@ -1,131 +1,66 @@
-"""One reader for small text tables as programs, people and spreadsheets save them."""
+"""From a file to rows of cells, for small tables as programs, people and spreadsheets save them."""
 
-import codecs
 import csv
 import gzip
+import itertools
 import re
 import zlib
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
+import charset_normalizer
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from f2age.core.errors import InputError
-from f2age.core.files import FORMULA, PathLike
+from f2age.core.files import PathLike
+from f2age.io.table import Table
 
 MAX_BYTES = 2**30  # after decompression
 MAX_EXPANSION = 200  # of a compressed table that grows past FREE_BYTES; real ones reach about 10
 FREE_BYTES = 2**25
 MAX_ROWS = 30_000_000
 MAX_LINE = 2**20
+ENCODINGS = ["ascii", "utf_8", "utf_16", "cp1252"]  # in order of preference
 
-_NUMBER = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"
-_SPREADSHEET_ERROR = r"^#(N/A|NAME\?|(VALUE|REF|NUM|NULL|DIV/0)!)"  # a cell, and no comment
-_GROUPED = r"[0-9]{1,3}([, '_\x{a0}\x{202f}][0-9]{3})+"  # 1,234,567
-
-
-def looks_numeric(cell: str) -> bool:
-    return re.fullmatch(_NUMBER, re.sub(r"(?<=\d)[,. '_\xa0\u202f](?=\d)", "", cell)) is not None
+_SPREADSHEET_ERROR = r"#(N/A|NAME\?|(VALUE|REF|NUM|NULL|DIV/0)!)"
 
 
-def heading(cell: str) -> str:
-    """A column's name in lower-case letters and digits: 'Rate (cM/Mb)' gives 'ratecmmb'."""
-    return re.sub(r"[^a-z0-9]", "", cell.lower())
-
-
-@dataclass(frozen=True)
-class TextTable:
-    """The rows of a file that hold something, as text. A short row's later cells are empty."""
-
-    path: str
-    lines: Any  # each row's text, as an Arrow array
-    cells: Any  # each row's cells, as an Arrow array of lists
-    line_numbers: np.ndarray
-    delimiter: str  # " " stands for any run of white space
-    comments: list[str]  # the '#' lines before the first row, without the '#'
-
-    def __len__(self) -> int:
-        return len(self.line_numbers)
-
-    def __getitem__(self, rows: slice | np.ndarray) -> "TextTable":
-        chosen = np.arange(len(self))[rows]
-        return replace(
-            self, lines=self.lines.take(chosen), cells=self.cells.take(chosen), line_numbers=self.line_numbers[chosen]
-        )
-
-    def row(self, index: int) -> list[str]:
-        cells: list[str] = self.cells[index].as_py()
-        return cells
-
-    def error(self, row: int, problem: str) -> InputError:
-        return InputError(f"{self.path}, line {self.line_numbers[row]:,}: {problem}")
-
-    def require(self, good: np.ndarray, problem: str) -> None:
-        """Stop at the first row that is not good, and quote it."""
-        if not good.all():
-            row = int(np.argmin(good))
-            raise self.error(row, f"{self.lines[row].as_py()[:80]!r} {problem}")
-
-    def _column(self, index: int) -> Any:
-        offsets = self.cells.offsets.to_numpy()
-        wanted = offsets[:-1] + index
-        return self.cells.values.take(pa.array(wanted, mask=wanted >= offsets[1:])).fill_null("")
-
-    def texts(self, column: int) -> np.ndarray:
-        texts: np.ndarray = self._column(column).to_numpy(zero_copy_only=False)
-        return texts
-
-    def labels(self, column: int) -> tuple[list[str], np.ndarray]:
-        """A column's different values in order of appearance, and each row's index among them."""
-        encoded = self._column(column).dictionary_encode()
-        return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
-
-    def numbers(self, column: int, *, whole: bool = False) -> np.ndarray:
-        """A column as floats, NaN where a cell is not a finite number (with `whole`, a whole one).
-
-        Commas, spaces or apostrophes may group the digits of whole numbers. In other columns a comma is the
-        decimal mark, provided that no cell has a point.
-        """
-        cells = self._column(column)
-        try:
-            values = cells.cast(pa.float64()).to_numpy()
-        except pa.ArrowInvalid:
-            if whole:
-                grouped = pc.match_substring_regex(cells, f"^{_GROUPED}$")
-                cells = pc.if_else(grouped, pc.replace_substring_regex(cells, "[^0-9]", ""), cells)
-            if not pc.any(pc.match_substring(cells, ".")).as_py():
-                cells = pc.replace_substring(cells, ",", ".")
-            cells = pc.if_else(pc.match_substring_regex(cells, f"^{_NUMBER}$"), cells, "nan")
-            values = cells.cast(pa.float64()).to_numpy()
-        return np.where(np.isfinite(values) & ((values == np.floor(values)) | (not whole)), values, np.nan)
-
-    def body(self, is_data: Callable[[list[str]], bool]) -> tuple[list[str], "TextTable"]:
-        """Split off titles and headers: the last line above the first row of data, in cells, and the data.
-
-        Copies of that line further down, as in files that were joined, are left out too.
-        """
-        first = next((row for row in range(min(len(self), 100)) if is_data(self.row(row))), 0)
-        while first and sum(map(looks_numeric, self.row(first - 1))) >= 2:
-            first -= 1  # A faulty first row is data too, and must be refused like any other.
-        if first == 0:
-            return (_split_line(self.comments[-1], self.delimiter) if self.comments else []), self
-        rest = self[first:]
-        repeated = pc.equal(rest.lines, self.lines[first - 1]).to_numpy(zero_copy_only=False)
-        return self.row(first - 1), rest[~repeated]
-
-
-def read_table(path: PathLike, *, spaces_split: bool = False) -> TextTable:
+def read_table(path: PathLike, *, names: Collection[str] = (), spaced: str | None = None) -> Table:
     """Read a table, plain or gzipped, whose cells are parted by tabs, semicolons, commas or white space.
 
-    With `spaces_split` the cells that matter hold no spaces, so a row may mix spaces with tabs.
+    A line that starts with '#' is a comment, unless it starts with one of `names`. A line is split at white space
+    if it lacks the file's delimiter, or matches the pattern `spaced`.
     """
-    text = _decode(_read_bytes(Path(path)), path)
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    lines = _lines(path)
+    content = pc.utf8_ltrim(lines, ' \t\xa0\ufeff,;"')
+    comment = pc.starts_with(content, "#").to_numpy(zero_copy_only=False)
+    cell = "|".join([_SPREADSHEET_ERROR, *(rf'{re.escape(name)}([\s,;"]|$)' for name in names if name[:1] == "#")])
+    comment[comment] = [not re.match(cell, line) for line in content.filter(comment).to_pylist()]
+    blank = pc.binary_length(content).to_numpy() == 0
+    blank[0] |= re.fullmatch(r'"?sep=."?', lines[0].as_py()) is not None  # Excel's hint
+    rows = np.flatnonzero(~comment & ~blank)
+    if len(rows) == 0:
+        raise InputError(f"{path} has no rows of data. Check that this is the right file, and whole.")
+    lines = pc.utf8_trim(lines.take(rows), " \xa0\ufeff")
+    delimiter = _delimiter(lines.take(np.linspace(0, len(rows) - 1, min(len(rows), 200), dtype=int)).to_pylist())
+    above = content[: rows[0]].filter(comment[: rows[0]])[-1:].to_pylist()
+    header = [line.lstrip("# ").split(delimiter if delimiter in line.replace(" ", "") else None) for line in above]
+    table = Table(str(path), lines, None, rows + 1, delimiter, [cell.strip(' "') for row in header for cell in row])
+    return _split(table, spaced)
+
+
+def _lines(path: PathLike) -> Any:
+    data = _read_bytes(Path(path))
+    fitting = charset_normalizer.from_bytes(data, cp_isolation=ENCODINGS, threshold=np.inf)
+    match = min(fitting, key=lambda one: ENCODINGS.index(one.encoding), default=None)
+    if match is None or "\0" in (text := str(match)):
+        raise InputError(f"{path} is not a text table. Save it as CSV or tab-separated text in UTF-8; gzip is fine.")
+    if match.encoding == "cp1252" and not data.decode(errors="ignore").isascii():
+        raise InputError(f"{path} mixes UTF-8 with another encoding, which garbles accents. Save it all as UTF-8.")
+    text = text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"{path} has over {MAX_ROWS:,} lines, the limit for a table. Thin it or split it.")
     lines = pc.split_pattern(pa.array([text], pa.large_string()), "\n").flatten()
@@ -135,20 +70,7 @@ def read_table(path: PathLike, *, spaces_split: bool = False) -> TextTable:
             f"{path}, line {lengths.argmax() + 1:,}: longer than {MAX_LINE:,} bytes, the limit for a table. "
             "Check that this is the right file."
         )
-    content = pc.utf8_ltrim(lines, ' \t\xa0\ufeff,;"')
-    comment = pc.starts_with(content, "#").to_numpy(zero_copy_only=False)
-    if comment.any():
-        comment &= ~pc.match_substring_regex(content, _SPREADSHEET_ERROR).to_numpy(zero_copy_only=False)
-    blank = pc.binary_length(content).to_numpy() == 0
-    blank[0] |= re.fullmatch(r'"?sep=."?', lines[0].as_py()) is not None  # Excel's hint
-    rows = np.flatnonzero(~comment & ~blank)
-    if len(rows) == 0:
-        raise InputError(f"{path} has no rows of data. Check that this is the right file, and whole.")
-    comments = [content[int(row)].as_py().lstrip("# ") for row in np.flatnonzero(comment[: rows[0]])[-100:]]
-    lines = pc.utf8_trim(lines.take(rows), " \xa0\ufeff")
-    delimiter = _delimiter(lines.take(np.linspace(0, len(rows) - 1, min(len(rows), 200), dtype=int)).to_pylist())
-    cells = _split(lines, delimiter, spaces_split)
-    return TextTable(str(path), lines, cells, rows + 1, delimiter, comments)
+    return lines
 
 
 def _read_bytes(path: Path) -> bytes:
@@ -174,57 +96,37 @@ def _read_bytes(path: Path) -> bytes:
     return data
 
 
-def _decode(data: bytes, path: PathLike) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = data.decode("utf-16", errors="replace")
-    else:
-        try:
-            text = data.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = data.decode("cp1252", errors="replace")  # what spreadsheets on Windows write
-    if "\0" in text:
-        raise InputError(f"{path} is not a text table. Save it as CSV or tab-separated text; gzip is fine.")
-    return text.rstrip("\x1a")
-
-
 def _delimiter(lines: list[str]) -> str:
     """The first of tab, semicolon and comma that half of the lines hold, outside quotes; else a space."""
     bare = [re.sub(r'"[^"]*"', "x", line).strip() for line in lines]
     return next((mark for mark in "\t;," if 2 * sum(mark in line for line in bare) >= len(bare)), " ")
 
 
-def _split_line(line: str, delimiter: str) -> list[str]:
-    if delimiter == " " or delimiter not in line:
-        cells = [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
-    else:
+def _split(table: Table, spaced: str | None) -> Table:
+    """Arrow splits a file with no quotes, which large maps and masks are, and the csv module any other."""
+    lines, delimiter = table.lines, table.delimiter
+    loose = ~pc.match_substring(lines, delimiter).to_numpy(zero_copy_only=False) | (delimiter == " ")
+    if spaced is not None and delimiter == "\t":
+        loose |= pc.match_substring_regex(lines, spaced).to_numpy(zero_copy_only=False)
+    if pc.any(pc.match_substring(lines, '"')).as_py():
+        starts, rows = zip(*_quoted_rows(table, loose), strict=True)
+        return table.with_rows(rows, np.array(starts))
+    words = pc.utf8_split_whitespace(pc.utf8_trim_whitespace(lines)) if loose.any() else None
+    cells = words if loose.all() else pc.split_pattern(lines, delimiter)
+    return table.with_cells(pc.if_else(loose, words, cells) if loose.any() and not loose.all() else cells)
+
+
+def _quoted_rows(table: Table, loose: np.ndarray) -> Iterator[tuple[int, list[str]]]:
+    """Each row, with the line that it starts on. A quoted cell may hold line breaks, but not whole rows."""
+    lines = enumerate(table.lines.to_pylist())
+    for at, line in lines:
+        mark = " " if loose[at] and line.count('"') % 2 == 0 else table.delimiter
+        line = " ".join(line.split()) if mark == " " else line
+        following = (f"{text}\n" for text in itertools.chain([line], (later for _, later in lines)))
         try:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error:
-            cells = line.split(delimiter)
-    return [re.sub(f"^'(?={FORMULA})", "", cell.strip()) for cell in cells]
-
-
-def _split(lines: Any, delimiter: str, spaces_split: bool) -> Any:
-    """The cells of every line: `_split_line`, done by Arrow for all the lines that hold nothing special."""
-    if delimiter == " ":
-        cells = pc.utf8_split_whitespace(pc.utf8_trim_whitespace(lines))
-        special = pc.match_substring_regex(lines, "[\"']")
-    else:
-        cells = pc.split_pattern(lines, delimiter)
-        undivided = pc.invert(pc.match_substring(lines, delimiter))
-        special = pc.or_(pc.match_substring_regex(lines, "[\"' \xa0]"), undivided)
-    rows = np.flatnonzero(special.to_numpy(zero_copy_only=False))
-    if len(rows) == 0:
-        return cells
-    redone = [_split_line(line, delimiter) for line in lines.take(rows).to_pylist()]
-    if spaces_split and delimiter == "\t":
-        redone = [[part for cell in row for part in _numbers_apart(cell)] for row in redone]
-    order = np.arange(len(lines))
-    order[rows] = len(lines) + np.arange(len(rows))
-    return pa.concat_arrays([cells, pa.array(redone, cells.type)]).take(order)
-
-
-def _numbers_apart(cell: str) -> list[str]:
-    """'chr1 100' is two cells, where 'Rate (cM/Mb)' and '1 234 567' are one each."""
-    parts = cell.split()
-    return parts if len(parts) > 1 and looks_numeric(parts[-1]) and not looks_numeric(cell) else [cell]
+            row = next(csv.reader(following, delimiter=mark, skipinitialspace=True))
+        except csv.Error as error:
+            raise table.error(at, f"cannot be split into cells ({error}). Check its quotes.") from None
+        if any("\n" in cell.rstrip() and cell.count(mark) >= len(row) - 1 for cell in row):
+            raise table.error(at, "a quote opens here and takes in the next lines. Close it or delete it.")
+        yield at, row

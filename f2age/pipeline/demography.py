@@ -13,7 +13,7 @@ from f2age.analysis.demography.history import Demography, conclude
 from f2age.analysis.demography.summaries import SUMMARIES_FILE, Summaries, read_summaries, write_summaries
 from f2age.core.errors import InputError, listing
 from f2age.core.files import PathLike, plain, write_tsv
-from f2age.core.settings import check_rates, flag
+from f2age.core.settings import check_population_column, check_rates, flag
 from f2age.core.workers import start_workers
 from f2age.results.folder import OutputFolder
 from f2age.results.result import MARKER as RUN_MARKER
@@ -30,6 +30,7 @@ def fit_demography(
     output: PathLike | None = None,
     pair: Sequence[Any] | None = None,
     populations: Any = None,
+    population_column: str | int | None = None,
     mutation_rate: float | None = None,
     fit_mutation_rate: bool = False,
     fit_detection: bool = False,
@@ -50,6 +51,7 @@ def fit_demography(
         check_rates(mutation_rate)
     pair = [pair] if pair and isinstance(pair[0], str) else pair
     files = {"genotypes": genotypes, "ends_from": ends_from}
+    check_population_column(populations, population_column)
     source = _open(result, {**files, "populations": populations})
     with ExitStack() as stack:
         workers = stack.enter_context(start_workers(threads=threads, progress=progress))
@@ -57,7 +59,7 @@ def fit_demography(
         if isinstance(source, Summaries):
             summaries = source
         else:
-            summaries = gather(source, populations, pair, files, folder, workers)
+            summaries = gather(source, populations, population_column, pair, files, folder, workers)
         pairs = choose_pairs(summaries.populations, pair) if pair else summaries.pairs
         if lacking := [" and ".join(one) for one in pairs if one not in summaries.counts]:
             raise InputError(

@@ -21,7 +21,7 @@ from f2age.results.tables import Tables, concluded_tables, sample_table
 # These may be given contig by contig. Whether they were given at all must agree.
 _BY_CONTIG = ("map", "recombination_rate", "include", "exclude", "variants")
 # These say where a part's data are, or are compared by their effect.
-_FREE = ("region", "contig", "map_length", "map_layout", "samples", "populations")
+_FREE = ("region", "contig", "map_length", "map_layout", "samples", "populations", "population_column")
 _SITE_COLUMNS = ["contig", "position", "id", "ref", "alt", "minor_allele", "allele_count", "request"]
 
 

@@ -50,6 +50,7 @@ def estimate_ages(
     ends_from: Any = None,
     samples: Any = None,
     populations: Any = None,
+    population_column: str | int | None = None,
     balance: bool = False,
     region: Any = None,
     variants: Any = None,
@@ -130,8 +131,8 @@ def _analyse(
         model, sites, evidence, likelihoods, tables["samples"], settings.level, workers.pool
     )
     remarks.warnings += fit.warnings
+    remarks.notes += inputs.notes()
     if inputs.populations:
-        remarks.notes += inputs.populations.notes()
         remarks.warnings += inputs.populations.warnings()
     record = {
         "model": model.record(),

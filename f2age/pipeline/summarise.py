@@ -19,6 +19,7 @@ def summarise(
     result: Result | PathLike,
     *,
     populations: Any = None,
+    population_column: str | int | None = None,
     annotation: Any = None,
     consequences: Any = None,
     local_ancestry: Any = None,
@@ -45,7 +46,7 @@ def summarise(
         "transversions": transversions,
         "generation_time": generation_time,
     }
-    summary = Summary(result, annotation=annotation, **files, **choices)
+    summary = Summary(result, annotation=annotation, population_column=population_column, **files, **choices)
     if output is not None:
         named = annotation.items() if hasattr(annotation, "items") else annotation or ()
         given = [(role, one) for role, some in files.items() for one in as_list(some)]

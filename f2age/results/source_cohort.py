@@ -36,6 +36,7 @@ def reopen_cohort(
     options = {name: value for name, value in result.run["settings"].items() if name in known}
     names = list(contigs or stored_table(result, "contigs", ["contig", "length_cm"]).query("length_cm > 0")["contig"])
     options |= dict.fromkeys(_OF_THE_RUN_ONLY) | {"populations": None, "balance": False, "region": names}
+    options["population_column"] = None
     options |= {"map": stored_table(result, "map"), "include": stored_table(result, "mask")}
     options["samples"] = list(samples or result.samples["sample"])
     roles = {"genotypes": genotypes, "ends_from": ends_from}

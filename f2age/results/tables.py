@@ -129,7 +129,7 @@ def chosen_sites(cohort: Cohort, inputs: Inputs, skipped: list[str], passed_over
         if sites.empty:
             spans = [f"{one.name}:{one.map.positions[0]:.0f}-{one.map.positions[-1]:.0f}" for one in cohort.contigs]
             raise InputError(
-                f"--region holds no doubleton. Choose a wider one within the data: {', '.join(spans[:8])}."
+                f"{regions.source} holds no doubleton. Choose a wider region within the data: {', '.join(spans[:8])}."
             )
     return sites
 

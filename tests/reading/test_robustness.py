@@ -22,7 +22,7 @@ from f2age.io.genotypes.compression import pieces
 from f2age.io.labels import read_populations, read_samples
 from f2age.io.maps import constant_rates
 from f2age.io.regions import parse_regions, read_bed
-from f2age.io.requests import read_requests
+from f2age.io.requests import read_variants
 
 VCF = (
     b"##fileformat=VCFv4.2\n##contig=<ID=1,length=99>\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\ta\tb\tc\n"
@@ -54,8 +54,8 @@ PARSERS = {
     "bed": (read_bed, b"chr1\t0\t100\tx\nchr2\t5\t90\ty\n"),
     "populations": (lambda path: read_populations(path, ["a", "b"]), b'sample;pop\na;X\n"b";Y\n'),
     "samples": (lambda path: read_samples(path, ["a", "b"]), b"id\na\nb\n"),
-    "variants": (read_requests, b"rs1\n1:500:A:C\n2\t77\tA\tG\n"),
-    "headed variants": (read_requests, b"chrom,pos,ref,alt\n1,500,A,C\n2,77,A,G\n"),
+    "variants": (read_variants, b"rs1\n1:500:A:C\n2\t77\tA\tG\n"),
+    "headed variants": (read_variants, b"chrom,pos,ref,alt\n1,500,A,C\n2,77,A,G\n"),
     "gzip": (read_bed, gzip.compress(b"1 0 9\n", mtime=0)),
     "vcf": (lambda path: read_sites(path, min_depth=5), VCF),
     "bim": (read_plink, b"1\tx\t0\t5\tC\tA\n1\ty\t0\t9\tC\tA\n"),

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from summaries.structured import contig, result
 
 from f2age import InputError, summarise
-from f2age.io.annotations import read_class, read_consequences
+from f2age.io.annotations import read_class
+from f2age.io.consequences import read_consequences
 from f2age.io.curves import read_curve
 from f2age.io.local_ancestry import homozygous_ancestry
 
@@ -100,15 +101,17 @@ def test_a_class_on_other_contigs_is_refused(saved, text):
 
 @pytest.mark.parametrize("text", [VEP, SNPEFF, VEP.replace("\n", "\r\n"), gzip.compress(VEP.encode())], ids=range(4))
 def test_a_variant_takes_its_own_alleles_worst_consequence(saved, text):
-    found = {name: np.flatnonzero(flags).tolist() for name, flags in read_consequences([saved(text)], SITES).items()}
+    found = {
+        name: np.flatnonzero(flags).tolist() for name, flags in read_consequences([saved(text)], SITES, []).items()
+    }
     assert found == {"loss_of_function": [3], "coding": [0], "functional_noncoding": [1]}
 
 
 def test_consequences_come_from_a_bcf_too(saved, tmp_path):
     program("bcftools", "view", "-Ob", "-o", tmp_path / "a.bcf", saved(VEP, "a.vcf"))
-    assert read_consequences([tmp_path / "a.bcf"], SITES)["loss_of_function"][3]
+    assert read_consequences([tmp_path / "a.bcf"], SITES, [])["loss_of_function"][3]
     with pytest.raises(InputError, match="cut short"):
-        read_consequences([saved((tmp_path / "a.bcf").read_bytes()[:-28])], SITES)
+        read_consequences([saved((tmp_path / "a.bcf").read_bytes()[:-28])], SITES, [])
 
 
 @pytest.mark.parametrize(
@@ -118,7 +121,7 @@ def test_consequences_come_from_a_bcf_too(saved, tmp_path):
 )
 def test_a_vcf_without_consequences_is_refused(saved, text, message):
     with pytest.raises(InputError, match=message):
-        read_consequences([saved(text)], SITES)
+        read_consequences([saved(text)], SITES, [])
 
 
 def test_a_haplotype_is_in_each_class_that_it_has_a_doubleton_of():
@@ -241,7 +244,7 @@ def test_bad_curves_are_refused(saved, text, message):
     [
         (RFMIX, ancestry),
         (FLARE, ancestry),
-        (VEP, lambda path: read_consequences([path], SITES)),
+        (VEP, lambda path: read_consequences([path], SITES, [])),
         ("1\t100\tA\tC\n2\t100\n", lambda path: read_class(path, SITES)),
         ("years,rate\n0,0\n9,1\n", lambda path: read_curve(path, 1e-8, 25)),
     ],

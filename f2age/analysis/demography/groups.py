@@ -48,6 +48,7 @@ def choose_pairs(populations: Sequence[str], pairs: Sequence[Any] | None) -> lis
 def gather(
     result: Result,
     populations: Any,
+    population_column: str | int | None,
     pairs: Sequence[Any] | None,
     files: dict[str, Any],
     output: OutputFolder | None,
@@ -61,7 +62,7 @@ def gather(
             f"{label} has too little data: {span:.1f} cM in {contigs['callable_bp'].sum() / 1e6:.1f} Mb. {_NEED} "
             "Run on more of the genome, or join runs with `f2age merge`."
         )
-    members, notes = _members(result, populations), []
+    (members, understood), notes = _members(result, populations, population_column), []
     key = digest([result.run, members])
     if small := [name for name, samples in members.items() if len(samples) < LEAST_DIPLOIDS]:
         notes.append(f"Left out {listing(small)}, with fewer than {LEAST_DIPLOIDS} diploids.")
@@ -87,19 +88,22 @@ def gather(
     run = {name: result.run["settings"][name] for name in ("mutation_rate", "singleton_power", "level", "seed")}
     run |= {"folder": result.folder, "inputs": result.run["inputs"], "length_cm": span}
     run["has_singletons"] = bool(contigs["has_singletons"].all())
-    return Summaries(key, run, notes, {group: one for group, one in counts.items() if set(group).isdisjoint(sparse)})
+    kept_counts = {group: one for group, one in counts.items() if set(group).isdisjoint(sparse)}
+    return Summaries(key, run, notes + understood, kept_counts)
 
 
-def _members(result: Result, populations: Any) -> dict[str, list[str]]:
-    samples = result.samples
+def _members(result: Result, populations: Any, column: str | int | None) -> tuple[dict[str, list[str]], list[str]]:
+    """Each population's samples, and how their file was read."""
+    samples, notes = result.samples, []
     if populations is None:
         labels = samples.dropna(subset="population").set_index("sample")["population"].to_dict()
     else:
-        labels = read_populations(populations, list(samples["sample"])).of_sample
+        given = read_populations(populations, list(samples["sample"]), column)
+        labels, notes = given.of_sample, given.notes()
     members: dict[str, list[str]] = {}
     for sample, name in sorted((labels or dict.fromkeys(samples["sample"], _WHOLE_COHORT)).items()):
         members.setdefault(name, []).append(sample)
-    return dict(sorted(members.items()))
+    return dict(sorted(members.items())), notes
 
 
 def _count(

@@ -18,7 +18,8 @@ from f2age.analysis.summaries.blocks import jackknife_difference
 from f2age.analysis.summaries.selection import Selection
 from f2age.core.errors import InputError
 from f2age.core.settings import as_list
-from f2age.io.annotations import read_class, read_consequences
+from f2age.io.annotations import read_class
+from f2age.io.consequences import read_consequences
 
 UNANNOTATED = "unannotated"
 MOST_CLASSES = 30
@@ -26,7 +27,7 @@ MOST_CLASSES = 30
 Members = dict[str, np.ndarray]  # for each class, a flag for each doubleton
 
 
-def class_members(selection: Selection, annotation: Any, consequences: Any) -> Members:
+def class_members(selection: Selection, annotation: Any, consequences: Any, *, ref_is_known: bool) -> Members:
     """`annotation` maps names to files, or is pairs of both. Files with one name make one class."""
     named = list(annotation.items() if isinstance(annotation, Mapping) else annotation or ())
     if not all(isinstance(entry, tuple) and len(entry) == 2 for entry in named):
@@ -38,7 +39,9 @@ def class_members(selection: Selection, annotation: Any, consequences: Any) -> M
     if len(dict(named)) > MOST_CLASSES:
         raise InputError(f"There are over {MOST_CLASSES} annotation classes, the limit. Give fewer at a time.")
     sites = selection.doubletons
-    flags = read_consequences(as_list(consequences), sites) if consequences else {}
+    flags = {}
+    if consequences:
+        flags = read_consequences(as_list(consequences), sites, selection.warnings, ref_is_known=ref_is_known)
     for name, source in named:
         flags[str(name)] = flags.get(str(name), False) | read_class(source, sites)
     flags[UNANNOTATED] = ~np.any(list(flags.values()), axis=0)

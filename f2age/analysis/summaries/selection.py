@@ -8,7 +8,7 @@ import pandas as pd
 
 from f2age.analysis.summaries.blocks import genome_blocks
 from f2age.core.errors import InputError, listing
-from f2age.core.settings import as_list
+from f2age.core.settings import as_list, check_population_column
 from f2age.io.labels import Populations, read_populations
 from f2age.io.local_ancestry import homozygous_ancestry
 from f2age.results.result import Result, stored_arrow, stored_table
@@ -44,6 +44,7 @@ class Selection:
     ancestries: dict[str, np.ndarray]  # flags for the rows of `haplotypes`
     warnings: list[str]
     block_cm: float
+    notes: list[str]
 
     @property
     def sizes(self) -> np.ndarray:
@@ -63,6 +64,7 @@ def select(
     result: Result,
     *,
     populations: Any,
+    population_column: str | int | None,
     local_ancestry: Any,
     ancestry: str | None,
     transversions: bool,
@@ -71,7 +73,8 @@ def select(
     """`with_labels` gives the doubletons their position, id, ref and alt."""
     if ancestry is not None and not local_ancestry:
         raise InputError("--ancestry chooses among the ancestries of a file, so it needs --local-ancestry.")
-    names, samples, warnings = _groups(result, populations)
+    check_population_column(populations, population_column)
+    names, samples, warnings, notes = _groups(result, populations, population_column)
     haplotypes = _read(result, "haplotypes", _HAPLOTYPES)
     haplotypes = haplotypes.sort_values(["contig", "position"], kind="stable", ignore_index=True)
     haplotypes["block"], block_cm = genome_blocks(haplotypes, stored_table(result, "contigs", _CONTIG_SPANS))
@@ -98,21 +101,25 @@ def select(
     owner = pd.Index(haplotypes["haplotype"]).get_indexer(doubletons["haplotype"])
     doubletons = doubletons[["contig", *labels]].assign(owner=owner)[owner >= 0]
     haplotypes, doubletons = haplotypes.reset_index(drop=True), doubletons.reset_index(drop=True)
-    return Selection(names, samples, haplotypes, doubletons, ancestries, warnings, block_cm)
+    return Selection(names, samples, haplotypes, doubletons, ancestries, warnings, block_cm, notes)
 
 
-def _groups(result: Result, populations: Any) -> tuple[list[str], pd.DataFrame, list[str]]:
-    """The populations' names, the samples, and the run's warnings as they stand for these populations."""
+def _groups(
+    result: Result, populations: Any, column: str | int | None
+) -> tuple[list[str], pd.DataFrame, list[str], list[str]]:
+    """The populations' names, the samples, the run's warnings as they stand for these populations, and notes."""
     samples, warnings = stored_table(result, "samples"), list(result.run["warnings"])
+    notes = []
     if populations is not None:
-        given = read_populations(populations, samples["sample"].tolist())
+        given = read_populations(populations, samples["sample"].tolist(), column)
+        notes = given.notes()
         outdated = Populations({}, result.run["reading"].get("samples_without_population", []), []).warnings()
         warnings = [text for text in warnings if text not in outdated] + given.warnings()
         samples["population"] = samples["sample"].map(given.of_sample)
     if samples["population"].isna().all():
         samples["population"] = EVERYONE
     samples["group"], names = pd.factorize(samples["population"], sort=True)
-    return list(names), samples.sort_values("_index", ignore_index=True), warnings
+    return list(names), samples.sort_values("_index", ignore_index=True), warnings, notes
 
 
 def _read(result: Result, name: str, columns: list[str]) -> pd.DataFrame:

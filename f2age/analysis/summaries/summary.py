@@ -28,6 +28,7 @@ class Summary:
         result: Result,
         *,
         populations: Any = None,
+        population_column: str | int | None = None,
         annotation: Any = None,
         consequences: Any = None,
         local_ancestry: Any = None,
@@ -41,16 +42,23 @@ class Summary:
         self._selection = select(
             result,
             populations=populations,
+            population_column=population_column,
             local_ancestry=local_ancestry,
             ancestry=ancestry,
             transversions=transversions,
             with_labels=bool(annotation or consequences),
         )
-        self._members = classes.class_members(self._selection, annotation, consequences)
+        from_plink = any(str(one["path"]).endswith((".bim", ".pvar", ".pvar.zst")) for one in result.run["inputs"])
+        self._members = classes.class_members(self._selection, annotation, consequences, ref_is_known=not from_plink)
         self._ages = open_ages(result, self._selection.haplotypes)
 
     def __repr__(self) -> str:
         return f"<f2age.Summary of {len(self._selection.haplotypes):,} haplotypes>"
+
+    @property
+    def notes(self) -> list[str]:
+        """How the file of populations was read."""
+        return self._selection.notes
 
     @property
     def warnings(self) -> list[str]:

@@ -1,0 +1,130 @@
+"""Where a table's titles and header end, and which column has which name."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pyarrow.compute as pc
+
+from f2age.core.errors import InputError
+from f2age.io.table import Table, filled, looks_numeric
+
+CONTIG = r"(chr|chrom|chromosome|contig|scaffold|seq|geno)(name|id)?s?"
+MISSING = r"(?i:#?n/?a|nan|null|none|\.|#\w.*[!?])"
+# A line that starts 'chr1 100' has a space where the rest of its file has tabs.
+TYPED_PLACE = r"^\S*[A-Za-z]\S* +[0-9][0-9.,eE+-]*(\s|$)"
+
+
+def heading(cell: str) -> str:
+    """A column's name in lower-case letters and digits: 'Rate (cM/Mb)' gives 'ratecmmb'."""
+    return re.sub(r"[^a-z0-9]", "", cell.lower())
+
+
+def headed(header: list[str], pattern: str) -> list[int]:
+    """The columns whose heading is `pattern`."""
+    return [at for at, cell in enumerate(header) if re.fullmatch(pattern, heading(cell))]
+
+
+def is_placeholder(row: list[str]) -> bool:
+    """Whether a row is what R or pandas writes above columns that have no names."""
+    row = filled(row)
+    names = row[1:] if row[:1] == [""] else row
+    numbered = row[:1] == [""] and names == [str(at) for at in range(len(names))]
+    return numbered or names == ["x"] or (bool(names) and names == [f"V{at + 1}" for at in range(len(names))])
+
+
+def named_columns(rows: Table, roles: Mapping[str, str]) -> dict[str, int]:
+    """The column that the header gives to each role that it names. Two that differ stop the reading."""
+    columns = {}
+    for role, pattern in roles.items():
+        if found := headed(rows.header, pattern):
+            columns[role] = found[0]
+        if any((rows.texts(other) != rows.texts(found[0])).any() for other in found[1:]):
+            names = " and ".join(map(rows.name, found))
+            raise rows.unclear(f"{names} could each be the {role}", "Rename or delete all but one of them.")
+    return columns
+
+
+def placed_columns(rows: Table, roles: Mapping[str, str]) -> dict[str, int]:
+    """Every role's column: by name, or else in the order of `roles`, if the header says nothing against that."""
+    named = named_columns(rows, roles)
+    placed = {role: at for at, role in enumerate(roles, index_width(rows))}
+    if len(named) < len(roles) and not named.items() <= placed.items():
+        lacking = " or ".join(role for role in roles if role not in named)
+        raise rows.unclear(f"no column is headed {lacking}", f"Head them {', '.join(roles)}.")
+    return placed | named
+
+
+def is_index(rows: Table) -> bool:
+    """Whether the first column could number the rows: it holds whole numbers, each once."""
+    numbers = rows.numbers(0, whole=True)
+    return not np.isnan(numbers).any() and len(np.unique(numbers)) == len(rows)
+
+
+def index_width(rows: Table) -> int:
+    """1 if the first column is a row index with no name, as R and pandas write it, and otherwise 0."""
+    return int(len(rows.header) > 1 and heading(rows.header[0]) in ("", "unnamed0", "index") and is_index(rows))
+
+
+def below(table: Table, at: int, *, has_row_names: Callable[[Table], bool]) -> Table:
+    """The rows below the header in row `at`, less its copies, which joined files have.
+
+    R gives row names no heading. A header that is one cell short is moved along if the result `has_row_names`.
+    """
+    rows = replace(table[at + 1 :], header=filled(table.row(at)))
+    rows = rows[~pc.equal(rows.lines, table.lines[at]).to_numpy(zero_copy_only=False)]
+    if len(rows) == 0:
+        raise InputError(f"{table.path} has a header and no rows of data. Check that this is the right file.")
+    moved = replace(rows, header=["", *rows.header])
+    is_short = len(moved.header) == max(len(filled(row)) for row in rows.top())
+    return moved if is_short and len(rows.labels(0)[0]) == len(rows) and has_row_names(moved) else rows
+
+
+def typical_row(table: Table) -> list[str]:
+    """A row of data in a table of numbers: of a few in its second half, the one that has most."""
+    rows = (filled(table.row(at)) for at in np.linspace(len(table) // 2, len(table) - 1, 5, dtype=int))
+    return max(rows, key=lambda row: sum(map(looks_numeric, row)))
+
+
+def numeric_rows(table: Table, *required: str) -> Table:
+    """The rows of data in a table of numbers, with their header. `required` are the headings of numeric columns.
+
+    The header is the last line above the numbers that has those headings. Failing that, it is the last line that
+    cannot be data, or the comment above the first row. A faulty row is data, and is refused by its reader.
+    """
+    typical, top = typical_row(table), table.top()
+    numeric = [at for at, cell in enumerate(typical) if looks_numeric(cell)]
+    if not numeric:
+        raise InputError(f"{table.path} has no rows of numbers. Check that this is the right file, and whole.")
+
+    def numbers_in(row: list[str]) -> list[str]:
+        return [row[at] for at in numeric if at < len(row)]
+
+    def could_be_data(at: int) -> bool:
+        row, cells = filled(top[at]), numbers_in(top[at])
+        if is_placeholder(row) or not row:
+            return False
+        if sum(bool(re.match(rf"[-+.]?[0-9]|{MISSING}$", cell)) for cell in cells) >= 2:
+            return True
+        half = 2 * sum(map(looks_numeric, cells)) >= len(numeric) and len(row) <= len(typical)
+        return half or row[0] == typical[0] or re.fullmatch("(?i)chr([0-9]+|[XYZWM])", row[0]) is not None
+
+    def is_whole(at: int) -> bool:
+        return sum(map(looks_numeric, numbers_in(top[at]))) == len(numeric) and not is_placeholder(top[at])
+
+    def has_row_names(moved: Table) -> bool:
+        named = [at for pattern in required for at in headed(moved.header, pattern)[:1]]
+        return set(named) <= set(numeric) if len(named) == len(required) else is_index(moved)
+
+    whole = next(filter(is_whole, range(len(top))), len(top))
+    header = max((at for at in range(whole) if all(headed(top[at], name) for name in required)), default=-1)
+    first = next(filter(could_be_data, range(header + 1, len(top))), header + 1)
+    if first == 0:
+        return table if len(filled(table.header)) == len(typical) else replace(table, header=[])
+    if header < 0:
+        rows = below(table, first - 1, has_row_names=has_row_names)
+        return rows if len(rows.header) == len(typical) else replace(rows, header=[])
+    rows = below(table, header, has_row_names=has_row_names)
+    units = first == header + 2 and not re.search("[0-9]", "".join(top[header + 1]))
+    return rows[1:] if units else rows
