@@ -1,12 +1,11 @@
-"""The `f2age` command. Each file here that defines `command` is a subcommand."""
+"""The `f2age` command, with a file for each subcommand."""
 
-import importlib
 import os
-import pkgutil
 
 import click
 
 from f2age import __version__
+from f2age.cli import compare, demography, merge, plot, run, summarise
 from f2age.cli.common import Group
 
 
@@ -17,6 +16,5 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # --threads alone decides how many processors are used.
 
 
-for _module in pkgutil.iter_modules(__path__):
-    if _command := getattr(importlib.import_module(f"{__name__}.{_module.name}"), "command", None):
-        main.add_command(_command)
+for _module in (compare, demography, merge, plot, run, summarise):
+    main.add_command(_module.command)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -11,6 +11,7 @@ import numpy as np
 from f2age.cohort.contig import Cohort, Contig
 from f2age.cohort.ingest import Filling, fill_store
 from f2age.cohort.inputs import Inputs
+from f2age.cohort.remarks import Remarks
 from f2age.cohort.store import StoredContig, open_store
 from f2age.cohort.suitability import has_singletons, why_unsuitable
 from f2age.core.errors import InputError, listing
@@ -20,16 +21,6 @@ from f2age.core.progress import progress_bar
 from f2age.core.workers import Workers
 from f2age.io.genotypes.base import Reading, Source
 from f2age.io.names import match_contig, require_overlap
-
-
-@dataclass
-class Remarks:
-    """What reading found that the user should be told."""
-
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    skipped: dict[str, str] = field(default_factory=dict)  # contigs, with the reason
-    passed_over: list[str] = field(default_factory=list)  # contigs that were not asked for
 
 
 def read_cohort(inputs: Inputs, work: Path, workers: Workers) -> tuple[Cohort, Remarks]:

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from f2age.core.errors import InputError, counted, listing
-from f2age.core.files import checksum
+from f2age.core.provenance import PARTLY_READ_BYTES, WHOLE_CHECKSUM_BYTES, InputFile
 from f2age.core.seeds import generator
 from f2age.core.settings import Settings, as_list
 from f2age.io.genotypes import open_sources
@@ -61,17 +61,16 @@ class Inputs:
             if isinstance(path := getattr(self.settings, role), str | os.PathLike):
                 yield role, Path(path).absolute()
 
-    def checksums(self) -> list[dict[str, Any]]:
+    def identities(self) -> list[InputFile]:
         """A pipe has been read by now and has none."""
-        return [
-            {"role": role, "path": str(path), "sha256": checksum(path) if path.is_file() or path.is_dir() else None}
-            for role, path in self.files()
-        ]
+        chosen = self.regions is not None or self.requests is not None
+        most = dict.fromkeys(("genotypes", "ends_from"), PARTLY_READ_BYTES) if chosen else {}
+        return [InputFile.of(role, path, most.get(role, WHOLE_CHECKSUM_BYTES)) for role, path in self.files()]
 
-    def without_files(self) -> list[dict[str, Any]]:
+    def without_files(self) -> list[InputFile]:
         """The genotypes that came as streams or objects, once they have been read."""
         roles = [(role, source) for role in ("genotypes", "ends_from") for source in getattr(self, role)]
-        return [{"role": role, **one} for role, source in roles if not source.files for one in source.describe()]
+        return [InputFile(role, **one) for role, source in roles if not source.files for one in source.describe()]
 
     def stamps(self) -> dict[Path, tuple[int, int]]:
         """Sizes and times, which show if a file changes while it is being read."""

@@ -1,6 +1,6 @@
 """Looking up sites by what the user calls them: the doubletons, and the variants that were asked for."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,17 +10,25 @@ import pyarrow.compute as pc
 from f2age.cohort.contig import Cohort, Contig
 from f2age.cohort.site_filters import FATES, USED
 from f2age.cohort.store import SITES
+from f2age.cohort.variants import variant_batches
 from f2age.io.alleles import fits
 from f2age.io.names import match_contig
 
+_SITES_AT_ONCE = 2**13
 
-def doubleton_sites(cohort: Cohort) -> pd.DataFrame:
-    """Every site with a minor allele count of two and two carriers, as `_described` gives it."""
 
-    def doubletons(batch: pa.RecordBatch) -> pa.RecordBatch:
-        return batch.filter((batch["minor_count"].to_numpy() == 2) & (batch["list"].to_numpy() >= 0))
+def doubleton_sites(cohort: Cohort) -> Iterator[pd.DataFrame]:
+    """Every site with a minor allele count of two and two carriers, as `_described` gives it, in batches."""
 
-    return _described(cohort, [list(map(doubletons, one.sequence.site_batches())) for one in cohort.contigs])
+    def doubletons(contig: Contig, sites: pa.RecordBatch) -> np.ndarray:
+        return (sites["minor_count"].to_numpy() == 2) & (sites["list"].to_numpy() >= 0)
+
+    earlier = 0
+    for batches in variant_batches(cohort, doubletons, _SITES_AT_ONCE):
+        dated = np.concatenate([batch.contig.mapped.contains(batch.positions) for batch in batches])
+        rows = np.where(dated, earlier + np.cumsum(dated) - 1, -1)
+        earlier += int(dated.sum())
+        yield _described([(batch.contig, batch.sites) for batch in batches], rows)
 
 
 def answer_requests(
@@ -43,7 +51,15 @@ def answer_requests(
             batches.append(batch.filter(wanted))
         return batches
 
-    sites = _described(cohort, [candidates(contig) for contig in cohort.contigs])
+    parts, evidence_rows, earlier = [], [np.empty(0, np.int64)], 0
+    for one in cohort.contigs:
+        dated = pd.Index(one.doubleton_lists())
+        for batch in filter(len, candidates(one)):
+            places = dated.get_indexer(batch["list"].to_numpy())
+            parts.append((one, batch))
+            evidence_rows.append(np.where(places < 0, -1, earlier + places))
+        earlier += len(dated)
+    sites = _described(parts, np.concatenate(evidence_rows))
     by_name: dict[object, list[int]] = {}
     for row, (contig, position, names) in enumerate(sites[["contig", "position", "id"]].itertuples(index=False)):
         for name in [(contig, position), *(name for name in names.split(";") if name not in ("", "."))]:
@@ -68,23 +84,20 @@ def answer_requests(
     return found.assign(status=status, request=given["request"], **numbers)
 
 
-def _described(cohort: Cohort, batches: Sequence[list[pa.RecordBatch]]) -> pd.DataFrame:
-    """Sites of each contig with their labels, minor allele, its count, and a status that is ok if it is dated.
+def _described(parts: Sequence[tuple[Contig, pa.RecordBatch]], rows: np.ndarray) -> pd.DataFrame:
+    """Sites with their labels, minor allele, its count, and a status that is ok if it is dated.
 
-    `_first` and `_second` are a doubleton's carriers, and `_row` is its row in the evidence; -1 for no such thing.
+    `_first` and `_second` are a doubleton's carriers, and `_row` its row in the evidence; -1 for no such thing.
     """
-    sites = pa.Table.from_batches([batch for own in batches for batch in own], SITES).to_pandas()
-    counts = [sum(map(len, own)) for own in batches]
+    sites = pa.Table.from_batches([batch for _, batch in parts], SITES).to_pandas(use_threads=False)
+    counts = np.array([len(batch) for _, batch in parts], int)
     lists, minor_counts, fates = (sites[name].to_numpy() for name in ("list", "minor_count", "fate"))
     is_doubleton = (minor_counts == 2) & (lists >= 0)
-    rows, first, second = np.full((3, len(sites)), -1)
-    earlier = 0
-    for contig, own in zip(cohort.contigs, np.split(np.arange(len(sites)), np.cumsum(counts)[:-1]), strict=True):
-        own, dated = own[is_doubleton[own]], contig.doubleton_lists()
+    first, second = np.full((2, len(sites)), -1)
+    for (contig, _), stop, count in zip(parts, np.cumsum(counts), counts, strict=True):
+        own = stop - count + np.flatnonzero(is_doubleton[stop - count : stop])
         starts, carriers = contig.sequence["list_starts"][lists[own]], contig.sequence["list_carriers"]
         first[own], second[own] = carriers[starts], carriers[starts + 1]
-        rows[own] = np.where(np.isin(lists[own], dated), earlier + np.searchsorted(dated, lists[own]), -1)
-        earlier += len(dated)
     minor = sites["ref"].where(sites["ref_is_minor"], sites["alt"])
     ancestral = sites["ancestral"].str.replace(r"\|.*", "", regex=True).str.upper()  # 1000 Genomes writes a|||
     rules = {
@@ -96,7 +109,7 @@ def _described(cohort: Cohort, batches: Sequence[list[pa.RecordBatch]]) -> pd.Da
     }
     status = np.where(fates == USED, np.select(list(rules.values()), list(rules), "ok"), np.array(FATES)[fates])
     labels = sites[["position", "id", "ref", "alt"]]
-    labels.insert(0, "contig", pd.array([contig.name for contig in cohort.contigs], "str").repeat(counts))
+    labels.insert(0, "contig", pd.array([contig.name for contig, _ in parts], "str").repeat(counts))
     return labels.assign(
         status=pd.array(status, "str"),
         minor_allele=minor,

@@ -7,10 +7,11 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 if TYPE_CHECKING:
     import pandas as pd
+    import pyarrow as pa
 
 PathLike = str | os.PathLike[str]
 
@@ -34,6 +35,14 @@ def atomic(path: PathLike) -> Iterator[Path]:
 def write_tsv(table: "pd.DataFrame", path: PathLike) -> None:
     """Write a tab-separated table with one header line. No value is an empty cell."""
     import pyarrow as pa
+
+    columns = [pa.array(series, from_pandas=True) for _, series in table.items()]
+    with atomic(path) as temporary, temporary.open("wb") as file:
+        append_tsv(pa.table(columns, names=[str(name) for name in table.columns]), file, header=True)
+
+
+def append_tsv(table: "pa.Table", file: BinaryIO, *, header: bool) -> None:
+    import pyarrow as pa
     import pyarrow.compute as pc
     import pyarrow.csv
 
@@ -44,22 +53,21 @@ def write_tsv(table: "pd.DataFrame", path: PathLike) -> None:
     def needs_quotes(cells: Any) -> bool:
         return bool(pc.any(pc.match_substring_regex(cells, '[\t\r\n"]')).as_py())
 
-    names = as_text(pa.array([str(name) for name in table.columns], pa.string()))
+    names = as_text(pa.array(table.column_names, pa.string()))
     quoted, columns = needs_quotes(names), []
-    for _, series in table.items():
-        column = pa.array(series, from_pandas=True)
+    for column in table.columns:
         if column.type in (pa.string(), pa.large_string()) or pa.types.is_dictionary(column.type):
             column = as_text(column)
             quoted = quoted or needs_quotes(column)
         columns.append(column)
     cells = pa.table(columns, names=names.to_pylist())
-    with atomic(path) as temporary, temporary.open("wb") as file:
-        if quoted:
-            pyarrow.csv.write_csv(cells, file, pyarrow.csv.WriteOptions(delimiter="\t"))
-        else:
+    if quoted:
+        pyarrow.csv.write_csv(cells, file, pyarrow.csv.WriteOptions(include_header=header, delimiter="\t"))
+    else:
+        if header:
             file.write(("\t".join(cells.column_names) + "\n").encode())
-            options = pyarrow.csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
-            pyarrow.csv.write_csv(cells, file, options)
+        options = pyarrow.csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
+        pyarrow.csv.write_csv(cells, file, options)
 
 
 def plain(value: Any) -> Any:

@@ -13,6 +13,7 @@ from f2age.core.settings import require
 DEFAULT_MEMORY = "2G"
 _BYTES_PER_CALL = 64  # held for each call of a chunk, as text, as dosages and in the queues between them
 _MOST_CALLS = 2**21  # Larger chunks leave the processor's cache, and are slower.
+_CLUSTER_TASKS = 2000
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,11 @@ class Workers:
     cluster: Executor | None = None  # other processes, which see the same files
     memory: int = 2**31
     progress: bool = False
+
+    @property
+    def tasks_ahead(self) -> int:
+        """Tasks that are submitted and not yet collected: enough to keep every worker busy behind a slow one."""
+        return _CLUSTER_TASKS if self.cluster is not None else 4 * self.threads
 
     @property
     def chunk_calls(self) -> int:

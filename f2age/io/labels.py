@@ -52,9 +52,6 @@ class Populations:
             texts.append(f"{counted(len(sizes), 'population')} from {self.origin}: {listing(sizes)}.")
         return texts
 
-    def record(self) -> dict[str, list[str]]:
-        return {"samples_without_population": self.unlabelled, "samples_only_in_file": self.unknown}
-
 
 def read_samples(source: SampleSource, known: Collection[str]) -> list[str]:
     """The samples listed in a file or a sequence, each once. All must be among `known`."""

@@ -1,21 +1,20 @@
-"""Age models. Each file or folder here that defines a subclass of `AgeModel` is a choice of --model."""
+"""Age models, and the choice among them."""
 
-import importlib
-import pkgutil
 from dataclasses import fields
 from typing import Any
 
 from f2age.core.errors import InputError, listing
 from f2age.core.settings import flag
 from f2age.models.base import AgeModel
+from f2age.models.published.model import PublishedModel
+from f2age.models.refined.model import RefinedModel
 
 DEFAULT_MODEL = "refined"
 
 
 def built_in_models() -> dict[str, Any]:
-    for module in pkgutil.iter_modules(__path__):
-        importlib.import_module(f"{__name__}.{module.name}")
-    return {model.name: model for model in AgeModel.__subclasses__() if model.__module__.startswith(__name__)}
+    """The choices of --model."""
+    return {model.name: model for model in (PublishedModel, RefinedModel)}
 
 
 def choose_model(model: str | AgeModel | None, rates: dict[str, float], options: dict[str, Any]) -> AgeModel:

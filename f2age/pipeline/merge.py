@@ -1,28 +1,43 @@
 """Joining runs on different contigs into one result."""
 
-import tempfile
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from f2age.core.errors import InputError, listing
 from f2age.core.files import PathLike
 from f2age.core.settings import as_list, check_generation_time, flag
+from f2age.core.spool import Spool
 from f2age.core.workers import start_workers
 from f2age.io.names import match_contig
 from f2age.models import built_in_models
-from f2age.pipeline.output import finish, result_folder
-from f2age.results.result import Result, load, stored_likelihoods, stored_table
-from f2age.results.tables import Tables, concluded_tables, sample_table
+from f2age.models.base import AgeModel
+from f2age.pipeline.output import finish, open_output, software, write_ages
+from f2age.pipeline.tasks import with_likelihoods
+from f2age.results.record import RunRecord
+from f2age.results.result import (
+    Result,
+    arrow_batches,
+    load,
+    run_record,
+    stored_batches,
+    stored_columns,
+    stored_length,
+    stored_names,
+    stored_table,
+)
 
 # These may be given contig by contig. Whether they were given at all must agree.
 _BY_CONTIG = ("map", "recombination_rate", "include", "exclude", "variants")
 # These say where a part's data are, or are compared by their effect.
 _FREE = ("region", "contig", "map_length", "map_layout", "samples", "populations", "population_column")
 _SITE_COLUMNS = ["contig", "position", "id", "ref", "alt", "minor_allele", "allele_count", "request"]
+_SITE_COLUMNS += ["_row", "_first", "_second", "_status"]
+# Every other table is the parts' rows, one after another.
+_REBUILT = ("samples", "variants", "haplotypes", "evidence", "likelihoods")
 
 
 def merge(
@@ -40,26 +55,27 @@ def merge(
     if not parts:
         raise InputError("There is nothing to merge. Give one or more results.")
     _require_compatible(parts)
-    options = dict(parts[0].run["model"])
+    record = RunRecord.merged([run_record(part) for part in parts], software())
+    model = _model(record, _name(parts, 0))
+    with start_workers(threads=threads) as workers, open_output(output, force, "merge", workers) as opened:
+        for name in stored_names(parts[0]):
+            for part in parts if name not in _REBUILT else ():
+                for batch in arrow_batches(part, name):
+                    opened.writer.append(name, batch)
+        has_requests = "request" in stored_columns(parts[0], "variants")
+        sites = Spool.of(_best_answers(_sites(parts)) if has_requests else _sites(parts), opened.work / "sites")
+        evidence = Spool.of(_evidence(parts), opened.work / "ages")
+        record = write_ages(opened, record, model, parts[0].samples, sites, evidence)
+        return finish(opened, record, no_report=no_report, generation_time=generation_time)
+
+
+def _model(record: RunRecord, label: str) -> AgeModel:
+    options = dict(record.model)
     kind = built_in_models().get(options.pop("name"))
     if kind is None:
-        raise InputError(f"{_name(parts, 0)} was made by a model from outside f2age. Run all contigs together.")
-    with (
-        start_workers(threads=threads) as workers,
-        result_folder(output, force) as folder,
-        tempfile.TemporaryDirectory(prefix="f2age-", dir=folder.tasks("merge") if folder else None) as work,
-    ):
-        tables = _cohort_tables(parts)
-        sites, evidence, likelihoods = _doubletons(parts, Path(work))
-        level = parts[0].run["settings"]["level"]
-        concluded, prior = concluded_tables(
-            kind(**options), sites, evidence, likelihoods, tables["samples"], level, workers.pool
-        )
-        record = _record(parts) | {"prior": prior}
-        tables |= concluded
-        return finish(
-            record, tables, likelihoods, folder, workers.pool, no_report=no_report, generation_time=generation_time
-        )
+        raise InputError(f"{label} was made by a model from outside f2age. Run all contigs together.")
+    model: AgeModel = kind(**options)
+    return model
 
 
 def _name(parts: Sequence[Result], at: int) -> str:
@@ -67,12 +83,13 @@ def _name(parts: Sequence[Result], at: int) -> str:
 
 
 def _comparable(part: Result) -> dict[str, Any]:
-    run = part.run
-    settings = {name: value for name, value in run["settings"].items() if name not in _FREE}
+    run = run_record(part)
+    settings = {name: value for name, value in run.settings.items() if name not in _FREE}
     settings |= {name: "given" for name in _BY_CONTIG if not isinstance(settings[name], float | None)}
-    settings["ends_from"] = "given" if any(one["role"] == "ends_from" for one in run["inputs"]) else None
-    options = {"model" if name == "name" else name: value for name, value in run["model"].items()}
-    return {"The version of f2age": run["software"]["f2age"]} | {flag(n): v for n, v in (options | settings).items()}
+    settings["ends_from"] = "given" if any(one.role == "ends_from" for one in run.inputs) else None
+    options = {"model" if name == "name" else name: value for name, value in run.model.items()}
+    made_by = {"The version of f2age": run.software["f2age"], "The result format": run.format_version}
+    return made_by | {flag(name): value for name, value in (options | settings).items()}
 
 
 def _require_compatible(parts: Sequence[Result]) -> None:
@@ -100,49 +117,29 @@ def _require_compatible(parts: Sequence[Result]) -> None:
             homes[contig] = at
 
 
-def _cohort_tables(parts: Sequence[Result]) -> Tables:
-    names = ("contigs", "callable", "mask", "map", "relatives")
-    tables = {name: pd.concat([stored_table(part, name) for part in parts], ignore_index=True) for name in names}
-    return tables | {"samples": sample_table(parts[0].samples, tables["contigs"])}
+def _evidence(parts: Sequence[Result]) -> Iterator[pa.Table]:
+    """As the tasks of one run would have left it."""
+    for part in parts:
+        for rows, ages in zip(arrow_batches(part, "evidence"), arrow_batches(part, "likelihoods"), strict=True):
+            likelihoods = np.column_stack([column.to_numpy() for column in ages.columns])
+            yield with_likelihoods(rows.drop_columns("haplotype"), likelihoods)
 
 
-def _doubletons(parts: Sequence[Result], work: Path) -> tuple[pd.DataFrame, pd.DataFrame, np.ndarray]:
-    """The parts' sites, evidence and likelihoods, one after another and numbered through."""
-    sites, evidence, rows, haplotypes = [], [], 0, 0
-    with (work / "likelihoods").open("wb") as file:
-        for part in parts:
-            variants, own = stored_table(part, "variants"), stored_table(part, "evidence")
-            kept = variants[[name for name in variants if name in _SITE_COLUMNS or name.startswith("_")]]
-            renumbered = kept["_row"].where(kept["_row"] < 0, kept["_row"] + rows)
-            sites.append(kept.assign(status=kept["_status"], _row=renumbered))
-            evidence.append(own.assign(haplotype=own["haplotype"] + haplotypes))
-            file.write(stored_likelihoods(part, np.arange(len(own))).data)
-            rows, haplotypes = rows + len(own), haplotypes + own["haplotype"].max() + 1
-    joined = pd.concat(sites, ignore_index=True)
-    if "request" in joined:  # Where several parts were asked, those that had the variant answer.
-        unseen = joined["allele_count"].isna()
-        answered = joined["request"].isin(joined["request"][~unseen])
-        best = joined.sort_values("status", key=lambda status: status == "outside_region", kind="stable")
-        joined = joined[~unseen | (~answered & ~best.duplicated("request").sort_index())].reset_index(drop=True)
-    likelihoods = np.memmap(work / "likelihoods", np.float32, "r").reshape(rows, -1)
-    return joined, pd.concat(evidence, ignore_index=True), np.asarray(likelihoods)
+def _sites(parts: Sequence[Result]) -> Iterator[pd.DataFrame]:
+    """The parts' variants without their ages, and with their rows of evidence numbered through."""
+    columns = [name for name in stored_columns(parts[0], "variants") if name in _SITE_COLUMNS]
+    earlier = 0
+    for part in parts:
+        for batch in stored_batches(part, "variants", columns):
+            rows = batch["_row"].mask(batch["_row"] >= 0, batch["_row"] + earlier)
+            yield batch.rename(columns={"_status": "status"}).assign(_row=rows)
+        earlier += stored_length(part, "evidence")
 
 
-def _record(parts: Sequence[Result]) -> dict[str, Any]:
-    runs = [part.run for part in parts]
-    record = {name: runs[0][name] for name in ("model", "seed", "settings", "inputs", "reading", "maps", "fitted")}
-    for name in ("maps", "fitted"):
-        record[name] = {contig: value for run in runs for contig, value in run[name].items()}
-    record["inputs"] = _distinct([one for run in runs for one in run["inputs"]])
-    reading = {name: _distinct([x for run in runs for x in run["reading"][name]]) for name in ("notes", "warnings")}
-    skipped = {contig: why for run in runs for contig, why in run["reading"]["skipped"].items()}
-    passed_over = _distinct([contig for run in runs for contig in run["reading"]["passed_over"]])
-    passed_over = [contig for contig in passed_over if contig not in record["maps"] | skipped]
-    record["reading"] = runs[0]["reading"] | reading | {"skipped": skipped, "passed_over": passed_over}
-    differing = [name for name in record["settings"] if len(_distinct([run["settings"][name] for run in runs])) > 1]
-    record["settings"] = record["settings"] | {name: [run["settings"][name] for run in runs] for name in differing}
-    return record | {"likelihood_ages": runs[0]["likelihood_ages"], "merged_runs": len(runs)}
-
-
-def _distinct(items: list[Any]) -> list[Any]:
-    return list({repr(item): item for item in items}.values())
+def _best_answers(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    """Where several parts were asked, those that had the variant answer."""
+    answers = pd.concat(batches, ignore_index=True)
+    unseen = answers["allele_count"].isna()
+    answered = answers["request"].isin(answers["request"][~unseen])
+    best = answers.sort_values("status", key=lambda status: status == "outside_region", kind="stable")
+    yield answers[~unseen | (~answered & ~best.duplicated("request").sort_index())]

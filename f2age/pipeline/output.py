@@ -1,60 +1,107 @@
-"""The last steps of a run or a merge: the record, the checks, the summaries, and the move into place."""
+"""The steps that a run and a merge share: the final tables, the checks, the summaries, and the move into place."""
 
 import platform
+import tempfile
 from collections.abc import Iterator
-from concurrent.futures import Executor
-from contextlib import contextmanager
-from typing import Any
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from f2age import __version__
 from f2age.analysis.checks import run_checks
-from f2age.core.files import PathLike, plain
+from f2age.core.files import PathLike
 from f2age.core.provenance import versions
+from f2age.core.spool import Spool, as_pandas, scratch_array
+from f2age.core.workers import Workers
+from f2age.models.base import AgeModel, BatchStages
+from f2age.pipeline.conclusion import conclude
 from f2age.pipeline.summarise import write_summary
+from f2age.pipeline.tasks import split_likelihoods
 from f2age.results.counts import count_fates
 from f2age.results.folder import OutputFolder
-from f2age.results.result import EXPORTED, FORMAT_VERSION, MARKER, SUMMARY_MARKER, Result, in_memory, load, write_tables
-from f2age.results.tables import Tables
+from f2age.results.record import RunRecord
+from f2age.results.result import MARKER, ROW_GROUP, SUMMARY_MARKER, Result, StoredTables, load
+from f2age.results.tables import SampleNames, haplotype_rows, sample_table, variant_rows
+from f2age.results.writer import ResultWriter
 
 _LIBRARIES = ("numpy", "numba", "pandas", "pyarrow", "cyvcf2", "pgenlib")
+_EXPECTED = ("haplotypes.tsv", "variants.tsv", "samples.tsv", "pairs.tsv", "report.html")
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where a result is being made. Without a `folder` it ends in memory."""
+
+    folder: OutputFolder | None
+    work: Path  # for scratch files
+    writer: ResultWriter
+    workers: Workers
 
 
 @contextmanager
-def result_folder(output: PathLike | None, force: bool) -> Iterator[OutputFolder | None]:
-    if output is None:
-        yield None
-        return
-    expected = [f"{name}.tsv" for name in EXPORTED] + ["pairs.tsv", "report.html"]
-    with OutputFolder(output, MARKER, force=force, derived=[SUMMARY_MARKER], expected=expected) as folder:
-        yield folder
+def open_output(path: PathLike | None, force: bool, key: str, workers: Workers) -> Iterator[Output]:
+    """The work folder has the finished tasks of a stopped run with the same `key`."""
+    with ExitStack() as stack:
+        if path is None:
+            folder, work = None, Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="f2age-")))
+        else:
+            folder = OutputFolder(path, MARKER, force=force, derived=[SUMMARY_MARKER], expected=_EXPECTED)
+            work = stack.enter_context(folder).tasks(key)
+        writer = ResultWriter(None if folder is None else folder.staging, workers.pool)
+        yield Output(folder, work, stack.enter_context(writer), workers)
 
 
 def software() -> dict[str, str]:
     return {"f2age": __version__, "python": platform.python_version(), **versions(*_LIBRARIES)}
 
 
-def finish(
-    record: dict[str, Any],
-    tables: Tables,
-    likelihoods: np.ndarray,
-    folder: OutputFolder | None,
-    pool: Executor | None,
-    *,
-    no_report: bool,
-    generation_time: float | None,
-) -> Result:
-    """`record["reading"]["warnings"]` are those that cannot be worked out again from the tables."""
-    run = {"format_version": FORMAT_VERSION, "software": software(), **record, "counts": count_fates(tables)}
-    run["checks"], warnings = run_checks(run, tables)
-    run = plain({**run, "warnings": record["reading"]["warnings"] + warnings})
+def write_ages(
+    output: Output, record: RunRecord, model: AgeModel, labels: pd.DataFrame, sites: Spool, evidence: Spool
+) -> RunRecord:
+    """Write the tables of doubletons, haplotypes and samples, after those of the cohort. The record gains the prior.
+
+    `labels` has each sample and its population, and `sites` the rows of the variants table without their ages.
+    """
+    writer, names = output.writer, SampleNames(labels["sample"])
+    tables = StoredTables(writer.result(record))
+    columns = model.sample_columns(tables) if isinstance(model, BatchStages) else {}
+    writer.append("samples", sample_table(labels, tables["contigs"], columns))
+
+    ages = conclude(model, evidence, record.level, output.work, output.workers)
+    for start in range(0, len(evidence), ROW_GROUP):
+        table, likelihoods = split_likelihoods(evidence.slice(start, start + ROW_GROUP))
+        writer.append("evidence", table.append_column("haplotype", pa.array(ages.haplotype[start:][:ROW_GROUP])))
+        writer.append("likelihoods", pa.table({f"age_{at}": one for at, one in enumerate(likelihoods.T)}))
+
+    chosen = scratch_array(output.work, len(evidence), bool)  # by haplotype: whether a variant names it
+    for batch in map(as_pandas, sites.batches()):
+        rows = batch["_row"].to_numpy()
+        numbers = pd.arrays.IntegerArray(ages.haplotype[rows], rows < 0)
+        chosen[ages.haplotype[rows[rows >= 0]]] = True
+        writer.append("variants", variant_rows(batch, as_pandas(ages.doubletons.take(rows)), numbers, names))
+    statuses = (batch["status"] for batch in ages.doubletons.batches(["status"]))
+    has_blanks = any(pc.any(pc.equal(status, "absent_sample")).as_py() for status in statuses)
+    for batch in ages.haplotypes:
+        writer.append("haplotypes", haplotype_rows(batch[chosen[np.asarray(batch["haplotype"])]], names, has_blanks))
+    return replace(record, prior=ages.prior, warnings=ages.warnings)
+
+
+def finish(output: Output, record: RunRecord, *, no_report: bool, generation_time: float | None) -> Result:
+    writer, folder = output.writer, output.folder
+    record = replace(record, counts=count_fates(writer.result(record), output.work))
+    staged = writer.result(record)
+    checks, warnings = run_checks(staged.run, StoredTables(staged))
+    warnings = record.warnings + record.reading.warnings + warnings
+    result = writer.result(replace(record, checks=checks, warnings=warnings))
     if folder is None:
-        return in_memory(run, tables, likelihoods)
-    write_tables(tables, likelihoods, folder.staging, pool)
-    folder.seal(MARKER, run)
-    staged = load(folder.staging)
-    summary = write_summary(staged, folder.staging, no_report=no_report, generation_time=generation_time)
+        return result
+    folder.seal(MARKER, result.run)
+    summary = write_summary(load(folder.staging), folder.staging, no_report=no_report, generation_time=generation_time)
     folder.seal(SUMMARY_MARKER, summary)
     folder.publish()
     return load(folder.path)

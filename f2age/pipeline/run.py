@@ -1,10 +1,8 @@
 """A whole run: files, cohort, evidence, likelihoods, ages, stored result."""
 
-import tempfile
 import uuid
 from concurrent.futures import Executor
-from contextlib import ExitStack
-from dataclasses import asdict, fields, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,17 +14,20 @@ from f2age.cohort.assembly import read_cohort
 from f2age.cohort.contig import Cohort
 from f2age.cohort.inputs import Inputs, open_inputs
 from f2age.core.errors import InputError
-from f2age.core.files import PathLike, checksum, digest
+from f2age.core.files import PathLike, digest
 from f2age.core.parallel import started
+from f2age.core.provenance import InputFile, code_digest
 from f2age.core.settings import Settings, check_generation_time
-from f2age.core.workers import DEFAULT_MEMORY, Workers, start_workers
+from f2age.core.spool import Spool
+from f2age.core.workers import DEFAULT_MEMORY, start_workers
 from f2age.models import built_in_models, choose_model
-from f2age.models.base import AgeModel
+from f2age.models.base import AgeModel, BatchStages
 from f2age.models.confidence import AGE_COLUMNS
-from f2age.pipeline.output import finish, result_folder, software
+from f2age.pipeline.output import Output, finish, open_output, software, write_ages
 from f2age.pipeline.tasks import date_doubletons
+from f2age.results.record import RunRecord
 from f2age.results.result import Result
-from f2age.results.tables import Tables, chosen_sites, cohort_tables, concluded_tables
+from f2age.results.tables import chosen_sites, cohort_tables, sample_labels
 
 
 def estimate_ages(
@@ -81,27 +82,45 @@ def estimate_ages(
     `output` the result is stored in that folder, and otherwise it is held in memory. Warnings about the data are
     in `result.run["warnings"]`, and bad input raises InputError.
     """
-    given = locals()
-    settings = Settings(**{field.name: given[field.name] for field in fields(Settings)})
+    settings = Settings(
+        mutation_rate=mutation_rate,
+        map=map,
+        recombination_rate=recombination_rate,
+        map_layout=map_layout,
+        map_units=map_units,
+        map_ne=map_ne,
+        map_length=map_length,
+        contig=contig,
+        singleton_power=singleton_power,
+        level=level,
+        samples=samples,
+        populations=populations,
+        balance=balance,
+        region=region,
+        variants=variants,
+        include=include,
+        exclude=exclude,
+        keep=keep,
+        snps_only=snps_only,
+        min_call_rate=min_call_rate,
+        min_depth=min_depth,
+        min_quality=min_quality,
+        max_gap=max_gap,
+        ancestral_field=ancestral_field,
+        seed=seed,
+    )
     rates = {"mutation_rate": mutation_rate, "singleton_power": singleton_power}
     chosen = choose_model(model, rates, {"error_rate": error_rate, "k": k, "overshoot": overshoot, "clocks": clocks})
     check_generation_time(generation_time)
-    with ExitStack() as stack:
-        workers = stack.enter_context(
-            start_workers(threads=threads, scheduler=scheduler, executor=executor, memory=memory, progress=progress)
-        )
+    with start_workers(
+        threads=threads, scheduler=scheduler, executor=executor, memory=memory, progress=progress
+    ) as workers:
         inputs = open_inputs(genotypes, ends_from, settings)
-        folder = stack.enter_context(result_folder(output, force))
-        stamps, checksums = inputs.stamps(), inputs.checksums()
-        if folder is None:
-            work = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="f2age-")))
-        else:
-            work = folder.tasks(_work_key(inputs, checksums, chosen))
-        record, tables, likelihoods = _analyse(inputs, chosen, work, workers, stamps)
-        record["inputs"] = checksums + inputs.without_files()
-        return finish(
-            record, tables, likelihoods, folder, workers.pool, no_report=no_report, generation_time=generation_time
-        )
+        stamps, files = inputs.stamps(), inputs.identities()
+        key = "" if output is None else _work_key(inputs, files, chosen)
+        with open_output(output, force, key, workers) as opened:
+            record = _analyse(inputs, files, stamps, chosen, opened)
+            return finish(opened, record, no_report=no_report, generation_time=generation_time)
 
 
 def find_haplotypes(genotypes: Any, **options: Any) -> pd.DataFrame:
@@ -115,37 +134,39 @@ def find_haplotypes(genotypes: Any, **options: Any) -> pd.DataFrame:
 
 
 def _analyse(
-    inputs: Inputs, model: AgeModel, work: Path, workers: Workers, stamps: dict[Path, tuple[int, int]]
-) -> tuple[dict[str, Any], Tables, np.ndarray]:
-    settings = inputs.settings
+    inputs: Inputs, files: list[InputFile], stamps: dict[Path, tuple[int, int]], model: AgeModel, output: Output
+) -> RunRecord:
+    """Write the result's tables."""
+    settings, work, workers = inputs.settings, output.work, output.workers
     cohort, remarks = read_cohort(inputs, work, workers)
     if changed := [path for path, stamp in inputs.stamps().items() if stamps.get(path) != stamp]:
         raise InputError(f"{changed[0]} changed while it was being read. Run again when it is whole.")
     _require_doubletons(cohort, inputs)
-    sites = chosen_sites(cohort, inputs, list(remarks.skipped), remarks.passed_over)
     describing = started(partial(cohort_tables, replace(cohort, pool=None), inputs), workers.pool)
+    sites = Spool.of(chosen_sites(cohort, inputs, remarks), work / "sites")
     fit = model.fit(cohort)
-    evidence, likelihoods = date_doubletons(cohort, model, fit, settings.level, work, workers)
-    tables = describing()
-    concluded, prior = concluded_tables(
-        model, sites, evidence, likelihoods, tables["samples"], settings.level, workers.pool
-    )
+    evidence = date_doubletons(cohort, model, fit, settings.level, work, workers)
+    fitted = model.fitted_tables(cohort, fit) if isinstance(model, BatchStages) else {}
+    for name, table in {**describing(), **fitted}.items():
+        output.writer.append(name, table)
+
     remarks.warnings += fit.warnings
     remarks.notes += inputs.notes()
-    if inputs.populations:
-        remarks.warnings += inputs.populations.warnings()
-    record = {
-        "model": model.record(),
-        "seed": settings.seed,
-        "settings": settings.record(),
-        "inputs": [],
-        "reading": asdict(remarks) | (inputs.populations.record() if inputs.populations else {}),
-        "maps": {contig.name: contig.map.origin for contig in cohort.contigs},
-        "fitted": fit.record,
-        "prior": prior,
-        "likelihood_ages": model.ages,
-    }
-    return record, tables | concluded, likelihoods
+    if populations := inputs.populations:
+        remarks.warnings += populations.warnings()
+        remarks.samples_without_population, remarks.samples_only_in_file = populations.unlabelled, populations.unknown
+    record = RunRecord(
+        software=software(),
+        model=model.record(),
+        seed=settings.seed,
+        settings=settings.record(),
+        inputs=files + inputs.without_files(),
+        reading=remarks,
+        maps={contig.name: contig.map.origin for contig in cohort.contigs},
+        fitted=fit.record,
+        likelihood_ages=list(model.ages),
+    )
+    return write_ages(output, record, model, sample_labels(inputs), sites, evidence)
 
 
 def _require_doubletons(cohort: Cohort, inputs: Inputs) -> None:
@@ -167,10 +188,13 @@ def _require_doubletons(cohort: Cohort, inputs: Inputs) -> None:
     raise InputError(f"{inputs.genotypes[0].label} has no doubletons to date. {why}")
 
 
-def _work_key(inputs: Inputs, checksums: list[dict[str, Any]], model: AgeModel) -> str:
+def _work_key(inputs: Inputs, files: list[InputFile], model: AgeModel) -> str:
     """Equal for two runs only if each can use the other's finished tasks."""
     from_files = all(source.files for source in inputs.genotypes + inputs.ends_from)
-    if not (from_files and all(one["sha256"] for one in checksums) and type(model) in built_in_models().values()):
+    if not (from_files and all(one.identity for one in files) and type(model) in built_in_models().values()):
         return uuid.uuid4().hex  # Nothing tells whether a stream, an object or an outside model has changed.
-    code = [checksum(path) for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
-    return digest([checksums, inputs.settings.record(), model.record(), software(), code])[:32]
+    # Samples of a file can miss an edit, which its time does not.
+    sampled = [Path(one.path) for one in files if one.sampled_sha256]
+    times = [max(member.stat().st_mtime_ns for member in [path, *path.rglob("*")]) for path in sampled]
+    identities, code = [one.to_json() for one in files], code_digest(str(Path(__file__).parents[1]))
+    return digest([identities, times, inputs.settings.record(), model.record(), software(), code])[:32]

@@ -1,7 +1,8 @@
-"""Running a model over every doubleton, in tasks that are kept on disk as they finish."""
+"""Running a function over batches of variants, in tasks that are kept on disk as they finish."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,98 +10,85 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from f2age.cohort.contig import Cohort, Contig
-from f2age.core.files import atomic
+from f2age.cohort.contig import Cohort
+from f2age.cohort.variants import VariantBatch, in_two_heterozygotes, variant_batches
 from f2age.core.parallel import in_order
 from f2age.core.progress import progress_bar
+from f2age.core.spool import Spool, as_arrow, write_block
 from f2age.core.workers import Workers
 from f2age.models.base import AgeModel, Fit
 
 TASK_DOUBLETONS = 1000
-_LIKELIHOODS = "_log_likelihoods"
+LIKELIHOODS = "_log_likelihoods"  # a column of lists, each with a maximum of 0
+
+Work = Callable[[], pd.DataFrame | pa.Table]  # It must be picklable, since a cluster may run it.
 
 
 @dataclass(frozen=True)
-class Piece:
-    """Some neighbouring doubletons of one contig. Their scans may read any part of it."""
-
-    contig: Contig
-    lists: np.ndarray  # their indices among the contig's lists of carriers
-    parameters: Any
-
-
-@dataclass(frozen=True)
-class Dating:
-    model: AgeModel
-    pieces: Sequence[Piece]
-    level: float
+class Task:
+    work: Work
     path: Path
 
-    def __len__(self) -> int:
-        return sum(len(piece.lists) for piece in self.pieces)
+
+def run_task(task: Task) -> None:
+    write_block(task.work(), task.path)
 
 
-def date_doubletons(
-    cohort: Cohort, model: AgeModel, fit: Fit, level: float, work: Path, workers: Workers
-) -> tuple[pd.DataFrame, np.ndarray]:
-    """The table and log-likelihoods that `AgeModel.conclude` takes, for the doubletons within the map."""
-    tasks = [Dating(model, pieces, level, work / f"ages-{at}") for at, pieces in enumerate(_cut(cohort, fit))]
-    waiting = [task for task in tasks if not task.path.exists()]
-    with progress_bar(workers.progress, "Dating", "doubletons", sum(map(len, waiting))) as advance:
-        for count in in_order(run_task, waiting, workers.cluster or workers.pool):
-            advance(count)
-    tables, path = [], work / "likelihoods"
-    with path.open("wb") as file:
-        for task in tasks:
-            with pa.OSFile(str(task.path)) as source:
-                table = pa.ipc.open_file(source).read_all()
-            file.write(table[_LIKELIHOODS].combine_chunks().flatten().to_numpy().data)
-            # Taking copies, so that the likelihoods' buffer is not kept alive.
-            tables.append(table.drop_columns(_LIKELIHOODS).take(np.arange(len(table))))
-    doubletons = pa.concat_tables(tables, promote_options="permissive").to_pandas()
-    doubletons["haplotype"] = pd.factorize(model.group(doubletons))[0]
-    return doubletons, np.asarray(np.memmap(path, np.float32, "r", shape=(len(doubletons), len(model.ages))))
+def run_tasks(works: Iterable[Work], stem: Path, workers: Workers, label: str, total: int | None = None) -> Spool:
+    """The tables that some tasks return, in order. Those that a stopped run left at `stem` are not made again.
+
+    `label` says what a row is and `total` how many there are, for the progress bar.
+    """
+    paths: list[Path] = []
+
+    def waiting() -> Iterator[Task]:
+        for at, work in enumerate(works):
+            paths.append(stem.with_name(f"{stem.name}-{at}"))
+            if not paths[-1].exists():
+                yield Task(work, paths[-1])
+
+    with progress_bar(workers.progress, "Dating", label, total) as advance:
+        reported = 0
+        for _ in in_order(run_task, waiting(), workers.cluster or workers.pool, workers.tasks_ahead):
+            while reported < len(paths) and paths[reported].exists():
+                advance(len(Spool([paths[reported]])))
+                reported += 1
+    return Spool(paths)
 
 
-def _cut(cohort: Cohort, fit: Fit) -> Iterator[list[Piece]]:
-    """A long contig makes many tasks, and short ones share a task."""
-    pieces: list[Piece] = []
-    room = TASK_DOUBLETONS
-    for contig in cohort.contigs:
-        lists = contig.doubleton_lists()
-        while len(lists):
-            pieces.append(Piece(contig, lists[:room], fit.parameters.get(contig.name)))
-            lists, room = lists[room:], room - len(lists[:room])
-            if room == 0:
-                yield pieces
-                pieces, room = [], TASK_DOUBLETONS
-    if pieces:
-        yield pieces
+def date_doubletons(cohort: Cohort, model: AgeModel, fit: Fit, level: float, work: Path, workers: Workers) -> Spool:
+    """The stored evidence, the estimates and the LIKELIHOODS of each doubleton within the map."""
+    works = (
+        partial(_evidence, model, batches, [fit.parameters.get(batch.contig.name) for batch in batches], level)
+        for batches in variant_batches(cohort, in_two_heterozygotes, TASK_DOUBLETONS)
+    )
+    total = sum(contig.sequence.facts["spectrum"][2] for contig in cohort.contigs)
+    return run_tasks(works, work / "ages", workers, "doubletons", total)
 
 
-def run_task(task: Dating) -> int:
-    model = task.model
-    doubletons = [piece.contig.doubletons(piece.lists) for piece in task.pieces]
+def _evidence(model: AgeModel, batches: Sequence[VariantBatch], parameters: Sequence[Any], level: float) -> pa.Table:
+    doubletons = [batch.doubletons() for batch in batches]
     evidence = pd.concat(
-        [
-            model.evidence(piece.contig, rows, piece.parameters)
-            for piece, rows in zip(task.pieces, doubletons, strict=True)
-        ],
+        [model.evidence(batch.contig, *own) for batch, *own in zip(batches, doubletons, parameters, strict=True)],
         ignore_index=True,
     )
-    values = np.asarray(model.log_likelihood(evidence, model.ages), float)
-    if len(evidence) != len(task) or values.shape != (len(task), len(model.ages)):
+    values, count = np.asarray(model.log_likelihood(evidence, model.ages), float), sum(map(len, batches))
+    if len(evidence) != count or values.shape != (count, len(model.ages)):
         raise ValueError(
-            f"For {len(task)} doubletons and {len(model.ages)} ages, the model gave {len(evidence)} rows of "
+            f"For {count} doubletons and {len(model.ages)} ages, the model gave {len(evidence)} rows of "
             f"evidence and log-likelihoods of shape {values.shape}."
         )
-    estimates = model.estimate(evidence, values, task.level).reset_index(drop=True)
+    estimates = model.estimate(evidence, values, level).reset_index(drop=True)
     stored = evidence[[name for name in evidence if not name.startswith("_")]]
     rows = pd.concat([pd.concat(doubletons, ignore_index=True).drop(columns="list"), stored, estimates], axis=1)
     with np.errstate(invalid="ignore", over="ignore"):
-        relative = (values - values.max(axis=1, keepdims=True)).astype(np.float32)
-    table = pa.Table.from_pandas(rows, preserve_index=False, nthreads=1)
-    table = table.append_column(_LIKELIHOODS, pa.FixedSizeListArray.from_arrays(relative.ravel(), len(model.ages)))
-    with atomic(task.path) as temporary, pa.ipc.new_file(str(temporary), table.schema) as file:
-        file.write_table(table)
-    return len(task)
+        return with_likelihoods(as_arrow(rows), (values - values.max(axis=1, keepdims=True)).astype(np.float32))
+
+
+def with_likelihoods(evidence: pa.Table, values: np.ndarray) -> pa.Table:
+    return evidence.append_column(LIKELIHOODS, pa.FixedSizeListArray.from_arrays(values.ravel(), values.shape[1]))
+
+
+def split_likelihoods(table: pa.Table) -> tuple[pa.Table, np.ndarray]:
+    lists = table[LIKELIHOODS].combine_chunks()
+    return table.drop_columns(LIKELIHOODS), lists.flatten().to_numpy().reshape(-1, lists.type.list_size)

@@ -1,40 +1,61 @@
 """The counts in run.json: what became of every site and every doubleton."""
 
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from f2age.cohort.site_filters import FATES
-from f2age.results.tables import Tables, summed
+from f2age.core.spool import scratch_array
+from f2age.results.result import Result, stored_batches, stored_columns, stored_length, stored_table
+from f2age.results.tables import summed
+
+_TALLIED = ["_row", "status", "tmrca"]
+_OF_CONTIGS = ["spectrum", "sites_outside_map", "doubletons_one_individual", "doubletons_two_individuals"]
 
 
-def count_fates(tables: Tables) -> dict[str, Any]:
+def count_fates(result: Result, work: Path) -> dict[str, Any]:
     """In each group, the counts under `fates` add up to `total`."""
-    contigs, variants, haplotypes = tables["contigs"], tables["variants"], tables["haplotypes"]
+    contigs = stored_table(result, "contigs", _OF_CONTIGS + [f"sites_{fate}" for fate in FATES])
     sites = {fate: int(contigs[f"sites_{fate}"].sum()) for fate in FATES}
     spectrum = summed(contigs, "spectrum")
-    dated = variants[variants["_row"] >= 0].drop_duplicates("_row")
-    pairs, within_map = int(contigs["doubletons_two_individuals"].sum()), len(tables["evidence"])
+    pairs, within_map = int(contigs["doubletons_two_individuals"].sum()), stored_length(result, "evidence")
+    ages = scratch_array(work, max(within_map, stored_length(result, "variants")), float)
+
+    variants, requests = stored_batches(result, "variants", _TALLIED), {}
+    if "request" in stored_columns(result, "variants"):  # Several may name one doubleton.
+        answers = stored_table(result, "variants", _TALLIED)
+        variants, requests = iter([answers.drop_duplicates("_row")]), {"requests": _tally([answers], ages)}
+    dated = _tally((batch[batch["_row"] >= 0] for batch in variants), ages)
     left_out = {
         "one_individual": int(contigs["doubletons_one_individual"].sum()),
         "outside_map": pairs - within_map,
-        "not_chosen": within_map - len(dated),
+        "not_chosen": within_map - dated["total"],
     }
-    counts = {
-        "samples": len(tables["samples"]),
+    return {
+        "samples": stored_length(result, "samples"),
         "sites": {"total": sum(sites.values()), "fates": sites, "outside_map": int(contigs["sites_outside_map"].sum())},
         "singletons": int(spectrum[1]),
-        "doubletons": {**_tally(dated), "total": int(spectrum[2]), "fates": _tally(dated)["fates"] | left_out},
-        "haplotypes": _tally(haplotypes),
+        "doubletons": {**dated, "total": int(spectrum[2]), "fates": dated["fates"] | left_out},
+        "haplotypes": _tally(stored_batches(result, "haplotypes", _TALLIED), ages),
+        **requests,
     }
-    return counts | ({"requests": _tally(variants)} if "request" in variants else {})
 
 
-def _tally(table: pd.DataFrame) -> dict[str, Any]:
+def _tally(batches: Iterable[pd.DataFrame], ages: np.ndarray) -> dict[str, Any]:
+    """`ages` is room for the median to be found in."""
+    total, dated, fates = 0, 0, Counter[str]()
+    for batch in batches:
+        own = batch["tmrca"].dropna().to_numpy(float)
+        ages[dated : dated + len(own)] = own
+        total, dated = total + len(batch), dated + len(own)
+        fates.update(batch["status"].value_counts().to_dict())
     return {
-        "total": len(table),
-        "dated": int(table["tmrca"].notna().sum()),
-        "median_tmrca": table["tmrca"].median() if table["tmrca"].notna().any() else None,
-        "fates": {"ok": 0}
-        | {status: int(count) for status, count in table["status"].value_counts().sort_index().items()},
+        "total": total,
+        "dated": dated,
+        "median_tmrca": np.median(ages[:dated], overwrite_input=True) if dated else None,
+        "fates": {"ok": 0} | dict(sorted(fates.items())),
     }

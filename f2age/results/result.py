@@ -1,9 +1,9 @@
 """A result, in memory or stored as versioned Parquet tables. docs/output.md describes them."""
 
 import json
-from collections.abc import Mapping, Sequence
-from concurrent.futures import Executor
-from functools import cached_property, partial
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +13,18 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from f2age.core.errors import InputError
-from f2age.core.files import PathLike, write_tsv
-from f2age.core.parallel import in_order
+from f2age.core.files import PathLike
+from f2age.core.spool import as_pandas
 from f2age.results.folder import WORK, finish_publishing
+from f2age.results.record import FORMAT_VERSION, RunRecord
+from f2age.results.schemas import SCHEMAS
 
-FORMAT_VERSION = 1
 MARKER = "run.json"
 SUMMARY_MARKER = "summary.json"  # lists the files that are derived from a result
-EXPORTED = ("haplotypes", "variants", "samples")
-_ROW_GROUP = 2**16
+DIGEST_KEY = "f2age_digest"  # in a table's footer
+ROW_GROUP = 2**13
+
+Columns = Sequence[str] | None
 
 
 class Result:
@@ -70,9 +73,12 @@ def load(folder: PathLike) -> Result:
         raise InputError(f"{folder} has no {MARKER}, so it holds no whole result. {remedy}")
     try:
         run = json.loads((path / MARKER).read_text("utf-8"))
-        newer = run["format_version"] > FORMAT_VERSION
+        if not (newer := run["format_version"] > FORMAT_VERSION):
+            RunRecord.from_json(run)
     except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path / MARKER} is damaged, or not f2age's. Copy the result again, or rerun.") from None
+        raise InputError(
+            f"{path / MARKER} is damaged, or not f2age's. Copy the result again, or repeat the run into another folder."
+        ) from None
     if newer:
         raise InputError(
             f"{folder} is in result format {run['format_version']}, and this f2age reads formats up to "
@@ -81,19 +87,59 @@ def load(folder: PathLike) -> Result:
     return Result(run, path)
 
 
-def stored_arrow(result: Result, name: str, columns: Sequence[str] | None = None) -> pa.Table:
+def run_record(result: Result) -> RunRecord:
+    return RunRecord.from_json(result.run)
+
+
+def stored_names(result: Result) -> list[str]:
+    """The tables that a result has, which depend on its model, options and format."""
+    if result.folder is None:
+        return list(result._tables)
+    return list(result.run.get("tables") or [Path(one).stem for one in result.run["files"] if one.startswith("data/")])
+
+
+def stored_columns(result: Result, name: str) -> list[str]:
+    if result.folder is None:
+        return list(result._tables[name].column_names)
+    with _open(result, name) as file:
+        return list(file.schema_arrow.names)
+
+
+def stored_length(result: Result, name: str) -> int:
+    if result.folder is None:
+        return len(result._tables[name])
+    with _open(result, name) as file:
+        return int(file.metadata.num_rows)
+
+
+def stored_arrow(result: Result, name: str, columns: Columns = None) -> pa.Table:
     if result.folder is None:
         return result._tables[name] if columns is None else result._tables[name].select(list(columns))
     with _open(result, name) as file:
-        try:
-            return file.read(None if columns is None else list(columns), use_threads=False)
-        except (OSError, pa.ArrowException) as error:
-            raise _damaged(result, name, error) from None
+        return file.read(None if columns is None else list(columns), use_threads=False)
 
 
-def stored_table(result: Result, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
+def stored_table(result: Result, name: str, columns: Columns = None) -> pd.DataFrame:
     """One of the stored tables, with its internal columns."""
-    return stored_arrow(result, name, columns).to_pandas()
+    return as_pandas(stored_arrow(result, name, columns))
+
+
+def arrow_batches(result: Result, name: str, columns: Columns = None) -> Iterator[pa.Table]:
+    """A table's rows, ROW_GROUP at a time. A table with none gives one empty batch."""
+    if result.folder is None:
+        table = stored_arrow(result, name, columns)
+        yield from (table[start : start + ROW_GROUP] for start in range(0, max(len(table), 1), ROW_GROUP))
+        return
+    with _open(result, name) as file:
+        if not file.metadata.num_rows:
+            yield file.read(columns)
+        for group in range(file.num_row_groups):  # Those of format 1 are larger.
+            batches = file.iter_batches(ROW_GROUP, [group], columns, use_threads=False)
+            yield from (pa.Table.from_batches([batch]) for batch in batches)
+
+
+def stored_batches(result: Result, name: str, columns: Columns = None) -> Iterator[pd.DataFrame]:
+    return map(as_pandas, arrow_batches(result, name, columns))
 
 
 def stored_likelihoods(result: Result, rows: np.ndarray) -> np.ndarray:
@@ -101,73 +147,73 @@ def stored_likelihoods(result: Result, rows: np.ndarray) -> np.ndarray:
     values = np.full((len(rows), len(result.run["likelihood_ages"])), np.nan, np.float32)
     order = np.argsort(rows, kind="stable")
     wanted, first = rows[order], 0
-    if result.folder is None:
-        batches = result._tables["likelihoods"].to_batches()
-    else:
-        batches = _open(result, "likelihoods").iter_batches(_ROW_GROUP, use_threads=False)
-    try:
-        for batch in batches:
-            start, stop = np.searchsorted(wanted, [first, first + len(batch)])
-            if stop > start:
-                at = wanted[start:stop] - first
-                values[order[start:stop]] = np.array([column.to_numpy()[at] for column in batch.columns]).T
-            first += len(batch)
-    except (OSError, pa.ArrowException) as error:
-        raise _damaged(result, "likelihoods", error) from None
+    for batch in arrow_batches(result, "likelihoods"):
+        start, stop = np.searchsorted(wanted, [first, first + len(batch)])
+        if stop > start:
+            at = wanted[start:stop] - first
+            values[order[start:stop]] = np.array([column.to_numpy()[at] for column in batch.columns]).T
+        first += len(batch)
     return values
 
 
-def _open(result: Result, name: str) -> pq.ParquetFile:
+class StoredTables(Mapping[str, pd.DataFrame]):
+    """A result's tables by name, each read whole when it is first used."""
+
+    def __init__(self, result: Result) -> None:
+        self._result, self._names = result, stored_names(result)
+        self._read: dict[str, pd.DataFrame] = {}
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self._names:
+            raise KeyError(name)
+        if name not in self._read:
+            self._read[name] = stored_table(self._result, name)
+        return self._read[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+
+@contextmanager
+def _open(result: Result, name: str) -> Iterator[pq.ParquetFile]:
     assert result.folder is not None
+    path = result.folder / "data" / f"{name}.parquet"
+    remedy = "Copy the whole folder again, or repeat the run with --force."
     if result._marker_stamp() != result._stamp:
         raise InputError(f"The result in {result.folder} was replaced after it was loaded. Load it again.")
     try:
-        return pq.ParquetFile(result.folder / "data" / f"{name}.parquet", page_checksum_verification=True)
+        with pq.ParquetFile(path, page_checksum_verification=True, pre_buffer=False) as file:
+            if fault := SCHEMAS[name].fault(file.schema_arrow, writing=False):
+                raise InputError(f"{path} {fault}. {remedy}")
+            if not _belongs(file, name, result.run):
+                raise InputError(f"{path} is from another run than {MARKER}. {remedy}")
+            yield file
+    except MemoryError:  # Arrow's is an ArrowException too.
+        raise
     except (OSError, pa.ArrowException) as error:
-        raise _damaged(result, name, error) from None
+        raise InputError(f"{path} is missing or damaged ({type(error).__name__}). {remedy}") from None
 
 
-def _damaged(result: Result, name: str, error: Exception) -> InputError:
-    return InputError(
-        f"{result.folder}/data/{name}.parquet is missing or damaged ({type(error).__name__}). Copy the whole "
-        "folder again, or rerun."
-    )
+def _belongs(file: pq.ParquetFile, name: str, run: dict[str, Any]) -> bool:
+    """Format 1 has no digests, so its tables are held against the record's counts and medians."""
+    found = (file.metadata.metadata or {}).get(DIGEST_KEY.encode(), b"").decode()
+    if run["format_version"] > 1 or found:
+        return bool(found == run.get("tables", {}).get(name))
+    counts, rows = run["counts"], file.metadata.num_rows
+    if name in ("haplotypes", "variants"):
+        tally = counts["haplotypes"] if name == "haplotypes" else counts.get("requests", counts["doubletons"])
+        ages = file.read(["tmrca"], use_threads=False)["tmrca"].drop_null().to_numpy()
+        return len(ages) == tally["dated"] and (
+            not len(ages) or bool(np.isclose(np.median(ages), tally["median_tmrca"]))
+        )
+    fates = counts["doubletons"]["fates"]
+    dated = counts["doubletons"]["total"] - fates["one_individual"] - fates["outside_map"]
+    expected = {"samples": counts["samples"], "contigs": len(run["maps"]), "evidence": dated, "likelihoods": dated}
+    return bool(rows == expected.get(name, rows))
 
 
 def _public(table: pd.DataFrame) -> pd.DataFrame:
     return table[[name for name in table if not name.startswith("_")]]
-
-
-def _arrow(table: pd.DataFrame) -> pa.Table:
-    return pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
-
-
-def _likelihood_table(values: np.ndarray) -> pa.Table:
-    return pa.table({f"age_{at}": column for at, column in enumerate(np.array(values.T, order="C"))})
-
-
-def in_memory(run: dict[str, Any], tables: Mapping[str, pd.DataFrame], likelihoods: np.ndarray) -> Result:
-    arrow = {name: _arrow(table) for name, table in tables.items()}
-    return Result(run, {**arrow, "likelihoods": _likelihood_table(likelihoods)})
-
-
-def write_tables(
-    tables: Mapping[str, pd.DataFrame], likelihoods: np.ndarray, folder: Path, pool: Executor | None
-) -> None:
-    """Write the Parquet tables and their TSV exports."""
-    data, options = folder / "data", {"compression": "zstd", "write_page_checksum": True}
-    data.mkdir()
-
-    def write_likelihoods() -> None:
-        schema = _likelihood_table(likelihoods[:0]).schema
-        with pq.ParquetWriter(data / "likelihoods.parquet", schema, use_dictionary=False, **options) as file:
-            for start in range(0, len(likelihoods), _ROW_GROUP):
-                file.write_table(_likelihood_table(likelihoods[start : start + _ROW_GROUP]))
-
-    def write_table(name: str) -> None:
-        pq.write_table(_arrow(tables[name]), data / f"{name}.parquet", **options)
-        if name in EXPORTED:
-            write_tsv(_public(tables[name]), folder / f"{name}.tsv")
-
-    writings = [partial(write_likelihoods), *(partial(write_table, name) for name in tables)]
-    list(in_order(lambda write: write(), writings, pool))

@@ -10,9 +10,10 @@ from f2age.cohort.contig import Cohort
 from f2age.cohort.inputs import Inputs, open_inputs
 from f2age.core.errors import InputError, listing
 from f2age.core.files import checksum
+from f2age.core.provenance import InputFile
 from f2age.core.settings import Settings, as_list, flag
 from f2age.core.workers import Workers
-from f2age.results.result import Result, stored_table
+from f2age.results.result import Result, run_record, stored_table
 
 _OF_THE_RUN_ONLY = ("recombination_rate", "map_layout", "map_units", "map_ne", "map_length", "variants", "exclude")
 
@@ -33,7 +34,7 @@ def reopen_cohort(
     `genotypes` and `ends_from` say where the files are now. With `verify`, files must have the run's checksums.
     """
     known = {field.name for field in fields(Settings)}
-    options = {name: value for name, value in result.run["settings"].items() if name in known}
+    options = {name: value for name, value in run_record(result).settings.items() if name in known}
     names = list(contigs or stored_table(result, "contigs", ["contig", "length_cm"]).query("length_cm > 0")["contig"])
     options |= dict.fromkeys(_OF_THE_RUN_ONLY) | {"populations": None, "balance": False, "region": names}
     options["population_column"] = None
@@ -49,22 +50,29 @@ def reopen_cohort(
 
 def _require_same_files(result: Result, inputs: Inputs) -> None:
     for role in ("genotypes", "ends_from"):
-        read = [one for one in result.run["inputs"] if one["role"] == role and Path(one["path"]).is_absolute()]
-        before = {one["sha256"]: one["path"] for one in read}
-        now = {checksum(path): path for own, path in inputs.files() if own == role}
-        if not (before and now):  # A stream or an object stood in for the files, then or now.
+        read = [one for one in run_record(result).inputs if one.role == role and Path(one.path).is_absolute()]
+        now = {path: _identity(path, read) for own, path in inputs.files() if own == role and read}
+        if not now:  # A stream or an object stood in for the files, then or now.
             continue
-        if changed := [path for digest, path in now.items() if digest not in before]:
+        if changed := [path for path, identity in now.items() if identity not in {one.identity for one in read}]:
             raise InputError(
                 f"{changed[0]} has changed: its checksum is not that of any file of the run. Give the run's own "
                 f"files with {flag(role)}, or repeat `f2age run` on the new ones."
             )
-        if lacking := [path for digest, path in before.items() if digest not in now]:
+        if lacking := [one.path for one in read if one.identity not in now.values()]:
             raise InputError(f"The run also read {listing(lacking)}. Give all its files with {flag(role)}.")
 
 
+def _identity(path: Path, recorded: Sequence[InputFile]) -> str | None:
+    """By samples if that finds it in the record, or if nothing there has a whole checksum."""
+    sampled = InputFile.of("", path, 0).identity
+    if any(one.identity == sampled for one in recorded) or not any(one.sha256 for one in recorded):
+        return sampled
+    return checksum(path)
+
+
 def _recorded_paths(result: Result, role: str) -> list[Path]:
-    paths = [Path(one["path"]) for one in result.run["inputs"] if one["role"] == role]
+    paths = [Path(one.path) for one in run_record(result).inputs if one.role == role]
     paths = [path for path in paths if path.suffix not in (".pvar", ".psam", ".zst", ".bim", ".fam")]
     for path in paths:
         if not (path.is_absolute() and (path.is_file() or path.is_dir())):

@@ -1,7 +1,6 @@
 """The tables of a result: what describes the cohort, and what a model concluded."""
 
-from collections.abc import Mapping
-from concurrent.futures import Executor
+from collections.abc import Iterator, Mapping
 from functools import reduce
 from typing import Any
 
@@ -12,16 +11,16 @@ from f2age.cohort.contig import Cohort, Contig
 from f2age.cohort.inputs import Inputs
 from f2age.cohort.kinship import candidate_relatives
 from f2age.cohort.random_lengths import random_lengths
+from f2age.cohort.remarks import Remarks
 from f2age.cohort.site_filters import FATES
 from f2age.cohort.sites import answer_requests, doubleton_sites
 from f2age.core.errors import InputError
 from f2age.core.intervals import EVERYWHERE, Intervals
 from f2age.io.maps import map_table
-from f2age.models.base import AgeModel
 from f2age.models.confidence import AGE_COLUMNS
 from f2age.models.published.overshoot import moments
 
-Tables = dict[str, pd.DataFrame]
+Tables = Mapping[str, pd.DataFrame]
 
 _OVERSHOOT_DRAWS = 4000
 _VARIANT_COLUMNS = ["contig", "position", "id", "ref", "alt", "sample1", "sample2", "status", *AGE_COLUMNS]
@@ -32,8 +31,6 @@ _HAPLOTYPE_COLUMNS = ["contig", "sample1", "sample2", "position", *_OBSERVED, "d
 def cohort_tables(cohort: Cohort, inputs: Inputs) -> Tables:
     lengths = {name: length for source in inputs.genotypes for name, length in source.lengths.items()}
     contigs = pd.DataFrame(cohort.each_contig(lambda contig: _contig_row(cohort, contig, lengths)))
-    groups = inputs.populations.of_sample if inputs.populations else {}
-    labels = pd.DataFrame({"sample": inputs.samples, "population": map(groups.get, inputs.samples)}, dtype="str")
     masks = {
         one.name: (inputs.include[one.name] if inputs.include else EVERYWHERE)
         - (inputs.exclude[one.name] if inputs.exclude else ~EVERYWHERE)
@@ -41,7 +38,6 @@ def cohort_tables(cohort: Cohort, inputs: Inputs) -> Tables:
     }
     return {
         "contigs": contigs,
-        "samples": sample_table(labels, contigs),
         "callable": _interval_table({one.name: one.callable for one in cohort.contigs}),
         "mask": _interval_table(masks),
         "relatives": candidate_relatives(cohort),
@@ -85,7 +81,12 @@ def summed(contigs: pd.DataFrame, name: str) -> np.ndarray:
     return reduce(np.add, contigs[name])
 
 
-def sample_table(labels: pd.DataFrame, contigs: pd.DataFrame) -> pd.DataFrame:
+def sample_labels(inputs: Inputs) -> pd.DataFrame:
+    groups = inputs.populations.of_sample if inputs.populations else {}
+    return pd.DataFrame({"sample": inputs.samples, "population": map(groups.get, inputs.samples)}, dtype="str")
+
+
+def sample_table(labels: pd.DataFrame, contigs: pd.DataFrame, of_model: Mapping[str, np.ndarray]) -> pd.DataFrame:
     """Each sample's totals over the contigs. `_index` is its place among the sorted names."""
     index = np.argsort(np.argsort(labels["sample"].to_numpy(object)))
     singletons, missing, heterozygous = (
@@ -97,6 +98,7 @@ def sample_table(labels: pd.DataFrame, contigs: pd.DataFrame) -> pd.DataFrame:
         theta=singletons / (2 * max(contigs["callable_bp"].sum(), 1)),
         missing_rate=missing / sites,
         heterozygosity=heterozygous / np.maximum(sites - missing, 1),
+        **{name: values[index] for name, values in of_model.items()},
         _index=index,
     )
 
@@ -112,76 +114,60 @@ def _interval_table(intervals: Mapping[str, Intervals]) -> pd.DataFrame:
     )
 
 
-def chosen_sites(cohort: Cohort, inputs: Inputs, skipped: list[str], passed_over: list[str]) -> pd.DataFrame:
+def chosen_sites(cohort: Cohort, inputs: Inputs, remarks: Remarks) -> Iterator[pd.DataFrame]:
     """The rows of the variants table, without ages: the doubletons in --region, or an answer to each request."""
-    requests, regions = inputs.requests, inputs.regions
+    requests, regions, found = inputs.requests, inputs.regions, 0
     if requests is None:
-        sites = doubleton_sites(cohort).drop(columns="allele_count")
+        batches = (sites.drop(columns="allele_count") for sites in doubleton_sites(cohort))
     else:
-        sites = answer_requests(cohort, requests, skipped, passed_over)
-    if regions is not None:
-        outside = np.zeros(len(sites), bool)
-        for contig, rows in sites[sites["_first"] >= 0].groupby("contig")["position"]:
-            outside[rows.index] = ~regions[contig].contains(rows.to_numpy(np.int64))
-        sites.loc[outside, ["status", "_row"]] = ["outside_region", -1]
-        if requests is None:
-            sites = sites[~outside].reset_index(drop=True)
-        if sites.empty:
-            spans = [f"{one.name}:{one.map.positions[0]:.0f}-{one.map.positions[-1]:.0f}" for one in cohort.contigs]
-            raise InputError(
-                f"{regions.source} holds no doubleton. Choose a wider region within the data: {', '.join(spans[:8])}."
-            )
-    return sites
+        batches = (answer_requests(cohort, one, list(remarks.skipped), remarks.passed_over) for one in [requests])
+    for sites in batches:
+        if regions is not None:
+            outside = np.zeros(len(sites), bool)
+            for contig, rows in sites[sites["_first"] >= 0].groupby("contig")["position"]:
+                outside[rows.index] = ~regions[contig].contains(rows.to_numpy(np.int64))
+            sites.loc[outside, ["status", "_row"]] = ["outside_region", -1]
+            sites = sites[~outside] if requests is None else sites
+        found += len(sites)
+        yield sites
+    if regions is not None and not found:
+        spans = [f"{one.name}:{one.map.positions[0]:.0f}-{one.map.positions[-1]:.0f}" for one in cohort.contigs]
+        raise InputError(
+            f"{regions.source} holds no doubleton. Choose a wider region within the data: {', '.join(spans[:8])}."
+        )
 
 
-def concluded_tables(
-    model: AgeModel,
-    sites: pd.DataFrame,
-    evidence: pd.DataFrame,
-    likelihoods: np.ndarray,
-    samples: pd.DataFrame,
-    level: float,
-    pool: Executor | None,
-) -> tuple[Tables, dict[str, Any]]:
-    """The variants and haplotypes with their ages, and the record of the model's prior."""
-    conclusion = model.conclude(evidence, likelihoods, level, pool)
-    rows = sites["_row"].to_numpy()
-    ages = conclusion.variants.reset_index(drop=True).assign(haplotype=evidence["haplotype"].astype("Int64"))
-    ages = ages.reindex(rows).reset_index(drop=True)
-    status = ages["status"].where((rows >= 0) & (ages["status"] != "ok"), sites["status"])
-    variants = sites.assign(**ages.drop(columns="status"), status=status, _status=sites["status"])
-    variants = variants.assign(**_names(samples, sites["_first"], sites["_second"]))
+class SampleNames:
+    """Names pairs that are given by their places among the sorted names."""
 
-    leftmost = evidence[["contig", "position", "first", "second", "haplotype"]].drop_duplicates("haplotype")
-    haplotypes = conclusion.haplotypes.reset_index(drop=True)
-    haplotypes = haplotypes.assign(
-        **leftmost[["contig", "position", "haplotype"]].reset_index(drop=True),
-        **_names(samples, leftmost["first"], leftmost["second"]),
-        doubletons=np.bincount(evidence["haplotype"]),
-        _first=leftmost["first"].to_numpy(),
-        _second=leftmost["second"].to_numpy(),
-        _row=haplotypes.get("_row", leftmost.index.to_numpy()),
-    )
-    haplotypes = haplotypes.take(np.unique(evidence["haplotype"].to_numpy()[rows[rows >= 0]])).reset_index(drop=True)
-    if (unseen := haplotypes["status"] == "absent_sample").any():
+    def __init__(self, names: pd.Series) -> None:
+        self._names, self._places = names.array, np.append(np.argsort(names.to_numpy(object)), -1)
+
+    def of_pairs(self, table: pd.DataFrame) -> dict[str, Any]:
+        """sample1 comes before sample2 in the first input."""
+        one, other = (self._places[table[name].to_numpy()] for name in ("_first", "_second"))
+        return {
+            "sample1": self._names.take(np.minimum(one, other), allow_fill=True),
+            "sample2": self._names.take(np.maximum(one, other), allow_fill=True),
+        }
+
+
+def variant_rows(sites: pd.DataFrame, ages: pd.DataFrame, haplotypes: Any, names: SampleNames) -> pd.DataFrame:
+    """A batch of the variants table, from its sites, the model's columns for them and their haplotypes' numbers."""
+    status = ages["status"].where((sites["_row"] >= 0) & (ages["status"] != "ok"), sites["status"])
+    variants = sites.assign(**ages.drop(columns="status"), haplotype=haplotypes, status=status, _status=sites["status"])
+    model_columns = [name for name in ages if name not in _VARIANT_COLUMNS]
+    return _ordered(variants.assign(**names.of_pairs(sites)), _VARIANT_COLUMNS + model_columns)
+
+
+def haplotype_rows(haplotypes: pd.DataFrame, names: SampleNames, has_blanks: bool) -> pd.DataFrame:
+    """A batch of the haplotypes table. `has_blanks` says whether any batch has a pair that could not be scanned."""
+    haplotypes = haplotypes.assign(**names.of_pairs(haplotypes))
+    if has_blanks:
+        unseen = haplotypes["status"] == "absent_sample"
         for name in _OBSERVED:
             haplotypes[name] = haplotypes[name].astype(float if name == "length_cm" else "Int64").mask(unseen)
-    model_columns = [name for name in conclusion.variants if name not in _VARIANT_COLUMNS]
-    return {
-        "variants": _ordered(variants, _VARIANT_COLUMNS + model_columns),
-        "haplotypes": _ordered(haplotypes, _HAPLOTYPE_COLUMNS),
-        "evidence": evidence,
-    }, conclusion.record
-
-
-def _names(samples: pd.DataFrame, first: pd.Series, second: pd.Series) -> dict[str, Any]:
-    """sample1 comes before sample2 in the first input."""
-    place = np.append(np.argsort(samples["_index"].to_numpy()), -1)
-    one, other, names = place[first.to_numpy()], place[second.to_numpy()], samples["sample"].array
-    return {
-        "sample1": names.take(np.minimum(one, other), allow_fill=True),
-        "sample2": names.take(np.maximum(one, other), allow_fill=True),
-    }
+    return _ordered(haplotypes, _HAPLOTYPE_COLUMNS)
 
 
 def _ordered(table: pd.DataFrame, leading: list[str]) -> pd.DataFrame:

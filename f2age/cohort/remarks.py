@@ -1,0 +1,30 @@
+"""What reading found that the user should be told."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, fields
+from itertools import chain
+from typing import Any
+
+
+@dataclass
+class Remarks:
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    skipped: dict[str, str] = field(default_factory=dict)  # contigs, with the reason
+    passed_over: list[str] = field(default_factory=list)  # contigs that were not asked for
+    samples_without_population: list[str] = field(default_factory=list)
+    samples_only_in_file: list[str] = field(default_factory=list)  # of populations
+
+    @classmethod
+    def merged(cls, parts: Sequence["Remarks"], used: Collection[str]) -> "Remarks":
+        """All that any part found. A contig that is `used` or skipped by one part is not passed over."""
+        skipped = {contig: why for part in parts for contig, why in part.skipped.items()}
+        lists: dict[str, Any] = {
+            one.name: distinct(chain(*(getattr(part, one.name) for part in parts))) for one in fields(cls)
+        }
+        passed_over = [contig for contig in lists["passed_over"] if contig not in used and contig not in skipped]
+        return cls(**lists | {"skipped": skipped, "passed_over": passed_over})
+
+
+def distinct(items: Iterable[Any]) -> list[Any]:
+    return list({repr(item): item for item in items}.values())

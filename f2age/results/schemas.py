@@ -1,0 +1,178 @@
+"""Every stored table: its columns' names, types and meanings. Tables are checked on writing and on loading."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import pyarrow as pa
+
+
+class Kind(NamedTuple):
+    name: str
+    holds: Callable[[pa.DataType], bool]
+
+
+TEXT = Kind("text", lambda kind: kind in (pa.string(), pa.large_string()) or pa.types.is_dictionary(kind))
+WHOLE = Kind("whole numbers", pa.types.is_integer)
+NUMBER = Kind("numbers", lambda kind: pa.types.is_floating(kind) or pa.types.is_integer(kind))
+FLAG = Kind("true or false", pa.types.is_boolean)
+NUMBERS = Kind("lists of numbers", lambda kind: pa.types.is_list(kind) and NUMBER.holds(kind.value_type))
+
+Columns = Mapping[str, tuple[Kind, str]]  # A name that starts with an underscore is never shown to users.
+
+
+@dataclass(frozen=True)
+class Schema:
+    """`required` columns are in every format. `optional` ones depend on the model, the options or the format."""
+
+    required: Columns
+    optional: Columns = field(default_factory=dict)
+    export: str | None = None  # the text file that is written beside it: .tsv, or .bed without a header
+    extensible: bool = False  # whether a model may add columns that are not declared
+
+    def fault(self, schema: pa.Schema, *, writing: bool) -> str | None:
+        """What is wrong with a table of this Arrow schema, as the end of a sentence."""
+        if lacking := [name for name in self.required if name not in schema.names]:
+            return f"lacks the column {lacking[0]}"
+        # An outside model may use the name of a built-in model's column for something else.
+        declared = self.required if self.extensible else {**self.required, **self.optional}
+        for column in schema:
+            if column.name in declared:
+                kind = declared[column.name][0]
+                if not (kind.holds(column.type) or pa.types.is_null(column.type)):
+                    return f"has {column.type} in the column {column.name}, which holds {kind.name}"
+            elif writing and not self.extensible:
+                return f"has the undeclared column {column.name}"
+        return None
+
+
+def _with_interval(name: str, meaning: str) -> Columns:
+    ends = {f"{name}_{end}": (NUMBER, f"The {end} end of the interval of {name}") for end in ("lower", "upper")}
+    return {name: (NUMBER, meaning), **ends}
+
+
+_CONTIG: Columns = {"contig": (TEXT, "As the genotypes spell it")}
+_PLACE: Columns = {**_CONTIG, "position": (WHOLE, "The doubleton's, or a haplotype's leftmost doubleton's")}
+_CARRIERS: Columns = {
+    "sample1": (TEXT, "The carrier that comes first in the first input"),
+    "sample2": (TEXT, "The other carrier"),
+    "_first": (WHOLE, "The carrier whose name sorts first, as its place among the sorted names, or -1"),
+    "_second": (WHOLE, "The other"),
+}
+_PAIR: Columns = {"first": (WHOLE, "A sample's place among the sorted names"), "second": (WHOLE, "A later one's")}
+_DATED: Columns = {
+    "status": (TEXT, "ok, or why the age is doubtful or absent"),
+    **_with_interval("tmrca", "Generations to the common ancestor of the two carrier chromosomes"),
+    "haplotype": (WHOLE, "The haplotype's number, in order along the genome"),
+    "_row": (WHOLE, "The row of the evidence and the likelihoods that stands for this one, or -1"),
+}
+_REFINED: Columns = {
+    **_with_interval("tmrca_ml", "The TMRCA of greatest likelihood, with no prior"),
+    "unshared_probability": (NUMBER, "That the doubleton marks no shared haplotype"),
+}
+_INTERVALS: Columns = {**_CONTIG, "start": (WHOLE, "From 0, as in BED"), "end": (WHOLE, "Not included")}
+_FATES = ("no_gt", "filtered", "symbolic", "indel", "masked", "duplicate", "monomorphic", "low_call_rate", "used")
+
+SCHEMAS = {
+    "haplotypes": Schema(
+        {
+            **_PLACE,
+            **_CARRIERS,
+            "left": (NUMBER, "The nearest opposite homozygote on the left, or where the scan stopped"),
+            "right": (NUMBER, "The same on the right"),
+            "length_bp": (NUMBER, "From left to right"),
+            "length_cm": (NUMBER, "The same on the map"),
+            "singletons": (NUMBER, "Of both individuals, strictly between the ends"),
+            "doubletons": (WHOLE, "On this haplotype"),
+            **_DATED,
+        },
+        {
+            "callable_bp": (NUMBER, "The published model's L_p"),
+            "background": (NUMBER, "Its E, the singletons expected on the unshared chromosomes"),
+            "overshoot_shape": (NUMBER, "Its k_e"),
+            "overshoot_rate": (NUMBER, "Its lambda_e, per Morgan"),
+            **_REFINED,
+            "unshared_log_likelihood": (NUMBER, "Of no shared haplotype, on the scale of the stored likelihoods"),
+            "inferred_left": (WHOLE, "The posterior median of the left end"),
+            "inferred_right": (WHOLE, "The same on the right"),
+        },
+        export="haplotypes.tsv",
+        extensible=True,
+    ),
+    "variants": Schema(
+        {
+            **_PLACE,
+            "id": (TEXT, "The record's ID"),
+            "ref": (TEXT, "Its REF"),
+            "alt": (TEXT, "This one of its ALT alleles"),
+            **_CARRIERS,
+            **_DATED,
+            "minor_allele": (TEXT, "The allele that is dated"),
+            "_status": (TEXT, "The site's status, before the model's"),
+        },
+        {
+            **_with_interval("allele_age", "Generations since the mutation"),
+            **_REFINED,
+            "request": (TEXT, "What --variants asked for"),
+            "allele_count": (WHOLE, "Copies of a requested site's minor allele"),
+        },
+        export="variants.tsv",
+        extensible=True,
+    ),
+    "samples": Schema(
+        {
+            "sample": (TEXT, "In the order of the first input"),
+            "population": (TEXT, "From --populations"),
+            "singletons": (WHOLE, "In the callable bases"),
+            "theta": (NUMBER, "Singletons per callable base and chromosome"),
+            "missing_rate": (NUMBER, "Over the sites in use"),
+            "heterozygosity": (NUMBER, "Over its calls at the sites in use"),
+            "_index": (WHOLE, "Its place among the sorted names"),
+        },
+        export="samples.tsv",
+    ),
+    # A row for each dated doubleton, with the columns of the model's `evidence` and `estimate`.
+    "evidence": Schema({**_PLACE, **_PAIR, "haplotype": _DATED["haplotype"]}, extensible=True),
+    # The same rows, with a column age_N for each of the record's `likelihood_ages`.
+    "likelihoods": Schema({"age_0": (NUMBER, "Prior-free, in logarithms, less its row's greatest")}, extensible=True),
+    "contigs": Schema(
+        {
+            **_CONTIG,
+            "declared_length": (WHOLE, "In the genotypes' header, or 0"),
+            "first": (WHOLE, "The first site's position"),
+            "last": (WHOLE, "The last site's"),
+            "map_first": (WHOLE, "Where the map starts"),
+            "map_last": (WHOLE, "Where it ends"),
+            "length_cm": (NUMBER, "From the first site to the last"),
+            "callable_bp": (WHOLE, "In which a singleton would have been seen"),
+            "scanned_bp": (WHOLE, "In which haplotypes are followed"),
+            "gaps": (WHOLE, "Long stretches without a site"),
+            "markers": (WHOLE, "Sites where both homozygotes occur"),
+            "overshoot_cm": (NUMBER, "The median length between random pairs' opposite homozygotes"),
+            "overshoot_moments": (NUMBERS, "Those lengths' count, sum and sum of logarithms"),
+            "has_singletons": (FLAG, "False where they were evidently filtered out"),
+            **{f"sites_{fate}": (WHOLE, "Sites with this fate") for fate in _FATES},
+            "sites_outside_map": (WHOLE, "Of those in use"),
+            "doubletons_one_individual": (WHOLE, "Both copies in a homozygote"),
+            "doubletons_two_individuals": (WHOLE, "In two heterozygotes"),
+            "spectrum": (NUMBERS, "Sites by copies of the minor allele, the last for all higher counts"),
+            "singletons": (NUMBERS, "Of each sample, in the order of the sorted names"),
+            "missing": (NUMBERS, "Calls of each sample"),
+            "heterozygous": (NUMBERS, "Calls of each sample"),
+            "minor_homozygous": (NUMBERS, "Calls of each sample"),
+        },
+    ),
+    "callable": Schema(_INTERVALS),
+    "mask": Schema(_INTERVALS),
+    "map": Schema({**_CONTIG, "position": (WHOLE, "A point of the map"), "cm": (NUMBER, "Cumulative")}),
+    "relatives": Schema(
+        {
+            **_PAIR,
+            "rare_shared": (WHOLE, "Variants of up to four copies that both carry"),
+            "both_heterozygous": (WHOLE, "Markers"),
+            "opposite_homozygous": (WHOLE, "Markers"),
+            "heterozygous": (WHOLE, "Calls of the two together, where both have one"),
+            "sites": (WHOLE, "In use, on the contigs where the pair was measured"),
+        }
+    ),
+}
