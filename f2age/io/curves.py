@@ -8,7 +8,7 @@ import pandas as pd
 from f2age.core.errors import InputError
 from f2age.core.files import PathLike
 from f2age.io.header import TYPED_PLACE, headed, heading, index_width, named_columns, numeric_rows
-from f2age.io.table import Table
+from f2age.io.table import POINTED, Table
 from f2age.io.text import read_table
 
 _MSMC = ["lefttimeboundary", "lambda00", "lambda01", "lambda11"]
@@ -36,11 +36,14 @@ def read_curve(path: PathLike, mutation_rate: float, generation_time: float | No
         rate = named_columns(rows, {"rate": _RATE}).get("rate", first + (timed[:1] != [first + 1]))
         time = timed[0] if timed else first + (rate == first)
         unit = names[time] if time < len(names) else ""
+        if any("," in cell for cell in rows.texts(rate)):
+            is_plain = np.array([not re.fullmatch(POINTED, cell) for cell in rows.texts(time)])
+            rows.require(is_plain, "has a point in its time, where rates have commas. Write thousands without points.")
         times, rates = _times(rows, time) * _generations_in(unit, path, generation_time), rows.numbers(rate)
     rows.require((times >= 0) & (rates >= 0), "is not a time and a rate. Correct or delete the line.")
     rows.require(rates <= _HIGHEST_RATE, "has no relative rate. Give rates that rise from 0 to about 1.")
     in_order = np.diff(times, prepend=times[0]) * (1 if times[-1] > times[0] else -1) >= 0
-    rows.require(in_order, "is out of order. Sort the rows by time, and write thousands without points.")
+    rows.require(in_order, "is out of order. Sort the rows by time.")
     return pd.DataFrame({"generation": times, "rate": rates}).sort_values("generation", ignore_index=True)
 
 

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from f2age.core.errors import InputError
 from f2age.io.table import Table, filled, looks_numeric
 
-CONTIG = r"(chr|chrom|chromosome|contig|scaffold|seq|geno)(name|id)?s?"
+CONTIG = r"(chr|chrom|chromosome|contig|scaffold)(name|id)?|seq(names?|id)|genoname"
 MISSING = r"(?i:#?n/?a|nan|null|none|\.|#\w.*[!?])"
 # A line that starts 'chr1 100' has a space where the rest of its file has tabs.
 TYPED_PLACE = r"^\S*[A-Za-z]\S* +[0-9][0-9.,eE+-]*(\s|$)"
@@ -18,7 +18,7 @@ TYPED_PLACE = r"^\S*[A-Za-z]\S* +[0-9][0-9.,eE+-]*(\s|$)"
 
 def heading(cell: str) -> str:
     """A column's name in lower-case letters and digits: 'Rate (cM/Mb)' gives 'ratecmmb'."""
-    return re.sub(r"[^a-z0-9]", "", cell.lower())
+    return re.sub(r"^\[[0-9]+\]|[^a-z0-9]", "", cell.lower())  # bcftools query writes [1]CHROM.
 
 
 def headed(header: list[str], pattern: str) -> list[int]:
@@ -67,17 +67,23 @@ def index_width(rows: Table) -> int:
     return int(len(rows.header) > 1 and heading(rows.header[0]) in ("", "unnamed0", "index") and is_index(rows))
 
 
+def is_numbered(moved: Table) -> bool:
+    """Whether a short header of unknown names stands over R's row numbers. A title of a few words does not."""
+    return is_index(moved) and (is_placeholder(moved.header) or (len(moved.header) > 2 and moved.delimiter != " "))
+
+
 def below(table: Table, at: int, *, has_row_names: Callable[[Table], bool]) -> Table:
     """The rows below the header in row `at`, less its copies, which joined files have.
 
     R gives row names no heading. A header that is one cell short is moved along if the result `has_row_names`.
     """
-    rows = replace(table[at + 1 :], header=filled(table.row(at)))
+    rows = table[at + 1 :]
     rows = rows[~pc.equal(rows.lines, table.lines[at]).to_numpy(zero_copy_only=False)]
     if len(rows) == 0:
         raise InputError(f"{table.path} has a header and no rows of data. Check that this is the right file.")
-    moved = replace(rows, header=["", *rows.header])
-    is_short = len(moved.header) == max(len(filled(row)) for row in rows.top())
+    header, width = table.row(at), max(len(filled(row)) for row in rows.top())
+    rows = replace(rows, header=header[: max(width, len(filled(header)))])
+    moved, is_short = replace(rows, header=["", *header]), len(header) + 1 == width
     return moved if is_short and len(rows.labels(0)[0]) == len(rows) and has_row_names(moved) else rows
 
 
@@ -115,7 +121,7 @@ def numeric_rows(table: Table, *required: str) -> Table:
 
     def has_row_names(moved: Table) -> bool:
         named = [at for pattern in required for at in headed(moved.header, pattern)[:1]]
-        return set(named) <= set(numeric) if len(named) == len(required) else is_index(moved)
+        return set(named) <= set(numeric) if len(named) == len(required) else is_numbered(moved)
 
     whole = next(filter(is_whole, range(len(top))), len(top))
     header = max((at for at in range(whole) if all(headed(top[at], name) for name in required)), default=-1)

@@ -108,7 +108,7 @@ def _windows(path: PathLike, header: _Header, lines: Iterator[_Line]) -> Iterato
         places = cells[1 : 2 if header.is_flare else 3]
         if line[1].count("\t") + 1 != header.width or not all(re.fullmatch("[0-9]{1,15}", p) for p in places):
             raise bad_line(path, *line, f"lacks a position or the header's {header.width:,} columns. Mend it.")
-        contig, start, last = cells[0], int(places[0]), int(places[-1])
+        contig, start, last = cells[0].strip(), int(places[0]), int(places[-1])
         if previous is not None and previous[0] == contig:
             if start < previous[1]:
                 raise bad_line(path, *line, "is out of order. Sort the file by position.")

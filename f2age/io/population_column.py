@@ -10,10 +10,11 @@ from f2age.io.table import Table, filled
 
 POPULATION = r"(pop|population|group|cluster)s?(id|name|code|label)?"
 
+_GROUPING = r".*pop.*|(ancestry|ethnicity|region|continent|country|locality|location|site|origin|breed|deme|cohort).*"
 _FAMILY = r"fid|fam(ily)?(id)?"
 _PEDIGREE = r"sex|gender|sid|[pm]at|([pm]aternal|father|mother)(id)?"
 _OTHER = (
-    r"age|year|date|notes?|comments?|batch|plate|lane|platform|coverage|depth|lat(itude)?|lon(g|gitude)?|pc[0-9]+"
+    r"age|year|date|notes?|comments?|remarks?|description|batch|plate|lane|platform|coverage|depth|lat(itude)?|lon(g|gitude)?|pc[0-9]+"
     r"|status|phenotype|unnamed[0-9]+"
 )
 _SEXES = {"m", "f", "male", "female"}
@@ -75,6 +76,8 @@ def _by_header(rows: Table, samples: int, width: int) -> int:
     phenotypes = [at for at in headed(rows.header, "pheno[0-9]*") if _values(rows, at) <= _SEX_CODES]
     passed_over = headed(rows.header, _OTHER) + phenotypes
     likely = [at for at in others if at not in passed_over and not _is_unlikely(rows, at)]
+    if likely and [at for at in likely if at in headed(rows.header, _GROUPING)] == likely[:1]:
+        return likely[0]
     return _the_one(rows, likely or families or (others if width == 2 and not phenotypes else []))
 
 

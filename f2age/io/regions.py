@@ -19,8 +19,8 @@ from f2age.io.text import read_table
 
 BedSource: TypeAlias = PathLike | pd.DataFrame
 
-START = r"(chrom|geno)?(start|begin|from|left)(pos|position)?(bp|0based)?"
-END = r"(chrom|geno)?(end|stop|to|right)(pos|position)?(bp)?"
+START = r"(chrom|geno)?(start|begin|from)(pos|position)?(bp|[01]based)?"
+END = r"(chrom|geno)?(end|stop|to)(pos|position)?(bp|[01]based)?"
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,9 @@ def read_bed(source: BedSource) -> Regions:
 
 def bed_rows(table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each row's contig, first VCF position, and the position after its last."""
-    table = table[~np.isin(table.texts(0), ["track", "browser"])]
+    words, codes = table.labels(0)
+    is_interval_list = words[0] in ("@HD", "@SQ")
+    table = table[~np.array([word in ("track", "browser") or word[:1] == "@" for word in words])[codes]]
     if len(table) == 0:
         raise InputError(f"{table.path} has no intervals. Check that this is the right file, and whole.")
     rows = numeric_rows(table, START, END)
@@ -83,8 +85,9 @@ def bed_rows(table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     if not rows.header and may_be_indexed(rows) and (rows.numbers(3, whole=True) > stops).all():
         raise rows.unclear("its first column may be a contig or a row index", "Head the columns contig, start, end.")
     rows.require(stops >= starts, "ends before it starts. Correct or delete the line.")
-    # R's genomic ranges count from 1 with both ends in, which their widths show.
-    from_one = any((rows.numbers(at) == stops - starts + 1).all() for at in headed(rows.header, "width"))
+    # Picard's interval lists count from 1 with both ends in. So do R's genomic ranges, which their widths show.
+    is_closed = any((rows.numbers(at) == stops - starts + 1).all() for at in headed(rows.header, "width"))
+    from_one = is_interval_list or is_closed or columns["start"] in headed(rows.header, ".*1based")
     return contigs, starts.astype(np.int64) + (not from_one), stops.astype(np.int64) + 1
 
 

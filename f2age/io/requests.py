@@ -18,6 +18,7 @@ from f2age.io.header import (
     headed,
     index_width,
     is_index,
+    is_numbered,
     is_placeholder,
     named_columns,
 )
@@ -33,11 +34,12 @@ _JOINED = re.compile(rf"(.+?)[:_-]([0-9][0-9,]{{0,15}})(?:[:_ -]({_ALLELE})[:_/>
 _PLAINLY_A_VARIANT = re.compile(r"(rs[0-9]+|(chr)?([0-9]+|[XYZW])[: ]([0-9]{3}|[0-9]+$))", re.IGNORECASE)
 _HEADINGS = {
     "contig": CONTIG,
-    "position": r"(chr|chrom)?(pos|position)(bp)?|bp|genpos|basepair(location)?",
+    "position": r"(chr|chrom)?(pos|position)(bp)?|bp|basepair(location)?",
     "id": r"(rs|snp|variant|marker)?(ids?|name)|snps?|variants?|markers?|candidates?",
     "ref": r"ref|reference|refallele",
     "alt": r"alt|alternate|alternative|altallele",
 }
+_OTHER_POSITION = f"{START}|genpos"  # These serve where there is no plainer heading.
 _COLUMNS = ["request", *_HEADINGS]
 
 
@@ -74,7 +76,10 @@ def _body(table: Table) -> Table:
 
     def has_row_names(moved: Table) -> bool:
         places = headed(moved.header, f"{_HEADINGS['position']}|{START}|{END}")
-        return all(looks_numeric(moved[:1].texts(at)[0]) for at in places) if places else is_index(moved)
+        if places:
+            return all(looks_numeric(moved[:1].texts(at)[0]) for at in places)
+        has_ids = any(np.isnan(moved.numbers(at)).all() for at in headed(moved.header, _HEADINGS["id"]))
+        return is_numbered(moved) or (has_ids and is_index(moved))
 
     plain = next((at for at, row in enumerate(top) if _PLAINLY_A_VARIANT.match(" ".join(filled(row)[:2]))), len(top))
     first = next((at for at, row in enumerate(top) if not _is_prose(row)), 0)
@@ -87,7 +92,7 @@ def _body(table: Table) -> Table:
 
 
 def _is_header(row: list[str]) -> bool:
-    has_place = headed(row, CONTIG) and headed(row, f"{_HEADINGS['position']}|{START}")
+    has_place = headed(row, CONTIG) and headed(row, f"{_HEADINGS['position']}|{_OTHER_POSITION}")
     has_id = headed(row, _HEADINGS["id"]) and not any(map(looks_numeric, row))
     return bool(has_place or has_id) or is_placeholder(row)
 
@@ -99,14 +104,14 @@ def _is_prose(row: list[str]) -> bool:
 
 
 def _ending(rows: Table) -> str:
-    found = re.search(r"\.(bed|vcf|pvar|bim)(\.b?gz)?$", rows.path.lower())
+    found = re.search(r"\.(bed|interval_list|vcf|pvar|bim)(\.b?gz)?$", rows.path.lower())
     return found[1] if found else ""
 
 
 def _is_bed(rows: Table) -> bool:
     """By the file's name, by its header, or else by a third column of whole numbers above the second's."""
     if ending := _ending(rows):
-        return ending == "bed"
+        return ending in ("bed", "interval_list")
     if headed(rows.header, _HEADINGS["position"]):
         return False
     first = index_width(rows)
@@ -119,7 +124,7 @@ def _columns(rows: Table) -> dict[str, int]:
     """Where every row has its contig and position, or its ID. Empty if each line is read by its own shape."""
     roles = {role: _HEADINGS[role] for role in ("contig", "position", "ref", "alt")}
     if not headed(rows.header, roles["position"]):
-        roles["position"] = START
+        roles["position"] = _OTHER_POSITION
     ids = [at for at in headed(rows.header, _HEADINGS["id"]) if at == 0 or np.isnan(rows.numbers(at)).any()]
     if headed(rows.header, CONTIG) and headed(rows.header, roles["position"]):
         return named_columns(rows, roles) | ({"id": ids[0]} if ids else {})

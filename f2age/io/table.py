@@ -14,6 +14,7 @@ from f2age.core.files import FORMULA
 
 _NUMBER = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"
 _GROUPED = r"[0-9]{1,3}([, '_\x{a0}\x{202f}][0-9]{3})+"  # 1,234,567
+POINTED = r"[1-9][0-9]{0,2}\.[0-9]{3}"  # 1.234
 
 
 def looks_numeric(cell: str) -> bool:
@@ -117,4 +118,6 @@ class Table:
                 cells = pc.replace_substring(cells, ",", ".")
             cells = pc.if_else(pc.match_substring_regex(cells, f"^{_NUMBER}$"), cells, "nan")
             values = cells.cast(pa.float64()).to_numpy()
+        if whole and not (values >= 1000).any():  # '100.000' may be a hundred, or a hundred thousand.
+            values = np.where(pc.match_substring_regex(cells, f"^{POINTED}$"), np.nan, values)
         return np.where(np.isfinite(values) & ((values == np.floor(values)) | (not whole)), values, np.nan)

@@ -34,7 +34,7 @@ def read_table(path: PathLike, *, names: Collection[str] = (), spaced: str | Non
     A line that starts with '#' is a comment, unless it starts with one of `names`. A line is split at white space
     if it lacks the file's delimiter, or matches the pattern `spaced`.
     """
-    lines = _lines(path)
+    lines, encoding = _lines(path)
     content = pc.utf8_ltrim(lines, ' \t\xa0\ufeff,;"')
     comment = pc.starts_with(content, "#").to_numpy(zero_copy_only=False)
     cell = "|".join([_SPREADSHEET_ERROR, *(rf'{re.escape(name)}([\s,;"]|$)' for name in names if name[:1] == "#")])
@@ -49,17 +49,18 @@ def read_table(path: PathLike, *, names: Collection[str] = (), spaced: str | Non
     above = content[: rows[0]].filter(comment[: rows[0]])[-1:].to_pylist()
     header = [line.lstrip("# ").split(delimiter if delimiter in line.replace(" ", "") else None) for line in above]
     table = Table(str(path), lines, None, rows + 1, delimiter, [cell.strip(' "') for row in header for cell in row])
+    if encoding == "cp1252":
+        is_whole = [line.encode(encoding).decode(errors="ignore").isascii() for line in lines.to_pylist()]
+        table.require(np.array(is_whole), "is UTF-8, in a file that is not all UTF-8. Save it all as UTF-8.")
     return _split(table, spaced)
 
 
-def _lines(path: PathLike) -> Any:
+def _lines(path: PathLike) -> tuple[Any, str]:
     data = _read_bytes(Path(path))
     fitting = charset_normalizer.from_bytes(data, cp_isolation=ENCODINGS, threshold=np.inf)
     match = min(fitting, key=lambda one: ENCODINGS.index(one.encoding), default=None)
     if match is None or "\0" in (text := str(match)):
         raise InputError(f"{path} is not a text table. Save it as CSV or tab-separated text in UTF-8; gzip is fine.")
-    if match.encoding == "cp1252" and not data.decode(errors="ignore").isascii():
-        raise InputError(f"{path} mixes UTF-8 with another encoding, which garbles accents. Save it all as UTF-8.")
     text = text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"{path} has over {MAX_ROWS:,} lines, the limit for a table. Thin it or split it.")
@@ -70,7 +71,7 @@ def _lines(path: PathLike) -> Any:
             f"{path}, line {lengths.argmax() + 1:,}: longer than {MAX_LINE:,} bytes, the limit for a table. "
             "Check that this is the right file."
         )
-    return lines
+    return lines, match.encoding
 
 
 def _read_bytes(path: Path) -> bytes:

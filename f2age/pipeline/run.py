@@ -95,6 +95,7 @@ def estimate_ages(
         level=level,
         samples=samples,
         populations=populations,
+        population_column=population_column,
         balance=balance,
         region=region,
         variants=variants,

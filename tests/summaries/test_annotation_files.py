@@ -212,6 +212,9 @@ def test_one_ancestry_restricts_the_whole_summary(saved):
     "text",
     [
         "0 0\n1000 0.5\n",
+        "Our curve\t\n0\t0\n1000\t0.5\n",
+        ",t,r\n0,0,0\n1,1000,0.5\n",
+        '"rate_lower" "time" "rate"\n"1" 0 0 0\n"2" 0.2 1000 0.5\n',
         "generation;rate\n1,000;0,5\n0;0\n",
         "rate\ttime\n0\t0\n0.5\t1\xa0000\n",
         "Years ago,Rate\n0,0\n25000,0.5\n",
@@ -231,7 +234,9 @@ def test_curves_in_each_unit(saved, text):
         ("1 0\n2 x\n", "line 2"),
         ("1 50\n", "about 1"),
         ("t r\n1 n/a\n2 1\n", "line 2"),
-        ("250;0\n1.200;0,5\n900;1\n", "out of order"),
+        ("250;0\n1.200;0,5\n900;1\n", "thousands without points"),
+        ("250 0\n1200 0.5\n900 1\n1300 1\n", "out of order"),
+        ("time,rate_a,rate_b\n0,0,0\n9,1,0.5\n", "could each be the rate"),
     ],
 )
 def test_bad_curves_are_refused(saved, text, message):
