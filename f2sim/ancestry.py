@@ -10,14 +10,16 @@ from typing import Any
 import demes
 import msprime
 import numpy as np
+import pandas as pd
 import tskit
 
 from f2age.core.genetic_map import GeneticMap
 
-from . import biology, kinship, mutations
+from . import biology, kinship, mutations, tree_files
 from .biology import Biology
+from .tree_files import TreeFile
 
-CODE = (__file__, biology.__file__, kinship.__file__, mutations.__file__)
+CODE = (__file__, biology.__file__, kinship.__file__, mutations.__file__, tree_files.__file__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,8 @@ class Recipe:
     contig: str
     demography: dict[str, Any]
     samples: list[tuple[str, int]]
+    sampling_times: dict[str, float | None]
+    file: TreeFile | None
     map_position: np.ndarray
     map_morgans: np.ndarray
     mutation_rate: float
@@ -41,17 +45,19 @@ class Recipe:
 def simulate_contig(recipe: Recipe) -> tskit.TreeSequence:
     """The genealogy, then any relatives and runs of homozygosity, then biallelic variants."""
     rng = np.random.default_rng([recipe.seed, zlib.crc32(recipe.contig.encode())])
-    ts = _genealogy(recipe, rng)
-    if recipe.biology == Biology():
-        tables = _uniform_snps(ts, recipe, rng)
-    else:
+    ts = tree_files.cohort(recipe.file.path, recipe.samples, recipe.seed) if recipe.file else _genealogy(recipe, rng)
+    if recipe.file or recipe.biology != Biology():
         true_map = GeneticMap(recipe.map_position, recipe.map_morgans)
         ts = kinship.grafted(ts, kinship.shared_tracts(ts, recipe.biology, true_map, recipe.seed, recipe.contig))
         ts = ts.simplify(keep_unary=recipe.census is not None, filter_populations=False, record_provenance=False)
-        drawn = mutations.draw_mutations(ts, recipe.mutation_rate, recipe.biology, rng, recurrent=recipe.recurrent)
-        tables = mutations.with_mutations(ts, drawn)
+        rate = recipe.mutation_rate
+        added = recipe.file.added_rate if recipe.file else rate
+        drawn = mutations.draw_mutations(ts, rate, recipe.biology, rng, added=added, recurrent=recipe.recurrent)
+        tables = mutations.with_mutations(ts, pd.concat([tree_files.given_mutations(ts, rng), drawn]))
+    else:
+        tables = _uniform_snps(ts, recipe, rng)
     tables.metadata_schema = tskit.MetadataSchema.permissive_json()
-    tables.metadata = {"contig": recipe.contig}
+    tables.metadata = {"contig": recipe.contig} | ({"masked": tree_files.without_trees(ts)} if recipe.file else {})
     return tables.tree_sequence()
 
 
@@ -61,6 +67,9 @@ def _genealogy(recipe: Recipe, rng: np.random.Generator) -> tskit.TreeSequence:
     Only the exact coalescent has gene conversion in msprime, so that is then a stage between the two.
     """
     demography = msprime.Demography.from_demes(demes.Graph.fromdict(recipe.demography))
+    for event in demography.events:
+        if isinstance(event, msprime.demography.PopulationSplit):
+            event.derived.sort()  # demes takes them from a set, whose order differs from one process to the next.
     if recipe.census is not None:
         demography.add_census(recipe.census)
         demography.sort_events()
@@ -76,7 +85,8 @@ def _genealogy(recipe: Recipe, rng: np.random.Generator) -> tskit.TreeSequence:
         }
         stages = [{"model": "dtwf", "end_time": recipe.wright_fisher} for _ in recent]
         stages += [converting, {"model": ancient}]
-    start = {"samples": [msprime.SampleSet(count, population=name) for name, count in recipe.samples]}
+    times = recipe.sampling_times
+    start = {"samples": [msprime.SampleSet(count, name, time=times.get(name)) for name, count in recipe.samples]}
     for stage in stages:
         ts = msprime.sim_ancestry(
             **start,

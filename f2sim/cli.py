@@ -50,7 +50,7 @@ def run(
     threads: int | None,
     force: bool,
 ) -> None:
-    """Simulate SCENARIO: a built-in name, a scenario or demes file, or stdpopsim:SPECIES/MODEL."""
+    """Simulate SCENARIO: a built-in name, a scenario, demes or .trees file, or stdpopsim:SPECIES/MODEL."""
     import shlex
     import tempfile
     from concurrent.futures import ProcessPoolExecutor

@@ -84,4 +84,5 @@ def true_genotype_blocks(ts: tskit.TreeSequence, sites: int) -> Iterator[Genotyp
             positions=positions,
             alleles=alleles[start : start + sites],
             calls=calls.reshape(len(positions), len(samples), 2),
+            masked=np.array(ts.metadata.get("masked", []), dtype=np.int64).reshape(-1, 2),
         )

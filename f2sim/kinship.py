@@ -38,19 +38,19 @@ def related_pairs(populations: np.ndarray, relatives: Relatives) -> list[tuple[i
 
 def shared_tracts(ts: tskit.TreeSequence, biology: Biology, map: GeneticMap, seed: int, contig: str) -> list[Tract]:
     """The tracts of one contig, with the lengths that 2 g meioses leave of an ancestor g generations back."""
-    tracts = []
+    tracts, born = [], ts.nodes_time
     if runs := biology.runs_of_homozygosity:
         rng = generator(seed, "runs_of_homozygosity", contig)
         for node in range(0, ts.num_samples, 2):
             spans = _spans(map, runs.share, runs.generations, rng)
-            tracts += [Tract(node + 1, node, left, right, runs.generations) for left, right in spans]
+            tracts += [Tract(node + 1, node, left, right, born[node] + runs.generations) for left, right in spans]
     if biology.relatives:
         rng = generator(seed, "relatives", contig)
         for one, other, degree in related_pairs(ts.nodes_population[: ts.num_samples : 2], biology.relatives):
             copies, share, time = _DEGREES[degree]
             for copy in range(copies):
-                spans = _spans(map, share, time, rng)
-                tracts += [Tract(2 * other + copy, 2 * one + copy, left, right, time) for left, right in spans]
+                nodes, spans = (2 * other + copy, 2 * one + copy), _spans(map, share, time, rng)
+                tracts += [Tract(*nodes, left, right, born[2 * one] + time) for left, right in spans]
     return tracts
 
 
@@ -96,6 +96,8 @@ class _Lineages:
         self.time.append(tract.time)
         self._cut(tract.recipient, tract.left, tract.right)
         for left, right, parent in list(self._climb(tract.donor, tract.left, tract.right, ancestor)):
+            if parent == tract.donor:  # A stretch without trees.
+                continue
             self.above[tract.recipient].append((left, right, parent))
             self._move_mutations(tract.recipient, left, right, self.time[parent], tskit.NULL)
 

@@ -12,15 +12,20 @@ import demes
 from ruamel.yaml import YAML, YAMLError
 
 from f2age.core.errors import InputError, listing
+from f2age.io.regions import read_bed
 
+from .biology import Biology
 from .contigs import Contig, parse_contigs
+from .histories import checked_graph, stdpopsim_settings
 from .maps import PERTURBATIONS
 from .observation import check_steps
 from .scenario import Scenario, ScenarioSource
+from .tree_files import contents
 
 FOLDER = Path(__file__).parent / "scenarios"
 MAX_FILE_BYTES = 5_000_000
 MAX_VALUES = 1_000_000  # In a file, once its aliases are expanded.
+MIN_MUTATIONS = 100  # In tree sequences, for them to tell their rate within a tenth.
 
 
 _SETTINGS = {item.name: item.default for item in fields(Scenario) if item.name not in ("name", "parameters")}
@@ -41,7 +46,7 @@ def list_scenarios() -> dict[str, Scenario]:
 
 
 def load_scenario(scenario: ScenarioSource, /, **overrides: Any) -> Scenario:
-    """A built-in scenario by name, a scenario or demes file, a demes graph, or `stdpopsim:SPECIES/MODEL`.
+    """A built-in scenario by name, a scenario, demes or .trees file, a demes graph, or `stdpopsim:SPECIES/MODEL`.
 
     Each keyword replaces one of the scenario's parameters or settings.
     """
@@ -82,45 +87,36 @@ def _built_in() -> list[str]:
 
 def _document(source: str) -> tuple[str, dict[str, Any]]:
     if source.startswith("stdpopsim:"):
-        return source, _from_stdpopsim(source.removeprefix("stdpopsim:"))
+        return source, stdpopsim_settings(source.removeprefix("stdpopsim:"))
     path = FOLDER / f"{source}.yaml" if source in _built_in() else Path(source)
     if not path.is_file():
         raise InputError(f"no such file or built-in scenario. Choose from {listing(_built_in(), 40)}.")
+    if path.suffix in (".trees", ".ts", ".tsz"):
+        return path.stem, {"trees": source}
     if path.stat().st_size > MAX_FILE_BYTES:
         raise InputError("the file is larger than 5 MB. Give a scenario or a demes model in YAML.")
     document = parse_yaml(path.read_bytes())
-    if not isinstance(document, dict) or not document.keys() & {"demes", "demography"}:
-        raise InputError("the file needs `demography:`, or must itself be a demes model with `demes:`.")
+    if not isinstance(document, dict) or not document.keys() & {"demes", "demography", "trees"}:
+        raise InputError("the file needs `demography:` or `trees:`, or must itself be a demes model with `demes:`.")
     if "demes" in document:
         document = {"demography": document, "description": document.get("description") or ""}
-    # Files that a scenario names lie beside it.
-    for key in ("demography", "maps", "true_map"):
-        value = document.get(key)
-        if isinstance(value, str) and value not in PERTURBATIONS and (path.parent / value).exists():
-            document[key] = os.fspath(path.parent / value)
+    for key in document.keys() & {"demography", "maps", "true_map", "trees"}:
+        if key == "trees" or isinstance(document[key], str):
+            document[key] = _beside(path, document[key])
+    for part in document["observe"] if isinstance(document.get("observe"), list) else [document.get("observe")]:
+        if isinstance(part, dict) and "mask" in part:
+            part["mask"] = _beside(path, part["mask"])
     return path.stem, document
 
 
-def _from_stdpopsim(name: str) -> dict[str, Any]:
-    try:
-        import stdpopsim
-    except ImportError:
-        raise InputError("this needs stdpopsim. Install it with: pip install 'f2age[stdpopsim]'") from None
-    species_name, _, model_name = name.partition("/")
-    try:
-        species = stdpopsim.get_species(species_name)
-        model = species.get_demographic_model(model_name)
-    except ValueError as error:
-        raise InputError(f"{error}. Write it as stdpopsim:HomSap/OutOfAfrica_3G09.") from None
-    document = {
-        "description": model.description,
-        "demography": model.model.to_demes(),
-        "mutation_rate": model.mutation_rate or species.genome.mean_mutation_rate,
-    }
-    if species_name != "HomSap":
-        rate = model.recombination_rate or species.genome.mean_recombination_rate
-        document |= {"recombination_rate": rate, "hotspots": False, "contigs": "10Mb"}
-    return document
+def _beside(scenario: Path, value: Any) -> Any:
+    """The files that a scenario names lie beside it. `value` is one name, or a list or a mapping of them."""
+    if isinstance(value, dict):
+        return {key: _beside(scenario, item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_beside(scenario, item) for item in value]
+    named = isinstance(value, str) and value not in PERTURBATIONS and (scenario.parent / value).exists()
+    return os.fspath(scenario.parent / value) if named else value
 
 
 def _settings(values: Mapping[str, Any], parameters: Mapping[str, Any]) -> dict[str, Any]:
@@ -149,10 +145,8 @@ def _substitute(value: Any, parameters: Mapping[str, Any], budget: list[int]) ->
 
 def _resolve(name: str, document: dict[str, Any], parameters: dict[str, Any]) -> Scenario:
     values = {key: value for key, value in document.items() if value is not None}
-    graph = values["demography"] = _graph(values.get("demography"))
-    values["samples"] = _samples(values.get("samples", 100), graph)
-    values["contigs"] = parse_contigs(values.get("contigs", "chr20"))
     values["observe"] = check_steps(values.get("observe", {}))
+    values |= _of_trees(values) if values.get("trees") else _of_history(values)
     values["description"] = " ".join(str(values.get("description", "")).split())
     for key, value in values.items():
         if key in _RANGES:
@@ -165,42 +159,119 @@ def _resolve(name: str, document: dict[str, Any], parameters: dict[str, Any]) ->
         values["recombination_rate"] = _recombination(values["recombination_rate"], values["contigs"])
     if values.get("census", 0.5) % 1 == 0:
         raise InputError("census must fall between two generations. Add a half, as in 12.5.")
+    _check_observe(values["observe"], values["contigs"], values.get("census"))
     return Scenario(name=name, parameters=parameters, **values)
 
 
-def _graph(value: Any) -> demes.Graph:
-    if isinstance(value, str | os.PathLike):
-        if not Path(value).is_file():
-            raise InputError(f"demography names {value}, which is no file. Give the path of a demes model.")
-        value = parse_yaml(Path(value).read_bytes())
-    try:
-        graph = value if isinstance(value, demes.Graph) else demes.Graph.fromdict(_with_infinity(value))
-        return graph.in_generations()
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise InputError(f"demography is not a valid demes model ({error}). See demes' manual.") from None
+def _of_history(values: dict[str, Any]) -> dict[str, Any]:
+    """The resolved settings that say who is simulated."""
+    model = values.get("demography")
+    if isinstance(model, str | os.PathLike):
+        if not Path(model).is_file():
+            raise InputError(f"demography names {model}, which is no file. Give the path of a demes model.")
+        model = parse_yaml(Path(model).read_bytes())
+    graph, times = checked_graph(model), values.get("sampling_times", {})
+    if not isinstance(times, dict) or not all(isinstance(name, str) and name in graph for name in times):
+        raise InputError(f"sampling_times must be {{deme: generations}}, of {listing(d.name for d in graph.demes)}.")
+    times = {name: time if time is None else _number("sampling_times", time, 0, 1e9) for name, time in times.items()}
+    when = {deme.name: times.get(deme.name, 0) for deme in graph.demes}
+    allowed = [d.name for d in graph.demes if when[d.name] is not None and d.end_time <= when[d.name] < d.start_time]
+    living, samples = [name for name in allowed if when[name] == 0], values.get("samples", 100)
+    ancient = [name for name in allowed if name not in living]
+    choices = f"the living demes are {listing(living, 40) or 'none'}"
+    choices += f", and the ancient ones {listing(ancient, 40)}" if ancient else ""
+    if not isinstance(samples, dict) and not living:
+        raise InputError(f"{choices}. Say which to sample, as in samples={{{[*ancient, 'A'][0]}: 100}}.")
+    return {
+        "demography": graph,
+        "sampling_times": times,
+        "samples": _samples(samples if isinstance(samples, dict) else dict.fromkeys(living, samples), allowed, choices),
+        "contigs": parse_contigs(values.get("contigs", "chr20")),
+        "trees": {},
+    }
 
 
-def _with_infinity(value: Any) -> Any:
-    """The demes format spells an endless start time as a word, and may hold nulls for absent values."""
-    if isinstance(value, dict):
-        return {
-            key: math.inf if key == "start_time" and item == "Infinity" else _with_infinity(item)
-            for key, item in value.items()
-            if item is not None
-        }
-    return [_with_infinity(item) for item in value] if isinstance(value, list) else value
+def _of_trees(values: dict[str, Any]) -> dict[str, Any]:
+    """The resolved settings that a user's own tree sequences decide."""
+    for key in ("demography", "sampling_times", "census", "true_map", "hotspots"):
+        if getattr(values.get(key), "demes", values.get(key)):
+            raise InputError(f"{key} cannot be set for trees that are already simulated. Leave it out.")
+    paths = _tree_paths(values["trees"])
+    chosen = [contig.name for contig in parse_contigs(values.get("contigs", list(paths)))]
+    if not set(chosen) <= set(paths):
+        raise InputError(f"contigs must be a list of those that the trees have: {listing(paths)}.")
+    paths = {name: paths[name] for name in chosen}
+    files = {name: contents(path) for name, path in paths.items()}
+    present = files[chosen[0]].samples
+    if other := [paths[name] for name, file in files.items() if file.samples != present]:
+        raise InputError(f"{other[0]} has other samples than {paths[chosen[0]]}. Give the contigs of one cohort.")
+    samples = values.get("samples", present)
+    samples = samples if isinstance(samples, dict) else dict.fromkeys(present, samples)
+    samples = _samples(samples, list(present), f"the trees' populations are {listing(present, 40)}")
+    if short := [name for name, count in samples.items() if count > present[name]]:
+        raise InputError(f"samples asks for more of {short[0]} than the {present[short[0]]} that the trees have.")
+    resolved = {
+        "trees": paths,
+        "demography": demes.Graph(description="", time_units="generations", generation_time=1, doi=[]),
+        "samples": samples,
+        "contigs": parse_contigs({name: file.length for name, file in files.items()}),
+        "hotspots": False,
+        "observe": {name: step for name, step in values["observe"].items() if name != "gene_conversion"},
+    }
+    if "mutation_rate" not in values and (mutations := sum(file.mutations for file in files.values())):
+        if mutations < MIN_MUTATIONS:
+            raise InputError(
+                f"the trees have only {mutations} mutations. Set mutation_rate, and neutral ones are added up to it."
+            )
+        resolved["mutation_rate"] = mutations / sum(file.exposure for file in files.values())
+    if not values.keys() & {"maps", "recombination_rate"}:
+        resolved["recombination_rate"] = {name: file.recombination_rate for name, file in files.items()}
+        if not all(file.recombination_rate for file in files.values()):
+            raise InputError(
+                "the trees do not record one recombination rate. Set recombination_rate or maps to what they were "
+                "simulated with, by --set or in a scenario file that names them under `trees:`."
+            )
+    return resolved
 
 
-def _samples(value: Any, graph: demes.Graph) -> dict[str, int]:
-    living = [deme.name for deme in graph.demes if deme.end_time == 0]
-    counts = value if isinstance(value, dict) else dict.fromkeys(living, value)
+def _tree_paths(value: Any) -> dict[str, str]:
+    """By contig, from {contig: file}, or from one file or a list, whose names are then the contigs'."""
+    files = list(value.values()) if isinstance(value, dict) else value if isinstance(value, list | tuple) else [value]
+    if not all(isinstance(file, str | os.PathLike) for file in files):
+        raise InputError(f"trees must be a file, a list of files, or {{contig: file}}, not {value!r}.")
+    stems = [re.sub(r"[^A-Za-z0-9.+-]+", "_", Path(file).stem).strip("_.+-") or "1" for file in files]
+    names = list(map(str, value)) if isinstance(value, dict) else stems
+    if len(set(names)) < len(names):
+        raise InputError("trees has two files of one name. Name their contigs, as in {1: a/x.trees, 2: b/x.trees}.")
+    return {name: os.fspath(Path(file).resolve()) for name, file in zip(names, files, strict=True)}
+
+
+def _samples(counts: dict[Any, Any], allowed: list[str], choices: str) -> dict[str, int]:
     for name in counts:
-        if name not in living:
-            raise InputError(f"samples names {name!r}, but the living demes are {listing(living)}.")
+        if name not in allowed:
+            raise InputError(f"samples names {name!r}, but {choices}.")
     samples = {name: int(_number("samples", count, 0, 1e6, whole=True)) for name, count in counts.items()}
     if sum(samples.values()) < 3:
         raise InputError("samples must hold at least 3 diploids, or a doubleton is no minor allele.")
     return {name: count for name, count in samples.items() if count}
+
+
+def _check_observe(steps: dict[str, dict[str, Any]], contigs: tuple[Contig, ...], census: float | None) -> None:
+    """Refuse the steps that do not fit the rest of the scenario, before anything is simulated."""
+    if "mask" in steps:
+        bed = read_bed(steps["mask"]["bed"])
+        if not any(contig.name in bed for contig in contigs):
+            raise InputError(
+                f"the mask {bed.source} is of {listing(bed.by_contig)}, but the contigs are "
+                f"{listing(contig.name for contig in contigs)}. Name them alike."
+            )
+    biology = Biology.of(steps)
+    shared = max(2 * bool(biology.relatives), runs.generations if (runs := biology.runs_of_homozygosity) else 0)
+    if census is not None and census < shared:
+        raise InputError(
+            f"relatives or runs_of_homozygosity have ancestors {shared:g} generations ago, before the census. "
+            "Make the census older, or remove them, as in observe=[deep, {runs_of_homozygosity: false}]."
+        )
 
 
 def _recombination(value: Any, contigs: tuple[Contig, ...]) -> float | dict[str, float]:

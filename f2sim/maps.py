@@ -22,7 +22,9 @@ HUMAN_RATE = 1.26e-8  # Per base per generation, for a contig that is no human a
 
 # How a true map may differ from the analysis map: the share of the genetic length that is laid out anew,
 # and the standard deviation of the log of a random factor on each megabase.
-PERTURBATIONS = {"population": (0.15, 0.1), "pedigree": (0.3, 0.2), "ape": (1.0, 0.3)}
+MOVED_HOTSPOTS = {"population": (0.15, 0.1), "pedigree": (0.3, 0.2), "ape": (1.0, 0.3)}
+CHIMPANZEE = "chimpanzee"  # A perturbation that keeps nothing of the map but its length.
+PERTURBATIONS = (*MOVED_HOTSPOTS, CHIMPANZEE)
 
 
 def contig_maps(scenario: Scenario, contig: Contig) -> tuple[GeneticMap, GeneticMap]:
@@ -33,20 +35,23 @@ def contig_maps(scenario: Scenario, contig: Contig) -> tuple[GeneticMap, Genetic
         real = real_map(scenario.maps, contig.chromosome)
         span = int(real.positions[-1] - real.positions[0])
         length = contig.length or span
-        if length > span:
+        if length > span and not scenario.trees:
             raise InputError(
                 f"Contig {contig.name} has {length:,} bases, but the map of chromosome {contig.chromosome} "
                 f"in {scenario.maps} covers {span:,}. Shorten the contig, or leave out the maps."
             )
-        start = int(real.positions[0]) + (contig.piece * length) % (span - length + 1)
+        if not scenario.trees:  # Whose positions are the map's own.
+            start = int(real.positions[0]) + (contig.piece * length) % (span - length + 1)
         part = real.between(start, start + length)
         reference = GeneticMap(part.positions - start, part.cumulative - part.cumulative[0])
     else:
         reference = _generated(scenario, contig, rng)
     if scenario.true_map is None:
         return reference, reference
-    if scenario.true_map in PERTURBATIONS:
-        return reference, perturbed(reference, *PERTURBATIONS[scenario.true_map], rng)
+    if scenario.true_map == CHIMPANZEE:
+        return reference, unrelated(reference, rng)
+    if scenario.true_map in MOVED_HOTSPOTS:
+        return reference, perturbed(reference, *MOVED_HOTSPOTS[scenario.true_map], rng)
     other = _read(scenario.true_map, contig.chromosome, scenario.rescale_true_map)
     return reference, spliced(reference, other, start, rescale=scenario.rescale_true_map)
 
@@ -70,7 +75,7 @@ def hotspot_map(length: int, morgans: float, rng: np.random.Generator) -> Geneti
     starts = np.unique(rng.integers(0, max(1, length // HOTSPOT_WIDTH), count)) * HOTSPOT_WIDTH
     edges = np.concatenate([starts, starts + HOTSPOT_WIDTH, np.arange(0, length, 1_000_000), [length]])
     position = np.unique(np.minimum(edges, length)).astype(float)
-    broad = _megabase_factors(position[:-1], 0.5, rng)
+    broad = _window_factors(position[:-1], 0.5, rng)
     hot = broad * np.isin(position[:-1], starts) * rng.gamma(0.8, size=len(broad))
     cold = broad * np.diff(position)
     shares = HOTSPOT_SHARE * hot / hot.sum() + (1 - HOTSPOT_SHARE) * cold / cold.sum()
@@ -84,7 +89,21 @@ def perturbed(base: GeneticMap, share: float, spread: float, rng: np.random.Gene
     old, new = np.diff(base.morgans(position)), np.diff(fresh.morgans(position))
     megabase = (position[:-1] // 1_000_000).astype(int)
     new *= (np.bincount(megabase, old) / np.bincount(megabase, new))[megabase]  # Broad rates are conserved.
-    steps = ((1 - share) * old + share * new) * _megabase_factors(position[:-1], spread, rng)
+    steps = ((1 - share) * old + share * new) * _window_factors(position[:-1], spread, rng)
+    return _accumulated(position, steps * base.cumulative[-1] / steps.sum())
+
+
+def unrelated(base: GeneticMap, rng: np.random.Generator) -> GeneticMap:
+    """A map of the same length that is as unlike `base` as a chimpanzee's chromosome 22 is unlike HapMap's.
+
+    That of Stevison et al. (2016) has weaker hotspots, 44% of its length in the hottest tenth of 10 kb windows,
+    and rates that hardly correlate with the human ones at any scale up to a megabase.
+    """
+    length, window, hot, spread = int(base.positions[-1]), 500_000, 0.3, 1.1
+    fresh = hotspot_map(length, hot, rng)
+    position = np.union1d(fresh.positions, np.arange(0, length, window))
+    steps = np.diff(fresh.morgans(position)) + (1 - hot) * np.diff(position) / length
+    steps *= _window_factors(position[:-1], spread, rng, window)
     return _accumulated(position, steps * base.cumulative[-1] / steps.sum())
 
 
@@ -159,9 +178,9 @@ def _generated(scenario: Scenario, contig: Contig, rng: np.random.Generator) -> 
     return GeneticMap(np.array([0.0, length]), np.array([0.0, rate * length]))
 
 
-def _megabase_factors(position: np.ndarray, spread: float, rng: np.random.Generator) -> np.ndarray:
-    megabase = (position // 1_000_000).astype(int)
-    return rng.lognormal(0, spread, megabase[-1] + 1)[megabase]
+def _window_factors(position: np.ndarray, spread: float, rng: np.random.Generator, size: int = 1_000_000) -> np.ndarray:
+    window = (position // size).astype(int)
+    return rng.lognormal(0, spread, window[-1] + 1)[window]
 
 
 def _accumulated(position: np.ndarray, steps: np.ndarray) -> GeneticMap:

@@ -6,8 +6,8 @@ import tskit
 
 from .biology import Biology, ClusteredMutations
 
-# What a further mutation at the same site does. A site's kind is that of its mutations that come first here.
-SWAPS, REPEATS, IS_DROPPED = range(3)
+# The kinds of mutation: from a user's trees, or by what a further one at its site does. A site keeps its first kind.
+IS_GIVEN, SWAPS, REPEATS, IS_DROPPED = range(4)
 _LETTERS = np.array(list("ACGT"), dtype=object)
 _MEAN_INDEL = 3  # Bases inserted or deleted, with a geometric distribution.
 
@@ -32,9 +32,12 @@ class _Rates:
 
 
 def draw_mutations(
-    ts: tskit.TreeSequence, rate: float, biology: Biology, rng: np.random.Generator, *, recurrent: bool
+    ts: tskit.TreeSequence, rate: float, biology: Biology, rng: np.random.Generator, *, added: float, recurrent: bool
 ) -> pd.DataFrame:
-    """Rows of position, node, time, ref, alt and kind. SNPs arise at a mean of `rate`, whatever the biology."""
+    """Rows of position, node, time, ref, alt and kind.
+
+    `rate` is the mean rate of all SNPs, whatever the biology, and `added` that of the ones to be drawn here.
+    """
     length = int(ts.sequence_length)
     windows, factors = np.array([1, length]), np.ones(1)
     if regions := biology.regional_rates:
@@ -46,19 +49,19 @@ def draw_mutations(
     knots = np.unique(np.concatenate([windows, cpg, cpg + 1]))
     weights = factors[np.searchsorted(windows, knots[:-1], side="right") - 1]
     weights[np.searchsorted(knots, cpg)] *= fold
-    rates = _Rates(knots, weights, rate)
 
-    snps = rates.draw(ts, rng)
+    snps = _Rates(knots, weights, added).draw(ts, rng)
     if biology.clustered_mutations:
         snps = _clustered(ts, snps, biology.clustered_mutations, rng)
     tables = [_spelt(snps, cpg, rng, recurrent=recurrent)]
     if biology.indels:
         tables.append(_indels(_Rates(windows, factors, rate * biology.indels.share).draw(ts, rng), rng))
-    return pd.concat(tables, ignore_index=True)
+    return pd.concat(tables)
 
 
 def with_mutations(ts: tskit.TreeSequence, mutations: pd.DataFrame) -> tskit.TableCollection:
     """The tables with these mutations in place of any others, and two alleles at each site."""
+    mutations = mutations.reset_index(drop=True)
     first_kind = mutations.groupby("position")["kind"].transform("min")
     mutations = mutations[mutations["kind"] == first_kind]
     mutations = mutations[(mutations["kind"] != IS_DROPPED) | ~mutations["position"].duplicated()]

@@ -35,11 +35,13 @@ class Scenario:
     assumed_mutation_rate: float | None = None
     assumed_map_scale: float = 1.0
     assumed_flat_map: bool = False
+    sampling_times: dict[str, float | None] = field(default_factory=dict)
+    trees: dict[str, str] = field(default_factory=dict)  # With these, `demography` has no demes.
 
     def asdict(self) -> dict[str, Any]:
         """The settings as plain data."""
         plain = {item.name: getattr(self, item.name) for item in fields(self)}
-        graph = self.demography.asdict_simplified()
+        graph = None if self.trees else self.demography.asdict_simplified()
         return plain | {"demography": graph, "contigs": [asdict(contig) for contig in self.contigs]}
 
 

@@ -26,6 +26,7 @@ from .maps import contig_maps
 from .observation import observe, observe_with_truth
 from .observed_truth import observed_variants
 from .scenario import Scenario
+from .tree_files import TreeFile, tree_files
 
 _TASKS_AHEAD = 64  # Bounds the finished tree sequences that wait in memory for a slower one.
 
@@ -146,6 +147,10 @@ class Simulation:
         return {contig.name: contig_maps(self.scenario, contig) for contig in self.scenario.contigs}
 
     @cached_property
+    def _files(self) -> dict[str, TreeFile]:
+        return tree_files(self.scenario.trees, self.scenario.mutation_rate) if self.scenario.trees else {}
+
+    @cached_property
     def _keys(self) -> dict[str, str]:
         return {contig: _recipe_key(self._recipe(contig)) for contig in self.contigs}
 
@@ -154,8 +159,10 @@ class Simulation:
         demography = scenario.demography.asdict()
         return Recipe(
             contig=contig,
-            demography={key: demography[key] for key in ("time_units", "demes", "migrations", "pulses")},
+            demography={key: demography.get(key) for key in ("time_units", "demes", "migrations", "pulses")},
             samples=list(scenario.samples.items()),
+            sampling_times=scenario.sampling_times,
+            file=self._files.get(contig),
             map_position=true.positions,
             map_morgans=true.cumulative,
             mutation_rate=scenario.mutation_rate,

@@ -1,4 +1,7 @@
-"""Digests of what a scenario and seed give. Run by the first release, this printed data/simulation_digests.json."""
+"""Digests of what a scenario and seed give.
+
+The first release printed data/simulation_digests.json from this, with PYTHONHASHSEED=3. Its splits depended on that.
+"""
 
 import gzip
 import hashlib

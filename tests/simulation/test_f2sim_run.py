@@ -13,6 +13,7 @@ from click.testing import CliRunner
 import f2age.cli
 import f2sim
 from f2sim.cli import main
+from f2sim.reads import genotype_qualities
 
 SMALL = ["--set", "contigs=2 x 1Mb", "--set", "samples=15", "--threads", "1"]
 OBSERVE = {"missing_calls": 0.01, "gaps": 0.05}
@@ -43,6 +44,24 @@ def test_htslib_reads_the_calls_through_the_index(written):
     assert [record.POS for record in records] == expected.positions.tolist()
     assert [[record.REF, *record.ALT] for record in records] == expected.alleles.tolist()
     assert np.array_equal([record.genotype.array()[:, :2] for record in records], expected.calls)
+
+
+def test_a_mixture_is_written_with_its_reads_indels_and_truth(tmp_path):
+    settings = ["--set", "contigs=200kb", "--set", "samples=10", "--set", "observe=[merged_batches, {depth: 4}]"]
+    assert "--mutation-rate 1.344e-08" in invoke("run", "constant", "-o", tmp_path, *settings).stderr
+    simulation = f2sim.simulate("constant", contigs="200kb", samples=10, observe=["merged_batches", {"depth": 4}])
+    genotypes, truth = simulation.observed("1")
+    records = list(cyvcf2.VCF(tmp_path / "genotypes.vcf.gz")("1"))
+    reads, depth, quality = (np.maximum([r.format(key) for r in records], -1) for key in ("AD", "DP", "GQ"))
+    assert [[record.REF, *record.ALT] for record in records] == genotypes.alleles.tolist()
+    assert np.array_equal([record.genotype.array()[:, :2] for record in records], genotypes.calls)
+    assert np.array_equal(reads, genotypes.reads)
+    assert np.array_equal(depth[..., 0], np.maximum(reads.sum(axis=2), -1))
+    assert np.array_equal(quality[depth > 0], genotype_qualities(genotypes)[depth[..., 0] > 0])
+    assert set(quality[depth <= 0]) == {-1}
+    assert {-1, 0, 10} <= set(depth.ravel())
+    table = pd.read_csv(tmp_path / "observed_variants.tsv", sep="\t").drop(columns="contig")
+    pd.testing.assert_frame_equal(table, truth, check_dtype=False, rtol=1e-5)
 
 
 def test_the_truth_is_that_of_the_trees(written):
@@ -116,7 +135,7 @@ def test_writing_in_blocks_changes_no_byte(tmp_path, monkeypatch):
     f2sim.simulate("constant", output=tmp_path / "whole", **settings)
     monkeypatch.setattr("f2sim.writing._ALLELES_AT_ONCE", 70)
     f2sim.simulate("constant", output=tmp_path / "blocks", **settings)
-    for name in "genotypes.vcf.gz", "genotypes.vcf.gz.tbi":
+    for name in "genotypes.vcf.gz", "genotypes.vcf.gz.tbi", "observed_variants.tsv":
         assert (tmp_path / "whole" / name).read_bytes() == (tmp_path / "blocks" / name).read_bytes()
 
 

@@ -94,6 +94,34 @@ def test_a_stdpopsim_model():
     assert simulation.mutation_rate == 2.35e-8
 
 
+def test_stdpopsim_says_who_can_be_sampled_and_when():
+    pytest.importorskip("stdpopsim")
+    scenario = f2sim.load_scenario("stdpopsim:HomSap/AncientEurasia_9K19", contigs="10kb")
+    assert set(scenario.samples) == {"Mbuti", "Han", "Sardinian"}
+    for observe in "clean", ["deep", {"gene_conversion": {"generations": 100}, "runs_of_homozygosity": 1}]:
+        ts = f2sim.simulate(scenario, samples={"Han": 2, "Neanderthal": 2}, observe=observe).trees("1")
+        assert ts.nodes_time[ts.samples()].tolist() == [0] * 4 + [2_000] * 4
+    with pytest.raises(InputError, match=r"'BasalEurasian', but the living demes are .* ancient ones .*Neanderthal"):
+        f2sim.load_scenario(scenario, samples={"BasalEurasian": 5})
+    with pytest.raises(InputError, match="Say which to sample"):
+        f2sim.load_scenario("stdpopsim:HomSap/AncientEurope_4A21")
+
+
+@pytest.mark.parametrize(
+    ("epoch", "words"),
+    [
+        ("selfing_rate: 0.5", "deme A has a selfing_rate"),
+        ("cloning_rate: 0.5", "deme A has a cloning_rate"),
+        ("end_size: 2000, size_function: linear", "deme A has a linear size_function"),
+    ],
+)
+def test_what_msprime_cannot_simulate_is_refused(tmp_path, epoch, words):
+    epochs = f"[{{start_size: 1000, end_time: 50}}, {{start_size: 1000, {epoch}}}]"
+    (tmp_path / "mine.yaml").write_text(f"time_units: generations\ndemes: [{{name: A, epochs: {epochs}}}]")
+    with pytest.raises(InputError, match=f"mine.yaml: {words}"):
+        f2sim.load_scenario(tmp_path / "mine.yaml")
+
+
 @pytest.mark.parametrize(
     ("phrase", "expected"),
     [
@@ -121,6 +149,13 @@ def test_ways_to_write_contigs(phrase, expected):
         ({"census": 12}, "between two generations"),
         ({"observe": {"errors": 0.1}}, "no step 'errors'"),
         ({"observe": {"missing_calls": 2}}, "from 0 to 1"),
+        ({"observe": "depe"}, "mixtures clean, deep"),
+        ({"observe": "depth"}, "depth takes mean"),
+        ({"observe": {"deep": 30}}, "deep takes no value"),
+        ({"observe": ["deep", 3]}, "or a list of those"),
+        ({"observe": {"relatives": {"share": 0.1, "closest": 1.5}}}, "a whole number from 1 to 3"),
+        ({"observe": {"mask": "absent.bed"}}, "absent.bed"),
+        ({"sampling_times": {"Z": 5}}, "sampling_times must be"),
         ({"recurrent": "perhaps"}, "true or false"),
     ],
 )

@@ -34,6 +34,25 @@ def test_perturbations_keep_the_length_and_grow_in_order():
     assert likeness[0] > likeness[1] > 0.7 > 0.2 > likeness[2]
 
 
+def unlikeness(simulation):
+    """SD of log10 of the true over the assumed length of 100 kb and 1 Mb, and the share in the hottest tenth."""
+    spreads = []
+    for width in 100_000, 1_000_000:
+        true, assumed = (steps(table, width) + 1e-8 * width for table in (simulation.true_map, simulation.map))
+        spreads.append(np.log10(true / assumed).std())
+    hottest = np.sort(steps(simulation.true_map, 10_000))[::-1]
+    return [*spreads, hottest[: len(hottest) // 10].sum() / hottest.sum()]
+
+
+def test_the_generated_chimpanzee_map_is_as_wrong_as_the_real_one(shared):
+    maps = shared / "real" / "maps"
+    chimp = maps / "alternative" / "stevison2016_chimp.chr22.hg18.txt.gz"
+    real = unlikeness(unsimulated(contigs="chr22", maps=maps, true_map=chimp, rescale_true_map=True))
+    generated = unsimulated(contigs="chr2", true_map="chimpanzee")
+    assert unlikeness(generated) == pytest.approx(real, rel=0.25)
+    assert generated.true_map["cm"].max() == pytest.approx(generated.map["cm"].max())
+
+
 def test_recombinations_fall_where_the_true_map_says():
     simulation = f2sim.simulate("wrong_map", contigs="1Mb", samples=10)
     breakpoints = simulation.trees("1").breakpoints(as_array=True)
