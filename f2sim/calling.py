@@ -117,11 +117,11 @@ def false_singletons(genotypes: Genotypes, rng: np.random.Generator, share: floa
     chromosome = rng.integers(0, 2, count) if genotypes.phased else 1
     calls[np.arange(count), rng.integers(0, len(genotypes.samples), count), chromosome] = 1
     letters = (rng.integers(0, 4, (count, 1)) + rng.integers(1, 4, (count, 1)) * [0, 1]) % 4
-    rows = np.searchsorted(genotypes.positions, positions)
+    rows, bases = np.searchsorted(genotypes.positions, positions), np.array(list("ACGT"))
     return replace(
         genotypes,
         positions=np.insert(genotypes.positions, rows, positions),
-        alleles=np.insert(genotypes.alleles, rows, np.array(list("ACGT"))[letters], axis=0),
+        alleles=np.insert(genotypes.alleles, rows, bases.take(letters), axis=0),
         calls=np.insert(genotypes.calls, rows, calls, axis=0),
         reads=None if genotypes.reads is None else np.insert(genotypes.reads, rows, MISSING, axis=0),
     )
