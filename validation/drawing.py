@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from f2age.analysis.summaries.ages import LOG_AGES, kernel_density
+from f2age.analysis.summaries.density import LOG_AGES, kernel_density
 from f2age.report.figures.style import COLOURS, GREY
 from f2age.report.figures.style import panels as panels
 

@@ -23,10 +23,7 @@ def print_closing(result: "Result", output: str) -> None:
         f"on {haplotypes['dated']:,} of {haplotypes['total']:,} haplotypes."
     ]
     if haplotypes["dated"]:
-        lines.append(
-            f"Median estimate: {haplotypes['median_tmrca']:,.0f} generations over haplotypes, "
-            f"{doubletons['median_tmrca']:,.0f} over doubletons."
-        )
+        lines.append(f"Median estimate: {haplotypes['median_tmrca']:,.0f} generations over haplotypes.")
     lines.append(_tally("Doubletons left out or flagged", doubletons["fates"]))
     lines.append(_tally("Sites left out", counts["sites"]["fates"]))
     lines.append(_tally("Requested variants", counts.get("requests", {}).get("fates", {}), but=()))

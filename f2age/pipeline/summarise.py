@@ -72,7 +72,7 @@ def _write(summary: Summary, folder: Path, no_report: bool) -> dict[str, Any]:
     names = ["overview", "populations", "contigs", "theta"]
     names += ["classes", "class_tests"] if summary.record["classes"] else []
     names += ["ancestry"] if summary.record["local_ancestries"] else []
-    names += [] if no_report else ["windows", "robustness"]
+    names += [] if no_report else ["windows", "robustness", "comparisons"]
     tables = {name: getattr(summary, name) for name in names}
     if len(summary.populations) > 1:
         tables |= {f"matrix_{n}": summary.matrix(n).reset_index(allow_duplicates=True) for n in MATRICES}

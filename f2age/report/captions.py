@@ -1,6 +1,6 @@
 """The report's fixed words: a title for each figure and table, and how to read it."""
 
-from f2age.analysis.summaries.ages import FEW
+from f2age.analysis.summaries.ages import FEW, MODEL_ERROR
 from f2age.analysis.summaries.robustness import SUBSET
 
 INTRODUCTION = (
@@ -12,19 +12,27 @@ FROM_ESTIMATES = (
     "One haplotype's age is uncertain, but the median of many is not. Medians, quantiles and densities here "
     "are those of the haplotypes' most likely ages, which spread a little more widely than the true ones."
 )
-FROM_LIKELIHOODS = (
-    "One haplotype's age is uncertain, but the median of many is not. Each group's distribution here is "
-    "estimated from its haplotypes' whole likelihoods, without the doubletons that seem to mark no shared "
-    "haplotype. Its median is therefore not that of the ages in haplotypes.tsv, which a shared prior pulls "
-    "together. In a group of under a few hundred haplotypes, the bumps and the tails are mostly chance."
+FROM_POSTERIORS = (
+    "One haplotype's age is uncertain, but the median of many is not. The median of all is that of haplotypes.tsv. "
+    "The prior pulls a group's ages there towards the cohort's, and the groups here have that pull undone. A curve "
+    f"is the mean of its members' posterior distributions, or a log-normal if they are fewer than {FEW}. It is "
+    "smoother and a little wider than the truth, and the quantiles are read from it."
 )
-LIMITS = (
-    "They come from resampling blocks of the genome, and allow for no error in the mutation rate, the map or "
-    f"the model. A star marks a group of fewer than {FEW} haplotypes."
+INTERVALS = (
+    "They allow for linkage, for haplotypes of the same individuals and for differences between chromosomes, and "
+    f"for no error in the mutation rate or the map. A star marks a group of fewer than {FEW} haplotypes."
+)
+MODEL_ERRORS = {
+    True: f"They include a standard error of {10**MODEL_ERROR - 1:.0%} for the model's bias in simulations.",
+    False: "They leave out the model's bias: the published model's medians can be half the truth after growth.",
+}
+SAMPLED = (
+    "Counts are of all haplotypes. Windows, the sharing between individuals, and the ages of all but the pairs of "
+    "populations rest on a random {:,}."
 )
 SHORT_BLOCKS = (
-    "These data are so short that long haplotypes span several blocks: the limits describe this region, and "
-    "the whole genome may lie outside them."
+    "These data are so short that long haplotypes span several blocks: the intervals describe this region, "
+    "and the whole genome may lie outside them."
 )
 RECURRENCE = (
     "Two mutations at one site look like a very old doubleton, and classes differ in how often that happens. "
@@ -48,16 +56,17 @@ FIGURES = {
     ),
     "densities": (
         "Ages within each population.",
-        f"A peak among young ages points to a recent bottleneck or to relatives. {_CURVES}",
+        f"A smaller population or a larger sample gives younger ages, and so do relatives. {_CURVES}",
     ),
     "between": (
         "Ages between one population and each other.",
-        "After a clean split the median is near the time of the split. Later migration makes it younger, and "
-        f"admixture gives several peaks. {_CURVES}",
+        "After a clean split every such haplotype is older than the split, so their median is no date for it: "
+        f"f2age demography fits one. Later migration adds younger haplotypes. {_CURVES}",
     ),
     "medians": (
         "The median age for each pair of populations.",
-        "Lighter is younger. The diagonal is sharing within a population, and populations that share most "
+        "Lighter is younger, though only the differences under Findings are significant. The diagonal "
+        "is sharing within a population, and populations that share most "
         "stand together. A blank cell has no haplotype.",
     ),
     "sharing": (
@@ -81,7 +90,7 @@ FIGURES = {
     ),
     "genome": (
         "The median age along the genome.",
-        "Dots are windows. Lines are whole contigs, with their limits shaded, and an outlying contig is red. "
+        "Dots are windows. Lines are whole contigs, with their intervals shaded, and an outlying contig is red. "
         "Sparse markers, a wrong map, inversions and selection all move the ages locally.",
     ),
 }
@@ -94,7 +103,7 @@ MATRICES = {
     ),
     "q05": (
         "5% quantiles of age.",
-        "One haplotype in twenty is younger. This shows the most recent contact.",
+        "One haplotype in twenty is younger. Uncertainty in each age makes this younger than the truth.",
     ),
     "q95": ("95% quantiles of age.", "One haplotype in twenty is older. This end is the least certain."),
 }
@@ -105,14 +114,23 @@ TABLES = {
         "median. Lengths run between the carriers' nearest opposite homozygotes, and singletons are both "
         "carriers' there.",
     ),
-    "requests": ("The variants that were asked for.", "Each has an age with its limits, or a reason."),
+    "requests": ("The variants that were asked for.", "Each has an age with its interval, or a reason."),
     "populations": (
         "The populations.",
         "Counts are of what any member carries, and the share within is the part that has both carriers in "
         "the population. Theta is 4 Ne mu, from the median member's singletons. The age is that of sharing "
         "within the population.",
     ),
-    "pairs": ("Every pair of populations.", "Two medians whose limits overlap widely may differ by chance."),
+    "pairs": (
+        "Every pair of populations.",
+        "The geometric mean is steadier than the median. Where most doubletons are unshared, neither says much.",
+    ),
+    "comparisons": (
+        "Comparisons of populations.",
+        "The ratio is the first group's geometric mean age over the second's: within each, or between each and the "
+        "population under shared. For sharing it is the share within populations over that by chance. The corrected "
+        "p-value allows for every comparison on this page.",
+    ),
     "classes": (
         "The classes.",
         "A haplotype is in every class in which it has a doubleton, and counts once for each of them. The "
@@ -131,7 +149,7 @@ TABLES = {
     ),
     "closest": (
         "The individuals who share most haplotypes.",
-        "A pair far above the rest is closely related, or one sample twice.",
+        "A pair far above the rest may be related. The check of relatives tests that.",
     ),
     "contigs": (
         "The contigs.",

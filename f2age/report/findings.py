@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from f2age.analysis.summaries.ages import FEW
-from f2age.analysis.summaries.classes import UNANNOTATED
+from f2age.analysis.summaries.comparisons import MOSTLY_UNSHARED, chance_within
 from f2age.analysis.summaries.summary import Summary
 from f2age.core.errors import listing
-from f2age.report.wording import number, p_value
+from f2age.report.wording import number, p_value, pair_name
 
-_SIGNIFICANT = 0.05  # over all the classes that are tested
+_MOST_STATED = 4  # sentences on one question
 
 
 def findings(summary: Summary) -> list[str]:
@@ -18,26 +18,24 @@ def findings(summary: Summary) -> list[str]:
         return [*_restrictions(summary), "No haplotype could be dated. The warnings below say why."]
     return [
         *_restrictions(summary),
-        f"The median age of a haplotype is {_age(summary, everything)}. Nine in ten are from "
-        f"{_rounded(everything['q05'])} to {_rounded(everything['q95'])} generations old.",
+        f"The median age of a haplotype is {_age(summary, everything, 'median')}, and the geometric mean "
+        f"{_age(summary, everything)}. Nine in ten are from {_rounded(everything['q05'])} to "
+        f"{_rounded(everything['q95'])} generations old.",
         f"The median haplotype is {number(everything['median_length_cm'])} cM or "
         f"{number(everything['median_length_bp'] / 1000)} kb long, and its two carriers have "
         f"{number(everything['median_singletons'])} singletons on it.",
         *(_populations(summary) if len(summary.populations) > 1 else []),
         *(_classes(summary) if summary.record["classes"] else []),
+        *_unshared(summary),
         *_contigs(summary),
     ]
 
 
-def _age(summary: Summary, row: pd.Series, *more: str) -> str:
-    """A median with its limits, and whatever else belongs in the brackets."""
-    notes = []
-    if np.isfinite(row["median_lower"]):
-        limits = f"{_rounded(row['median_lower'])} to {_rounded(row['median_upper'])}"
-        notes.append(f"{100 * summary.result.run['settings']['level']:g}% limits {limits}")
-    inside = "; ".join([*notes, *more])
-    years = f", or {_rounded(row['median_years'])} years" if summary.generation_time else ""
-    return f"{_rounded(row['median'])} generations" + (f" ({inside})" if inside else "") + years
+def _age(summary: Summary, row: pd.Series, column: str = "geometric_mean") -> str:
+    text, level = f"{number(row[column])} generations", summary.result.run["settings"]["level"]
+    if np.isfinite(row[f"{column}_lower"]):
+        text += f" ({100 * level:g}% CI {_rounded(row[f'{column}_lower'])} to {_rounded(row[f'{column}_upper'])})"
+    return text + (f", or {_rounded(row[f'{column}_years'])} years" if summary.generation_time else "")
 
 
 def _rounded(value: float) -> str:
@@ -54,53 +52,85 @@ def _restrictions(summary: Summary) -> list[str]:
 
 def _populations(summary: Summary) -> list[str]:
     _, within, between = (row for _, row in summary.overview.iterrows())
-    texts = []
-    if within["haplotypes"] and between["haplotypes"]:
-        sizes = summary.populations["samples"].to_numpy()
-        chance = (sizes * (sizes - 1)).sum() / (sizes.sum() * (sizes.sum() - 1))
+    tests, texts = summary.comparisons.query("question != 'class'"), []
+    supported = tests[tests["supported"]]
+    if "sharing" in set(supported["question"]):
+        share = within["haplotypes"] / (within["haplotypes"] + between["haplotypes"])
+        chance = chance_within(summary.populations["samples"].to_numpy())
+        texts.append(f"{share:.0%} of haplotypes are shared within a population, where chance would give {chance:.0%}.")
+    for test in supported.query("question == 'within_or_between'").itertuples():
         texts.append(
-            f"{within['haplotypes'] / (within['haplotypes'] + between['haplotypes']):.0%} of haplotypes are "
-            f"shared within a population, where chance would give {chance:.0%}. Their median age is "
-            f"{_age(summary, within)}, against {_age(summary, between)} between populations."
+            f"Haplotypes shared within a population are {'younger' if test.ratio < 1 else 'older'}: their geometric "
+            f"mean age is {_age(summary, within)}, against {_age(summary, between)} between populations."
         )
-    pairs = summary.pairs[~summary.pairs["few"]].sort_values("median", kind="stable")
-    own = pairs["population1"] == pairs["population2"]
-    for opening, rows in (("Within populations", pairs[own]), ("Between populations", pairs[~own])):
-        if len(rows) < 2:
-            continue
-        young, old = rows.iloc[0], rows.iloc[-1]
+    for question in ("within", "between"):
+        texts += _younger(summary, supported[supported["question"] == question])
+    if len(tests):
         texts.append(
-            f"{opening}, sharing is youngest {_pair(summary, young)}, and oldest {_pair(summary, old)}."
-            + ("" if young["median_upper"] < old["median_lower"] else " This may be chance.")
+            f"{len(supported):,} of {len(tests):,} comparisons of populations {'is' if len(supported) == 1 else 'are'} "
+            "significant, allowing for linkage and for their number. Any other difference on this page may be chance."
+            if len(supported)
+            else f"None of {len(tests):,} comparisons of populations is significant, allowing for linkage and for "
+            "their number. The differences on this page may be chance."
         )
     if few := int(summary.pairs["few"].sum()):
         texts.append(
             f"{few:,} of the {len(summary.pairs):,} pairs of populations {'has' if few == 1 else 'have'} "
-            f"fewer than {FEW} haplotypes, too few to rank."
+            f"fewer than {FEW} haplotypes, too few to compare."
         )
     return texts
 
 
-def _pair(summary: Summary, row: pd.Series) -> str:
-    if row["population1"] == row["population2"]:
-        return f"in {row['population1']}, at {_age(summary, row, format(row['samples1'], ',') + ' samples')}"
-    sizes = f"{row['samples1']:,} and {row['samples2']:,} samples"
-    return f"for {row['population1']} with {row['population2']}, at {_age(summary, row, sizes)}"
+def _younger(summary: Summary, supported: pd.DataFrame) -> list[str]:
+    """A sentence for each of the groups that are younger than most others."""
+    young = supported["ratio"] < 1
+    tests = supported.assign(
+        young=supported["first"].where(young, supported["second"]),
+        old=supported["second"].where(young, supported["first"]),
+    )
+    pairs, texts = summary.pairs.set_index(["population1", "population2"]), []
+
+    def row(shared: str, name: str) -> pd.Series:
+        return pairs.loc[tuple(sorted([shared or name, name]))]
+
+    groups = sorted(tests.groupby(["shared", "young"]), key=lambda one: (-len(one[1]), one[1]["p"].min()))
+    for (shared, name), own in groups[:_MOST_STATED]:
+        others = listing((f"{old} ({number(row(shared, old)['geometric_mean'])})" for old in own["old"]), 6)
+        subject, word = (f"that {shared} shares with {name}", "with") if shared else (f"within {name}", "within")
+        texts.append(
+            f"Haplotypes {subject} have a geometric mean age of {_age(summary, row(shared, name))}, and are "
+            f"younger than those {word} {others}."
+        )
+    return texts
 
 
 def _classes(summary: Summary) -> list[str]:
-    enough = summary.classes.loc[~summary.classes["few"], ["shared", "class"]].rename(columns={"class": "class1"})
-    tests = summary.class_tests.dropna(subset="p_blocks").merge(enough)
-    tests = tests[(tests["class2"] == UNANNOTATED) & ((tests["shared"] != "all") | (len(summary.populations) == 1))]
+    tests = summary.comparisons.query("question == 'class'")
     where = {"all": "", "within": " shared within a population", "between": " shared between populations"}
     texts = [
-        f"Doubletons of the class {test.class1}{where[test.shared]} are {abs(test.ratio - 1):.0%} "
-        f"{'younger' if test.ratio < 1 else 'older'} than unannotated ones (p = {p_value(test.p_blocks)})."
-        for test in tests[tests["p_blocks"] < _SIGNIFICANT / max(len(tests), 1)].itertuples()
+        f"Doubletons of the class {test.first}{where[test.shared]} are {abs(test.ratio - 1):.0%} "
+        f"{'younger' if test.ratio < 1 else 'older'} than unannotated ones (corrected p = {p_value(test.p_corrected)})."
+        for test in tests[tests["supported"]].itertuples()
     ]
     if tests.empty:
         return ["No class has enough haplotypes to be compared with the unannotated ones."]
     return texts or [f"No class of {FEW} or more haplotypes differs from the unannotated by more than chance allows."]
+
+
+def _unshared(summary: Summary) -> list[str]:
+    doubtful = summary.pairs[summary.pairs["unshared_share"] > MOSTLY_UNSHARED]
+    names = [
+        f"{pair_name((row.population1, row.population2)).replace('Within', 'within', 1)} ({row.unshared_share:.0%})"
+        for row in doubtful.itertuples()
+    ]
+    if summary.record["classes"]:
+        classes = summary.classes.query(f"shared == 'all' and unshared_share > {MOSTLY_UNSHARED}")
+        names += [f"the class {row['class']} ({row['unshared_share']:.0%})" for _, row in classes.iterrows()]
+    text = (
+        f"In these groups most doubletons seem to mark no shared haplotype: {listing(names, 6)}. They are probably "
+        "separate mutations or wrong calls, so their ages say little about history."
+    )
+    return [text] if names else []
 
 
 def _contigs(summary: Summary) -> list[str]:

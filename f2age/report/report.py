@@ -88,10 +88,13 @@ def _opening(page: _Report) -> None:
 def _ages(page: _Report) -> None:
     summary = page.summary
     page.section("Ages")
-    page.text(captions.FROM_LIKELIHOODS if summary.record["from_likelihoods"] else captions.FROM_ESTIMATES)
-    limits = f"Limits on a median are {100 * summary.result.run['settings']['level']:g}% limits. {captions.LIMITS}"
-    short = summary.record["block_cm"] < BLOCK_CM / 2
-    page.text(f"{limits} {captions.SHORT_BLOCKS if short else ''}")
+    page.text(captions.FROM_POSTERIORS if summary.record["from_likelihoods"] else captions.FROM_ESTIMATES)
+    sentences = [f"Intervals are {100 * summary.result.run['settings']['level']:g}% confidence intervals (CI)."]
+    sentences += [captions.INTERVALS, captions.MODEL_ERRORS[summary.record["from_likelihoods"]]]
+    sentences += [captions.SHORT_BLOCKS] * bool(summary.record["block_cm"] < BLOCK_CM / 2)
+    if sampled := summary.record["haplotypes_sampled"]:
+        sentences.append(captions.SAMPLED.format(sampled))
+    page.text(" ".join(sentences))
     page.show_figure(plot_ages(summary), "ages")
     page.show_table(summary.overview, "overview")
 
@@ -117,8 +120,11 @@ def _populations(page: _Report) -> None:
         if column != "median":
             with page.folded(captions.MATRICES[column][0].rstrip(".")):
                 add_matrix(page, summary.pairs, shown, column, *captions.MATRICES[column])
-    with page.folded("Every pair, with limits on its median"):
+    with page.folded("Every pair, with its intervals"):
         page.show_table(summary.pairs, "pairs")
+    if len(tests := summary.comparisons.query("question != 'class'").sort_values("p", kind="stable")):
+        with page.folded("Every comparison of populations"):
+            page.show_table(tests.assign(supported=tests["supported"].map({True: "yes", False: "no"})), "comparisons")
 
 
 def _classes(page: _Report) -> None:
@@ -143,7 +149,7 @@ def _genome(page: _Report) -> None:
     page.section("Along the genome")
     if summary.overview["haplotypes"].any():
         page.show_figure(plot_genome(summary), "genome")
-    page.show_table(summary.contigs.drop(columns=["q05", "q95"]), "contigs")
+    page.show_table(summary.contigs.drop(columns=["q05", "q95", "unshared_share"]), "contigs")
     if len(summary.theta):
         thetas = summary.theta.pivot(index="contig", columns="population", values="theta")
         thetas = 1000 * thetas.loc[summary.theta["contig"].unique()[:100], page.order]

@@ -9,10 +9,13 @@ from f2age.report.wording import number, p_value
 
 MOST_ROWS = 1_000
 _HEADINGS = {
+    **dict.fromkeys(["median_interval", "geometric_mean_interval", "ratio_interval"], "interval"),
     "per_pair": "per pair of individuals",
     "q05": "5% quantile",
     "q95": "95% quantile",
     "median": "median age",
+    "unshared_share": "share unshared",
+    "p_corrected": "p, corrected",
     "median_years": "median in years",
     "median_length_cm": "median cM",
     "median_length_bp": "median bases",
@@ -26,22 +29,24 @@ _HEADINGS = {
 
 
 def add_table(page: Page, table: pd.DataFrame, title: str, caption: str) -> None:
-    """Limits stand in one column. Rows with few haplotypes are starred and grey, and outliers are shaded."""
+    """An interval stands in one column. Rows with few haplotypes are starred and grey, and outliers are shaded."""
     if len(table) > MOST_ROWS:
         table, caption = (
             table[:MOST_ROWS],
             f"{caption} These are the first {MOST_ROWS:,} of {len(table):,} rows.",
         )
     shown = table.drop(columns=[n for n in table if n.endswith("_years") and n != "median_years"])
-    for name in ("median", "ratio"):
+    if "unshared_share" in shown and shown["unshared_share"].isna().all():
+        del shown["unshared_share"]
+    for name in ("median", "geometric_mean", "ratio"):
         if f"{name}_lower" in shown:
             ends = zip(shown.pop(f"{name}_lower"), shown.pop(f"{name}_upper"), strict=True)
             limits = [f"{number(low)}\xa0to\xa0{number(high)}" if np.isfinite(low) else "" for low, high in ends]
-            shown.insert(shown.columns.get_loc(name) + 1, "limits", limits)
+            shown.insert(shown.columns.get_loc(name) + 1, f"{name}_interval", limits)
     if "median_years" in shown:
         years = shown.pop("median_years")
-        shown.insert(shown.columns.get_loc("limits") + 1, "median_years", years)
-    for name in {"p_blocks", "p_t_test"} & set(shown):
+        shown.insert(shown.columns.get_loc("median_interval") + 1, "median_years", years)
+    for name in {"p_blocks", "p_t_test", "p", "p_corrected"} & set(shown):
         shown[name] = shown[name].map(p_value)
     few, odd = (np.asarray(shown.pop(n) if n in shown else np.zeros(len(shown)), bool) for n in ("few", "outlier"))
     marks = np.repeat(np.select([odd, few], ["bad", "faint"], "")[:, None], shown.shape[1], axis=1)

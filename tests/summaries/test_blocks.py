@@ -4,34 +4,86 @@ import pytest
 import scipy.stats
 from summaries.structured import result
 
-from f2age.analysis.summaries.ages import LOG_AGES, Ages, kernel_density, resampled_medians
-from f2age.analysis.summaries.blocks import bootstrap_draws, genome_blocks, jackknife_difference
+from f2age.analysis.summaries.ages import Ages, PosteriorAges
+from f2age.analysis.summaries.blocks import Clusters, genome_blocks, jackknife_difference, student_quantile
 from f2age.analysis.summaries.classes import class_tests
+from f2age.analysis.summaries.density import LOG_AGES, kernel_density, mixture_density
+
+
+def made_up(logs, blocks, kind=Ages, contigs="1", **columns):
+    """Haplotypes of different individuals."""
+    table = pd.DataFrame({"tmrca": 10**logs, "block": blocks, "contig": contigs, "doubletons": 1, **columns})
+    table = table.assign(_first=2 * table.index, _second=2 * table.index + 1).astype({"contig": "category"})
+    return kind(result(), table, table)
 
 
 def linked_ages(rng, blocks=25, each=40):
     """Log ages with a true median of 2, half of whose variance is shared along a block."""
     logs = 2 + np.repeat(rng.normal(0, 0.3, blocks), each) + rng.normal(0, 0.3, blocks * each)
-    return Ages(result(), pd.DataFrame({"tmrca": 10**logs, "block": np.repeat(np.arange(blocks), each)}))
+    return made_up(logs, np.repeat(np.arange(blocks), each))
 
 
-@pytest.mark.parametrize(("count", "slack"), [(7, 0), (100, 0), (5_000, 15)])
-def test_resampled_medians_match_resampling_by_hand(count, slack):
-    rng = np.random.default_rng(count)
-    ranks, blocks, draws = np.arange(count), rng.permutation(count) % 6, bootstrap_draws(1, 6, 30)
-    by_hand = [np.quantile(np.repeat(ranks, draw.astype(int)[blocks]), 0.5, method="higher") for draw in draws]
-    assert resampled_medians(ranks, blocks, draws) == pytest.approx(by_hand, abs=slack)
+def held(spread, column, value):
+    return spread.cells()[f"{column}_lower"] <= value <= spread.cells()[f"{column}_upper"]
+
+
+def test_errors_match_leaving_out_by_hand():
+    rng = np.random.default_rng(0)
+    blocks, first, second = np.arange(200) // 25, rng.integers(10, size=200), rng.integers(10, 20, 200)
+    values = rng.normal(size=200) + rng.normal(size=8)[blocks] + rng.normal(size=20)[first]
+
+    def jackknife(left_out):
+        return sum((values[~rows].mean() - values.mean()) ** 2 for rows in left_out)
+
+    alone = jackknife(np.eye(200, dtype=bool))
+    by_block = jackknife(blocks == block for block in range(8)) * 7 / 8
+    by_carrier = jackknife((first == one) | (second == one) for one in range(20))
+    (error,), freedom = Clusters(blocks, first, second).errors(np.arange(200), [values])
+    assert (error**2, freedom) == pytest.approx((by_block + by_carrier - 2 * alone, 7))
+
+
+@pytest.mark.parametrize("freedom", [2, 5, 40])
+def test_students_quantile(freedom):
+    assert student_quantile(0.95, freedom) == pytest.approx(scipy.stats.t.ppf(0.975, freedom), rel=0.04)
+
+
+def test_a_contigs_interval_allows_for_what_the_whole_contig_shares():
+    rng, contigs = np.random.default_rng(1), np.arange(60_000) // 1_000
+    ages = made_up(
+        2 + rng.normal(0, 0.08, 60)[contigs] + rng.normal(0, 0.3, 60_000), np.arange(60_000) // 50, Ages, contigs
+    )
+    assert np.mean([held(ages.describe(np.flatnonzero(contigs == one)), "median", 100) for one in range(60)]) > 0.85
+
+
+def test_a_priors_pull_on_a_group_is_undone():
+    """True ages and errors both have the variance 0.16, so posterior means keep half of any difference."""
+    rng = np.random.default_rng(1)
+    true = rng.normal(2.5, 0.4, 20_000)
+    means, reach = (2.5 + true + rng.normal(0, 0.4, 20_000)) / 2, 1.96 * np.sqrt(0.08)
+    limits = {"tmrca_lower": 10 ** (means - reach), "tmrca_upper": 10 ** (means + reach)}
+    ages, young = made_up(means, np.arange(20_000) // 200, PosteriorAges, **limits), np.flatnonzero(true < 2.3)
+    assert means[young].mean() > true[young].mean() + 0.2
+    assert np.log10(ages.describe(young).geometric_mean) == pytest.approx(true[young].mean(), abs=0.02)
+    whole = ages.describe(np.arange(20_000))
+    assert np.log10([whole.q05, whole.q95]) == pytest.approx(np.quantile(true, [0.05, 0.95]), abs=0.03)
+
+
+def test_a_mixture_is_the_mean_of_its_normal_densities():
+    means, deviations = np.array([1.5, 2, 2, 3.3]), np.array([0.1, 0.2, 0.4, 0.2])
+    expected = scipy.stats.norm.pdf(LOG_AGES[:, None], means, deviations).mean(axis=1)
+    assert mixture_density(means, deviations) == pytest.approx(expected, abs=1e-4)
 
 
 def test_limits_cover_the_median_of_linked_ages():
     rng = np.random.default_rng(1)
     spreads = [linked_ages(rng).describe(np.arange(1_000)) for _ in range(300)]
-    assert 0.91 <= np.mean([spread.lower <= 100 <= spread.upper for spread in spreads]) <= 0.99
+    for column in ("median", "geometric_mean"):
+        assert 0.91 <= np.mean([held(spread, column, 100) for spread in spreads]) <= 0.99
 
 
 def test_a_group_in_too_few_blocks_has_no_limits():
     spread = linked_ages(np.random.default_rng(1)).describe(np.arange(100))
-    assert spread.haplotypes == 100 and np.isnan([spread.lower, spread.upper]).all()
+    assert spread.haplotypes == 100 and np.isnan([spread.median_margin, spread.mean_margin]).all()
 
 
 def test_blocks_are_two_centimorgans_within_one_contig():
@@ -57,9 +109,9 @@ def test_t_test_is_welchs_on_each_haplotype_once():
     ages = linked_ages(np.random.default_rng(3))
     first, second = np.r_[0:300, 0:50], np.arange(200, 1_000)
     row = class_tests(ages, {("all", "a"): first, ("all", "b"): second}).iloc[0]
-    expected = scipy.stats.ttest_ind(ages.log_ages[:300], ages.log_ages[second], equal_var=False)
+    expected = scipy.stats.ttest_ind(ages.log_ages()[:300], ages.log_ages()[second], equal_var=False)
     assert row["p_t_test"] == pytest.approx(expected.pvalue)
-    assert row["ratio"] == pytest.approx(10 ** (ages.log_ages[first].mean() - ages.log_ages[second].mean()))
+    assert row["ratio"] == pytest.approx(10 ** (ages.log_ages()[first].mean() - ages.log_ages()[second].mean()))
 
 
 def test_linkage_fools_the_t_test_and_not_the_block_test():

@@ -6,9 +6,12 @@ from summaries.structured import POPULATIONS, contig, labelled, result, run
 
 import f2age
 from f2age import summarise
-from f2age.analysis.summaries.ages import FEW, LOG_AGES
+from f2age.analysis.summaries import selection
+from f2age.analysis.summaries.ages import FEW
+from f2age.analysis.summaries.density import LOG_AGES
 from f2age.analysis.summaries.sharing import enrichment, similar_order
 from f2age.report.figures.groups import density_of
+from f2age.report.findings import findings
 from f2age.results.result import Result, stored_arrow
 
 MODELS = pytest.mark.parametrize("model", ["published", "refined"])
@@ -51,9 +54,61 @@ def test_sharing_is_older_across_a_deeper_split(model):
     assert medians.loc["A", "A"] < medians.loc["A", "B"] < medians.loc["A", "C"]
 
 
-def test_refined_groups_ignore_the_posterior_ages():
-    pulled = edited(result("refined"), "haplotypes", lambda table: table.assign(tmrca=100.0))
-    pd.testing.assert_frame_equal(summarise(pulled).pairs, summarise(result("refined")).pairs)
+@MODELS
+def test_a_run_has_one_median_and_its_geometric_mean(model):
+    everything, ages = summarise(result(model)).overview.iloc[0], result(model).haplotypes["tmrca"]
+    assert everything["median"] == pytest.approx(result(model).run["counts"]["haplotypes"]["median_tmrca"])
+    assert everything["geometric_mean"] == pytest.approx(np.exp(np.log(ages).mean()))
+
+
+def test_a_haplotype_weighs_once_however_many_doubletons_it_has():
+    heavy = edited(
+        result("refined"), "haplotypes", lambda t: t.assign(doubletons=t["doubletons"].mask(t.index == 9, 999))
+    )
+    pd.testing.assert_frame_equal(summarise(heavy).pairs, summarise(result("refined")).pairs)
+
+
+def test_quantiles_intervals_and_densities_agree_and_small_groups_have_one_peak():
+    summary = summarise(result("refined"), populations={name: f"P{at // 5}" for at, name in enumerate(POPULATIONS)})
+    pairs = summary.pairs.query("haplotypes > 0")
+    assert set(pairs["few"]) == {False, True}
+    for row in pairs.itertuples():
+        assert not (row.q05 > row.median_lower or row.q95 < row.median_upper)
+        density = density_of(summary.densities, (row.population1, row.population2)).density
+        below = np.interp(np.log10([row.q05, row.median, row.q95]), LOG_AGES + 0.01, np.cumsum(density) * 0.02)
+        assert below == pytest.approx([0.05, 0.5, 0.95], abs=0.005)
+        assert not row.few or (np.diff(np.sign(np.diff(density[density > 1e-3]))) > 0).sum() == 0
+
+
+def test_a_group_of_unshared_doubletons_says_so():
+    def doubt(table):
+        rows = labelled(table)
+        return table.assign(unshared_probability=0.9 * (rows["population1"] + rows["population2"] == "AB"))
+
+    assert not any("mark no shared" in text for text in findings(summarise(result("refined"))))
+    summary = summarise(edited(result("refined"), "haplotypes", doubt))
+    assert any("mark no shared haplotype: A with B (90%)." in text for text in findings(summary))
+
+
+def test_only_supported_differences_are_stated():
+    real, rng = " ".join(findings(summarise(result("refined")))), np.random.default_rng(1)
+    assert "shared within a population are younger" in real and "where chance would give" in real
+    shuffles = [dict(zip(POPULATIONS, rng.permutation(list(POPULATIONS.values())), strict=True)) for _ in range(20)]
+    texts = [" ".join(findings(summarise(result("refined"), populations=labels))) for labels in shuffles]
+    assert sum("younger" in text or "chance would give" in text for text in texts) <= 1
+
+
+@MODELS
+def test_a_large_result_is_sampled_but_counted_in_full(model, monkeypatch):
+    whole = summarise(result(model))
+    monkeypatch.setattr(selection, "MOST_HELD", int(whole.pairs.eval("haplotypes + undated").max()))
+    sampled, counts = summarise(result(model)), ["doubletons", "haplotypes", "undated"]
+    assert sampled.record["haplotypes_sampled"] < len(result(model).haplotypes) / 2
+    pd.testing.assert_frame_equal(sampled.overview[counts], whole.overview[counts])
+    assert sampled.contigs["haplotypes"].equals(whole.contigs["haplotypes"])
+    assert sampled.overview["median"][0] == pytest.approx(whole.overview["median"][0])
+    if model == "published":  # Each pair was read again in full.
+        pd.testing.assert_series_equal(sampled.pairs["median"], whole.pairs["median"])
 
 
 def test_counts_add_up():

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 import f2age
-from f2age.analysis.summaries.ages import LOG_AGES, Spread, kernel_density
+from f2age.analysis.summaries.ages import Spread
 from f2age.analysis.summaries.classes import UNANNOTATED, class_tests
+from f2age.analysis.summaries.density import LOG_AGES, kernel_density
 from f2age.analysis.summaries.pairs import pair_rows
 from f2age.analysis.summaries.summary import Summary
 from f2age.core.seeds import generator
@@ -69,7 +70,9 @@ def _pairs(summary: Summary, truth: pd.DataFrame) -> Named:
     selection, haplotypes = summary._selection, truth[truth["first"]]
     contigs, by_contig, true_rows = selection.haplotypes["contig"], [], []
     for ancestry, flags in {"any": None, **selection.ancestries}.items():
-        for (one, other), rows in pair_rows(selection, flags).items():
+        found = pair_rows(selection, selection.haplotypes if flags is None else selection.haplotypes[flags])
+        for one, other in summary.pairs[["population1", "population2"]].to_numpy():
+            rows = found.get((one, other), np.arange(0))
             if flags is not None and (one == other or data.ADMIXED not in (one, other)):
                 continue
             own = haplotypes[(haplotypes["population1"] == one) & (haplotypes["population2"] == other)]

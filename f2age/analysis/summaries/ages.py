@@ -1,26 +1,30 @@
-"""The distribution of age in a group of haplotypes: its quantiles, its density, and limits on its median."""
+"""The ages in a group of haplotypes: quantiles, geometric mean and density, with confidence intervals."""
 
 import hashlib
 import math
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from f2age.analysis.summaries.blocks import bootstrap_draws, bootstrap_tail, occupied
-from f2age.models.distribution import fit_distribution
-from f2age.results.result import Result, stored_likelihoods, stored_table
+from f2age.analysis.summaries.blocks import Clusters, contig_variance, student_quantile
+from f2age.analysis.summaries.density import (
+    LOG_AGES,
+    density_quantiles,
+    kernel_density,
+    mixture_density,
+    with_median,
+)
+from f2age.results.result import Result
 
-FEW = 30  # A group with fewer haplotypes is marked.
-_STEP = 0.02
-LOG_AGES = np.arange(-50, 351) * _STEP  # the log10 ages at which densities are given
-_QUANTILES = [0.05, 0.5, 0.95]
-_LEAST_BLOCKS = 4  # for limits
-_POOLS = 100  # The bootstrap treats haplotypes of like age as one, to leave at most this many.
-_MOST_FITTED = 100_000  # likelihoods. An even subset of more is enough to place a median within 1%.
-_KERNELS = (0.04, 0.5)  # the narrowest and the widest, in log10 age
+FEW = 30  # A group with fewer haplotypes is marked, and its curve is plain.
+MODEL_ERROR = 0.04  # in log10: the standard deviation of the refined model's bias over simulated groups
+_TAILS = [0.05, 0.95]
+_PRIOR_STEP = 0.1  # in log10: priors whose means are this alike are taken to shrink alike
+_MOST_GAIN = 3  # Where the data say almost nothing, undoing all the shrinkage would only magnify noise.
+_STEADYING = 20  # haplotypes, added to the variance of each set of like priors
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,146 +35,168 @@ class Spread:
     q05: float = math.nan
     median: float = math.nan
     q95: float = math.nan
-    lower: float = math.nan
-    upper: float = math.nan
+    geometric_mean: float = math.nan
+    unshared: float = math.nan  # the expected share that marks no shared haplotype
     density: np.ndarray | None = None  # of log10 age, at LOG_AGES
+    # In log10: sampling errors with their degrees of freedom, and the intervals' half widths, which allow for more.
+    median_error: float = math.nan
+    mean_error: float = math.nan
+    freedom: float = math.nan
+    median_margin: float = math.nan
+    mean_margin: float = math.nan
 
     def cells(self) -> dict[str, Any]:
         return {
             "median": self.median,
-            "median_lower": self.lower,
-            "median_upper": self.upper,
+            "median_lower": self.median / 10**self.median_margin,
+            "median_upper": self.median * 10**self.median_margin,
             "q05": self.q05,
             "q95": self.q95,
             "few": self.haplotypes < FEW,
+            "geometric_mean": self.geometric_mean,
+            "geometric_mean_lower": self.geometric_mean / 10**self.mean_margin,
+            "geometric_mean_upper": self.geometric_mean * 10**self.mean_margin,
+            "unshared_share": self.unshared,
         }
 
 
-class _Estimate(NamedTuple):
-    quantiles: np.ndarray
-    density: np.ndarray
-    medians: np.ndarray  # of the bootstrap's replicates
-
-
 class Ages:
-    """Groups described by their haplotypes' point estimates, as in the paper."""
+    """Groups described by their haplotypes' point estimates, as in the paper.
 
-    from_likelihoods = False
-    _replicates = 400
+    `reference` is the haplotypes, or an even sample of them, before any were chosen by ancestry or kind of mutation.
+    """
 
-    def __init__(self, result: Result, haplotypes: pd.DataFrame) -> None:
-        self._seed, self.level = result.run["seed"], result.run["settings"]["level"]
+    undoes_shrinkage = False
+    model_error = 0.0
+
+    def __init__(self, result: Result, haplotypes: pd.DataFrame, reference: pd.DataFrame) -> None:
+        self.level = result.run["settings"]["level"]
+        self.clusters = Clusters(*(haplotypes[name].to_numpy() for name in ("block", "_first", "_second")))
+        self._contigs = haplotypes["contig"].cat.codes.to_numpy()
         self._ages = haplotypes["tmrca"].to_numpy(float)
-        self._described: dict[tuple[bytes, bool, bool], Spread] = {}
-        self.blocks = haplotypes["block"].to_numpy()
-        self.dated = np.isfinite(self._ages) & (self._ages > 0)
-        self.log_ages = np.log10(np.where(self.dated, self._ages, np.nan))  # each haplotype's, with no prior
+        self._logs = _log_ages(haplotypes)
+        self.dated = np.isfinite(self._logs)
+        self._unshared = np.asarray(haplotypes.get("unshared_probability", np.full(len(haplotypes), np.nan)), float)
+        self._lifts = self._shrinkage(haplotypes, reference)
+        whole = _log_ages(reference) + self._shrinkage(reference, reference)[0]
+        self._contig_variance = contig_variance(whole, reference["contig"], reference["block"])
+        self._described: dict[tuple[bytes, bool], Spread] = {}
 
-    def describe(self, rows: np.ndarray, *, limits: bool = True, by_doubleton: bool = False) -> Spread:
+    def log_ages(self, *, by_doubleton: bool = False) -> np.ndarray:
+        """Values whose mean over any group estimates its mean log10 age, with no pull from a prior."""
+        return self._logs + self._lifts[int(by_doubleton)]
+
+    def describe(self, rows: np.ndarray, *, by_doubleton: bool = False) -> Spread:
         """The dated among some haplotypes. With `by_doubleton`, each is listed once for each doubleton."""
         rows = np.sort(rows[self.dated[rows]])
         if len(rows) == 0:
             return Spread()
-        key = hashlib.sha256(rows.data).digest(), limits, by_doubleton
+        key = hashlib.sha256(rows.data).digest(), by_doubleton
         if key not in self._described:  # One group may be a pair, a contig and the whole cohort.
-            self._described[key] = self._describe(rows, limits, by_doubleton)
+            self._described[key] = self._describe(rows, self._lifts[int(by_doubleton), rows])
         return self._described[key]
 
-    def _describe(self, rows: np.ndarray, limits: bool, by_doubleton: bool) -> Spread:
-        blocks, count = occupied(self.blocks[rows])
-        draws = bootstrap_draws(self._seed, count, self._replicates if limits and count >= _LEAST_BLOCKS else 0)
-        found = self._estimate(rows, blocks, draws, by_doubleton)
-        q05, median, q95 = found.quantiles.tolist()
-        lower = upper = math.nan
-        if len(draws):
-            tail = bootstrap_tail(self.level, count)
-            lower, upper = np.quantile(found.medians, [tail, 1 - tail]).tolist()
-            lower, upper = min(lower, median), max(upper, median)
-        distinct = 1 + int(np.count_nonzero(np.diff(rows)))
-        return Spread(distinct, q05, median, q95, lower, upper, found.density.astype(np.float32))
+    def describe_each(self, labels: np.ndarray) -> pd.DataFrame:
+        """The fields of `Spread` that need no density, for many groups at once. The index is their labels."""
+        values = {"age": self._ages, "log": self._logs, "lift": self._lifts[0], "unshared": self._unshared}
+        groups = pd.DataFrame(values)[self.dated].groupby(labels[self.dated])
+        means = groups.mean()
+        table = pd.DataFrame({"haplotypes": groups.size(), "median": groups["age"].median() * 10 ** means["lift"]})
+        table = table.assign(geometric_mean=10 ** (means["log"] + means["lift"]), unshared=means["unshared"])
+        table["q05"], table["q95"] = self._each_tails(labels[self.dated], table["median"])
+        return table
 
-    @cached_property
-    def _ranked(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each haplotype's place among the different ages, and those. Groups sort faster by whole numbers."""
-        ages, ranks = np.unique(self._ages, return_inverse=True)
-        return ranks, ages
+    def _describe(self, rows: np.ndarray, lifts: np.ndarray) -> Spread:
+        """The median's error is that of the share of ages below it, over their density there."""
+        logs, lift, count = self._logs[rows], lifts.mean(), 1 + int(np.count_nonzero(np.diff(rows)))
+        middle = float(np.median(self._ages[rows]))
+        points, offsets = kernel_density(logs), logs - math.log10(middle)
+        sides = np.sign(offsets) / (2 * np.interp(math.log10(middle), LOG_AGES, points).clip(0.1))
+        errors, freedom = self.clusters.errors(rows, [sides + lifts, logs + lifts])
+        between = self._contig_variance * (np.bincount(self._contigs[rows]) ** 2).sum() / len(rows) ** 2
+        beyond = NormalDist().inv_cdf((1 + self.level) / 2) * math.sqrt(between + self.model_error**2)
+        margins = np.hypot(student_quantile(self.level, freedom) * errors, beyond)
+        median = middle * 10**lift
+        (q05, q95), density = self._shape(rows, count, median, np.nan_to_num(margins[0]), points)
+        central = q05, median, q95, 10 ** (logs.mean() + lift), self._unshared[rows].mean()
+        return Spread(count, *central, density.astype(np.float32), *errors, freedom, *margins)
 
-    def _estimate(self, rows: np.ndarray, blocks: np.ndarray, draws: np.ndarray, by_doubleton: bool) -> _Estimate:
-        ranks, sorted_ages = self._ranked
-        ranks, blocks = np.divmod(np.sort(ranks[rows] * draws.shape[1] + blocks), draws.shape[1])
-        ages = sorted_ages[ranks]
-        medians = resampled_medians(ages, blocks, draws)
-        return _Estimate(_sorted_quantiles(ages, _QUANTILES), kernel_density(np.log10(ages)), medians)
+    def _shrinkage(self, haplotypes: pd.DataFrame, reference: pd.DataFrame) -> np.ndarray:
+        """What to add to each log10 age to undo a prior's pull: in groups of haplotypes, and of doubletons."""
+        return np.zeros((2, len(haplotypes)))
 
+    def _shape(
+        self, rows: np.ndarray, count: int, median: float, margin: float, points: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The 5% and 95% quantiles, and the density. `points` is the kernel density of the estimates."""
+        return np.quantile(self._ages[rows], _TAILS), points
 
-class LikelihoodAges(Ages):
-    """Groups described by whole likelihoods, where a shared prior has pulled the estimates together."""
-
-    from_likelihoods = True
-    _replicates = 200
-
-    def __init__(self, result: Result, haplotypes: pd.DataFrame) -> None:
-        super().__init__(result, haplotypes)
-        columns = ["haplotype", "doubletons", "unshared_log_likelihood", "tmrca_ml"]
-        own = stored_table(result, "haplotypes", columns).set_index("haplotype").loc[haplotypes["haplotype"]]
-        self._doubletons, self._unshared, maxima = own.to_numpy(float).T
-        self._grid = np.array(result.run["likelihood_ages"])
-        self._likelihoods = stored_likelihoods(result, haplotypes["_row"].to_numpy())
-        unbounded = np.flatnonzero(np.isnan(maxima))
-        self.log_ages = np.log10(maxima)
-        self.log_ages[unbounded] = np.log10(self._grid[self._likelihoods[unbounded].argmax(axis=1)])
-
-    def _estimate(self, rows: np.ndarray, blocks: np.ndarray, draws: np.ndarray, by_doubleton: bool) -> _Estimate:
-        step = -(-len(rows) // _MOST_FITTED)
-        rows, blocks = rows[::step], blocks[::step]
-        fitted = fit_distribution(
-            self._likelihoods[rows],
-            self._grid,
-            unshared=self._unshared[rows],
-            doubletons=None if by_doubleton else self._doubletons[rows],
-            blocks=blocks,
-            resamples=draws,
-        )
-        quantiles, logs = fitted.quantiles(_QUANTILES), np.log10(self._grid)
-        density = _smoothed(np.interp(LOG_AGES, logs, fitted.masses[0], 0, 0), (logs[1] - logs[0]) / 3)
-        return _Estimate(quantiles[0], density, quantiles[1:, 1])
+    def _each_tails(self, labels: np.ndarray, medians: pd.Series) -> list[pd.Series]:
+        return [pd.Series(self._ages[self.dated]).groupby(labels).quantile(share) for share in _TAILS]
 
 
-def open_ages(result: Result, haplotypes: pd.DataFrame) -> Ages:
-    return (LikelihoodAges if result.run["model"]["name"] == "refined" else Ages)(result, haplotypes)
+class PosteriorAges(Ages):
+    """Groups described by their haplotypes' posteriors, which a prior has pulled towards its own mean.
 
-
-def resampled_medians(ages: np.ndarray, blocks: np.ndarray, draws: np.ndarray) -> np.ndarray:
-    """The median of sorted `ages` in each replicate, which takes block b `draws[replicate, b]` times.
-
-    It is exact for up to 100 ages. More are pooled, and a median is placed within its pool by interpolation.
+    Among haplotypes with one prior, let the posterior means m of log age have the mean M and the variance V, and let
+    the posterior variances average v. The true variance is V + v, and m keeps V / (V + v) of a group's difference
+    from M. So a group is moved by its mean of (m - M) v / V, which is 0 for the whole cohort.
     """
-    size, count = min(len(ages), _POOLS), draws.shape[1]
-    pools = np.arange(len(ages)) * size // len(ages)
-    counts = np.bincount(blocks * size + pools, minlength=count * size).reshape(count, size)
-    weights, sizes = draws @ counts, counts.sum(axis=0)
-    cumulative = np.cumsum(weights, axis=1)
-    half = cumulative[:, -1:] / 2
-    pool = np.argmax(cumulative > half, axis=1)[:, None]
-    beyond = (np.take_along_axis(cumulative, pool, 1) - half) / np.take_along_axis(weights, pool, 1)
-    return ages[np.floor(np.cumsum(sizes)[pool] - beyond * sizes[pool]).astype(np.int64)[:, 0]]
+
+    undoes_shrinkage = True
+    model_error = MODEL_ERROR
+
+    def __init__(self, result: Result, haplotypes: pd.DataFrame, reference: pd.DataFrame) -> None:
+        super().__init__(result, haplotypes, reference)
+        self._variances = self._posterior_variances(haplotypes)
+
+    def _posterior_variances(self, haplotypes: pd.DataFrame) -> np.ndarray:
+        widths = np.log10(haplotypes["tmrca_upper"] / haplotypes["tmrca_lower"]).to_numpy(float)
+        return (widths / (2 * NormalDist().inv_cdf((1 + self.level) / 2))) ** 2
+
+    def _shrinkage(self, haplotypes: pd.DataFrame, reference: pd.DataFrame) -> np.ndarray:
+        reference = reference[reference["tmrca"].notna()]
+        if reference.empty:
+            return super()._shrinkage(haplotypes, reference)
+        known, strata = np.unique(_prior_strata(reference), return_inverse=True)
+        own = np.searchsorted((known[1:] + known[:-1]) / 2, _prior_strata(haplotypes))
+        logs, variances, lifts = _log_ages(reference), self._posterior_variances(reference), []
+        for weights in (np.ones(len(logs)), reference["doubletons"].to_numpy(float)):
+            totals, counts = np.bincount(strata, weights), np.bincount(strata)
+            mean, within = (np.bincount(strata, weights * values) / totals for values in (logs, variances))
+            between = np.bincount(strata, weights * (logs - mean[strata]) ** 2) / totals
+            between = (counts * between + _STEADYING * within) / (counts + _STEADYING)
+            gains = np.minimum(within / np.maximum(between, 1e-12), _MOST_GAIN)
+            lifts.append((_log_ages(haplotypes) - mean[own]) * gains[own])
+        return np.array(lifts)
+
+    def _shape(
+        self, rows: np.ndarray, count: int, median: float, margin: float, points: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The mean of the posteriors, or for few a log-normal, widened by the uncertainty of the group's median."""
+        logs, variances = self._logs[rows], self._variances[rows] + (margin / NormalDist().inv_cdf(0.95)) ** 2
+        if count < FEW:
+            density = mixture_density(math.log10(median), math.sqrt(logs.var() + variances.mean()))
+        else:
+            density = mixture_density(logs, np.sqrt(variances))
+        density = with_median(density, math.log10(median))
+        return 10 ** density_quantiles(density, _TAILS), density
+
+    def _each_tails(self, labels: np.ndarray, medians: pd.Series) -> list[pd.Series]:
+        logs, variances = (pd.Series(values[self.dated]).groupby(labels) for values in (self._logs, self._variances))
+        deviations = np.sqrt(logs.var(ddof=0) + variances.mean())
+        return [medians * 10 ** (NormalDist().inv_cdf(share) * deviations) for share in _TAILS]
 
 
-def _sorted_quantiles(values: np.ndarray, shares: list[float]) -> np.ndarray:
-    places = np.multiply(shares, len(values) - 1)
-    below, above = values[np.floor(places).astype(int)], values[np.ceil(places).astype(int)]
-    return below * (1 - places % 1) + above * (places % 1)
+def open_ages(result: Result, haplotypes: pd.DataFrame, reference: pd.DataFrame) -> Ages:
+    return (PosteriorAges if result.run["model"]["name"] == "refined" else Ages)(result, haplotypes, reference)
 
 
-def kernel_density(log_ages: np.ndarray) -> np.ndarray:
-    """Of sorted log ages at LOG_AGES, with the Gaussian kernel of R's `density`, as in the paper."""
-    quartiles = _sorted_quantiles(log_ages, [0.25, 0.75])
-    scale = min(log_ages.std(), (quartiles[1] - quartiles[0]) / 1.34) or log_ages.std()
-    counts = np.diff(np.searchsorted(log_ages, LOG_AGES[:-1] + _STEP / 2), prepend=0, append=len(log_ages))
-    width = np.clip(0.9 * scale * len(log_ages) ** -0.2, *_KERNELS)
-    return _smoothed(counts, width)
+def _log_ages(haplotypes: pd.DataFrame) -> np.ndarray:
+    ages = haplotypes["tmrca"].to_numpy(float)
+    return np.log10(np.where(np.isfinite(ages) & (ages > 0), ages, np.nan))
 
 
-def _smoothed(masses: np.ndarray, width: float) -> np.ndarray:
-    smooth = np.convolve(masses, np.exp(-0.5 * (np.arange(-100, 101) * _STEP / width) ** 2), "same")
-    return smooth / (smooth.sum() * _STEP)
+def _prior_strata(haplotypes: pd.DataFrame) -> np.ndarray:
+    """Results of format 1 have one prior for all."""
+    return np.rint(np.nan_to_num(haplotypes.get("_prior_log_age", np.zeros(len(haplotypes)))) / _PRIOR_STEP)

@@ -1,17 +1,21 @@
-"""Uncertainty that respects linkage: nearby haplotypes share a genealogy, so whole blocks are resampled."""
+"""Uncertainty that respects linkage: nearby haplotypes share a genealogy, so whole blocks are left out in turn."""
 
 import math
-from functools import cache
+from collections.abc import Sequence
+from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 
-from f2age.core.seeds import generator
+from f2age.analysis.checks.finding import robust_spread
 
 BLOCK_CM = 2.0  # or shorter, in data too short to give FEWEST_BLOCKS
 FEWEST_BLOCKS = 20
-_MOST_RESAMPLED = 100  # Beyond this, neighbouring blocks are joined.
+_MOST_BLOCKS = 100  # Beyond this, neighbouring blocks are joined.
+_LEAST_BLOCKS = 4  # for an error
+CONTIG_DEVIATION = 0.022  # in log10: how far the ages on simulated human chromosomes differ, beyond sampling error
+_TELLING_CONTIGS, _TELLING_BLOCKS = 8, 8  # So many contigs of so many blocks can show that they differ by more.
 
 
 def genome_blocks(haplotypes: pd.DataFrame, contigs: pd.DataFrame) -> tuple[np.ndarray, float]:
@@ -33,22 +37,62 @@ def genome_blocks(haplotypes: pd.DataFrame, contigs: pd.DataFrame) -> tuple[np.n
 def occupied(blocks: np.ndarray) -> tuple[np.ndarray, int]:
     """The blocks that a group's haplotypes are in, numbered from 0 and joined if many, and their number."""
     used = np.cumsum(np.bincount(blocks) > 0)
-    count = min(int(used[-1]), _MOST_RESAMPLED)
+    count = min(int(used[-1]), _MOST_BLOCKS)
     return (used[blocks] - 1) * count // used[-1], count
 
 
-@cache
-def bootstrap_draws(seed: int, count: int, replicates: int) -> np.ndarray:
-    """How often each of `count` blocks is drawn in each replicate."""
-    rng = generator(seed, "block bootstrap", count)
-    return rng.multinomial(count, np.full(count, 1 / count), replicates).astype(float)
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    """What makes haplotypes depend on each other: each one's block, and its two carriers."""
+
+    blocks: np.ndarray
+    first: np.ndarray
+    second: np.ndarray
+
+    def errors(self, rows: np.ndarray, series: Sequence[np.ndarray]) -> tuple[np.ndarray, float]:
+        """The standard error of the mean of each series of values for sorted `rows`, and its degrees of freedom.
+
+        The variance is that of independent haplotypes, plus what a jackknife over blocks adds to it, plus what one
+        over individuals adds. The last counts each haplotype twice, and is what tells populations from any other
+        grouping of unlike people. Rows in too few blocks have no error.
+        """
+        blocks, count = occupied(self.blocks[rows])
+        if count < _LEAST_BLOCKS:
+            return np.full(len(series), np.nan), math.nan
+        own, carriers = np.cumsum(np.diff(rows, prepend=rows[0]) > 0), np.append(self.first[rows], self.second[rows])
+        variances = []
+        for values in series:
+            parts = (values - values.mean()) / len(rows)
+            alone = _left_out(own, parts, len(rows))
+            by_block = _left_out(blocks, parts, len(rows)) * (count - 1) / count
+            by_carrier = _left_out(carriers, np.tile(parts, 2), len(rows))
+            variances.append(max(by_block, alone) + max(by_carrier - 2 * alone, 0))
+        effective = min(len(labels) ** 2 / (np.bincount(labels) ** 2).sum() for labels in (blocks, carriers))
+        return np.sqrt(variances), max(effective - 1, 2)
 
 
-def bootstrap_tail(level: float, count: int) -> float:
-    """The share of replicates beyond each limit. Few blocks need a smaller one, as in Student's t."""
-    z, freedom = NormalDist().inv_cdf((1 + level) / 2), count - 1
-    t = z + (z**3 + z) / (4 * freedom) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * freedom**2)
-    return NormalDist().cdf(-t * math.sqrt(count / freedom))
+def _left_out(labels: np.ndarray, parts: np.ndarray, count: int) -> float:
+    """The sum of the squared changes in a mean of `count` values, on leaving out each label in turn."""
+    return float(((np.bincount(labels, parts) / np.maximum(1 - np.bincount(labels) / count, 0.1)) ** 2).sum())
+
+
+def contig_variance(log_ages: np.ndarray, contigs: pd.Series, blocks: pd.Series) -> float:
+    """The variance of log10 age that whole contigs share, and that no block within one can show.
+
+    Each contig has its own recombination rate, marker density and fitted parameters.
+    """
+    means = pd.Series(log_ages, contigs.index).groupby([contigs, blocks], observed=True).mean().dropna()
+    each = means.groupby(level=0, observed=True).agg(["mean", "sem", "size"]).query(f"size >= {_TELLING_BLOCKS}")
+    if len(each) < _TELLING_CONTIGS:
+        return CONTIG_DEVIATION**2
+    return max(robust_spread(each["mean"].to_numpy()) ** 2 - each["sem"].median() ** 2, CONTIG_DEVIATION**2)
+
+
+def student_quantile(level: float, freedom: float) -> float:
+    """Fisher's expansion, within 4% from two degrees of freedom at 95%. Importing scipy would slow a small run."""
+    z = NormalDist().inv_cdf((1 + level) / 2)
+    terms = (z**3 + z) / 4, (5 * z**5 + 16 * z**3 + 3 * z) / 96, (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384
+    return z + sum(term / freedom**power for power, term in enumerate(terms, 1))
 
 
 def jackknife_difference(

@@ -68,7 +68,7 @@ def class_table(
             "doubletons": len(rows[kind, name]),
             "haplotypes": spread.haplotypes,
             **spread.cells(),
-            "haplotype_median": ages.describe(np.flatnonzero(np.bincount(rows[kind, name])), limits=False).median,
+            "haplotype_median": ages.describe(np.flatnonzero(np.bincount(rows[kind, name]))).median,
         }
         for (kind, name), spread in spreads.items()
     )
@@ -78,16 +78,16 @@ def class_tests(ages: Ages, rows: dict[tuple[str, str], np.ndarray]) -> pd.DataF
     """Every two classes, with the ratio of their geometric mean ages and two p-values for its being 1."""
     from scipy.special import stdtr, stdtrit
 
-    table = []
+    table, blocks, logs = [], ages.clusters.blocks, ages.log_ages(by_doubleton=True)
     for ((kind, one), first), ((other_kind, other), second) in itertools.combinations(rows.items(), 2):
         if kind != other_kind:
             continue
-        weights = [np.bincount(owners, minlength=len(ages.blocks)) for owners in (first, second)]
+        weights = [np.bincount(owners, minlength=len(blocks)) for owners in (first, second)]
         difference = error = freedom = math.nan
         if len(first) and len(second):
-            difference, error, freedom = jackknife_difference(ages.log_ages, ages.blocks, *weights)
+            difference, error, freedom = jackknife_difference(logs, blocks, *weights)
         margin = error * stdtrit(freedom, (1 + ages.level) / 2)
-        haplotype_difference, t, t_freedom = _welch(*(ages.log_ages[counts > 0] for counts in weights))
+        haplotype_difference, t, t_freedom = _welch(*(logs[counts > 0] for counts in weights))
         table.append(
             {
                 "shared": kind,

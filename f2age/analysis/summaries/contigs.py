@@ -1,12 +1,13 @@
 """Each contig's fitted parameters, theta, Ne and median age: the paper's Table S18."""
 
+from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 
 from f2age.analysis.checks.finding import robust_spread
-from f2age.analysis.summaries.ages import Ages, Spread
+from f2age.analysis.summaries.ages import FEW, Ages, Spread
 from f2age.analysis.summaries.selection import Selection
 from f2age.results.result import Result, stored_table
 
@@ -44,14 +45,20 @@ def effective_size(result: Result, rates: pd.DataFrame) -> pd.Series:
 
 
 def contig_table(result: Result, selection: Selection, ages: Ages, sizes: pd.Series) -> pd.DataFrame:
-    rows = selection.haplotypes.groupby("contig", observed=True).indices
-    names = stored_table(result, "contigs", ["contig"])["contig"].tolist()
-    spreads = [ages.describe(rows[name]) if name in rows else Spread() for name in names]
+    """A contig with few haplotypes gets no interval, so that thousands of scaffolds cost little."""
+    labels = selection.haplotypes["contig"].array
+    brief = ages.describe_each(labels.codes)
+    spreads = {labels.categories[code]: Spread(**row) for code, row in brief.to_dict("index").items()}
+    for code in brief.index[brief["haplotypes"] >= FEW]:
+        spreads[labels.categories[code]] = ages.describe(np.arange(*np.searchsorted(labels.codes, [code, code + 1])))
+    names, counts = stored_table(result, "contigs", ["contig"])["contig"].tolist(), selection.contig_counts.to_dict()
+    each = [replace(spreads.get(name, Spread()), haplotypes=counts[name]) for name in names]
     table = pd.DataFrame(
         {"contig": name, "haplotypes": spread.haplotypes, **spread.cells()}
-        for name, spread in zip(names, spreads, strict=True)
+        for name, spread in zip(names, each, strict=True)
     )
-    table = table.assign(outlier=_outliers(table, ages.level), ne=sizes.reindex(names).to_numpy())
+    errors = pd.Series([spread.median_error for spread in each]) * np.log(10)
+    table = table.assign(outlier=_outliers(table, errors), ne=sizes.reindex(names).to_numpy())
     fitted = pd.DataFrame(
         {key: value for key, value in result.run["fitted"].get(name, {}).items() if np.isscalar(value)}
         for name in names
@@ -61,19 +68,18 @@ def contig_table(result: Result, selection: Selection, ages: Ages, sizes: pd.Ser
     return table.join(fitted.rename(columns={name: f"fitted_{name}" for name in table}))
 
 
-def _outliers(table: pd.DataFrame, level: float) -> pd.Series:
+def _outliers(table: pd.DataFrame, own: pd.Series) -> pd.Series:
     """Contigs further from the typical one than 10%, than their own error, and than the others scatter.
 
     A short contig has too few blocks to tell its error, so that is at least 1.5 times the error of the median
     of as many independent log-normal ages.
     """
-    kept, normal = table[~table["few"]], NormalDist()
+    kept, normal = table[~table["few"] & table["median"].notna()], NormalDist()
     if len(kept) < _FEWEST_CONTIGS:
         return pd.Series(False, table.index)
     logs, deviations = np.log(kept["median"]), np.log(kept["q95"] / kept["q05"]) / (2 * normal.inv_cdf(0.95))
     least = np.maximum(1.5 * deviations * np.sqrt(np.pi / 2 / kept["haplotypes"]), robust_spread(logs.to_numpy()))
-    own = np.log(kept["median_upper"] / kept["median_lower"]) / (2 * normal.inv_cdf((1 + level) / 2))
-    errors = np.fmax(own, least)
+    errors = np.fmax(own[kept.index], least)
     errors *= np.sqrt(1 + np.pi / 2 / len(kept))  # The typical contig's median has its error too.
     limits = np.maximum(np.log(OUTLYING_FOLD), errors * normal.inv_cdf(1 - _FALSE_ALARMS / 2 / len(kept)))
     return ((logs - logs.median()).abs() > limits).reindex(table.index, fill_value=False)
@@ -81,11 +87,8 @@ def _outliers(table: pd.DataFrame, level: float) -> pd.Series:
 
 def window_table(selection: Selection, ages: Ages) -> pd.DataFrame:
     """The median age in windows of one or more blocks. `first` and `last` are their haplotypes' positions."""
-    places = selection.haplotypes[["contig", "position"]]
-    joined = int(ages.blocks.max(initial=0)) // _MOST_WINDOWS + 1
-    windows = places.groupby([places["contig"], ages.blocks // joined], observed=True).indices
-    positions, table = places["position"].to_numpy(), []
-    for (contig, _), rows in windows.items():
-        spread = ages.describe(rows, limits=False)
-        table.append((contig, positions[rows[0]], positions[rows[-1]], spread.haplotypes, spread.median))
-    return pd.DataFrame(table, columns=["contig", "first", "last", "haplotypes", "median"])
+    places, blocks = selection.haplotypes[["contig", "position"]], ages.clusters.blocks
+    windows = places.groupby([places["contig"], blocks // (blocks.max(initial=0) // _MOST_WINDOWS + 1)], observed=True)
+    table = windows["position"].agg(first="min", last="max").reset_index(level=0).reset_index(drop=True)
+    table = table.join(ages.describe_each(windows.ngroup().to_numpy())[["haplotypes", "median"]])
+    return table.fillna({"haplotypes": 0}).astype({"contig": "str", "haplotypes": int})

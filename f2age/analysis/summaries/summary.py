@@ -1,5 +1,6 @@
 """A result's summary: tables that are worked out when first used, for one choice of groups and classes."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -7,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from f2age.analysis.summaries import classes, contigs, pairs
-from f2age.analysis.summaries.ages import LOG_AGES, Spread, open_ages
+from f2age.analysis.summaries.ages import Spread, open_ages
+from f2age.analysis.summaries.comparisons import comparison_table
+from f2age.analysis.summaries.density import LOG_AGES
 from f2age.analysis.summaries.pairs import Pair
 from f2age.analysis.summaries.selection import select
 from f2age.analysis.summaries.sharing import closest_pairs, sharing_matrix, similar_order
@@ -17,6 +20,7 @@ from f2age.core.settings import check_generation_time
 from f2age.results.result import Result, load
 
 _AGE_COLUMNS = ["median", "median_lower", "median_upper", "q05", "q95"]
+_MEAN_COLUMNS = ["geometric_mean", "geometric_mean_lower", "geometric_mean_upper"]
 GROUP_LABELS = ["shared", "population1", "population2", "ancestry", "class"]
 
 
@@ -50,10 +54,10 @@ class Summary:
         )
         from_plink = any(str(one["path"]).endswith((".bim", ".pvar", ".pvar.zst")) for one in result.run["inputs"])
         self._members = classes.class_members(self._selection, annotation, consequences, ref_is_known=not from_plink)
-        self._ages = open_ages(result, self._selection.haplotypes)
+        self._ages = open_ages(result, self._selection.haplotypes, self._selection.reference)
 
     def __repr__(self) -> str:
-        return f"<f2age.Summary of {len(self._selection.haplotypes):,} haplotypes>"
+        return f"<f2age.Summary of {self._selection.pair_counts['haplotypes'].sum():,} haplotypes>"
 
     @property
     def notes(self) -> list[str]:
@@ -70,11 +74,12 @@ class Summary:
 
     @cached_property
     def populations(self) -> pd.DataFrame:
-        return self._with_years(pairs.population_table(self._selection, self._ages, self.pairs, self._thetas.loc[""]))
+        return self._with_years(pairs.population_table(self._selection, self.pairs, self._thetas.loc[""]))
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
-        return self._with_years(pairs.pair_table(self._selection, self._pair_rows, self._pair_spreads))
+        totals = pairs.pair_totals(self._selection, "haplotypes")
+        return self._with_years(pairs.pair_table(self._selection, self._pair_spreads, totals))
 
     def matrix(self, column: str = "median") -> pd.DataFrame:
         """A column of `pairs` as a symmetric matrix, for at most the 40 largest populations."""
@@ -102,6 +107,14 @@ class Summary:
     @cached_property
     def class_tests(self) -> pd.DataFrame:
         return classes.class_tests(self._ages, self._class_rows)
+
+    @cached_property
+    def comparisons(self) -> pd.DataFrame:
+        tests = pd.DataFrame()
+        if self._members:
+            enough = self.classes.loc[~self.classes["few"], ["shared", "class"]].rename(columns={"class": "class1"})
+            tests = self.class_tests.merge(enough)
+        return comparison_table(self._selection, self._ages, self._kind_spreads, self._pair_spreads, tests)
 
     @cached_property
     def ancestry(self) -> pd.DataFrame:
@@ -144,7 +157,8 @@ class Summary:
             "generation_time": self.generation_time,
             "classes": list(self._members),
             "local_ancestries": list(self._selection.ancestries),
-            "from_likelihoods": self._ages.from_likelihoods,
+            "from_likelihoods": self._ages.undoes_shrinkage,
+            "haplotypes_sampled": len(self._selection.haplotypes) if self._selection.is_sample else None,
             "block_cm": self._selection.block_cm,
             "ne": self._sizes[""],
             "population_warnings": self._own_warnings,
@@ -159,25 +173,27 @@ class Summary:
 
     @cached_property
     def _kind_spreads(self) -> dict[str, Spread]:
-        kinds = self._selection.kinds()
-        return {kind: self._ages.describe(np.flatnonzero(flags)) for kind, flags in kinds.items()}
-
-    @cached_property
-    def _pair_rows(self) -> dict[Pair, np.ndarray]:
-        return pairs.pair_rows(self._selection)
+        spreads = pairs.kind_spreads(self._selection, self._ages)
+        if self._selection.is_sample:  # The run has the median of all.
+            spreads["all"] = replace(spreads["all"], median=self.result.run["counts"]["haplotypes"]["median_tmrca"])
+        return spreads
 
     @cached_property
     def _pair_spreads(self) -> dict[Pair, Spread]:
-        return {pair: self._ages.describe(rows) for pair, rows in self._pair_rows.items()}
+        spreads = pairs.pair_spreads(self.result, self._selection, self._ages)
+        if len(spreads) == 1 and (self._selection.samples["group"] >= 0).all():
+            return dict.fromkeys(spreads, self._kind_spreads["all"])
+        return spreads
 
     @cached_property
     def _ancestry_spreads(self) -> dict[str, dict[Pair, Spread]]:
         if not self._selection.ancestries:
             raise InputError("Ages by ancestry need --local-ancestry, without --ancestry.")
-        return {
-            name: {p: self._ages.describe(rows) for p, rows in pairs.pair_rows(self._selection, flags).items()}
-            for name, flags in self._selection.ancestries.items()
+        selection = self._selection
+        rows = {
+            name: pairs.pair_rows(selection, selection.haplotypes[own]) for name, own in selection.ancestries.items()
         }
+        return {name: {pair: self._ages.describe(some) for pair, some in own.items()} for name, own in rows.items()}
 
     @cached_property
     def _class_rows(self) -> dict[tuple[str, str], np.ndarray]:
@@ -202,10 +218,14 @@ class Summary:
         return contigs.effective_size(self.result, self._singleton_rates)
 
     def _with_years(self, table: pd.DataFrame) -> pd.DataFrame:
-        if self.generation_time is None:
-            return table
-        years = {f"{name}_years": table[name] * self.generation_time for name in _AGE_COLUMNS if name in table}
-        return table.assign(**years)
+        """The geometric means come last, so that every other column keeps its place in the files."""
+        later = [name for name in (*_MEAN_COLUMNS, "unshared_share") if name in table]
+        parts = {"first": table.drop(columns=later), "last": table[later]}
+        if self.generation_time is not None:
+            for key, part in parts.items():
+                ages = part[[name for name in _AGE_COLUMNS + _MEAN_COLUMNS if name in part]]
+                parts[key] = part.join(ages.add_suffix("_years") * self.generation_time)
+        return parts["first"].join(parts["last"])
 
 
 Summarisable = Summary | Result | PathLike

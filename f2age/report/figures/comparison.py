@@ -59,8 +59,9 @@ def compare(
             counted = ", ".join(f"{size:,}" for size in sizes[: len(set(pair or [EVERYONE]))])
             curves.append(Curve(f"{name} (n = {counted})", spread, styles[name]))
             row = dict(zip(["population1", "population2"], pair or [EVERYONE] * 2, strict=True))
+            later = {key: cells.pop(key) for key in list(cells) if key.startswith(("geometric_mean", "unshared"))}
             row |= cells | {"samples1": sizes[0], "samples2": sizes[1]}
-            table.append({"run": name, **row} | ({"median_years": spread.median * years} if years else {}))
+            table.append({"run": name, **row} | ({"median_years": spread.median * years} if years else {}) | later)
         own = own if ax is None else ax
         draw_curves(own, curves, age_span(one.spread for one in curves), years)
         own.set_title(as_text(pair_name(pair), 80) if pair else "All haplotypes")
