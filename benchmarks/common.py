@@ -1,6 +1,7 @@
 """What the benchmarks share: simulated inputs, and the cost of a whole command."""
 
 import os
+import re
 import subprocess
 import sys
 import time
@@ -37,6 +38,18 @@ def cost(*command: Any, environment: dict[str, str] | None = None) -> Cost:
         sys.exit(done.stderr)
     user, system, kilobytes = map(float, done.stderr.splitlines()[-1].split())
     return Cost(user + system, time.perf_counter() - start, kilobytes / 1024)
+
+
+def own_megabytes(*command: Any) -> float:
+    """The peak of the resident memory that is not mapped from files, looked at every few milliseconds."""
+    process, peak = subprocess.Popen(list(map(str, command)), stderr=subprocess.DEVNULL), 0
+    while process.poll() is None:
+        found = re.search(r"RssAnon:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text())
+        peak = max(peak, int(found[1]) if found else 0)
+        time.sleep(0.004)
+    if process.returncode:
+        sys.exit(f"{command} failed")
+    return peak / 1024
 
 
 def costs(commands: Sequence[Sequence[Any]], rounds: int = 5) -> list[Cost]:

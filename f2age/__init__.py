@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from f2age.core.errors import InputError
     from f2age.io.genotypes.arrays import GenotypeArray
     from f2age.io.maps import read_map
-    from f2age.models.base import AgeModel, Fit
+    from f2age.models.base import AgeModel, Conclusion, Fit
     from f2age.models.published.stages import date_haplotypes, exact_age, fit_overshoot, log_likelihood
     from f2age.pipeline.demography import fit_demography
     from f2age.pipeline.merge import merge
@@ -28,6 +28,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AgeModel",
+    "Conclusion",
     "Demography",
     "Fit",
     "GenotypeArray",
@@ -64,7 +65,7 @@ __getattr__, __dir__ = import_on_use(
         "core.errors": ["InputError"],
         "pipeline.run": ["estimate_ages", "find_haplotypes"],
         "pipeline.merge": ["merge"],
-        "models.base": ["AgeModel", "Fit"],
+        "models.base": ["AgeModel", "Conclusion", "Fit"],
         "report.figures.classes": ["plot_classes"],
         "report.figures.comparison": ["compare"],
         "report.figures.densities": ["plot_ages", "plot_ancestry", "plot_densities"],

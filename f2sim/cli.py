@@ -56,7 +56,7 @@ def run(
     from concurrent.futures import ProcessPoolExecutor
     from contextlib import nullcontext
 
-    from f2age.core.parallel import default_threads
+    from f2age.core.processors import default_threads
 
     from .loading import load_scenario, parse_yaml
     from .run import simulate

@@ -14,9 +14,11 @@ from typing import Any
 
 import pandas as pd
 
+from f2age.core.cluster import connect
 from f2age.core.errors import InputError, listing
 from f2age.core.files import PathLike, write_tsv
-from f2age.core.parallel import connect, default_threads, in_order
+from f2age.core.parallel import in_order
+from f2age.core.processors import default_threads
 from f2age.core.provenance import versions
 from f2age.results.folder import OutputFolder
 from f2sim import load_scenario

@@ -1,5 +1,7 @@
 """What commands share: some options, and one message with no traceback for bad input."""
 
+import errno
+import warnings
 from typing import Any
 
 import click
@@ -16,6 +18,10 @@ POPULATION_COLUMN = click.option(
 GENERATION_TIME = click.option(
     "--generation-time", type=float, metavar="YEARS", help="Add years to the summaries and the report."
 )
+_NO_MEMORY = (
+    "The memory ran out. Give the job more, or lower --memory or --threads where the command has them, and run it "
+    "again."
+)
 
 
 class Group(click.Group):
@@ -27,12 +33,18 @@ class Group(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with warnings.catch_warnings():
+                warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
+                return super().invoke(ctx)
+        except MemoryError:
+            raise click.ClickException(_NO_MEMORY) from None
         except InputError as error:
             raise click.ClickException(str(error)) from None
         except BrokenPipeError:
             raise
         except OSError as error:
+            if error.errno == errno.ENOMEM:
+                raise click.ClickException(_NO_MEMORY) from None
             place = f"{error.filename}: " if error.filename else ""
             raise click.ClickException(
                 f"{place}{error.strerror or error}. Check the path, its permissions and the free disk space, "

@@ -1,10 +1,14 @@
-"""The one exception that bad input raises."""
+"""The one exception that bad input raises, and the wording of messages."""
 
 from collections.abc import Iterable
 
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the file, the place and the remedy."""
+
+
+class SystemWarning(RuntimeWarning):
+    """The machine lacks something that the work can go on without. It is no part of a result."""
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

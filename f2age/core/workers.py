@@ -6,8 +6,10 @@ from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
+from f2age.core.cluster import connect
 from f2age.core.errors import InputError
-from f2age.core.parallel import connect, default_threads, thread_pool
+from f2age.core.parallel import thread_pool
+from f2age.core.processors import default_threads
 from f2age.core.settings import require
 
 DEFAULT_MEMORY = "2G"

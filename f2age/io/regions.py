@@ -61,7 +61,8 @@ def read_bed(source: BedSource) -> Regions:
     if not {"contig", "start", "end"} <= set(source.columns):
         raise InputError(f"A mask table needs the columns contig, start and end. It has {listing(source)}.")
     starts, stops = (pd.to_numeric(source[name], errors="coerce").to_numpy(float) for name in ("start", "end"))
-    if not (good := (starts >= 0) & (stops >= starts) & (stops < LAST_POSITION)).all():
+    # A VCF may have a position 0, which is -1 here, as in the mask that a result stores.
+    if not (good := (starts >= -1) & (stops >= starts) & (stops < LAST_POSITION)).all():
         raise InputError(f"Row {source.index[np.argmin(good)]} of the mask table is no interval. Correct or drop it.")
     contigs = source["contig"].astype(str).to_numpy()
     return Regions.gather("the mask table", contigs, starts.astype(np.int64) + 1, stops.astype(np.int64) + 1)

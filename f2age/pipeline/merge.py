@@ -75,6 +75,8 @@ def _model(record: RunRecord, label: str) -> AgeModel:
     if kind is None:
         raise InputError(f"{label} was made by a model from outside f2age. Run all contigs together.")
     model: AgeModel = kind(**options)
+    if len(model.ages) != len(record.likelihood_ages) or not np.allclose(model.ages, record.likelihood_ages):
+        raise InputError(f"{label} has likelihoods at other ages than this f2age uses. Run the parts again.")
     return model
 
 

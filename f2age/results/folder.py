@@ -9,13 +9,14 @@ import fcntl
 import json
 import os
 import shutil
+import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from types import TracebackType
 from typing import Any
 
-from f2age.core.errors import InputError, listing
+from f2age.core.errors import InputError, SystemWarning, listing
 from f2age.core.files import PathLike, write_json
 
 WORK = ".f2age-work"
@@ -152,11 +153,17 @@ class OutputFolder:
                 try:
                     fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 except OSError as error:
-                    if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):  # no locks here
+                    if error.errno in (errno.EAGAIN, errno.EACCES):
                         os.close(lock)
                         raise InputError(
                             f"Another f2age command is writing to {self._given}. Wait for it, or name another folder."
                         ) from None
+                    warnings.warn(
+                        f"{self._given} cannot be locked ({error.strerror}). Going on: start no other command that "
+                        "writes there.",
+                        SystemWarning,
+                        stacklevel=1,
+                    )
                 if path.exists() and os.path.samestat(os.fstat(lock), path.stat()):
                     return lock
                 os.close(lock)

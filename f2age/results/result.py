@@ -84,7 +84,11 @@ def load(folder: PathLike) -> Result:
             f"{folder} is in result format {run['format_version']}, and this f2age reads formats up to "
             f"{FORMAT_VERSION}. Upgrade to a newer f2age to open it."
         )
-    return Result(run, path)
+    result = Result(run, path)
+    for name in stored_names(result):
+        if (path / "data" / f"{name}.parquet").exists():
+            stored_length(result, name)  # reads its footer, and refuses a table from another run
+    return result
 
 
 def run_record(result: Result) -> RunRecord:

@@ -10,7 +10,7 @@ import pytest
 from cohorts import AGES, RATES, cohort, command, date, names, read_tsv, records, write_vcf
 
 import f2age
-from f2age.core.parallel import default_threads
+from f2age.core.processors import default_threads
 
 
 @pytest.fixture(scope="module")

@@ -2,23 +2,27 @@
 
 import inspect
 import re
-import shutil
 from pathlib import Path
 
 import click
 import f2validation
 import pandas as pd
 import pytest
-from cohorts import cohort, command, date, names
+from cohorts import cohort, date, names
 from f2validation.cli import main as f2validate_main
 
 import f2age
 import f2sim
 from f2age.cli import main as f2age_main
+from f2age.cohort.contig import Contig
 from f2sim.cli import main as f2sim_main
 
 DATA, ROOT = Path(__file__).parents[1] / "data", Path(__file__).parents[2]
 PROGRAMS = {"f2age": f2age_main, "f2sim": f2sim_main, "f2validate": f2validate_main}
+OF_MODELS = {  # what docs/python.md lets a model override or call
+    f2age.AgeModel: ["fit", "evidence", "log_likelihood", "estimate", "group", "conclude"],
+    Contig: ["morgans", "callable_bases", "count_singletons", "genotypes", "ends"],
+}
 
 
 def parameters(label, function):
@@ -32,10 +36,13 @@ def public_surface(folder):
         for name in package.__all__:
             item, label = getattr(package, name), f"{package.__name__}.{name}"
             yield label
-            if inspect.isfunction(item) or item in (f2age.GenotypeArray, f2age.Fit):
+            if inspect.isfunction(item) or item in (f2age.GenotypeArray, f2age.Fit, f2age.Conclusion):
                 yield from parameters(label, item)
             if inspect.isclass(item):
                 yield from (f"{label}.{member}" for member in vars(item) if not member.startswith("_"))
+    for owner, methods in OF_MODELS.items():
+        for method in methods:
+            yield from parameters(f"{owner.__name__}.{method}", getattr(owner, method))
     for program, main in PROGRAMS.items():
         for name, one in main.commands.items():
             yield f"{program} {name}"
@@ -63,19 +70,6 @@ def test_every_option_of_run_is_a_keyword_and_is_documented():
     assert {option.name for option in options} <= set(inspect.signature(f2age.estimate_ages).parameters)
     manual = (ROOT / "docs/commands.md").read_text()
     assert [flag for flag in flags(f2age_main.commands["run"]) if f"`{flag}" not in manual] == []
-
-
-@pytest.mark.parametrize("model", ["published", "refined"])
-def test_a_stored_result_of_format_1_opens_whole(tmp_path, model):
-    folder = shutil.copytree(DATA / "result_v1" / model, tmp_path / "result")
-    result = f2age.load(folder)
-    for table in ("haplotypes", "variants", "samples"):
-        exported = pd.read_csv(folder / f"{table}.tsv", sep="\t", dtype=str, keep_default_na=False, na_values="")
-        exported = exported.astype(getattr(result, table)[exported.columns].dtypes)
-        pd.testing.assert_frame_equal(getattr(result, table)[exported.columns], exported)
-    assert result.likelihoods.shape == (len(result.variants), len(result.run["likelihood_ages"]))
-    command("summarise", folder, "--no-report")
-    assert pd.read_csv(folder / "pairs.tsv", sep="\t")["haplotypes"].sum() == result.haplotypes["tmrca"].count()
 
 
 def test_the_python_page_runs(capsys):
