@@ -23,7 +23,7 @@ def read_curve(path: PathLike, mutation_rate: float, generation_time: float | No
     The file is MSMC's table for two populations, whose times are scaled by the mutation rate. Or it has a time and a
     rate, under such headings or in its first two columns. Times are generations, unless headed years or kya.
     """
-    rows = numeric_rows(read_table(path, spaced=TYPED_PLACE), _TIME)
+    rows = numeric_rows(read_table(path, spaced=TYPED_PLACE), f"{_TIME}|{_RATE}")
     names = [heading(cell) for cell in rows.header]
     if set(_MSMC) <= set(names):
         scaled, one, across, other = (rows.numbers(names.index(name)) for name in _MSMC)

@@ -93,11 +93,12 @@ def typical_row(table: Table) -> list[str]:
     return max(rows, key=lambda row: sum(map(looks_numeric, row)))
 
 
-def numeric_rows(table: Table, *required: str) -> Table:
-    """The rows of data in a table of numbers, with their header. `required` are the headings of numeric columns.
+def numeric_rows(table: Table, *required: str, rising: bool = False) -> Table:
+    """The rows of data in a table of numbers, with their header.
 
-    The header is the last line above the numbers that has those headings. Failing that, it is the last line that
-    cannot be data, or the comment above the first row. A faulty row is data, and is refused by its reader.
+    `required` are the headings of numeric columns, whose values are in that order within a row if `rising`.
+    The header is the last line above the numbers that has those headings. It may be the comment above the first
+    row. Failing that, it is the last line that cannot be data. A faulty row is data, and is refused by its reader.
     """
     typical, top = typical_row(table), table.top()
     numeric = [at for at, cell in enumerate(typical) if looks_numeric(cell)]
@@ -116,21 +117,29 @@ def numeric_rows(table: Table, *required: str) -> Table:
         half = 2 * sum(map(looks_numeric, cells)) >= len(numeric) and len(row) <= len(typical)
         return half or row[0] == typical[0] or re.fullmatch("(?i)chr([0-9]+|[XYZWM])", row[0]) is not None
 
+    def is_named(row: list[str]) -> bool:
+        return all(headed(row, pattern) for pattern in required)
+
     def is_whole(at: int) -> bool:
         return sum(map(looks_numeric, numbers_in(top[at]))) == len(numeric) and not is_placeholder(top[at])
 
     def has_row_names(moved: Table) -> bool:
         named = [at for pattern in required for at in headed(moved.header, pattern)[:1]]
-        return set(named) <= set(numeric) if len(named) == len(required) else is_numbered(moved)
+        if len(named) < len(required):
+            return is_numbered(moved)
+        is_rising = not rising or bool((moved.numbers(named[0]) <= moved.numbers(named[-1])).any())
+        return set(named) <= set(numeric) and is_rising
 
     whole = next(filter(is_whole, range(len(top))), len(top))
-    header = max((at for at in range(whole) if all(headed(top[at], name) for name in required)), default=-1)
+    header = max((at for at in range(whole) if is_named(top[at])), default=-1)
     first = next(filter(could_be_data, range(header + 1, len(top))), header + 1)
     if first == 0:
-        return table if len(filled(table.header)) == len(typical) else replace(table, header=[])
+        is_header = len(filled(table.header)) == len(typical) and is_named(table.header)
+        return table if is_header else replace(table, header=[])
     if header < 0:
         rows = below(table, first - 1, has_row_names=has_row_names)
-        return rows if len(rows.header) == len(typical) else replace(rows, header=[])
+        is_header = len(rows.header) == len(typical) and table.delimiter in table.lines[first - 1].as_py()
+        return rows if is_header else replace(rows, header=[])
     rows = below(table, header, has_row_names=has_row_names)
     units = first == header + 2 and not re.search("[0-9]", "".join(top[header + 1]))
     return rows[1:] if units else rows

@@ -19,6 +19,7 @@ SampleSource = PathLike | Sequence[str]
 PopulationSource = PathLike | Mapping[str, str]
 
 _SAMPLE = r"(sample|individual|ind|indiv|subject)s?(id|name)?s?|iid|ids?|names?"
+_HEADINGS = f"{_SAMPLE}|{POPULATION}|superpop|sex|gender|fid"
 _MOST_COLUMNS = 50  # that are searched for samples, where no heading tells
 
 
@@ -60,13 +61,11 @@ def read_samples(source: SampleSource, known: Collection[str]) -> list[str]:
         table = _read(source, names)
         lines = table.lines.to_pylist()
         if any(line in names for line in lines):  # A line that is one name may hold spaces or commas.
-            cells = table.cells.to_pylist()
-            whole = [
-                row if len(row) == 1 or ("\t" in line and line not in names) else [line]
-                for line, row in zip(lines, cells, strict=True)
-            ]
-            table = table.with_rows(whole)
-        rows, column = _sample_rows(table, names, f"{_SAMPLE}|fid")
+            rows_in_cells = zip(lines, table.cells.to_pylist(), strict=True)
+            table = table.with_rows([_as_listed(line, cells, names) for line, cells in rows_in_cells])
+        rows, column = _sample_rows(table, names)
+        if len(rows) == 1 and len(set(rows.row(0)) & set(names)) > 1:
+            raise rows.error(0, "has several samples. Write one on each line.")
         listed = list(rows.texts(column))
         for row, name in enumerate(listed):
             if name not in names:
@@ -101,7 +100,7 @@ def read_populations(
 
 def _read_population_file(path: PathLike, names: dict[str, str], chosen: str | None) -> tuple[dict[str, str], str]:
     by_name = chosen if chosen is not None and not chosen.isdecimal() else None
-    rows, samples = _sample_rows(_read(path, names), names, f"{_SAMPLE}|{POPULATION}|superpop|sex|fid", by_name)
+    rows, samples = _sample_rows(_read(path, names), names, by_name)
     known = [at for at, name in enumerate(rows.texts(samples)) if name in names]
     if not known:
         return dict.fromkeys(rows.texts(samples), ""), ""
@@ -117,6 +116,11 @@ def _read_population_file(path: PathLike, names: dict[str, str], chosen: str | N
     return given, f"column {rows.name(column)} of {Path(path).name}"
 
 
+def _as_listed(line: str, cells: list[str], names: Collection[str]) -> list[str]:
+    is_one_name = line in names or not (len(cells) == 1 or "\t" in line or any(cell in names for cell in cells))
+    return [line] if is_one_name else cells
+
+
 def _spellings(known: Collection[str]) -> dict[str, str]:
     """Each name, also under the two ways that Unicode has of writing an accent."""
     forms = {unicodedata.normalize(form, name): name for name in known for form in ("NFC", "NFD")}
@@ -129,18 +133,18 @@ def _read(path: PathLike, names: Collection[str]) -> Table:
     return read_table(path, names=names, spaced=r"^\S+\s+\S+\s+\S" if is_spaced else None)
 
 
-def _sample_rows(table: Table, names: Collection[str], headings: str, chosen: str | None = None) -> tuple[Table, int]:
+def _sample_rows(table: Table, names: Collection[str], chosen: str | None = None) -> tuple[Table, int]:
     """The rows below the header, and their column of samples.
 
-    The header is the last line above all known samples that has one of `headings`, or else the comment above the
-    first row. Only the lines above a header are titles: any other may name a sample.
+    The header is the last line above all known samples that has a usual heading or `chosen`, or else the comment
+    above the first row. Only the lines above a header are titles: any other may name a sample.
     """
 
     def known_in(rows: Table, column: int) -> int:
         return sum(name in names for name in rows.labels(column)[0])
 
     def is_header(row: list[str]) -> bool:
-        named = headed(row, headings) or any(cell.casefold() == (chosen or "\0").casefold() for cell in row)
+        named = headed(row, _HEADINGS) or any(cell.casefold() == (chosen or "\0").casefold() for cell in row)
         return is_placeholder(row) or (bool(named) and not any(cell.isdecimal() for cell in row[:2]))
 
     def has_row_names(moved: Table) -> bool:

@@ -112,8 +112,10 @@ def _from_header(rows: Table, headings: list[str], typical: list[str]) -> tuple[
     used = "distance" if "distance" in named else "rate"
     if used == "distance" and named.count("rate") > 1:
         named = ["-" if role == "rate" else role for role in named]
-    if named.count(used) > 1:
-        raise rows.unclear(f"more than one column could be the map's {used}", _ADVICE)
+    for at in [at for at, role in enumerate(named) if role == used][1:]:
+        if (rows.texts(at) != rows.texts(named.index(used))).any():
+            raise rows.unclear(f"more than one column could be the map's {used}", _ADVICE)
+        named[at] = "-"
     if _usable(tuple(named)):
         return tuple(named)
     columns = _from_shape(rows, len(typical))

@@ -76,8 +76,9 @@ def _by_header(rows: Table, samples: int, width: int) -> int:
     phenotypes = [at for at in headed(rows.header, "pheno[0-9]*") if _values(rows, at) <= _SEX_CODES]
     passed_over = headed(rows.header, _OTHER) + phenotypes
     likely = [at for at in others if at not in passed_over and not _is_unlikely(rows, at)]
-    if likely and [at for at in likely if at in headed(rows.header, _GROUPING)] == likely[:1]:
-        return likely[0]
+    for pattern in ("pop.*", _GROUPING):
+        if likely and [at for at in likely if at in headed(rows.header, pattern)] == likely[:1]:
+            return likely[0]
     return _the_one(rows, likely or families or (others if width == 2 and not phenotypes else []))
 
 

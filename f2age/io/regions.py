@@ -75,7 +75,7 @@ def bed_rows(table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     table = table[~np.array([word in ("track", "browser") or word[:1] == "@" for word in words])[codes]]
     if len(table) == 0:
         raise InputError(f"{table.path} has no intervals. Check that this is the right file, and whole.")
-    rows = numeric_rows(table, START, END)
+    rows = numeric_rows(table, START, END, rising=True)
     columns = placed_columns(rows, {"contig": CONTIG, "start": START, "end": END})
     contigs = rows.texts(columns["contig"])
     starts, stops = (rows.numbers(columns[role], whole=True) for role in ("start", "end"))

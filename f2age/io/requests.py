@@ -31,6 +31,7 @@ _Request = tuple[str, str, int, str, str, str]
 
 _ALLELE = r"[ACGTNacgtn]+(?:,[ACGTNacgtn]+)*|<[^>]+>|\*"
 _JOINED = re.compile(rf"(.+?)[:_-]([0-9][0-9,]{{0,15}})(?:[:_ -]({_ALLELE})[:_/>-]({_ALLELE}))?")
+_CHROMOSOME = r"(?i)(chr)?([0-9]{1,2}|[XYZW])"
 _PLAINLY_A_VARIANT = re.compile(r"(rs[0-9]+|(chr)?([0-9]+|[XYZW])[: ]([0-9]{3}|[0-9]+$))", re.IGNORECASE)
 _HEADINGS = {
     "contig": CONTIG,
@@ -112,9 +113,10 @@ def _is_bed(rows: Table) -> bool:
     """By the file's name, by its header, or else by a third column of whole numbers above the second's."""
     if ending := _ending(rows):
         return ending in ("bed", "interval_list")
-    if headed(rows.header, _HEADINGS["position"]):
-        return False
     first = index_width(rows)
+    is_listed = not headed(rows.header, START) and _names_a_variant(rows[:1].texts(first)[0])
+    if is_listed or headed(rows.header, _HEADINGS["position"]):
+        return False
     start, end = headed(rows.header, START) or [first + 1], headed(rows.header, END) or [first + 2]
     starts, stops = rows.numbers(start[0], whole=True), rows.numbers(end[0], whole=True)
     return bool((stops > starts).sum() > (~np.isnan(starts)).sum() / 2)
@@ -129,7 +131,7 @@ def _columns(rows: Table) -> dict[str, int]:
     if headed(rows.header, CONTIG) and headed(rows.header, roles["position"]):
         return named_columns(rows, roles) | ({"id": ids[0]} if ids else {})
     if ids and not _are_places(rows, index_width(rows)):
-        specific = [at for at in ids if at not in headed(rows.header, "id|name")] or ids
+        specific = [at for at in ids if any(map(_names_a_variant, rows[:100].texts(at)))] or ids
         return {"id": specific[0]}
     return {"contig": 0, "position": 3, "ref": 5, "alt": 4} if _is_bim(rows) else {}
 
@@ -144,7 +146,7 @@ def _is_bim(rows: Table) -> bool:
 
 def _are_places(rows: Table, first: int) -> bool:
     """Whether the rows start with a chromosome and a whole number."""
-    is_chromosome = all(re.fullmatch("(?i)(chr)?([0-9]{1,2}|[XYZW])", name) for name in rows.labels(first)[0])
+    is_chromosome = all(re.fullmatch(_CHROMOSOME, name) for name in rows.labels(first)[0])
     return is_chromosome and not np.isnan(rows.numbers(first + 1, whole=True)).any()
 
 
@@ -154,13 +156,13 @@ def _from_rows(rows: Table) -> list[_Request]:
         first = int(all(cell and not looks_numeric(cell) for cell in rows.texts(1)) and len(rows) > 1)
     requests = []
     positions = rows.numbers(columns.get("position", first + 1), whole=True)
-    has_places = not columns and (positions >= 0).mean() >= 0.5
+    has_places, contigs = (positions >= 0).mean() >= 0.5, set(rows.texts(first)[positions >= 0])
     for row, cells in enumerate(rows.cells.to_pylist()):
         named = {role: cells[at] if at < len(cells) else "" for role, at in columns.items()}
         cells = filled(cells[first:]) or [""]
-        is_place = len(cells) > 1 and (has_places or looks_numeric(cells[1]))
-        if not columns and is_place and not _names_a_variant(cells[0]):
-            named = _unnamed_columns(cells)
+        if not columns and len(cells) > 1 and not _names_a_variant(cells[0]):
+            is_faulty = cells[0] in contigs or re.fullmatch(_CHROMOSOME, cells[0]) or re.fullmatch(MISSING, cells[1])
+            named = _unnamed_columns(cells) if looks_numeric(cells[1]) or (has_places and is_faulty) else {}
         text = named.get("id", "" if named else cells[0])
         if text and not named.get("position"):
             requests.append(_from_text(text))

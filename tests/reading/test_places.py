@@ -40,6 +40,7 @@ WRITERS = {
     "reversed": lambda frame: frame.reset_index(names="")[[*frame.columns[::-1], ""]].to_csv(index=False),
     "unknown columns": lambda frame: frame.assign(legend="x", score=7)[["score", *frame, "legend"]].to_csv(),
     "a comment as header": lambda frame: "#" + frame[frame.columns[::-1]].to_csv(index=False, sep="\t"),
+    "a title and no header": lambda frame: "# my genetic map\n" + frame.to_csv(index=False, header=False, sep="\t"),
     "titles": lambda frame: "Our table\nRows\t3\n\n" + frame.to_csv(index=False, sep="\t"),
 }
 
@@ -78,12 +79,14 @@ def test_every_writer_gives_the_same_tables(write, writer):
         "seqnames,start,end,width,strand\n1,1001,2000,1000,*\n",
         "@HD\tVN:1.6\n@SQ\tSN:1\tLN:5000\n1\t1001\t2000\t+\tx\n",
         "chrom,start (1-based),end\n1,1001,2000\n",
+        "# regions to mask\n1\t1000\t2000\n",
+        "chrom start end\n1 1000 2000 1000\n",
         "a b c\n1 1000 2000\n",
         "Low complexity\n1 1000 2000\n",
         "1 1e+03 2e+03\n",
         "chrom start end\n1 1000 2000 gene\n",
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_other_masks(write, text):
     assert intervals(read_bed(write(text))) == [[1, 1000, 2000]]
@@ -132,9 +135,11 @@ def test_a_mask_table_is_checked():
         ("a.txt", "CHROM GENPOS ID\n1 1001 rs1\n", ["1:1001"]),
         ("a.afreq", "#CHROM\tID\tREF\tALT\tALT_FREQS\n1\trs1\tA\tG\t0.01\n", ["rs1"]),
         ("a.txt", "# [1]ID\t[2]CHROM\t[3]POS\n.\t1\t1001\n", ["1:1001"]),
+        ("a.txt", "rs1 1 1001\nrs2 2 501\n", ["rs1", "rs2"]),
+        ("a.txt", "name,snp\nLCT,rs1\n", ["rs1"]),
         ("a.txt", "0,rs1\n1,rs2\n", ["rs1", "rs2"]),
     ],
-    ids=range(16),
+    ids=range(18),
 )
 def test_lists_of_variants(write, name, text, asked):
     assert list(read_variants(write(text, name))["request"]) == asked

@@ -180,7 +180,7 @@ def test_a_stray_quote_takes_no_rows_away(write):
         table("{p} {s}", "#FID IID"),
         table('"{n}" "{s}"', '"x"'),
         table('"{n}","{s}"', '"","x"'),
-        table("{s}", "#ghost"),
+        table("{s}", "#ghost").replace("tsk_0", "tsk_0 # the first"),
         pd.Series(SAMPLES).to_csv(),
         FRAME.to_csv(),
     ],
@@ -194,6 +194,11 @@ def test_sample_lists(write, text):
 def test_an_unknown_first_sample_is_no_title(write, first):
     with pytest.raises(InputError, match="line 1: the genotypes have no sample"):
         read_samples(write(table("{s}", first)), SAMPLES)
+
+
+def test_samples_on_one_line_are_refused(write):
+    with pytest.raises(InputError, match="one on each line"):
+        read_samples(write(",".join(SAMPLES)), SAMPLES)
 
 
 def test_a_sample_may_start_like_a_comment(write):
