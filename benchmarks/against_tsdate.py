@@ -11,7 +11,7 @@ from pathlib import Path
 
 from common import MODELS, SEED, costs, dataset, header, row, run_command, work_folder
 from f2validation.adapters.tsdate import tsdate
-from f2validation.estimators.inputs import make_inputs
+from f2validation.estimators.inputs import Assumptions, make_inputs
 
 import f2sim
 
@@ -22,7 +22,7 @@ def tsdate_seconds(megabases: float) -> float:
     simulation = f2sim.simulate("constant", samples=DIPLOIDS, contigs=f"{megabases}Mb", seed=SEED)
     genotypes = simulation.genotypes(simulation.contigs[0])
     with tempfile.TemporaryDirectory() as folder:
-        inputs = make_inputs(simulation, genotypes, tsdate.needs, 0.95, Path(folder))
+        inputs = make_inputs(Assumptions.of(simulation), genotypes, tsdate.needs, 0.95, Path(folder), tsdate.counts)
         before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
         tsdate.function(inputs)
         return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before

@@ -5,19 +5,21 @@ from typing import TYPE_CHECKING
 from f2age.core.lazy import import_on_use
 
 if TYPE_CHECKING:
+    from .estimators.estimator import Estimator
     from .estimators.inputs import Inputs
-    from .estimators.outside import Estimator
     from .running import assert_study, draw, run
     from .study import list_studies
+    from .verdicts import Known
 
-__all__ = ["Estimator", "Inputs", "assert_study", "draw", "list_studies", "run"]
+__all__ = ["Estimator", "Inputs", "Known", "assert_study", "draw", "list_studies", "run"]
 
 __getattr__, __dir__ = import_on_use(
     __name__,
     {
         "estimators.inputs": ["Inputs"],
-        "estimators.outside": ["Estimator"],
+        "estimators.estimator": ["Estimator"],
         "running": ["assert_study", "draw", "run"],
         "study": ["list_studies"],
+        "verdicts": ["Known"],
     },
 )

@@ -9,10 +9,11 @@ import click
 from f2age import __version__
 from f2age.cli.common import Group
 
+from .scales import DPI, DPI_RANGE, SCALES
+
 if TYPE_CHECKING:
     import pandas as pd
 
-SCALES = ("quick", "standard", "paper")
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 _say = partial(click.echo, err=True)
 
@@ -44,10 +45,15 @@ def list_command() -> None:
     metavar="MODULE:NAME",
     help="Judge this estimator beside the built-in models, or name the built-in ones to run. Repeatable.",
 )
-@click.option("--scenario", metavar="FILE", help="Measure error, coverage and power in a scenario of your own.")
+@click.option("--scenario", metavar="FILE", help="Make the scorecard for a scenario or tree sequence of your own.")
+@click.option("--real", multiple=True, metavar="GENOTYPES", help="Run held_out on these genotypes. Repeatable.")
+@click.option("--map", multiple=True, metavar="MAP", help="With --real: a genetic map, or a folder. Repeatable.")
+@click.option("--recombination-rate", type=float, metavar="R", help="With --real and no map: one rate per base.")
+@click.option("--mutation-rate", type=float, metavar="MU", help="With --real: per base and generation.")
 @click.option(
     "--seed", type=click.IntRange(0, 2**32 - 1), default=1, show_default=True, help="Seed of the simulations."
 )
+@click.option("--dpi", type=click.IntRange(*DPI_RANGE), default=DPI, show_default=True, help="Of the figures.")
 @click.option(
     "--cache",
     type=_FOLDER,
@@ -70,17 +76,19 @@ def run(studies: tuple[str, ...], output: Path, **settings: Any) -> None:
 
 @main.command()
 @click.argument("folder", type=_FOLDER)
-def draw(folder: Path) -> None:
+@click.option("--dpi", type=click.IntRange(*DPI_RANGE), help="Of the figures.  [default: the run's]")
+def draw(folder: Path, dpi: int | None) -> None:
     """Make the figures, verdicts and report in FOLDER again from its tables."""
     from . import running
 
-    _conclude(running.draw(folder), folder)
+    _conclude(running.draw(folder, dpi=dpi), folder)
 
 
 def _conclude(checks: "pd.DataFrame", folder: Path) -> None:
+    from .running import describe, verdict_counts
+
     failed = checks[checks["verdict"] == "fail"]
     for row in failed.itertuples():
-        _say(f"FAIL {row.study}, {row.check}: {row.value:g} ± {row.margin:g}, expected {row.expected}")
-    counts = [f"{(checks['verdict'] == verdict).sum()} {verdict}" for verdict in ("pass", "inconclusive", "fail")]
-    _say(f"Checks: {', '.join(counts)}. The report is {folder / 'report.html'}")
+        _say(f"FAIL {row.study}, {describe(row)}")
+    _say(f"Checks: {', '.join(verdict_counts(checks)) or 'none'}. The report is {folder / 'report.html'}")
     raise SystemExit(1 if len(failed) else 0)

@@ -1,17 +1,20 @@
 """The panels that several figures share."""
 
 from collections.abc import Iterable, Sequence
-from string import ascii_uppercase
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator
 
 from f2age.analysis.summaries.density import LOG_AGES, kernel_density
 from f2age.report.figures.style import COLOURS, GREY
 from f2age.report.figures.style import panels as panels
 
+from .estimators.built_in import BUILT_IN
+from .figure_files import MOST_WIDTH
 from .metrics import answered
 from .verdicts import Measured
 
@@ -20,15 +23,18 @@ AGE_RANGE = (1, 100_000)
 _MOST_DOTS = 30_000
 
 
-def letter(axes: Axes, index: int, title: str = "") -> None:
-    """Title a panel with the paper's letter for it."""
-    axes.set_title(rf"$\bf{{{ascii_uppercase[index]}}}$  {title}")
+def wrapped(count: int, columns: int = 3, height: float = 2.25) -> tuple[Figure, list[Axes]]:
+    """So many panels, in rows across the page."""
+    figure, grid = panels(-(-count // columns), min(columns, count), width=MOST_WIDTH / columns, height=height)
+    for axes in grid.flat[count:]:
+        axes.remove()
+    return figure, list(grid.flat[:count])
 
 
 def by_estimator(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame, str]]:
     """Each estimator's name, rows and colour. The built-in ones keep their colours in every figure."""
     names = list(table["estimator"].unique())
-    order = list(dict.fromkeys(["published", "refined", *names]))
+    order = list(dict.fromkeys([*BUILT_IN, *names]))
     return [(n, table[table["estimator"] == n], COLOURS[order.index(n) % len(COLOURS)]) for n in names]
 
 
@@ -38,6 +44,15 @@ def age_axes(axes: Axes, ylabel: str = "Estimated age (generations)", top: float
     axes.set(xscale="log", yscale="log", xlim=span, ylim=span, xlabel="True age (generations)", ylabel=ylabel)
     axes.minorticks_off()
     axes.plot(span, span, color="black", linewidth=0.6)
+
+
+def ratio_axis(axes: Axes) -> None:
+    """A log scale for a ratio, with a line at 1."""
+    axes.set_yscale("log")
+    axes.yaxis.set_major_locator(FixedLocator([0.01, 0.1, 0.25, 0.5, 0.75, 1, 1.33, 2, 4, 10, 100]))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.minorticks_off()
+    axes.axhline(1, color="black", linewidth=0.6)
 
 
 def dots(axes: Axes, x: pd.Series, y: pd.Series, colour: str = GREY) -> None:

@@ -22,36 +22,40 @@ from f2sim.maps import describe_maps
 from f2sim.scenario import ScenarioSource
 from f2sim.simulation import simulate_missing
 
-from .scoring import AnyEstimator, Failure, score
+from .estimators.estimator import Estimator
+from .scoring import Failure, Simulated, Subject, Task, asked_counts, score
 from .study import Skip
 
 Value = TypeVar("Value")
-Cases = Mapping[str, Sequence[Simulation]]
+Cases = Mapping[str, Sequence[Simulation | Subject]]
+Measure = Callable[..., pd.DataFrame]
 
 _HERE = Path(__file__).parent
-_SCORING_CODE = str(_HERE / "scoring.py"), str(_HERE / "estimators" / "inputs.py")
+_SCORING_CODE = tuple(str(_HERE / name) for name in ("scoring.py", "subsamples.py", "estimators/inputs.py"))
 
 
 @dataclass
 class Log:
-    """What one study used, and which estimators it could not judge, with the reasons."""
+    """What one study used, which estimators it could not judge and why, and each one's variants [answered, asked]."""
 
     simulations: list[dict[str, Any]] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)
     failed: dict[str, str] = field(default_factory=dict)
+    answered: dict[str, list[int]] = field(default_factory=dict)
 
 
 @dataclass
 class Lab:
     """One run's settings and resources. `scratch` holds the answers that must not outlive the run."""
 
-    estimators: Sequence[AnyEstimator]
+    estimators: Sequence[Estimator]
     cache: Path
     scratch: Path
     scale: str = "quick"
     seed: int = 1
     maps: str | None = None
     scenario: Scenario | None = None
+    real: Subject | None = None
     timeout: float = 600
     executor: Executor | None = None
     ahead: int | None = None
@@ -71,59 +75,82 @@ class Lab:
         resolved = self._resolved(scenario, overrides | {"contigs": contigs}, 0)
         return [self._simulation(replace(resolved, contigs=(contig,)), 0) for contig in resolved.contigs]
 
-    def estimator(self, name: str) -> AnyEstimator:
-        """One of the run's estimators, for a study that is about it alone."""
-        for estimator in self.estimators:
-            if estimator.name == name:
-                return estimator
-        raise Skip(f"it is about the {name} model, which is not among this run's estimators")
+    def providing(self, capability: str) -> list[Estimator]:
+        """The estimators that provide something, or that have a `pipeline`. The others are skipped."""
+        able = [e for e in self.estimators if capability in e.provides or (capability == "pipeline" and e.pipeline)]
+        self.log.skipped |= {e.name: f"it declares no {capability}" for e in self.estimators if e not in able}
+        if not able:
+            raise Skip(f"none of this run's estimators declares {capability}")
+        return able
 
     def ages(
         self,
         cases: Cases,
-        estimators: Sequence[AnyEstimator] | None = None,
+        estimators: Sequence[Estimator] | None = None,
         *,
-        target: str = "tmrca",
+        targets: Sequence[str] = ("tmrca",),
+        counts: Sequence[int] = (2,),
         level: float = 0.95,
     ) -> pd.DataFrame:
-        """A row for each case, replicate, estimator and true doubleton, whether it was answered or not.
+        """A row for each case, replicate, estimator, target and observed variant, whether it was answered or not.
 
-        `truth`, `estimate`, `lower` and `upper` are of the `target`; a limit that is absent beside an
-        estimate is open, unless the estimator gives no limits at all. The other columns are those of
-        `scoring.score`. An estimator that does not apply, or fails on any simulation, has no rows.
+        Each estimator has those of the `targets` and allele `counts` that it declares. `truth`, `estimate`, `lower`
+        and `upper` are of the `target`; a false variant has no truth. A limit that is absent beside an estimate is
+        open, unless the estimator gives no limits at all. The other columns are those of `scoring.score`. An
+        estimator that does not apply, or fails on any cohort, has no rows.
         """
-        chosen = [e for e in estimators or self.estimators if self._applies(e, cases, target)]
-        simulations = list({s.key: s for replicates in cases.values() for s in replicates}.values())
-        scored = self._scored(simulations, chosen, level)
+        subjects = {case: [Simulated(s) if isinstance(s, Simulation) else s for s in cases[case]] for case in cases}
+        distinct = list({s.key: s for replicates in subjects.values() for s in replicates}.values())
+        chosen = [e for e in estimators or self.estimators if self._applies(e, distinct, targets, counts)]
+        scored = self._scored(distinct, chosen, counts, level)
         tables = [
-            _of_target(scored[s.key, e.name], target).assign(case=case, replicate=i, estimator=e.name)
+            _of_target(scored[s.key, e.name], target).assign(case=case, replicate=i, estimator=e.name, target=target)
+            for target in targets
             for e in chosen
-            if e.name not in self.log.failed
-            for case, replicates in cases.items()
+            if target in e.estimates and e.name not in self.log.failed
+            for case, replicates in subjects.items()
             for i, s in enumerate(replicates)
         ]
         if not tables:
             raise Skip("no estimator gave answers that it could use")
-        return pd.concat(tables, ignore_index=True)
+        ages = pd.concat(tables, ignore_index=True)
+        for name, estimates in ages.groupby("estimator", sort=False)["estimate"]:
+            answered, asked = self.log.answered.get(name, (0, 0))
+            self.log.answered[name] = [answered + int(estimates.count()), asked + len(estimates)]
+        return ages
 
-    def map(self, function: Callable[..., pd.DataFrame], subjects: Sequence[Any], **settings: Any) -> pd.DataFrame:
+    def map(self, function: Measure, subjects: Sequence[Any], **settings: Any) -> pd.DataFrame:
         """The tables `function(subject, **settings)`, made in parallel and joined, with their `replicate`.
 
         A subject is a simulation, or else plain data. Each table is cached under its subject, the settings,
         and the code of f2age, of the function's file and of the helpers beside it.
         """
-        file = Path(inspect.getfile(function))
-        code = code_digest(*map(str, [file, *sorted(file.parent.glob("_*.py")), Path(f2age.__file__).parent]))
-        code += code_digest(*_SCORING_CODE) + str(versions("msprime", "numpy", "scipy"))
-        keys = [digest([function.__qualname__, code, settings, getattr(s, "key", s)]) for s in subjects]
-        paths = [self.cache / f"{key[:32]}.table.parquet" for key in keys]
-        tables = [_read(path) for path in paths]
-        missing = [i for i, table in enumerate(tables) if table is None]
-        simulate_missing([subjects[i] for i in missing if isinstance(subjects[i], Simulation)], self.executor)
-        made = in_order(partial(function, **settings), (subjects[i] for i in missing), self.executor)
-        for i, table in zip(missing, made, strict=True):
-            tables[i] = _write(table, paths[i])
-        return pd.concat(dict(enumerate(tables)), names=["replicate"]).reset_index(0).reset_index(drop=True)
+        paths = [self.cache / f"{_table_key(function, subject, settings)}.table.parquet" for subject in subjects]
+        return _joined(self._cached([partial(function, s, **settings) for s in subjects], paths))
+
+    def results(
+        self,
+        function: Measure,
+        subjects: Sequence[Any],
+        estimators: Sequence[Estimator] | None = None,
+        **settings: Any,
+    ) -> pd.DataFrame:
+        """As `map`, of `function(subject, pipeline, **settings)` for each `estimator` that has a pipeline."""
+        chosen = [e for e in self.providing("pipeline") if estimators is None or e in estimators]
+        pairs = [(e, subject) for e in chosen for subject in subjects]
+        keys = [_table_key(function, subject, [settings, e.key or e.name]) for e, subject in pairs]
+        paths = [self._folder(e) / f"{key}.table.parquet" for (e, _), key in zip(pairs, keys, strict=True)]
+        made = iter(self._cached([partial(_guarded, s, function, e.pipeline, settings) for e, s in pairs], paths))
+        tables = []
+        for estimator in chosen:
+            own = [next(made) for _ in subjects]
+            if failure := next((one for one in own if isinstance(one, Failure)), None):
+                self.log.failed.setdefault(estimator.name, failure.reason)
+            else:
+                tables.append(_joined(own).assign(estimator=estimator.name))
+        if not tables:
+            raise Skip("no estimator gave a result that it could use")
+        return pd.concat(tables, ignore_index=True)
 
     def _resolved(self, scenario: ScenarioSource, overrides: dict[str, Any], replicate: int) -> Scenario:
         resolved = load_scenario(scenario, **overrides)
@@ -147,60 +174,95 @@ class Lab:
     def _simulation(self, scenario: Scenario, replicate: int) -> Simulation:
         return Simulation(scenario, seed=self._seed(replicate), cache=self.cache)
 
-    def _applies(self, estimator: AnyEstimator, cases: Cases, target: str) -> bool:
-        unphased = any("unphase" in s.scenario.observe for replicates in cases.values() for s in replicates)
-        if target not in estimator.estimates:
-            self.log.skipped[estimator.name] = f"it does not estimate {target}"
-        elif unphased and "phase" in estimator.needs:
-            self.log.skipped[estimator.name] = "it needs phase, and the scenario's genotypes have none"
+    def _folder(self, estimator: Estimator) -> Path:
+        return self.cache if estimator.key else self.scratch
+
+    def _applies(
+        self, estimator: Estimator, subjects: list[Subject], targets: Sequence[str], counts: Sequence[int]
+    ) -> bool:
+        if not set(targets) & set(estimator.estimates):
+            self.log.skipped[estimator.name] = f"it does not estimate {' or '.join(targets)}"
+        elif not asked_counts(estimator, counts):
+            self.log.skipped[estimator.name] = "it does not date doubletons"
+        elif "phase" in estimator.needs and not all(subject.phased for subject in subjects):
+            self.log.skipped[estimator.name] = "it needs phase, and the genotypes have none"
         else:
             return True
         return False
 
+    def _cached(self, tasks: Sequence[partial[Any]], paths: Sequence[Path]) -> list[Any]:
+        """Each task's table from its path, or else made and kept there. A task's first argument is its subject."""
+        tables = [_read(path) for path in paths]
+        missing = [i for i, table in enumerate(tables) if table is None]
+        subjects = [tasks[i].args[0] for i in missing]
+        simulate_missing([subject for subject in subjects if isinstance(subject, Simulation)], self.executor)
+        for i, table in zip(missing, in_order(_call, (tasks[i] for i in missing), self.executor), strict=True):
+            tables[i] = table if isinstance(table, Failure) else _write(table, paths[i])
+        return tables
+
     def _scored(
-        self, simulations: list[Simulation], estimators: list[AnyEstimator], level: float
+        self, subjects: list[Subject], estimators: list[Estimator], counts: Sequence[int], level: float
     ) -> dict[tuple[str, str], pd.DataFrame]:
-        def path(simulation: Simulation, estimator: AnyEstimator) -> Path:
-            key = digest([simulation.key, estimator.key or estimator.name, level, code_digest(*_SCORING_CODE)])
-            return (self.cache if estimator.key else self.scratch) / f"{key[:32]}.answer.parquet"
+        def path(subject: Subject, e: Estimator) -> Path:
+            key = digest([subject.key, e.key or e.name, asked_counts(e, counts), level, code_digest(*_SCORING_CODE)])
+            return self._folder(e) / f"{key[:32]}.answer.parquet"
 
-        kept = {(s.key, e.name): _read(path(s, e)) for s in simulations for e in estimators}
+        kept = {(s.key, e.name): _read(path(s, e)) for s in subjects for e in estimators}
         scored = {key: table for key, table in kept.items() if table is not None}
-        wanted = [s for s in simulations if any((s.key, e.name) not in scored for e in estimators)]
-        simulate_missing(wanted, self.executor)
+        wanted = [s for s in subjects if any((s.key, e.name) not in scored for e in estimators)]
+        simulate_missing([one for subject in wanted for one in subject.simulations], self.executor)
         self.log.failed |= {e.name: self._hung[e.name] for e in estimators if e.name in self._hung}
-        asked: dict[str, list[AnyEstimator]] = {}
+        asked: dict[str, list[Estimator]] = {}
 
-        def tasks() -> Iterator[tuple[Simulation, list[AnyEstimator], float, float]]:
+        def tasks() -> Iterator[Task]:
             for s in wanted:  # Made one by one, so that an estimator that has failed is not asked again.
                 left = [e for e in estimators if (s.key, e.name) not in scored]
                 asked[s.key] = [e for e in left if e.name not in self.log.failed]
-                yield s, asked[s.key], level, self.timeout
+                yield Task(s, asked[s.key], counts, level, self.timeout)
 
         for s, answers in zip(wanted, in_order(score, tasks(), self.executor, self.ahead), strict=True):
             for estimator, answer in zip(asked[s.key], answers, strict=True):
                 if not isinstance(answer, Failure):
                     scored[s.key, estimator.name] = _write(answer, path(s, estimator))
                     continue
-                self.log.failed.setdefault(estimator.name, f"on {s.scenario.name}: {answer.reason}")
+                self.log.failed.setdefault(estimator.name, f"on {s.name}: {answer.reason}")
                 if answer.hung:
                     self._hung[estimator.name] = f"not asked again after {answer.reason}"
         return scored
 
 
 def _of_target(table: pd.DataFrame, target: str) -> pd.DataFrame:
+    table = table[table["copies"] > 1] if target == "tmrca" else table
     limits = table.reindex(columns=[f"{target}_lower", f"{target}_upper"]).astype(float)
     lower, upper = (limits[name] for name in limits)
     if limits.notna().any(axis=None):
         lower, upper = lower.fillna(0), upper.fillna(np.inf)
-    estimate = table[target].astype(float)
-    answered = estimate.notna()
+    answered = table[target].notna()
     return table.assign(
-        truth=table[f"true_{target}"],
-        estimate=estimate,
-        lower=lower.where(answered),
-        upper=upper.where(answered),
+        truth=table[f"true_{target}"], estimate=table[target], lower=lower.where(answered), upper=upper.where(answered)
     )
+
+
+def _table_key(function: Measure, subject: Any, settings: Any) -> str:
+    file = Path(inspect.getfile(function))
+    code = code_digest(*map(str, [file, *sorted(file.parent.glob("_*.py")), Path(f2age.__file__).parent]))
+    code += code_digest(*_SCORING_CODE) + str(versions("msprime", "numpy", "scipy"))
+    return digest([function.__qualname__, code, settings, getattr(subject, "key", subject)])[:32]
+
+
+def _call(task: Callable[[], Value]) -> Value:
+    return task()
+
+
+def _guarded(subject: Any, function: Measure, pipeline: Any, settings: dict[str, Any]) -> pd.DataFrame | Failure:
+    try:
+        return function(subject, pipeline, **settings)
+    except Exception as error:
+        return Failure.of(error)
+
+
+def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(dict(enumerate(tables)), names=["replicate"]).reset_index(0).reset_index(drop=True)
 
 
 def _brief(value: Any) -> str:

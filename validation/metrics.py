@@ -39,12 +39,6 @@ def median_ratio(ages: pd.DataFrame) -> float:
     return median_estimate(ages) / median_truth(ages)
 
 
-def correlation(ages: pd.DataFrame) -> float:
-    """Pearson's correlation of log estimate and log truth. Zero for a constant estimate."""
-    estimate, truth = np.log(ages["estimate"]), np.log(ages["truth"])
-    return estimate.corr(truth) if estimate.max() > estimate.min() else 0.0
-
-
 def coverage(ages: pd.DataFrame) -> float:
     """The share of limits that hold the truth."""
     return ages["truth"].between(ages["lower"], ages["upper"])[ages["lower"].notna()].mean()

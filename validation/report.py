@@ -1,74 +1,103 @@
-"""report.html: one self-contained page, with the verdicts first."""
+"""report.html: one self-contained page, which opens with each estimator's accuracy and its faults."""
 
+import io
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from PIL import Image
 
 from f2age.report.page import Page, number
 
+from . import report_opening
 from .outputs import read_tables
-from .study import load_study
+from .study import SCORECARDS, load_study
+from .verdicts import VERDICTS
 
-_MARKS = {"pass": "good", "inconclusive": "doubtful", "fail": "bad"}
+_MARKS = dict(zip(VERDICTS, ["good", "bad", "doubtful", "bad", "faint"], strict=True))
+_PAGE_DPI = 150
 _HOW_TO_READ = (
-    "A check passes when its 95% confidence interval, from independent simulations, lies inside the "
-    "tolerance, and fails when it lies outside. Otherwise it is inconclusive, and a larger scale may decide "
-    "it. A check that says “known” holds a fault of a model in place: it passes while the fault is as "
-    "described. Error is the root mean square of log10(estimate / truth). Figures are numbered as in "
-    "Mathieson and McVean, “Demography and the age of rare variants” (2014)."
+    "A check passes when its 95% confidence interval, from independent simulations, lies inside the standard, and "
+    "fails when it lies outside. Otherwise it is inconclusive. “Known” is a miss that the estimator declares: a fault, "
+    "which fails if it gets clearly worse or goes away. “Not run” marks a check whose margin needs a larger scale: it "
+    "cannot pass here, and fails only by a miss beyond that margin. Figures are numbered as in Mathieson and McVean, "
+    "“Demography and the age of rare variants” (2014)."
 )
 
 
 def write_report(checks: pd.DataFrame, record: dict[str, Any], folder: Path) -> None:
     software = ", ".join(f"{package} {version}" for package, version in record["versions"].items())
     page = Page("f2age validation", f"Scale {record['scale']}, seed {record['seed']}. {software}.")
+    has_card = any("scorecard" in record["studies"].get(name, {}).get("tables", ()) for name in SCORECARDS)
+    card = read_tables(["scorecard"], folder)["scorecard"] if has_card else None
+    report_opening.write(page, card, checks, list(record["estimators"]))
     _overview(page, checks, record)
     for name, entry in record["studies"].items():
         _study(page, name, entry, checks[checks["study"] == name], folder)
+        if card is not None and name in SCORECARDS:
+            with page.folded("Each case and stratum"):
+                page.table(card[report_opening.SHOWN_COLUMNS], "scorecard.tsv.", "The file has the margins too.")
     page.write(folder / "report.html")
 
 
 def _overview(page: Page, checks: pd.DataFrame, record: dict[str, Any]) -> None:
     page.section("Verdicts")
-    page.headline({verdict: (checks["verdict"] == verdict).sum() for verdict in _MARKS})
+    page.headline({verdict: (checks["verdict"] == verdict).sum() for verdict in VERDICTS})
     page.text(_HOW_TO_READ, small=True)
     _verdicts(page, checks[checks["verdict"] == "fail"], "Failed checks.", "study")
     estimators = [
-        (name, ", ".join(declared["estimates"]), ", ".join(declared["needs"]) or "nothing")
+        (name, ", ".join(declared["estimates"]), _span(declared.get("counts", [2])), ", ".join(declared["needs"]))
         for name, declared in record["estimators"].items()
     ]
-    columns = ["estimator", "estimates", "needs, beyond unphased calls, the mutation rate and the map"]
+    columns = ["estimator", "estimates", "allele counts", "needs, beyond unphased calls and the rates"]
     _tally(page, pd.DataFrame(estimators, columns=columns), checks, "By estimator.")
     studies = [
-        (name, load_study(name).title + (" (skipped)" if entry["not_run"] else ""))
+        (name, load_study(name).title + (f" (not run: {entry['not_run']})" if entry["not_run"] else ""))
         for name, entry in record["studies"].items()
     ]
     _tally(page, pd.DataFrame(studies, columns=["study", "content"]), checks, "By study.")
-    if len(undecided := checks[checks["verdict"] == "inconclusive"]):
-        with page.folded("The inconclusive checks"):
-            _verdicts(page, undecided, "", "study")
+    titles = {"known": "The known misses", "inconclusive": "The inconclusive checks", "not run": "The checks not run"}
+    for verdict, title in titles.items():
+        if len(rows := checks[checks["verdict"] == verdict]):
+            with page.folded(title):
+                _verdicts(page, rows, "", "study")
+
+
+def _span(counts: list[int]) -> str:
+    unbroken = len(counts) > 2 and sorted(counts) == list(range(min(counts), max(counts) + 1))
+    return f"{min(counts)} to {max(counts)}" if unbroken else ", ".join(map(str, counts))
 
 
 def _study(page: Page, name: str, entry: dict[str, Any], checks: pd.DataFrame, folder: Path) -> None:
     study = load_study(name)
     page.section(name)
     page.heading(study.title)
-    page.bullets([f"Skipped for {estimator}: {reason}." for estimator, reason in entry["skipped"].items()])
-    _verdicts(page, checks, "")
     if entry["not_run"]:
-        page.text(f"Skipped: {entry['not_run']}.")
-        return
-    for plot in study.plots:
-        page.figure((folder / f"{plot.name}.png").read_bytes(), f"{plot.name}.", plot.caption)
+        page.text(f"Not run: {entry['not_run']}.")
+    else:
+        page.bullets([f"Skipped for {estimator}: {reason}." for estimator, reason in entry["skipped"].items()])
+    for plot in study.plots if entry["tables"] else ():
+        if (file := folder / f"{plot.name}.png").exists() and (plot.table or entry["tables"][0]) in entry["tables"]:
+            page.figure(_for_the_page(file), f"{plot.name}.", plot.caption)
+    _verdicts(page, checks, "")
     shown = {table: caption for table, caption in (study.shown or {}).items() if table in entry["tables"]}
     for stem, table in read_tables(list(shown), folder).items():
         page.table(table.rename(columns=lambda column: column.replace("_", " ")), f"{stem}.tsv.", shown[stem])
-    with page.folded("Settings, seeds and tables"):
-        if entry["simulations"]:
-            page.table(pd.DataFrame(entry["simulations"]).astype({"seed": str}), "Simulations.")
-        tables = ", ".join(f"{table}.tsv" for table in entry["tables"])
-        page.text(f"Made from {tables}. It took {entry['seconds']} s.", small=True)
+    if entry["tables"]:
+        with page.folded("Settings, seeds and tables"):
+            if entry["simulations"]:
+                page.table(pd.DataFrame(entry["simulations"]).astype({"seed": str}), "Simulations.")
+            tables = ", ".join(f"{table}.tsv" for table in entry["tables"])
+            page.text(f"Made from {tables}. It took {entry['seconds']} s.", small=True)
+
+
+def _for_the_page(file: Path) -> bytes:
+    """A figure at the resolution of a screen."""
+    with Image.open(file) as image, io.BytesIO() as buffer:
+        scale = _PAGE_DPI / image.info["dpi"][0]
+        size = round(scale * image.width), round(scale * image.height)
+        image.convert("RGB").resize(size, Image.Resampling.BOX).save(buffer, "png")
+        return buffer.getvalue()
 
 
 def _verdicts(page: Page, checks: pd.DataFrame, title: str, *extra: str) -> None:
@@ -77,8 +106,9 @@ def _verdicts(page: Page, checks: pd.DataFrame, title: str, *extra: str) -> None
     margins = [f"\u00a0±\u00a0{number(margin)}" if margin else "" for margin in checks["margin"]]
     table = checks[[*extra, "check", "verdict"]].assign(
         measured=[(number(value) or "none") + margin for value, margin in zip(checks["value"], margins, strict=True)],
-        tolerance=checks["expected"].str.replace(" ", "\u00a0"),
+        standard=checks["expected"].str.replace(" ", "\u00a0"),
         simulations=checks["replicates"],
+        detail=checks["detail"],
     )
     marks = table.map(lambda _: "").assign(verdict=table["verdict"].map(_MARKS))
     page.table(table, title, marks=marks)

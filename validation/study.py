@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -17,9 +17,8 @@ from .verdicts import Check
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .lab import Lab
-
 Tables = dict[str, pd.DataFrame]
+SCORECARDS = ("scorecard", "scenario")  # the same measures, of the built-in cases and of a user's own
 
 
 class Skip(Exception):
@@ -28,33 +27,37 @@ class Skip(Exception):
 
 @dataclass(frozen=True)
 class Plot:
-    """A figure, saved as NAME.png and NAME.pdf."""
+    """A figure, saved as NAME.png and NAME.pdf. With a `table`, it is drawn only where that is there and has rows."""
 
     name: str
     draw: Callable[[Tables], "Figure"]
     caption: str
+    table: str | None = None
 
 
 @dataclass(frozen=True)
 class Study:
-    """`measure` makes tables, each saved as NAME.tsv. Checks and plots see only the tables, as read back.
+    """`measure` takes the `Lab` and makes tables, each saved as NAME.tsv. Checks and plots see only those, read back.
 
-    `shown` gives the captions of the small tables that the report prints in full.
+    `shown` gives the captions of the small tables that the report prints in full. A study that is not `quick` has
+    margins too wide for that scale, which runs it only when it is named.
     """
 
     title: str
-    measure: Callable[["Lab"], Tables]
+    measure: Callable[[Any], Tables]
     check: Callable[[Tables], Iterable[Check]]
     plots: Sequence[Plot] = ()
     shown: dict[str, str] | None = None
+    quick: bool = True
 
 
 def study_names() -> list[str]:
-    """The paper's figures in their order, then the other studies."""
+    """The scorecard, the test on held-out samples, the paper's figures in their order, then the other studies."""
     modules = pkgutil.iter_modules([str(Path(__file__).parent / "studies")])
 
-    def order(name: str) -> tuple[bool, str]:
-        return not name.startswith("figure_"), re.sub(r"\d+", lambda number: number[0].zfill(3), name)
+    def order(name: str) -> tuple[bool, bool, bool, str]:
+        padded = re.sub(r"\d+", lambda number: number[0].zfill(3), name)
+        return name not in SCORECARDS, name != "held_out", not name.startswith("figure_"), padded
 
     return sorted((module.name for module in modules if not module.name.startswith("_")), key=order)
 

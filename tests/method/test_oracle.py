@@ -1,5 +1,7 @@
 """Against what the authors' own program computes on one simulated data set."""
 
+from pathlib import Path
+
 import cyvcf2
 import numpy as np
 import pandas as pd
@@ -15,8 +17,8 @@ EXACT = [*KEY, "left", "right", "length_bp", "singletons", "doubletons"]
 
 
 @pytest.fixture(scope="module")
-def oracle(shared):
-    return shared / "oracle"
+def oracle():
+    return Path(__file__).parents[1] / "data" / "oracle"
 
 
 @pytest.fixture(scope="module")

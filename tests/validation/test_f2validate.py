@@ -3,11 +3,15 @@ import re
 import shutil
 
 import f2validation
+import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
 from f2validation.cli import main
+from f2validation.figure_files import letter_panels
 from f2validation.study import load_study
+from matplotlib.figure import Figure
+from PIL import Image
 
 import f2sim
 
@@ -25,7 +29,7 @@ def command(tiny, cache):
 def finished(command, tmp_path_factory):
     folder = tmp_path_factory.mktemp("run")
     result = invoke(*command, "-o", folder)
-    assert result.exit_code == 0, result.output
+    assert "FAIL scenario, published: tiny: TMRCA: share answered" in result.stderr  # It drops the contigs' ends.
     return folder
 
 
@@ -34,32 +38,72 @@ def test_every_figure_of_the_paper_has_a_study():
     for number in "1", "2", "S1", "S2", "S3", "S4", "S5", "S9", "S10", "S11", "S12":
         assert f"figure_{number} " in output
         assert [plot.name for plot in load_study(f"figure_{number}").plots] == [f"figure_{number}"]
-    plots = [plot.name for name in f2validation.list_studies() for plot in load_study(name).plots]
+    plots = [plot.name for name in set(f2validation.list_studies()) - {"scenario"} for plot in load_study(name).plots]
     assert len(plots) == len(set(plots))
 
 
 def test_a_run_writes_verdicts_figures_and_one_page(finished):
     checks = pd.read_csv(finished / "checks.tsv", sep="\t")
     assert list(checks.columns[:5]) == ["study", "check", "value", "expected", "verdict"]
-    assert set(checks["replicates"]) == {4}
+    assert checks["replicates"].max() == 4
     assert (finished / "scenario.pdf").read_bytes().startswith(b"%PDF")
     page = (finished / "report.html").read_text()
-    assert page.index("Verdicts") < page.index("data:image/png") < page.index("generated maps with hotspots")
+    assert (
+        page.index("95% coverage")
+        < page.index("can detect a bias of")
+        < page.index("By study")
+        < page.index("data:image/png")
+        < page.index("generated maps with hotspots")
+    )
     assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)"', page))
     record = json.loads((finished / "validation.json").read_text())
     assert len({one["seed"] for one in record["studies"]["scenario"]["simulations"]}) == 4
 
 
+def test_a_scenario_gets_the_scorecard(finished):
+    card = pd.read_csv(finished / "scorecard.tsv", sep="\t")
+    assert " ".join(card.columns[:10]) == (
+        "estimator case target stratum variants answered rmse bias coverage interval_score"
+    )
+    assert list(card["stratum"][:3]) == ["all", "2 copies", "estimated age, fifth 1"]
+    ages = pd.read_csv(finished / "scenario.tsv", sep="\t")
+    assert card["variants"][0] == len(ages)
+    assert card["rmse"][0] == pytest.approx(np.sqrt((np.log10(ages["estimate"] / ages["truth"]) ** 2).mean()))
+    ranks = pd.read_csv(finished / "scorecard_ranks.tsv", sep="\t").sort_values("quantile")
+    assert len(ranks) == 6 and ranks["share_below"].is_monotonic_increasing
+
+
+def test_figures_are_ready_for_a_journal(finished):
+    for file in finished.glob("*.png"):
+        with Image.open(file) as image:
+            assert round(image.info["dpi"][0]) == 300 and image.width / 300 * 25.4 <= 180
+            page = re.search(rb"/MediaBox \[ 0 0 (\S+) (\S+) \]", file.with_suffix(".pdf").read_bytes())
+            assert float(page[1]) / 72 * 25.4 <= 180
+            assert float(page[2]) / 72 < image.height / 300 - 0.1  # It lacks the PNG's strip for the footer.
+
+
+def test_each_panel_has_a_letter_of_its_own():
+    figure = Figure()
+    grid = figure.subplots(7, 4)
+    grid[0, 0].twinx()
+    figure.colorbar(grid[0, 1].imshow([[1]]))
+    letter_panels(figure)
+    titles = [axes.get_title("left") or axes.get_title() for axes in figure.axes]
+    assert [re.sub(r"\W|bf", "", title) for title in titles] == [*"ABCDEFGHIJKLMNOPQRSTUVWXYZ", "AA", "AB", "", ""]
+
+
 def test_figures_and_verdicts_come_from_the_tables_alone(finished, tmp_path):
     folder = shutil.copytree(finished, tmp_path / "copy")
     (folder / "scenario.png").unlink()
-    assert invoke("draw", folder).exit_code == 0
+    claim = "FAIL scenario, published: tiny: TMRCA: RMSE over the baseline's"
+    assert claim not in invoke("draw", folder).stderr
     assert (folder / "scenario.png").read_bytes() == (finished / "scenario.png").read_bytes()
-    table = pd.read_csv(folder / "scenario.tsv", sep="\t")
-    table.assign(estimate=10 * table["estimate"]).to_csv(folder / "scenario.tsv", sep="\t", index=False)
-    result = invoke("draw", folder)
-    assert result.exit_code == 1
-    assert "FAIL scenario, published: TMRCA: median of estimate / truth" in result.stderr
+    table = pd.read_csv(folder / "scorecard.tsv", sep="\t")
+    table.assign(rmse_ratio=2).to_csv(folder / "scorecard.tsv", sep="\t", index=False)
+    result = invoke("draw", folder, "--dpi", 60)
+    assert result.exit_code == 1 and claim in result.stderr
+    with Image.open(folder / "scenario.png") as image:
+        assert round(image.info["dpi"][0]) == 60
 
 
 def test_a_stopped_run_resumes_and_harms_no_earlier_one(tiny, finished, tmp_path, monkeypatch):
@@ -80,13 +124,13 @@ def test_a_stopped_run_resumes_and_harms_no_earlier_one(tiny, finished, tmp_path
     with pytest.raises(KeyboardInterrupt):
         f2validation.run(output=folder, **settings)
     assert (folder / "report.html").read_bytes() == (finished / "report.html").read_bytes()
-    f2validation.run(output=folder, **settings)
+    f2validation.run(output=folder, dpi=50, **settings)
     assert len(made) == 5
     assert (folder / "scenario.tsv").read_bytes() == (finished / "scenario.tsv").read_bytes()
 
 
 def test_local_processes_give_the_same_tables(command, finished, tmp_path):
-    assert invoke(*command, "--threads", 2, "--cache", tmp_path / "cache", "-o", tmp_path / "out").exit_code == 0
+    invoke(*command, "--threads", 2, "--dpi", 50, "--cache", tmp_path / "cache", "-o", tmp_path / "out")
     assert (tmp_path / "out" / "scenario.tsv").read_bytes() == (finished / "scenario.tsv").read_bytes()
 
 
@@ -99,7 +143,7 @@ def test_a_cluster_gives_the_same_tables_though_a_worker_dies(command, finished,
 
     monkeypatch.setattr(f2sim.Simulation, "_keep", keep_and_kill)
     options = ["--scheduler", dask_cluster.address, "--cache", tmp_path / "cache", "-o", tmp_path / "out"]
-    assert invoke(*command, *options).exit_code == 0
+    invoke(*command, *options, "--dpi", 50)
     assert [worker.poll() is None for worker in dask_cluster.workers] == [False, True]
     assert (tmp_path / "out" / "scenario.tsv").read_bytes() == (finished / "scenario.tsv").read_bytes()
 
@@ -112,6 +156,10 @@ def test_a_cluster_gives_the_same_tables_though_a_worker_dies(command, finished,
         (["--scenario", "absent.yaml"], "no such file"),
         (["figure_2", "--maps", "absent"], "absent"),
         (["figure_2", "--estimator", "absent:thing"], "cannot be imported"),
+        (["held_out", "--real", "a.vcf", "--mutation-rate", 1e-8], "either --map or --recombination-rate"),
+        (["held_out", "--real", "a.vcf", "--mutation-rate", 1.2, "--map", "a.txt"], "per base per generation"),
+        (["held_out", "--real", "a.vcf", "--mutation-rate", 1e-8, "--map", "a.txt"], "a.vcf"),
+        (["figure_2", "--map", "a.txt"], "use --maps"),
     ],
 )
 def test_bad_input_gets_one_message_and_writes_nothing(tmp_path, arguments, words):

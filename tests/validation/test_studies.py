@@ -1,62 +1,38 @@
 """The studies as tests, and the proof that their checks can fail."""
 
+import ast
+import re
+from pathlib import Path
+
 import f2validation
 import numpy as np
 import pandas as pd
 import pytest
-from f2validation.estimators.built_in import PUBLISHED
-from f2validation.lab import Lab
+from f2validation import standards
+from f2validation.estimators.built_in import BUILT_IN, run_model
 from f2validation.studies import figure_S9, figure_S10, figure_S12
-from f2validation.studies._common import accuracy_checks, coverage_checks
 
-import f2age
 import f2sim
 
 STUDIES = [name for name in f2validation.list_studies() if name != "scenario"]
-
-
-def doubled(ages, estimate, limits):
-    return ages.assign(**{name: 2 * ages[name] for name in [estimate, *limits]})
-
-
-def halved(ages, estimate, limits):
-    return ages.assign(**{name: (ages[name] + ages[estimate]) / 2 for name in limits})
-
-
-def shuffled(ages, estimate, limits):
-    order = np.random.default_rng(1).permutation(len(ages))
-    return ages.assign(**{name: ages[name].to_numpy()[order] for name in [estimate, *limits]})
-
-
-FAULTS = [(doubled, "median of estimate / truth"), (halved, "coverage"), (shuffled, "correlation")]
-
-
-@pytest.fixture(scope="module")
-def published_ages(cache):
-    lab = Lab([PUBLISHED], cache, cache)
-    return lab.ages({"": lab.replicates("constant", "8 x 4Mb")})
-
-
-@pytest.mark.parametrize(("fault", "caught_by"), FAULTS)
-def test_spoilt_answers_fail_the_check_that_is_meant_for_them(published_ages, fault, caught_by):
-    def verdict(ages):
-        checks = [*accuracy_checks(ages), *coverage_checks(ages)]
-        return next(check.verdict for check in checks if caught_by in check.name)
-
-    assert verdict(published_ages) != "fail"
-    assert verdict(fault(published_ages, "estimate", ["lower", "upper"])) == "fail"
+AGES = ["tmrca", "tmrca_lower", "tmrca_upper"]
+SPOILT = {
+    "constant": lambda t: t.assign(tmrca=130 * (t["tmrca"] / 130) ** 0.01, tmrca_lower=5, tmrca_upper=2_500),
+    "old ages tripled": lambda t: t.assign(**t[AGES].mul(1 + 2 * (t["tmrca"] > 1_000), axis="index")),
+    "40% too old": lambda t: t.assign(**1.4 * t[AGES]),
+    "2% answered": lambda t: t[::50],
+}
 
 
 @pytest.mark.validation
-@pytest.mark.parametrize(("fault", "caught_by"), FAULTS)
-def test_a_spoilt_estimator_fails_figure_2(fault, caught_by):
+@pytest.mark.parametrize("study", ["figure_2", "comparison"])
+@pytest.mark.parametrize("fault", SPOILT)
+def test_a_spoilt_model_fails(study, fault):
     def spoilt(inputs):
-        genotypes = f2age.GenotypeArray(inputs.calls, inputs.positions, contig=inputs.contig)
-        result = f2age.estimate_ages(genotypes, model="published", mutation_rate=inputs.mutation_rate, map=inputs.map)
-        return fault(result.variants, "tmrca", ["tmrca_lower", "tmrca_upper"])
+        return SPOILT[fault](run_model([inputs]).variants)
 
-    with pytest.raises(AssertionError, match=f"fail: spoilt: {caught_by}"):
-        f2validation.assert_study("figure_2", spoilt)
+    with pytest.raises(AssertionError, match="fail: spoilt"):
+        f2validation.assert_study(study, spoilt)
 
 
 @pytest.mark.validation
@@ -66,7 +42,22 @@ def test_study(study, tmp_path):
     if reason := checks.attrs["studies"][study]["not_run"]:
         pytest.skip(reason)
     assert checks.query("verdict == 'fail'").to_dict("records") == []
-    assert "pass" in set(checks["verdict"]) or not study.startswith("figure_")
+    for name, model in BUILT_IN.items():
+        declared = {f"{name}: {miss.check}" for miss in model.known if miss.study == study and "quick" in miss.scales}
+        assert declared <= set(checks["check"])
+
+
+def test_no_study_asks_an_estimators_name():
+    for file in Path(figure_S9.__file__).parent.glob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text())):
+            if isinstance(node, ast.Compare | ast.Subscript):
+                assert not re.search(r"'(published|refined)'", ast.unparse(node)), f"{file.name}, line {node.lineno}"
+
+
+def test_every_standard_is_used_and_every_deferred_study_exists():
+    code = "".join(file.read_text() for file in Path(standards.__file__).parent.rglob("*.py"))
+    assert [name for name in vars(standards) if name.isupper() and len(re.findall(rf"\b{name}\b", code)) < 2] == []
+    assert set(standards.NEED_A_LARGER_SCALE) <= set(STUDIES)
 
 
 def test_cross_coalescence_steps_up_at_a_clean_split():

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import scipy.stats
 from f2validation import metrics
-from f2validation.verdicts import Check, Measured, mean_of, pooled
+from f2validation.verdicts import Check, Known, Measured, judge, mean_of, pooled
 
 
 @pytest.mark.parametrize(
@@ -22,6 +22,31 @@ from f2validation.verdicts import Check, Measured, mean_of, pooled
 )
 def test_the_verdict_takes_the_whole_interval(value, margin, verdict):
     assert Check("", Measured(value, margin), 1, 2).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("value", "margin", "size", "verdict", "remark"),
+    [
+        (0.5, 0.05, 0.5, "known", "why"),
+        (0.95, 0.1, 0.5, "known", "why"),  # better, but not shown to be mended
+        (0.44, 0.05, 0.5, "known", "why"),
+        (0.4, 0.05, 0.5, "fail", "worse than the declared 0.5"),
+        (3.0, 0.05, 0.5, "fail", "worse than the declared 0.5"),  # now a miss on the other side
+        (1.5, 0.05, 0.5, "fail", "remove the declaration"),
+        (0.5, 0.05, 1.5, "fail", "is no miss"),
+        (math.nan, 0, 0.5, "fail", "worse"),
+        (math.nan, 0, math.nan, "known", "why"),
+        (0.5, 0.05, math.nan, "fail", "worse"),
+    ],
+)
+def test_a_declared_miss_is_never_a_pass(value, margin, size, verdict, remark):
+    given, words = judge(Check("", Measured(value, margin), 1, 2), Known("study", "check", size, "why"))
+    assert given == verdict and remark in words
+
+
+@pytest.mark.parametrize(("value", "verdict"), [(1.5, "not run"), (2.05, "not run"), (2.5, "fail")])
+def test_a_check_that_needs_a_larger_scale_cannot_pass_but_can_fail(value, verdict):
+    assert judge(Check("", Measured(value, 0.1), 1, 2), deferred=True)[0] == verdict
 
 
 def test_the_margin_of_a_mean_is_students():
@@ -53,4 +78,3 @@ def test_metrics_by_hand():
     assert metrics.error(ages) == pytest.approx((2 / 3) ** 0.5)
     assert metrics.coverage(ages) == pytest.approx(2 / 3)
     assert (metrics.bias(ages), metrics.median_ratio(ages), metrics.share_answered(ages)) == (1, 1, 0.75)
-    assert metrics.correlation(ages) == pytest.approx(-0.5)

@@ -1,4 +1,4 @@
-"""Run by tsdate's own Python, which has no f2age: phased calls in, the doubletons' ages out."""
+"""Run by tsdate's own Python, which has no f2age: phased calls in, the rare variants' ages out."""
 
 import sys
 from typing import Any
@@ -21,13 +21,12 @@ def main(given: str, answer: str) -> None:
     dated = tsdate.date(inferred, mutation_rate=float(data["mutation_rate"]), match_segregating_sites=True)
 
     # The posterior mean and variance of the carriers' common ancestor, and of the site's oldest mutation.
-    moments = np.full((2, len(data["doubletons"]), 2), np.nan)
+    moments = np.full((2, len(data["variants"]), 2), np.nan)
     tree = dated.first()
-    for row, (index, *carriers) in enumerate(data["doubletons"]):
-        minor = int(np.count_nonzero(calls[index] == 1) == 2)
+    for row, (index, minor) in enumerate(data["variants"]):
         tree.seek(positions[index])
-        ancestor = tree.mrca(*(2 * carrier + int(calls[index, carrier, 1] == minor) for carrier in carriers))
-        if ancestor >= 0:
+        carriers = np.flatnonzero(calls[index].ravel() == minor).tolist()
+        if len(carriers) > 1 and (ancestor := tree.mrca(*carriers)) >= 0:
             moments[0, row] = _moments(dated.node(ancestor).metadata)
         if mutations := dated.site(position=positions[index]).mutations:
             moments[1, row] = max(_moments(mutation.metadata) for mutation in mutations)

@@ -12,8 +12,8 @@ import pandas as pd
 
 from f2age.core.errors import InputError
 
+from ..estimators.estimator import Estimator
 from ..estimators.inputs import Inputs
-from ..estimators.outside import Estimator
 
 VARIABLE = "F2VALIDATE_TSDATE_PYTHON"
 _PROGRAM = Path(__file__).with_name("_tsdate_program.py")
@@ -31,18 +31,18 @@ def _python(*arguments: object) -> str:
 
 def _date(inputs: Inputs) -> pd.DataFrame:
     given, answer = inputs.folder / "inputs.npz", inputs.folder / "ages.npz"
-    doubletons = inputs.doubletons
+    variants = inputs.variants
     np.savez(
         given,
         calls=inputs.calls,
         positions=inputs.positions,
         length=inputs.length,
         mutation_rate=inputs.mutation_rate,
-        doubletons=doubletons[["site", "sample1", "sample2"]].to_numpy(),
+        variants=variants[["site", "minor_allele"]].to_numpy(),
     )
     _python(_PROGRAM, given, answer)
     with np.load(answer) as ages:
-        return pd.DataFrame({"position": doubletons["position"], **ages})
+        return pd.DataFrame({"position": variants["position"], **ages})
 
 
 def _installed() -> str:
@@ -61,5 +61,7 @@ tsdate = Estimator(
     name="tsdate",
     needs=("phase", "ancestral"),
     estimates=("tmrca", "allele_age"),
+    counts=range(1, 51),
+    clocks="mutation",
     version=_installed(),
 )

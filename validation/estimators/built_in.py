@@ -1,8 +1,7 @@
-"""f2age's own models as estimators."""
+"""f2age's own models as estimators. They declare what anyone may, and run in the harness's own process."""
 
-import time
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,58 +10,72 @@ import pandas as pd
 import f2age
 from f2age.core.files import digest
 from f2age.core.provenance import code_digest, versions
-from f2age.models import built_in_models
-from f2age.models.published.model import EVIDENCE
 from f2sim.writing import mask_table
 
+from .estimator import PROVIDED_COLUMNS, Estimator, timed_answer
 from .inputs import Inputs
+from .known import PUBLISHED_MISSES, REFINED_MISSES
 
 _PACKAGE = Path(f2age.__file__).parent
 _AFTER_AGES = {"cli", "demography", "report", "summaries"}  # No age depends on these.
 
 
 @dataclass(frozen=True)
-class BuiltIn:
-    """`f2age.estimate_ages` with a model and any further `options`. It takes a cohort's contigs together."""
-
-    name: str
-    model: str
-    estimates: tuple[str, ...] = ("tmrca",)
-    options: dict[str, Any] = field(default_factory=dict)
-    needs: tuple[str, ...] = ()
-    any_level: bool = True
-
+class BuiltIn(Estimator):
     @cached_property
     def key(self) -> str:
-        """Changes with the options, and with any code that the ages depend on."""
-        unused = _AFTER_AGES | (set(BUILT_IN) - {self.model, "published"})
-        files = [f for f in sorted(_PACKAGE.rglob("*.py")) if unused.isdisjoint(f.relative_to(_PACKAGE).parts)]
-        code = code_digest(__file__, *map(str, files))
-        return digest([self.model, self.options, code, versions("numpy", "scipy", "numba")])
+        """Changes with any code that the ages depend on."""
+        files = [f for f in sorted(_PACKAGE.rglob("*.py")) if _AFTER_AGES.isdisjoint(f.relative_to(_PACKAGE).parts)]
+        return digest([self.name, code_digest(__file__, *map(str, files)), versions("numpy", "scipy", "numba")])
 
     def answer(self, cohort: list[Inputs], timeout: float) -> tuple[pd.DataFrame, float]:
-        """A row for each doubleton, with the published model's evidence, and the CPU seconds."""
-        started, first = time.process_time(), cohort[0]
-        mask = mask_table({inputs.contig: inputs.masked for inputs in cohort})
-        settings = {
-            "mutation_rate": first.mutation_rate,
-            "map": pd.concat([inputs.map for inputs in cohort], ignore_index=True),
-            "exclude": mask if len(mask) else None,
-            "singleton_power": first.singleton_power,
-            "level": first.level,
-        }
-        arrays = [  # As dosages, which are read faster. f2sim loses both alleles of a call or neither.
-            f2age.GenotypeArray(i.calls[:, :, 0] + i.calls[:, :, 1], i.positions, i.samples, i.contig) for i in cohort
-        ]
-        result = f2age.estimate_ages(arrays, model=self.model, threads=1, **(settings | self.options))
-        seconds = time.process_time() - started
-        table = result.variants.drop(columns=["id", "ref", "alt", "sample1", "sample2"])
-        if self.model == "published":
-            evidence = result.haplotypes[["haplotype", "left", "right", *EVIDENCE]]
-            table = table.merge(evidence, how="left", on="haplotype")
-        return table, seconds
+        return timed_answer(self, cohort)
 
 
-_ESTIMATES = {"refined": ("tmrca", "allele_age")}
-BUILT_IN = {name: BuiltIn(name, name, _ESTIMATES.get(name, ("tmrca",))) for name in sorted(built_in_models())}
-PUBLISHED = BUILT_IN["published"]
+def run_model(cohort: list[Inputs], **options: Any) -> "f2age.Result":
+    """`f2age.estimate_ages` on a cohort's contigs together."""
+    first, mask = cohort[0], mask_table({inputs.contig: inputs.masked for inputs in cohort})
+    arrays = [  # As dosages, which are read faster. The harness loses both alleles of a call or neither.
+        f2age.GenotypeArray(i.calls[:, :, 0] + i.calls[:, :, 1], i.positions, i.samples, i.contig) for i in cohort
+    ]
+    return f2age.estimate_ages(
+        arrays,
+        mutation_rate=first.mutation_rate,
+        map=pd.concat([inputs.map for inputs in cohort], ignore_index=True),
+        exclude=mask if len(mask) else None,
+        singleton_power=first.singleton_power,
+        level=first.level,
+        threads=1,
+        **options,
+    )
+
+
+def _published(cohort: list[Inputs]) -> pd.DataFrame:
+    result = run_model(cohort, model="published")
+    return result.variants.merge(result.haplotypes[PROVIDED_COLUMNS["paper_terms"]], how="left", on="haplotype")
+
+
+def _refined(cohort: list[Inputs]) -> pd.DataFrame:
+    return run_model(cohort, model="refined").variants
+
+
+PUBLISHED = BuiltIn(
+    _published,
+    name="published",
+    needs="cohort",
+    any_level=True,
+    provides="paper_terms",
+    pipeline=partial(f2age.estimate_ages, model="published"),
+    known=PUBLISHED_MISSES,
+)
+REFINED = BuiltIn(
+    _refined,
+    name="refined",
+    needs="cohort",
+    estimates=("tmrca", "allele_age"),
+    any_level=True,
+    provides=("prior_free", "flags"),
+    pipeline=partial(f2age.estimate_ages, model="refined"),
+    known=REFINED_MISSES,
+)
+BUILT_IN = {one.name: one for one in (PUBLISHED, REFINED)}

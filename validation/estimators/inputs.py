@@ -37,12 +37,22 @@ class Inputs:
     ne: float | None
     level: float
     folder: Path
+    counts: tuple[int, ...] = (2,)
+    populations: list[str] | None = None
+
+    @cached_property
+    def variants(self) -> pd.DataFrame:
+        """The variants to date: `site` (the row of `calls`), `position`, `copies` and `minor_allele` (0 or 1)."""
+        alt, ref = allele_counts(self.calls)
+        copies = np.minimum(alt, ref)
+        sites = np.flatnonzero(np.isin(copies, self.counts))
+        columns = {"position": self.positions, "copies": copies, "minor_allele": (alt <= ref).astype(np.int8)}
+        return pd.DataFrame({"site": sites} | {name: values[sites] for name, values in columns.items()})
 
     @cached_property
     def doubletons(self) -> pd.DataFrame:
-        """The variants to date: `site` (the row of `calls`), `position`, and the two carriers' indexes."""
-        alt, ref = (np.count_nonzero(self.calls == allele, axis=(1, 2)) for allele in (1, 0))
-        sites = np.flatnonzero(np.minimum(alt, ref) == 2)
+        """The doubletons of two individuals: `site` (the row of `calls`), `position`, and the carriers' indexes."""
+        sites = np.flatnonzero(np.minimum(*allele_counts(self.calls)) == 2)
         heterozygous = self.calls[sites, :, 0] != self.calls[sites, :, 1]
         apart = heterozygous.sum(axis=1) == 2
         first, second = np.nonzero(heterozygous[apart])[1].reshape(-1, 2).T
@@ -72,11 +82,35 @@ class Inputs:
         return self.folder / "exclude.bed"
 
 
+@dataclass(frozen=True, eq=False)
+class Assumptions:
+    """What an analyst knows or assumes of a cohort, beside its calls. `ne` is None where diversity must tell it."""
+
+    map: pd.DataFrame
+    mutation_rate: float
+    populations: dict[str, str]
+    seed: int
+    singleton_power: float = 1.0
+    ne: float | None = None
+
+    @classmethod
+    def of(cls, simulation: Simulation) -> "Assumptions":
+        scenario = simulation.scenario
+        power = scenario.observe.get("singleton_power", {}).get("power", 1.0)
+        given = simulation.map, simulation.mutation_rate, simulation.populations, simulation.seed
+        return cls(*given, power, scenario.assumed_ne)
+
+
 def make_inputs(
-    simulation: Simulation, genotypes: Genotypes, needs: Collection[str], level: float, folder: Path
+    assumed: Assumptions,
+    genotypes: Genotypes,
+    needs: Collection[str],
+    level: float,
+    folder: Path,
+    counts: Collection[int] = (2,),
 ) -> Inputs:
     """The observed genotypes, less whatever the estimator did not say that it needs."""
-    rng = generator(simulation.seed, "reference alleles", genotypes.contig)
+    rng = generator(assumed.seed, "reference alleles", genotypes.contig)
     if "ancestral" not in needs:
         swapped = rng.random(len(genotypes.positions)) < 0.5
         calls = genotypes.calls ^ (swapped[:, None, None] & (genotypes.calls != MISSING))
@@ -84,21 +118,34 @@ def make_inputs(
         genotypes = replace(genotypes, calls=calls, alleles=alleles)
     if "phase" not in needs:
         genotypes = unphase(genotypes, rng)
-    scenario = simulation.scenario
-    ne = (scenario.assumed_ne or _diversity(genotypes) / (4 * simulation.mutation_rate)) if "ne" in needs else None
     return Inputs(
-        **{name: value for name, value in vars(genotypes).items() if name != "reads"},
-        map=simulation.map[simulation.map["contig"] == genotypes.contig].reset_index(drop=True),
-        mutation_rate=simulation.mutation_rate,
-        singleton_power=scenario.observe.get("singleton_power", {}).get("power", 1.0),
-        ne=ne,
+        contig=genotypes.contig,
+        length=genotypes.length,
+        samples=genotypes.samples,
+        positions=genotypes.positions,
+        alleles=genotypes.alleles,
+        calls=genotypes.calls,
+        phased=genotypes.phased,
+        masked=genotypes.masked,
+        map=assumed.map[assumed.map["contig"] == genotypes.contig].reset_index(drop=True),
+        mutation_rate=assumed.mutation_rate,
+        singleton_power=assumed.singleton_power,
+        ne=(assumed.ne or _diversity(genotypes) / (4 * assumed.mutation_rate)) if "ne" in needs else None,
         level=level,
         folder=folder,
+        counts=tuple(counts),
+        populations=[assumed.populations[name] for name in genotypes.samples] if "populations" in needs else None,
     )
+
+
+def allele_counts(calls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each site's copies of ALT and of REF."""
+    flat = calls.reshape(len(calls), 2 * calls.shape[1])
+    return np.count_nonzero(flat == 1, axis=1), np.count_nonzero(flat == 0, axis=1)
 
 
 def _diversity(genotypes: Genotypes) -> float:
     """Differences per callable base between two chromosomes."""
-    alt, ref = (np.count_nonzero(genotypes.calls == allele, axis=(1, 2)) for allele in (1, 0))
+    alt, ref = allele_counts(genotypes.calls)
     pairs = np.maximum((alt + ref) * (alt + ref - 1) / 2, 1)
     return float(np.sum(alt * ref / pairs) / (genotypes.length - np.diff(genotypes.masked).sum()))

@@ -14,7 +14,6 @@ from f2age.report.figures.groups import Density
 from f2age.report.figures.matrices import draw_sharing
 from f2age.report.figures.style import line_styles, panels
 
-from ..drawing import letter
 from ..study import Tables
 from ._cohort_data import ADMIXED
 
@@ -51,13 +50,13 @@ Panel = tuple[str, Callable[[pd.DataFrame], pd.DataFrame], str]  # a title, its 
 
 
 def _figure(table: pd.DataFrame, wanted: list[Panel]) -> Figure:
-    """A row of panels for each model."""
+    """Panels for each model."""
     models = list(table.groupby("estimator", sort=False))
-    figure, grid = panels(len(models), len(wanted), width=3.1 if len(wanted) > 1 else 4.5)
-    for row, (model, rows) in zip(grid, models, strict=True):
-        for index, (axes, (title, choose, by)) in enumerate(zip(row, wanted, strict=True)):
+    figure, grid = panels(len(models) * len(wanted) // min(len(wanted), 2), min(len(wanted), 2), width=3.55, height=2.3)
+    for row, (model, rows) in zip(grid.reshape(len(models), -1), models, strict=True):
+        for axes, (title, choose, by) in zip(row, wanted, strict=True):
             _panel(axes, choose(rows), by)
-            letter(axes, index, f"{title}, {model}")
+            axes.set_title(f"{title}, {model}")
     return figure
 
 
@@ -104,7 +103,7 @@ def figure_5(tables: Tables) -> Figure:
 
 def figure_4(tables: Tables) -> Figure:
     models = list(tables["figure_4"].groupby("estimator", sort=False))
-    figure, grid = panels(len(models), 1, width=8.3, height=3.8)
+    figure, grid = panels(len(models), 1, width=7.0, height=3.8)
     for axes, (model, rows) in zip(grid.flat, models, strict=True):
         classes, tests = (tables[f"figure_4_{n}"].set_index("estimator").loc[model] for n in ("classes", "tests"))
         spreads = {(kind, "", "", "", name): _spread(own) for (kind, name), own in rows.groupby(["shared", "class"])}

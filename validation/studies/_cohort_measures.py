@@ -1,7 +1,7 @@
 """One model's analysis of the simulated cohort, as tables with the truth beside the estimates."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +15,8 @@ from f2age.analysis.summaries.density import LOG_AGES, kernel_density
 from f2age.analysis.summaries.pairs import pair_rows
 from f2age.analysis.summaries.summary import Summary
 from f2age.core.seeds import generator
-from f2age.models import built_in_models
 from f2sim import Simulation
 
-from ..lab import Lab
-from ..study import Skip
 from . import _cohort_data as data
 
 CLASSES = ("strong", "weak", "neutral")
@@ -29,19 +26,12 @@ SHAPES = {"exons": (data.PIECE, 0.05), "regions": (200_000, 0.2)}  # a piece's l
 Named = Iterator[tuple[str, pd.DataFrame]]
 
 
-def own_models(lab: Lab) -> list[str]:
-    models = [estimator.name for estimator in lab.estimators if estimator.name in built_in_models()]
-    if not models:
-        raise Skip("it is about f2age's own summaries, and this run has none of its models")
-    return models
-
-
-def analyse(simulation: Simulation, model: str, draws: int) -> pd.DataFrame:
+def analyse(simulation: Simulation, pipeline: Callable[..., f2age.Result], draws: int) -> pd.DataFrame:
     """All the tables, one under another, with each one's name in `table`. `draws` counts the neutral classes."""
     truth, tables = data.true_doubletons(simulation), []
     given = {"mutation_rate": simulation.mutation_rate, "map": simulation.map, "threads": 1}
     for calls, inputs in data.call_sets(simulation).items():
-        result = f2age.estimate_ages(**inputs, **given, model=model, populations=simulation.populations)
+        result = pipeline(**inputs, **given, populations=simulation.populations)
         with tempfile.TemporaryDirectory() as folder:
             summary = Summary(
                 result,

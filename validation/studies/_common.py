@@ -1,26 +1,15 @@
-"""The simulations and the tolerances that several studies share."""
+"""The simulations and the checks that several studies share."""
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 
 from f2sim import Simulation
 
-from .. import metrics
-from ..lab import Cases, Lab
-from ..study import Skip
+from .. import grading, metrics, scores, standards
+from ..lab import Lab
 from ..verdicts import Check, Measured, pooled
-
-# What any useful estimator achieves in a constant, human-like population. One that is out by a factor of two
-# must fail, even if it starts from the published model's median, which is a quarter too young.
-PLAIN_BIAS = (2 / 3, 4 / 3)
-CORRELATION = 0.6
-COVERAGE = (0.9, 0.99)
-# Where the history or the map may not be what an estimator was made for.
-BIAS = (2 / 3, 3 / 2)
-STRAINED_COVERAGE = (0.85, 0.995)
 
 CHROMOSOME_20 = "4 x 15.5Mb of chr20"
 
@@ -51,49 +40,40 @@ def split_series(lab: Lab, split: int) -> list[Simulation]:
     return lab.replicates("split", lab.pick("4 x 4Mb", "6 x 12Mb", "8 x 16.5Mb of chr10"), split=split)
 
 
-def ages_by_target(lab: Lab, cases: Cases) -> pd.DataFrame:
-    """`Lab.ages` for each `target`, the TMRCA and the allele age, from those that estimate it."""
-    tables = []
-    for target, label in ("tmrca", "TMRCA"), ("allele_age", "allele age"):
-        if able := [one for one in lab.estimators if target in one.estimates]:
-            with suppress(Skip):  # None of them answered, and the log says why.
-                tables.append(lab.ages(cases, able, target=target).assign(target=label))
-    if not tables:
-        raise Skip("no estimator gave answers that it could use")
-    return pd.concat(tables, ignore_index=True)
+def labelled_targets(ages: pd.DataFrame) -> pd.DataFrame:
+    return ages.assign(target=ages["target"].map(grading.TARGET_WORDS))
 
 
-def haplotypes_without_prior(ages: pd.DataFrame) -> pd.DataFrame:
-    """The dated haplotypes, with the refined model's prior-free maximum as its `estimate`.
+def in_blocks(ages: pd.DataFrame) -> pd.DataFrame:
+    """One cohort's rows, with ten stretches of its genome in place of independent replicates."""
+    each = ages.groupby(["estimator", "target"])["position"]  # They are in order along the genome.
+    return ages.assign(replicate=10 * each.cumcount() // each.transform("size"))
 
-    One prior for all doubletons pulls groups together, so the usual estimate is kept apart, as `with_prior`.
+
+def haplotypes_without_prior(ages: pd.DataFrame, lab: Lab) -> pd.DataFrame:
+    """The dated haplotypes, with the prior-free age as the `estimate` of each estimator that provides one.
+
+    A prior pulls groups together, so such an estimator's usual answer is kept apart, as `with_prior`.
     """
-    refined = ages["estimator"] == "refined"
-    free = ages["estimate"].mask(refined, ages.get("tmrca_ml"))
-    return metrics.answered(metrics.haplotypes(ages.assign(estimate=free, with_prior=ages["estimate"].where(refined))))
+    has_both = ages["estimator"].isin([one.name for one in lab.estimators if "prior_free" in one.provides])
+    free, usual = ages["estimate"].mask(has_both, ages.get("tmrca_ml")), ages["estimate"].where(has_both)
+    return metrics.answered(metrics.haplotypes(ages.assign(estimate=free, with_prior=usual)))
 
 
-def bias_checks(ages: pd.DataFrame, where: str = "", tolerance: tuple[float, float] = BIAS) -> Iterator[Check]:
-    """Each estimator's estimates are centred on the truth."""
-    for name, rows in ages.groupby("estimator", sort=False):
+def scorecard_checks(doubletons: pd.DataFrame, case: str, target: str = "tmrca") -> Iterator[Check]:
+    """The scorecard's standards, for the doubletons of one population."""
+    ages = doubletons.assign(case=case, target=target, copies=2, between=None)
+    return grading.grade(scores.scorecard(scores.tally(ages)))
+
+
+def strained_checks(ages: pd.DataFrame, case: str) -> Iterator[Check]:
+    """Each estimator is centred on the truth in a case, and its 95% intervals, if it gives any, hold it."""
+    for name, rows in of_case(ages, case).groupby("estimator", sort=False):
         bias = pooled(rows, metrics.bias)
-        yield Check(f"{where}median of estimate / truth, over variants", bias, *tolerance, name)
-
-
-def accuracy_checks(ages: pd.DataFrame, where: str = "") -> Iterator[Check]:
-    """Each estimator's estimates are centred on the truth and follow it."""
-    yield from bias_checks(ages, where, PLAIN_BIAS)
-    for name, rows in ages.groupby("estimator", sort=False):
-        correlation = pooled(rows, metrics.correlation)
-        yield Check(f"{where}correlation of log ages, over variants", correlation, CORRELATION, estimator=name)
-
-
-def coverage_checks(ages: pd.DataFrame, where: str = "", tolerance: tuple[float, float] = COVERAGE) -> Iterator[Check]:
-    """The 95% limits, of each estimator that gives any, hold the truth about that often."""
-    for name, rows in ages.groupby("estimator", sort=False):
+        yield Check(f"{case}: median of estimate / truth, over variants", bias, *standards.STRAINED_BIAS, name)
         if metrics.has_limits(rows):
             coverage = pooled(rows, metrics.coverage)
-            yield Check(f"{where}coverage of 95% limits, over variants", coverage, *tolerance, name)
+            yield Check(f"{case}: coverage of 95% intervals", coverage, *standards.STRAINED_COVERAGE, name)
 
 
 def of_case(ages: pd.DataFrame, case: str) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""The published model's haplotypes with their evidence and truth, for studies that date them again."""
+"""Haplotypes with the terms of the published likelihood and their truth, for studies that date them again."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -17,14 +17,19 @@ _ROWS_IN_A_TASK = 20_000
 
 
 def published_haplotypes(lab: Lab, simulations: Sequence[Simulation]) -> pd.DataFrame:
-    """Each haplotype that the model dated, at its leftmost doubleton, as the paper counts them.
+    """Each haplotype that an estimator with `paper_terms` dated, at its leftmost doubleton, as the paper counts them.
 
     `exact_left`, `exact_length_cm` and so on are the columns of the true haplotype there, if there is one.
     """
-    ages = lab.ages({"": simulations}, [lab.estimator("published")])
-    dated = ages[ages["estimate"].notna()].drop_duplicates(["replicate", "haplotype"])
+    ages = lab.ages({"": simulations}, lab.providing("paper_terms"))
+    dated = ages[ages["estimate"].notna()].drop_duplicates(["estimator", "replicate", "haplotype"])
     truth = pd.concat({i: s.true_haplotypes(s.contigs[0]) for i, s in enumerate(simulations)})
     return dated.join(truth.add_prefix("exact_"), on=["replicate", "true_haplotype"]).reset_index(drop=True)
+
+
+def of_first(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows that a figure of the paper's likelihood shows: those of the first estimator."""
+    return table[table["estimator"] == table["estimator"].iloc[0]]
 
 
 def redated(lab: Lab, ages: pd.DataFrame, mutation_rate: float, **settings: Any) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""The scenarios on which the refined model is held to its targets. Its constants were tuned on other seeds."""
+"""Human-like scenarios with genotype errors, which two studies share."""
 
 from typing import Any
 

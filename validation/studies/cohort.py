@@ -8,28 +8,22 @@ import msprime
 import numpy as np
 import pandas as pd
 
+from .. import standards
 from ..lab import Lab
 from ..study import Plot, Study, Tables
 from ..verdicts import Check, Measured, pooled
 from . import _cohort_figures as figures
 from ._cohort_data import ADMIXED, LIFETIMES
 from ._cohort_figures import of_pair
-from ._cohort_measures import analyse, own_models
-from ._common import BIAS
+from ._cohort_measures import analyse
 
-FALSE_ALARMS = (0.01, 0.09)  # at p < 0.05
-COVERAGE = 0.85
 ENOUGH_DOUBLETONS = 200  # for the test to have the power to find a class that is 30% younger
-TOO_YOUNG = (0.4, 0.9)  # The published model's medians are low wherever a population has grown, as these have.
 _MATRICES = {"S13": "haplotypes", "S14": "per_pair", "S15": "median", "S16": "q05", "S17": "q95"}
 
 
 def measure(lab: Lab) -> Tables:
-    models = own_models(lab)
     cohort = lab.cohort("americas", contigs=lab.pick("4 x 6Mb", "8 x 20Mb", "autosomes"))
-    packed = pd.concat(
-        lab.map(analyse, [cohort], model=name, draws=lab.pick(250, 1_000)).assign(estimator=name) for name in models
-    )
+    packed = lab.results(analyse, [cohort], draws=lab.pick(250, 1_000))
     parts = {name: _unpacked(rows) for name, rows in packed.groupby("table")}
     curves, pairs = parts["densities"], parts["pairs"].query("calls == 'array'")
     main = curves.query("calls == 'array' and ancestry == 'any'")
@@ -41,7 +35,7 @@ def measure(lab: Lab) -> Tables:
         "figure_4_neutral": parts["neutral"],
         "figure_5": curves,
         "figure_5_curve": _cross_coalescence(cohort.scenario.demography, "ASIA", "EUR"),
-        "figure_S6": parts["sharing"].query("estimator == @models[0]"),
+        "figure_S6": parts["sharing"][parts["sharing"]["estimator"] == packed["estimator"].iloc[0]],
         "figure_S7": of_pair(main, "ASIA"),
         "figure_S8": of_pair(curves.query("calls == 'array'"), "EUR", ADMIXED),
         "table_1": parts["populations"],
@@ -88,7 +82,7 @@ def check(tables: Tables) -> Iterator[Check]:
     by_contig = tables["cohort_by_contig"].rename(columns={"contig": "replicate"}).dropna(subset="median")
     for model, rows in by_contig.groupby("estimator", sort=False):
         checks = [
-            *_median_checks(rows, model == "published"),
+            *_median_checks(rows),
             *_class_checks(*(tables[f"figure_4_{n}"].set_index("estimator").loc[model] for n in ("tests", "classes"))),
             *_neutral_checks(tables["figure_4_neutral"].query("estimator == @model")),
         ]
@@ -112,32 +106,30 @@ def _accuracy(rows: pd.DataFrame) -> Measured:
     return pooled(rows, lambda some: _mean(some) / _mean(some, "true_median"))
 
 
-def _median_checks(rows: pd.DataFrame, is_published: bool) -> Iterator[Check]:
-    known, bias = ("known: ", TOO_YOUNG) if is_published else ("", BIAS)
+def _median_checks(rows: pd.DataFrame) -> Iterator[Check]:
+    bias = standards.STRAINED_BIAS
     calls = dict(list(rows[rows["ancestry"] == "any"].groupby("calls")))
     for name in ("array", "clean"):
         within = calls[name]["population1"] == calls[name]["population2"]
-        yield Check(
-            f"{known}{name}: median over true median, within populations", _accuracy(calls[name][within]), *bias
-        )
-        yield Check(f"{known}{name}: the same, between populations", _accuracy(calls[name][~within]), *bias)
+        yield Check(f"{name}: median over true median, within populations", _accuracy(calls[name][within]), *bias)
+        yield Check(f"{name}: the same, between populations", _accuracy(calls[name][~within]), *bias)
     main = calls["array"]
     for older, younger in (("EUR", "ASIA"), ("AFR", "EUR")):
         ratio = _ratio(of_pair(main, "ASIA", older), of_pair(main, "ASIA", younger))
         yield Check(f"median of ASIA with {older}, over that with {younger}", ratio, 1)
     native = of_pair(rows.query("calls == 'array' and ancestry == 'ASIA'"), "EUR", ADMIXED)
-    yield Check(f"{known}EUR with {ADMIXED} of ASIA ancestry: median over true median", _accuracy(native), *bias)
+    yield Check(f"EUR with {ADMIXED} of ASIA ancestry: median over true median", _accuracy(native), *bias)
     yield Check("the same, over the median of any ancestry", _ratio(native, of_pair(main, "EUR", ADMIXED)), 1)
     yield Check(
         "median from clean sequence, over that from all of it",
         _ratio(calls["clean"], calls["sequence"]),
-        high=1.05,
+        *standards.CLEAN_OVER_ALL_SEQUENCE,
     )
     limited = main[~main["few"].astype(bool)].dropna(subset="median_lower")
     held = limited.assign(held=limited["genome_median"].between(limited["median_lower"], limited["median_upper"]))
     if len(held):
         share = pooled(held, lambda some: some["held"].mean())
-        yield Check("share of a contig's 95% limits that hold the genome's median", share, COVERAGE)
+        yield Check("share of a contig's 95% limits that hold the genome's median", share, *standards.GROUP_COVERAGE)
 
 
 def _class_checks(tests: pd.DataFrame, classes: pd.DataFrame) -> Iterator[Check]:
@@ -146,19 +138,23 @@ def _class_checks(tests: pd.DataFrame, classes: pd.DataFrame) -> Iterator[Check]
     for name in LIFETIMES:
         test = tests.loc[name]
         ratio = Measured(test["ratio"], test["ratio_upper"] - test["ratio"])
-        yield Check(f"age of the class under {name} selection, over the unannotated", ratio, high=0.9)
+        yield Check(
+            f"age of the class under {name} selection, over the unannotated", ratio, *standards.SELECTED_OVER_NEUTRAL
+        )
         if counts[name] >= ENOUGH_DOUBLETONS:
-            yield Check(f"p by blocks of the class under {name} selection", Measured(test["p_blocks"]), high=0.01)
+            yield Check(
+                f"p by blocks of the class under {name} selection", Measured(test["p_blocks"]), *standards.SELECTION_P
+            )
 
 
 def _neutral_checks(tests: pd.DataFrame) -> Iterator[Check]:
     """The margin is binomial: given the cohort, the classes are independent draws."""
     for shape, rows in tests.groupby("shape"):
-        share = (rows["p_blocks"] < 0.05).mean()
-        measured = Measured(share, 1.96 * math.sqrt(max(share, 0.01) * (1 - share) / len(rows)))
-        yield Check(f"share of neutral classes of {shape} with p < 0.05 by blocks", measured, *FALSE_ALARMS)
-        share = (rows["p_t_test"] < 0.05).mean()
-        yield Check(f"known: the same by the paper's t test, for {shape}", Measured(share), FALSE_ALARMS[1])
+        for column, test in ("p_blocks", "blocks"), ("p_t_test", "the paper's t test"):
+            share = (rows[column] < 0.05).mean()
+            measured = Measured(share, 1.96 * math.sqrt(max(share, 0.01) * (1 - share) / len(rows)))
+            claim = f"share of neutral classes of {shape} with p < 0.05 by {test}"
+            yield Check(claim, measured, *standards.NEUTRAL_CLASSES_SIGNIFICANT)
 
 
 _LINES = "Solid lines are estimates and dotted lines the truth, and the key has both medians."
@@ -185,7 +181,7 @@ STUDY = Study(
             "figure_5",
             figures.figure_5,
             "Sequence has 5% wrong calls in the 4% of the genome that clean sequence leaves out. The grey "
-            "line is the model's own cross-coalescence rate for Asia and Europe. B keeps the haplotypes "
+            "line is the model's own cross-coalescence rate for Asia and Europe. The second panel keeps the haplotypes "
             "where the admixed carrier is homozygous for Asian ancestry, which stands in for Native "
             f"American. {_LINES}",
         ),

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .. import drawing, metrics
+from .. import drawing, grading, metrics
 from ..lab import Lab
 from ..study import Plot, Study, Tables
 from ..verdicts import Check, pooled
-from ._common import accuracy_checks, ages_by_target, chromosome, coverage_checks, of_case
+from ._common import chromosome, labelled_targets, of_case, scorecard_checks
 
 AGE_CLASSES = [0, 10, 30, 100, 300, 1_000, 3_000, 10_000, np.inf]
 _SITE = ["replicate", "position"]
@@ -19,7 +19,8 @@ _FEWEST = 30  # Variants in a class of age that is drawn.
 
 def measure(lab: Lab) -> Tables:
     cases = {"clean": chromosome(lab), "0.2% errors": chromosome(lab, observe={"genotype_errors": 0.002})}
-    ages = ages_by_target(lab, cases)[["target", *metrics.AGES, "position", "seconds"]]
+    ages = labelled_targets(lab.ages(cases, targets=list(grading.TARGET_WORDS)))
+    ages = ages[["target", *metrics.AGES, "position", "seconds"]]
     marked = ages.assign(answered=ages["estimate"].notna())
     # An estimator that answers next to nothing would leave the others nothing to be compared on.
     marked["answered"] |= marked.groupby(["target", "case", "estimator"])["answered"].transform("mean") < 0.1
@@ -53,20 +54,21 @@ def _compared(ages: pd.DataFrame) -> Iterator[dict[str, object]]:
 
 
 def check(tables: Tables) -> Iterator[Check]:
-    for target, ages in of_case(tables["comparison"], "clean").groupby("target", sort=False):
-        yield from accuracy_checks(ages, f"{target}: ")
-        yield from coverage_checks(ages, f"{target}: ")
+    ages = of_case(tables["comparison"], "clean")
+    for target, words in grading.TARGET_WORDS.items():
+        if len(rows := ages[ages["target"] == words]):
+            yield from scorecard_checks(rows, "clean", target)
 
 
 def draw(tables: Tables) -> Figure:
     table = metrics.answered(tables["comparison"][tables["comparison"]["common"]])
     colours = {name: colour for name, _, colour in drawing.by_estimator(tables["comparison"])}
     targets = list(tables["comparison"]["target"].unique())
-    figure, grid = drawing.panels(len(targets), 3)
+    figure, grid = drawing.panels(len(targets), 3, height=2.3)
     statistics = {
         "Median of estimate / truth": metrics.bias,
-        "Error (log10)": metrics.error,
-        "Coverage of 95% limits": metrics.coverage,
+        "RMSE of log10 age": metrics.error,
+        "Coverage of 95% intervals": metrics.coverage,
     }
     for row, target in zip(grid, targets, strict=True):
         for (name, case), ages in table[table["target"] == target].groupby(["estimator", "case"], sort=False):
@@ -77,13 +79,9 @@ def draw(tables: Tables) -> Figure:
                 axes.plot(middles, [statistic(rows) for rows in classes], marker="o", color=colours[name], **style)
         for axes, label in zip(row, statistics, strict=True):
             axes.set(xscale="log", xlim=(3, 30_000), xlabel=f"True {target} (generations)", ylabel=label)
-        row[0].set_yscale("log", base=2)
-        row[0].yaxis.set_major_formatter("{x:g}")
-        row[0].axhline(1, color="black", linewidth=0.6)
+        drawing.ratio_axis(row[0])
         row[2].axhline(0.95, color="black", linewidth=0.6)
         drawing.key(row[0], [("with 0.2% errors", {"linestyle": "--"})])
-    for index, axes in enumerate(grid.flat):
-        drawing.letter(axes, index)
     return figure
 
 
@@ -95,7 +93,7 @@ STUDY = Study(
         Plot(
             "comparison",
             draw,
-            "Bias, error and coverage by class of true age, over the variants that every estimator answered, "
+            "Bias, RMSE and coverage by class of true age, over the variants that every estimator answered, "
             "with exact genotypes (solid) and with 0.2% genotype errors (dashed). An estimator that needs "
             "phase is given the true phase. One that shrinks towards a prior is too old at the left and too "
             "young at the right, even if the prior is right.",

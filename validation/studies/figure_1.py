@@ -1,18 +1,21 @@
 """Figure 1: the algorithm and the model, drawn from one simulated haplotype."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from f2sim import Simulation
+
 from .. import drawing
 from ..lab import Lab
-from ..study import Plot, Study, Tables
+from ..study import Plot, Skip, Study, Tables
 from ..verdicts import Check, Measured
 from ._common import chromosome
-from ._published import published_haplotypes
+from ._published import of_first, published_haplotypes
 
 CHROMOSOMES = ["unshared1", "shared1", "shared2", "unshared2"]
 KINDS = {
@@ -26,12 +29,20 @@ KINDS = {
 def measure(lab: Lab) -> Tables:
     simulations = chromosome(lab)
     found = published_haplotypes(lab, simulations).dropna(subset="exact_left")
-    ends = found[["replicate", "position", "truth", "left", "right", "exact_left", "exact_right"]]
+    if found.empty:
+        raise Skip("no estimator dated a haplotype")
+    ends = found[["estimator", "replicate", "position", "truth", "left", "right", "exact_left", "exact_right"]]
     variants = pd.concat({i: s.true_variants(s.contigs[0]).set_index("position") for i, s in enumerate(simulations)})
     for end in "left", "right":
         ends = ends.join(variants["allele_age"].rename(f"{end}_allele_age"), on=["replicate", end])
+    sites, examples = zip(
+        *(_example(rows, simulations) for _, rows in found.groupby("estimator", sort=False)), strict=True
+    )
+    return {"figure_1": pd.concat(sites), "figure_1_haplotype": pd.concat(examples), "figure_1_ends": ends}
 
-    # Of the haplotypes that show every part of the picture, the one of median length.
+
+def _example(found: pd.DataFrame, simulations: list[Simulation]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Of the haplotypes that show every part of the picture, the one of median length: its sites, and its row."""
     length = found["right"] - found["left"]
     overshoot = np.minimum(found["exact_left"] - found["left"], found["right"] - found["exact_right"]) / length
     singletons = found[["exact_singletons_shared", "exact_singletons_unshared"]].min(axis=1)
@@ -52,51 +63,42 @@ def measure(lab: Lab) -> Tables:
     conditions = [abs(first - second) == 2, (count == 2) & (first * second == 1), count == 1]
     kind = np.select(conditions, ["opposite homozygotes", "doubleton", "singleton"], "other")
     sites = pd.DataFrame(alleles, columns=CHROMOSOMES).assign(position=near.positions, kind=kind)
-    shown = [
-        "position",
-        "left",
-        "right",
-        "exact_left",
-        "exact_right",
-        "length_cm",
-        "singletons",
-        "truth",
-        "estimate",
-    ]
-    return {
-        "figure_1": sites[first + second > 0],
-        "figure_1_haplotype": found.loc[[example.name], shown],
-        "figure_1_ends": ends,
-    }
+    shown = ["position", "left", "right", "exact_left", "exact_right", "length_cm", "singletons", "truth", "estimate"]
+    sites = sites[first + second > 0].assign(estimator=example["estimator"])
+    return sites, found.loc[[example.name], [*shown, "estimator"]]
 
 
 def check(tables: Tables) -> Iterator[Check]:
-    ends, sites, (example,) = (
-        tables["figure_1_ends"],
-        tables["figure_1"],
-        tables["figure_1_haplotype"].itertuples(),
-    )
+    for example in tables["figure_1_haplotype"].itertuples():
+        ends, sites = (t[t["estimator"] == example.estimator] for t in (tables["figure_1_ends"], tables["figure_1"]))
+        for name, count in _faults(ends, sites, example).items():
+            yield Check(name, Measured(count), 0, 0, example.estimator)
+
+
+def _faults(ends: pd.DataFrame, sites: pd.DataFrame, example: Any) -> dict[str, float]:
     # Within a true haplotype, only a mutation younger than it can make the two opposite homozygotes.
     early = (ends["left"] >= ends["exact_left"]) & (ends["left_allele_age"] > ends["truth"])
     early |= (ends["right"] < ends["exact_right"]) & (ends["right_allele_age"] > ends["truth"])
-    yield Check("true haplotypes that an older mutation cuts short", Measured(early.sum()), 0, 0, "published")
-    clashes = sites.loc[sites["kind"] == "opposite homozygotes", "position"]
-    left, right = clashes[clashes < example.position].max(), clashes[clashes > example.position].min()
-    off = Measured(abs(left - example.left) + abs(right - example.right))
-    yield Check("bases between the example's ends and the nearest opposite homozygotes", off, 0, 0, "published")
+    opposite = sites.loc[sites["kind"] == "opposite homozygotes", "position"]
+    left, right = opposite[opposite < example.position].max(), opposite[opposite > example.position].min()
+    off = abs(left - example.left) + abs(right - example.right)
     counted = (sites["kind"][sites["position"].between(left, right)] == "singleton").sum()
-    yield Check("its singletons, less those in the figure", Measured(example.singletons - counted), 0, 0, "published")
+    return {
+        "true haplotypes that an older mutation cuts short": early.sum(),
+        "bases between the example's ends and the nearest opposite homozygotes": off,
+        "its singletons, less those in the figure": example.singletons - counted,
+    }
 
 
 def draw(tables: Tables) -> Figure:
-    sites, example = tables["figure_1"], tables["figure_1_haplotype"].iloc[0]
+    sites, example = of_first(tables["figure_1"]), tables["figure_1_haplotype"].iloc[0]
     ends = (example[["left", "right", "exact_left", "exact_right"]] - example["position"]) / 1000
     sites = sites.assign(kb=(sites["position"] - example["position"]) / 1000)
     figure, ((above,), (below,)) = drawing.panels(2, 1, width=7.5, height=2.3)
     _algorithm(above, sites, ends)
-    drawing.letter(above, 0, f"Observed: {example['length_cm']:.2f} cM and {example['singletons']:.0f} singletons")
+    above.set_title(f"Observed: {example['length_cm']:.2f} cM and {example['singletons']:.0f} singletons")
     _model(below, sites, ends)
-    drawing.letter(below, 1, f"True: {example['truth']:.0f} generations old, estimated as {example['estimate']:.0f}")
+    below.set_title(f"True: {example['truth']:.0f} generations old, estimated as {example['estimate']:.0f}")
     for axes in above, below:
         axes.set(xlim=1.03 * sites["kb"].iloc[[0, -1]], xlabel="Distance from the doubleton (kb)")
         axes.spines["left"].set_visible(False)

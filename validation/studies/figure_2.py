@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .. import drawing, metrics
+from .. import drawing, metrics, standards
 from ..lab import Lab
 from ..study import Plot, Study, Tables
 from ..verdicts import Check, pooled
-from ._common import accuracy_checks, coverage_checks, genome
+from ._common import genome, scorecard_checks
 from ._power import AXES, power_counts, power_panel, share_detected
 
 
@@ -25,14 +25,13 @@ def measure(lab: Lab) -> Tables:
 
 def check(tables: Tables) -> Iterator[Check]:
     ages, counts = tables["figure_2"], tables["figure_2_power"].query("axis == 'length_bp'")
-    yield from accuracy_checks(ages)
-    yield from coverage_checks(ages)
-    for name, rows in ages.groupby("estimator", sort=False):
-        yield Check("share of variants answered", pooled(rows, metrics.share_answered), 0.8, estimator=name)
+    yield from scorecard_checks(ages, "constant")
     full = counts[counts["power"] == 1]
-    yield Check("share of true haplotypes detected", pooled(full, share_detected), 0.15, 0.35)
-    yield Check("the same, of those over 1 Mb", pooled(full[full["at"] > 1e6], share_detected), 0.6)
-    yield Check("share of detections kept when 66% of variants are found", pooled(counts, _kept), 0.75, 0.97)
+    yield Check("share of true haplotypes detected", pooled(full, share_detected), *standards.DETECTED)
+    long = pooled(full[full["at"] > 1e6], share_detected)
+    yield Check("the same, of those over 1 Mb", long, *standards.LONG_DETECTED)
+    kept = pooled(counts, _kept)
+    yield Check("share of detections kept when 66% of variants are found", kept, *standards.DETECTIONS_KEPT)
 
 
 def _kept(counts: pd.DataFrame) -> float:
@@ -42,19 +41,19 @@ def _kept(counts: pd.DataFrame) -> float:
 
 def draw(tables: Tables) -> Figure:
     estimators = drawing.by_estimator(tables["figure_2"])
-    figure = Figure(figsize=(max(8.4, 2.8 * len(estimators)), 6.2), layout="constrained")
-    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=[3, 2])[:, 0]
-    row = top.subplots(1, len(estimators), squeeze=False)[0]
+    rows = -(-len(estimators) // 2)
+    figure = Figure(figsize=(7.0, 3.1 * rows + 2.1), layout="constrained")
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=[3.1 * rows, 2.1])[:, 0]
+    row = [top.add_subplot(rows, min(2, len(estimators)), at + 1) for at in range(len(estimators))]
     for axes, (name, ages, colour) in zip(row, estimators, strict=True):
         drawing.accuracy_panel(axes, metrics.haplotypes(ages), colour)
-        drawing.letter(axes, 0, name)
+        axes.set_title(name)
         axes.set_box_aspect(1)
-        text = f"Over variants:\nerror {metrics.error(ages):.3f}"
-        text += f"\n95% limits cover {metrics.coverage(ages):.1%}" if metrics.has_limits(ages) else ""
+        text = f"Over variants:\nRMSE {metrics.error(ages):.3f}"
+        text += f"\n95% intervals cover {metrics.coverage(ages):.1%}" if metrics.has_limits(ages) else ""
         axes.text(0.03, 0.97, text, transform=axes.transAxes, va="top", fontsize=7)
-    for index, (axes, axis) in enumerate(zip(bottom.subplots(1, 3), AXES, strict=True), 1):
+    for axes, axis in zip(bottom.subplots(1, 3), AXES, strict=True):
         power_panel(axes, tables["figure_2_power"], axis)
-        drawing.letter(axes, index)
     axes.legend(loc="upper right")
     return figure
 
@@ -67,9 +66,9 @@ STUDY = Study(
         Plot(
             "figure_2",
             draw,
-            "100 diploids from a constant population of 14,000. A: a dot for each detected haplotype, dated "
+            "100 diploids from a constant population of 14,000. Above: a dot for each detected haplotype, dated "
             "at its leftmost doubleton. The coloured line joins the 1st to 99th percentiles of the estimates "
-            "and of the truth. B to D: the share of all true f2 haplotypes that carry a doubleton, by "
+            "and of the truth. Below: the share of all true f2 haplotypes that carry a doubleton, by "
             "genetic length, physical length and age, when all doubletons are found (dark) or 66% (light).",
         )
     ],

@@ -17,9 +17,9 @@ from ..verdicts import Check, Measured
 
 PLACES = [
     "just before it:\nanother TMRCA",
-    "a doubleton marks\nthe nearest neighbours",
+    "a doubleton marks\nnearest neighbours",
     "another tree:\nstill nearest",
-    "no longer nearest,\nbut the same TMRCA",
+    "no longer nearest,\nthe same TMRCA",
     "just after it:\nanother TMRCA",
 ]
 
@@ -107,7 +107,7 @@ def draw(tables: Tables) -> Figure:
     for axes, (place, tree) in zip(row, nodes.groupby("place"), strict=True):
         _tree(axes, tree, marked=place == 1)
         axes.set_facecolor("#E3F0F9" if 0 < place < 4 else "white")
-        axes.set_title(f"$\\bf{{{place + 1}}}$  {PLACES[place]}", fontsize=7.5)
+        axes.set_title(PLACES[place])
         axes.set_yscale("symlog", linthresh=1_000)
         axes.set(ylim=(0, 1.2 * nodes["time"].max()), xlabel=f"at {tree['position'].iloc[0]:,} bases")
         axes.set_yticks([0, 1e3, 1e4, 1e5])
@@ -137,8 +137,8 @@ STUDY = Study(
             draw,
             "The trees of eight chromosomes at five places along a simulated sequence. In the shaded trees, "
             "a and b share an f2 haplotype: their TMRCA (dotted) holds, and somewhere they are unique "
-            "nearest neighbours. A mutation above their ancestor in tree 2 (green) is a doubleton. The "
-            "haplotype goes on in tree 4, where another chromosome is nearer. It has ended in tree 1, where "
+            "nearest neighbours. A mutation above their ancestor in tree B (green) is a doubleton. The "
+            "haplotype goes on in tree D, where another chromosome is nearer. It has ended in tree A, where "
             "they are still nearest neighbours, because the TMRCA differs. The time axis is linear below "
             "1,000.",
         )

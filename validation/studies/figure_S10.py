@@ -7,18 +7,18 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from .. import drawing, metrics
+from .. import drawing, metrics, standards
 from ..lab import Lab
 from ..study import Plot, Study, Tables
 from ..verdicts import Check
-from ._common import STRAINED_COVERAGE, bias_checks, contrast, coverage_checks, of_case
+from ._common import contrast, of_case, strained_checks
 from ._levels import coverage_counts, coverage_panel
 
 # For each other map: what its file's name holds, and the seeded perturbation that stands in for it.
 OTHER_MAPS = {
     "African-American": (r"hinch|african|(?<![a-z])aa(?![a-z])", "population"),
     "deCODE": (r"decode", "pedigree"),
-    "ape, rescaled": (r"chimp|bonobo|panmap|gorilla", "ape"),
+    "ape, rescaled": (r"chimp|bonobo|panmap|gorilla", "chimpanzee"),
 }
 SAME = "the analysis map"
 
@@ -45,14 +45,14 @@ def measure(lab: Lab) -> Tables:
         chromosome, files = real
         contigs = f"{contigs} of chr{chromosome}"
         for (name, (_, kind)), file in zip(OTHER_MAPS.items(), files, strict=True):
-            settings[name] = {"true_map": str(file), "rescale_true_map": kind == "ape"}
+            settings[name] = {"true_map": str(file), "rescale_true_map": kind == "chimpanzee"}
     else:
         settings |= {f"{kind}-like map": {"true_map": kind} for _, kind in OTHER_MAPS.values()}
     cases = {name: lab.replicates("constant", contigs, **one) for name, one in settings.items()}
     ages = lab.ages(cases)
     return {
         "figure_S10": ages[metrics.AGES],
-        "figure_S10_coverage": coverage_counts(lab, cases, ages, reruns=()),
+        "figure_S10_coverage": coverage_counts(lab, cases, lab.pick((0.5,), (0.2, 0.5, 0.8))),
         "figure_S10_summary": metrics.summary(ages, ["case", "estimator"]),
     }
 
@@ -61,28 +61,22 @@ def check(tables: Tables) -> Iterator[Check]:
     table = tables["figure_S10"]
     *human, ape = table["case"].unique()
     for case in human:
-        yield from bias_checks(of_case(table, case), f"{case}: ")
-        yield from coverage_checks(of_case(table, case), f"{case}: ", STRAINED_COVERAGE)
+        yield from strained_checks(table, case)
     for name, ages in table.groupby("estimator", sort=False):
-        yield Check(
-            f"{ape}: error / error with the right map",
-            contrast(ages, ape, SAME, metrics.error),
-            0,
-            1.75,
-            name,
-        )
+        harm = contrast(ages, ape, SAME, metrics.error)
+        yield Check(f"{ape}: RMSE / that with the right map", harm, *standards.RMSE_WITH_AN_APES_MAP, name)
 
 
 def draw(tables: Tables) -> Figure:
     estimators = drawing.by_estimator(metrics.haplotypes(tables["figure_S10"]))
     cases = tables["figure_S10"]["case"].unique()
-    figure, grid = drawing.panels(len(cases), len(estimators) + 1, height=2.4)
-    for index, (row, case) in enumerate(zip(grid, cases, strict=True)):
+    figure, grid = drawing.panels(len(cases), len(estimators) + 1, height=2.1)
+    for row, case in zip(grid, cases, strict=True):
         for axes, (name, ages, colour) in zip(row, estimators, strict=False):
             drawing.accuracy_panel(axes, of_case(ages, case), colour)
-            drawing.letter(axes, 2 * index, f"{case}: {name}")
+            axes.set_title(f"{case}: {name}")
         coverage_panel(row[-1], of_case(tables["figure_S10_coverage"], case))
-        drawing.letter(row[-1], 2 * index + 1, case)
+        row[-1].set_title(case)
     return figure
 
 
@@ -96,8 +90,8 @@ STUDY = Study(
             draw,
             "Each row is simulated with the map in its title, and analysed with the map of the first row. "
             "Left: as Figure 2A. Right: as Figure S2A. Without real maps, seeded perturbations stand in for "
-            "another population's map, a pedigree's and an ape's: they move 15%, 30% and all of the "
-            "recombination to other hotspots.",
+            "another population's map, a pedigree's and an ape's: the first two move 15% and 30% of the "
+            "recombination to other hotspots, and the last keeps only the map's length.",
         )
     ],
     {"figure_S10_summary": "Error and coverage are over variants. Medians are in generations."},

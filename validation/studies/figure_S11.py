@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .. import drawing, metrics
+from .. import drawing, metrics, standards
 from ..lab import Lab
 from ..study import Plot, Study, Tables
 from ..verdicts import Check, pooled
-from ._common import BIAS, chromosome, contrast, of_case
-from ._published import published_haplotypes, redated
+from ._common import chromosome, contrast, of_case
+from ._published import of_first, published_haplotypes, redated
 
 
 def measure(lab: Lab) -> Tables:
@@ -18,29 +18,29 @@ def measure(lab: Lab) -> Tables:
     found = published_haplotypes(lab, simulations)
     rate = simulations[0].mutation_rate
     ages = pd.concat(redated(lab, found, rate, k=k).assign(case=f"k = {k}") for k in (1, 1.5, 2))
-    return {"figure_S11": ages[["case", "replicate", "truth", "estimate"]]}
+    return {"figure_S11": ages[["case", "replicate", "truth", "estimate", "estimator"]]}
 
 
 def check(tables: Tables) -> Iterator[Check]:
-    ages = tables["figure_S11"]
-    middle = pooled(of_case(ages, "k = 1.5"), metrics.median_ratio)
-    yield Check("k = 1.5: median over haplotypes, estimated / true", middle, *BIAS, "published")
-    for case, low, high in ("k = 1", 0.5, 0.95), ("k = 2", 1.05, 1.5):
-        shift = contrast(ages, case, "k = 1.5", metrics.median_estimate)
-        yield Check(f"{case}: median over haplotypes / that with k = 1.5", shift, low, high, "published")
+    for name, ages in tables["figure_S11"].groupby("estimator", sort=False):
+        middle = pooled(of_case(ages, "k = 1.5"), metrics.median_ratio)
+        yield Check("k = 1.5: median over haplotypes, estimated / true", middle, *standards.STRAINED_BIAS, name)
+        for k, standard in standards.SHIFT_BY_K.items():
+            shift = contrast(ages, f"k = {k}", "k = 1.5", metrics.median_estimate)
+            yield Check(f"k = {k}: median over haplotypes / that with k = 1.5", shift, *standard, name)
 
 
 def draw(tables: Tables) -> Figure:
     figure, ((axes,),) = drawing.panels(1, 1, width=3.8, height=3.5)
     drawing.age_axes(axes, top=10_000)
-    for case, ages in tables["figure_S11"].groupby("case", sort=False):
+    for case, ages in of_first(tables["figure_S11"]).groupby("case", sort=False):
         drawing.qq_line(axes, ages, label=case)
     axes.legend()
     return figure
 
 
 STUDY = Study(
-    "The published model's k",
+    "The published likelihood's k",
     measure,
     check,
     [

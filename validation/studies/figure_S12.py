@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from f2age.core.seeds import generator
 
-from .. import drawing
+from .. import drawing, standards
 from ..lab import Lab
 from ..study import Plot, Study, Tables
 from ..verdicts import Check, pooled
@@ -92,10 +92,11 @@ def check(tables: Tables) -> Iterator[Check]:
     def over_bound(rows: pd.DataFrame) -> float:
         return rows["unchanged"].sum() / rows["unchanged_by_bound"].sum()
 
-    yield Check("2 chromosomes: unchanged / the exact expectation", pooled(counts[2], over_bound), 0.85, 1.15)
+    exact = pooled(counts[2], over_bound)
+    yield Check("2 chromosomes: unchanged / the exact expectation", exact, *standards.UNCHANGED_OVER_EXPECTED)
     for size in 4, 10:
         yield Check(f"{size} chromosomes: unchanged / the lower bound", pooled(counts[size], over_bound), 1)
-    yield Check("100 chromosomes: share unchanged", pooled(counts[100], _share), 0, 0.02)
+    yield Check("100 chromosomes: share unchanged", pooled(counts[100], _share), *standards.UNCHANGED_IN_A_LARGE_SAMPLE)
 
 
 def _share(counts: pd.DataFrame) -> float:

@@ -6,12 +6,12 @@ import pandas as pd
 import scipy.special
 from matplotlib.figure import Figure
 
-from .. import drawing, metrics
+from .. import drawing, metrics, standards
 from ..lab import Lab
 from ..study import Plot, Study, Tables
-from ..verdicts import Check, pooled
-from ._common import BIAS, genome
-from ._published import published_haplotypes, redated
+from ..verdicts import Check, Measured, pooled
+from ._common import genome
+from ._published import of_first, published_haplotypes, redated
 
 PANELS = {
     "A": "True length",
@@ -34,7 +34,7 @@ def measure(lab: Lab) -> Tables:
         singletons=observed["exact_singletons_shared"],
         background=0.0,
     )
-    table = observed[["replicate", "truth"]].copy()
+    table = observed[["estimator", "replicate", "truth"]].copy()
     lengths = [(exact, "none"), (observed, "none"), (observed, None)]
     settings = [(rows, overshoot, clocks) for rows, overshoot in lengths for clocks in ("length", "both")]
     for panel, (rows, overshoot, clocks) in zip(PANELS, settings, strict=True):
@@ -52,41 +52,33 @@ def measure(lab: Lab) -> Tables:
 
 
 def check(tables: Tables) -> Iterator[Check]:
-    table = tables["figure_S3"]
+    for name, table in tables["figure_S3"].groupby("estimator", sort=False):
+        for claim, measured, standard in _claims(table):
+            yield Check(claim, measured, *standard, name)
 
+
+def _claims(table: pd.DataFrame) -> list[tuple[str, Measured, tuple[float, float]]]:
     def bias(rows: pd.DataFrame, panel: str) -> float:
         return metrics.bias(_panel(rows, panel))
 
     def error(rows: pd.DataFrame, panel: str) -> float:
         return metrics.error(_panel(rows, panel))
 
-    inf, old = float("inf"), table[table["truth"] > OLD]
-    claims = [
-        ("B: median of estimate / truth, over haplotypes", pooled(table, lambda t: bias(t, "B")), *BIAS),
-        ("C: the same, too young without the correction", pooled(table, lambda t: bias(t, "C")), 0, 0.8),
-        ("the correction raises that: E / C", pooled(table, lambda t: bias(t, "E") / bias(t, "C")), 1.1, inf),
-        ("singletons lower the error: F / E", pooled(table, lambda t: error(t, "F") / error(t, "E")), 0, 1),
-        (
-            f"singletons raise estimates of ages over {OLD:,}: F / E",
-            pooled(old, lambda t: bias(t, "F") / bias(t, "E")),
-            1.2,
-            inf,
-        ),
-        (
-            "known: it expects twice the singletons that unshared chromosomes carry",
-            pooled(table, lambda t: t["modelled_unshared_singletons"].sum() / t["unshared_singletons"].sum()),
-            1.7,
-            2.3,
-        ),
-        (
-            "known: the true median overshoot exceeds the fitted gamma's",
-            pooled(table, lambda t: t["overshoot_cm"].median() / t["modelled_median_overshoot_cm"].median()),
-            1.3,
-            inf,
-        ),
+    corrected = pooled(table, lambda t: bias(t, "E") / bias(t, "C"))
+    sharpened = pooled(table, lambda t: error(t, "F") / error(t, "E"))
+    raised = pooled(table[table["truth"] > OLD], lambda t: bias(t, "F") / bias(t, "E"))
+    background = pooled(table, lambda t: t["modelled_unshared_singletons"].sum() / t["unshared_singletons"].sum())
+    overshoot = pooled(table, lambda t: t["overshoot_cm"].median() / t["modelled_median_overshoot_cm"].median())
+    exact, uncorrected = pooled(table, lambda t: bias(t, "B")), pooled(table, lambda t: bias(t, "C"))
+    return [
+        ("B: median of estimate / truth, over haplotypes", exact, standards.STRAINED_BIAS),
+        ("C: the same, too young without the correction", uncorrected, standards.UNCORRECTED_BIAS),
+        ("the correction raises that: E / C", corrected, standards.RAISED_BY_THE_CORRECTION),
+        ("singletons lower the RMSE: F / E", sharpened, standards.RMSE_WITH_SINGLETONS),
+        (f"singletons raise estimates of ages over {OLD:,}: F / E", raised, standards.RAISED_BY_SINGLETONS),
+        ("singletons on the unshared chromosomes, expected / true", background, standards.STRATUM_BIAS),
+        ("median overshoot, true / fitted", overshoot, standards.STRATUM_BIAS),
     ]
-    for name, measured, low, high in claims:
-        yield Check(name, measured, low, high, "published")
 
 
 def _panel(table: pd.DataFrame, panel: str) -> pd.DataFrame:
@@ -95,11 +87,11 @@ def _panel(table: pd.DataFrame, panel: str) -> pd.DataFrame:
 
 def draw(tables: Tables) -> Figure:
     figure, grid = drawing.panels(3, 2)
-    for index, (axes, (panel, title)) in enumerate(zip(grid.flat, PANELS.items(), strict=True)):
-        ages = _panel(tables["figure_S3"], panel)
+    for axes, (panel, title) in zip(grid.flat, PANELS.items(), strict=True):
+        ages = _panel(of_first(tables["figure_S3"]), panel)
         drawing.accuracy_panel(axes, ages)
-        drawing.letter(axes, index, title)
-        axes.text(0.04, 0.96, f"error {metrics.error(ages):.3f}", transform=axes.transAxes, va="top")
+        axes.set_title(title)
+        axes.text(0.04, 0.96, f"RMSE {metrics.error(ages):.3f}", transform=axes.transAxes, va="top")
     return figure
 
 
@@ -114,7 +106,7 @@ STUDY = Study(
             "The haplotypes of Figure 2, dated from the genetic length alone (left) or with the singletons "
             "(right). A, B: the true length and the singletons on the shared chromosomes. C, D: the observed "
             "length, as if it had no overshoot. E, F: the published likelihood. Lines are qq plots, and "
-            "errors are over haplotypes.",
+            "RMSEs are over haplotypes.",
         )
     ],
 )

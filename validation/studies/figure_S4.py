@@ -8,19 +8,9 @@ from .. import drawing, metrics
 from ..lab import Lab
 from ..study import Plot, Study, Tables
 from ..verdicts import Check
-from ._common import (
-    CHROMOSOME_20,
-    STRAINED_COVERAGE,
-    bias_checks,
-    bottleneck,
-    coverage_checks,
-    of_case,
-    two_populations,
-)
+from ._common import CHROMOSOME_20, bottleneck, of_case, strained_checks, two_populations
 
 EVENTS = {"bottleneck": (14, 17), "split": (560,), "growth": (), "wrong Ne": ()}
-# Where Ne is large, the published model's estimates are about 40% too young.
-TOO_YOUNG = ("growth", "wrong Ne")
 
 
 def measure(lab: Lab) -> Tables:
@@ -36,20 +26,17 @@ def measure(lab: Lab) -> Tables:
 
 def check(tables: Tables) -> Iterator[Check]:
     for case in EVENTS:
-        ages = of_case(tables["figure_S4"], case)
-        known = (ages["estimator"] == "published") & (case in TOO_YOUNG)
-        yield from bias_checks(ages[~known], f"{case}: ")
-        yield from bias_checks(ages[known], f"known: too young with {case}: ", (0.45, 0.8))
-        yield from coverage_checks(ages, f"{case}: ", STRAINED_COVERAGE)
+        yield from strained_checks(tables["figure_S4"], case)
 
 
 def draw(tables: Tables) -> Figure:
     estimators = drawing.by_estimator(metrics.haplotypes(tables["figure_S4"]))
-    figure, grid = drawing.panels(len(estimators), len(EVENTS), width=2.5, height=2.5)
+    figure, grid = drawing.panels(len(estimators), len(EVENTS), width=1.8, height=1.9)
     for row, (name, ages, colour) in zip(grid, estimators, strict=True):
-        for index, (axes, (case, times)) in enumerate(zip(row, EVENTS.items(), strict=True)):
+        for axes, (case, times) in zip(row, EVENTS.items(), strict=True):
             drawing.accuracy_panel(axes, of_case(ages, case), colour, times)
-            drawing.letter(axes, index, f"{case}: {name}")
+            axes.set_title(f"{case}: {name}")
+            axes.label_outer()
     return figure
 
 
@@ -61,9 +48,9 @@ STUDY = Study(
         Plot(
             "figure_S4",
             draw,
-            "As Figure 2A, with a row for each estimator. A: the population was cut by 99% from 17 to 14 "
-            "generations ago (dotted). B: it split in two 560 generations ago (dotted), with 100 diploids "
-            "from each. C: it grew by 0.018% a generation to 140,000. D: Ne is 140,000, and an estimator "
+            "As Figure 2A, with a row for each estimator. Bottleneck: the population was cut by 99% from 17 to 14 "
+            "generations ago (dotted). Split: it split in two 560 generations ago (dotted), with 100 diploids "
+            "from each. Growth: it grew by 0.018% a generation to 140,000. Wrong Ne: it is 140,000, and an estimator "
             "that asks is told 14,000.",
         )
     ],

@@ -6,11 +6,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .. import drawing, metrics
+from .. import drawing, metrics, standards
 from ..lab import Lab
 from ..study import Plot, Study, Tables
 from ..verdicts import Check, Measured, pooled
-from ._common import BIAS, bottleneck, haplotypes_without_prior, of_case, split_series, two_populations
+from ._common import bottleneck, haplotypes_without_prior, of_case, split_series, two_populations
 
 YOUNG = 40  # generations: the bottleneck's haplotypes, and the error of their estimates
 _LINES = [("estimated", {}), ("true", {"linestyle": "--"})]
@@ -24,35 +24,38 @@ def measure(lab: Lab) -> Tables:
         cases[f"mild {start}"] = lab.replicates("mild_bottleneck", contigs, start=start, end=start - 5)
     for split in lab.pick((200, 500), (200, 500, 2000)):
         cases[f"split {split}"] = split_series(lab, split)
-    ages = haplotypes_without_prior(lab.ages(cases))
-    return {"figure_S5": ages[["case", "replicate", "estimator", "between", "truth", "estimate", "with_prior"]]}
+    ages = haplotypes_without_prior(lab.ages(cases), lab)
+    ages = ages[["case", "replicate", "estimator", "between", "truth", "estimate", "with_prior"]]
+    as_in_the_paper = [one.name for one in lab.estimators if "paper_terms" in one.provides]
+    return {"figure_S5": ages.assign(paper_terms=ages["estimator"].isin(as_in_the_paper))}
 
 
 def check(tables: Tables) -> Iterator[Check]:
     table = tables["figure_S5"]
     for name, ages in table.groupby("estimator", sort=False):
         young = pooled(of_case(ages, "bottleneck"), _young_ratio)
-        yield Check(f"bottleneck: haplotypes under {YOUNG} generations, estimated / true", young, 0.5, 2, name)
+        claim = f"bottleneck: haplotypes under {YOUNG} generations, estimated / true"
+        yield Check(claim, young, *standards.TWOFOLD, name)
         for split, rows in _series(ages[ages["between"]], "split"):
             yield from _split_checks(rows, split, name)
         apart = pooled(of_case(ages, "split 1120"), _between_over_within)
-        yield Check("split 1120: median over haplotypes, between / within", apart, 2, estimator=name)
-    youngest = min(rows["truth"].min() / split for split, rows in _series(table[table["between"]], "split"))
-    yield Check("the youngest true haplotype between populations / their split", Measured(youngest), 1)
+        yield Check("split 1120: median over haplotypes, between / within", apart, *standards.BETWEEN_OVER_WITHIN, name)
+    if series := _series(table[table["between"]], "split"):
+        youngest = min(rows["truth"].min() / split for split, rows in series)
+        yield Check("the youngest true haplotype between populations / their split", Measured(youngest), 1)
 
 
 def _split_checks(between: pd.DataFrame, split: int, name: str) -> Iterator[Check]:
     """True ages between populations exceed the split. The paper's rule works because estimates fall short."""
-    claim, ratio = f"split {split}: median over haplotypes between", pooled(between, metrics.median_ratio)
-    if name == "refined":
-        pulled = pooled(between.assign(estimate=between["with_prior"]), metrics.median_ratio)
-        yield Check(f"known: too young with its prior: {claim}, estimated / true", pulled, 0.15, 0.9, name)
-    if name != "published":
-        yield Check(f"{claim}, estimated / true", ratio, *BIAS, name)
-        return
-    yield Check(f"known: too young: {claim}, estimated / true", ratio, 0.45, 0.9, name)
-    rule = pooled(between, lambda rows: metrics.median_estimate(rows) / split)
-    yield Check(f"{claim} / the split time", rule, 0.6, 1.6, name)
+    claim = f"split {split}: median over haplotypes between"
+    usual = between.assign(estimate=between["with_prior"].fillna(between["estimate"]))
+    yield Check(f"{claim}, estimated / true", pooled(usual, metrics.median_ratio), *standards.STRAINED_BIAS, name)
+    if between["with_prior"].notna().any():
+        free = pooled(between, metrics.median_ratio)
+        yield Check(f"{claim}, prior-free / true", free, *standards.STRAINED_BIAS, name)
+    if between["paper_terms"].all():
+        rule = pooled(between, lambda rows: metrics.median_estimate(rows) / split)
+        yield Check(f"{claim} / the split time", rule, *standards.MEDIAN_OVER_SPLIT, name)
 
 
 def _young_ratio(ages: pd.DataFrame) -> float:
@@ -71,7 +74,7 @@ def _series(ages: pd.DataFrame, kind: str) -> list[tuple[int, pd.DataFrame]]:
 
 def draw(tables: Tables) -> Figure:
     estimators = drawing.by_estimator(tables["figure_S5"])
-    figure, grid = drawing.panels(2 * len(estimators), 2, width=4.0, height=2.4)
+    figure, grid = drawing.panels(2 * len(estimators), 2, width=3.55, height=2.1)
     for (a, b, c, d), (name, ages, _) in zip(grid.reshape(-1, 4), estimators, strict=True):
         _densities(a, of_case(ages, "bottleneck"), drawing.BLUE)
         drawing.mark_times(a, (14, 17))
@@ -90,10 +93,8 @@ def draw(tables: Tables) -> Figure:
         c.legend(loc="upper right")
 
         _medians(d, ages)
-        for index, (axes, title) in enumerate(
-            [(a, "Bottleneck"), (b, "Split"), (c, "Mild bottlenecks"), (d, "Splits")]
-        ):
-            drawing.letter(axes, index, f"{title}: {name}")
+        for axes, title in (a, "Bottleneck"), (b, "Split"), (c, "Mild bottlenecks"), (d, "Splits"):
+            axes.set_title(f"{title}: {name}")
     return figure
 
 
@@ -124,11 +125,11 @@ STUDY = Study(
             "figure_S5",
             draw,
             "Estimated (solid) and true (dashed) ages of the haplotypes that were dated; all densities and "
-            "medians are over haplotypes. A: a population cut by 99% for 3 generations (dotted). B: a split "
+            "medians are over haplotypes. Bottleneck: a population cut by 99% for 3 generations (dotted). Split: "
             "1,120 generations ago (black dots), with the median estimate between the populations (red "
-            "dots). C: populations cut by 90% for 5 generations, at different times. D: medians within and "
-            "between populations against their split time, which the black line marks. "
-            "The refined model's ages are its prior-free maxima, since one prior pulls groups together.",
+            "dots). Mild bottlenecks: populations cut by 90% for 5 generations, at different times. Splits: "
+            "medians within and between populations against their split time, which the black line marks. "
+            "Ages are prior-free where an estimator provides those, since a prior pulls groups together.",
         )
     ],
 )

@@ -8,11 +8,10 @@ from matplotlib.figure import Figure
 from f2age.report.figures.history import plain_log_ticks
 from f2sim import Simulation
 
-from .. import drawing
+from .. import drawing, standards
 from ..lab import Lab
 from ..study import Plot, Study, Tables
 from ..verdicts import Check, Measured, mean_of
-from ._common import BIAS
 from ._histories import fit_simulation, unphased
 
 
@@ -36,8 +35,12 @@ def both_estimates(simulation: Simulation) -> pd.DataFrame:
 def check(tables: Tables) -> Iterator[Check]:
     """One chromosome or less is far short of the 600 Mb at which the study `history` asks for 10%."""
     table = tables["figure_S5D"]
-    yield Check("fitted / true split, over all splits", mean_of(table["split"] / table["truth"]), *BIAS)
-    yield Check("share of splits with migration called", Measured(table["migration_called"].mean()), high=0.1)
+    yield Check(
+        "fitted / true split, over all splits", mean_of(table["split"] / table["truth"]), *standards.STRAINED_BIAS
+    )
+    yield Check(
+        "share of splits with migration called", Measured(table["migration_called"].mean()), *standards.FALSE_ALARMS
+    )
 
 
 def draw(tables: Tables) -> Figure:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .. import drawing, metrics
+from .. import drawing, metrics, standards
 from ..lab import Lab
 from ..study import Plot, Study, Tables
 from ..verdicts import Check, Measured, pooled
@@ -35,7 +35,7 @@ def measure(lab: Lab) -> Tables:
         "clean split": two_populations(lab, "split", split=SPLIT),
         "split with migration": two_populations(lab, "migration", split=SPLIT, migration_end=MIGRATION_END),
     }
-    ages = haplotypes_without_prior(lab.ages(cases))
+    ages = haplotypes_without_prior(lab.ages(cases), lab)
     rates = [relative_cross_coalescence(s[0].scenario.demography).assign(case=case) for case, s in cases.items()]
     return {
         "figure_S9": ages.loc[ages["between"], ["case", "replicate", "estimator", "truth", "estimate"]],
@@ -46,9 +46,12 @@ def measure(lab: Lab) -> Tables:
 def check(tables: Tables) -> Iterator[Check]:
     for name, ages in tables["figure_S9"].groupby("estimator", sort=False):
         shift = contrast(ages, "split with migration", "clean split", metrics.median_estimate)
-        yield Check("median over haplotypes between, with migration / without", shift, 0.4, 0.95, name)
-        after = pooled(of_case(ages, "split with migration"), lambda rows: (rows["truth"] < SPLIT).mean())
-        yield Check("share of its haplotypes between that truly follow the split", after, 0.3, 1, name)
+        yield Check(
+            "median over haplotypes between, with migration / without", shift, *standards.SHIFT_BY_MIGRATION, name
+        )
+    mixing = of_case(tables["figure_S9"], "split with migration")
+    after = pooled(mixing, lambda rows: (rows["truth"] < SPLIT).mean())
+    yield Check("share of haplotypes between that truly follow the split", after, *standards.SHARED_AFTER_THE_SPLIT)
     rates = tables["figure_S9_rates"].set_index(["case", "generation"])["relative_rate"]
     yield Check("cross-coalescence just after a clean split", Measured(rates["clean split", SPLIT - 1]), -1e-6, 1e-6)
     mixed = Measured(rates["split with migration", SPLIT - 1])
@@ -56,8 +59,8 @@ def check(tables: Tables) -> Iterator[Check]:
 
 
 def draw(tables: Tables) -> Figure:
-    figure, (row,) = drawing.panels(1, 2, width=4.2, height=2.9)
-    for index, (axes, (case, times)) in enumerate(zip(row, EVENTS.items(), strict=True)):
+    figure, (row,) = drawing.panels(1, 2, width=3.55, height=2.6)
+    for axes, (case, times) in zip(row, EVENTS.items(), strict=True):
         for name, ages, colour in drawing.by_estimator(of_case(tables["figure_S9"], case)):
             drawing.density(axes, ages["estimate"], color=colour, label=name)
             axes.axvline(metrics.median_estimate(ages), color=colour, linestyle="--", linewidth=0.9)
@@ -68,7 +71,7 @@ def draw(tables: Tables) -> Figure:
         right.spines["right"].set_visible(True)
         axes.set(xlim=(10, 30_000), ylim=(0, None))
         drawing.key(axes, [("cross-coalescence", {})], loc="upper left")
-        drawing.letter(axes, index, case.capitalize())
+        axes.set_title(case.capitalize())
     return figure
 
 
@@ -84,7 +87,7 @@ STUDY = Study(
             "(dashed). Grey: the model's exact relative cross-coalescence rate, which the paper estimates "
             "with MSMC. A: a clean split 1,120 generations ago (dotted). B: the same, with 1% migrants a "
             "generation until 560 generations ago. "
-            "The refined model's ages are its prior-free maxima.",
+            "Ages are prior-free where an estimator provides those.",
         )
     ],
 )

@@ -1,18 +1,18 @@
 """What missing calls, a hole, a mask and short scaffolds do to the median age."""
 
+import textwrap
 from collections.abc import Iterator
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .. import drawing, metrics
+from .. import drawing, metrics, standards
 from ..lab import Lab
 from ..study import Plot, Study, Tables
 from ..verdicts import Check, Measured, pooled
 from ._common import contrast, of_case
 
 SCAFFOLDS = "scaffolds of 500 kb"
-MOST_MOVEMENT = 0.05
 
 
 def measure(lab: Lab) -> Tables:
@@ -52,41 +52,41 @@ def _paired_shift(ages: pd.DataFrame) -> float:
 
 
 def check(tables: Tables) -> Iterator[Check]:
-    tolerance = 1 - MOST_MOVEMENT, 1 + MOST_MOVEMENT
+    tolerance = standards.UNMOVED
     for name, ages in tables["gaps"].groupby("estimator", sort=False):
         for case in _damaged(ages):
             yield Check(f"{case}: median over haplotypes / that when clean", _shift(ages, case), *tolerance, name)
             paired = pooled(of_case(ages, case), _paired_shift)
             yield Check(f"{case}: the same, over the variants dated both times", paired, *tolerance, name)
         kept = contrast(ages, "2% missing", "clean", metrics.share_answered)
-        yield Check("2% missing: doubletons dated / those dated when clean", kept, 0.9, estimator=name)
+        yield Check("2% missing: doubletons dated / those dated when clean", kept, *standards.ANSWERED, name)
         scaffolds = of_case(ages, SCAFFOLDS)
         bias = pooled(scaffolds, metrics.bias)
-        yield Check("scaffolds: median of estimate / truth, over variants", bias, 0.5, 2, name)
-        if name == "published":
-            found = metrics.haplotypes(scaffolds)
-            undated = pooled(found, lambda rows: 1 - metrics.share_answered(rows))
-            yield Check("known: the share of scaffolds' haplotypes that it leaves undated", undated, 0.3, 0.95, name)
-            older = pooled(found, lambda rows: metrics.median_truth(rows) / rows["truth"].median())
-            yield Check("known: the true median of those it dates / that of all", older, 1.2, estimator=name)
+        yield Check("scaffolds: median of estimate / truth, over variants", bias, *standards.TWOFOLD, name)
+        found = metrics.haplotypes(scaffolds)
+        dated = pooled(found, metrics.share_answered)
+        yield Check("scaffolds: share of haplotypes answered", dated, *standards.ANSWERED, name)
+        older = pooled(found, lambda rows: metrics.median_truth(rows) / rows["truth"].median())
+        yield Check("scaffolds: true median of those answered / that of all", older, *standards.STRATUM_BIAS, name)
 
 
 def draw(tables: Tables) -> Figure:
-    figure, ((shifts, scaffolds),) = drawing.panels(1, 2, width=4.4, height=2.9)
+    figure, ((shifts, scaffolds),) = drawing.panels(1, 2, width=3.55, height=2.6)
     estimators, cases = drawing.by_estimator(tables["gaps"]), _damaged(tables["gaps"])
-    shifts.axhspan(1 - MOST_MOVEMENT, 1 + MOST_MOVEMENT, color="#EEEEEE")
+    shifts.axhspan(*standards.UNMOVED, color="#EEEEEE")
     shifts.axhline(1, color="black", linewidth=0.6)
-    drawing.interval_plot(shifts, cases, [(n, [_shift(a, case) for case in cases], c) for n, a, c in estimators])
+    series = [(n, [_shift(a, case) for case in cases], c) for n, a, c in estimators]
+    drawing.interval_plot(shifts, [textwrap.fill(case, 12) for case in cases], series)
     shifts.set_ylabel("Median age / that when clean")
     shifts.legend()
-    drawing.letter(shifts, 0, "Movement of the median")
+    shifts.set_title("Movement of the median")
     for name, ages, colour in estimators:
         found = metrics.haplotypes(of_case(ages, SCAFFOLDS))
         label = f"{name}: {metrics.share_answered(found):.0%} dated"
         drawing.density(scaffolds, found["estimate"], color=colour, label=label)
     drawing.density(scaffolds, found["truth"], color="black", linestyle="--", label="true, all haplotypes")
     scaffolds.legend(loc="upper left")
-    drawing.letter(scaffolds, 1, SCAFFOLDS.capitalize())
+    scaffolds.set_title(SCAFFOLDS.capitalize())
     return figure
 
 

@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import demes
 import numpy as np
@@ -15,7 +16,7 @@ from f2age.report.figures.history import draw_sizes, size_axes
 from f2sim import Simulation
 from f2sim.observation import observe
 
-from .. import drawing
+from .. import drawing, standards
 from ..lab import Lab
 from ..study import Plot, Skip, Study, Tables
 from ..verdicts import Check, Measured
@@ -95,32 +96,45 @@ def check(tables: Tables) -> Iterator[Check]:
     errors, rates = tables["history_errors"], tables["history_rates"]
     plain = errors[errors["fit"] == PLAIN].set_index(["history", "population"])
     for (history, name), error in plain["error"].items():
-        yield Check(f"{history}: error of Ne in {name}", Measured(error), high=0.55 if history in SHARP else 0.25)
+        standard = standards.NE_ERROR["sharp" if history in SHARP else "smooth"]
+        yield Check(f"{history}: error of Ne in {name}", Measured(error), *standard)
     for row in errors[errors["fit"] == MISSED].itertuples():
         rise = Measured(row.error - plain.loc[(row.history, row.population), "error"])
-        yield Check(f"{row.history}: rise of the error in {row.population}, with {MISSED}", rise, high=0.1)
-    yield Check("share of Ne within its 95% limits", Measured(plain["coverage"].mean()), 0.9)
+        yield Check(
+            f"{row.history}: rise of the error in {row.population}, with {MISSED}", rise, *standards.NE_ERROR_ADDED
+        )
+    yield Check("share of Ne within its 95% limits", Measured(plain["coverage"].mean()), *standards.NE_COVERAGE)
 
     events = tables["history_events"].query("fit == @PLAIN")
     splits, migrations = (events[events["quantity"] == name].reset_index() for name in ("split", "migration"))
     clean = migrations["truth"] == 0
     for row in splits[clean].itertuples():
-        yield Check(
-            f"{row.history}: split of {row.population}, fitted / true", Measured(row.estimate / row.truth), 0.9, 1.1
-        )
+        yield Check(f"{row.history}: split of {row.population}, fitted / true", _ratio(row), *standards.SPLIT_TIME)
     for row in migrations[~clean].itertuples():
-        yield Check(f"{row.history}: migration, fitted / true", Measured(row.estimate / row.truth), 0.65, 1.35)
-    yield Check("share of clean splits with migration called", Measured(migrations["called"][clean].mean()), high=0.1)
-    yield Check("share of splits within their 95% limits", Measured(_covers(splits).mean()), 0.75)
+        yield Check(f"{row.history}: migration, fitted / true", _ratio(row), *standards.MIGRATION_RATE)
+    yield Check(
+        "share of clean splits with migration called",
+        Measured(migrations["called"][clean].mean()),
+        *standards.FALSE_ALARMS,
+    )
+    yield Check("share of splits within their 95% limits", Measured(_covers(splits).mean()), *standards.SPLIT_COVERAGE)
 
     wrong = rates[(rates["fit"] == WRONG_RATE) & (rates["quantity"] == "mutation_rate")]
     for row in wrong.itertuples():
-        yield Check(f"{row.history}: mutation rate, fitted / true", Measured(row.estimate / row.truth), 0.85, 1.15)
+        yield Check(f"{row.history}: mutation rate, fitted / true", _ratio(row), *standards.MUTATION_RATE)
     faults = pd.concat([wrong, rates[(rates["fit"] == MISSED) & (rates["quantity"] != "mutation_rate")]])
-    yield Check("share of wrong rates that are warned of", Measured(faults["warned"].mean()), 0.8)
     yield Check(
-        "share of right rates that are warned of", Measured(rates.query("fit == @PLAIN")["warned"].mean()), high=0.1
+        "share of wrong rates that are warned of", Measured(faults["warned"].mean()), *standards.WRONG_RATES_CAUGHT
     )
+    yield Check(
+        "share of right rates that are warned of",
+        Measured(rates.query("fit == @PLAIN")["warned"].mean()),
+        *standards.FALSE_ALARMS,
+    )
+
+
+def _ratio(row: Any) -> Measured:
+    return Measured(row.estimate / row.truth)
 
 
 def draw(tables: Tables) -> Figure:
@@ -128,7 +142,7 @@ def draw(tables: Tables) -> Figure:
     table = table.rename(columns=dict(zip(_ESTIMATE, ["ne", "ne_lower", "ne_upper"], strict=True)))
     histories = table.groupby("history", sort=False)
     columns = 2 if len(histories) <= 4 else 3
-    figure, grid = drawing.panels(-(-len(histories) // columns), columns, width=8.4 / columns, height=2.2)
+    figure, grid = drawing.panels(-(-len(histories) // columns), columns, width=7.0 / columns, height=2.2)
     for axes in grid.flat[len(histories) :]:
         axes.remove()
     for axes, (history, rows) in zip(grid.flat, histories, strict=False):

@@ -7,15 +7,14 @@ import pandas as pd
 
 from f2sim import Simulation, true_haplotypes
 
-from .. import metrics
+from .. import metrics, standards
 from ..lab import Lab
-from ..study import Study, Tables
+from ..study import Skip, Study, Tables
 from ..verdicts import Check, Measured, pooled
 from ._common import genome, split_series
 from ._power import detected
 from ._published import published_haplotypes, redated
 
-FACTOR = 1.4  # Between the paper's number and ours, which have other maps, simulators and truths.
 GRID = 1_000  # The authors read a tree every so many bases,
 LEAST_CHANGE = 6  # and ignored changes of TMRCA under so many generations.
 
@@ -41,13 +40,22 @@ def counts(simulation: Simulation) -> pd.DataFrame:
 
 
 def measure(lab: Lab) -> Tables:
-    simulations, published = genome(lab), lab.estimator("published")
+    simulations = genome(lab)
     found, totals = published_haplotypes(lab, simulations), lab.map(counts, simulations)
-    split = metrics.haplotypes(lab.ages({"": split_series(lab, 500)}, [published]))
-    split = split[split["between"]]
+    split = metrics.haplotypes(lab.ages({"": split_series(lab, 500)}, lab.providing("paper_terms"))).query("between")
+    rate = simulations[0].mutation_rate
+    tables = [
+        _numbers(lab, rate, rows, split[split["estimator"] == name], totals).assign(estimator=name)
+        for name, rows in found.groupby("estimator", sort=False)
+    ]
+    if not tables:
+        raise Skip("no estimator dated a haplotype")
+    return {"paper_numbers": pd.concat(tables)}
 
+
+def _numbers(lab: Lab, rate: float, found: pd.DataFrame, split: pd.DataFrame, totals: pd.DataFrame) -> pd.DataFrame:
     def again(rows: pd.DataFrame = found, **settings: object) -> pd.DataFrame:
-        return redated(lab, rows, simulations[0].mutation_rate, **settings)
+        return redated(lab, rows, rate, **settings)
 
     def share(column: str) -> Measured:
         return pooled(totals, lambda rows: 100 * rows["detected"].sum() / rows[column].sum())
@@ -84,14 +92,16 @@ def measure(lab: Lab) -> Tables:
         ("… their median true age", np.nan, pooled(split, metrics.median_truth)),
     ]
     table = [(name, paper, ours.value, ours.margin, ours.replicates) for name, paper, ours in rows]
-    return {"paper_numbers": pd.DataFrame(table, columns=["quantity", "paper", "ours", "margin", "simulations"])}
+    return pd.DataFrame(table, columns=["quantity", "paper", "ours", "margin", "simulations"])
 
 
 def check(tables: Tables) -> Iterator[Check]:
     for row in tables["paper_numbers"].dropna(subset="paper").itertuples():
         name = f"{row.quantity[0].lower()}{row.quantity[1:]}, against the paper's {row.paper:g}"
         measured = Measured(row.ours, row.margin, row.simulations)
-        yield Check(name, measured, row.paper / FACTOR, row.paper * FACTOR, "published")
+        yield Check(
+            name, measured, row.paper / standards.PAPER_FACTOR, row.paper * standards.PAPER_FACTOR, row.estimator
+        )
 
 
 STUDY = Study(
@@ -99,7 +109,7 @@ STUDY = Study(
     measure,
     check,
     shown={
-        "paper_numbers": "The published model. Medians are over haplotypes, in generations; the paper's 445 "
+        "paper_numbers": "Medians are over haplotypes, in generations; the paper's 445 "
         "is its “11% lower” than 500. Rows that start with dots measure possible causes of a difference. The "
         "authors' truth read a tree every 1 kb and ignored changes of TMRCA under 6 generations. Their fit "
         "of the overshoot varies by a fifth from run to run. Only the paper scale with the HapMap maps has "

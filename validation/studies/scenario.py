@@ -1,63 +1,57 @@
-"""Error, coverage and power in a user's own scenario."""
-
-from collections.abc import Iterator
+"""The scorecard, and the power to detect haplotypes, in a user's own scenario."""
 
 from matplotlib.figure import Figure
 
 from .. import drawing, metrics
 from ..lab import Lab
 from ..study import Plot, Skip, Study, Tables
-from ..verdicts import Check
-from ._common import STRAINED_COVERAGE, ages_by_target, bias_checks, coverage_checks
+from ._common import labelled_targets
 from ._power import AXES, power_counts, power_panel, share_detected
+from ._scorecard import COUNTS, SHOWN, TARGETS, check_cases, measure_cases
+from ._scorecard_figures import PLOTS
 
 
 def measure(lab: Lab) -> Tables:
     if lab.scenario is None:
         raise Skip("it needs --scenario FILE")
-    cohorts = [lab.cohort(lab.scenario, replicate=i) for i in range(lab.pick(4, 8, 16))]
-    ages = ages_by_target(lab, {"": cohorts})[["target", *metrics.AGES]].drop(columns="case")
+    replicates = 1 if lab.scenario.trees else lab.pick(4, 8, 16)  # A user's own trees are the same for every seed.
+    cohorts = [lab.cohort(lab.scenario, replicate=i) for i in range(replicates)]
+    cases = {lab.scenario.name: cohorts}
+    tables = measure_cases(lab, cases, judged=list(cases), ranked=list(cases), pools={})
+    ages = lab.ages(cases, targets=TARGETS, counts=COUNTS).query("copies == 2")
+    ages = labelled_targets(ages)[["target", *metrics.AGES]].drop(columns="case")
     counts = lab.map(power_counts, cohorts, powers=(1.0,))
-    summary = metrics.summary(ages, ["target", "estimator"])
-    summary["haplotypes_detected"] = share_detected(counts)
-    return {"scenario": ages, "scenario_power": counts, "scenario_summary": summary}
-
-
-def check(tables: Tables) -> Iterator[Check]:
-    for target, ages in tables["scenario"].groupby("target", sort=False):
-        yield from bias_checks(ages, f"{target}: ")
-        yield from coverage_checks(ages, f"{target}: ", STRAINED_COVERAGE)
+    summary = metrics.summary(ages, ["target", "estimator"]).assign(haplotypes_detected=share_detected(counts))
+    return tables | {"scenario": ages, "scenario_power": counts, "scenario_summary": summary}
 
 
 def draw(tables: Tables) -> Figure:
     table = metrics.haplotypes(tables["scenario"])
     colours = {name: colour for name, _, colour in drawing.by_estimator(table)}
     groups = list(table.groupby(["target", "estimator"], sort=False))
-    figure, (above, below) = drawing.panels(2, max(len(groups), len(AXES)))
+    figure, panels = drawing.wrapped(len(groups) + len(AXES))
     top = max(drawing.AGE_RANGE[1], 3 * table["truth"].quantile(0.99))
-    for axes, ((target, name), ages) in zip(above, groups, strict=False):
+    for axes, ((target, name), ages) in zip(panels, groups, strict=False):
         drawing.accuracy_panel(axes, ages, colours[name])
-        axes.set(xlim=(1, top), ylim=(1, top))
-        drawing.letter(axes, 0, f"{name}: {target}")
-    for index, (axes, axis) in enumerate(zip(below, AXES, strict=False), 1):
+        axes.set(xlim=(1, top), ylim=(1, top), title=f"{name}: {target}")
+    for axes, axis in zip(panels[len(groups) :], AXES, strict=True):
         power_panel(axes, tables["scenario_power"], axis)
-        drawing.letter(axes, index)
-    for axes in [*above[len(groups) :], *below[len(AXES) :]]:
-        axes.remove()
     return figure
 
 
 STUDY = Study(
-    "Your own history, sample, map and data quality (with --scenario FILE)",
+    "The scorecard for your own history, sample, map and calls (with --scenario FILE)",
     measure,
-    check,
+    check_cases,
     [
+        *PLOTS,
         Plot(
             "scenario",
             draw,
-            "As Figure 2, for your scenario. A: a dot for each dated haplotype, and the qq line. B to D: the "
-            "share of all true f2 haplotypes that carry an observed doubleton.",
-        )
+            "As Figure 2, for your scenario: a dot for each dated haplotype with the qq line, and then the share of "
+            "all true f2 haplotypes that carry an observed doubleton.",
+            "scenario",
+        ),
     ],
-    {"scenario_summary": "Error and coverage are over variants. Medians are in generations."},
+    SHOWN | {"scenario_summary": "Doubletons. Error is the RMSE of log10 age, and medians are in generations."},
 )

@@ -72,7 +72,7 @@ def as_text(label: object, most: int = 40) -> str:
     return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
-def figure_bytes(figure: Figure, kind: str = "png") -> bytes:
+def figure_bytes(figure: Figure, kind: str = "png", dpi: int | None = None) -> bytes:
     buffer = io.BytesIO()
     with styled(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # The tables beside it hold the label.
@@ -80,7 +80,7 @@ def figure_bytes(figure: Figure, kind: str = "png") -> bytes:
         if engine is not None:  # savefig would draw everything twice to do this.
             engine.execute(figure)
             figure.set_layout_engine(None)
-        figure.savefig(buffer, format=kind, metadata=_UNDATED[kind])
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata=_UNDATED[kind])
         figure.set_layout_engine(engine)
     return buffer.getvalue()
 
@@ -94,9 +94,9 @@ def require_figure_path(path: PathLike, force: bool) -> None:
         raise InputError(f"{path} exists. Name another file with -o, or add --force.")
 
 
-def save_figure(figure: Figure, path: PathLike) -> None:
+def save_figure(figure: Figure, path: PathLike, dpi: int | None = None) -> None:
     """Write a PNG, PDF or SVG file, by its name's ending."""
     require_figure_path(path, force=True)
-    data = figure_bytes(figure, Path(path).suffix[1:].lower())
+    data = figure_bytes(figure, Path(path).suffix[1:].lower(), dpi)
     with atomic(path) as temporary:
         temporary.write_bytes(data)

@@ -1,0 +1,39 @@
+"""The harness itself on trial, at the quick scale: it must pass a right estimator, and fail each planted fault."""
+
+from functools import partial
+
+import f2validation
+import planted
+import pytest
+from f2validation.lab import Lab
+from f2validation.running import _Alone, _cache
+from f2validation.scoring import scored_variants
+from f2validation.studies import scorecard
+
+pytestmark = pytest.mark.validation
+
+
+@pytest.fixture(scope="module")
+def checks(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("truth")
+    for replicates in scorecard.cases(Lab([], _cache(None, folder), folder)).values():
+        for simulation in replicates:
+            genotypes, truth = scored_variants(simulation, simulation.contigs[0], [2])
+            truth[~truth["false"] & ~truth["recurrent"]].to_parquet(planted.truth_file(folder, genotypes))
+    estimators = [
+        f2validation.Estimator(partial(planted.from_truth, folder=folder, fault=fault), name=fault or "unspoilt")
+        for fault in [None, *planted.FAULTS]
+    ]
+    return f2validation.run("scorecard", estimators=_Alone(estimators))
+
+
+def test_the_unspoilt_estimator_passes(checks):
+    verdicts = checks.query("estimator == 'unspoilt'")["verdict"].value_counts()
+    assert "fail" not in verdicts
+    assert verdicts.get("inconclusive", 0) <= verdicts["pass"] / 9
+
+
+@pytest.mark.parametrize("fault", planted.FAULTS)
+def test_a_planted_fault_fails_the_check_that_is_meant_for_it(checks, fault):
+    failed = checks[(checks["estimator"] == fault) & (checks["verdict"] == "fail")]
+    assert failed["check"].str.contains(planted.FAULTS[fault][1]).any()

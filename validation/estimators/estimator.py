@@ -1,0 +1,139 @@
+"""An estimator with what it declares, and running it in a process of its own."""
+
+import inspect
+import os
+import re
+import sys
+import traceback
+from collections.abc import Callable, Collection
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+
+import f2age
+from f2age.core.errors import InputError, listing
+from f2age.core.files import checksum, digest
+from f2age.models.published.model import EVIDENCE
+
+from ..processes import child
+from ..verdicts import Known
+from .inputs import Inputs
+
+MOST_COPIES = 50
+PROVIDED_COLUMNS = {
+    "prior_free": ["tmrca_ml"],
+    "flags": ["unshared_probability"],
+    "paper_terms": ["haplotype", "left", "right", *EVIDENCE],
+}
+_CHOICES = {
+    "needs": ("phase", "ancestral", "ne", "populations", "cohort"),
+    "estimates": ("tmrca", "allele_age"),
+    "provides": tuple(PROVIDED_COLUMNS),
+    "clocks": ("mutation", "recombination"),
+}
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """A function from one contig's `Inputs` to a table of ages, with its declarations (docs/estimators.md).
+
+    The table has `position`, a column for each thing estimated (`tmrca`, `allele_age`), and if there are
+    intervals, `tmrca_lower`, `tmrca_upper` and so on. They are 95% intervals, or with `any_level`, at
+    `Inputs.level`. Answers are kept between runs only if there is a `version`: change it whenever something
+    changes that is not in the function's own module or package.
+    """
+
+    function: Callable[[Any], Any]
+    _: KW_ONLY
+    name: str = ""
+    needs: Collection[str] = ()
+    estimates: Collection[str] = ("tmrca",)
+    any_level: bool = False
+    version: str | None = None
+    counts: Collection[int] = (2,)
+    provides: Collection[str] = ()
+    clocks: Collection[str] = _CHOICES["clocks"]
+    pipeline: Callable[..., "f2age.Result"] | None = None
+    known: Collection[Known] = ()
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise InputError(f"An estimator is a function of the inputs, not {self.function!r:.60}.")
+        for setting, choices in _CHOICES.items():
+            given = self._as_tuple(setting)
+            if not set(given) <= set(choices) or (setting in ("estimates", "clocks") and not given):
+                raise InputError(f"An estimator's `{setting}` are some of {listing(choices)}, not {given!r}.")
+        if not (counts := self._as_tuple("counts")) or not set(counts) <= set(range(1, MOST_COPIES + 1)):
+            raise InputError(f"An estimator dates allele counts from 1 to {MOST_COPIES}, not {counts!r:.60}.")
+        if not all(isinstance(one, Known) for one in self._as_tuple("known")):
+            raise InputError("An estimator's `known` misses are each Known(study, check, measured size, reason).")
+        if not (self.pipeline is None or callable(self.pipeline)):
+            raise InputError(f"A pipeline is a function like f2age.estimate_ages, not {self.pipeline!r:.60}.")
+        if not re.fullmatch(r"([^\W_][\w.:+ -]{0,79})?", self.name):
+            raise InputError(f"{self.name!r} cannot name an estimator. Use letters, digits and ._:+-")
+
+    def _as_tuple(self, setting: str) -> tuple[Any, ...]:
+        given = getattr(self, setting)
+        values = tuple(given) if np.iterable(given) and not isinstance(given, str) else (given,)
+        object.__setattr__(self, setting, values)
+        return values
+
+    @cached_property
+    def key(self) -> str | None:
+        """Changes with the version, the declaration and the code. None if answers must not be kept."""
+        if self.version is None:
+            return None
+        module = getattr(inspect.getmodule(self.function), "__name__", "")
+        file = getattr(sys.modules.get(module.partition(".")[0]), "__file__", None)
+        files = [Path(file)] if file and Path(file).is_file() else []
+        if files and files[0].name == "__init__.py":
+            files = sorted(files[0].parent.rglob("*.py"))
+        declared = [self.name, self.version, self.needs, self.estimates, self.provides]
+        code = cloudpickle.dumps((self.function, self.pipeline)).hex()
+        return digest([declared, code, [checksum(file) for file in files]])
+
+    def answer(self, cohort: list[Inputs], timeout: float) -> tuple[pd.DataFrame, float]:
+        """The rows for every contig, and the CPU seconds of the function and the programs that it ran."""
+        process = child(f"estimator {self.name}")
+        process.call(repr, Estimator)  # Importing the harness does not count towards the timeout.
+        if "cohort" in self.needs:
+            return process.call(timed_answer, self, cohort, timeout=timeout * len(cohort))
+        answers = [process.call(timed_answer, self, inputs, timeout=timeout) for inputs in cohort]
+        return pd.concat([table for table, _ in answers], ignore_index=True), sum(spent for _, spent in answers)
+
+
+def timed_answer(estimator: Estimator, given: Inputs | list[Inputs]) -> tuple[pd.DataFrame, float]:
+    """The declared columns and the CPU seconds. What the function raises comes back as text, which can be pickled."""
+    started = sum(os.times()[:4])
+    try:
+        answer = estimator.function(given)
+    except (Exception, SystemExit) as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        where = f"in {place.name}, line {place.lineno}"
+        raise ChildProcessError(f"{type(error).__name__}: {error} ({where})") from None
+    seconds = sum(os.times()[:4]) - started
+    return _checked(answer, estimator, given.contig if isinstance(given, Inputs) else None), seconds
+
+
+def _checked(answer: Any, estimator: Estimator, contig: str | None) -> pd.DataFrame:
+    estimates = estimator.estimates
+    numbers = ["position", *estimates, *(name for one in estimator.provides for name in PROVIDED_COLUMNS[one])]
+    required = numbers if contig is not None else ["contig", *numbers]
+    if not isinstance(answer, pd.DataFrame | dict) or not set(required) <= set(answer):
+        raise ChildProcessError(f"it must return a table with the columns {listing(required, 20)}")
+    limits = [f"{target}_{end}" for target in estimates for end in ("lower", "upper")]
+    table = pd.DataFrame({name: np.asarray(answer[name], float) for name in numbers + limits if name in answer})
+    table["contig"] = np.asarray(answer["contig"], str) if contig is None else contig
+    if table.duplicated(["contig", "position"]).any() or table["position"].mod(1).ne(0).any():
+        raise ChildProcessError("it must return at most one row for each of the inputs' positions")
+    if any((table[target] <= 0).any() or np.isinf(table[target]).any() for target in estimates):
+        raise ChildProcessError("it must return positive, finite ages, or NaN for no answer")
+    bounds = table.reindex(columns=limits).to_numpy()
+    if (bounds[:, ::2] > bounds[:, 1::2]).any():
+        raise ChildProcessError("it must return no interval whose lower end is above its upper end")
+    return table.astype({"contig": str, "position": np.int64})

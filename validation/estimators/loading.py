@@ -1,0 +1,67 @@
+"""The estimators that a run names: built-in ones, functions, and `module:name`."""
+
+import inspect
+import sys
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from f2age.core.errors import InputError, listing
+
+from .built_in import BUILT_IN, BuiltIn
+from .estimator import Estimator
+
+
+def choose_estimators(sources: Any) -> list[Estimator]:
+    """Those that are named, after the built-in ones: all of these, unless some are named."""
+    given = [load_estimator(source) for source in (sources if isinstance(sources, list | tuple) else [sources])]
+    built_in = [one for one in BUILT_IN.values() if one in given] or list(BUILT_IN.values())
+    chosen = [*built_in, *(one for one in given if one not in built_in)]
+    names = [one.name for one in chosen]
+    if repeated := {name for name in names if names.count(name) > 1}:
+        raise InputError(f"Two estimators are called {listing(repeated)}. Give each its own `name`.")
+    return chosen
+
+
+def load_estimator(source: Any) -> Estimator:
+    """A built-in name, an estimator, a plain function, or `module:name`, looked for in the current folder too."""
+    found = (BUILT_IN.get(source) or _imported(source)) if isinstance(source, str) else source
+    if isinstance(found, BuiltIn):
+        return found
+    estimator = found if isinstance(found, Estimator) else Estimator(found)
+    name = source.rpartition(":")[2] if isinstance(source, str) else getattr(estimator.function, "__name__", "")
+    for function in estimator.function, estimator.pipeline:
+        _make_sendable(function)
+    if name in BUILT_IN:
+        name = source if isinstance(source, str) else f"outside {name}"
+    return replace(estimator, name=estimator.name or name.strip("<>_") or "estimator")
+
+
+def _make_sendable(function: Any) -> None:
+    """A module that another process could not import, such as a test file, must travel by value."""
+    module = inspect.getmodule(function)
+    if module is not None and module.__name__ in sys.modules:
+        package = module.__name__.partition(".")[0]
+        if not any(finder.find_spec(package, None) for finder in sys.meta_path):
+            cloudpickle.register_pickle_by_value(module)
+
+
+def _imported(source: str) -> Any:
+    module, _, name = source.partition(":")
+    if not all(part.isidentifier() for part in [*module.removesuffix(".py").split("."), name]):
+        raise InputError(
+            f"{source!r} is no estimator. Write MODULE:NAME, as in mine:estimator for `estimator` in "
+            f"mine.py, or choose from {listing(BUILT_IN)}."
+        )
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    try:
+        return getattr(import_module(module.removesuffix(".py")), name)
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"Estimator {source} cannot be imported ({type(error).__name__}: {error}). It must import from "
+            "the current folder or from PYTHONPATH."
+        ) from None

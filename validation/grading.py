@@ -1,0 +1,81 @@
+"""The scorecard's standards as checks. Each check is of a family of strata, and the worst of them decides it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from . import standards
+from .scores import COUNT_CLASSES, FIFTHS, KEYS, POPULATIONS, measured
+from .verdicts import Check, worst
+
+TARGET_WORDS = {"tmrca": "TMRCA", "allele_age": "allele age"}
+_WORDS = {
+    "answered": "share answered",
+    "rmse_ratio": "RMSE over the baseline's",
+    "interval_score_ratio": "interval score over the baseline's",
+    "bias": "geometric mean of estimate / truth",
+    "coverage": "coverage of 95% intervals",
+}
+_IN_A_STRATUM = {"bias": standards.STRATUM_BIAS, "coverage": standards.STRATUM_COVERAGE}
+
+
+def grade(card: pd.DataFrame) -> Iterator[Check]:
+    """The checks of each estimator, case and target in a table of `scores.scorecard`."""
+    for (estimator, case, target), rows in card.groupby(KEYS, sort=False):
+        for check in _checks(rows.set_index("stratum"), target):
+            yield replace(check, name=f"{case}: {TARGET_WORDS[target]}: {check.name}", estimator=estimator)
+
+
+def calibration(rows: pd.DataFrame) -> str:
+    """By which age the fifths meet their standards: `estimated age`, `true age`, `both`, `neither` or `undecided`.
+
+    A right posterior is calibrated by estimated age, and a right likelihood by true age. `rows` is indexed by stratum.
+    """
+    verdicts = {kind: worst(checks).verdict for kind, checks in _by_fifths(rows).items()}
+    if held := [kind for kind, verdict in verdicts.items() if verdict == "pass"]:
+        return "both" if len(held) == len(FIFTHS) else held[0]
+    return "neither" if set(verdicts.values()) == {"fail"} else "undecided"
+
+
+def _checks(rows: pd.DataFrame, target: str) -> Iterator[Check]:
+    classes = _judged(rows, list(COUNT_CLASSES))
+    several = rows.index.isin(list(COUNT_CLASSES)).sum() > 1
+    # An average over all counts must not hide one class, so these three are held to their standard in each.
+    parts = ["all", *classes] if several else ["all"]
+    yield worst(_check(rows, part, "answered", standards.ANSWERED) for part in parts)
+    yield worst(_check(rows, part, "rmse_ratio", _rmse_standard(rows, part, target)) for part in parts)
+    yield worst(_check(rows, part, "interval_score_ratio", standards.INTERVAL_SCORE_OVER_BASELINE) for part in parts)
+    yield _check(rows, "all", "bias", standards.BIAS)
+    yield _check(rows, "all", "coverage", standards.COVERAGE)
+    if several:
+        yield from _in_each(rows, classes, "class of allele count")
+    yield from _in_each(rows, _judged(rows, POPULATIONS), "of within and between populations")
+    if kinds := _by_fifths(rows):
+        yield from min(kinds.values(), key=lambda checks: worst(checks).severity)
+
+
+def _rmse_standard(rows: pd.DataFrame, stratum: str, target: str) -> tuple[float, float]:
+    singletons = "1 copy" in rows.index and rows["variants"]["1 copy"] == rows["variants"][stratum]
+    return standards.RMSE_OVER_BASELINE["singletons" if singletons else target]
+
+
+def _by_fifths(rows: pd.DataFrame) -> dict[str, list[Check]]:
+    kinds = {kind: _in_each(rows, _judged(rows, fifths), "fifth of the ages") for kind, fifths in FIFTHS.items()}
+    return {kind: checks for kind, checks in kinds.items() if checks}
+
+
+def _judged(rows: pd.DataFrame, strata: Sequence[str]) -> list[str]:
+    return [name for name in strata if rows["variants"].get(name, 0) >= standards.FEWEST_VARIANTS]
+
+
+def _in_each(rows: pd.DataFrame, strata: Sequence[str], family: str) -> list[Check]:
+    if not strata:
+        return []
+    checks = [worst(_check(rows, one, name, standard) for one in strata) for name, standard in _IN_A_STRATUM.items()]
+    return [replace(check, name=f"{check.name} in each {family}") for check in checks]
+
+
+def _check(rows: pd.DataFrame, stratum: str, name: str, standard: tuple[float, float]) -> Check:
+    detail = "" if stratum == "all" else stratum
+    return Check(_WORDS[name], measured(rows.loc[stratum], name), *standard, detail=detail)

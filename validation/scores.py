@@ -1,0 +1,117 @@
+"""The scorecard's measures for each stratum of variants, beside those of a baseline that knows only the allele count.
+
+All are in log10 age. The baseline answers the geometric mean of the true ages of the variants with the same count, and
+their 2.5% and 97.5% quantiles, so nothing that ignores the haplotypes can beat it. It is scored on the same variants.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from .verdicts import Measured, jackknife
+
+KEYS = ["estimator", "case", "target"]
+COUNT_CLASSES = {"1 copy": 1, "2 copies": 2, "3-5 copies": 5, "6-10 copies": 10, "11-20 copies": 20, "21-50 copies": 50}
+POPULATIONS = ["within populations", "between populations"]
+FIFTHS = {kind: [f"{kind}, fifth {n}" for n in range(1, 6)] for kind in ("estimated age", "true age")}
+STRATA = ["all", *COUNT_CLASSES, *POPULATIONS, *FIFTHS["estimated age"], *FIFTHS["true age"]]
+
+_TAIL = 0.025
+_OPEN_ENDS = 0.1, 1e7  # generations: how far an interval with an open end is taken to reach
+
+Sums = dict[str, np.ndarray]
+_MEASURES: dict[str, Callable[[Sums], np.ndarray]] = {
+    "answered": lambda s: s["answered"] / s["variants"],
+    "rmse": lambda s: np.sqrt(s["squares"] / s["answered"]),
+    "bias": lambda s: 10 ** (s["errors"] / s["answered"]),
+    "coverage": lambda s: s["covered"] / s["intervals"],
+    "interval_score": lambda s: s["scores"] / s["intervals"],
+    "rmse_ratio": lambda s: np.sqrt(s["squares"] / s["baseline_squares"]),
+    "interval_score_ratio": lambda s: (s["scores"] / s["intervals"]) / (s["baseline_scores"] / s["answered"]),
+}
+_BASELINE: dict[str, Callable[[Sums], np.ndarray]] = {
+    "baseline_rmse": lambda s: np.sqrt(s["baseline_squares"] / s["answered"]),
+    "baseline_bias": lambda s: 10 ** (s["baseline_errors"] / s["answered"]),
+    "baseline_coverage": lambda s: s["baseline_covered"] / s["answered"],
+    "baseline_interval_score": lambda s: s["baseline_scores"] / s["answered"],
+}
+COLUMNS = [*KEYS, "stratum", "variants", *_MEASURES, *_BASELINE, *(f"{name}_margin" for name in _MEASURES)]
+
+
+def count_class(copies: pd.Series) -> pd.Series:
+    return pd.cut(copies, [0, *COUNT_CLASSES.values()], labels=list(COUNT_CLASSES))
+
+
+def interval_score(truth: pd.Series, lower: pd.Series, upper: pd.Series) -> pd.Series:
+    """Winkler's score of a 95% interval: its width, plus 40 times the distance by which it misses. Less is better."""
+    return upper - lower + ((lower - truth).clip(lower=0) + (truth - upper).clip(lower=0)) / _TAIL
+
+
+def tally(ages: pd.DataFrame) -> pd.DataFrame:
+    """Sums over the variants of each estimator, case, target, stratum and replicate. All measures follow from them.
+
+    `ages` has the `KEYS`, replicate, copies, between, truth, estimate, lower and upper. `between` is empty for a
+    singleton, or in a cohort of one population.
+    """
+    sums = []
+    for key, rows in ages.reset_index(drop=True).groupby(KEYS, sort=False):
+        terms = _terms(rows)
+        for labels in _strata(rows):
+            summed = terms.groupby([labels.rename("stratum"), rows["replicate"]], observed=True).sum().reset_index()
+            sums.append(summed.assign(**dict(zip(KEYS, key, strict=True)), stratum=summed["stratum"].astype(str)))
+    return pd.concat(sums, ignore_index=True) if sums else pd.DataFrame(columns=[*KEYS, "stratum", "replicate"])
+
+
+def _terms(rows: pd.DataFrame) -> pd.DataFrame:
+    truth, answered = np.log10(rows["truth"]), rows["estimate"].notna()
+    lower, upper = (np.log10(rows[end].clip(*_OPEN_ENDS)) for end in ("lower", "upper"))
+    errors, by_count = np.log10(rows["estimate"]) - truth, truth.groupby(rows["copies"])
+    guess = by_count.transform("mean")
+    low, high = (by_count.transform("quantile", share) for share in (_TAIL, 1 - _TAIL))
+    baseline = pd.DataFrame(
+        {
+            "errors": guess - truth,
+            "squares": (guess - truth) ** 2,
+            "covered": truth.between(low, high),
+            "scores": interval_score(truth, low, high),
+        }
+    )
+    terms = {
+        "variants": 1,
+        "answered": answered,
+        "errors": errors,
+        "squares": errors**2,
+        "intervals": lower.notna(),
+        "covered": rows["truth"].between(rows["lower"], rows["upper"]),
+        "scores": interval_score(truth, lower, upper),
+    }
+    return pd.DataFrame(terms).join(baseline.mul(answered, axis="index").add_prefix("baseline_")).astype(float)
+
+
+def _strata(rows: pd.DataFrame) -> Iterator[pd.Series]:
+    yield pd.Series("all", rows.index)
+    yield count_class(rows["copies"])
+    yield rows["between"].map(dict(zip((False, True), POPULATIONS, strict=True)))
+    for kind, ages in ("estimated age", rows["estimate"]), ("true age", rows["truth"]):
+        yield pd.cut(ages.rank(method="first", pct=True), np.linspace(0, 1, 6), labels=FIFTHS[kind])
+
+
+def scorecard(sums: pd.DataFrame) -> pd.DataFrame:
+    """A row for each estimator, case, target and stratum of `tally`, with margins from the replicates."""
+    rows = []
+    for key, parts in sums.groupby([*KEYS, "stratum"], sort=False):
+        each = {name: parts[name].to_numpy() for name in parts.columns.drop([*KEYS, "stratum", "replicate"])}
+        total = {name: values.sum() for name, values in each.items()}
+        without = {name: total[name] - values for name, values in each.items()}
+        with np.errstate(divide="ignore", invalid="ignore"):
+            measures = [jackknife(float(measure(total)), measure(without)) for measure in _MEASURES.values()]
+            baseline = [measure(total) for measure in _BASELINE.values()]
+        values, margins = [one.value for one in measures], [one.margin for one in measures]
+        rows.append([*key, int(total["variants"]), *values, *baseline, *margins, len(parts)])
+    return pd.DataFrame(rows, columns=[*COLUMNS, "simulations"])
+
+
+def measured(row: pd.Series, name: str) -> Measured:
+    """One measure of a row of the scorecard."""
+    return Measured(row[name], row[f"{name}_margin"], row["simulations"])

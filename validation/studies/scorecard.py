@@ -1,0 +1,40 @@
+"""The same measures of every estimator, on five histories with clean and with realistic calls."""
+
+from typing import Any
+
+from f2sim import Simulation
+
+from ..lab import Lab
+from ..study import Study, Tables
+from ._scorecard import SHOWN, check_cases, measure_cases
+from ._scorecard_figures import PLOTS
+
+# A scenario, the length of a replicate, and settings. A larger scale has more replicates of the same length, so that
+# it measures the same numbers. Growth has half the usual mutation rate, which an estimator must take from its inputs.
+HISTORIES: dict[str, tuple[str, str, dict[str, Any]]] = {
+    "constant": ("constant", "4Mb", {}),
+    "growth": ("growth", "2Mb", {"mutation_rate": 0.6e-8}),
+    "bottleneck": ("bottleneck", "4Mb", {}),
+    "split": ("split", "3Mb", {"split": 1120, "samples": {"A": 80, "B": 20}}),
+    "admixture": ("americas", "2Mb", {}),
+}
+JUDGED = ("clean", "deep")
+REPORTED = ("low_coverage", "merged_batches", "exome")
+
+
+def cases(lab: Lab) -> dict[str, list[Simulation]]:
+    def replicates(history: str, mixture: str) -> list[Simulation]:
+        scenario, length, settings = HISTORIES[history]
+        return lab.replicates(scenario, f"{lab.pick(8, 32, 128)} x {length}", observe=mixture, **settings)
+
+    wanted = [*((history, one) for one in JUDGED for history in HISTORIES), *(("constant", one) for one in REPORTED)]
+    return {f"{history}, {mixture}": replicates(history, mixture) for history, mixture in wanted}
+
+
+def measure(lab: Lab) -> Tables:
+    pools = {f"all histories, {one}": [f"{history}, {one}" for history in HISTORIES] for one in JUDGED}
+    judged = [case for members in pools.values() for case in members]
+    return measure_cases(lab, cases(lab), judged=judged, ranked=[f"constant, {one}" for one in JUDGED], pools=pools)
+
+
+STUDY = Study("Error, bias and calibration, on clean and realistic calls", measure, check_cases, PLOTS, SHOWN)
