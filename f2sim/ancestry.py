@@ -80,7 +80,7 @@ def _genealogy(recipe: Recipe, rng: np.random.Generator) -> tskit.TreeSequence:
     if conversion := recipe.biology.gene_conversion:
         converting = {
             "gene_conversion_rate": conversion.rate,
-            "gene_conversion_tract_length": conversion.size,
+            "gene_conversion_tract_length": min(conversion.size, recipe.map_position[-1]),
             "end_time": recipe.wright_fisher + conversion.generations,
         }
         stages = [{"model": "dtwf", "end_time": recipe.wright_fisher} for _ in recent]
@@ -96,6 +96,8 @@ def _genealogy(recipe: Recipe, rng: np.random.Generator) -> tskit.TreeSequence:
             random_seed=rng.integers(1, 2**31),
             record_provenance=False,
         )
+        if stage is stages[-1] or all(tree.num_roots == 1 for tree in ts.trees()):
+            break
         start = {"initial_state": ts}
     return ts
 

@@ -1,6 +1,5 @@
 """Read a scenario from a name, a file or a demes graph, and check its settings."""
 
-import math
 import os
 import re
 from collections.abc import Mapping
@@ -18,6 +17,7 @@ from .biology import Biology
 from .contigs import Contig, parse_contigs
 from .histories import checked_graph, stdpopsim_settings
 from .maps import PERTURBATIONS
+from .numbers import checked_number
 from .observation import check_steps
 from .scenario import Scenario, ScenarioSource
 from .tree_files import contents
@@ -150,7 +150,7 @@ def _resolve(name: str, document: dict[str, Any], parameters: dict[str, Any]) ->
     values["description"] = " ".join(str(values.get("description", "")).split())
     for key, value in values.items():
         if key in _RANGES:
-            values[key] = _number(key, value, *_RANGES[key], whole=isinstance(_SETTINGS[key], int))
+            values[key] = checked_number(key, value, *_RANGES[key], whole=isinstance(_SETTINGS[key], int))
         elif isinstance(_SETTINGS[key], bool) and not isinstance(value, bool):
             raise InputError(f"{key} must be true or false, not {value!r}.")
         elif key in ("maps", "true_map"):
@@ -173,7 +173,9 @@ def _of_history(values: dict[str, Any]) -> dict[str, Any]:
     graph, times = checked_graph(model), values.get("sampling_times", {})
     if not isinstance(times, dict) or not all(isinstance(name, str) and name in graph for name in times):
         raise InputError(f"sampling_times must be {{deme: generations}}, of {listing(d.name for d in graph.demes)}.")
-    times = {name: time if time is None else _number("sampling_times", time, 0, 1e9) for name, time in times.items()}
+    times = {
+        name: time if time is None else checked_number("sampling_times", time, 0, 1e9) for name, time in times.items()
+    }
     when = {deme.name: times.get(deme.name, 0) for deme in graph.demes}
     allowed = [d.name for d in graph.demes if when[d.name] is not None and d.end_time <= when[d.name] < d.start_time]
     living, samples = [name for name in allowed if when[name] == 0], values.get("samples", 100)
@@ -250,7 +252,7 @@ def _samples(counts: dict[Any, Any], allowed: list[str], choices: str) -> dict[s
     for name in counts:
         if name not in allowed:
             raise InputError(f"samples names {name!r}, but {choices}.")
-    samples = {name: int(_number("samples", count, 0, 1e6, whole=True)) for name, count in counts.items()}
+    samples = {name: int(checked_number("samples", count, 0, 1e6, whole=True)) for name, count in counts.items()}
     if sum(samples.values()) < 3:
         raise InputError("samples must hold at least 3 diploids, or a doubleton is no minor allele.")
     return {name: count for name, count in samples.items() if count}
@@ -276,20 +278,8 @@ def _check_observe(steps: dict[str, dict[str, Any]], contigs: tuple[Contig, ...]
 
 def _recombination(value: Any, contigs: tuple[Contig, ...]) -> float | dict[str, float]:
     if not isinstance(value, dict):
-        return _number("recombination_rate", value, 1e-12, 1e-5)
-    rates = {str(name): _number("recombination_rate", rate, 1e-12, 1e-5) for name, rate in value.items()}
+        return checked_number("recombination_rate", value, 1e-12, 1e-5)
+    rates = {str(name): checked_number("recombination_rate", rate, 1e-12, 1e-5) for name, rate in value.items()}
     if absent := [contig.name for contig in contigs if contig.name not in rates]:
         raise InputError(f"recombination_rate has no rate for contig {listing(absent)}. Give one for each.")
     return rates
-
-
-def _number(key: str, value: Any, low: float, high: float, *, whole: bool = False) -> float:
-    try:
-        number = math.nan if isinstance(value, bool) else float(value)
-    except (TypeError, ValueError):
-        number = math.nan
-    if not low <= number <= high or (whole and number % 1):
-        kind = "a whole number" if whole else "a number"
-        unit = " (per base per generation)" if key.endswith("rate") else ""
-        raise InputError(f"{key} must be {kind} from {low:g} to {high:g}{unit}, not {value!r}.")
-    return int(number) if whole else number

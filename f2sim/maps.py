@@ -10,7 +10,7 @@ import numpy as np
 
 from f2age.core.errors import InputError, listing
 from f2age.core.genetic_map import GeneticMap
-from f2age.io.maps import Maps, open_maps
+from f2age.io.maps import Maps, UnmappedError, open_maps
 
 from .contigs import HUMAN_AUTOSOMES, Contig
 from .scenario import Scenario
@@ -151,6 +151,8 @@ def _read(source: str, chromosome: str, any_scale: bool) -> GeneticMap:
             f"{source} has no map of chromosome {chromosome}; it has {listing(maps.builders)}. "
             "Name the scenario's contigs after those, or leave out the maps."
         ) from None
+    except UnmappedError:
+        raise InputError(f"{source} has no map of chromosome {chromosome}. Choose other contigs.") from None
     position, first = np.unique(found.positions, return_index=True)
     return GeneticMap(position.astype(float), found.cumulative[first])
 

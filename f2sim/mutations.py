@@ -1,5 +1,7 @@
 """Mutations as genomes have them: at uneven rates, recurring at CpG sites, in clusters, and as indels."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import tskit
@@ -46,7 +48,8 @@ def draw_mutations(
     cpg, fold = np.empty(0, dtype=np.int64), 1.0
     if biology.cpg:
         cpg, fold = 1 + rng.choice(length - 1, round(biology.cpg.share * (length - 1)), replace=False), biology.cpg.fold
-    knots = np.unique(np.concatenate([windows, cpg, cpg + 1]))
+    knots = np.sort(np.concatenate([windows, cpg, cpg + 1]))
+    knots = knots[np.diff(knots, prepend=0) > 0]
     weights = factors[np.searchsorted(windows, knots[:-1], side="right") - 1]
     weights[np.searchsorted(knots, cpg)] *= fold
 
@@ -71,7 +74,7 @@ def with_mutations(ts: tskit.TreeSequence, mutations: pd.DataFrame) -> tskit.Tab
     tables = ts.dump_tables()
     tables.sites.clear()
     tables.sites.metadata_schema = tables.mutations.metadata_schema = tskit.MetadataSchema.null()
-    letters, offsets = tskit.pack_strings(ref)
+    letters, offsets = _packed(ref)
     tables.sites.set_columns(position=position, ancestral_state=letters, ancestral_state_offset=offsets)
     tables.mutations.set_columns(
         site=site.astype(np.int32),
@@ -86,7 +89,10 @@ def with_mutations(ts: tskit.TreeSequence, mutations: pd.DataFrame) -> tskit.Tab
     while (above != tskit.NULL).any():
         derived ^= above != tskit.NULL
         above = np.where(above != tskit.NULL, parent[above], tskit.NULL)
-    tables.mutations.packset_derived_state(np.where(derived, alt[site], ref[site]))
+    letters, offsets = _packed(np.where(derived, alt[site], ref[site]))
+    tables.mutations.set_columns(
+        **tables.mutations.asdict() | {"derived_state": letters, "derived_state_offset": offsets}
+    )
     tables.mutations.keep_rows((mutations["kind"] != REPEATS).to_numpy() | (parent == tskit.NULL))
     return tables
 
@@ -95,6 +101,12 @@ def random_snps(count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.nd
     """REF and ALT letters, a transition two times in three."""
     ref = rng.integers(0, 4, count)
     return _LETTERS[ref], _LETTERS[(ref + rng.choice([1, 2, 3], count, p=[1 / 6, 2 / 3, 1 / 6])) % 4]
+
+
+def _packed(alleles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As tskit.pack_strings gives them, which takes a tenth of a simulation's time."""
+    offsets = np.cumsum([0, *map(len, alleles)], dtype=np.uint64)
+    return np.frombuffer("".join(alleles).encode(), dtype=np.int8), offsets
 
 
 def _clustered(
@@ -128,6 +140,8 @@ def _spelt(snps: pd.DataFrame, cpg: np.ndarray, rng: np.random.Generator, *, rec
 
 
 def _indels(rows: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
-    long = ["".join(rng.choice(_LETTERS, 1 + size)) for size in rng.geometric(1 / _MEAN_INDEL, len(rows))]
+    ends = np.cumsum([0, *1 + rng.geometric(1 / _MEAN_INDEL, len(rows))])
+    sequence = "".join(rng.choice(_LETTERS, ends[-1]))
+    long = [sequence[start:stop] for start, stop in pairwise(ends)]
     short, inserted = [letters[0] for letters in long], rng.random(len(rows)) < 0.5
     return rows.assign(ref=np.where(inserted, short, long), alt=np.where(inserted, long, short), kind=IS_DROPPED)

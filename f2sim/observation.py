@@ -29,6 +29,7 @@ from .calling import (
     unphase,
 )
 from .genotypes import MISSING, Genotypes
+from .numbers import checked_number
 from .reads import depth
 from .regions import bad_regions, batches, deletions, error_runs, gaps, mask, targets
 
@@ -137,14 +138,11 @@ def observe_with_truth(true: Genotypes, steps: object, seed: int) -> tuple[Genot
             rng = np.random.default_rng([seed, zlib.crc32(true.contig.encode()), zlib.crc32(name.encode())])
             before, seen = seen, STEPS[name](seen, rng, **arguments)
             if STEPS[name] is recurrent_doubletons:
-                site, sample, copy = np.nonzero((seen.calls != before.calls) & _among(seen, true)[:, None, None])
+                real_site = np.isin(seen.positions, true.positions)[:, None, None]
+                site, sample, copy = np.nonzero((seen.calls != before.calls) & real_site)
                 true = replace(true, calls=true.calls.copy())
                 true.calls[np.searchsorted(true.positions, seen.positions[site]), sample, copy] = 1
     return seen, true
-
-
-def _among(seen: Genotypes, true: Genotypes) -> np.ndarray:
-    return np.isin(seen.positions, true.positions)
 
 
 def _named(steps: object) -> list[tuple[str, Any]]:
@@ -189,7 +187,6 @@ def _arguments(name: str, value: Any, *, given: bool) -> dict[str, Any]:
         elif kind is bool:
             if item not in (True, False):
                 raise InputError(f"observe: {key} of {name} must be true or false, not {item!r}.")
-        elif not isinstance(item, int | float) or not low <= item <= high or (kind is int and item % 1):
-            whole = "a whole number " if kind is int else ""
-            raise InputError(f"observe: {key} of {name} must be {whole}from {low} to {high:g}, not {item!r}.")
+        else:
+            arguments[key] = checked_number(f"observe: {key} of {name}", item, low, high, whole=kind is int)
     return arguments

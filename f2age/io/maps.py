@@ -30,7 +30,7 @@ UNNAMED = ""
 STDPOPSIM = "stdpopsim:"
 
 
-class _Unmapped(InputError):
+class UnmappedError(InputError):
     """A chromosome of the species that a stdpopsim map leaves out."""
 
 
@@ -84,7 +84,7 @@ def read_map(
     )
     built = {}
     for name, build in maps.builders.items():
-        with suppress(_Unmapped):
+        with suppress(UnmappedError):
             built[name] = build()
     return map_table(built)
 
@@ -326,7 +326,7 @@ def _from_stdpopsim(name: str) -> Maps:
         reaches_end = rates.sequence_length == chosen.species.genome.get_chromosome(contig).length
         known = np.flatnonzero(~rates.missing)
         if len(known) == 0 or rates.total_mass == 0 or (reaches_end and rates.num_intervals == 1):
-            raise _Unmapped(f"{name} has no map for contig {contig}. Choose the other contigs with --region.")
+            raise UnmappedError(f"{name} has no map for contig {contig}. Choose the other contigs with --region.")
         known = known[:-1] if reaches_end and rates.rate[-1] == 0 else known
         positions = rates.position[known[0] : known[-1] + 2]
         return GeneticMap(positions, rates.get_cumulative_mass(positions), {"file": name})

@@ -44,6 +44,12 @@ def test_gene_conversion_puts_short_tracts_on_recent_lineages():
     assert np.mean(lengths < 300) == pytest.approx((1 - np.exp(-1.3) + 1 - np.exp(-0.15)) / 2, abs=0.07)
 
 
+@pytest.mark.parametrize("size", [2, 100])
+def test_a_population_may_coalesce_before_the_last_stage(size):
+    ts = simulated({"gene_conversion": {"rate": 5e-8, "size": 5_000}}, "1kb", size=size).trees("1")
+    assert all(tree.num_roots == 1 for tree in ts.trees())
+
+
 def test_the_stages_of_gene_conversion_apply_each_event_once():
     builder = demes.Builder(defaults={"epoch": {"start_size": 5_000}})
     builder.add_deme("O", epochs=[{"end_time": 200}])
@@ -61,9 +67,9 @@ def test_the_stages_of_gene_conversion_apply_each_event_once():
     assert lengths["A"] / lengths.sum() == pytest.approx(0.8**3, abs=0.06)
 
 
-def test_relatives_share_what_their_degree_says():
-    long = {"recombination_rate": 1e-5, "wright_fisher": 0, "size": 100, "mutation_rate": 1e-9}  # Of 1 Morgan.
-    simulation = simulated({"relatives": {"share": 1, "closest": 1}}, "40 x 100kb", 3, **long | {"size": 30})
+def test_cousins_share_a_quarter_of_one_chromosome_and_what_the_population_does():
+    long = {"recombination_rate": 1e-5, "wright_fisher": 0, "size": 30}  # Contigs of 1 Morgan.
+    simulation = simulated({"relatives": 1}, "40 x 100kb", 3, **long)
     shares = [lengths.sum() / 1e5 for lengths in shared(simulation, 0, 2, 2)]
     assert abs(np.mean(shares) - (0.25 + 0.75 * 2 / 60)) < 4 * scipy.stats.sem(shares) < 0.2
 

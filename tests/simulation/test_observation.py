@@ -235,6 +235,7 @@ def test_a_mixture_takes_further_steps_and_changes_to_its_own():
     assert changed == check_steps({"deep": True, "missing_calls": 0.1, "relatives": False, "cpg": {"fold": 10}})
     assert changed == check_steps(changed)
     assert check_steps("clean") == {}
+    assert check_steps({"missing_calls": "0.02"}) == {"missing_calls": {"rate": 0.02}}
     assert all(check_steps(name).keys() > deep.keys() for name in ("low_coverage", "merged_batches", "exome"))
 
 

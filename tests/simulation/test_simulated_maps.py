@@ -1,3 +1,4 @@
+import msprime
 import numpy as np
 import pytest
 
@@ -79,6 +80,25 @@ def test_a_piece_of_a_map_in_a_folder(tmp_path):
         f2sim.simulate("constant", contigs="1Mb", maps=tmp_path)
     with pytest.raises(InputError, match="no map of chromosome 20"):
         f2sim.simulate("constant", maps=tmp_path)
+
+
+def test_a_stdpopsim_map_ends_with_its_data_and_a_made_up_one_is_refused(monkeypatch):
+    """The download is stood in for, by what stdpopsim makes of a map that ends early and of one that it lacks."""
+    stdpopsim = pytest.importorskip("stdpopsim")
+
+    def supplied(self, name):
+        end = self.species.genome.get_chromosome(name).length
+        if name == "21":
+            return msprime.RateMap.uniform(end, 1e-8)
+        return msprime.RateMap(position=[0, 1_000, 101_000, 201_000, end], rate=[np.nan, 1e-8, 3e-8, 0])
+
+    monkeypatch.setattr(stdpopsim.GeneticMap, "get_chromosome_map", supplied)
+    maps = "stdpopsim:HomSap/HapMapII_GRCh38"
+    table = unsimulated(contigs="chr22", maps=maps).map
+    assert table["position"].tolist() == [0, 100_000, 200_000]
+    assert table["cm"].tolist() == pytest.approx([0, 0.1, 0.4])
+    with pytest.raises(InputError, match="no map of chromosome 21"):
+        f2sim.simulate("constant", contigs="chr21", maps=maps)
 
 
 def test_real_maps(shared):
