@@ -52,7 +52,10 @@ def _checks(rows: pd.DataFrame, target: str) -> Iterator[Check]:
         yield from _in_each(rows, classes, "class of allele count")
     yield from _in_each(rows, _judged(rows, POPULATIONS), "of within and between populations")
     if kinds := _by_fifths(rows):
-        yield from min(kinds.values(), key=lambda checks: worst(checks).severity)
+        together = min(kinds.values(), key=lambda checks: worst(checks).severity)
+        # Both measures must hold by one kind of fifth. Where the verdict is the same, each is shown at its best.
+        apart = [min(checks, key=lambda check: check.severity) for checks in zip(*kinds.values(), strict=True)]
+        yield from apart if worst(apart).verdict == worst(together).verdict else together
 
 
 def _rmse_standard(rows: pd.DataFrame, stratum: str, target: str) -> tuple[float, float]:
@@ -77,5 +80,5 @@ def _in_each(rows: pd.DataFrame, strata: Sequence[str], family: str) -> list[Che
 
 
 def _check(rows: pd.DataFrame, stratum: str, name: str, standard: tuple[float, float]) -> Check:
-    detail = "" if stratum == "all" else stratum
-    return Check(_WORDS[name], measured(rows.loc[stratum], name), *standard, detail=detail)
+    detail, mirrored = ("", False) if stratum == "all" else (stratum, name == "bias")
+    return Check(_WORDS[name], measured(rows.loc[stratum], name), *standard, detail=detail, mirrored=mirrored)

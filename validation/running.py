@@ -26,6 +26,7 @@ from f2sim.maps import real_map
 from f2sim.scenario import ScenarioSource
 
 from . import format_1, outputs
+from .estimators.built_in import BUILT_IN
 from .estimators.estimator import Estimator
 from .estimators.loading import choose_estimators, load_estimator
 from .figure_files import plots_of, write_plot
@@ -249,7 +250,8 @@ def _conclude(checks: pd.DataFrame, record: dict[str, Any], folder: Path) -> Non
 
 
 def _progress_line(name: str, entry: dict[str, Any], checks: pd.DataFrame) -> str:
-    skipped = {} if entry["not_run"] else entry["skipped"]
+    # That a built-in model is not the subject of some study is no news.
+    skipped = {name: why for name, why in entry["skipped"].items() if name not in BUILT_IN and not entry["not_run"]}
     skips = [f"{estimator} skipped: {reason}" for estimator, reason in skipped.items()]
     skips += [f"not run: {entry['not_run']}"] if entry["not_run"] else []
     return f"{name:<24}{entry['seconds']:>7.1f} s  {', '.join(verdict_counts(checks) + skips)}"

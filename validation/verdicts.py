@@ -56,7 +56,10 @@ def mean_of(values: ArrayLike) -> Measured:
 
 @dataclass(frozen=True)
 class Check:
-    """A claim that a measurement lies from `low` to `high`, about one estimator or about none."""
+    """A claim that a measurement lies from `low` to `high`, about one estimator or about none.
+
+    The worst of several ratios is `mirrored`: it may be r on one seed and 1 / r on the next, which is the same miss.
+    """
 
     name: str
     measured: Measured
@@ -64,6 +67,7 @@ class Check:
     high: float = math.inf
     estimator: str = ""
     detail: str = ""
+    mirrored: bool = False
 
     @property
     def verdict(self) -> str:
@@ -77,7 +81,12 @@ class Check:
     def severity(self) -> tuple[int, float]:
         """Larger for a worse verdict, and then for a value further outside the tolerance or nearer its edge."""
         value = self.measured.value
-        beyond = max(self.low - value, value - self.high) if math.isfinite(value) else math.inf
+        if not math.isfinite(value):
+            beyond = math.inf
+        elif self.mirrored:
+            beyond = math.log(max(self.low / value, value / self.high))
+        else:
+            beyond = max(self.low - value, value - self.high)
         return ("pass", "inconclusive", "fail").index(self.verdict), beyond
 
     @property
@@ -128,8 +137,9 @@ def judge(check: Check, known: Known | None = None, *, deferred: bool = False) -
     if math.isnan(known.size):
         as_declared = math.isnan(check.measured.value)
     else:
-        slack = KNOWN_SLACK * abs(known.size)
-        widened = min(check.low, known.size - slack), max(check.high, known.size + slack)
+        sizes = [known.size, 1 / known.size] if check.mirrored and known.size else [known.size]
+        reach = [size + side * KNOWN_SLACK * abs(size) for size in sizes for side in (-1, 1)]
+        widened = min(check.low, *reach), max(check.high, *reach)
         as_declared = Check("", check.measured, *widened).verdict != "fail"
     return ("known", known.reason) if as_declared else ("fail", f"worse than the declared {known.size:g}")
 

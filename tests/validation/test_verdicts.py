@@ -44,6 +44,12 @@ def test_a_declared_miss_is_never_a_pass(value, margin, size, verdict, remark):
     assert given == verdict and remark in words
 
 
+@pytest.mark.parametrize(("value", "verdict"), [(0.5, "known"), (2.0, "known"), (2.5, "fail"), (0.4, "fail")])
+def test_the_worst_of_several_ratios_may_be_on_either_side(value, verdict):
+    check = Check("", Measured(value, 0.01), 0.75, 1.33, mirrored=True)
+    assert judge(check, Known("study", "check", 0.5, "why"))[0] == verdict
+
+
 @pytest.mark.parametrize(("value", "verdict"), [(1.5, "not run"), (2.05, "not run"), (2.5, "fail")])
 def test_a_check_that_needs_a_larger_scale_cannot_pass_but_can_fail(value, verdict):
     assert judge(Check("", Measured(value, 0.1), 1, 2), deferred=True)[0] == verdict
