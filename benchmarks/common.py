@@ -99,6 +99,21 @@ def pgen_dataset(work: Path, scenario: str, diploids: int, megabases: int) -> Pa
     return folder
 
 
+def cut_into(folder: Path, contigs: int) -> Path:
+    """A dataset's pgen, with its one contig cut into so many equal ones. Returns the new pgen."""
+    import pandas as pd
+
+    pgen = folder / f"cut-{contigs}.pgen"
+    if not pgen.exists():
+        sites = pd.read_csv(folder / "plink.pvar", sep="\t", comment="#", header=None, usecols=range(5))
+        number, position = np.divmod(sites[1] - 1, -(-sites[1].max() // contigs))
+        sites[0], sites[1] = "scaffold" + number.astype(str), position + 1
+        sites.to_csv(pgen.with_suffix(".pvar"), sep="\t", index=False, header=["#CHROM", "POS", "ID", "REF", "ALT"])
+        for suffix in (".psam", ".pgen"):
+            pgen.with_suffix(suffix).symlink_to(f"plink{suffix}")
+    return pgen
+
+
 def run_command(folder: Path, genotypes: str, model: str, *options: Any) -> list[Any]:
     rates = ["--map", folder / "map.txt", "--mutation-rate", "1.2e-8", "--model", model]
     return [F2AGE, "run", folder / genotypes, *rates, "-o", folder / model, "--force", "--no-report", *options]
