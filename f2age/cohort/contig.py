@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from f2age.cohort.pair_scans import count_between, nearest_opposites
+from f2age.cohort.pair_scans import count_between, observed_ends
 from f2age.cohort.store import BLOCK, StoredContig
 from f2age.core.genetic_map import GeneticMap
 from f2age.core.intervals import Intervals
@@ -17,6 +17,7 @@ from f2age.core.parallel import in_order
 from f2age.core.seeds import generator
 
 Answer = TypeVar("Answer")
+_STATUSES = np.array(["ok", "gap", "contig_end", "absent_sample"], object)  # as `observed_ends` numbers them
 
 
 class Ends(NamedTuple):
@@ -69,7 +70,8 @@ class Contig:
         """The contig, position, carriers (first < second) and list of some doubletons."""
         starts, carriers = self.sequence["list_starts"][lists], self.sequence["list_carriers"]
         place = {"contig": self.name, "position": self.sequence["list_positions"][lists]}
-        return pd.DataFrame({**place, "first": carriers[starts], "second": carriers[starts + 1], "list": lists})
+        pairs = {"first": carriers[starts], "second": carriers[starts + 1]}
+        return pd.DataFrame({**place, **pairs, "list": np.array(lists)}, copy=False)
 
     def call_rates(self) -> np.ndarray:
         """Each sample's share of calls that are not missing."""
@@ -77,7 +79,8 @@ class Contig:
 
     def count_singletons(self, samples: ArrayLike, left: ArrayLike, right: ArrayLike) -> np.ndarray:
         """Each sample's singletons strictly between a left and a right."""
-        arrays = [np.array(one, np.int64, ndmin=1) for one in np.broadcast_arrays(samples, left, right)]
+        arrays = np.empty((3, np.broadcast(samples, left, right).size), np.int64)
+        arrays[0], arrays[1], arrays[2] = samples, left, right
         return count_between(self.sequence["singleton_offsets"], self.sequence["singleton_values"], *arrays)
 
     def singletons_by_sample(self) -> np.ndarray:
@@ -102,29 +105,11 @@ class Contig:
 
         A missing call never ends a scan. A gap or the contig's end does, and gives the pair that status.
         """
-        positions = np.asarray(positions, np.int64)
-        left, right, status = positions.copy(), positions.copy(), np.full(len(positions), "ok", object)
-        columns = self.marker_columns[np.asarray(first)], self.marker_columns[np.asarray(second)]
-        segments, markers, planes = self.segments, self.markers["marker_positions"], self.planes
-        segment = segments.index(positions)
-        outside = np.flatnonzero(segment < 0)
-        after = np.searchsorted(segments.starts, positions[outside])
-        status[outside] = np.where((after == 0) | (after == len(segments)), "contig_end", "gap")
-        absent = (columns[0] < 0) | (columns[1] < 0)
-        status[absent] = "absent_sample"
-
-        rows = np.flatnonzero((segment >= 0) & ~absent)
-        segment, pair = segment[rows], (columns[0][rows], columns[1][rows])
-        starts, stops = np.searchsorted(markers, segments.starts), np.searchsorted(markers, segments.stops)
-        before = nearest_opposites(planes, *pair, starts[segment], np.searchsorted(markers, positions[rows]), -1)
-        beyond = nearest_opposites(planes, *pair, np.searchsorted(markers, positions[rows], "right"), stops[segment], 1)
-        left[rows], right[rows] = segments.starts[segment], segments.stops[segment] - 1
-        left[rows[before >= 0]] = markers[before[before >= 0]]
-        right[rows[beyond >= 0]] = markers[beyond[beyond >= 0]]
-        status[rows[(before < 0) | (beyond < 0)]] = "gap"
-        at_an_end = ((before < 0) & (segment == 0)) | ((beyond < 0) & (segment == len(segments) - 1))
-        status[rows[at_an_end]] = "contig_end"
-        return Ends(left, right, status)
+        places, segments = np.array(positions, np.int64), self.segments
+        pairs = self.marker_columns[np.asarray(first)], self.marker_columns[np.asarray(second)]
+        edges = np.array([segments.starts, segments.stops])
+        left, right, status = observed_ends(self.planes, self.markers["marker_positions"], edges, *pairs, places)
+        return Ends(left, right, _STATUSES[status])
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,47 +1,81 @@
 """Pairs that may be close relatives, found through rare variants so that not all pairs need be tried."""
 
-from itertools import combinations
-
 import numpy as np
 import pandas as pd
 
 from f2age.cohort.contig import Cohort
 from f2age.cohort.pair_scans import kinship_counts
 from f2age.cohort.store import WORDS, StoredContig
+from f2age.core.kernels import kernel
 
 COUNTS = ["both_heterozygous", "opposite_homozygous", "heterozygous"]
 _MOST_CARRIERS = 4  # so that a sample present four times is still found
 _LEAST_SHARE = 0.04  # of the rare variants of the one that has fewer; grandparents share about 0.2
 _PAIRS_PER_SAMPLE = 4
 _WORDS_AT_ONCE = 2**20
+_CARRIED_AT_ONCE = 2**18
+_LISTS = ("shared_offsets", "shared_values", "list_counts", "list_starts", "list_carriers")
 
 
 def candidate_relatives(cohort: Cohort) -> pd.DataFrame:
     """Pairs that share many of their rarest variants, with the counts that kinship needs, over all markers."""
-    size = len(cohort.samples)
-    found = [_sharing(contig.sequence) for contig in cohort.contigs]
-    pairs, shared = np.unique(np.concatenate([codes for codes, _ in found]), return_counts=True)
-    carried = np.sum([counts for _, counts in found], axis=0)
-    share = shared / np.minimum(carried[pairs // size], carried[pairs % size])
-    best = np.argsort(-share * (shared >= 3), kind="stable")[: _PAIRS_PER_SAMPLE * size]
-    best = np.sort(best[(share[best] >= _LEAST_SHARE) & (shared[best] >= 3)])
-    first, second = np.divmod(pairs[best], size)
-    counts = np.sum(cohort.each_contig(lambda contig: pair_counts(contig.sequence, first, second)), axis=0)
+    size, stores = len(cohort.samples), [contig.sequence for contig in cohort.contigs]
+    carried = np.zeros(size, np.int64)
+    for store in stores:
+        _count_carried(store["list_counts"], store["list_starts"], store["list_carriers"], carried)
+    pairs, shared = np.empty((2, 0), np.int64)
+    # A few samples at a time, so that memory does not grow with the variants.
+    for some in np.array_split(np.arange(size), min(1 + carried.sum() // _CARRIED_AT_ONCE, size)):
+        codes = np.concatenate([_partners(*map(store.__getitem__, _LISTS), some[0], some[-1] + 1) for store in stores])
+        codes, counts = np.unique(codes, return_counts=True)
+        pairs, shared = np.append(pairs, codes[counts >= 3]), np.append(shared, counts[counts >= 3])
+        share = shared / np.minimum(carried[pairs // size], carried[pairs % size])
+        best = np.argsort(-share, kind="stable")[: _PAIRS_PER_SAMPLE * size]
+        best = np.sort(best[share[best] >= _LEAST_SHARE])
+        pairs, shared = pairs[best], shared[best]
+    first, second = np.divmod(pairs, size)
+    counts = np.zeros((len(COUNTS), len(pairs)), np.int64)
+    for store in stores:
+        counts += pair_counts(store, first, second)
     sites = sum(contig.sequence.facts["sites"]["used"] for contig in cohort.contigs)
     return pd.DataFrame(
-        {"first": first, "second": second, "rare_shared": shared[best], **dict(zip(COUNTS, counts, strict=True))}
+        {"first": first, "second": second, "rare_shared": shared, **dict(zip(COUNTS, counts, strict=True))}
     ).assign(sites=sites)
 
 
-def _sharing(contig: StoredContig) -> tuple[np.ndarray, np.ndarray]:
-    """A code for the pair, for each pair of carriers of each rare variant; and each sample's rare variants."""
-    counts, starts, carriers = contig["list_counts"], contig["list_starts"], contig["list_carriers"]
-    codes, carried = [], np.zeros(contig.num_samples, np.int64)
-    for count in range(1, _MOST_CARRIERS + 1):
-        members = carriers[starts[counts == count] + np.arange(count)[:, None]].astype(np.int64)
-        carried += np.bincount(members.ravel(), minlength=contig.num_samples)
-        codes += [one * contig.num_samples + other for one, other in combinations(members, 2)]
-    return np.concatenate(codes), carried
+@kernel
+def _count_carried(counts: np.ndarray, starts: np.ndarray, carriers: np.ndarray, carried: np.ndarray) -> None:
+    """Add each sample's rare variants, singletons included."""
+    for site in range(len(counts)):
+        if counts[site] <= _MOST_CARRIERS:
+            for entry in range(starts[site], starts[site] + counts[site]):
+                carried[carriers[entry]] += 1
+
+
+@kernel
+def _partners(
+    offsets: np.ndarray,
+    lists: np.ndarray,
+    counts: np.ndarray,
+    starts: np.ndarray,
+    carriers: np.ndarray,
+    first: int,
+    stop: int,
+) -> np.ndarray:
+    """A code for the pair, each time that a sample from `first` to `stop` shares a rare variant with a later one."""
+    room = found = 0
+    for at in range(offsets[first], offsets[stop]):
+        room += counts[lists[at]] - 1 if counts[lists[at]] <= _MOST_CARRIERS else 0
+    codes = np.empty(room, np.int64)
+    for sample in range(first, stop):
+        for at in range(offsets[sample], offsets[sample + 1]):
+            start, count = starts[lists[at]], counts[lists[at]]
+            if count <= _MOST_CARRIERS:
+                for entry in range(start, start + count):
+                    if carriers[entry] > sample:
+                        codes[found] = sample * (len(offsets) - 1) + carriers[entry]
+                        found += 1
+    return codes[:found]
 
 
 def pair_counts(contig: StoredContig, first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -87,6 +87,50 @@ def nearest_opposites(
 
 
 @kernel
+def observed_ends(
+    planes: np.ndarray,
+    markers: np.ndarray,
+    segments: np.ndarray,
+    first: np.ndarray,
+    second: np.ndarray,
+    positions: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each pair's nearest opposite homozygotes on both sides, within a segment: `segments` is starts and stops.
+
+    The status is 0 if both were found, 1 at a gap, 2 at an end of the contig, and 3 if a sample is -1.
+    """
+    left, right, status = positions.copy(), positions.copy(), np.zeros(len(positions), np.int64)
+    every, last = np.empty(0, np.uint64), segments.shape[1] - 1
+    for row in range(len(positions)):
+        position = positions[row]
+        segment = _count_below(segments[0], position + 1) - 1
+        if first[row] < 0 or second[row] < 0:
+            status[row] = 3
+        elif segment < 0 or position >= segments[1, segment]:
+            status[row] = 2 if segment < 0 or segment == last else 1
+        else:
+            start, stop = _count_below(markers, segments[0, segment]) - 1, _count_below(markers, segments[1, segment])
+            near = _count_below(markers, position) - 1, _count_below(markers, position + 1)
+            before, _ = next_opposite(planes, every, first[row], second[row], near[0], start, -1)
+            beyond, _ = next_opposite(planes, every, first[row], second[row], near[1], stop, 1)
+            left[row] = segments[0, segment] if before == start else markers[before]
+            right[row] = segments[1, segment] - 1 if beyond == stop else markers[beyond]
+            at_an_end = (before == start and segment == 0) or (beyond == stop and segment == last)
+            status[row] = 2 if at_an_end else 1 if before == start or beyond == stop else 0
+    return left, right, status
+
+
+@kernel
+def _count_below(values: np.ndarray, limit: int) -> int:
+    """Of sorted values. It compiles faster than numba's searchsorted."""
+    low, high = 0, len(values)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if values[middle] < limit else (low, middle)
+    return low
+
+
+@kernel
 def kinship_counts(planes: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """For each pair, where both have a call: double heterozygotes, opposite homozygotes, and heterozygous calls."""
     counts = np.zeros((3, len(first)), np.int64)
@@ -110,5 +154,5 @@ def count_between(
     counts = np.empty(len(samples), np.int64)
     for row in range(len(samples)):
         own = values[offsets[samples[row]] : offsets[samples[row] + 1]]
-        counts[row] = max(np.searchsorted(own, rights[row]) - np.searchsorted(own, lefts[row] + 1), 0)
+        counts[row] = max(_count_below(own, rights[row]) - _count_below(own, lefts[row] + 1), 0)
     return counts

@@ -21,7 +21,8 @@ def random_lengths(contig: Contig, rng: np.random.Generator, draws: int) -> np.n
     present = np.flatnonzero(contig.marker_columns >= 0)
     first, second = (present[member] for member in random_pairs(rng, len(present), draws))
     lengths = []
-    for rows in np.array_split(np.arange(draws), 1 + contig.markers.size("planes") // _WORDS_AT_ONCE):
+    step = -(-draws // (1 + contig.markers.size("planes") // _WORDS_AT_ONCE))
+    for rows in (slice(start, start + step) for start in range(0, draws, step)):
         left, right, _ = contig.ends(first[rows], second[rows], positions[rows])
         lengths.append(contig.morgans(right) - contig.morgans(left))
     return np.concatenate(lengths)

@@ -10,8 +10,11 @@ those carriers. In a large cohort most sites are lists, and short ones.
 """
 
 import json
+import os
+import uuid
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -64,7 +67,7 @@ SITES = pa.schema(
 )
 SITES_FILE = "sites.arrow"
 INDEX_FILE = "index.json"
-_SMALL = 2**18  # bytes that are read rather than mapped
+_SMALL = 2**16  # bytes that are read rather than mapped
 
 
 @dataclass(frozen=True)
@@ -79,18 +82,18 @@ class StoredContig:
     num_samples: int
     extents: dict[str, list[int]]  # first item and number of items, in each column and in the sites' batches
     facts: dict[str, Any]  # sites by fate, the used sites' spectrum, gaps, and any call that was not diploid
+    opening: str = field(default_factory=lambda: uuid.uuid4().hex)  # tells it from an earlier store at that path
 
     def size(self, column: str) -> int:
         return self.extents[column][1]
 
     def __getitem__(self, column: str) -> np.ndarray:
         first, count = self.extents[column]
-        path, dtype = self.folder / column, np.dtype(COLUMNS[column])
-        if count * dtype.itemsize < _SMALL:
-            array = np.fromfile(path, dtype, count, offset=first * dtype.itemsize)
-            array.flags.writeable = False  # as a mapped one is, or numba would compile each kernel twice
-            return array
-        return np.asarray(np.memmap(path, dtype, "r", first * dtype.itemsize, (count,)))
+        dtype = np.dtype(COLUMNS[column])
+        if count * dtype.itemsize <= _SMALL:  # Read-only, as a mapped one is, or numba would compile kernels twice.
+            number, offset = divmod(first * dtype.itemsize, _SMALL)
+            return np.frombuffer(_window(self.opening, self.folder, column, number), dtype, count, offset)
+        return np.asarray(np.memmap(self.folder / column, dtype, "r", first * dtype.itemsize, (count,)))
 
     @property
     def planes(self) -> np.ndarray:
@@ -108,7 +111,15 @@ class StoredContig:
                 yield reader.get_batch(batch)
 
 
+@lru_cache(32)
+def _window(opening: str, folder: Path, column: str, number: int) -> bytes:
+    """Overlapping stretches of a column, so that one read serves many short contigs."""
+    with (folder / column).open("rb", buffering=0) as file:
+        return os.pread(file.fileno(), 2 * _SMALL, number * _SMALL)
+
+
 def open_store(folder: Path) -> tuple[list[StoredContig], dict[str, Any]]:
     """A store's contigs in input order, and its index."""
     index = json.loads((folder / INDEX_FILE).read_text())
-    return [StoredContig(folder, num_samples=index["num_samples"], **one) for one in index["contigs"]], index
+    common = {"num_samples": index["num_samples"], "opening": uuid.uuid4().hex}
+    return [StoredContig(folder, **common, **one) for one in index["contigs"]], index

@@ -72,6 +72,8 @@ def append_tsv(table: "pa.Table", file: BinaryIO, *, header: bool) -> None:
 
 def plain(value: Any) -> Any:
     """`value` in the types that JSON has. A number that is not finite becomes None."""
+    if value is None or type(value) in (str, int, bool):
+        return value
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):

@@ -1,6 +1,7 @@
 """Genetic distance along one contig."""
 
 from dataclasses import dataclass, field
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,12 @@ class GeneticMap:
     origin: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
+    @cache
     def uniform(cls, rate: float) -> "GeneticMap":
         positions = np.array([0.0, LAST_POSITION])
         return cls(positions, positions * rate, {"recombination_rate": rate})
 
-    @property
+    @cached_property
     def span(self) -> Intervals:
         return Intervals.union([self.positions[0]], [min(self.positions[-1] + 1, LAST_POSITION)])
 

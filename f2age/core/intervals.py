@@ -31,20 +31,23 @@ class Intervals:
         return len(self.starts)
 
     def __invert__(self) -> "Intervals":
-        return Intervals.union(np.append(0, self.stops), np.append(self.starts, LAST_POSITION))
+        starts, stops = np.concatenate([[0], self.stops]), np.concatenate([self.starts, [LAST_POSITION]])
+        return Intervals(starts[stops > starts], stops[stops > starts])
 
     def __or__(self, other: "Intervals") -> "Intervals":
         return Intervals.union(np.append(self.starts, other.starts), np.append(self.stops, other.stops))
 
     def __and__(self, other: "Intervals") -> "Intervals":
+        if len(self) and len(other) == 1 and other.starts[0] <= self.starts[0] and self.stops[-1] <= other.stops[0]:
+            return self  # as is usual, and thousands of scaffolds make it worth the test
         return ~(~self | ~other)
 
     def __sub__(self, other: "Intervals") -> "Intervals":
-        return ~(~self | other)
+        return ~(~self | other) if len(other) else self
 
     @cached_property
     def _cumulative(self) -> np.ndarray:
-        return np.append(0, np.cumsum(self.stops - self.starts))
+        return np.concatenate([[0], (self.stops - self.starts).cumsum()])
 
     @property
     def bases(self) -> int:
@@ -52,11 +55,11 @@ class Intervals:
 
     def index(self, positions: ArrayLike) -> np.ndarray:
         """The interval that holds each position, or -1."""
-        started = np.searchsorted(self.starts, positions, side="right")
-        return np.where(started > np.searchsorted(self.stops, positions, side="right"), started - 1, -1)
+        started = self.starts.searchsorted(positions, "right")
+        return np.where(started > self.stops.searchsorted(positions, "right"), started - 1, -1)
 
     def contains(self, positions: ArrayLike) -> np.ndarray:
-        return self.index(positions) >= 0
+        return np.asarray(self.starts.searchsorted(positions, "right") > self.stops.searchsorted(positions, "right"))
 
     def bases_before(self, positions: ArrayLike) -> np.ndarray:
         """How many of the set's bases lie before each position."""

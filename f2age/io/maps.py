@@ -90,11 +90,13 @@ def read_map(
 
 
 def map_table(maps: Mapping[str, GeneticMap]) -> pd.DataFrame:
-    tables = [
-        pd.DataFrame({"contig": name, "position": one.positions.astype(np.int64), "cm": 100 * one.cumulative})
-        for name, one in maps.items()
-    ]
-    return pd.concat(tables, ignore_index=True)
+    return pd.DataFrame(
+        {
+            "contig": pd.array(list(maps), "str").repeat([len(one.positions) for one in maps.values()]),
+            "position": np.concatenate([one.positions for one in maps.values()]).astype(np.int64),
+            "cm": 100 * np.concatenate([one.cumulative for one in maps.values()]),
+        }
+    )
 
 
 def map_files(source: MapSource) -> list[Path]:

@@ -15,14 +15,14 @@ from f2age.cohort.remarks import Remarks
 from f2age.cohort.site_filters import FATES
 from f2age.cohort.sites import answer_requests, doubleton_sites
 from f2age.core.errors import InputError
-from f2age.core.intervals import EVERYWHERE, Intervals
+from f2age.core.intervals import EVERYWHERE, NOWHERE, Intervals
 from f2age.io.maps import map_table
 from f2age.models.confidence import AGE_COLUMNS
 from f2age.models.published.overshoot import moments
 
 Tables = Mapping[str, pd.DataFrame]
 
-_OVERSHOOT_DRAWS = 4000
+_OVERSHOOT_DRAWS = 4000  # or two for each marker, if that is fewer
 _VARIANT_COLUMNS = ["contig", "position", "id", "ref", "alt", "sample1", "sample2", "status", *AGE_COLUMNS]
 _OBSERVED = ["left", "right", "length_bp", "length_cm", "singletons"]
 _HAPLOTYPE_COLUMNS = ["contig", "sample1", "sample2", "position", *_OBSERVED, "doubletons", "status", *AGE_COLUMNS]
@@ -33,7 +33,7 @@ def cohort_tables(cohort: Cohort, inputs: Inputs) -> Tables:
     contigs = pd.DataFrame(cohort.each_contig(lambda contig: _contig_row(cohort, contig, lengths)))
     masks = {
         one.name: (inputs.include[one.name] if inputs.include else EVERYWHERE)
-        - (inputs.exclude[one.name] if inputs.exclude else ~EVERYWHERE)
+        - (inputs.exclude[one.name] if inputs.exclude else NOWHERE)
         for one in cohort.contigs
     }
     return {
@@ -50,7 +50,8 @@ def _contig_row(cohort: Cohort, contig: Contig, lengths: Mapping[str, int]) -> d
     sequence, extent = contig.sequence, contig.sequence.intervals("segments")
     positions = sequence["list_positions"], sequence["marker_positions"]
     two_carriers = int((sequence["list_counts"] == 2).sum())
-    overshoots = random_lengths(contig, cohort.generator("typical overshoot", contig.name), _OVERSHOOT_DRAWS)
+    draws = min(_OVERSHOOT_DRAWS, 2 * contig.markers.size("marker_positions") + 20)
+    overshoots = random_lengths(contig, cohort.generator("typical overshoot", contig.name), draws)
     return {
         "contig": contig.name,
         "declared_length": lengths.get(contig.name, 0),
@@ -71,14 +72,14 @@ def _contig_row(cohort: Cohort, contig: Contig, lengths: Mapping[str, int]) -> d
         "doubletons_one_individual": sequence.facts["spectrum"][2] - two_carriers,
         "doubletons_two_individuals": two_carriers,
         "spectrum": np.array(sequence.facts["spectrum"]),
-        "singletons": contig.singletons_by_sample(),
-        **{name: np.array(sequence[name]) for name in ("missing", "heterozygous", "minor_homozygous")},
+        "singletons": contig.singletons_by_sample().astype(np.int32),
+        **{name: sequence[name].astype(np.int32) for name in ("missing", "heterozygous", "minor_homozygous")},
     }
 
 
 def summed(contigs: pd.DataFrame, name: str) -> np.ndarray:
     """The sum over contigs of a column of lists."""
-    return reduce(np.add, contigs[name])
+    return reduce(np.add, contigs[name], np.zeros(1, np.int64))
 
 
 def sample_labels(inputs: Inputs) -> pd.DataFrame:

@@ -134,3 +134,9 @@ def test_intervals_behave_as_sets_of_bases(one, other):
         assert list(ours.position_of(np.arange(ours.bases))) == sorted(expected)
         assert list(ours.contains(np.arange(62))) == [base in expected for base in range(62)]
         assert list(ours.bases_before(np.arange(62))) == [sum(x < base for x in expected) for base in range(62)]
+
+
+def test_candidate_relatives_do_not_depend_on_how_many_samples_are_taken_at_once(monkeypatch):
+    whole = stored_table(date(cohort()), "relatives")
+    monkeypatch.setattr("f2age.cohort.kinship._CARRIED_AT_ONCE", 200)
+    assert len(whole) > 20 and stored_table(date(cohort()), "relatives").equals(whole)
