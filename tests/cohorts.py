@@ -12,6 +12,8 @@ from click.testing import CliRunner
 
 import f2age
 from f2age.cli import main
+from f2age.io.genotypes import open_readers
+from f2age.io.genotypes.reader import ReadOptions
 
 MU, RHO = 1.2e-8, 1.2e-8
 OVERSHOOT = (0.5, 170.0)
@@ -54,6 +56,16 @@ def write_vcf(path, rows, samples=None, meta=None):
     header.append("\t".join(["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT", *samples]))
     path.write_text("\n".join([*header, *map("\t".join, rows), ""]), "utf-8")
     return path
+
+
+def read_sites(path, **options):
+    """A row for each site, which ends with its dosages."""
+    (reader,) = open_readers(path, "1")
+    return [
+        (*site.values(), dosages)
+        for chunk in reader.chunks(ReadOptions(**options))
+        for site, dosages in zip(chunk.sites.to_pylist(), chunk.dosages.tolist(), strict=True)
+    ]
 
 
 def date(genotypes, **options):

@@ -30,7 +30,7 @@ def _option(name: str, metavar: str, text: str, kind: type = str, *, multiple: b
 @_option("--include", "BED", "Use only this sequence.")
 @_option("--exclude", "BED", "Leave out this sequence.")
 @click.option("--snps-only", is_flag=True, help="Leave out indels.")
-@_option("--keep", "KIND", "Keep filtered, symbolic, monomorphic or no-gt records. Repeatable.", multiple=True)
+@_option("--keep", "KIND", "Use filtered, filtered-calls, symbolic, monomorphic or no-gt. Repeatable.", multiple=True)
 @_option("--min-call-rate", "P", "For a site to be a singleton or doubleton.  [default: 0.9]", float)
 @_option("--min-depth", "N", "Calls with a lower DP are missing.", int)
 @_option("--min-quality", "N", "Calls with a lower GQ are missing.", int)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from f2age.core.intervals import NOWHERE, Intervals
+from f2age.core.kernels import kernel
 
 # A stretch with no site is a gap if it is this many times the markers' usual spacing: a few times the distance
 # in which a pair's next opposite homozygote is expected. It is about 200 kb in human sequence data.
@@ -12,27 +13,47 @@ MEGABASE_SPACINGS = 30
 
 
 def coverage(
-    positions: np.ndarray, unreliable: np.ndarray, markers: np.ndarray, mask: Intervals, max_gap: int | None
+    seen: np.ndarray, markers: np.ndarray, mask: Intervals | None, max_gap: int | None
 ) -> tuple[Intervals, Intervals, int]:
     """The segments between gaps, the callable intervals, and the gap length that was used.
 
-    `positions` are all the sites seen. One that is `unreliable`, for its low call rate, cannot be a singleton,
+    `seen` is twice the position of each site, plus 1 if its call rate is low. Such a site cannot be a singleton,
     so the bases nearer to it than to any other site are not callable.
     """
-    if len(positions) == 0:
+    if len(seen) == 0:
         return NOWHERE, NOWHERE, 0
     if max_gap is None:
-        spacing = usual_spacing(markers if len(markers) > 1 else positions)
+        spacing = usual_spacing(markers if len(markers) > 1 else seen // 2)
         max_gap = round(min(GAP_SPACINGS * spacing, max(1e6, MEGABASE_SPACINGS * spacing)))
-    gaps = np.flatnonzero(np.diff(positions) > max_gap)
-    segments = Intervals.union(positions[np.append(0, gaps + 1)], positions[np.append(gaps, -1)] + 1)
-    rows = np.flatnonzero(unreliable)
-    before, after = positions[np.maximum(rows - 1, 0)], positions[np.minimum(rows + 1, len(positions) - 1)]
-    lost = Intervals.union((before + positions[rows]) // 2 + 1, (positions[rows] + after) // 2 + 1)
-    return segments, (segments & mask) - lost, max_gap
+    edges, lost = _edges(seen, max_gap)
+    segments = callable_ = Intervals(edges[::2], edges[1::2])
+    if mask is not None:
+        callable_ &= mask
+    if len(lost):
+        callable_ -= Intervals(lost[::2], lost[1::2])
+    return segments, callable_, max_gap
 
 
 def usual_spacing(positions: np.ndarray) -> float:
     """The mean distance between neighbours, without the widest 1%, or the one widest, where gaps are."""
-    steps = np.sort(np.diff(positions))
+    steps = positions[1:] - positions[:-1]
+    steps.sort()
     return max(float(steps[: max(int(0.99 * len(steps)), 1)].mean()), 1.0) if len(steps) else 1.0
+
+
+@kernel
+def _edges(seen: np.ndarray, max_gap: int) -> tuple[np.ndarray, np.ndarray]:
+    """The segments, and the bases that sites with a low call rate stand for, each as start, stop, start, stop..."""
+    segments, lost = [seen[0] // 2], [0][:0]
+    for site in range(len(seen)):
+        before, position, after = seen[max(site - 1, 0)] // 2, seen[site] // 2, seen[min(site + 1, len(seen) - 1)] // 2
+        if position - before > max_gap:
+            segments += [before + 1, position]
+        start, stop = (before + position) // 2 + 1, (position + after) // 2 + 1
+        if seen[site] % 2 and stop > start:
+            if lost and lost[-1] == start:
+                lost[-1] = stop
+            else:
+                lost += [start, stop]
+    segments.append(seen[-1] // 2 + 1)
+    return np.array(segments), np.array(lost)

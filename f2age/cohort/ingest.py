@@ -1,51 +1,146 @@
-"""The one pass over the genotypes: sources into stores."""
+"""The one pass over the genotypes: readers into stores.
+
+Each region of a file is read, screened and packed by one task, on a thread or a cluster's worker. The tasks' results
+are appended to the store in order. A cut may fall among the records of one position, so a task hands back its first
+and last position as they are, and they are screened with their neighbours.
+"""
 
 import shutil
 import uuid
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import lru_cache, partial
-from itertools import groupby
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from f2age.cohort.site_filters import Order, Rules, by_contig, choose_samples, screen
-from f2age.cohort.store import INDEX_FILE, StoredContig
-from f2age.cohort.store_writer import ContigWriter, Prepared, StoreWriter, prepare
+from f2age.cohort.packing import Packed
+from f2age.cohort.site_filters import Rules, choose_samples, screen
+from f2age.cohort.site_order import Order, position_edges
+from f2age.cohort.store import INDEX_FILE, StoredContig, open_store
+from f2age.cohort.store_writer import ContigWriter, StoreWriter
+from f2age.core.errors import InputError
 from f2age.core.files import write_json
 from f2age.core.intervals import EVERYWHERE, Intervals
-from f2age.core.parallel import in_order, thread_pool
-from f2age.core.progress import Advance, ignore
-from f2age.core.settings import Settings
-from f2age.io.genotypes.base import Reading, Sites, Source
+from f2age.core.parallel import in_order
+from f2age.core.progress import Advance, ignore, progress_bar
+from f2age.core.workers import Workers
+from f2age.io.genotypes.chunk import GenotypeChunk
+from f2age.io.genotypes.reader import Division, GenotypeReader, ReadOptions
+from f2age.io.names import match_contig
 from f2age.io.regions import Regions
+
+_THREAD_CHUNKS = 4  # in a region that a thread reads
+_WORKER_CHUNKS, _WORKER_SITES = 16, 256  # at least, in one that a worker reads, since its task has further to go
 
 
 @dataclass(frozen=True)
-class Filling:
-    """The task of reading some sources, one after another, into the store at `folder`."""
+class Mask:
+    """The bases of a contig that --include and --exclude leave."""
 
-    sources: Sequence[Source]
-    folder: Path
-    samples: Sequence[str]  # sorted
-    settings: Settings
     include: Regions | None
     exclude: Regions | None
-    regions: Regions | None
-    ancestral_field: str | None
-    chunk_calls: int
-    threads: int
+    _last: dict[str, Intervals] = field(default_factory=dict)
+
+    def __call__(self, contig: str) -> Intervals:
+        if (kept := self._last.get(contig)) is None:
+            kept = EVERYWHERE if self.include is None else self.include[contig]
+            kept = kept if self.exclude is None else kept - self.exclude[contig]
+            self._last.clear()
+            self._last[contig] = kept
+        return kept
+
+
+@dataclass(frozen=True)
+class Ingest:
+    """The task of reading some files, one after another, into the store at `folder`."""
+
+    readers: Sequence[GenotypeReader]
+    folder: Path
+    samples: Sequence[str]  # sorted
+    contigs: frozenset[str] | None  # those to read, or None for all
+    options: ReadOptions
+    rules: Rules
+    max_gap: int | None
 
     def wanted(self, contig: str) -> bool:
-        return self.regions is None or contig in self.regions
-
-    def mask(self, contig: str) -> Intervals:
-        kept = EVERYWHERE if self.include is None else self.include[contig]
-        return kept if self.exclude is None else kept - self.exclude[contig]
+        return self.contigs is None or match_contig(contig, self.contigs) is not None
 
 
-def fill_store(task: Filling, advance: Advance = ignore) -> None:
+@dataclass
+class PackedRegion:
+    """The sites at a region's first position, those between, and those at its last position."""
+
+    first: GenotypeChunk | None = None
+    middle: Packed = field(default_factory=Packed)
+    last: GenotypeChunk | None = None
+    passed_over: dict[str, None] = field(default_factory=dict)
+
+
+def first_site(reader: GenotypeReader, task: Ingest) -> tuple[str, int] | None:
+    """The contig and position at which reading will start. A stream cannot tell."""
+    if reader.is_stream:
+        return None
+    options = ReadOptions(chunk_calls=len(reader.samples))
+    with closing(reader.regions(options, Division(1, task.wanted))) as regions:  # type: ignore[type-var]
+        chunk = next((chunk for region in regions for chunk in reader.read(region, options)), None)
+    return None if chunk is None else (chunk.runs[0][0], int(chunk.positions[0]))
+
+
+def columns_of(reader: GenotypeReader, samples: Sequence[str]) -> np.ndarray:
+    place = {name: column for column, name in enumerate(reader.samples)}
+    return np.array([place[name] for name in samples], np.uint32)
+
+
+def read_stores(
+    task: Ingest,
+    kind: str,
+    readers: Sequence[GenotypeReader],
+    firsts: Sequence[tuple[str, int] | None],
+    workers: Workers,
+) -> tuple[dict[str, StoredContig], list[str]]:
+    """The contigs that were read, and the names of those passed over.
+
+    Files that start on the same contig are parts of it, and share a store. Others have one each.
+    """
+    groups: dict[object, list[tuple[int, GenotypeReader]]] = {}
+    for reader, first in zip(readers, firsts, strict=True):
+        groups.setdefault(first[0] if first else id(reader), []).append((first[1] if first else 0, reader))
+    tasks = [
+        replace(
+            task,
+            readers=[one for _, one in sorted(group, key=lambda part: part[0])],
+            folder=task.folder / f"{kind}-{at}",
+        )
+        for at, group in enumerate(groups.values())
+    ]
+    with progress_bar(workers.progress, "Reading", "sites") as advance:
+        if workers.cluster is not None:  # Files that can only be read from their start go to one worker each.
+            whole = [one for one in tasks if all(own.files and not own.has_random_access() for own in one.readers)]
+            list(in_order(fill_store, whole, workers.cluster))
+        for one in tasks:
+            fill_store(one, workers, advance)
+    contigs: dict[str, StoredContig] = {}
+    homes: dict[str, str] = {}
+    passed_over: dict[str, None] = {}
+    for one in tasks:
+        stored, index = open_store(one.folder)
+        passed_over |= dict.fromkeys(index["passed_over"])
+        for contig in stored:
+            if twin := match_contig(contig.name, homes):
+                raise InputError(
+                    f"Contig {contig.name} of {one.readers[0].label} is also in {homes[twin]}, as {twin}. Join "
+                    "them under one name with `bcftools concat --allow-overlaps` (-a), or give each contig in files "
+                    "of its own."
+                )
+            contigs[contig.name], homes[contig.name] = contig, one.readers[0].label
+    return contigs, list(passed_over)
+
+
+def fill_store(task: Ingest, workers: Workers | None = None, advance: Advance = ignore) -> None:
     """Write the store under another name, and rename it when it is whole. One that exists is kept."""
     if task.folder.exists():
         return
@@ -54,12 +149,8 @@ def fill_store(task: Filling, advance: Advance = ignore) -> None:
     try:
         passed_over: dict[str, None] = {}
         with StoreWriter(unfinished, len(task.samples)) as store:
-            contigs = list(_write_contigs(task, store, _prepared_chunks(task, passed_over, advance)))
-        index = {
-            "num_samples": len(task.samples),
-            "contigs": [{"name": one.name, "extents": one.extents, "facts": one.facts} for one in contigs],
-            "passed_over": list(passed_over),
-        }
+            contigs = list(_write_contigs(task, store, _packed(task, workers or Workers(), passed_over), advance))
+        index = {"num_samples": len(task.samples), "contigs": contigs, "passed_over": list(passed_over)}
         write_json(index, unfinished / INDEX_FILE)
         if not task.folder.exists():  # A cluster may have run this task twice.
             unfinished.rename(task.folder)
@@ -67,38 +158,102 @@ def fill_store(task: Filling, advance: Advance = ignore) -> None:
         shutil.rmtree(unfinished, ignore_errors=True)
 
 
-def _prepared_chunks(task: Filling, passed_over: dict[str, None], advance: Advance) -> Iterator[Prepared]:
-    """The wanted contigs' sites for the cohort's samples, in chunks that hold whole positions of one contig."""
-    settings, order, masks = task.settings, Order(), lru_cache(4)(task.mask)
-    rules = Rules(settings.keep, settings.snps_only, settings.min_call_rate)
+def pack_region(task: Ingest, columns: np.ndarray, region: Any) -> PackedRegion:
+    """Read a region of the task's one reader. `columns` are those of the cohort's samples."""
+    (reader,), packed = task.readers, PackedRegion()
+
+    def chosen() -> Iterator[GenotypeChunk]:
+        for chunk in reader.read(region, task.options):
+            others = {} if task.contigs is None else {name: None for name, *_ in chunk.runs if not task.wanted(name)}
+            packed.passed_over |= others
+            own = [chunk[start:stop] for name, start, stop in chunk.runs if name not in others] if others else [chunk]
+            yield from (choose_samples(one, columns) for one in own)
+
+    for chunks in _grouped(chosen(), task.options.chunk_sites(len(reader.samples)) // 2):
+        chunk = GenotypeChunk.join([packed.last, *chunks] if packed.last else chunks)
+        first_stop, last_start = position_edges(chunk, reader.label)
+        start = 0
+        if packed.first is None and last_start:
+            packed.first, start = chunk[np.arange(first_stop)], first_stop
+        if start < last_start:
+            packed.middle.add(screen(chunk[start:last_start], task.rules))
+        packed.last = chunk[np.arange(last_start, len(chunk))]
+    return packed
+
+
+def _grouped(chunks: Iterable[GenotypeChunk], sites: int) -> Iterator[list[GenotypeChunk]]:
+    """Runs of chunks with at least `sites` between them. Records with many fields come few to a chunk."""
+    group, held = [], 0
+    for chunk in chunks:
+        group.append(chunk)
+        if (held := held + len(chunk)) >= sites:
+            yield group
+            group, held = [], 0
+    if group:
+        yield group
+
+
+def _packed_regions(
+    task: Ingest, reader: GenotypeReader, workers: Workers, wanted: Callable[[str], bool]
+) -> Iterator[PackedRegion]:
+    sites, ahead = task.options.chunk_sites(len(reader.samples)), 2 * workers.threads
+    executor: Executor | None = workers.pool
+    division = Division(_THREAD_CHUNKS * sites, wanted, workers.pool, ahead)
+    if workers.cluster is not None and reader.has_random_access():
+        executor, division = workers.cluster, Division(max(_WORKER_CHUNKS * sites, _WORKER_SITES), wanted)
+        ahead = max(ahead, 2 * workers.memory // (division.sites * len(task.samples)))  # at four calls to a byte
+    pack = partial(pack_region, replace(task, readers=[reader], samples=()), columns_of(reader, task.samples))
+    return in_order(pack, reader.regions(task.options, division), executor, ahead)
+
+
+def _packed(task: Ingest, workers: Workers, passed_over: dict[str, None]) -> Iterator[Packed]:
+    """All the wanted sites, in order."""
+    order, held = Order(), list[GenotypeChunk]()
 
     def wanted(contig: str) -> bool:
         if not task.wanted(contig):
             passed_over[contig] = None
         return contig not in passed_over
 
-    def in_sequence(reading: Reading) -> Iterator[Sites]:
-        for source in task.sources:
-            place = {name: column for column, name in enumerate(source.samples)}
-            choose = partial(choose_samples, np.array([place[name] for name in task.samples], np.uint32))
-            chunks = (chunk for chunk in by_contig(source.chunks(reading)) if wanted(chunk.contigs[0]))
-            for chunk in in_order(choose, chunks, reading.pool, reading.ahead):
-                advance(len(chunk))
-                yield from order.feed(chunk, source.label)
-        yield from order.finish()
+    def released() -> Packed:
+        packed = Packed()
+        packed.add(screen(GenotypeChunk.join(held), task.rules))
+        held.clear()
+        return packed
 
-    def prepared(chunk: Sites) -> Prepared:
-        return prepare(screen(chunk, masks(chunk.contigs[0]), rules))
+    for reader in task.readers:
+        check = partial(order.check, label=reader.label, file=reader)
+        for region in _packed_regions(task, reader, workers, wanted):
+            passed_over |= region.passed_over
+            if region.first:
+                check(region.first.runs[0][0], *region.first.positions[[0, -1]])
+                for sites in region.middle.sites:
+                    check(sites.contig, sites.positions[0], sites.positions[-1])
+                held.append(region.first)
+                yield from (released(), region.middle)
+            if region.last:
+                check(region.last.runs[0][0], *region.last.positions[[0, -1]])
+                if held and held[-1].place(0) != region.last.place(0):
+                    yield released()
+                held.append(region.last)
+    if held:
+        yield released()
 
-    with thread_pool(task.threads) as pool:
-        thresholds = settings.min_depth, settings.min_quality
-        reading = Reading(task.chunk_calls, *thresholds, task.ancestral_field, wanted, pool, 2 * task.threads)
-        yield from in_order(prepared, in_sequence(reading), pool, reading.ahead)
 
-
-def _write_contigs(task: Filling, store: StoreWriter, chunks: Iterator[Prepared]) -> Iterator[StoredContig]:
-    for contig, own in groupby(chunks, lambda chunk: chunk.screened.sites.contigs[0]):
-        writer = ContigWriter(store, contig, task.mask(contig))
-        for chunk in own:
-            writer.add(chunk)
-        yield writer.finish(task.settings.max_gap, task.chunk_calls)
+def _write_contigs(
+    task: Ingest, store: StoreWriter, parts: Iterable[Packed], advance: Advance
+) -> Iterator[dict[str, Any]]:
+    """Yields each contig's entry in the store's index."""
+    writer, finishing = None, (task.rules.mask, task.max_gap, task.options.chunk_calls)
+    for packed in parts:
+        for sites in packed.sites:
+            if writer is None or writer.name != sites.contig:
+                if writer is not None:
+                    yield writer.finish(*finishing)
+                writer = ContigWriter(store, sites.contig)
+            if sites.contig in packed.tallies:
+                writer.tallies += packed.tallies.pop(sites.contig)
+            writer.add(sites)
+        advance(sum(len(sites.positions) for sites in packed.sites))
+    if writer is not None:
+        yield writer.finish(*finishing)

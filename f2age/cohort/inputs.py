@@ -12,8 +12,8 @@ from f2age.core.errors import InputError, counted, listing
 from f2age.core.provenance import PARTLY_READ_BYTES, WHOLE_CHECKSUM_BYTES, InputFile
 from f2age.core.seeds import generator
 from f2age.core.settings import Settings, as_list
-from f2age.io.genotypes import open_sources
-from f2age.io.genotypes.base import Source
+from f2age.io.genotypes import open_readers
+from f2age.io.genotypes.reader import GenotypeReader
 from f2age.io.labels import Populations, read_populations, read_samples
 from f2age.io.maps import UNNAMED, Maps, constant_rates, map_files, open_maps
 from f2age.io.names import require_overlap
@@ -26,8 +26,8 @@ MIN_SAMPLES = 3  # With two, the two alleles of a doubleton are equally common.
 @dataclass(frozen=True)
 class Inputs:
     settings: Settings
-    genotypes: list[Source]
-    ends_from: list[Source]
+    genotypes: list[GenotypeReader]
+    ends_from: list[GenotypeReader]
     samples: list[str]  # those in use, in the first input's order
     populations: Populations | None
     maps: Maps
@@ -82,8 +82,8 @@ def open_inputs(genotypes: Any, ends_from: Any, settings: Settings) -> Inputs:
     maps = _open_maps(settings)
     named = [name for name in maps.builders if name != UNNAMED]
     contig = settings.contig or (named[0] if len(named) == 1 else "1")
-    sources = open_sources(genotypes, contig)
-    arrays = open_sources(ends_from, contig) if as_list(ends_from) else []
+    sources = open_readers(genotypes, contig)
+    arrays = open_readers(ends_from, contig) if as_list(ends_from) else []
     samples, populations = _choose_samples(sources, settings)
     if arrays:
         _require_same_samples(arrays, samples)
@@ -127,7 +127,7 @@ def _open_maps(settings: Settings) -> Maps:
     return constant_rates(settings.recombination_rate)
 
 
-def _choose_samples(sources: Sequence[Source], settings: Settings) -> tuple[list[str], Populations | None]:
+def _choose_samples(sources: Sequence[GenotypeReader], settings: Settings) -> tuple[list[str], Populations | None]:
     samples = sources[0].samples
     if settings.samples is not None:
         listed = set(read_samples(settings.samples, samples))
@@ -147,7 +147,7 @@ def _choose_samples(sources: Sequence[Source], settings: Settings) -> tuple[list
     return samples, populations
 
 
-def _require_same_samples(sources: Sequence[Source], among: Sequence[str] | None) -> None:
+def _require_same_samples(sources: Sequence[GenotypeReader], among: Sequence[str] | None) -> None:
     sets = [set(source.samples) if among is None else set(source.samples) & set(among) for source in sources]
     for source, names in zip(sources, sets, strict=True):
         if odd := sorted(names ^ sets[0]):

@@ -1,39 +1,45 @@
 """Which sites are used, and why the others are not."""
 
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from f2age.core.errors import InputError
 from f2age.core.intervals import Intervals
 from f2age.core.kernels import kernel
 from f2age.io.alleles import trimmed
-from f2age.io.genotypes.base import MISSING, NOT_DIPLOID, Sites
+from f2age.io.genotypes.chunk import MISSING, GenotypeChunk
 
 # A site's fate is the first of these that applies. Sites with a low call rate still end haplotypes, but are
 # never singletons or doubletons.
 FATES = ("no_gt", "filtered", "symbolic", "indel", "masked", "duplicate", "monomorphic", "low_call_rate", "used")
 NO_GT, FILTERED, SYMBOLIC, INDEL, MASKED, DUPLICATE, MONOMORPHIC, LOW_CALL_RATE, USED = range(len(FATES))
 
-_BASES = list("ACGT01")  # Arrays of genotypes call their alleles 0 and 1.
+_BASES = pa.array("ACGT01")  # Arrays of genotypes call their alleles 0 and 1.
 _SYMBOLIC = re.compile(r"[<\[\]]|^\*$|^\..|.\.$")
+_COMPLEMENT = str.maketrans("ACGT", "TGCA")
 
 
 @dataclass(frozen=True)
 class Rules:
-    keep: tuple[str, ...]  # of filtered, symbolic, monomorphic and no-gt
+    keep: tuple[str, ...]  # kinds of --keep
     snps_only: bool
     min_call_rate: float
+    mask: Callable[[str], Intervals] | None  # the bases of a contig that are used, or None for all
 
 
 @dataclass(frozen=True)
 class Screened:
-    """Sites with their fate. `dosages` counts the ALT allele in the cohort's samples, in sorted order."""
+    """Sites with their fate. `dosages` counts the ALT allele in the cohort's samples, in sorted order.
 
-    sites: Sites
+    Every negative dosage counts as missing.
+    """
+
+    chunk: GenotypeChunk
     dosages: np.ndarray
     fates: np.ndarray
     seen: np.ndarray  # shows that the sequence here was read: used, or kept although it is not
@@ -41,108 +47,104 @@ class Screened:
     minor_counts: np.ndarray
     ref_is_minor: np.ndarray
     both_homozygotes: np.ndarray
-    not_diploid: np.ndarray
+    set_aside: np.ndarray  # passed the filters of records, and has calls that failed FT or are not diploid
 
 
-def by_contig(chunks: Iterable[Sites]) -> Iterator[Sites]:
-    """The same sites, cut wherever the contig changes."""
-    for chunk in chunks:
-        edges = [0, *(np.flatnonzero((chunk.contigs[1:] != chunk.contigs[:-1]).to_numpy(bool)) + 1), len(chunk)]
-        yield from (chunk[start:stop] for start, stop in pairwise(edges) if stop > start)
-
-
-class Order:
-    """Checks that sites come sorted, and regroups them so that no chunk ends inside a position."""
-
-    def __init__(self) -> None:
-        self._held: Sites | None = None
-        self._finished: set[str] = set()
-
-    def feed(self, chunk: Sites, label: str) -> Iterator[Sites]:
-        held, contig = self._held, chunk.contigs[0]
-        continues = held is not None and held.contigs[0] == contig
-        if contig in self._finished:
-            raise InputError(
-                f"{label}, record {contig}:{chunk.positions[0]}: contig {contig} comes again after another. "
-                "Sort the file, for example with bcftools sort."
-            )
-        before = np.append(held.positions[-1] if held and continues else 0, chunk.positions[:-1])
-        if len(backwards := np.flatnonzero(chunk.positions < before)):
-            at = backwards[0]
-            raise InputError(
-                f"{label}, record {contig}:{chunk.positions[at]}: it follows position {before[at]}. Sort the "
-                "file, for example with bcftools sort, and give no part of a contig twice."
-            )
-        if held and continues and chunk.positions[0] == held.positions[-1]:
-            last = int(np.searchsorted(held.positions, held.positions[-1]))
-            held, chunk = held[:last], Sites.join([held[last:], chunk])
-        if held:
-            yield held
-            if not continues:
-                self._finished.add(held.contigs[0])
-        self._held = chunk
-
-    def finish(self) -> Iterator[Sites]:
-        if self._held:
-            yield self._held
-
-
-def screen(sites: Sites, mask: Intervals, rules: Rules) -> Screened:
-    """Give each site its fate. `sites.dosages` holds the cohort's samples only."""
-    dosages, num_samples = sites.dosages, sites.dosages.shape[1]
-    fates = np.full(len(sites), USED, np.int8)
-    fates[~mask.contains(sites.positions)] = MASKED
-    others = np.flatnonzero(~(sites.refs.isin(_BASES) & sites.alts.isin(_BASES)))
-    for row, *alleles in zip(others, sites.refs[others].tolist(), sites.alts[others].tolist(), strict=True):
-        ref, alt = trimmed(*alleles)
-        if _SYMBOLIC.search(alt) and "symbolic" not in rules.keep:
-            fates[row] = SYMBOLIC
-        elif rules.snps_only and alt != "." and not (len(ref) == 1 == len(alt) and alt != "*"):
-            fates[row] = INDEL
-    if "filtered" not in rules.keep:
-        fates[~sites.passed] = FILTERED
-    if "no-gt" not in rules.keep:
-        fates[~sites.genotyped] = NO_GT
-    repeats = np.flatnonzero(np.diff(sites.positions) == 0)
-    if len(repeats):
+def screen(chunk: GenotypeChunk, rules: Rules) -> Screened:
+    """Give each site its fate. `chunk` holds whole positions, in order, for the cohort's samples only."""
+    fates, dosages, num_samples = _record_fates(chunk, rules), chunk.dosages, chunk.dosages.shape[1]
+    counts = _count(dosages)
+    repeats = np.diff(chunk.positions, prepend=-1) == 0
+    repeats[[start for _, start, _ in chunk.runs]] = False
+    if repeats.any():
         dosages = dosages.copy()
-        for position in np.unique(sites.positions[repeats]):
-            _settle_position(sites, dosages, fates, range(*np.searchsorted(sites.positions, [position, position + 1])))
+        rows = np.flatnonzero((repeats | np.roll(repeats, -1)) & (fates == USED))
+        refs, alts = (chunk.sites[name].take(rows).to_pylist() for name in ("ref", "alt"))
+        is_common = counts[0] + 2 * counts[1] > num_samples - counts[2]
+        sites = zip(np.cumsum(~repeats)[rows].tolist(), rows.tolist(), map(trimmed, refs, alts), strict=True)
+        for _, own in groupby(sites, lambda site: site[0]):
+            _settle_position({row: alleles for _, row, alleles in own}, dosages, fates, is_common)
+        counts[:, rows] = _count(dosages[rows])
 
-    heterozygous, homozygous, missing, not_diploid = _count(dosages)
-    called = num_samples - missing - not_diploid
+    heterozygous, homozygous, missing, set_aside = counts
+    called = num_samples - missing
     alt_counts = heterozygous + 2 * homozygous
     minor_counts = np.minimum(alt_counts, 2 * called - alt_counts)
-    seen = fates == USED
-    fates[seen & (called < rules.min_call_rate * num_samples - 1e-9)] = LOW_CALL_RATE
-    invariant = seen & (minor_counts == 0) & (fates == USED) & (not_diploid == 0)
+    eligible = fates == USED
+    fates[eligible & (called < rules.min_call_rate * num_samples - 1e-9)] = LOW_CALL_RATE
+    invariant = (minor_counts == 0) & (fates == USED)
     fates[invariant] = MONOMORPHIC
-    if "monomorphic" not in rules.keep:
-        seen &= ~invariant
+    seen = eligible if "monomorphic" in rules.keep else eligible & ~invariant
     both = (homozygous > 0) & (called > heterozygous + homozygous)
-    return Screened(sites, dosages, fates, seen, called, minor_counts, alt_counts > called, both, not_diploid > 0)
+    set_aside = eligible & (set_aside > 0)
+    return Screened(chunk, dosages, fates, seen, called, minor_counts, alt_counts > called, both, set_aside)
 
 
-def _settle_position(sites: Sites, dosages: np.ndarray, fates: np.ndarray, rows: range) -> None:
-    """Among the sites at one position, mark repeats, and keep other ALT alleles from passing as a rare REF.
+def _record_fates(chunk: GenotypeChunk, rules: Rules) -> np.ndarray:
+    """The fates that do not depend on calls or on other records."""
+    fates, refs, alts = np.full(len(chunk), USED, np.int8), chunk.sites["ref"], chunk.sites["alt"]
+    if rules.mask is not None:
+        for contig, start, stop in chunk.runs:
+            fates[start:stop][~rules.mask(contig).contains(chunk.positions[start:stop])] = MASKED
+    if len(others := np.flatnonzero(~np.asarray(pc.and_(pc.is_in(refs, _BASES), pc.is_in(alts, _BASES))))):
+        for row, *alleles in zip(others, refs.take(others).to_pylist(), alts.take(others).to_pylist(), strict=True):
+            ref, alt = trimmed(*alleles)
+            if _SYMBOLIC.search(alt) and "symbolic" not in rules.keep:
+                fates[row] = SYMBOLIC
+            elif rules.snps_only and alt != "." and not (len(ref) == 1 == len(alt) and alt != "*"):
+                fates[row] = INDEL
+    if "filtered" not in rules.keep:
+        fates[~np.asarray(chunk.sites["passed"])] = FILTERED
+    if "no-gt" not in rules.keep:
+        fates[~np.asarray(chunk.sites["genotyped"])] = NO_GT
+    return fates
+
+
+def _settle_position(
+    alleles: dict[int, tuple[str, str]], dosages: np.ndarray, fates: np.ndarray, is_common: np.ndarray
+) -> None:
+    """Among the usable sites at one position, mark repeats, and keep other ALT alleles from passing as a rare REF.
 
     Split from C,T, the site for a common C counts T as REF. Adding T to it leaves the true copies of REF.
     """
     first: dict[tuple[str, str], int] = {}
-    for row in rows:
-        if fates[row] == USED and first.setdefault(trimmed(sites.refs[row], sites.alts[row]), row) != row:
+    for row, pair in alleles.items():
+        if _repeats(pair, row, first, dosages):
             fates[row] = DUPLICATE
+        else:
+            first[pair] = row
     for (ref, _), row in first.items():
-        called = dosages[row] >= 0
-        if dosages[row, called].sum() > called.sum():
+        if is_common[row]:
+            called = dosages[row] >= 0
             for (other_ref, _), other in first.items():
                 if other != row and other_ref == ref:
                     dosages[row, called] = np.minimum(dosages[row] + np.maximum(dosages[other], 0), 2)[called]
 
 
+def _repeats(alleles: tuple[str, str], row: int, earlier: dict[tuple[str, str], int], dosages: np.ndarray) -> bool:
+    """Whether a site is an earlier one again, with its alleles in either order or from the other strand.
+
+    A/AT and AT/A may be an insertion and a deletion, so for them, as for the other strand, the calls must agree.
+    """
+    ref, alt = alleles
+    if alleles in earlier or (len(ref) == len(alt) and (alt, ref) in earlier):
+        return True
+    spellings = {(alt, ref): True}  # and whether each counts the other allele
+    if len(ref) == 1 == len(alt):
+        ref, alt = ref.translate(_COMPLEMENT), alt.translate(_COMPLEMENT)
+        spellings = {(ref, alt): False, (alt, ref): True}
+    for spelling, swapped in spellings.items():
+        if spelling in earlier:
+            own, other = dosages[row], dosages[earlier[spelling]]
+            called = (own >= 0) & (other >= 0)
+            if (own == (2 - other if swapped else other))[called].all() and len(set(own[called].tolist())) > 1:
+                return True
+    return False
+
+
 @kernel
 def _count(dosages: np.ndarray) -> np.ndarray:
-    """For each site: heterozygotes, ALT homozygotes, missing calls, and calls that are not diploid."""
+    """For each site: heterozygotes, ALT homozygotes, calls that count as missing, and those of them set aside."""
     counts = np.empty((4, len(dosages)), np.int32)
     for site in range(len(dosages)):
         row = dosages[site]
@@ -150,14 +152,14 @@ def _count(dosages: np.ndarray) -> np.ndarray:
         for sample in range(len(row)):
             ones = np.int32(ones + (row[sample] == 1))
             twos = np.int32(twos + (row[sample] == 2))
-            missing = np.int32(missing + (row[sample] == MISSING))
-            others = np.int32(others + (row[sample] == NOT_DIPLOID))
+            missing = np.int32(missing + (row[sample] < 0))
+            others = np.int32(others + (row[sample] < MISSING))
         counts[0, site], counts[1, site], counts[2, site], counts[3, site] = ones, twos, missing, others
     return counts
 
 
-def choose_samples(columns: np.ndarray, sites: Sites) -> Sites:
-    return replace(sites, dosages=_choose_columns(sites.dosages, columns))
+def choose_samples(chunk: GenotypeChunk, columns: np.ndarray) -> GenotypeChunk:
+    return GenotypeChunk(chunk.sites, _choose_columns(chunk.dosages, columns))
 
 
 @kernel

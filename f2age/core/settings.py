@@ -10,7 +10,7 @@ from f2age.core.errors import InputError, listing
 from f2age.core.files import digest, plain
 from f2age.core.seeds import DEFAULT_SEED
 
-KEEPABLE = ("filtered", "symbolic", "monomorphic", "no-gt")
+KEEPABLE = ("filtered", "filtered-calls", "symbolic", "monomorphic", "no-gt")
 MUTATION_RATES = (1e-13, 1e-5)  # ciliates have 8e-12, and plants up to 1e-7
 
 

@@ -29,7 +29,7 @@ from f2age.results.result import MARKER, ROW_GROUP, SUMMARY_MARKER, Result, Stor
 from f2age.results.tables import SampleNames, haplotype_rows, sample_table, variant_rows
 from f2age.results.writer import ResultWriter
 
-_LIBRARIES = ("numpy", "numba", "pandas", "pyarrow", "cyvcf2", "pgenlib")
+_LIBRARIES = ("numpy", "numba", "pandas", "pyarrow", "pgenlib")
 _EXPECTED = ("haplotypes.tsv", "variants.tsv", "samples.tsv", "pairs.tsv", "report.html")
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cohorts import assert_same_haplotypes, baseline, cohort, date, names, records, warned, write_vcf
+from cohorts import assert_same_haplotypes, baseline, cohort, date, names, program, records, warned, write_vcf
 
 import f2age
 
@@ -145,13 +145,86 @@ def test_alleles_are_counted_among_the_samples_in_use():
 @pytest.mark.parametrize("call", ["1", "0/0/1/1"])
 def test_other_ploidies_are_never_read_as_diploid(rows, run, call):
     other = records(*cohort(), "X")
-    other[50][12] = call
+    for row in other[50:1000]:
+        row[12] = call
     result = run(rows + other, recombination_rate={"1": 1.2e-8})
     assert_same_haplotypes(result)
     assert warned(result, "Skipped contig X") and "tsk_3" in result.run["reading"]["skipped"]["X"]
     with pytest.raises(f2age.InputError, match="not diploid"):
         run(other)
     assert len(run(other, samples=names(30)[4:]).haplotypes) > 0
+
+
+def test_haploids_whose_ref_calls_were_filled_in_as_diploid(rows, run):
+    """Only 2% of this sample's calls are haploid, but it has no heterozygote."""
+    for at, row in enumerate(rows):
+        row[12] = "0/0" if at % 50 else "1"
+    with pytest.raises(f2age.InputError, match=r"tsk_3 has .* calls that are not diploid"):
+        run(rows)
+
+
+@pytest.mark.parametrize("call", ["0", "1", "0/0/1"])
+def test_a_stray_call_of_another_ploidy_is_missing_and_counted(rows, run, call):
+    one, row, column = a_haplotype()
+    rows[row][column] = rows[7][10] = "./."
+    expected = run(rows)
+    rows[row][column] = rows[7][10] = call
+    result = run(rows)
+    assert_same_haplotypes(result, expected)
+    assert right_end(result, one) > one["right"]
+    assert warned(result, "are missing: 2, on contig 1") and not warned(expected, "Stray")
+
+
+def test_calls_that_fail_format_ft(rows, run):
+    one, row, column = a_haplotype()
+    statuses = ["lowGQ;lowDP" if at == column else ("PASS", ".")[at % 2] for at in range(9, 39)]
+    rows[row][8:] = ["GT:FT", *map(":".join, zip(rows[row][9:], statuses, strict=True))]
+    result = run(rows)
+    assert right_end(result, one) > one["right"]
+    assert any("FORMAT/FT are missing: 1." in note for note in result.run["reading"]["notes"])
+    assert_same_haplotypes(run(rows, keep="filtered-calls"))
+
+
+@pytest.mark.parametrize(
+    ("first", "again", "swapped"),
+    [("A C", "C A", True), ("A C", "cT aT", True), ("A C", "T G", False), ("A C", "G T", True), ("A AT", "AT A", True)],
+)
+def test_a_variant_written_twice_in_other_ways_counts_once(rows, run, first, again, swapped):
+    calls = {"0/0": "1/1", "1/1": "0/0"} if swapped else {}
+    for row in rows:
+        row[3:5] = first.split()
+    twice = [[*row[:3], *again.split(), *row[5:9], *(calls.get(call, call) for call in row[9:])] for row in rows]
+    result = run([row for pair in zip(rows, twice, strict=True) for row in pair], memory="1M")
+    assert_same_haplotypes(result)
+    assert result.run["counts"]["sites"]["fates"]["duplicate"] == len(rows)
+
+
+def test_an_insertion_and_a_deletion_with_swapped_alleles_are_two_variants(rows, run):
+    position = insert(rows, ["0/1", "0/1"], alt="AT")
+    insert(rows, ["0/0", "0/0", "0/1", "0/1"], ref="AT", alt="A")
+    assert (run(rows).variants["position"] == position).sum() == 2
+
+
+@pytest.mark.parametrize("contigs", ["1", "12"])
+def test_snps_and_indels_in_files_of_their_own(tmp_path, contigs):
+    rows = [row for contig in contigs for row in records(*cohort(), contig)]
+    files = [write_vcf(tmp_path / f"{kind}.vcf", rows[at::2]) for at, kind in enumerate(["snps", "indels"])]
+    with pytest.raises(f2age.InputError, match=r"indels.vcf.*bcftools concat --allow-overlaps") as refusal:
+        date(files)
+    assert "bcftools sort" not in str(refusal.value)
+    for file in files:
+        program("bcftools", "view", "-Oz", "-o", f"{file}.gz", file)
+        program("bcftools", "index", f"{file}.gz")
+    program("bcftools", "concat", "--allow-overlaps", "-o", tmp_path / "all.vcf", *(f"{file}.gz" for file in files))
+    assert_same_haplotypes(date(tmp_path / "all.vcf", region="1"))
+
+
+def test_a_header_that_declares_only_some_contigs(rows, run, tmp_path):
+    rows = [["2", *row[1:]] for row in rows[:9]] + rows
+    (tmp_path / "mask.bed").write_text("1\t0\t9000000\n")
+    assert_same_haplotypes(run(rows, ["##contig=<ID=2>"], region="1", include=tmp_path / "mask.bed"))
+    with pytest.raises(f2age.InputError, match=r"--region names contig 3.*They have 2, 1"):
+        run(rows, ["##contig=<ID=2>"], region="3")
 
 
 def test_inbred_lines():
@@ -200,7 +273,7 @@ def test_ancestral_alleles(rows, run):
     assert warned(plain, "3.3% of doubletons")
     for row in rows:
         row[7] = "AA=a|||"
-    meta = ['##INFO=<ID=AA,Number=1,Type=String,Description="">']
+    meta = ['##INFO=<Description="Ancestral, not ID=X",Number=1,Type=String,ID=AA>']
     variants = run(rows, meta, ancestral_field="AA").variants
     ancestral = (variants["minor_allele"] == "A") & (plain.variants["status"] == "ok")
     assert ancestral.any() and ((variants["status"] == "minor_is_ancestral") == ancestral).all()

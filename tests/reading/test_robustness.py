@@ -1,23 +1,20 @@
-"""Any bytes give a result or an InputError, and our fast path for VCF equals htslib."""
+"""Any bytes give a result or an InputError."""
 
 import gzip
 import io
 import tarfile
 from contextlib import suppress
-from dataclasses import fields
 
-import cyvcf2
 import numpy as np
 import pytest
-from cohorts import program, write_vcf
+from cohorts import program, read_sites, write_vcf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from strategies import damaged
 
 import f2age
 from f2age.io import text
-from f2age.io.genotypes import open_sources, vcf
-from f2age.io.genotypes.base import Reading, Sites
+from f2age.io.genotypes import open_readers
 from f2age.io.genotypes.compression import pieces
 from f2age.io.labels import read_populations, read_samples
 from f2age.io.maps import constant_rates
@@ -28,15 +25,6 @@ VCF = (
     b"##fileformat=VCFv4.2\n##contig=<ID=1,length=99>\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\ta\tb\tc\n"
     b"1\t5\t.\tA\tC\t.\t.\t.\tGT\t0/1\t0|1\t0/0\n1\t7\tx\tA\tC,T\t9\tPASS\tAA=A\tGT:DP\t0/2:3\t./.\t1/1:9\n"
 )
-
-DECLARED = [f"##contig=<ID={name}>" for name in ("1", "chrUn_1")]
-DECLARED += [f'##FILTER=<ID={name},Description="">' for name in ("q10", "s50")]
-DECLARED += ['##INFO=<ID=XAA,Number=1,Type=String,Description="">']
-
-
-def read_sites(path, **options):
-    (source,) = open_sources(path, "1")
-    return list(source.chunks(Reading(**options)))
 
 
 def read_plink(path):
@@ -85,10 +73,12 @@ def test_any_bytes_give_a_result_or_an_input_error(scratch, kind):
 
 def test_any_damage_to_a_bcf_gives_a_result_or_an_input_error(scratch):
     rows = [
-        ["1", str(at), ".", "A", alt, ".", "PASS", ".", "GT", "0/1", "1|1"]
+        ["1", str(at), ".", "A", alt, ".", "PASS", "AA=C", "GT:DP:FT", "0/1:300:PASS", "1|1:7:low"]
         for at, alt in enumerate(["C", "C,T"] * 6, 1)
     ]
-    program("bcftools", "view", "--no-version", "-Ou", "-o", scratch, write_vcf(scratch.with_suffix(".vcf"), rows))
+    meta = ["##contig=<ID=1>", *(f"##{kind},Number=1>" for kind in ("INFO=<ID=AA", "FORMAT=<ID=FT"))]
+    vcf = write_vcf(scratch.with_suffix(".vcf"), rows, meta=[*meta, "##FORMAT=<ID=DP,Number=1,Type=Integer>"])
+    program("bcftools", "view", "--no-version", "-Ou", "-o", scratch, vcf)
     good = scratch.read_bytes()
 
     @settings(max_examples=200)
@@ -96,7 +86,7 @@ def test_any_damage_to_a_bcf_gives_a_result_or_an_input_error(scratch):
     def survives(data):
         scratch.write_bytes(data)
         with suppress(f2age.InputError):
-            read_sites(scratch)
+            read_sites(scratch, min_depth=5, ancestral_field="AA")
 
     survives()
 
@@ -105,50 +95,6 @@ def test_any_damage_to_a_bcf_gives_a_result_or_an_input_error(scratch):
 def test_any_region_is_read_or_refused(region):
     with suppress(f2age.InputError):
         assert len(parse_regions([region]).by_contig) == 1
-
-
-_calls = st.sampled_from(["0/0", "0|0", "0/1", "1|0", "1/1", "./.", "0/.", ".|1"] * 6 + ["0", ".", "0/1/1"])
-_records = st.tuples(
-    st.sampled_from(["1", "chrUn_1"]),
-    st.sampled_from(["1", "007", "536870913", "4294967301"]),
-    st.sampled_from([".", "rs1;rs2", "é", "rs123456789012345"]),
-    st.sampled_from(["A", "acg"]),
-    st.sampled_from(["C", "<DEL>", "*", "C,T"]),
-    st.sampled_from([".", "9.5"]),
-    st.sampled_from(["PASS", ".", "q10", "q10;s50"]),
-    st.sampled_from([".", "AA=T", "XAA=C;AA=g|||"]),
-    st.just("GT"),
-    *[_calls] * 5,
-)
-
-
-@settings(max_examples=100)
-@given(st.lists(_records, min_size=1, max_size=12), st.sampled_from([1, 40, 10**6]), st.sampled_from([None, "AA"]))
-@pytest.mark.parametrize("kind", ["vcf", "bcf"])
-def test_the_fast_path_equals_htslib(scratch, kind, rows, chunk_calls, ancestral):
-    meta = ['##INFO=<ID=AA,Number=1,Type=String,Description="">']
-    write_vcf(scratch, rows, meta=meta + DECLARED)
-    if kind == "bcf":  # which has no room for the larger positions
-        write_vcf(scratch.with_suffix(".vcf"), [(row[0], row[1][:9], *row[2:]) for row in rows], meta=meta + DECLARED)
-        program("bcftools", "view", "-Ou", "-o", scratch, scratch.with_suffix(".vcf"))
-    ours = Sites.join(read_sites(scratch, chunk_calls=chunk_calls, ancestral_field=ancestral))
-    expected = []
-    for record in cyvcf2.VCF(str(scratch)):
-        for number, alt in enumerate(record.ALT, 1):
-            dosages = []
-            for *alleles, _ in record.genotypes:
-                missing = max(alleles) < 0 or (len(alleles) == 2 and min(alleles) < 0)
-                dosages.append(-1 if missing else alleles.count(number) if len(alleles) == 2 else -2)
-            labels = (
-                record.CHROM,
-                record.start + 1,
-                record.ID or ".",
-                record.REF,
-                alt,
-                record.INFO.get(ancestral or "none", ""),
-            )
-            expected.append((*labels, record.FILTER is None, True, dosages))
-    assert list(zip(*(getattr(ours, field.name).tolist() for field in fields(ours)), strict=True)) == expected
 
 
 def test_no_conformance_file_crashes_and_valid_ones_are_read(shared, tmp_path):
@@ -177,12 +123,12 @@ def test_limits_are_refused_quickly(tmp_path, monkeypatch):
     path.write_bytes(b"1 0 9\n" * 4)
     with pytest.raises(f2age.InputError, match="over 3 lines"):
         f2age.read_map(path)
-    monkeypatch.setattr(vcf, "MAX_LINE", 1000)
+    monkeypatch.setattr("f2age.io.genotypes.compression.MAX_LINE", 1000)
     path.write_bytes(VCF + b"1" * 5000)
     with pytest.raises(f2age.InputError, match="line of over 1,000 bytes"):
         read_sites(path, chunk_calls=10)
-    monkeypatch.setattr("f2age.io.genotypes.MAX_SAMPLES", 2)
-    with pytest.raises(f2age.InputError, match="over 2 samples"):
+    monkeypatch.setattr("f2age.io.genotypes.vcf_header.MAX_SAMPLES", 2)
+    with pytest.raises(f2age.InputError, match="samples, the limit"):
         read_sites(path)
 
 
@@ -192,7 +138,7 @@ def test_limits_are_refused_quickly(tmp_path, monkeypatch):
 )
 def test_bad_arrays(calls, positions, words):
     with pytest.raises(f2age.InputError, match=words):
-        open_sources(f2age.GenotypeArray(calls, positions), "1")
+        open_readers(f2age.GenotypeArray(calls, positions), "1")
 
 
 @pytest.mark.parametrize("blocked", [True, False])

@@ -105,14 +105,13 @@ def test_force_stays_inside_the_folder_whatever_the_record_says(vcf, out, tmp_pa
         (["--keep", "all"], "filtered"),
         (["--balance"], "--populations"),
         (["--generation-time", "0"], "years"),
-        (["--region", "7"], "contig 7"),
         (["--region", "1:9-3"], "not a region"),
         (["--samples", "absent.txt"], "Cannot read absent.txt"),
         (["--ends-from", "absent.vcf"], "no file"),
     ],
 )
 def test_bad_options_are_caught_before_the_genotypes_are_read(vcf, out, monkeypatch, options, words):
-    monkeypatch.setattr("f2age.cohort.assembly.fill_store", None)
+    monkeypatch.setattr("f2age.cohort.ingest.fill_store", None)
     printed = run(vcf, out, *options, succeeds=False)
     assert words in printed and printed.count("\n") == 1 and not out.exists()
 

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from f2age.core.errors import InputError
 from f2age.core.intervals import LAST_POSITION
-from f2age.io.genotypes.base import MISSING, Reading, Sites, Source, repeated, split_records
+from f2age.io.genotypes.chunk import MISSING, GenotypeChunk, site_table, split_records
+from f2age.io.genotypes.reader import Division, GenotypeReader, ReadOptions, divided
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,7 @@ class GenotypeArray:
     contig: str | None = None
 
 
-class ArraySource(Source):
+class ArrayReader(GenotypeReader):
     def __init__(self, array: GenotypeArray, contig: str) -> None:
         self.contigs = [contig if array.contig is None else str(array.contig)]
         self.label = f"the GenotypeArray of contig {self.contigs[0]}"
@@ -48,20 +49,21 @@ class ArraySource(Source):
         self._calls, self._positions = calls, np.round(positions).astype(np.int64)
 
     @classmethod
-    def recognise(cls, item: Any, contig: str) -> Source | None:
+    def recognise(cls, item: Any, contig: str) -> GenotypeReader | None:
         return cls(item, contig) if isinstance(item, GenotypeArray) else None
 
-    def chunks(self, reading: Reading) -> Iterator[Sites]:
-        self.refuse_ancestral(reading)
-        step = reading.chunk_sites(len(self.samples))
-        for start in range(0, len(self._positions), step):
-            calls = self._calls[start : start + step]
-            calls = (np.maximum(calls, MISSING) if calls.dtype.kind == "i" else calls).astype(np.int8)
-            count, yes = len(calls), np.ones(len(calls), bool)
-            contigs, ids, refs, alts, unknown = (repeated(text, count) for text in (self.contigs[0], ".", "0", "1", ""))
-            sites = Sites(contigs, self._positions[start : start + step], ids, refs, alts, unknown, yes, yes, calls)
-            if calls.ndim == 3:
-                highest = np.maximum(calls.reshape(count, -1).max(axis=1), 1)
+    def regions(self, options: ReadOptions, division: Division) -> Iterator[range]:
+        self.require_ancestral(options)
+        return divided(range(len(self._positions)), division.sites)
+
+    def read(self, region: range, options: ReadOptions) -> Iterator[GenotypeChunk]:
+        for rows in divided(region, options.chunk_sites(len(self.samples))):
+            calls = self._calls[rows.start : rows.stop]
+            calls = (np.maximum(calls, MISSING) if calls.dtype.kind == "i" else calls).astype(np.int8, order="C")
+            sites = site_table(self._positions[rows.start : rows.stop], contig=self.contigs[0], ref="0", alt="1")
+            if calls.ndim == 2:
+                yield GenotypeChunk(sites, calls)
+            else:
+                highest = np.maximum(calls.reshape(len(calls), -1).max(axis=1), 1)
                 alleles = [[str(allele + 1) for allele in range(top)] for top in highest]
-                sites = split_records(self.label, sites, alleles, calls)[0]
-            yield sites
+                yield split_records(self.label, sites, alleles, calls)

@@ -1,70 +1,67 @@
-"""BCF records into sites: plain GT records by a kernel of our own, and all others by htslib."""
+"""BCF records into sites, as section 6 of the VCF specification lays them out."""
 
-import re
-import tempfile
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from f2age.core.kernels import kernel
-from f2age.io.genotypes.base import MISSING, Reading, Sites, columns, interleaved, repeated, texts
-from f2age.io.genotypes.htslib import BadRecord, Records, quiet_cyvcf2
+from f2age.io.genotypes.chunk import DOSAGE, FAILED, MISSING, GenotypeChunk, site_table, unknown_allele
+from f2age.io.genotypes.reader import ReadOptions
+from f2age.io.genotypes.records import ALT, DP, FT, GQ, GT, ID, INFO, REF, BadRecord, find_layout, labels
+from f2age.io.genotypes.vcf_header import Header
 
 _FIXED_BYTES = 32  # two lengths, then CHROM, POS, rlen, QUAL, and the counts of INFO, alleles, samples and FORMAT
-_INT8, _CHAR, _TAB = 1, 7, 9
+_INT8, _INT32, _FLOAT, _CHAR = 1, 3, 5, 7
+_WIDTHS = np.array([0, 1, 2, 4, 8, 4, -1, 1, -1, -1, -1, -1, -1, -1, -1, -1])  # bytes in a value of each type
+_PASS = int.from_bytes(b"PASS", "little")
+_DAMAGED = "it is not a valid BCF record. `bcftools view` will say why."
 
 
-class RecordParser:
-    """Parses whole records of one file, on any number of threads. `header` is all that precedes them."""
+def parse_records(encoded: bytes, header: Header, options: ReadOptions) -> Iterator[GenotypeChunk]:
+    """The sites in whole records."""
+    data, thresholds = np.frombuffer(encoded, np.uint8), options.thresholds()
+    needed = {"GT": True, "DP": "DP" in thresholds, "GQ": "GQ" in thresholds, "FT": not options.keep_failed_calls}
+    keys = np.array([header.keys.get(name, -1) if wanted else -1 for name, wanted in needed.items()])
+    least = np.array([0, thresholds.get("DP", 0), thresholds.get("GQ", 0)], float)
+    ancestral = header.keys.get(options.ancestral_field or "", -1)
+    starts = _record_starts(data)
+    find = partial(_find_sites, data, starts, len(header.samples), keys, ancestral)
+    layout, is_bad, first_bad = find_layout(find, 64 + len(starts) * 5 // 4)
 
-    def __init__(self, label: str, header: bytes, num_samples: int, reading: Reading) -> None:
-        self._label, self._header, self._num_samples, self._reading = label, header, num_samples, reading
-        text = header.decode(errors="replace")
-        contigs = re.findall(r"^##contig=<ID=([^,>]+).*,IDX=([0-9]{1,9})>$", text, re.MULTILINE)
-        self._contigs = {int(index): name for name, index in contigs}
-        key = re.search(r"^##FORMAT=<ID=GT,.*,IDX=([0-9]{1,9})>$", text, re.MULTILINE)
-        numbered = key and len(contigs) == text.count("\n##contig=") and not reading.ancestral_field
-        self._gt_key = int(key[1]) if key and numbered else -1  # With -1, no record is plain.
+    def bad(record: int, problem: str) -> BadRecord:
+        fixed = encoded[starts[record] + 8 : starts[record] + 16]
+        contig = header.contigs.get(int.from_bytes(fixed[:4], "little"), "?")
+        return BadRecord(record, f"{contig}:{int.from_bytes(fixed[4:], 'little', signed=True) + 1}", problem)
 
-    def __call__(self, data: memoryview) -> tuple[Sites | None, int]:
-        """The sites in `data`, and the number of its records."""
-        array = np.frombuffer(data, np.uint8)
-        starts = _record_starts(array)
-        plain, places, passed, dosages, cells = _parse_plain(
-            array, starts, self._num_samples, self._gt_key, bool(self._reading.thresholds())
-        )
-        parts = []
-        if plain.any():
-            indices, rows = np.unique(places[:, 0], return_inverse=True)
-            if unknown := set(indices.tolist()) - set(self._contigs):
-                raise BadRecord(np.flatnonzero(plain)[places[:, 0] == min(unknown)][0], "its contig is not declared.")
-            ids, refs, alts = columns(cells.tobytes(), 3)
-            contigs, count = texts([self._contigs[index] for index in indices])[rows], len(places)
-            labels = ids, refs, alts, repeated("", count)
-            sites = Sites(contigs, places[:, 1] + 1, *labels, passed, np.ones(count, bool), dosages)
-            parts.append((sites, np.flatnonzero(plain)))
-        if len(others := np.flatnonzero(~plain)):
-            sites, origin = self._by_htslib([data[starts[at] : starts[at + 1]] for at in others], others)
-            parts.append((sites, others[origin]))
-        return interleaved(parts) if parts else None, len(plain)
-
-    def _by_htslib(self, encoded: list[memoryview], numbers: np.ndarray) -> tuple[Sites, np.ndarray]:
-        """htslib takes records only from a file."""
-        records = Records(self._label, self._num_samples, self._reading)
-        with tempfile.NamedTemporaryFile(suffix=".bcf") as file:
-            file.writelines([self._header, *encoded])
-            file.flush()
-            try:
-                with quiet_cyvcf2().VCF(file.name) as variants:
-                    for _ in encoded:
-                        records.add(next(variants))
-            except Exception:  # cyvcf2 raises nothing narrower
-                raise BadRecord(numbers[len(records)], "htslib cannot read it. `bcftools view` will say why.") from None
-        return records.sites()
+    step = options.chunk_sites(len(header.samples))
+    for start in range(0, len(layout), step):
+        part = layout[start : start + step]
+        dosages = np.empty((len(part), len(header.samples)), np.int8)
+        record, allele = _read_calls(data, part, least, dosages)
+        if record >= 0:
+            raise bad(record, unknown_allele(allele))
+        numbers, firsts, rows = np.unique(part["contig"], return_index=True, return_inverse=True)
+        names = [header.contigs.get(number) for number in numbers.tolist()]
+        if None in names:
+            raise bad(part["record"][firsts[names.index(None)]], "its contig is not declared. Write the file again.")
+        _, id_, ref, alt, info = labels(data, part)
+        columns = {"contig": pa.array(names).take(rows), "id": id_, "ref": ref, "alt": alt, "passed": part["passed"]}
+        columns |= {"ancestral": pc.if_else(pc.equal(info, "."), "", info), "genotyped": part["fields"][:, GT] >= 0}
+        yield GenotypeChunk(site_table(part["position"], **columns), dosages)
+    if is_bad:
+        raise bad(first_bad, _DAMAGED)
 
 
-def whole_records(data: bytes) -> int:
-    """How many bytes at the start of `data` are whole records."""
-    return int(_record_starts(np.frombuffer(data, np.uint8))[-1])
+def whole_bcf_records(encoded: bytes) -> int:
+    """How many bytes at the start are whole records."""
+    return int(_record_starts(np.frombuffer(encoded, np.uint8))[-1])
+
+
+def count_records(encoded: bytes) -> int:
+    return len(_record_starts(np.frombuffer(encoded, np.uint8))) - 1
 
 
 @kernel
@@ -76,11 +73,16 @@ def _unsigned(data: np.ndarray, at: int, size: int) -> int:
 
 
 @kernel
+def _signed(data: np.ndarray, at: int, size: int) -> int:
+    return _unsigned(data, at, size) << (64 - 8 * size) >> (64 - 8 * size)
+
+
+@kernel
 def _record_starts(data: np.ndarray) -> np.ndarray:
     """Where each whole record starts, and where the last of them stops."""
-    starts = [0]
+    starts, four = [0], np.int64(4)
     while starts[-1] + 8 <= len(data):
-        stop = starts[-1] + 8 + _unsigned(data, starts[-1], 4) + _unsigned(data, starts[-1] + 4, 4)
+        stop = starts[-1] + 8 + _unsigned(data, starts[-1], four) + _unsigned(data, starts[-1] + 4, four)
         if stop > len(data):
             break
         starts.append(stop)
@@ -88,66 +90,167 @@ def _record_starts(data: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _parse_plain(
-    data: np.ndarray, starts: np.ndarray, num_samples: int, gt_key: int, gt_alone: bool
-) -> tuple[np.ndarray, ...]:
-    """Parse the plain records: short ASCII labels, one ALT allele, and GT first, with every call diploid.
+def _vector(data: np.ndarray, at: int, stop: int, repeats: int) -> tuple[int, int, int, int]:
+    """The type and length of the vector at `at`, and where its values, `repeats` times over, start and stop.
 
-    Returns which are plain, and for those the contig and position from 0, PASS, dosages, and ID, REF and ALT.
+    One that is not valid, or does not fit before `stop`, stops after it, and so do all that follow.
     """
-    most = len(data) // (2 * num_samples + _FIXED_BYTES) + 1
-    plain, passed = np.zeros(len(starts) - 1, np.bool_), np.empty(most, np.bool_)
-    places, dosages = np.empty((most, 2), np.int64), np.empty((most, num_samples), np.int8)
-    cells, rows, kept = np.empty(len(data), np.uint8), 0, 0
-    for record in range(len(plain)):
-        start = starts[record]
-        calls = start + 8 + _unsigned(data, start, 4)
-        if calls < start + _FIXED_BYTES or calls + 3 + 2 * num_samples > starts[record + 1]:
-            continue
-        formats, position = data[start + 31], _unsigned(data, start + 12, 4)
-        if _unsigned(data, start + 26, 2) != 2 or _unsigned(data, start + 28, 3) != num_samples or position >= 2**31:
-            continue
-        if formats == 0 or (gt_alone and formats > 1):
-            continue
-        if data[calls] != 16 + _INT8 or data[calls + 1] != gt_key or data[calls + 2] != 32 + _INT8:
-            continue
-        at, filled = _labels(data, start + _FIXED_BYTES, calls, cells, kept)
-        if not ((data[at] == 0 and at < calls) or (data[at] == 16 + _INT8 and at + 1 < calls)):
-            continue  # The labels are not plain, or FILTER has several values.
-        if _calls(data[calls + 3 : calls + 3 + 2 * num_samples], dosages[rows]):
-            places[rows, 0], places[rows, 1] = _unsigned(data, start + 8, 4), position
-            plain[record], passed[rows] = True, data[at] == 0 or data[at + 1] == 0
-            rows, kept = rows + 1, filled
-    return plain, places[:rows], passed[:rows], dosages[:rows], cells[:kept]
+    invalid = (0, 0, stop + 1, stop + 1)
+    if at >= stop:
+        return invalid
+    kind, length, at = np.int64(data[at] & 15), np.int64(data[at] >> 4), at + 1
+    if length == 15:  # The length follows, as one integer.
+        if at >= stop or not 16 + _INT8 <= data[at] <= 16 + _INT32 or at + _WIDTHS[data[at] & 15] >= stop:
+            return invalid
+        length, at = _signed(data, at + 1, _WIDTHS[data[at] & 15]), at + 1 + _WIDTHS[data[at] & 15]
+    end = at + repeats * length * _WIDTHS[kind]
+    return (kind, length, at, end) if _WIDTHS[kind] >= 0 and length >= 0 and end <= stop else invalid
 
 
 @kernel
-def _labels(data: np.ndarray, at: int, stop: int, cells: np.ndarray, kept: int) -> tuple[int, int]:
-    """Copy ID, REF and ALT, each with a tab. Returns where they end in both arrays; `stop` if they are not plain."""
-    for label in range(3):
-        length = data[at] >> 4
-        if at + length >= stop or data[at] & 15 != _CHAR or length == 15 or (length == 0 and label > 0):
-            return stop, kept
-        for byte in data[at + 1 : at + 1 + length]:
-            if not 32 < byte < 127:
-                return stop, kept
-            cells[kept] = byte
-            kept += 1
-        if length == 0:
-            cells[kept] = ord(".")
-            kept += 1
-        cells[kept] = _TAB
-        at, kept = at + 1 + length, kept + 1
-    return at, kept
+def _key(data: np.ndarray, at: int, stop: int) -> tuple[int, int]:
+    """The number that names a field, and where it ends."""
+    kind, length, start, end = _vector(data, at, stop, np.int64(1))
+    if length != 1 or not _INT8 <= kind <= _INT32:
+        return -2, stop + 1
+    return _unsigned(data, start, _WIDTHS[kind]), end
 
 
 @kernel
-def _calls(codes: np.ndarray, dosages: np.ndarray) -> bool:
-    """A code is 0 for missing, 2 for REF or 4 for ALT, plus 1 if phased. Free of branches, so that it is vectorised."""
-    highest = np.uint8(0)
+def _find_sites(
+    data: np.ndarray, starts: np.ndarray, samples: int, keys: np.ndarray, ancestral: int, layout: np.ndarray
+) -> tuple[int, int, int]:
+    """The first pass, for `find_layout`.
+
+    `keys` number GT, DP, GQ and FT, and `ancestral` an INFO field. One that is not needed is -1.
+    """
+    count = 0
+    one, two, three, four = np.int64(1), np.int64(2), np.int64(3), np.int64(4)
+    fields = np.empty(len(keys), np.int64)
+    for record in range(len(starts) - 1):
+        start, stop = starts[record], starts[record + 1]
+        calls = start + 8 + _unsigned(data, start, four)
+        if calls < start + _FIXED_BYTES:
+            return count, 1, record
+        alts, formats = _unsigned(data, start + 26, two) - 1, data[start + 31]
+        position = (_unsigned(data, start + 12, four) + 1) % 2**32
+        valid = alts >= 0 and (formats == 0 or _unsigned(data, start + 28, three) == samples)
+
+        kind, _, id_start, id_stop = _vector(data, start + _FIXED_BYTES, calls, one)
+        kind, _, ref_start, ref_stop = _vector(data, id_stop, calls, one)
+        at, valid = ref_stop, valid and kind == _CHAR
+        for _ in range(alts):
+            kind, _, _, at = _vector(data, at, calls, one)
+            valid = valid and kind == _CHAR
+        kind, filters, first, at = _vector(data, at, calls, one)
+        passed = filters == 0 or (filters == 1 and _unsigned(data, first, _WIDTHS[kind]) == 0)
+        info_start = info_stop = 0
+        for _ in range(_unsigned(data, start + 24, two) if ancestral >= 0 else 0):
+            key, at = _key(data, at, calls)
+            kind, _, first, at = _vector(data, at, calls, one)
+            if key == ancestral and kind == _CHAR:
+                info_start, info_stop = first, at
+        valid = valid and at <= calls
+
+        fields[:], at = -1, calls
+        for _ in range(formats):
+            key, field = _key(data, at, stop)
+            kind, length, _, at = _vector(data, field, stop, samples)
+            for role in range(len(keys)):
+                numeric = _INT8 <= kind <= _INT32 or (kind == _FLOAT and role != GT)
+                if key == keys[role] and length and (kind == _CHAR if role == FT else numeric):
+                    fields[role] = field
+        if not valid or at > stop:
+            return count, 1, record
+
+        alt_start = alt_stop = ref_stop
+        for allele in range(1, max(alts, 1) + 1):
+            site = layout[min(count, len(layout) - 1)]
+            count += 1
+            if alts:
+                _, _, alt_start, alt_stop = _vector(data, alt_stop, calls, one)
+            site.record, site.position, site.contig = record, position, _unsigned(data, start + 8, four)
+            site.allele, site.alts, site.passed, site.calls_stop = allele, alts, passed, stop
+            site.label_starts[ID], site.label_stops[ID] = id_start, id_stop
+            site.label_starts[REF], site.label_stops[REF] = ref_start, ref_stop
+            site.label_starts[ALT], site.label_stops[ALT] = alt_start, alt_stop
+            site.label_starts[INFO], site.label_stops[INFO] = info_start, info_stop
+            for role in range(len(keys)):
+                site.fields[role] = fields[role]
+    return count, 0, 0
+
+
+@kernel
+def _read_calls(data: np.ndarray, layout: np.ndarray, least: np.ndarray, dosages: np.ndarray) -> tuple[int, int]:
+    """Fill a row of `dosages` for each site. Returns a record and an allele that it calls and lacks, or -1 and 0."""
+    for row in range(len(layout)):
+        site, out = layout[row], dosages[row]
+        if site.fields[GT] < 0:
+            out[:] = MISSING
+            continue
+        for role in (GT, DP, GQ, FT):
+            if site.fields[role] < 0:
+                continue
+            kind, length, start, stop = _vector(data, site.fields[role], site.calls_stop, len(out))
+            values = data[start:stop]
+            if role == FT:
+                _apply_filter(values, length, out)
+            elif role != GT:
+                _apply_threshold(values, kind, length, least[role], out)
+            elif not (kind == _INT8 and length == 2 and _diploid_calls(values, site.allele, site.alts, out)):
+                highest = _genotypes(values, _WIDTHS[kind], length, site.allele, site.alts, out)
+                if highest > site.alts > 0:
+                    return site.record, highest
+    return -1, 0
+
+
+@kernel
+def _diploid_calls(codes: np.ndarray, alt: int, alts: int, dosages: np.ndarray) -> bool:
+    """A code is 0 for missing or twice an allele's number from 1, plus 1 if phased. Free of branches, so vectorised."""
+    highest, own = np.uint8(0), np.uint8(min(alt + 1, 64))
     for sample in range(len(dosages)):
-        first, second = codes[2 * sample], codes[2 * sample + 1]
+        first, second = np.uint8(codes[2 * sample] >> 1), np.uint8(codes[2 * sample + 1] >> 1)
         highest = max(highest, first, second)
-        dosage = np.int8((first >> np.uint8(2)) + (second >> np.uint8(2)))
-        dosages[sample] = dosage if (first > 1) & (second > 1) else np.int8(MISSING)
-    return bool(highest <= 5)
+        dosage = np.int8(np.int8(first == own) + np.int8(second == own))
+        dosages[sample] = dosage if (first > 0) & (second > 0) else np.int8(MISSING)
+    return bool(highest <= min(alts + 1, 63))
+
+
+@kernel
+def _genotypes(codes: np.ndarray, width: int, length: int, alt: int, alts: int, dosages: np.ndarray) -> int:
+    """Calls of any ploidy, which a negative code ends. Returns the highest allele."""
+    highest = 0
+    for sample in range(len(dosages)):
+        ploidy = called = copies = 0
+        while ploidy < length:
+            code = _signed(codes, (sample * length + ploidy) * width, width)
+            if code < 0:
+                break
+            allele = (code >> 1) - 1
+            ploidy, called, copies = ploidy + 1, called + (0 <= allele <= alts), copies + (allele == alt)
+            highest = max(highest, allele)
+        dosages[sample] = DOSAGE[min(ploidy, 3), min(called, 3), min(copies, 3)]
+    return highest
+
+
+@kernel
+def _apply_threshold(values: np.ndarray, kind: int, length: int, least: float, dosages: np.ndarray) -> None:
+    """Make missing the calls whose first value is below `least`. BCF's missing values are negative, or NaN."""
+    width = _WIDTHS[kind]
+    if width == 1 and length == 1:
+        for sample in range(len(dosages)):
+            dosages[sample] = dosages[sample] if np.int8(values[sample]) >= least else np.int8(MISSING)
+        return
+    for sample in range(len(dosages)):
+        whole = _signed(values, sample * length * width, width)
+        if not (np.int32(whole).view(np.float32) if kind == _FLOAT else whole) >= least:
+            dosages[sample] = MISSING
+
+
+@kernel
+def _apply_filter(texts: np.ndarray, length: int, dosages: np.ndarray) -> None:
+    """Mark the calls whose FT is neither PASS nor absent. Texts are padded with zeros, and htslib's absent is 7."""
+    for sample in range(len(dosages)):
+        status = _unsigned(texts, sample * length, min(length, 5))
+        if status not in (_PASS, ord("."), 7, 0) and dosages[sample] != MISSING:
+            dosages[sample] = FAILED

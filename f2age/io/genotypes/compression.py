@@ -3,16 +3,18 @@
 import hashlib
 import io
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any, BinaryIO
 
+import deflate
 from isal import igzip, isal_zlib
 
 from f2age.core.errors import InputError
 from f2age.core.parallel import in_order
+from f2age.io.genotypes.reader import MAX_LINE
 
-_FAULTS: tuple[Any, ...] = (EOFError, isal_zlib.error, igzip.BadGzipFile)
 _BGZF_HEAD = 18
 BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 
@@ -49,42 +51,102 @@ def damaged(label: str, detail: object) -> InputError:
 def pieces(
     stream: BinaryIO, head: bytes, label: str, size: int, pool: Executor | None = None, ahead: int = 1
 ) -> Iterator[bytes]:
-    """The contents of a stream that starts with `head`, about `size` bytes at a time."""
+    """The contents of a stream that starts with `head`, which is expanded about `size` bytes at a time."""
+    if is_bgzf(head):
+        for expanded in in_order(partial(_inflate_all, label), _batches(_blocks(stream, label), size), pool, ahead):
+            yield from expanded
+        return
+    source: Any = igzip.IGzipFile(fileobj=stream) if head[:2] == b"\x1f\x8b" else stream
     try:
-        if is_bgzf(head):
-            yield from in_order(_inflate, _bgzf_blocks(stream, label, size), pool, ahead)
-        else:
-            reader: Any = igzip.IGzipFile(fileobj=stream) if head[:2] == b"\x1f\x8b" else stream
-            while piece := reader.read(size):
-                yield piece
-    except _FAULTS as error:
+        while piece := source.read(size):
+            yield piece
+    except (EOFError, isal_zlib.error, igzip.BadGzipFile) as error:
         raise damaged(label, error) from None
 
 
-def _bgzf_blocks(stream: BinaryIO, label: str, size: int) -> Iterator[list[bytes]]:
-    batch, held, offset, expanded = [], 0, 0, -1
+def between(file: BinaryIO, label: str, start: int, stop: int | None) -> Iterator[bytes]:
+    """The contents of a bgzip file from one virtual offset to another, or to its end.
+
+    A virtual offset is a block's place in the file, times 2^16, plus a place in what the block expands to.
+    """
+    file.seek(start >> 16)
+    for offset, block in _blocks(file, label, start >> 16):
+        first = start & 0xFFFF if offset == start >> 16 else 0
+        if stop is None or offset < stop >> 16:
+            yield _inflate(label, block)[first:] if first else _inflate(label, block)
+            continue
+        if offset > stop >> 16:
+            raise damaged(label, f"no bgzip block starts at byte {stop >> 16:,}, where its index has one")
+        if stop & 0xFFFF:
+            yield _inflate(label, block)[first : stop & 0xFFFF]
+        return
+
+
+def whole_records(contents: Iterable[bytes], whole: Callable[[bytes], int], label: str, size: int) -> Iterator[bytes]:
+    """The same bytes in pieces of about `size` or more. All but the last, which may be empty, are whole records.
+
+    `whole` says how many bytes at the start of a piece are whole records.
+    """
+    held, length, wanted = list[bytes](), 0, size
+    for piece in contents:
+        held.append(piece)
+        length += len(piece)
+        if length >= min(wanted, MAX_LINE):
+            data = bytearray().join(held)
+            stop = whole(data)  # type: ignore[arg-type]
+            if not stop and length >= MAX_LINE:
+                raise InputError(f"{label} has a line of over {MAX_LINE:,} bytes, the limit. Check the file.")
+            held, length, wanted = [data[stop:]], length - stop, max(size, 2 * (length - stop))  # type: ignore[list-item]
+            if stop:
+                del data[stop:]
+                yield data  # type: ignore[misc]
+    yield bytearray().join(held)  # type: ignore[misc]
+
+
+def whole_lines(text: bytes) -> int:
+    return text.rfind(b"\n") + 1
+
+
+def _blocks(stream: BinaryIO, label: str, offset: int = 0) -> Iterator[tuple[int, bytes]]:
+    """Each bgzip block from `offset`, where the stream stands, with its own offset."""
+    expanded = -1
     while head := stream.read(_BGZF_HEAD):
         length = struct.unpack_from("<H", head, 16)[0] + 1 if len(head) == _BGZF_HEAD else 0
         block = head + stream.read(max(length - _BGZF_HEAD, 0))
-        expanded = int.from_bytes(block[-4:], "little")
+        expanded = _expanded_size(block)
         if not is_bgzf(head) or len(block) != length or length < len(BGZF_END) or expanded > 2**16:
             raise damaged(label, f"the bgzip block at byte {offset:,} is not whole")
+        yield offset, block
         offset += length
-        if expanded:
-            batch.append(block)
-            held += expanded
+    if expanded != 0:
+        raise damaged(label, f"it stops at byte {offset:,} without bgzip's end-of-file block")
+
+
+def _batches(blocks: Iterable[tuple[int, bytes]], size: int) -> Iterator[list[bytes]]:
+    batch, held = [], 0
+    for _, block in blocks:
+        batch.append(block)
+        held += _expanded_size(block) or len(block)
         if held >= size:
             yield batch
             batch, held = [], 0
-    if expanded != 0:
-        raise damaged(label, f"it stops at byte {offset:,} without bgzip's end-of-file block")
     yield batch
 
 
-def _inflate(blocks: list[bytes]) -> bytes:
-    """One call expands them all, and so takes the GIL once. Asking for a byte more checks the last checksum."""
-    size = sum(int.from_bytes(block[-4:], "little") for block in blocks)
-    text = igzip.IGzipFile(fileobj=io.BytesIO(b"".join(blocks))).read(size + 1)
-    if len(text) != size:
-        raise igzip.BadGzipFile("a bgzip block does not expand to the size that it gives")
+def _expanded_size(block: bytes) -> int:
+    return int.from_bytes(block[-4:], "little")
+
+
+def _inflate_all(label: str, blocks: list[bytes]) -> list[bytes]:
+    return [text for block in blocks if (text := _inflate(label, block))]
+
+
+def _inflate(label: str, block: bytes) -> bytes:
+    """libdeflate checks the block's checksum, and is a third faster than ISA-L where the size is known."""
+    try:
+        text: bytes = b"" if block == BGZF_END else deflate.gzip_decompress(block)
+    except deflate.DeflateError:
+        raise damaged(label, "a bgzip block does not expand to what its checksum and size say") from None
+    if len(text) != _expanded_size(block):
+        raise damaged(label, "a bgzip block does not expand to the size that it gives")
     return text

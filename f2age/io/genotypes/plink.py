@@ -1,169 +1,167 @@
-"""PLINK 2 (.pgen, .pvar, .psam) and PLINK 1 (.bed, .bim, .fam)."""
+"""PLINK 2 (.pgen, .pvar, .psam), PLINK 1 (.bed, .bim, .fam), and .pgen with .bim and .fam."""
 
-import io
-import itertools
 import os
-import re
-from collections.abc import Iterator
+import threading
+import uuid
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from f2age.core.errors import InputError
-from f2age.io.genotypes.base import (
+from f2age.io.genotypes.chunk import (
+    HAPLOID_ALT,
+    HAPLOID_REF,
     MISSING,
-    NOT_DIPLOID,
-    Reading,
-    Sites,
-    Source,
+    GenotypeChunk,
+    contig_runs,
     info_values,
-    interleaved,
+    site_table,
     split_records,
-    texts,
 )
 from f2age.io.genotypes.compression import damaged
+from f2age.io.genotypes.plink_tables import VariantTable, read_people
+from f2age.io.genotypes.reader import Division, GenotypeReader, ReadOptions, divided
 
-_FILESETS = ((".pgen", ".pvar", ".psam"), (".bed", ".bim", ".fam"))
-_BIM_COLUMNS = {6: ["CHROM", "ID", "CM", "POS", "ALT", "REF"], 5: ["CHROM", "ID", "POS", "ALT", "REF"]}
+_FILESETS = ((".pgen", ".pvar", ".psam"), (".bed", ".bim", ".fam"), (".pgen", ".bim", ".fam"))
+_opened = threading.local()  # Opening a .pgen reads an entry for each variant, so each thread keeps its last one.
 
 
-class PlinkSource(Source):
-    def __init__(self, genotypes: Path, variants: Path, samples: Path) -> None:
-        self.label, self.files = str(genotypes), [genotypes, variants, samples]
-        for path in self.files:
+class Variants(NamedTuple):
+    """A region: the number of its first variant, and its records, whose ALT may list several alleles."""
+
+    first: int
+    records: pa.RecordBatch
+
+
+class Survey(NamedTuple):
+    """What must be known of all variants before any is read."""
+
+    contigs: list[str]
+    total: int
+    multiallelic: np.ndarray  # the variants with several ALT alleles
+    alleles: np.ndarray  # and how many alleles each has
+
+
+class PlinkReader(GenotypeReader):
+    def __init__(self, files: list[Path]) -> None:
+        self.label, self.files, self._key = str(files[0]), files, uuid.uuid4()
+        for path in files:
             if not path.is_file():
                 raise InputError(f"{self.label} needs {path} beside it. Copy all three files of the set.")
-        self._read_samples(samples)
-        with self._variant_lines() as lines:
-            self._header = list(itertools.takewhile(lambda line: line.startswith("#"), lines))
-        first = next(self._variant_batches(1), [""])[0]
-        named = self._header[-1][1:].split() if self._header and self._header[-1].startswith("#CHROM") else None
-        self._columns = named or _BIM_COLUMNS.get(len(first.split()), [])
-        if not {"CHROM", "POS", "ID", "REF", "ALT"} <= set(self._columns):
-            raise InputError(f"{variants} lacks one of CHROM, POS, ID, REF and ALT. Write it again with plink2.")
+        self.samples, self.sexes = read_people(files[2])
+        self._variants = VariantTable.open(files[1])
 
     @classmethod
-    def recognise(cls, item: Any, contig: str) -> Source | None:
+    def recognise(cls, item: Any, contig: str) -> GenotypeReader | None:
         """Any file of a set names it, and so does their common prefix."""
         if not isinstance(item, Path):
             return None
+        named, sets = Path(str(item).removesuffix(".zst")), []
         for suffixes in _FILESETS:
-            prefix = str(item.with_suffix("") if item.suffix in suffixes else item)
-            genotypes, variants, samples = (Path(prefix + suffix) for suffix in suffixes)
-            if (item.suffix in suffixes) == item.exists() and genotypes.is_file():
-                compressed = Path(f"{variants}.zst")
-                return cls(
-                    genotypes, compressed if compressed.exists() and not variants.exists() else variants, samples
-                )
-        return None
+            is_member = named.suffix in suffixes and item.exists()
+            prefix = named.with_suffix("") if is_member else item
+            files = [Path(f"{prefix}{suffix}") for suffix in suffixes]
+            compressed = Path(f"{files[1]}.zst")
+            if item == compressed or (compressed.exists() and not files[1].exists()):
+                files[1] = compressed
+            if files[0].is_file() and (item in files or not item.exists()):
+                sets.append(files)
+        return cls(max(sets, key=lambda files: sum(map(Path.is_file, files)))) if sets else None
 
-    def _read_samples(self, path: Path) -> None:
-        lines = [line for line in path.read_text("utf-8-sig", "replace").splitlines() if line.strip()]
-        rows = [line.split("\t") if "\t" in line else line.split() for line in lines if not line.startswith("##")]
-        columns = ["FID", "IID", "PAT", "MAT", "SEX"]
-        if rows and rows[0][0].startswith("#"):
-            columns = [name.lstrip("#") for name in rows.pop(0)]
-        people = [dict(zip(columns, row, strict=False)) for row in rows]
-        if not all("IID" in person for person in people):
-            raise InputError(f"{path} has a line without an IID. Write the set again with plink2.")
-        self.samples = [person["IID"] for person in people]
-        if len(set(self.samples)) < len(people):
-            self.samples = [f"{person.get('FID', '0')}_{person['IID']}" for person in people]
-        self._males = np.array([person.get("SEX") in ("1", "M", "m") for person in people], bool)
+    def has_random_access(self) -> bool:
+        return True
 
-    def _variant_lines(self) -> io.TextIOWrapper:
-        return io.TextIOWrapper(pa.input_stream(self.files[1], buffer_size=2**20), "utf-8-sig", "replace")
+    def all_contigs(self) -> Sequence[str]:
+        return self._survey.contigs
 
-    def _variant_batches(self, size: int) -> Iterator[list[str]]:
-        try:
-            with self._variant_lines() as file:
-                lines = filter(str.strip, itertools.islice(file, len(self._header), None))
-                while batch := list(itertools.islice(lines, size)):
-                    yield batch
-        except OSError as error:
-            raise damaged(str(self.files[1]), error) from None
+    def regions(self, options: ReadOptions, division: Division) -> Iterator[Variants]:
+        self.require_ancestral(options, self._variants.info_fields)
+        wanted = set(filter(division.wanted, self._survey.contigs))
+        names, first = ["CHROM", "POS", "ID", "REF", "ALT", "FILTER"] + ["INFO"] * bool(options.ancestral_field), 0
+        for table in self._variants.batches(*names):
+            chosen = np.zeros(len(table["POS"]) + 2, bool)
+            for contig, start, stop in contig_runs(table["CHROM"]):
+                chosen[start + 1 : stop + 1] = contig in wanted
+            for start, stop in np.flatnonzero(np.diff(chosen)).reshape(-1, 2).tolist():
+                records = _records(table, options)
+                for rows in divided(range(start, stop), division.sites):
+                    yield Variants(first + rows.start, records.take(np.arange(rows.start, rows.stop)))
+            first += len(table["POS"])
 
-    def _table(self, lines: list[str], first: int) -> dict[str, list[str]]:
-        cells, width = "".join(lines).split(), len(self._columns)
-        if len(cells) != width * len(lines):  # INFO may hold spaces.
-            rows = [line.rstrip("\r\n").split("\t") for line in lines]
-            if bad := [at for at, row in enumerate(rows) if len(row) != width]:
-                raise self._bad_line(first + bad[0], f"does not have {width} columns")
-            cells = [cell for row in rows for cell in row]
-        return {name: cells[at::width] for at, name in enumerate(self._columns)}
+    def read(self, region: Variants, options: ReadOptions) -> Iterator[GenotypeChunk]:
+        for rows in divided(range(len(region.records)), options.chunk_sites(len(self.samples))):
+            try:
+                chunk = self._chunk(region.first + rows.start, region.records[rows.start : rows.stop])
+            except RuntimeError as error:  # pgenlib's only exception for a bad file
+                detail = " ".join(str(error).split())
+                raise damaged(self.label, f"or does not match its other two files: {detail}") from None
+            self._mark_haploids(chunk)
+            yield chunk
 
-    def _bad_line(self, variant: int, problem: str) -> InputError:
-        line = len(self._header) + variant + 1
-        return InputError(f"{self.files[1]}, line {line:,} {problem}. Write the set again with plink2.")
+    @cached_property
+    def _survey(self) -> Survey:
+        contigs, total, multiallelic, alleles = dict[str, None](), 0, [np.empty(0, np.int64)], [np.empty(0, np.int64)]
+        for table in self._variants.batches("CHROM", "ALT"):
+            contigs |= dict.fromkeys(table["CHROM"].unique().to_pylist())
+            commas = pc.count_substring(table["ALT"], ",").to_numpy()
+            multiallelic.append(total + np.flatnonzero(commas))
+            alleles.append(np.minimum(commas[commas > 0] + 2, 255))
+            total += len(commas)
+        return Survey(list(contigs), total, np.concatenate(multiallelic), np.concatenate(alleles))
 
-    def _allele_offsets(self) -> tuple[int, np.ndarray | None]:
-        """The number of variants and, if any has several ALT alleles, where each one's alleles start."""
-        counts, total = [], 0
-        for lines in self._variant_batches(2**15):
-            alleles = np.full(len(lines), 2, np.uint8)
-            if "," in "".join(lines):
-                alleles[:] = [min(alt.count(",") + 2, 255) for alt in self._table(lines, total)["ALT"]]
-            counts.append(alleles)
-            total += len(lines)
-        if all(alleles.max() == 2 for alleles in counts):
-            return total, None
-        return total, np.cumsum(np.concatenate([[0], *counts]), dtype=np.uintp)
-
-    def chunks(self, reading: Reading) -> Iterator[Sites]:
+    def _pgen(self) -> Any:
         import pgenlib
 
-        if not any(line.startswith(f"##INFO=<ID={reading.ancestral_field},") for line in self._header):
-            self.refuse_ancestral(reading)
-        total, offsets = self._allele_offsets()
-        first = 0
-        try:
-            counts = {"raw_sample_ct": len(self.samples), "variant_ct": total}
-            with pgenlib.PgenReader(os.fsencode(self.files[0]), **counts, allele_idx_offsets=offsets) as reader:
-                for lines in self._variant_batches(reading.chunk_sites(len(self.samples))):
-                    table = self._table(lines, first)
-                    if any(map(reading.wanted, set(table["CHROM"]))):
-                        yield self._haploids_marked(self._sites(reader, table, first, reading))
-                    first += len(lines)
-        except RuntimeError as error:
-            detail = " ".join(str(error).split())
-            raise damaged(self.label, f"or does not match its other two files: {detail}") from None
+        if getattr(_opened, "key", None) != self._key:
+            survey, offsets = self._survey, None
+            if len(survey.multiallelic):
+                offsets = np.full(survey.total + 1, 2, np.uintp)
+                offsets[0], offsets[survey.multiallelic + 1] = 0, survey.alleles
+                np.cumsum(offsets, out=offsets)
+            counts = {"raw_sample_ct": len(self.samples), "variant_ct": survey.total}
+            _opened.pgen = pgenlib.PgenReader(os.fsencode(self.files[0]), **counts, allele_idx_offsets=offsets)
+            _opened.key = self._key
+        return _opened.pgen
 
-    def _sites(self, reader: Any, table: dict[str, list[str]], first: int, reading: Reading) -> Sites:
-        count, alts = len(table["POS"]), table["ALT"]
-        if not re.fullmatch("[0-9]*", "".join(table["POS"])) or max(map(len, table["POS"])) > 12:
-            bad = next(at for at, text in enumerate(table["POS"]) if not re.fullmatch("[0-9]{1,12}", text))
-            raise self._bad_line(first + bad, "has a position that is not a whole number from 0 up")
-        dosages = np.empty((count, len(self.samples)), np.int8)
-        reader.read_range(first, first + count, dosages)
-        np.maximum(dosages, MISSING, out=dosages)  # pgenlib has -9
-        sites = Sites(
-            texts(table["CHROM"]),
-            np.array(list(map(int, table["POS"])), np.int64),
-            texts(table["ID"]),
-            texts(table["REF"]),
-            texts(["." if alt == "0" else alt for alt in alts]),
-            info_values(texts(table.get("INFO", [""] * count)), reading.ancestral_field),
-            np.array([value in ("PASS", ".") for value in table.get("FILTER", ["."] * count)]),
-            np.ones(count, bool),
-            dosages,
-        )
-        if "," not in "".join(alts):
-            return sites
-        several = np.array(["," in alt for alt in alts])
-        rows = np.flatnonzero(several)
-        calls = np.empty((len(rows), 2 * len(self.samples)), np.int32)
-        reader.read_alleles_list((first + rows).astype(np.uint32), calls)
-        alleles, calls = [alts[row].split(",") for row in rows], np.maximum(calls, MISSING)
-        split, origin = split_records(self.label, sites[rows], alleles, calls.reshape(len(rows), -1, 2))
-        return interleaved([(sites[~several], np.flatnonzero(~several)), (split, rows[origin])])
+    def _chunk(self, first: int, records: pa.RecordBatch) -> GenotypeChunk:
+        pgen, stop, multiallelic = self._pgen(), first + len(records), self._survey.multiallelic
+        dosages = np.empty((len(records), len(self.samples)), np.int8)
+        pgen.read_range(first, stop, dosages)
+        chunk = GenotypeChunk(records, np.maximum(dosages, MISSING, out=dosages))  # pgenlib has -9
+        several = multiallelic[slice(*np.searchsorted(multiallelic, [first, stop]))] - first
+        if not len(several):
+            return chunk
+        calls = np.empty((len(several), 2 * len(self.samples)), np.int32)
+        pgen.read_alleles_list((first + several).astype(np.uint32), calls)
+        alts = [alt.split(",") for alt in records["alt"].take(several).to_pylist()]
+        calls = np.maximum(calls, MISSING).reshape(len(several), -1, 2)
+        origin = np.append(np.arange(len(records)), np.repeat(several, list(map(len, alts))))
+        rows = np.delete(np.arange(len(origin)), several)
+        both = GenotypeChunk.join([chunk, split_records(self.label, records.take(several), alts, calls)])
+        return both[rows[np.argsort(origin[rows], kind="stable")]]
 
-    def _haploids_marked(self, sites: Sites) -> Sites:
+    def _mark_haploids(self, chunk: GenotypeChunk) -> None:
         """PLINK stores haploid calls as homozygous. The format defines them: males on X, and all on Y and MT."""
-        for contig in sites.contigs.unique():
+        for contig, start, stop in chunk.runs:
             name = contig.upper().removeprefix("CHR")
             if name in ("X", "Y", "M", "MT"):
-                haploid = sites.contigs.isin([contig])[:, None] & (self._males | (name != "X"))
-                sites.dosages[haploid & (sites.dosages >= 0)] = NOT_DIPLOID
-        return sites
+                dosages, haploid = chunk.dosages[start:stop], (self.sexes == 1) | (name != "X")
+                dosages[haploid & (dosages == 0)] = HAPLOID_REF
+                dosages[haploid & (dosages > 0)] = HAPLOID_ALT
+
+
+def _records(table: dict[str, pa.Array], options: ReadOptions) -> pa.RecordBatch:
+    return site_table(
+        table["POS"],
+        contig=table["CHROM"],
+        id=table["ID"],
+        ref=table["REF"],
+        alt=pc.if_else(pc.equal(table["ALT"], "0"), ".", table["ALT"]),
+        ancestral=info_values(table["INFO"], options.ancestral_field) if "INFO" in table else "",
+        passed=pc.is_in(table["FILTER"], pa.array(["PASS", "."])) if "FILTER" in table else True,
+    )

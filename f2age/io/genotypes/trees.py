@@ -1,4 +1,4 @@
-"""tskit tree sequences, read as `write_vcf` would write them."""
+"""tskit tree sequences, plain or compressed by tszip, read as `write_vcf` would write them."""
 
 import sys
 from collections.abc import Iterator
@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 
 from f2age.core.errors import InputError
-from f2age.io.genotypes.base import ABSENT, Reading, Sites, Source, repeated, split_records, texts
+from f2age.io.genotypes.chunk import ABSENT, GenotypeChunk, site_table, split_records
 from f2age.io.genotypes.compression import damaged
+from f2age.io.genotypes.reader import Division, GenotypeReader, ReadOptions, divided
+from f2age.io.genotypes.zarr_stores import needs_extra, reading_zarr, refuse_pickles, zip_members
 
 _MAGIC = b"\x89KAS\r\n\x1a\n"
 
 
-class TreesSource(Source):
+class TreesReader(GenotypeReader):
     """Individuals are tsk_0, tsk_1 and so on. Without any, consecutive sample nodes are paired."""
 
-    def __init__(self, item: Any, contig: str) -> None:
-        self._item = item
+    def __init__(self, item: Any, contig: str, *, compressed: bool = False) -> None:
+        self._item, self._compressed = item, compressed
         self.files = [item] if isinstance(item, Path) else []
         self.label = str(item) if self.files else "the tree sequence"
         trees = self._trees()
@@ -34,8 +36,10 @@ class TreesSource(Source):
         self._nodes = model.individuals_nodes
 
     @classmethod
-    def recognise(cls, item: Any, contig: str) -> Source | None:
+    def recognise(cls, item: Any, contig: str) -> GenotypeReader | None:
         if isinstance(item, Path) and item.is_file():
+            if any(name.startswith("coordinates/") for name in zip_members(item) or ()):
+                return cls(item, contig, compressed=True)
             with item.open("rb") as file:
                 return cls(item, contig) if file.read(len(_MAGIC)) == _MAGIC else None
         is_trees = "tskit" in sys.modules and isinstance(item, sys.modules["tskit"].TreeSequence)
@@ -45,19 +49,37 @@ class TreesSource(Source):
         import tskit
 
         try:
-            return tskit.load(self._item) if self.files else self._item
+            return self._decompressed() if self._compressed else tskit.load(self._item) if self.files else self._item
+        except InputError:
+            raise
         except (tskit.FileFormatError, tskit.LibraryError, EOFError, ValueError) as error:
             raise damaged(self.label, error) from None
 
-    def chunks(self, reading: Reading) -> Iterator[Sites]:
+    def _decompressed(self) -> Any:
+        try:
+            import tszip
+        except ImportError:
+            raise needs_extra(self._item, "compressed by tszip") from None
+        refuse_pickles(self._item)
+        try:
+            with reading_zarr(self.label):
+                return tszip.decompress(self._item)
+        except tszip.exceptions.FileFormatError as error:
+            raise damaged(self.label, error) from None
+
+    def regions(self, options: ReadOptions, division: Division) -> Iterator[tuple[Any, range]]:
+        """A region is the tree sequence, loaded once, and some of its sites."""
+        if division.wanted(self.contigs[0]):
+            trees = self._trees()
+            yield from ((trees, sites) for sites in divided(range(trees.num_sites), division.sites))
+
+    def read(self, region: tuple[Any, range], options: ReadOptions) -> Iterator[GenotypeChunk]:
         import tskit
 
-        trees = self._trees()
+        trees, sites = region
         present = self._nodes >= 0
         variant = tskit.Variant(trees, samples=self._nodes[present])
-        step = reading.chunk_sites(len(self.samples))
-        for start in range(0, trees.num_sites, step):
-            ids = range(start, min(start + step, trees.num_sites))
+        for ids in divided(sites, options.chunk_sites(len(self.samples))):
             called = np.empty((len(ids), present.sum()), np.int16)
             alleles = []
             for row, site in enumerate(ids):
@@ -69,8 +91,7 @@ class TreesSource(Source):
             else:
                 calls = np.full((len(ids), *present.shape), ABSENT, np.int16)
                 calls[:, present] = called
-            refs, yes = texts([row[0] for row in alleles]), np.ones(len(ids), bool)
             positions = np.round(trees.sites_position[ids.start : ids.stop]).astype(np.int64)
-            labels = texts([str(site) for site in ids]), refs, refs, refs
-            records = Sites(repeated(self.contigs[0], len(ids)), positions, *labels, yes, yes, yes)
-            yield split_records(self.label, records, [row[1:] for row in alleles], calls)[0]
+            refs = [row[0] for row in alleles]
+            records = site_table(positions, contig=self.contigs[0], id=list(map(str, ids)), ref=refs, ancestral=refs)
+            yield split_records(self.label, records, [row[1:] for row in alleles], calls)

@@ -4,28 +4,41 @@ import io
 import itertools
 import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, NamedTuple
 
 from f2age.core.errors import InputError
-from f2age.core.parallel import in_order
-from f2age.io.genotypes.base import Reading, Sites, Source
-from f2age.io.genotypes.bcf_records import RecordParser, whole_records
-from f2age.io.genotypes.compression import BGZF_END, Tap, damaged, pieces
-from f2age.io.genotypes.htslib import BadRecord
-from f2age.io.genotypes.vcf_lines import LineParser, whole_lines
+from f2age.io.genotypes.bcf_records import count_records, parse_records, whole_bcf_records
+from f2age.io.genotypes.chunk import GenotypeChunk
+from f2age.io.genotypes.compression import Tap, between, damaged, is_bgzf, pieces, whole_lines, whole_records
+from f2age.io.genotypes.index import Index, find_indexes
+from f2age.io.genotypes.reader import Division, GenotypeReader, ReadOptions
+from f2age.io.genotypes.records import BadRecord
+from f2age.io.genotypes.vcf_header import BCF, BOM, Header, read_header
+from f2age.io.genotypes.vcf_lines import count_lines, parse_lines
 
-MAX_LINE = 2**28  # bytes in one line, and in the whole header
-_BOM = b"\xef\xbb\xbf"
-_BCF = b"BCF\2"
-_COLUMNS_LINE = re.compile(rb"(?:^|\n|\xbf)#CHROM[^\n]*\n")
 _HEADER_PIECE = 2**16
 
 
-class VcfSource(Source):
-    _is_bcf: bool
+class Offsets(NamedTuple):
+    """A region of an indexed file, between two virtual offsets or from one to the end."""
+
+    start: int
+    stop: int | None
+
+
+class Contents(NamedTuple):
+    """A region of a file that is read from its start: whole records, and how many came before them."""
+
+    data: bytes
+    before: int
+
+
+class VcfReader(GenotypeReader):
+    _header: Header
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -36,110 +49,127 @@ class VcfSource(Source):
             self._tap = Tap(sys.stdin.buffer if str(path) == "-" else path.open("rb"))
             self._unread = pieces(io.BufferedReader(self._tap, 2**20), self._tap.head, self.label, _HEADER_PIECE)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_indexes"}
+
     @classmethod
-    def recognise(cls, item: Any, contig: str) -> Source | None:
+    def recognise(cls, item: Any, contig: str) -> GenotypeReader | None:
         if not isinstance(item, Path) or item.is_dir() or not (item.exists() or str(item) == "-"):
             return None
-        source = cls(item)
-        with source._pieces(Reading(chunk_calls=_HEADER_PIECE // 4)) as contents:
-            first = next(contents, b"")
-            source._is_bcf = first.startswith(_BCF)
-            if not source._is_bcf and not first.removeprefix(_BOM).lstrip().startswith((b"##", b"#CHROM")):
+        reader = cls(item)
+        with reader._pieces(_HEADER_PIECE, Division(1)) as contents:
+            start = bytearray(next(contents, b""))
+            if not start.startswith(BCF) and not start.removeprefix(BOM).lstrip().startswith((b"##", b"#CHROM")):
                 return None
-            start = source._header_start(first, contents)
-        source._read_header(start)
-        if source.is_stream:
-            source._unread = itertools.chain([start], source._unread)
-        return source
+            reader._header = header = read_header(start, contents, reader.label)
+        reader.samples, reader.contigs, reader.lengths = header.samples, list(header.contigs.values()), header.lengths
+        reader.format_fields = frozenset(header.format_types)
+        if reader.is_stream:
+            reader._unread = itertools.chain([bytes(start)], reader._unread)
+        return reader
 
     def describe(self) -> list[dict[str, Any]]:
         return [{"path": self.label, "sha256": self._tap.sha256.hexdigest()}]
 
-    def chunks(self, reading: Reading) -> Iterator[Sites]:
-        if f"##INFO=<ID={reading.ancestral_field}," not in self._header:
-            self.refuse_ancestral(reading)
-        parser: Callable[[memoryview], tuple[Sites | None, int]]
-        size = 4 * reading.chunk_calls
-        if self._is_bcf:  # htslib may read the header again for each piece, which must stay a small part of the work.
-            parser, unit, number = RecordParser(self.label, self._bcf_header, len(self.samples), reading), "record", 1
-            size = max(size // 2, min(32 * len(self._bcf_header), MAX_LINE // 2))
-        else:
-            parser = LineParser(self.label, self._header, len(self.samples), reading)
-            unit, number = "line", self._header_lines + 1
-        with self._pieces(reading) as contents:
-            try:
-                for sites, count in in_order(parser, self._whole(contents, size), reading.pool, reading.ahead):
-                    number += count
-                    if sites is not None:
-                        yield sites
-            except BadRecord as bad:
-                raise InputError(f"{self.label}, {unit} {number + bad.args[0]:,}: {bad.args[1]}") from None
+    def has_random_access(self) -> bool:
+        return self._indexes[0] is not None
+
+    def all_contigs(self) -> Sequence[str] | None:
+        """A VCF may have records on contigs that its header leaves out."""
+        if index := self._indexes[0]:
+            return list(index.starts)
+        return self.contigs if self._header.is_bcf else None
+
+    def regions(self, options: ReadOptions, division: Division) -> Iterator[Offsets | Contents]:
+        self.require_ancestral(options, self._header.info_fields)
+        index = self._indexes[0]
+        return self._from_start(options, division) if index is None else self._through(index, division)
+
+    def read(self, region: Offsets | Contents, options: ReadOptions) -> Iterator[GenotypeChunk]:
+        parse = parse_records if self._header.is_bcf else parse_lines
+        try:
+            if isinstance(region, Contents):
+                yield from parse(region.data, self._header, options)
+                return
+            with self._path.open("rb", buffering=2**18) as file:
+                for data in self._whole(between(file, self.label, *region), options, region.stop is None):
+                    yield from parse(data, self._header, options)
+        except BadRecord as bad:
+            number, place, problem = bad.args
+            where = f"record {place}"
+            if isinstance(region, Contents):
+                number += region.before + 1
+                where = f"record {number:,}" if self._header.is_bcf else f"line {self._header.lines + number:,}"
+            raise InputError(f"{self.label}, {where}: {problem}") from None
+
+    @cached_property
+    def _indexes(self) -> tuple[Index | None, Index | None]:
+        """An index that fits the file, or else the newest that does not."""
+        if self.is_stream:
+            return None, None
+        with self._path.open("rb") as file:
+            found = find_indexes(self._path, self._header.contigs) if is_bgzf(file.peek()) else []
+            fitting = next((index for index in found if index.fits(file, self._header.size)), None)
+        return fitting, None if fitting or not found else found[0]
+
+    def _through(self, index: Index, division: Division) -> Iterator[Offsets]:
+        """Every byte from a wanted contig's first record to the next contig's is in one region."""
+        stored = index.stop >> 16
+        size = division.sites * (stored / index.records if index.records else len(self.samples) / 4)
+        start = None
+        for contig, offsets in index.starts.items():
+            if not division.wanted(contig):
+                if start is not None:
+                    yield Offsets(start, offsets[0])
+                start = None
+                continue
+            for offset in offsets:
+                if start is None:
+                    start = offset
+                elif (offset >> 16) - (start >> 16) >= size:
+                    yield Offsets(start, offset)
+                    start = offset
+        if start is not None:
+            yield Offsets(start, None)
+
+    def _from_start(self, options: ReadOptions, division: Division) -> Iterator[Contents]:
+        count, records = count_records if self._header.is_bcf else count_lines, 0
+        with self._pieces(self._piece_size(options) // 4, division) as contents:
+            for data in self._whole(_after(contents, self._header.size), options, True):
+                yield Contents(data, records)
+                records += count(data)
+        if (index := self._indexes[1]) and index.records and records < index.records:
+            raise InputError(
+                f"{self.label} has {records:,} records, and its index {index.path.name} has {index.records:,}. If "
+                "the file was cut short, copy it again. If the index is of an older file, delete it or make it "
+                "again with bcftools index -f."
+            )
+
+    def _piece_size(self, options: ReadOptions) -> int:
+        """The bytes of a chunk's records, were they GT alone."""
+        return options.chunk_sites(len(self.samples)) * (4 * len(self.samples) + 64)
 
     @contextmanager
-    def _pieces(self, reading: Reading) -> Iterator[Iterator[bytes]]:
+    def _pieces(self, size: int, division: Division) -> Iterator[Iterator[bytes]]:
         if self.is_stream:
             yield self._unread
             return
-        file: BinaryIO
-        with self._path.open("rb", buffering=2**20) as file:
-            head = file.read(len(BGZF_END))
-            file.seek(0)
-            yield pieces(file, head, self.label, 4 * reading.chunk_calls, reading.pool, reading.ahead)
+        with self._path.open("rb", buffering=2**18) as file:
+            yield pieces(file, file.peek(), self.label, size, division.pool, division.ahead)
 
-    def _header_start(self, start: bytes, contents: Iterator[bytes]) -> bytes:
-        """`start` and as much more as it takes to hold the #CHROM line, in steps that double."""
-        while not _COLUMNS_LINE.search(start):
-            if len(start) > MAX_LINE:
-                raise InputError(f"{self.label}: the header is over {MAX_LINE:,} bytes, the limit. Shorten it.")
-            more = b"".join(itertools.islice(contents, 1 + len(start) // _HEADER_PIECE))
-            if not more:
-                break
-            start += more
-        return start
+    def _whole(self, contents: Iterable[bytes], options: ReadOptions, ends_file: bool) -> Iterator[bytes]:
+        whole = whole_bcf_records if self._header.is_bcf else whole_lines
+        for data in whole_records(contents, whole, self.label, self._piece_size(options)):
+            if whole(data) < len(data):
+                # The last line may lack its newline, unless it stops in what would pass for a haploid call.
+                if self._header.is_bcf or not ends_file or re.search(rb"[/|].*\t[0-9]$", data[-256:]):
+                    raise damaged(self.label, "its last record is not whole" if ends_file else "or its index is old")
+                data += b"\n"
+            if data:
+                yield data
 
-    def _read_header(self, start: bytes) -> None:
-        found = _COLUMNS_LINE.search(start + b"\n")
-        end = found.end() - 1 if found else 0
-        lines = start[9 if self._is_bcf else 0 : end].removeprefix(_BOM).decode(errors="replace").split("\n")
-        lines = [line.rstrip("\r\t ") for line in lines]
-        names = lines[-1].split("\t")
-        if len(names) < 8:
-            raise InputError(
-                f"{self.label} has no #CHROM line with tab-separated columns. Check that the header is whole."
-            )
-        self.samples = names[9:]
-        self._header_bytes, self._header_lines = end + 1, len(lines)
-        if self._is_bcf:  # Its length is given, and after its last newline come only zeros.
-            self._header_bytes = 9 + int.from_bytes(start[5:9], "little")
-            self._bcf_header = start[: end + 1].ljust(min(self._header_bytes, end + _HEADER_PIECE), b"\0")
-            if len(self._bcf_header) != self._header_bytes or self._header_bytes <= end:
-                raise damaged(self.label, "its header has the wrong length")
-        # The version only changes how phase is read, and htslib wants one on the first line.
-        meta = [line for line in lines[:-1] if line.startswith(("##INFO=<", "##FORMAT=<", "##contig=<"))]
-        self.contigs = re.findall(r"^##contig=<(?:.*,)?ID=([^,>]+)", "\n".join(meta), re.MULTILINE)
-        sized = r"^##contig=<(?=(?:.*,)?ID=([^,>]+))(?=(?:.*,)?length=([0-9]{1,12})[,>])"
-        self.lengths = {name: int(length) for name, length in re.findall(sized, "\n".join(meta), re.MULTILINE)}
-        fixed = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT"
-        numbered = "".join(f"\t{number}" for number in range(len(self.samples)))
-        genotype = '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">'
-        fields = [line for line in meta if not line.startswith("##contig")]
-        self._header = "\n".join(["##fileformat=VCFv4.2", genotype, *fields, fixed + numbered, ""])
 
-    def _whole(self, contents: Iterator[bytes], size: int) -> Iterator[memoryview]:
-        """What follows the header, in pieces of whole records, each of about `size` bytes or more."""
-        whole = whole_records if self._is_bcf else whole_lines
-        skip, held, length, wanted = self._header_bytes, list[bytes](), 0, size
-        for piece in itertools.chain(contents, [None]):
-            if piece is None:  # The last line may lack its newline.
-                piece, wanted = b"" if self._is_bcf else b"\n", 0
-            held.append(piece[skip:])
-            length, skip = length + len(held[-1]), max(skip - len(piece), 0)
-            if length >= min(wanted, MAX_LINE):
-                data = b"".join(held)
-                stop = whole(data)
-                if not stop and length >= MAX_LINE:
-                    raise InputError(f"{self.label} has a line of over {MAX_LINE:,} bytes, the limit. Check the file.")
-                yield memoryview(data)[:stop]
-                held, length, wanted = [data[stop:]], length - stop, max(size, 2 * (length - stop))
-        if length:
-            raise damaged(self.label, "its last record is not whole")
+def _after(contents: Iterable[bytes], skip: int) -> Iterator[bytes]:
+    for piece in contents:
+        yield piece[skip:] if skip else piece
+        skip = max(skip - len(piece), 0)

@@ -1,145 +1,263 @@
-"""Lines of VCF text into sites: plain GT records by a kernel of our own, and all others by htslib."""
+"""Lines of VCF text into sites. FORMAT fields that are not needed are passed over, 64 bytes at a time."""
 
-import os
-import threading
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 from f2age.core.kernels import kernel
-from f2age.io.genotypes.base import MISSING, Reading, Sites, columns, info_values, interleaved
-from f2age.io.genotypes.htslib import BadRecord, Records, quiet_cyvcf2
+from f2age.io.genotypes.chunk import DOSAGE, FAILED, MISSING, GenotypeChunk, info_values, site_table, unknown_allele
+from f2age.io.genotypes.reader import ReadOptions
+from f2age.io.genotypes.records import ALT, CONTIG, DP, FT, GQ, GT, ID, INFO, REF, BadRecord, find_layout, labels
+from f2age.io.genotypes.vcf_header import Header
 
-_TAB, _NEWLINE, _COMMA, _DOT, _SLASH, _ZERO, _ONE, _NINE, _G, _T, _BAR = b"\t\n,./019GT|"
+_TAB, _NEWLINE, _RETURN, _SPACE, _HASH, _PLUS, _COMMA, _MINUS, _DOT, _SLASH, _ZERO, _ONE = b"\t\n\r #+,-./01"
+_COLON, _BAR, _E = b":|e"
+_PASS = int.from_bytes(b"PASS")
 _FIXED_COLUMNS = 9
+_SPARE_TABS = 9  # The edges of n calls are n + 1, and seven more may be noted.
+_GOOD, _HEADER_LINE, _BAD_COLUMNS, _BAD_LABEL, _BAD_CALL, _BAD_NUMBER, _BAD_ALLELE = range(7)
+_PROBLEMS = {
+    _HEADER_LINE: "a header line follows records. Join files with bcftools concat.",
+    _BAD_LABEL: "CHROM, POS, ID, REF or ALT is empty or not valid. Correct or delete the line.",
+    _BAD_CALL: "sample {sample} has the call {call!r}, whose GT is not a genotype. Correct the line.",
+    _BAD_NUMBER: "sample {sample} has the call {call!r}, whose DP or GQ is not a number. Correct the line.",
+    _BAD_COLUMNS: (
+        "the record has {found:,} tab-separated columns, and the header {expected:,}. If the file was cut short, "
+        "copy it again; if not, correct the line."
+    ),
+}
 
 
-def whole_lines(text: bytes) -> int:
-    """How many bytes at the start of `text` are whole lines."""
-    return text.rfind(b"\n") + 1
+def parse_lines(text: bytes, header: Header, options: ReadOptions) -> Iterator[GenotypeChunk]:
+    """The sites in whole lines."""
+    data, thresholds = np.frombuffer(text, np.uint8), options.thresholds()
+    filters = not options.keep_failed_calls and header.format_types.get("FT", "String") == "String"
+    needed = {"GT": True, "DP": "DP" in thresholds, "GQ": "GQ" in thresholds, "FT": filters}
+    names = np.array([int.from_bytes(name.encode()) if wanted else -2 for name, wanted in needed.items()])
+    least = np.array([0, thresholds.get("DP", 0), thresholds.get("GQ", 0)], float)
+    find = partial(_find_sites, data, names, options.ancestral_field is not None)
+    layout, fault, line = find_layout(find, 64 + len(data) // (3 * len(header.samples) + 32))
+    step = options.chunk_sites(len(header.samples))
+    for start in range(0, len(layout), step):
+        part = layout[start : start + step]
+        dosages = np.empty((len(part), len(header.samples)), np.int8)
+        # Each step is a kernel of its own, so that a first run compiles only what its file needs.
+        others, bad = np.ones(len(part), bool), (_GOOD, 0, 0)
+        if _read_short_calls(data, part, dosages, others):
+            bad = _read_calls(data, part, others, dosages)
+        if bad[0] == _GOOD and (part["fields"][:, DP:] >= 0).any():
+            bad = _filter_calls(data, part, least, dosages)
+        if bad[0] != _GOOD:
+            raise _bad_line(text, header, *bad)
+        contig, id_, ref, alt, info = labels(data, part)
+        columns = {"contig": contig, "id": id_, "ref": ref, "alt": alt, "passed": part["passed"]}
+        columns |= {"ancestral": info_values(info, options.ancestral_field), "genotyped": part["fields"][:, GT] >= 0}
+        yield GenotypeChunk(site_table(part["position"], **columns), dosages)
+    if fault != _GOOD:
+        raise _bad_line(text, header, fault, line, 0)
 
 
-class LineParser:
-    """Parses whole lines of one file, on any number of threads."""
+def _bad_line(text: bytes, header: Header, fault: int, line: int, detail: int) -> BadRecord:
+    """`detail` is the number of the sample, or of the allele."""
+    cells = text.split(b"\n", line + 1)[line].rstrip(b"\r\t ").decode(errors="replace").split("\t")
+    call = "".join(cells[_FIXED_COLUMNS + detail :][:1])[:40]
+    facts = {"found": len(cells), "expected": _FIXED_COLUMNS + len(header.samples), "call": call}
+    if fault == _BAD_ALLELE:
+        problem = unknown_allele(detail)
+    else:
+        problem = _PROBLEMS[fault].format(sample=header.samples[detail], **facts)
+    return BadRecord(line, ":".join(cells[:2])[:80], problem)
 
-    def __init__(self, label: str, header: str, num_samples: int, reading: Reading) -> None:
-        self._label, self._num_samples, self._reading = label, num_samples, reading
-        # Whatever the file declares for these, if anything: of two declarations, htslib takes the first.
-        numbers = "".join(f'\n##FORMAT=<ID={name},Number=1,Type=Float,Description="">' for name in reading.thresholds())
-        self._header = header.replace("\n", numbers + "\n", 1)
-        self._local = threading.local()
 
-    def __call__(self, text: memoryview) -> tuple[Sites | None, int]:
-        """The sites in `text`, which ends with a newline, and the number of its lines."""
-        if b"\r\n" in bytes(text[-3:]):  # Files from Windows take the fast path too. A stray CR is left to htslib.
-            text = memoryview(bytes(text).replace(b"\r\n", b"\n"))
-        starts, plain, positions, dosages, heads = _parse_plain(np.frombuffer(text, np.uint8), self._num_samples)
-        parts = [(self._plain_sites(positions, dosages, heads), np.flatnonzero(plain))] if plain.any() else []
-        records, parsed = Records(self._label, self._num_samples, self._reading, "Float"), []
-        for line in np.flatnonzero(~plain).tolist():
-            if self._add(records, line, bytes(text[starts[line] : starts[line + 1]]).rstrip(b"\r\n\t ")):
-                parsed.append(line)
-        if parsed:
-            sites, origin = records.sites()
-            parts.append((sites, np.array(parsed)[origin]))
-        return interleaved(parts) if parts else None, len(plain)
+def count_lines(text: bytes) -> int:
+    return _count_newlines(np.frombuffer(text, np.uint8))
 
-    def _plain_sites(self, positions: np.ndarray, dosages: np.ndarray, heads: np.ndarray) -> Sites:
-        contigs, _, ids, refs, alts, _, filters, infos, _ = columns(heads.tobytes(), _FIXED_COLUMNS)
-        labels = ids, refs, alts, info_values(infos, self._reading.ancestral_field)
-        return Sites(contigs, positions, *labels, filters.isin(["PASS", "."]), np.ones(len(ids), bool), dosages)
 
-    def _add(self, records: Records, index: int, line: bytes) -> bool:
-        if not line:
-            return False
-        found, expected = line.count(b"\t") + 1, _FIXED_COLUMNS + self._num_samples
-        cells = line.split(b"\t", _FIXED_COLUMNS)
-        if line.startswith(b"#"):
-            raise BadRecord(index, "a header line follows records. Join files with bcftools concat.")
-        if found == 8 or (found == 9 and cells[8] == b"."):  # a record without genotypes
-            line = b"\t".join(cells[:8])
-        elif found != expected:
-            raise BadRecord(
-                index,
-                f"the record has {found:,} tab-separated columns, and the header {expected:,}. If the file was "
-                "cut short, copy it again; if not, correct the line.",
-            )
-        if not cells[1].isdigit() or len(cells[1]) > 12 or b"\0" in line or not all(cells[:5]):
-            raise BadRecord(index, "CHROM, POS, ID, REF or ALT is empty or not valid. Correct or delete the line.")
-        try:
-            records.add(self._htslib().variant_from_string(line.decode(errors="replace")))
-        except Exception:  # cyvcf2 raises nothing narrower
-            place = b":".join(cells[:2]).decode(errors="replace")[:80]
-            raise BadRecord(
-                index, f"htslib cannot parse the record at {place}. `bcftools view` will say why."
-            ) from None
-        return True
+@intrinsic
+def _equal_bytes(context: Any, text: Any, at: Any, byte: Any) -> Any:
+    """A bit for each of the 64 bytes from `at` that equals `byte`. LLVM picks the processor's vector instructions."""
 
-    def _htslib(self) -> Any:
-        if not hasattr(self._local, "writer"):
-            self._local.writer = quiet_cyvcf2().Writer.from_string(os.devnull, self._header)
-        return self._local.writer
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector, lanes = ir.VectorType(ir.IntType(8), 64), ir.VectorType(ir.IntType(32), 64)
+        first = builder.gep(context.make_array(signature.args[0])(context, builder, arguments[0]).data, [arguments[1]])
+        loaded = builder.load(builder.bitcast(first, vector.as_pointer()), align=1)
+        one = builder.insert_element(vector(ir.Undefined), arguments[2], ir.IntType(32)(0))
+        equal = builder.icmp_unsigned("==", loaded, builder.shuffle_vector(one, one, lanes(None)))
+        return builder.bitcast(equal, ir.IntType(64))
+
+    return types.int64(text, types.int64, types.uint8), generate
+
+
+@intrinsic
+def _lowest_bit(context: Any, bits: Any) -> Any:
+    """The number of the lowest bit that is set, or 64."""
+    return types.int64(types.int64), lambda _, builder, __, arguments: builder.cttz(arguments[0], ir.IntType(1)(0))
+
+
+@intrinsic
+def _count_bits(context: Any, bits: Any) -> Any:
+    return types.int64(types.int64), lambda _, builder, __, arguments: builder.ctpop(arguments[0])
 
 
 @kernel
-def _parse_plain(text: np.ndarray, num_samples: int) -> tuple[np.ndarray, ...]:
-    """Parse the plain records: ASCII, one ALT allele, FORMAT just GT, and every call diploid in 0, 1 and '.'.
+def _matches(text: np.ndarray, at: int, stop: int, byte: int) -> int:
+    """A bit for each of the next 64 bytes before `stop` that equals `byte`."""
+    if at + 64 <= len(text):
+        bits = _equal_bytes(text, at, np.uint8(byte))
+        return bits if stop - at >= 64 else bits & ~(-1 << (stop - at))
+    bits = 0
+    for offset in range(stop - at):
+        bits |= int(text[at + offset] == byte) << offset
+    return bits
 
-    Returns where each line starts, which are plain, and for those the positions, dosages and fixed columns.
+
+@kernel
+def _find(text: np.ndarray, at: int, stop: int, byte: int) -> int:
+    """Where `byte` next comes, or `stop`."""
+    while at < stop:
+        bits = _matches(text, at, stop, byte)
+        if bits:
+            return at + _lowest_bit(bits)
+        at += 64
+    return stop
+
+
+@kernel
+def _count_newlines(text: np.ndarray) -> int:
+    count = 0
+    for at in range(0, len(text), 64):
+        count += _count_bits(_matches(text, at, len(text), np.int64(_NEWLINE)))
+    return count
+
+
+@kernel
+def _word(text: np.ndarray, start: int, stop: int) -> int:
+    """A short text as one number, to compare with a name. It is -1 for a longer one."""
+    word = 0
+    for at in range(start, min(stop, start + 4)):
+        word = word << 8 | text[at]
+    return word if stop - start <= 4 else -1
+
+
+@kernel
+def _find_sites(text: np.ndarray, names: np.ndarray, with_info: bool, layout: np.ndarray) -> tuple[int, int, int]:
+    """The first pass, for `find_layout`.
+
+    `names` are those of GT, DP, GQ and FT as `_word` gives them, or -2 for one that is not needed.
     """
-    width = 4 * num_samples
-    most = len(text) // (width + 2 * _FIXED_COLUMNS) + 1
-    positions, dosages = np.empty(most, np.int64), np.empty((most, num_samples), np.int8)
-    heads = np.empty(len(text), np.uint8)
-    starts, plain = [0], [False][:0]
-    start = rows = kept = 0
-    while start < len(text):
-        calls, position, has_alt = _fixed_columns(text, start)
-        stop = calls + width
-        good = calls > 0 and stop <= len(text) and _calls(text[calls:stop], has_alt, dosages[rows])
-        if good:
-            positions[rows] = position
-            for offset in range(calls - start):
-                heads[kept + offset] = text[start + offset]
-            rows, kept = rows + 1, kept + calls - start
-        else:
-            stop = start + 1
-            while text[stop - 1] != _NEWLINE:
-                stop += 1
-        starts.append(stop)
-        plain.append(good)
-        start = stop
-    return np.array(starts), np.array(plain), positions[:rows], dosages[:rows], heads[:kept]
+    tabs = np.empty(_FIXED_COLUMNS + 1, np.int64)  # Column c lies between tabs[c] and tabs[c + 1].
+    tab, newline, comma, colon = np.int64(_TAB), np.int64(_NEWLINE), np.int64(_COMMA), np.int64(_COLON)
+    end, line, count = -1, -1, 0
+    while end + 1 < len(text):
+        start, line = end + 1, line + 1
+        stop = end = _find(text, start, len(text), newline)
+        while stop > start and (text[stop - 1] == _RETURN or text[stop - 1] == _TAB or text[stop - 1] == _SPACE):
+            stop -= 1
+        if stop == start:
+            continue
+        if text[start] == _HASH:
+            return count, _HEADER_LINE, line
+        tabs[0] = start - 1
+        for column in range(_FIXED_COLUMNS):
+            tabs[column + 1] = _find(text, tabs[column] + 1, stop, tab)
+        no_format = tabs[8] == stop or _word(text, tabs[8] + 1, tabs[9]) == _DOT
+        if tabs[7] == stop or (tabs[9] == stop and not no_format):
+            return count, _BAD_COLUMNS, line
+        position, valid = 0, tabs[2] - tabs[1] <= 13 and _find(text, start, tabs[9], np.int64(0)) == tabs[9]
+        for at in range(tabs[1] + 1, tabs[2]):
+            position, valid = 10 * position + text[at] - _ZERO, valid and 0 <= text[at] - _ZERO <= 9
+        for column in range(5):
+            valid = valid and tabs[column + 1] > tabs[column] + 1
+        if not valid:
+            return count, _BAD_LABEL, line
+
+        alts = int(_word(text, tabs[4] + 1, tabs[5]) != _DOT)
+        for at in range(tabs[4] + 1, tabs[5]):
+            alts += text[at] == _COMMA
+        alt_stop, status = tabs[4], _word(text, tabs[6] + 1, tabs[7])
+        for allele in range(1, max(alts, 1) + 1):
+            site = layout[min(count, len(layout) - 1)]
+            count += 1
+            site.record, site.position, site.allele, site.alts = line, position, allele, alts
+            site.passed = (status == _PASS) | (status == _DOT)
+            site.calls_start, site.calls_stop = tabs[9] + 1, stop
+            for label, column in ((CONTIG, 0), (ID, 2), (REF, 3), (INFO, 7)):
+                if label != INFO or with_info:
+                    site.label_starts[label], site.label_stops[label] = tabs[column] + 1, tabs[column + 1]
+            site.label_starts[ALT] = alt_stop + 1
+            site.label_stops[ALT] = alt_stop = _find(text, alt_stop + 1, tabs[5], comma)
+            for role in range(len(names)):
+                site.fields[role] = -1
+            field, at = 0, tabs[8] + 1
+            while at < tabs[9]:
+                field_stop = _find(text, at, tabs[9], colon)
+                for role in range(len(names)):
+                    if site.fields[role] < 0 and _word(text, at, field_stop) == names[role]:
+                        site.fields[role] = field
+                field, at = field + 1, field_stop + 1
+    return count, _GOOD, line
 
 
 @kernel
-def _fixed_columns(text: np.ndarray, start: int) -> tuple[int, int, bool]:
-    """Where a line's calls begin (0 if it is not plain), its position, and whether ALT is an allele."""
-    column, began, position, has_alt = 0, start, 0, True
-    if text[start] == 35:  # '#'
-        return 0, 0, False
-    for at in range(start, len(text)):
-        byte = text[at]
-        if byte == _TAB:
-            if at == began or (column == 1 and at - began > 12):
-                break
-            if column == 4:
-                has_alt = not (at - began == 1 and text[began] == _DOT)
-            if column == _FIXED_COLUMNS - 1:
-                is_gt = at - began == 2 and text[began] == _G and text[began + 1] == _T
-                return (at + 1 if is_gt else 0), position, has_alt
-            column, began = column + 1, at + 1
-        elif byte < 32 or byte > 126 or (column == 4 and byte == _COMMA):
-            break
-        elif column == 1:
-            if byte < _ZERO or byte > _NINE:
-                break
-            position = 10 * position + byte - _ZERO
-    return 0, 0, False
+def _read_short_calls(text: np.ndarray, layout: np.ndarray, dosages: np.ndarray, others: np.ndarray) -> int:
+    """Fill the rows with GT alone and one ALT allele, and strike them from `others`. Returns what is left."""
+    remaining = len(layout)
+    for row in range(len(layout)):
+        site = layout[row]
+        start, stop = site.calls_start, site.calls_stop
+        short = site.fields[GT] == 0 and site.alts <= 1 and stop - start == 4 * dosages.shape[1] - 1
+        if short and _short_calls(text[start : stop + 1], site.alts == 1, dosages[row]):
+            others[row], remaining = False, remaining - 1
+    return remaining
 
 
 @kernel
-def _calls(text: np.ndarray, has_alt: bool, dosages: np.ndarray) -> bool:
+def _read_calls(text: np.ndarray, layout: np.ndarray, rows: np.ndarray, dosages: np.ndarray) -> tuple[int, int, int]:
+    """Fill the chosen rows of `dosages`. Returns any fault, its line, and its sample or allele."""
+    samples = dosages.shape[1]
+    tabs = np.empty(samples + _SPARE_TABS, np.int64)
+    for row in range(len(layout)):
+        site = layout[row]
+        if not rows[row]:
+            continue
+        if site.calls_start <= site.calls_stop and not _find_tabs(text, site.calls_start, site.calls_stop, tabs):
+            return _BAD_COLUMNS, site.record, 0
+        if site.fields[GT] < 0:
+            for sample in range(samples):
+                dosages[row, sample] = MISSING
+            continue
+        fault, detail = _genotypes(text, tabs, site.fields[GT], site.allele, site.alts, dosages[row])
+        if fault != _GOOD:
+            return fault, site.record, detail
+    return _GOOD, 0, 0
+
+
+@kernel
+def _filter_calls(text: np.ndarray, layout: np.ndarray, least: np.ndarray, dosages: np.ndarray) -> tuple[int, int, int]:
+    """Apply DP, GQ and FT to the calls that have been read. Returns as `_read_calls` does."""
+    tabs = np.empty(dosages.shape[1] + _SPARE_TABS, np.int64)
+    for row in range(len(layout)):
+        site = layout[row]
+        if site.fields[GT] < 0 or max(site.fields[DP], site.fields[GQ], site.fields[FT]) < 0:
+            continue
+        _find_tabs(text, site.calls_start, site.calls_stop, tabs)
+        for role in (DP, GQ):
+            if site.fields[role] >= 0:
+                sample = _apply_threshold(text, tabs, site.fields[role], least[role], dosages[row])
+                if sample >= 0:
+                    return _BAD_NUMBER, site.record, sample
+        if site.fields[FT] >= 0:
+            _apply_filter(text, tabs, site.fields[FT], dosages[row])
+    return _GOOD, 0, 0
+
+
+@kernel
+def _short_calls(text: np.ndarray, has_alt: bool, dosages: np.ndarray) -> bool:
     """Read calls of four bytes each, such as '0/1' and a tab. Free of branches, so that it is vectorised."""
     one = np.uint8(_ONE if has_alt else _ZERO)
     good, tabs = np.int32(0), np.int32(0)
@@ -147,8 +265,136 @@ def _calls(text: np.ndarray, has_alt: bool, dosages: np.ndarray) -> bool:
         first, mark, second = text[4 * sample], text[4 * sample + 1], text[4 * sample + 2]
         known_first, known_second = (first == _ZERO) | (first == one), (second == _ZERO) | (second == one)
         alleles = (known_first | (first == _DOT)) & (known_second | (second == _DOT))
-        good += np.int32(alleles & ((mark == _SLASH) | (mark == _BAR)))
-        tabs += np.int32(text[4 * sample + 3] == _TAB)
+        good = np.int32(good + (alleles & ((mark == _SLASH) | (mark == _BAR))))
+        tabs = np.int32(tabs + (text[4 * sample + 3] == _TAB))
         dosage = np.int8((first & np.uint8(1)) + (second & np.uint8(1)))
         dosages[sample] = dosage if known_first & known_second else np.int8(MISSING)
-    return good == len(dosages) and tabs == len(dosages) - 1 and text[-1] == _NEWLINE
+    return good == len(dosages) and tabs - (text[-1] == _TAB) == len(dosages) - 1
+
+
+@kernel
+def _find_tabs(text: np.ndarray, start: int, stop: int, tabs: np.ndarray) -> bool:
+    """Whether there is a call for each sample. Call s then lies between tabs[s] and tabs[s + 1].
+
+    Tabs are noted eight at a time, to spare a branch for each.
+    """
+    tabs[0], count, samples = start - 1, 1, len(tabs) - _SPARE_TABS
+    for at in range(start, stop, 64):
+        bits, filled = _matches(text, at, stop, np.int64(_TAB)), count
+        count += _count_bits(bits)
+        if count > samples:
+            return False
+        while filled < count:
+            for slot in range(8):
+                tabs[np.uint64(filled + slot)] = at + _lowest_bit(bits)
+                bits &= bits - 1
+            filled += 8
+    tabs[count] = stop
+    return count == samples
+
+
+@kernel
+def _field_start(text: np.ndarray, at: int, stop: int, field: int) -> int:
+    """Where a field of the call from `at` to `stop` begins, or -1 if the call leaves it out."""
+    while field and at < stop:
+        bits = _matches(text, at, stop, np.int64(_COLON))
+        if _count_bits(bits) >= field:
+            for _ in range(field - 1):
+                bits &= bits - 1
+            return at + _lowest_bit(bits) + 1
+        field, at = field - _count_bits(bits), at + 64
+    return -1 if field else at
+
+
+@kernel
+def _genotypes(
+    text: np.ndarray, tabs: np.ndarray, field: int, alt: int, alts: int, dosages: np.ndarray
+) -> tuple[int, int]:
+    """Each call's copies of allele `alt`. Returns any fault, and its sample or allele."""
+    top = np.uint8(min(alts, 9))
+    for sample in range(len(dosages)):
+        at, stop = tabs[sample] + 1, tabs[sample + 1]
+        if field == 0 and at + 3 <= stop:  # Nearly every call is two digits and a mark between them.
+            first, mark = np.uint8(text[np.uint64(at)] - _ZERO), text[np.uint64(at + 1)]
+            second, ends = np.uint8(text[np.uint64(at + 2)] - _ZERO), text[np.uint64(at + 3)] == _COLON
+            if (first <= top) & (second <= top) & ((mark == _SLASH) | (mark == _BAR)) & (ends | (at + 3 == stop)):
+                dosages[sample] = np.int8(first == alt) + np.int8(second == alt)
+                continue
+        at = _field_start(text, at, stop, field)
+        ploidy = called = copies = 0
+        if at >= 0 and (text[at] == _SLASH or text[at] == _BAR):  # VCF 4.4 may give the first allele's phase.
+            at += 1
+        while at >= 0:
+            began, allele = at, 0
+            while 0 <= text[at] - _ZERO <= 9 and at - began < 9:
+                allele, at = 10 * allele + text[at] - _ZERO, at + 1
+            if at == began and text[at] == _DOT:
+                allele, at = -1, at + 1
+            more = text[at] == _SLASH or text[at] == _BAR
+            if at == began or not (more or at == stop or text[at] == _COLON):
+                return _BAD_CALL, sample
+            if allele > alts > 0:  # With no ALT, a call of anything but REF says nothing.
+                return _BAD_ALLELE, allele
+            ploidy, called, copies = ploidy + 1, called + (0 <= allele <= alts), copies + (allele == alt)
+            at = at + 1 if more else -1
+        dosages[sample] = DOSAGE[min(ploidy, 3), min(called, 3), min(copies, 3)]
+    return _GOOD, 0
+
+
+@kernel
+def _apply_threshold(text: np.ndarray, tabs: np.ndarray, field: int, least: float, dosages: np.ndarray) -> int:
+    """Make missing the calls whose field is below `least` or has no value. Returns one where it is no number, or -1."""
+    for sample in range(len(dosages)):
+        stop = tabs[sample + 1]
+        at = _field_start(text, tabs[sample] + 1, stop, field)
+        value = -1.0
+        if at >= 0:
+            whole, end = 0, at
+            while 0 <= text[np.uint64(end)] - _ZERO <= 9:
+                whole, end = 10 * whole + text[np.uint64(end)] - _ZERO, end + 1
+            value = float(whole)
+            if end - at > 15 or (end != stop and text[np.uint64(end)] != _COLON):
+                value, end = _number(text, at)
+                if end != stop and text[end] != _COLON and text[end] != _COMMA:
+                    return sample
+        if not value >= least:
+            dosages[sample] = MISSING
+    return -1
+
+
+@kernel
+def _number(text: np.ndarray, at: int) -> tuple[float, int]:
+    """A number as VCF writes it, and where it ends. '.' is 0, which is below any threshold."""
+    sign = -1.0 if text[at] == _MINUS else 1.0
+    at += text[at] == _MINUS or text[at] == _PLUS
+    letters = _word(text, at, min(at + 3, len(text))) | 0x202020
+    if letters == 0x6E616E or letters == 0x696E66:  # nan and inf, in either case
+        while text[at] > _COLON:
+            at += 1
+        return sign * np.inf if letters == 0x696E66 else np.nan, at
+    value, exponent, point = 0.0, 0.0, False
+    while 0 <= text[at] - _ZERO <= 9 or (text[at] == _DOT and not point):
+        if text[at] == _DOT:
+            point = True
+        else:
+            value, exponent = 10 * value + text[at] - _ZERO, exponent - point
+        at += 1
+    if text[at] | 0x20 == _E:
+        power, way = 0.0, -1 if text[at + 1] == _MINUS else 1
+        at += 1 + (text[at + 1] == _MINUS or text[at + 1] == _PLUS)
+        while 0 <= text[at] - _ZERO <= 9:
+            power, at = 10 * power + text[at] - _ZERO, at + 1
+        exponent += way * power
+    return sign * (value * 10.0**exponent if exponent >= 0 else value / 10.0**-exponent), at
+
+
+@kernel
+def _apply_filter(text: np.ndarray, tabs: np.ndarray, field: int, dosages: np.ndarray) -> None:
+    """Mark the calls whose FT is neither PASS nor absent."""
+    for sample in range(len(dosages)):
+        stop = tabs[sample + 1]
+        at = _field_start(text, tabs[sample] + 1, stop, field)
+        if at >= 0 and dosages[sample] != MISSING:
+            status = _word(text, at, _find(text, at, stop, np.int64(_COLON)))
+            if status != _PASS and status != _DOT and status != 0:
+                dosages[sample] = FAILED

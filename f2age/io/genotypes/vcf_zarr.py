@@ -1,112 +1,167 @@
-"""VCF Zarr, as bio2zarr writes it."""
+"""VCF Zarr, as bio2zarr writes it: Zarr format 2 or 3, in a folder or a zip file."""
 
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from f2age.core.errors import InputError
-from f2age.io.genotypes.base import MISSING, Reading, Sites, Source, Texts, repeated, split_records, texts
+from f2age.io.genotypes.chunk import MISSING, GenotypeChunk, site_table, split_records
 from f2age.io.genotypes.compression import damaged
+from f2age.io.genotypes.reader import Division, GenotypeReader, ReadOptions, divided
+from f2age.io.genotypes.zarr_stores import GROUP_FILES, needs_extra, reading_zarr, refuse_pickles, zip_members
 
 _NEEDED = ("call_genotype", "variant_position", "variant_contig", "variant_allele", "sample_id", "contig_id")
+# A chunk of at least this many variants and samples, all 0/0, is not seen in a cohort's calls.
+_MANY_VARIANTS, _MANY_SAMPLES = 50, 10
 
 
-class ZarrSource(Source):
-    def __init__(self, path: Path) -> None:
-        self.label, self.files = str(path), [path]
-        arrays = self._open()
-        self.samples = self._read(arrays, "sample_id").tolist()
-        self.contigs = self._read(arrays, "contig_id").tolist()
-        if "contig_length" in arrays:
-            self.lengths = dict(zip(self.contigs, self._read(arrays, "contig_length").tolist(), strict=False))
-
-    @classmethod
-    def recognise(cls, item: Any, contig: str) -> Source | None:
-        is_group = isinstance(item, Path) and any((item / name).exists() for name in (".zgroup", "zarr.json"))
-        return cls(item) if is_group else None
-
-    def _open(self) -> dict[str, Any]:
-        try:
-            import zarr
-        except ImportError:
-            raise InputError(f"{self.label} is VCF Zarr. Install f2age's 'zarr' extra to read it.") from None
-        path = self.files[0]
-        for name in (".zarray", "zarr.json"):
-            # zarr would run these codecs, and so whatever the file holds.
-            if any(b"pickle" in _unescaped(meta) for meta in path.glob(f"*/{name}")):
-                raise InputError(f"{self.label} holds pickled data, which is never read. Convert it with bio2zarr.")
-        try:
-            arrays = dict(zarr.open_group(path, mode="r", use_consolidated=False).arrays())
-        except Exception as error:  # zarr and its codecs raise many kinds
-            raise damaged(self.label, error) from None
-        if lacking := [name for name in _NEEDED if name not in arrays]:
+class ZarrReader(GenotypeReader):
+    def __init__(self, path: Path, root: str = "") -> None:
+        """`root` is the folder that holds the group within a zip file."""
+        self.label, self.files, self._root = str(path), [path], root
+        refuse_pickles(path)
+        if lacking := [name for name in _NEEDED if name not in self._arrays]:
             raise InputError(
                 f"{self.label} has no {lacking[0]}, so it is not a cohort's genotypes in VCF Zarr. Convert a VCF "
                 "with samples and GT using bio2zarr."
             )
-        return arrays
+        self.samples = self._read("sample_id").tolist()
+        self.contigs = self._read("contig_id").tolist()
+        if "contig_length" in self._arrays:
+            self.lengths = dict(zip(self.contigs, self._read("contig_length").tolist(), strict=False))
+        self.format_fields = frozenset(self._fields("call_"))
+        self.warnings = self._check_chunks()
 
-    def _read(self, arrays: dict[str, Any], name: str, rows: slice = slice(None)) -> np.ndarray:
-        try:
-            values: np.ndarray = arrays[name][rows]
-        except Exception as error:
-            raise damaged(self.label, f"{name}: {error}") from None
-        return values
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_arrays"}
 
-    def chunks(self, reading: Reading) -> Iterator[Sites]:
-        arrays = self._open()
-        if f"variant_{reading.ancestral_field}" not in arrays:
-            self.refuse_ancestral(reading)
-        genotypes = arrays["call_genotype"]
-        # zarr reads a lost chunk as 0/0. It also leaves out one that is all 0/0, as only a short last one can be.
-        short_last = 0 < genotypes.shape[0] % genotypes.chunks[0] < 50 and genotypes.shape[0] > 50
-        if genotypes.nchunks - genotypes.nchunks_initialized > short_last * genotypes.cdata_shape[1]:
-            raise damaged(self.label, "call_genotype lacks some of its chunks")
-        step = reading.chunk_sites(len(self.samples))
-        for start in range(0, genotypes.shape[0], genotypes.chunks[0]):
-            rows = slice(start, start + genotypes.chunks[0])
-            records, alts = self._records(arrays, rows, reading)
-            if not any(map(reading.wanted, records.contigs.unique())):
-                continue
-            calls = self._read(arrays, "call_genotype", rows)
-            for name, least in reading.thresholds().items():
-                if f"call_{name}" in arrays:
-                    values = self._read(arrays, f"call_{name}", rows)
+    @classmethod
+    def recognise(cls, item: Any, contig: str) -> GenotypeReader | None:
+        if not isinstance(item, Path):
+            return None
+        if any((item / name).exists() for name in GROUP_FILES):
+            return cls(item)
+        groups = [path.parts[:-1] for path in map(PurePosixPath, zip_members(item) or ()) if path.name in GROUP_FILES]
+        return cls(item, "/".join(min(groups, key=len))) if groups else None
+
+    def has_random_access(self) -> bool:
+        return True
+
+    def regions(self, options: ReadOptions, division: Division) -> Iterator[range]:
+        """Whole chunks of variants, so that none is expanded twice."""
+        self.require_ancestral(options, self._fields("variant_"))
+        genotypes = self._arrays["call_genotype"]
+        step = genotypes.chunks[0]
+        size = step * max(1, division.sites // step)
+        for rows in divided(range(genotypes.shape[0]), size):
+            contigs = self._read("variant_contig", rows)
+            wanted = [number for number in dict.fromkeys(contigs.tolist()) if division.wanted(self.contigs[number])]
+            if len(found := np.flatnonzero(np.isin(contigs, wanted))):
+                yield rows[found[0] // step * step : found[-1] + 1]
+
+    def read(self, region: range, options: ReadOptions) -> Iterator[GenotypeChunk]:
+        step, size = self._arrays["call_genotype"].chunks[0], options.chunk_sites(len(self.samples))
+        for rows in divided(region, step * max(1, size // step)):
+            records, alts = self._records(rows, options)
+            calls = self._read("call_genotype", rows)
+            for name, least in options.thresholds().items():
+                if name in self.format_fields:
+                    values = self._read(f"call_{name}", rows).reshape(*calls.shape[:2], -1)[:, :, 0]
                     recorded = (values >= 0).any(axis=1, keepdims=True)
                     calls[recorded & ~(values >= least)] = MISSING
-            for at in range(0, len(records), step):
-                part = slice(at, at + step)
-                yield split_records(self.label, records[part], alts[part], calls[part])[0]
+            failed = None if options.keep_failed_calls else self._failed(rows, calls.shape[:2])
+            for at in range(0, len(rows), size):
+                part = slice(at, at + size)
+                own = None if failed is None else failed[part]
+                yield split_records(self.label, records[part], alts[part], calls[part], own)
 
-    def _records(self, arrays: dict[str, Any], rows: slice, reading: Reading) -> tuple[Sites, list[list[str]]]:
-        alleles = self._read(arrays, "variant_allele", rows).tolist()
-        count = len(alleles)
+    @cached_property
+    def _arrays(self) -> dict[str, Any]:
+        path = self.files[0]
+        try:
+            import zarr
+        except ImportError:
+            raise needs_extra(path, "VCF Zarr") from None
+        with reading_zarr(self.label):
+            store = path if path.is_dir() else zarr.storage.ZipStore(path, mode="r")
+            return dict(zarr.open_group(store, mode="r", path=self._root, use_consolidated=False).arrays())
 
-        def optional(name: str, default: str) -> Texts:
-            if name not in arrays:
-                return repeated(default, count)
-            return texts([str(value) or default for value in self._read(arrays, name, rows).reshape(count, -1)[:, 0]])
+    def _fields(self, prefix: str) -> list[str]:
+        return [name.removeprefix(prefix) for name in self._arrays if name.startswith(prefix)]
 
-        passed = np.ones(count, bool)
-        if "variant_filter" in arrays and "filter_id" in arrays:
-            failing = np.array([name != "PASS" for name in self._read(arrays, "filter_id").tolist()], bool)
-            passed &= ~self._read(arrays, "variant_filter", rows)[:, failing].any(axis=1)
-        records = Sites(
-            texts(self.contigs)[self._read(arrays, "variant_contig", rows)],
-            self._read(arrays, "variant_position", rows).astype(np.int64),
-            optional("variant_id", "."),
-            texts([row[0] for row in alleles]),
-            repeated("", count),
-            optional(f"variant_{reading.ancestral_field}", ""),
-            passed,
-            np.ones(count, bool),
-            np.empty(count),
+    def _read(self, name: str, rows: range | None = None) -> np.ndarray:
+        with reading_zarr(f"{self.label} ({name})"):
+            values: np.ndarray = self._arrays[name][slice(None) if rows is None else slice(rows.start, rows.stop)]
+        return values
+
+    def _failed(self, rows: range, shape: Sequence[int]) -> np.ndarray | None:
+        if "FT" not in self.format_fields or self._arrays["call_FT"].dtype.kind in "iuf":
+            return None
+        statuses = self._read("call_FT", rows).reshape(*shape, -1)[:, :, 0]
+        failed: np.ndarray = (statuses != "PASS") & (statuses != ".") & (statuses != "")
+        return failed
+
+    def _records(self, rows: range, options: ReadOptions) -> tuple[pa.RecordBatch, list[list[str]]]:
+        alleles = self._read("variant_allele", rows).tolist()
+
+        def optional(name: str, default: str) -> list[str] | str:
+            if name not in self._arrays:
+                return default
+            return [str(value) or default for value in self._read(name, rows).reshape(len(rows), -1)[:, 0].tolist()]
+
+        passed = np.ones(len(rows), bool)
+        if "variant_filter" in self._arrays and "filter_id" in self._arrays:
+            failing = np.array([name != "PASS" for name in self._read("filter_id").tolist()], bool)
+            passed &= ~self._read("variant_filter", rows)[:, failing].any(axis=1)
+        records = site_table(
+            self._read("variant_position", rows).astype(np.int64),
+            contig=pa.array(self.contigs).take(self._read("variant_contig", rows)),
+            id=optional("variant_id", "."),
+            ref=[row[0] for row in alleles],
+            ancestral=optional(f"variant_{options.ancestral_field}", ""),
+            passed=passed,
         )
         return records, [[allele for allele in row[1:] if allele] for row in alleles]
 
+    def _check_chunks(self) -> list[str]:
+        """Zarr leaves out a chunk that is all zeros, and reads a lost one as zeros too. Tell them apart, or warn."""
+        for name in ("variant_position", "variant_allele"):
+            if any(len(rows) > 1 for rows, _ in self._absent_chunks(name)):
+                raise damaged(self.label, f"{name} lacks some of its chunks")
+        doubtful = []
+        for rows, columns in self._absent_chunks("call_genotype"):
+            variable = (self._read("variant_allele", rows)[:, 1:] != "").any(axis=1).sum()
+            large = variable >= _MANY_VARIANTS and len(columns) >= min(_MANY_SAMPLES, len(self.samples))
+            # bio2zarr gives format 2 no fill value, so that nothing says an absent chunk is zeros.
+            if self._had_calls(rows, columns) or (large and self._arrays["call_genotype"].fill_value is None):
+                raise damaged(self.label, f"call_genotype lacks the chunk of variants {rows[0]:,} to {rows[-1]:,}")
+            doubtful += [rows] * int(large)
+        if not doubtful:
+            return []
+        return [
+            f"{self.label} stores no genotypes for {len(doubtful):,} large chunks, the first from variant "
+            f"{doubtful[0][0]:,}. Zarr leaves out chunks that are all 0/0, and they were read so. If the store was "
+            "copied in part, copy it again."
+        ]
 
-def _unescaped(path: Path) -> bytes:
-    """A JSON file with its escapes resolved, so that a codec's name cannot hide in them."""
-    return path.read_bytes().decode("unicode_escape", errors="replace").encode(errors="replace").replace(b"\0", b"")
+    def _had_calls(self, rows: range, columns: range) -> bool:
+        """Whether the mask of missing calls shows that a chunk of genotypes was not all zeros."""
+        if "call_genotype_mask" not in self._arrays:
+            return False
+        with reading_zarr(self.label):
+            return bool(self._arrays["call_genotype_mask"][rows.start : rows.stop, columns.start : columns.stop].any())
+
+    def _absent_chunks(self, name: str) -> Iterator[tuple[range, range]]:
+        """The rows and columns of each chunk, or shard, that is not stored."""
+        array, path = self._arrays[name], self.files[0]
+        shape, size = (*array.shape, 1), (*(array.shards or array.chunks), 1)
+        members = set(zip_members(path) or ())
+        for place in np.ndindex(*(-(-length // step) for length, step in zip(array.shape, size, strict=False))):
+            key = f"{array.path}/{array.metadata.encode_chunk_key(place)}"
+            if key not in members and not (path.is_dir() and (path / key).exists()):
+                rows, columns = (range(shape[axis])[(*place, 0)[axis] * size[axis] :][: size[axis]] for axis in (0, 1))
+                yield rows, columns

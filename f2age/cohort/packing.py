@@ -1,0 +1,139 @@
+"""Screened sites in the compact form of the store. It needs no other sites, so any thread or worker can make it."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from f2age.cohort.site_filters import USED, Screened
+from f2age.core.kernels import kernel
+from f2age.io.genotypes.chunk import FAILED
+
+# For each sample, its number of such calls: the first three at used sites, and the others at any that is not left out.
+TALLIES = ("heterozygous", "minor_homozygous", "missing", "failed", "not_diploid")
+_LABELS = ["position", "id", "ref", "alt", "ancestral"]
+
+
+class PackedSites(NamedTuple):
+    """Consecutive sites of one contig."""
+
+    contig: str
+    labels: list[pa.Array]  # the first columns of store.SITES
+    positions: np.ndarray
+    fates: np.ndarray
+    seen: np.ndarray
+    called: np.ndarray
+    minor_counts: np.ndarray
+    ref_is_minor: np.ndarray
+    markers: np.ndarray  # the rows that are markers
+    marker_bits: np.ndarray  # [marker, plane, byte], with a bit for each sample
+    lists: np.ndarray  # the rows that are kept as lists of carriers
+    carriers: np.ndarray
+
+
+@dataclass
+class Packed:
+    """Sites in order, and TALLIES for each of their contigs."""
+
+    sites: list[PackedSites] = field(default_factory=list)
+    tallies: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def add(self, screened: Screened) -> None:
+        chunk, dosages, ref_is_minor = screened.chunk, screened.dosages, screened.ref_is_minor
+        used, counts = screened.fates == USED, screened.minor_counts
+        markers = np.flatnonzero(screened.seen & screened.both_homozygotes)
+        lists = np.flatnonzero(used & ~screened.both_homozygotes & (counts > 0))
+        list_starts = np.append(0, np.cumsum(counts[lists]))
+        carriers = _heterozygotes(dosages, lists, int(list_starts[-1]))
+        bits = _marker_bits(dosages[markers], ref_is_minor[markers])
+        dense = used & (screened.both_homozygotes | (screened.called < dosages.shape[1]))
+        columns = chunk.positions, screened.fates, screened.seen, screened.called, counts, ref_is_minor
+        labels = chunk.sites.select(_LABELS).columns
+        for contig, start, stop in chunk.runs:
+            rows = slice(start, stop)
+            own_markers, own_lists = (slice(*np.searchsorted(one, (start, stop))) for one in (markers, lists))
+            self.sites.append(
+                PackedSites(
+                    contig,
+                    [pa.concat_arrays([label[rows]]) for label in labels],  # A view would be pickled whole.
+                    *(column[rows] for column in columns),
+                    markers[own_markers] - start,
+                    bits[own_markers],
+                    lists[own_lists] - start,
+                    carriers[list_starts[own_lists.start] : list_starts[own_lists.stop]],
+                )
+            )
+            if contig not in self.tallies:
+                self.tallies[contig] = np.zeros((len(TALLIES), dosages.shape[1]), np.int32)
+            tallies = self.tallies[contig]
+            _tally(dosages, start, stop, dense, screened.set_aside, ref_is_minor, tallies)
+            _tally_carriers(carriers, list_starts, lists, own_lists.start, own_lists.stop, dense, tallies[0])
+
+
+def _marker_bits(dosages: np.ndarray, ref_is_minor: np.ndarray) -> np.ndarray:
+    """The minor allele's dosage is low + 2 high, and both set is missing."""
+    minor = np.where(ref_is_minor, np.int8(0), np.int8(2))[:, None]
+    low, high, missing = (np.packbits(one, 1, "little") for one in (dosages == 1, dosages == minor, dosages < 0))
+    return np.stack([low | missing, high | missing], axis=1)
+
+
+@kernel
+def _tally(
+    dosages: np.ndarray,
+    start: int,
+    stop: int,
+    dense: np.ndarray,
+    set_aside: np.ndarray,
+    ref_is_minor: np.ndarray,
+    tallies: np.ndarray,
+) -> None:
+    """Add the used sites that are `dense`, having more to count than heterozygotes, and the calls set aside."""
+    heterozygous, homozygous, missing, failed, not_diploid = tallies[0], tallies[1], tallies[2], tallies[3], tallies[4]
+    for site in range(start, stop):
+        row, minor = dosages[site], np.int8(0 if ref_is_minor[site] else 2)
+        if dense[site]:
+            for sample in range(len(row)):
+                heterozygous[sample] += np.int32(row[sample] == 1)
+            for sample in range(len(row)):
+                homozygous[sample] += np.int32(row[sample] == minor)
+            for sample in range(len(row)):
+                missing[sample] += np.int32(row[sample] < 0)
+        if set_aside[site]:
+            for sample in range(len(row)):
+                failed[sample] += np.int32(row[sample] == FAILED)
+                not_diploid[sample] += np.int32(row[sample] < FAILED)
+
+
+@kernel
+def _tally_carriers(
+    carriers: np.ndarray,
+    starts: np.ndarray,
+    rows: np.ndarray,
+    first: int,
+    stop: int,
+    dense: np.ndarray,
+    tally: np.ndarray,
+) -> None:
+    """Add the heterozygotes of lists `first` to `stop`, but for those whose rows are `dense`."""
+    for number in range(first, stop):
+        if not dense[rows[number]]:
+            for entry in range(starts[number], starts[number + 1]):
+                tally[carriers[entry]] += 1
+
+
+@kernel
+def _heterozygotes(dosages: np.ndarray, sites: np.ndarray, total: int) -> np.ndarray:
+    """The heterozygous samples of each site in turn. Runs of 64 with none are passed over at once."""
+    carriers, found = np.empty(total, np.int32), 0
+    for site in sites:
+        for first in range(0, dosages.shape[1], 64):
+            run, some = dosages[site, first : first + 64], False
+            for at in range(len(run)):
+                some |= run[at] == 1
+            if some:
+                for at in range(len(run)):
+                    if run[at] == 1:
+                        carriers[found] = first + at
+                        found += 1
+    return carriers

@@ -1,0 +1,148 @@
+"""What every reader yields: biallelic sites, with each sample's copies of the ALT allele."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from f2age.core.errors import InputError
+from f2age.core.kernels import kernel
+
+# A dosage is 0, 1 or 2 copies of ALT in a diploid call, or one of these. The last three give the call's ploidy.
+MISSING, FAILED, POLYPLOID, HAPLOID_REF, HAPLOID_ALT = -1, -2, -3, -4, -5  # FAILED is by FORMAT/FT
+ABSENT = -2  # in place of an allele, beyond a call's ploidy
+
+# DOSAGE[ploidy, alleles that are not '.', copies of ALT], each up to 3. A half call is missing.
+DOSAGE = np.full((4, 4, 4), MISSING, np.int8)
+DOSAGE[1, 1, :2], DOSAGE[2, 2, :3], DOSAGE[3, 1:] = (HAPLOID_REF, HAPLOID_ALT), (0, 1, 2), POLYPLOID
+
+SITE_SCHEMA = pa.schema(
+    {
+        "contig": pa.string(),
+        "position": pa.int64(),
+        "id": pa.string(),
+        "ref": pa.string(),
+        "alt": pa.string(),
+        "ancestral": pa.string(),
+        "passed": pa.bool_(),  # FILTER is PASS or absent
+        "genotyped": pa.bool_(),  # the record has GT
+    }
+)
+_DEFAULTS = {"id": ".", "alt": ".", "ancestral": "", "passed": True, "genotyped": True}
+
+
+@dataclass(frozen=True, eq=False)
+class GenotypeChunk:
+    """Sites in file order, of any number of contigs. A record with several ALT alleles gives one site for each.
+
+    `sites` has SITE_SCHEMA: with no Python string for each site, threads do not queue for the GIL.
+    `dosages` is int8 (sites, samples). Ploidy is coded in it call by call, since it can change along a contig.
+    """
+
+    sites: pa.RecordBatch
+    dosages: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.dosages)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "GenotypeChunk":
+        """A view for a slice, and a copy for an array of row numbers."""
+        return GenotypeChunk(self.sites[rows] if isinstance(rows, slice) else self.sites.take(rows), self.dosages[rows])
+
+    @cached_property
+    def positions(self) -> np.ndarray:
+        positions: np.ndarray = self.sites["position"].to_numpy()
+        return positions
+
+    @cached_property
+    def runs(self) -> list[tuple[str, int, int]]:
+        return contig_runs(self.sites["contig"])
+
+    def place(self, row: int) -> str:
+        return f"{self.sites['contig'][row]}:{self.positions[row]}"
+
+    @staticmethod
+    def join(chunks: Sequence["GenotypeChunk"]) -> "GenotypeChunk":
+        if len(chunks) == 1:
+            return chunks[0]
+        sites = pa.concat_batches([chunk.sites for chunk in chunks])
+        return GenotypeChunk(sites, np.concatenate([chunk.dosages for chunk in chunks]))
+
+
+def contig_runs(contigs: pa.Array) -> list[tuple[str, int, int]]:
+    """The name, first row and stop of each run of rows on one contig."""
+    runs = pc.run_end_encode(contigs)
+    stops = runs.run_ends.to_pylist()
+    return list(zip(runs.values.to_pylist(), [0, *stops], stops, strict=False))
+
+
+def site_table(position: np.ndarray, **columns: Any) -> pa.RecordBatch:
+    """A table of SITE_SCHEMA. One text or truth value stands for a column of them."""
+    columns = _DEFAULTS | columns | {"position": position}
+    values = (columns[name] for name in SITE_SCHEMA.names)
+    arrays = [pa.repeat(one, len(position)) if isinstance(one, str | bool) else one for one in values]
+    return pa.record_batch(arrays, schema=SITE_SCHEMA)
+
+
+def info_values(infos: pa.Array, field: str | None) -> pa.Array | str:
+    """One field from each INFO column."""
+    if field is None:
+        return ""
+    found = pc.extract_regex(infos, rf"(?:^|;)\Q{field}\E=(?P<value>[^;]*)")
+    return pc.struct_field(found, "value").fill_null("")
+
+
+def split_records(
+    label: str,
+    records: pa.RecordBatch,
+    alts: Sequence[Sequence[str]],
+    calls: np.ndarray,
+    failed: np.ndarray | None = None,
+) -> GenotypeChunk:
+    """Turn records into sites, given their ALT alleles and their allele indices as (records, samples, ploidy).
+
+    `failed` marks the calls, as (records, samples), that fail FORMAT/FT.
+    """
+    counts = np.array([len(alt) for alt in alts], np.int64)
+    origin = np.repeat(np.arange(len(records)), np.maximum(counts, 1))
+    dosages = np.empty((len(origin), calls.shape[1]), np.int8)
+    highest = _fill_dosages(np.ascontiguousarray(calls, np.int16), counts, dosages)
+    if len(bad := np.flatnonzero((highest > counts) & (counts > 0))):
+        place = f"{records['contig'][bad[0]]}:{records['position'][bad[0]]}"
+        raise InputError(f"{label}, record {place}: {unknown_allele(highest[bad[0]])}")
+    if failed is not None:
+        dosages[failed[origin] & (dosages != MISSING)] = FAILED
+    alleles = pa.array([allele for alt in alts for allele in alt or ["."]], pa.string())
+    return GenotypeChunk(records.take(origin).set_column(SITE_SCHEMA.names.index("alt"), "alt", alleles), dosages)
+
+
+def unknown_allele(allele: int) -> str:
+    return f"a genotype names allele {allele}, which ALT does not have. Correct or delete the record."
+
+
+@kernel
+def _fill_dosages(calls: np.ndarray, counts: np.ndarray, dosages: np.ndarray) -> np.ndarray:
+    """Write a row of `dosages` for each of the `counts` ALT alleles, and return each record's highest allele.
+
+    With no ALT, a call of anything but REF says nothing.
+    """
+    highest, row = np.zeros(len(calls), np.int64), 0
+    for record in range(len(calls)):
+        top = 0
+        for alt in range(1, max(counts[record], 1) + 1):
+            for sample in range(calls.shape[1]):
+                ploidy = called = copies = 0
+                for copy in range(calls.shape[2]):
+                    allele = calls[record, sample, copy]
+                    ploidy += allele != ABSENT
+                    called += 0 <= allele <= counts[record]
+                    copies += allele == alt
+                    top = max(top, allele)
+                dosages[row, sample] = DOSAGE[min(ploidy, 3), min(called, 3), min(copies, 3)]
+            row += 1
+        highest[record] = top
+    return highest

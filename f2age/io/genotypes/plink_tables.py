@@ -1,0 +1,118 @@
+"""The samples (.psam, .fam) and variants (.pvar, .bim) of a PLINK set, read by the rules of plink2's own manual."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from f2age.core.errors import InputError
+from f2age.io.genotypes.compression import damaged, whole_lines, whole_records
+from f2age.io.genotypes.reader import MAX_LINE, MAX_SAMPLES, header_too_long, too_many_samples
+from f2age.io.genotypes.vcf_header import declarations
+
+_FAM_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENO1"]
+_BIM_COLUMNS = {6: ["CHROM", "ID", "CM", "POS", "ALT", "REF"], 5: ["CHROM", "ID", "POS", "ALT", "REF"]}
+_SEXES = {"1": 1, "M": 1, "m": 1, "2": 2, "F": 2, "f": 2}
+_PIECE = 2**20
+
+
+def read_people(path: Path) -> tuple[list[str], np.ndarray]:
+    """Each sample's name and sex. The name is the IID, with the FID, the SID or both where it takes them to differ."""
+    columns, people = _FAM_COLUMNS, list[dict[str, str]]()
+    for _, lines in _numbered_lines(path):
+        for line in lines.to_pylist():
+            if line.startswith("#") and not people:
+                columns = line[1:].split() if line.split()[0] in ("#FID", "#IID") else columns
+                continue
+            cells, by_tabs = line.split(), line.split("\t")  # Only between tabs can a name hold a space.
+            cells = by_tabs if len(by_tabs) == len(columns) != len(cells) else cells
+            people.append(dict(zip(columns, cells, strict=False)))
+        if len(people) > MAX_SAMPLES:
+            raise too_many_samples(path)
+    if not all("IID" in person for person in people):
+        raise InputError(f"{path} has a line without an IID. Write the set again with plink2.")
+    for parts in (["IID"], ["FID", "IID"], ["IID", "SID"], ["FID", "IID", "SID"]):
+        names = ["_".join(person.get(part, "0") for part in parts) for person in people]
+        if len(set(names)) == len(names) or ("FID" in parts and "SID" not in columns):
+            break
+    return names, np.array([_SEXES.get(person.get("SEX", ""), 0) for person in people], np.int8)
+
+
+@dataclass(frozen=True)
+class VariantTable:
+    path: Path
+    header_lines: int  # the number of the last line that starts with '#', before the first variant
+    columns: list[str]
+    info_fields: list[str]
+
+    @classmethod
+    def open(cls, path: Path) -> "VariantTable":
+        header_lines, size, named, width, info_fields = 0, 0, None, 0, []
+        for numbers, lines in _numbered_lines(path):
+            first = pc.index(pc.starts_with(lines, "#"), False).as_py()
+            header = lines if first < 0 else lines[:first]
+            size += len(header) + (pc.sum(pc.binary_length(header)).as_py() or 0)
+            if size > MAX_LINE:
+                raise header_too_long(path)
+            if len(header):
+                header_lines, last = int(numbers[len(header) - 1]), header[-1].as_py()
+                named = last[1:].split() if last.startswith("#CHROM") else None
+                text = "\n".join(["", *header.filter(pc.starts_with(header, "##INFO")).to_pylist()])
+                info_fields += [pairs["ID"] for _, pairs in declarations(text.encode())]
+            if first >= 0:
+                width = len(lines[first].as_py().split())
+                break
+        columns = named or _BIM_COLUMNS.get(width, [])
+        if not {"CHROM", "POS", "ID", "REF", "ALT"} <= set(columns):
+            raise InputError(f"{path} lacks one of CHROM, POS, ID, REF and ALT. Write it again with plink2.")
+        return cls(path, header_lines, columns, info_fields)
+
+    def batches(self, *names: str) -> Iterator[dict[str, pa.Array]]:
+        """Those of the named columns that it has, as text but for POS."""
+        width = len(self.columns)
+        for numbers, lines in _numbered_lines(self.path):
+            skip = int(np.searchsorted(numbers, self.header_lines, side="right"))
+            numbers, lines = numbers[skip:], lines[skip:]
+            if not len(lines):
+                continue
+            rows = pc.split_pattern(lines, "\t")  # INFO may hold spaces.
+            if not (by_tabs := _widths(rows) == width).all() or pc.any(pc.match_substring(lines, " ")).as_py():
+                by_spaces = pc.ascii_split_whitespace(lines)
+                rows = pc.if_else(by_tabs & (_widths(by_spaces) != width), rows, by_spaces)
+            self._require(_widths(rows) == width, numbers, f"does not have {width} columns")
+            table = {name: pc.list_element(rows, self.columns.index(name)) for name in names if name in self.columns}
+            if "POS" in table:
+                digits = pc.and_(pc.ascii_is_decimal(table["POS"]), pc.less(pc.binary_length(table["POS"]), 13))
+                self._require(np.asarray(digits), numbers, "has a position that is not a whole number from 0 up")
+                table["POS"] = table["POS"].cast(pa.int64())
+            yield table
+
+    def _require(self, good: np.ndarray, numbers: np.ndarray, problem: str) -> None:
+        if not good.all():
+            raise InputError(
+                f"{self.path}, line {numbers[good.argmin()]:,} {problem}. Write the set again with plink2."
+            )
+
+
+def _widths(rows: pa.ListArray) -> np.ndarray:
+    widths: np.ndarray = pc.list_value_length(rows).to_numpy()
+    return widths
+
+
+def _numbered_lines(path: Path) -> Iterator[tuple[np.ndarray, pa.Array]]:
+    """The lines that hold something, without white space around them, and their numbers, in batches."""
+    before = 0
+    try:
+        with pa.input_stream(path) as stream:
+            for data in whole_records(iter(partial(stream.read, _PIECE), b""), whole_lines, str(path), _PIECE):
+                text = pa.array([data.decode("utf-8-sig", "replace")], pa.string())
+                lines = pc.ascii_trim_whitespace(pc.split_pattern(text, "\n").flatten())
+                kept = np.flatnonzero(pc.binary_length(lines).to_numpy())
+                yield before + kept + 1, lines.take(kept)
+                before += len(lines) - 1
+    except OSError as error:
+        raise damaged(str(path), error) from None
