@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from f2age.io.genotypes.base import NOT_DIPLOID, Reading, Source
 
 from f2age.core.errors import InputError
 from f2age.core.files import digest
 from f2age.core.genetic_map import GeneticMap
 from f2age.core.provenance import code_digest
 from f2age.io.genotypes import open_sources
-from f2age.io.genotypes.base import NOT_DIPLOID, Reading, Source
 from f2age.io.maps import map_table, open_maps
 from f2sim import Simulation
 from f2sim.observation import MISSING, Genotypes

@@ -1,10 +1,13 @@
 """Every genotype format gives the same ages. The files are written by the real programs."""
 
 import gzip
+import shutil
 import subprocess
 import sys
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
+import pysam
 import pytest
 from cohorts import (
     RATES,
@@ -14,13 +17,16 @@ from cohorts import (
     date,
     names,
     program,
+    read_sites,
     read_tsv,
     records,
     trees,
+    warned,
     write_vcf,
 )
 
 import f2age
+from f2age.io.genotypes.plink_tables import read_people
 
 
 @pytest.fixture(scope="module")
@@ -51,12 +57,62 @@ def test_plain_gzip_and_windows_line_ends(vcf, expected, tmp_path):
     assert_same_haplotypes(date(tmp_path / "a.vcf.gz"), expected)
 
 
-@pytest.mark.parametrize("name", ["set.pgen", "set.psam", "set"])
-def test_pgen(vcf, expected, tmp_path, name):
-    program(
-        "plink2", "--vcf", vcf, "--memory", 640, "--make-pgen", *["vzs"] * (name == "set"), "--out", tmp_path / "set"
-    )
+@pytest.mark.parametrize(
+    ("name", "make"),
+    [
+        ("set.pgen", "--make-pgen"),
+        ("set.psam", "--make-pgen"),
+        ("set", "--make-pgen vzs"),
+        ("set.pvar.zst", "--make-pgen vzs"),
+    ],
+)
+def test_pgen(vcf, expected, tmp_path, name, make):
+    program("plink2", "--vcf", vcf, "--memory", 640, *make.split(), "--out", tmp_path / "set")
     assert_same_haplotypes(date(tmp_path / name), expected)
+
+
+@pytest.mark.parametrize(("name", "more"), [("set.pgen", []), ("set.fam", []), ("set", []), ("set.bim.zst", ["vzs"])])
+def test_pgen_with_bim_and_fam(tmp_path, name, more):
+    vcf = write_vcf(tmp_path / "a.vcf", records(*cohort()))
+    program("plink2", "--vcf", vcf, "--memory", 640, "--make-bpgen", *more, "--out", tmp_path / "set")
+    assert_same_haplotypes(date(tmp_path / name))
+
+
+@pytest.mark.parametrize(
+    ("text", "samples", "sexes"),
+    [
+        ("f a\t0 0\t1 -9\nf\tb 0\t0 2\t-9\r\n\n", ["a", "b"], [1, 2]),
+        ("f\ta x\t0\t0\t1\t-9\nf\tb\t0\t0\t0\t-9\n", ["a x", "b"], [1, 0]),
+        ("f a 0 0 1 -9\ng a 0 0 2 -9\n", ["f_a", "g_a"], [1, 2]),
+        ("# from the lab\n##x=y\n#IID\tSEX\na\tF\n007  NA\n", ["a", "007"], [2, 0]),
+        ("#IID\tSID\tSEX\na\t1\t1\nb\t1\t1\n", ["a", "b"], [1, 1]),
+        ("#IID\tSID\tSEX\na\tblood\t1\na\tskin\t1\n", ["a_blood", "a_skin"], [1, 1]),
+        ("#FID IID SID\nf a 1\ng a 1\nf a 2\n", ["f_a_1", "g_a_1", "f_a_2"], [0, 0, 0]),
+    ],
+)
+def test_the_samples_of_a_plink_set(tmp_path, text, samples, sexes):
+    (tmp_path / "a.psam").write_text(text)
+    found = read_people(tmp_path / "a.psam")
+    assert (found[0], found[1].tolist()) == (samples, sexes)
+
+
+@pytest.mark.parametrize(("code", "haploid_sex"), [("23", 1), ("23", None), ("39", 1), ("23", 2)])
+def test_plink_numbers_for_sex_chromosomes(tmp_path, code, haploid_sex):
+    """Three samples in thirty have that sex, which is too few to be noticed without it."""
+    calls, positions = cohort()
+    other = calls.copy()
+    if haploid_sex:
+        other[50:, :3] = 2 * trees().genotype_matrix()[50:, :6:2]  # after a pseudoautosomal region
+    vcf = write_vcf(tmp_path / "a.vcf", records(calls, positions) + records(other, positions, "2"))
+    program("plink2", "--vcf", vcf, "--memory", 640, "--make-bed", "--out", tmp_path / "set")
+    sexes = [haploid_sex or 1] * 3 + [3 - (haploid_sex or 1)] * 27
+    (tmp_path / "set.fam").write_text("".join(f"0 tsk_{at} 0 0 {sex} -9\n" for at, sex in enumerate(sexes)))
+    (tmp_path / "set.bim").write_text((tmp_path / "set.bim").read_text().replace("\n2\t", f"\n{code}\t"))
+    result = date(tmp_path / "set.bed")
+    assert set(result.haplotypes["contig"]) == ({"1"} if haploid_sex else {"1", code})
+    if haploid_sex:
+        assert f"the {('males', 'females')[haploid_sex - 1]} (tsk_0, " in result.run["reading"]["skipped"][code]
+        assert code in set(date(tmp_path / "set.bed", samples=names(30)[3:]).haplotypes["contig"])
 
 
 def test_bed(vcf, expected, tmp_path):
@@ -92,6 +148,50 @@ def test_vcf_zarr(vcf, expected, tmp_path):
         date(tmp_path / "a.vcz")
 
 
+@pytest.fixture(scope="module")
+def zarr_3(tmp_path_factory):
+    """With calls that fail FT or are shallow, a chunk's worth of monomorphic sites, and its VCF's sites."""
+    folder, (calls, positions) = tmp_path_factory.mktemp("zarr"), cohort()
+    calls[200:400] = 0
+    rows = records(calls[:900], positions[:900])
+    for at, row in enumerate(rows[:99]):
+        fields = [f"{('PASS', '.', 'low')[(at + sample) % 3]}:{sample}" for sample in range(30)]
+        row[8:] = ["GT:FT:DP", *map(":".join, zip(row[9:], fields, strict=True))]
+    meta = [f'##FORMAT=<ID={one},Number=1,Description="">' for one in ("FT,Type=String", "DP,Type=Integer")]
+    meta.append("##contig=<ID=1>")
+    vcf = pysam.tabix_index(str(write_vcf(folder / "a.vcf", rows, meta=meta)), preset="vcf")
+    sizes = {"variants_chunk_size": 200, "samples_chunk_size": 20, "worker_processes": 0}
+    pytest.importorskip("bio2zarr.vcf").convert([vcf], folder / "a.vcz", zarr_format=3, **sizes)
+    return folder / "a.vcz", read_sites(vcf, min_depth=2)
+
+
+def test_zarr_3_leaves_out_chunks_of_zeros(zarr_3):
+    path, sites = zarr_3
+    assert not (path / "call_genotype/c/1").exists() and read_sites(path, min_depth=2) == sites
+    assert warned(date(path, keep="filtered-calls", threads=2, memory="1M"), "no genotypes for 2 large chunks")
+
+
+@pytest.mark.parametrize("by", ["bio2zarr", "zip -r"])
+def test_zipped_zarr(zarr_3, tmp_path, by):
+    (path, sites), zipped = zarr_3, tmp_path / "a.vcz.zip"
+    if by == "bio2zarr":
+        pytest.importorskip("bio2zarr.zarr_utils").zip_zarr(path, zipped)
+    else:
+        shutil.make_archive(str(tmp_path / "a.vcz"), "zip", path.parent, path.name)
+    assert read_sites(zipped, min_depth=2) == sites
+    with ProcessPoolExecutor(1) as executor:
+        assert_same_haplotypes(date(zipped, executor=executor), date(path))
+    zipped.write_bytes(zipped.read_bytes()[:-999])
+    with pytest.raises(f2age.InputError, match="cut short"):
+        date(zipped)
+
+
+def test_a_fault_of_a_library_is_not_blamed_on_the_file(zarr_3, monkeypatch):
+    monkeypatch.setattr("zarr.open_group", lambda: None)
+    with pytest.raises(TypeError):
+        date(zarr_3[0])
+
+
 def test_zarr_with_pickled_data_is_not_opened(tmp_path):
     pytest.importorskip("zarr")
     (tmp_path / "sample_id").mkdir()
@@ -99,13 +199,20 @@ def test_zarr_with_pickled_data_is_not_opened(tmp_path):
     (tmp_path / "sample_id/.zarray").write_text('{"filters": [{"id": "pickle"}]}')
     with pytest.raises(f2age.InputError, match="pickled"):
         date(tmp_path)
+    with pytest.raises(f2age.InputError, match="pickled"):
+        date(shutil.make_archive(f"{tmp_path}.vcz", "zip", tmp_path))
 
 
 def test_trees_in_memory_on_disk_and_as_their_vcf(tmp_path):
     trees().dump(tmp_path / "a.trees")
     (tmp_path / "a.vcf").write_text(trees().as_vcf())
     for genotypes in (trees(), tmp_path / "a.trees", tmp_path / "a.vcf"):
-        assert_same_haplotypes(date(genotypes))
+        assert_same_haplotypes(date(genotypes, threads=2, memory="2M"))
+
+
+def test_tszip(tmp_path):
+    pytest.importorskip("tszip").compress(trees(), tmp_path / "a.tsz", chunk_size=2**15)
+    assert_same_haplotypes(date(tmp_path / "a.tsz"))
 
 
 @pytest.mark.parametrize("kind", ["v", "b"])
@@ -179,6 +286,16 @@ def test_other_files_that_are_cut(vcf, tmp_path):
         (tmp_path / name).write_bytes(data[: len(data) // 2 + 1])
         with pytest.raises(f2age.InputError, match=f"{name}.*cut short"):
             date(tmp_path / name)
+
+
+def test_a_file_cut_within_its_last_call(tmp_path):
+    path = write_vcf(tmp_path / "a.vcf", records(*cohort()))
+    text = path.read_text()
+    path.write_text(text[:-1])
+    assert_same_haplotypes(date(path))
+    path.write_text(text[:-3])
+    with pytest.raises(f2age.InputError, match="last record is not whole"):
+        date(path)
 
 
 def test_plink_males_are_haploid_on_x(tmp_path):

@@ -6,6 +6,7 @@ import tarfile
 from contextlib import suppress
 
 import numpy as np
+import pyarrow as pa
 import pytest
 from cohorts import program, read_sites, write_vcf
 from hypothesis import given, settings
@@ -129,6 +130,25 @@ def test_limits_are_refused_quickly(tmp_path, monkeypatch):
         read_sites(path, chunk_calls=10)
     monkeypatch.setattr("f2age.io.genotypes.vcf_header.MAX_SAMPLES", 2)
     with pytest.raises(f2age.InputError, match="samples, the limit"):
+        read_sites(path)
+
+
+@pytest.mark.parametrize("kind", ["vcf", "bcf", "pvar"])
+def test_a_header_past_the_limit_is_refused_without_reading_on(tmp_path, monkeypatch, kind):
+    """The file is damaged well past the limit, which would be the message if reading went that far."""
+    for module in ("vcf_header", "plink_tables"):
+        monkeypatch.setattr(f"f2age.io.genotypes.{module}.MAX_LINE", 2**17)
+    start = b"BCF\2\2" + (2**17).to_bytes(4, "little") if kind == "bcf" else b""
+    text = start + b"##fileformat=VCFv4.2\n" + b"##note=x\n" * 2**19
+    if kind == "pvar":
+        (tmp_path / "a.pgen").touch()
+        (tmp_path / "a.psam").write_text("#IID\na\n")
+        path = tmp_path / "a.pvar.zst"
+        path.write_bytes(pa.compress(text, "zstd", asbytes=True)[:-9])
+    else:
+        path = tmp_path / "a.gz"
+        path.write_bytes(gzip.compress(text)[:-9])
+    with pytest.raises(f2age.InputError, match="the header is over"):
         read_sites(path)
 
 
