@@ -17,8 +17,8 @@ def measure(lab: Lab) -> Tables:
     cases = {
         "bottleneck": bottleneck(lab),
         "split": two_populations(lab, "split", split=560),
-        "growth": lab.replicates("growth", lab.pick("4 x 2Mb", "6 x 6Mb", CHROMOSOME_20)),
-        "wrong Ne": lab.replicates("wrong_ne", lab.pick("4 x 800kb", "6 x 3Mb", CHROMOSOME_20)),
+        "growth": lab.replicates("growth", lab.pick("4 x 1.5Mb", "6 x 6Mb", CHROMOSOME_20)),
+        "wrong Ne": lab.replicates("wrong_ne", lab.pick("4 x 500kb", "6 x 3Mb", CHROMOSOME_20)),
     }
     ages = lab.ages(cases)[metrics.AGES]
     return {"figure_S4": ages, "figure_S4_summary": metrics.summary(ages, ["case", "estimator"])}

@@ -76,4 +76,5 @@ STUDY = Study(
         )
     ],
     {"figure_S5D": "Times are in generations."},
+    quick=False,
 )

@@ -13,7 +13,7 @@ from ._scorecard_figures import PLOTS
 # it measures the same numbers. Growth has half the usual mutation rate, which an estimator must take from its inputs.
 HISTORIES: dict[str, tuple[str, str, dict[str, Any]]] = {
     "constant": ("constant", "4Mb", {}),
-    "growth": ("growth", "2Mb", {"mutation_rate": 0.6e-8}),
+    "growth": ("growth", "1.5Mb", {"mutation_rate": 0.6e-8}),
     "bottleneck": ("bottleneck", "4Mb", {}),
     "split": ("split", "3Mb", {"split": 1120, "samples": {"A": 80, "B": 20}}),
     "admixture": ("americas", "2Mb", {}),
