@@ -50,9 +50,10 @@ def measure(lab: Lab) -> Tables:
         settings |= {f"{kind}-like map": {"true_map": kind} for _, kind in OTHER_MAPS.values()}
     cases = {name: lab.replicates("constant", contigs, **one) for name, one in settings.items()}
     ages = lab.ages(cases)
+    half = {name: replicates[:2] for name, replicates in cases.items()}  # Each further level is another run.
     return {
         "figure_S10": ages[metrics.AGES],
-        "figure_S10_coverage": coverage_counts(lab, cases, lab.pick((0.5,), (0.2, 0.5, 0.8))),
+        "figure_S10_coverage": coverage_counts(lab, half, lab.pick((0.3, 0.7), (0.2, 0.5, 0.8))),
         "figure_S10_summary": metrics.summary(ages, ["case", "estimator"]),
     }
 

@@ -67,9 +67,9 @@ def draw(tables: Tables) -> Figure:
         drawing.mark_times(axes, times)
         rates, right = of_case(tables["figure_S9_rates"], case), axes.twinx()
         right.plot(rates["generation"], rates["relative_rate"], color=drawing.GREY)
-        right.set(ylim=(0, 1.05), ylabel="Relative cross-coalescence rate")
+        right.set(ylim=(0, 1.35), yticks=[0, 0.5, 1], ylabel="Relative cross-coalescence rate")
         right.spines["right"].set_visible(True)
-        axes.set(xlim=(10, 30_000), ylim=(0, None))
+        axes.set(xlim=(10, 30_000), ylim=(0, 1.35 * axes.get_ylim()[1]))
         drawing.key(axes, [("cross-coalescence", {})], loc="upper left")
         axes.set_title(case.capitalize())
     return figure

@@ -85,6 +85,7 @@ def draw(tables: Tables) -> Figure:
         label = f"{name}: {metrics.share_answered(found):.0%} dated"
         drawing.density(scaffolds, found["estimate"], color=colour, label=label)
     drawing.density(scaffolds, found["truth"], color="black", linestyle="--", label="true, all haplotypes")
+    scaffolds.set_ylim(0, 1.35 * scaffolds.get_ylim()[1])
     scaffolds.legend(loc="upper left")
     scaffolds.set_title(SCAFFOLDS.capitalize())
     return figure
