@@ -76,7 +76,12 @@ FALSE_ALARMS = (-inf, 0.1)
 
 # A cohort's summaries.
 NEUTRAL_CLASSES_SIGNIFICANT = (0.01, 0.09)  # at p < 0.05
-GROUP_COVERAGE = (0.85, inf)
+GROUP_COVERAGE = (0.85, inf)  # of the genome's median, by one contig's interval
+TRUE_GROUP_COVERAGE = (0.9, inf)
+FALSE_FINDINGS = (-inf, 0.05)  # the share of reports on shuffled labels
+SCATTER = (-inf, 1.4)  # of shuffled groups' medians, over the published model's
+FAULTS_CAUGHT = (0.9, inf)
+ONE_WARNING = (0.8, inf)  # the share of runs with a fault that draw no warning but its own
 SELECTED_OVER_NEUTRAL = (-inf, 0.9)
 SELECTION_P = (-inf, 0.01)
 CLEAN_OVER_ALL_SEQUENCE = (-inf, 1.05)

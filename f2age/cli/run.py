@@ -24,6 +24,7 @@ def _option(name: str, metavar: str, text: str, kind: type = str, *, multiple: b
 @POPULATION_COLUMN
 @_option("--samples", "FILE", "Use only these samples. Alleles are counted among them.")
 @click.option("--balance", is_flag=True, help="Draw equally many samples from each population.")
+@click.option("--drop-relatives", is_flag=True, help="Keep an unrelated set of samples, and count alleles in it.")
 @_option("--region", "REGION", "Date the doubletons in CONTIG or CONTIG:FIRST-LAST. Repeatable.", multiple=True)
 @_option("--variants", "FILE", "Date these variants: positions or IDs, each of which is answered, or a BED file.")
 @_option("--ends-from", "FILE", "Seek haplotype ends in this second call set. Repeatable.", multiple=True)

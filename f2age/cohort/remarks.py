@@ -14,6 +14,8 @@ class Remarks:
     passed_over: list[str] = field(default_factory=list)  # contigs that were not asked for
     samples_without_population: list[str] = field(default_factory=list)
     samples_only_in_file: list[str] = field(default_factory=list)  # of populations
+    format_fields: list[str] = field(default_factory=list)  # that the genotypes declare
+    dropped_relatives: list[dict[str, Any]] = field(default_factory=list)  # rows of relatives.tsv
 
     @classmethod
     def merged(cls, parts: Sequence["Remarks"], used: Collection[str]) -> "Remarks":

@@ -32,6 +32,7 @@ class Settings:
     populations: Any = None
     population_column: str | int | None = None
     balance: bool = False
+    drop_relatives: bool = False
     region: Any = None
     variants: Any = None
     include: Any = None

@@ -33,11 +33,12 @@ from f2age.results.result import (
 # These may be given contig by contig. Whether they were given at all must agree.
 _BY_CONTIG = ("map", "recombination_rate", "include", "exclude", "variants")
 # These say where a part's data are, or are compared by their effect.
-_FREE = ("region", "contig", "map_length", "map_layout", "samples", "populations", "population_column")
+_FREE: tuple[str, ...] = ("region", "contig", "map_length", "map_layout", "samples", "populations", "population_column")
+_FREE += ("drop_relatives",)
 _SITE_COLUMNS = ["contig", "position", "id", "ref", "alt", "minor_allele", "allele_count", "request"]
 _SITE_COLUMNS += ["_row", "_first", "_second", "_status"]
 # Every other table is the parts' rows, one after another.
-_REBUILT = ("samples", "variants", "haplotypes", "evidence", "likelihoods")
+_REBUILT = ("samples", "variants", "haplotypes", "evidence", "likelihoods", "related_pairs")
 
 
 def merge(

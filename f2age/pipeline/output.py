@@ -20,6 +20,7 @@ from f2age.core.spool import Spool, as_pandas, scratch_array
 from f2age.core.workers import Workers
 from f2age.models.base import AgeModel, BatchStages
 from f2age.pipeline.conclusion import conclude
+from f2age.pipeline.relatives import relatives_table
 from f2age.pipeline.summarise import write_summary
 from f2age.pipeline.tasks import split_likelihoods
 from f2age.results.counts import count_fates
@@ -30,7 +31,7 @@ from f2age.results.tables import SampleNames, haplotype_rows, sample_table, vari
 from f2age.results.writer import ResultWriter
 
 _LIBRARIES = ("numpy", "numba", "pandas", "pyarrow", "pgenlib")
-_EXPECTED = ("haplotypes.tsv", "variants.tsv", "samples.tsv", "pairs.tsv", "report.html")
+_EXPECTED = ("haplotypes.tsv", "variants.tsv", "samples.tsv", "relatives.tsv", "pairs.tsv", "report.html")
 
 
 @dataclass(frozen=True)
@@ -94,8 +95,8 @@ def write_ages(
 def finish(output: Output, record: RunRecord, *, no_report: bool, generation_time: float | None) -> Result:
     writer, folder = output.writer, output.folder
     record = replace(record, counts=count_fates(writer.result(record), output.work))
-    staged = writer.result(record)
-    checks, warnings = run_checks(staged.run, StoredTables(staged))
+    writer.append("related_pairs", relatives_table(StoredTables(writer.result(record)), record))
+    checks, warnings = run_checks(writer.result(record))
     warnings = record.warnings + record.reading.warnings + warnings
     result = writer.result(replace(record, checks=checks, warnings=warnings))
     if folder is None:

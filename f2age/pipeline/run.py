@@ -24,7 +24,9 @@ from f2age.models import built_in_models, choose_model
 from f2age.models.base import AgeModel, BatchStages
 from f2age.models.confidence import AGE_COLUMNS
 from f2age.pipeline.output import Output, finish, open_output, software, write_ages
+from f2age.pipeline.relatives import read_unrelated
 from f2age.pipeline.tasks import date_doubletons
+from f2age.pipeline.variations import variations
 from f2age.results.record import RunRecord
 from f2age.results.result import Result
 from f2age.results.tables import chosen_sites, cohort_tables, sample_labels
@@ -53,6 +55,7 @@ def estimate_ages(
     populations: Any = None,
     population_column: str | int | None = None,
     balance: bool = False,
+    drop_relatives: bool = False,
     region: Any = None,
     variants: Any = None,
     include: Any = None,
@@ -97,6 +100,7 @@ def estimate_ages(
         populations=populations,
         population_column=population_column,
         balance=balance,
+        drop_relatives=drop_relatives,
         region=region,
         variants=variants,
         include=include,
@@ -139,7 +143,11 @@ def _analyse(
 ) -> RunRecord:
     """Write the result's tables."""
     settings, work, workers = inputs.settings, output.work, output.workers
-    cohort, remarks = read_cohort(inputs, work, workers)
+    notes = inputs.notes
+    if settings.drop_relatives:
+        inputs, cohort, remarks = read_unrelated(inputs, work, workers)
+    else:
+        cohort, remarks = read_cohort(inputs, work, workers)
     if changed := [path for path, stamp in inputs.stamps().items() if stamps.get(path) != stamp]:
         raise InputError(f"{changed[0]} changed while it was being read. Run again when it is whole.")
     _require_doubletons(cohort, inputs)
@@ -148,11 +156,15 @@ def _analyse(
     fit = model.fit(cohort)
     evidence = date_doubletons(cohort, model, fit, settings.level, work, workers)
     fitted = model.fitted_tables(cohort, fit) if isinstance(model, BatchStages) else {}
-    for name, table in {**describing(), **fitted}.items():
+    varied = {"variations": variations(cohort, model, fit, evidence)} if model.name == "refined" else {}
+    for name, table in {**describing(), **fitted, **varied}.items():
         output.writer.append(name, table)
 
     remarks.warnings += fit.warnings
-    remarks.notes += inputs.notes()
+    remarks.notes += notes()
+    remarks.format_fields = sorted(
+        {name for source in inputs.genotypes for name in getattr(source, "format_fields", ())}
+    )
     if populations := inputs.populations:
         remarks.warnings += populations.warnings()
         remarks.samples_without_population, remarks.samples_only_in_file = populations.unlabelled, populations.unknown

@@ -42,6 +42,12 @@ OTHER_MODEL = (
     "This table is the published model's, applied to this run's stored lengths and singletons. It shows how "
     "much each assumption matters, and its medians are not those above."
 )
+ROBUSTNESS = {
+    "published": f"Up to {SUBSET:,} random haplotypes were dated again with one assumption changed. A ratio near 1 "
+    "means that it hardly matters. k says how much more easily a long haplotype is found, and lies between 1 and 2.",
+    "refined": "During the run, the refined model dated a sample of haplotypes again with one assumption changed. The "
+    "ratio is the mean change in their ages, and the median is the group's times that. Near 1, it hardly matters.",
+}
 CITATION = "The method: Mathieson and McVean, Demography and the age of rare variants (2014), arXiv:1401.4181."
 
 _CURVES = (
@@ -161,12 +167,6 @@ TABLES = {
         "Theta, times 1,000.",
         "The median over each population's samples of their singletons per base, times the number of samples "
         "in the cohort. At most 100 contigs are shown.",
-    ),
-    "robustness": (
-        "How the assumptions move the median.",
-        f"Up to {SUBSET:,} random haplotypes were dated again with one assumption changed. A ratio near 1 "
-        "means that it hardly matters. k says how much more easily a long haplotype is found, and lies "
-        "between 1 and 2.",
     ),
     "fates": ("What became of the data.", "Every site, doubleton and haplotype of the run is counted once."),
     "inputs": ("The input files.", "run.json has their whole paths and checksums, and every setting."),

@@ -161,9 +161,10 @@ def _robustness(page: _Report) -> None:
     summary = page.summary
     page.section("Robustness")
     if summary.robustness.empty:
-        page.text("No haplotype has both ends in the data, so the published model cannot be varied.")
+        page.text("No haplotype could be dated again under other assumptions.")
         return
-    if summary.result.run["model"]["name"] != "published":
+    model = summary.robustness["model"].iloc[0]
+    if summary.result.run["model"]["name"] != model:
         page.text(captions.OTHER_MODEL)
     table = pd.DataFrame({"change": summary.robustness["change"].unique()})
     for kind, rows in summary.robustness.groupby("shared", sort=False):
@@ -171,14 +172,19 @@ def _robustness(page: _Report) -> None:
             rows["median"].to_numpy(),
             rows["ratio"].to_numpy(),
         )
-    page.table(table, *captions.TABLES["robustness"])
+    page.table(table, "How the assumptions move the median.", captions.ROBUSTNESS[model])
 
 
 def _run(page: _Report) -> None:
     run = page.summary.result.run
     page.section("The run")
     page.heading("Checks of the data")
-    page.bullets([check["finding"] for check in run["checks"].values() if not check["warning"]])
+    quiet = {name: check for name, check in run["checks"].items() if not check["warning"]}
+    page.bullets([check["finding"] for check in quiet.values() if "explained_by" not in check])
+    if symptoms := [name.replace("_", " ") for name, check in quiet.items() if "explained_by" in check]:
+        page.text(
+            f"The causes named in the warnings also upset these checks, as run.json records: {', '.join(symptoms)}."
+        )
     page.bullets(run["reading"]["notes"])
     fates = [
         (kind, fate.replace("_", " "), count)

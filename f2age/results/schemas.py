@@ -72,6 +72,7 @@ _REFINED: Columns = {
 }
 _INTERVALS: Columns = {**_CONTIG, "start": (WHOLE, "From 0, as in BED"), "end": (WHOLE, "Not included")}
 _FATES = ("no_gt", "filtered", "symbolic", "indel", "masked", "duplicate", "monomorphic", "low_call_rate", "used")
+WITHOUT_SINGLETONS = "singletons ignored"  # a `change` in the table of variations
 
 SCHEMAS = {
     "haplotypes": Schema(
@@ -129,6 +130,7 @@ SCHEMAS = {
             "heterozygosity": (NUMBER, "Over its calls at the sites in use"),
             "_index": (WHOLE, "Its place among the sorted names"),
         },
+        {"singleton_rate": (NUMBER, "The same as theta, by a name that cannot be taken for 4 Ne mu")},
         export="samples.tsv",
     ),
     # A row for each dated doubleton, with the columns of the model's `evidence` and `estimate`.
@@ -165,6 +167,40 @@ SCHEMAS = {
     "callable": Schema(_INTERVALS),
     "mask": Schema(_INTERVALS),
     "map": Schema({**_CONTIG, "position": (WHOLE, "A point of the map"), "cm": (NUMBER, "Cumulative")}),
+    "site_patterns": Schema(
+        {
+            **_CONTIG,
+            "bases": (WHOLE, "Callable, among the sites that were looked at"),
+            "close_pairs": (WHOLE, "Of sites, 10 to 100 callable bases apart"),
+            "close_pairs_expected": (NUMBER, "If the sites lay at random"),
+            "empty_bases": (WHOLE, "In long stretches without a site"),
+            "markers": (WHOLE, "That were looked at"),
+            "markers_low_call_rate": (WHOLE, "Of those"),
+            "marker_missing": (WHOLE, "Missing calls at those"),
+            "windows": (WHOLE, "Of 1 cM or more"),
+            "homozygous_windows": (NUMBERS, "Those in which each sample has next to no heterozygotes"),
+        }
+    ),
+    "variations": Schema(
+        {
+            **_PLACE,
+            **_PAIR,
+            "change": (TEXT, "With which this doubleton was dated again"),
+            "log_ratio": (NUMBER, "log10 of its new age over its old one"),
+        }
+    ),
+    "related_pairs": Schema(
+        {
+            "sample1": (TEXT, "The name that sorts first"),
+            "sample2": (TEXT, "The other"),
+            "kind": (TEXT, "Of relationship"),
+            "kinship": (NUMBER, "KING's robust estimate"),
+            "rare_shared": (WHOLE, "Variants of up to four copies that both carry"),
+            "beyond_chance": (FLAG, "False where unrelated samples can share as much of so little sequence"),
+            "dropped": (TEXT, "The one that --drop-relatives left out"),
+        },
+        export="relatives.tsv",
+    ),
     "relatives": Schema(
         {
             **_PAIR,

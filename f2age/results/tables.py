@@ -13,6 +13,7 @@ from f2age.cohort.kinship import candidate_relatives
 from f2age.cohort.random_lengths import random_lengths
 from f2age.cohort.remarks import Remarks
 from f2age.cohort.site_filters import FATES
+from f2age.cohort.site_patterns import site_patterns
 from f2age.cohort.sites import answer_requests, doubleton_sites
 from f2age.core.errors import InputError
 from f2age.core.intervals import EVERYWHERE, NOWHERE, Intervals
@@ -41,6 +42,7 @@ def cohort_tables(cohort: Cohort, inputs: Inputs) -> Tables:
         "callable": _interval_table({one.name: one.callable for one in cohort.contigs}),
         "mask": _interval_table(masks),
         "relatives": candidate_relatives(cohort),
+        "site_patterns": site_patterns(cohort, inputs.settings.min_call_rate),
         "map": map_table({one.name: one.map for one in cohort.contigs}),
     }
 
@@ -94,12 +96,14 @@ def sample_table(labels: pd.DataFrame, contigs: pd.DataFrame, of_model: Mapping[
         summed(contigs, name)[index] for name in ("singletons", "missing", "heterozygous")
     )
     sites = contigs["sites_used"].sum()
+    rates = singletons / (2 * max(contigs["callable_bp"].sum(), 1))
     return labels[["sample", "population"]].assign(
         singletons=singletons,
-        theta=singletons / (2 * max(contigs["callable_bp"].sum(), 1)),
+        theta=rates,
         missing_rate=missing / sites,
         heterozygosity=heterozygous / np.maximum(sites - missing, 1),
         **{name: values[index] for name, values in of_model.items()},
+        singleton_rate=rates,
         _index=index,
     )
 

@@ -5,9 +5,14 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from cohorts import MU, RHO, cohort, date, names, warned
+from cohorts import MU, RHO, cohort, date, names, read_tsv, records, trees, warned, write_vcf
+from f2validation.studies._faults import FAULTS, planted
+from hypothesis import given
+from hypothesis import strategies as st
 
 import f2age
+import f2sim
+from f2age.analysis.checks.relatives import with_dropped
 
 SIZE = {"samples": 60, "length": 3_000_000}
 
@@ -41,6 +46,91 @@ def test_a_sample_present_twice_and_leaving_it_out():
     doubled = [(np.column_stack([calls, calls[:, 7]]), at) for calls, at in genome()]
     assert warned(run(doubled), "tsk_60 and tsk_7 (duplicates or twins)")
     pd.testing.assert_frame_equal(run(doubled, samples=names(60)).haplotypes, ordinary().haplotypes)
+
+
+def test_dropping_relatives_keeps_the_parents_and_recounts(tmp_path):
+    contigs = genome()
+    for calls, _ in contigs:
+        calls[:, 0] = ((calls[:, 1:3] + np.random.default_rng(0).integers(2, size=(len(calls), 2))) // 2).sum(axis=1)
+    result = run(contigs, drop_relatives=True, output=tmp_path, no_report=True)
+    pd.testing.assert_frame_equal(result.haplotypes, run(contigs, samples=names(60)[1:]).haplotypes)
+    table = read_tsv(tmp_path / "relatives.tsv")
+    assert set(table["sample2"]) == {"tsk_1", "tsk_2"} and set(table["dropped"]) == {"tsk_0"}
+    assert "relatives" not in flagged(result) and "Left out 1 relative: tsk_0" in " ".join(
+        result.run["reading"]["notes"]
+    )
+    assert len(run(genome(), drop_relatives=True).samples) == 60
+
+
+@given(
+    st.sets(st.tuples(st.sampled_from("abcdefg"), st.sampled_from("abcdefg")).filter(lambda pair: pair[0] < pair[1]))
+)
+def test_no_related_pair_survives_the_dropping(links):
+    pairs = pd.DataFrame(sorted(links), columns=["sample1", "sample2"]).assign(beyond_chance=True)
+    dropped = set(with_dropped(pairs, dict.fromkeys("abcdefg", 0))["dropped"])
+    assert all(dropped & set(pair) for pair in links) and len(dropped) <= len(links)
+
+
+def test_sharing_one_short_contig_throughout_is_listed_without_a_warning():
+    ts = trees(**SIZE)
+    alleles = ts.genotype_matrix()
+    alleles[:, 0] = alleles[:, 2]
+    result = date(
+        (alleles.reshape(ts.num_sites, -1, 2).sum(axis=2), ts.sites_position.astype(int)), recombination_rate=4e-8
+    )
+    pairs = {
+        (one["sample1"], one["sample2"]): one["beyond_chance"] for one in result.run["checks"]["relatives"]["pairs"]
+    }
+    assert pairs["tsk_0", "tsk_1"] is False and "relatives" not in flagged(result)
+
+
+@cache
+def simulated():
+    simulation = f2sim.simulate("constant", samples=60, contigs="3 x 1500kb", seed=100)
+    return simulation, [simulation.genotypes(contig) for contig in simulation.contigs]
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ("an outgroup", "tsk_0 seems to be of another species"),
+        ("a plain merge", "bcftools merge -0"),
+        ("a batch lacks singletons", "Merge unfiltered calls"),
+        ("an exome", "Give --include"),
+        ("RAD loci", "Give --include"),
+        ("inbreeding", "runs of homozygosity"),
+    ],
+)
+def test_a_cause_gets_one_warning_with_its_remedy(fault, words):
+    result = f2age.estimate_ages(**planted(*simulated(), FAULTS[fault]))
+    (warning,) = (check["finding"] for check in result.run["checks"].values() if check["warning"])
+    assert flagged(result) == {FAULTS[fault].check} and words in warning
+
+
+def test_a_mask_of_the_loci_ends_the_warning():
+    simulation, contigs = simulated()
+    loci = pd.DataFrame([(one.contig, at - 1, at + 149) for one in contigs for at in range(3_000, one.length, 3_000)])
+    options = planted(simulation, contigs, FAULTS["RAD loci"]) | {
+        "include": loci.set_axis(["contig", "start", "end"], axis=1)
+    }
+    assert "uncalled_sequence" not in flagged(f2age.estimate_ages(**options, model="published"))
+
+
+def test_many_failed_records_ask_for_a_mask(tmp_path):
+    rows = records(*cohort())
+    for row in rows[::4]:
+        row[6] = "LowQual"
+    assert warned(date(write_vcf(tmp_path / "a.vcf", rows)), "25% of records failed a FILTER")
+
+
+def test_a_shortage_of_heterozygotes_that_is_not_in_runs():
+    contigs, rng = genome(), np.random.default_rng(0)
+    for calls, _ in contigs:
+        lost = (calls == 1) & (rng.random(calls.shape) < 0.2)
+        calls[lost] = 2 * rng.integers(2, size=lost.sum())
+    checks = run(contigs).run["checks"]
+    assert checks["heterozygotes"]["warning"] and not checks["inbreeding"]["warning"]
+    assert checks["heterozygotes"]["inbreeding_coefficient"] == pytest.approx(0.2, abs=0.05)
 
 
 def test_parent_and_child():
@@ -120,6 +210,12 @@ def test_the_european_file_does_not_drown_in_warnings(shared, model):
         counts = result.run["counts"]["haplotypes"]
         assert (counts["dated"], counts["total"]) == (1087, 1238)
         assert counts["median_tmrca"] == pytest.approx(200, rel=0.1)
+
+
+def test_phytophthora_is_told_of_its_outgroup_and_not_of_filtered_singletons(shared):
+    result = date(shared / "real/genotypes/phytophthora18.sc50.gatk.vcf.gz", model="refined")
+    assert result.run["checks"]["outgroup"]["samples"] == ["P7722"]
+    assert flagged(result) == {"outgroup", "relatives", "missingness", "ancestral_alleles"}
 
 
 def test_the_file_without_singletons(shared):

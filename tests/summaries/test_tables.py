@@ -184,9 +184,17 @@ def test_robustness_equals_runs_with_the_other_settings():
     assert table["ratio"]["k = 1"] < table["ratio"]["none"] == 1 < table["ratio"]["k = 2"]
 
 
-def test_robustness_of_a_refined_run_is_the_published_models():
-    table = summarise(result("refined")).robustness
-    assert table["median"][0] == pytest.approx(run(overshoot=None).haplotypes["tmrca"].median(), rel=0.15)
+def test_robustness_of_a_refined_run_is_what_other_runs_of_that_model_give():
+    table = summarise(result("refined")).robustness.query("shared == 'all'").set_index("change")
+    assert set(table["model"]) == {"refined"}
+    assert table["median"]["none"] == pytest.approx(result("refined").haplotypes["tmrca"].median())
+    changes = {
+        "mutation rate doubled": {"mutation_rate": 2.4e-8},
+        "recombination rate 25% higher": {"recombination_rate": 1.5e-8},
+    }
+    for change, options in changes.items():
+        ratios = run(model="refined", **options).variants["tmrca"] / result("refined").variants["tmrca"]
+        assert table["ratio"][change] == pytest.approx(np.exp(np.log(ratios).mean()), rel=0.07)
 
 
 @MODELS

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 import f2age
-from f2age.analysis.summaries.ages import Spread
-from f2age.analysis.summaries.classes import UNANNOTATED, class_tests
+from f2age.analysis.summaries.ages import Ages, Spread, open_ages
+from f2age.analysis.summaries.classes import UNANNOTATED, class_members, class_test
 from f2age.analysis.summaries.density import LOG_AGES, kernel_density
 from f2age.analysis.summaries.pairs import pair_rows
+from f2age.analysis.summaries.selection import Selection, select
 from f2age.analysis.summaries.summary import Summary
 from f2age.core.seeds import generator
+from f2age.report.figures.groups import Density, density_of
 from f2sim import Simulation
 
 from . import _cohort_data as data
@@ -32,20 +34,25 @@ def analyse(simulation: Simulation, pipeline: Callable[..., f2age.Result], draws
     given = {"mutation_rate": simulation.mutation_rate, "map": simulation.map, "threads": 1}
     for calls, inputs in data.call_sets(simulation).items():
         result = pipeline(**inputs, **given, populations=simulation.populations)
+        annotation = {name: data.bed(simulation, name) for name in CLASSES}
         with tempfile.TemporaryDirectory() as folder:
-            summary = Summary(
-                result,
-                annotation={name: data.bed(simulation, name) for name in CLASSES},
-                local_ancestry=data.write_rfmix(simulation, Path(folder) / "true.msp.tsv"),
-            )
-        named = [*_pairs(summary, truth)]
+            ancestry = data.write_rfmix(simulation, Path(folder) / "true.msp.tsv")
+            selection = select(result, local_ancestry=ancestry, with_labels=True)
+        summary, ages = (
+            Summary(result, annotation=annotation),
+            open_ages(result, selection.haplotypes, selection.reference),
+        )
+        named = [*_pairs(summary, selection, ages, truth)]
         if calls == "array":  # The paper's main analysis.
-            named += [*_classes(summary, truth), *_neutral_tests(summary, draws), *_cohort(summary)]
+            members = class_members(selection, annotation, None)
+            untouched = selection.doubletons[~np.any([members[name] for name in data.LIFETIMES], axis=0)]
+            neutral = _neutral_tests(untouched, ages, generator(result.run["seed"], "neutral"), draws)
+            named += [*_classes(summary, truth), *neutral, *_cohort(summary)]
         tables += [table.assign(table=name, calls=calls) for name, table in named]
     return pd.concat(tables, ignore_index=True)
 
 
-def _curve(spread: Spread, ages: pd.Series, **labels: Any) -> pd.DataFrame:
+def _curve(spread: Spread | Density, ages: pd.Series, **labels: Any) -> pd.DataFrame:
     nothing = np.zeros(len(LOG_AGES))
     densities = {
         "density": (nothing if spread.density is None else spread.density)[DRAWN],
@@ -55,9 +62,9 @@ def _curve(spread: Spread, ages: pd.Series, **labels: Any) -> pd.DataFrame:
     return pd.DataFrame({**labels, **medians, "log_age": LOG_AGES[DRAWN], **densities})
 
 
-def _pairs(summary: Summary, truth: pd.DataFrame) -> Named:
+def _pairs(summary: Summary, selection: Selection, ages: Ages, truth: pd.DataFrame) -> Named:
     """Each pair of populations, by ancestry too, over the genome and on each contig alone."""
-    selection, haplotypes = summary._selection, truth[truth["first"]]
+    haplotypes = truth[truth["first"]]
     contigs, by_contig, true_rows = selection.haplotypes["contig"], [], []
     for ancestry, flags in {"any": None, **selection.ancestries}.items():
         found = pair_rows(selection, selection.haplotypes if flags is None else selection.haplotypes[flags])
@@ -68,13 +75,13 @@ def _pairs(summary: Summary, truth: pd.DataFrame) -> Named:
             own = haplotypes[(haplotypes["population1"] == one) & (haplotypes["population2"] == other)]
             own = own if flags is None else own[own["ancestry"] == ancestry]
             labels = {"population1": one, "population2": other, "ancestry": ancestry}
-            whole = summary._ages.describe(rows)
+            whole = ages.describe(rows)
             yield "densities", _curve(whole, own["pair_tmrca"], **labels)
             if flags is None:
                 quantiles = own["pair_tmrca"].quantile([0.05, 0.5, 0.95]).tolist()
                 true_rows.append([len(own), *quantiles])
             for contig in contigs.cat.categories:
-                part = summary._ages.describe(rows[contigs.array[rows] == contig])
+                part = ages.describe(rows[contigs.array[rows] == contig])
                 true = own["pair_tmrca"][own["contig"] == contig].median()
                 medians = {"true_median": true, "genome_median": whole.median, **part.cells()}
                 by_contig.append({**labels, "contig": contig, "haplotypes": part.haplotypes, **medians})
@@ -87,7 +94,8 @@ def _classes(summary: Summary, truth: pd.DataFrame) -> Named:
     names = truth["piece"].where(truth["piece"].isin(CLASSES), UNANNOTATED)
     within = truth["population1"] == truth["population2"]
     kinds, medians = {"all": within | ~within, "within": within, "between": ~within}, []
-    for (kind, name), spread in summary._class_spreads.items():
+    for kind, name in summary.classes[["shared", "class"]].to_numpy():
+        spread = density_of(summary.densities, shared=kind, variants=name)
         ages = truth["pair_tmrca"][kinds[kind] & (names == name)]
         medians.append(ages.median())
         yield "class_densities", _curve(spread, ages, shared=kind, **{"class": name})
@@ -95,21 +103,16 @@ def _classes(summary: Summary, truth: pd.DataFrame) -> Named:
     yield "class_tests", summary.class_tests
 
 
-def _neutral_tests(summary: Summary, draws: int) -> Named:
-    """Random classes among the doubletons that selection never touched, each against the rest of those."""
-    sites, ages = summary._selection.doubletons, summary._ages
-    owners, planted = sites["owner"].to_numpy(), np.zeros(len(sites), bool)
-    for name in data.LIFETIMES:
-        planted |= summary._members[name]
-    sites = sites[~planted & ages.dated[owners]]
-    owners, rng, found = sites["owner"].to_numpy(), generator(summary.result.run["seed"], "neutral"), []
+def _neutral_tests(sites: pd.DataFrame, ages: Ages, rng: np.random.Generator, draws: int) -> Named:
+    """Random classes among doubletons that selection never touched, each against the rest of those."""
+    sites = sites[ages.dated[sites["owner"]]]
+    owners, found = sites["owner"].to_numpy(), []
     for shape, (length, share) in SHAPES.items():
         piece = sites.groupby(["contig", sites["position"] // length], observed=True).ngroup().to_numpy()
-        for draw in range(draws):
+        for _ in range(draws):
             inside = (rng.random(piece.max() + 1) < share)[piece]
-            rows = {(str(draw), "drawn"): owners[inside], (str(draw), "rest"): owners[~inside]}
-            found.append(class_tests(ages, rows)[["ratio", "p_blocks", "p_t_test"]].assign(shape=shape))
-    yield "neutral", pd.concat(found)
+            found.append({"shape": shape, **class_test(ages, owners[inside], owners[~inside])})
+    yield "neutral", pd.DataFrame(found)[["ratio", "p_blocks", "p_t_test", "shape"]]
 
 
 def _cohort(summary: Summary) -> Named:

@@ -1,4 +1,4 @@
-"""Distributions of age from whole likelihoods, and keeping recurrent mutations out of them."""
+"""The summaries' distributions of age against the truth, with and without recurrent mutations."""
 
 from collections.abc import Callable, Iterator
 
@@ -7,8 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import f2age
-from f2age.models.distribution import fit_distribution
-from f2age.results.result import stored_likelihoods, stored_table
+from f2age.report.figures.groups import density_of
 from f2sim import Simulation
 
 from .. import drawing, standards
@@ -29,20 +28,16 @@ def distributions(simulation: Simulation, pipeline: Callable[..., f2age.Result])
     truth = truth[~truth["false"] & ~truth["recurrent"]]
     array = f2age.GenotypeArray(genotypes.calls, genotypes.positions, contig=genotypes.contig)
     result = pipeline(array, map=simulation.map, mutation_rate=simulation.mutation_rate, threads=1)
-    ages = np.array(result.run["likelihood_ages"])
-    edges = np.concatenate([[0], np.sqrt(ages[1:] * ages[:-1]), [np.inf]])
-    evidence = stored_table(result, "evidence", ["unshared_log_likelihood"])
-    units = {
-        "doubletons": (evidence.assign(_row=evidence.index, doubletons=1), truth),
-        "haplotypes": (stored_table(result, "haplotypes"), truth[truth["first"]]),
-    }
+    everything = pd.DataFrame({"contig": [genotypes.contig], "start": 0, "end": genotypes.length})
+    densities = f2age.summarise(result, annotation={"all": everything}).densities
+    units = {"doubletons": ("all", truth), "haplotypes": ("", truth[truth["first"]])}
     tables = []
-    for unit, (rows, true) in units.items():
-        likelihoods = stored_likelihoods(result, rows["_row"].to_numpy())
-        fitted = fit_distribution(
-            likelihoods, ages, unshared=rows["unshared_log_likelihood"], doubletons=rows["doubletons"]
-        )
-        counts = {"estimated": fitted.masses[0] * len(rows), "true": np.histogram(true["true_tmrca"], edges)[0]}
+    for unit, (variants, true) in units.items():
+        curve = density_of(densities, shared="all", variants=variants)
+        assert curve.density is not None
+        ages, masses = curve.ages[2::5], curve.density[:-1].reshape(-1, 5).sum(axis=1)
+        edges = np.concatenate([[0], np.sqrt(ages[1:] * ages[:-1]), [np.inf]])
+        counts = {"estimated": masses / masses.sum() * len(true), "true": np.histogram(true["true_tmrca"], edges)[0]}
         share = result.variants["unshared_probability"].mean()
         tables.append(pd.DataFrame({"unit": unit, "age": ages, **counts, "unshared_share": share}))
     return pd.concat(tables, ignore_index=True)
@@ -104,15 +99,15 @@ def draw(tables: Tables) -> Figure:
 
 
 STUDY = Study(
-    "Distributions of age from whole likelihoods",
+    "Distributions of age",
     measure,
     check,
     [
         Plot(
             "refined_distribution",
             draw,
-            "The distribution of the TMRCA over doubletons, estimated from prior-free "
-            "likelihoods, with 0.2% genotype errors. Each simulation is fitted alone, and the fits are added. Where "
+            "The distribution of the TMRCA over doubletons, as the summaries draw "
+            "it, with 0.2% genotype errors. Each simulation is dated alone, and the curves are added. Where "
             "5% of doubletons are two separate mutations, the true distribution is that of the others.",
         )
     ],

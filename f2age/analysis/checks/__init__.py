@@ -1,12 +1,22 @@
-"""Checks of the data, which every run reports. They read the result's tables only, so a merge can repeat them."""
+"""Checks of the data, which every run reports. They read the stored result only, so a merge can repeat them."""
 
 from typing import Any
 
-from f2age.analysis.checks import ages, genome, relatives, samples, spectrum
-from f2age.results.tables import Tables
+from f2age.analysis.checks import ages, calls, genome, merges, relatives, samples, spectrum
+from f2age.analysis.checks.run_data import RunData
+from f2age.results.result import Result
 
+# Causes come before their symptoms.
 _CHECKS = {
-    "relatives": relatives.related_pairs,
+    "outgroup": samples.outgroup,
+    "relatives": relatives.relatives,
+    "plain_merge": merges.plain_merge,
+    "batches": merges.batches,
+    "uncalled_sequence": genome.uncalled_sequence,
+    "singleton_batches": merges.singleton_batches,
+    "inbreeding": samples.inbreeding,
+    "genotype_errors": calls.genotype_errors,
+    "heterozygotes": calls.heterozygote_deficit,
     "singleton_outliers": samples.outlying_singletons,
     "missingness": samples.missingness,
     "rare_variants": spectrum.filtered_rare_variants,
@@ -15,13 +25,45 @@ _CHECKS = {
     "map_scale": genome.map_scale,
     "map_build": genome.map_build,
     "censoring": genome.censoring,
+    "hotspots": genome.hotspots,
     "clocks": ages.clock_agreement,
+    "singleton_ages": ages.singleton_ages,
+    "unshared": ages.unshared_doubletons,
     "outlying_regions": ages.outlying_regions,
+}
+_CLOCKS = ("hotspots", "clocks", "singleton_ages")
+_SINGLETONS = ("singleton_outliers", "rare_variants", *_CLOCKS)
+_BROKEN = ("genotype_errors", "heterozygotes", "unshared", "outlying_regions", *_CLOCKS)
+# What each cause also sets off. Those findings are recorded, but only the cause is a warning.
+_SYMPTOMS = {
+    "outgroup": ("inbreeding", "singleton_batches", "rare_variants", *_BROKEN),
+    "plain_merge": ("missingness", "singleton_batches", "uncalled_sequence", "censoring", *_SINGLETONS, *_BROKEN),
+    "batches": _BROKEN,
+    "uncalled_sequence": ("markers", "censoring", "unshared", "outlying_regions", *_CLOCKS),
+    "singleton_batches": ("heterozygotes", *_SINGLETONS),
+    "inbreeding": ("heterozygotes", *_SINGLETONS),
+    "genotype_errors": _BROKEN[1:],
+    "heterozygotes": _CLOCKS,
+    "rare_variants": _CLOCKS,
+    "markers": ("censoring",),
+    "map_scale": ("censoring", "unshared", *_CLOCKS),
+    "map_build": ("hotspots",),
+    "clocks": ("singleton_ages",),
+    "singleton_ages": ("unshared",),
+    "hotspots": _CLOCKS[1:],
 }
 
 
-def run_checks(run: dict[str, Any], tables: Tables) -> tuple[dict[str, Any], list[str]]:
+def run_checks(result: Result) -> tuple[dict[str, Any], list[str]]:
     """Each check's measurements and its finding in a sentence, and the findings that are warnings."""
-    found = {name: check(run, tables) for name, check in _CHECKS.items()}
-    record = {name: {"finding": one.text, "warning": one.is_warning, **one.values} for name, one in found.items()}
-    return record, [one.text for one in found.values() if one.is_warning]
+    data, record, warnings = RunData(result), {}, {}
+    for name, check in _CHECKS.items():
+        found = check(data)
+        cause = next((one for one in warnings if name in _SYMPTOMS.get(one, ())), None) if found.is_warning else None
+        record[name] = {"finding": found.text, "warning": found.is_warning and cause is None, **found.values}
+        if cause is not None:
+            record[name]["explained_by"] = cause
+        elif found.is_warning:
+            warnings[name] = found.text
+            data.explained.update(found.samples)
+    return record, list(warnings.values())

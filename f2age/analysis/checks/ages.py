@@ -1,29 +1,34 @@
 """Checks of the ages themselves."""
 
-from typing import Any
+import math
 
 import numpy as np
 import pandas as pd
 
 from f2age.analysis.checks.finding import Finding, robust_spread
+from f2age.analysis.checks.run_data import RunData
 from f2age.core.errors import listing
-from f2age.results.tables import Tables, summed
+from f2age.results.result import stored_length
+from f2age.results.schemas import WITHOUT_SINGLETONS
+from f2age.results.tables import summed
 
 _WINDOW_HAPLOTYPES, _WINDOW_BP = 25, 200_000  # A window has at least both.
 _CLOCK_FOLD = 1.75
 _OUTLYING_FOLD, _OUTLYING_SPREADS = 3, 4.5
+_SINGLETON_RATIOS = (0.85, 1.2)  # that clean simulations stay within
+_MOST_UNSHARED = 0.05
 
 
-def clock_agreement(run: dict[str, Any], tables: Tables) -> Finding:
+def clock_agreement(data: RunData) -> Finding:
     """Singletons over the mutation rate give tau, the mean age of a chromosome's nearest relative in the sample.
 
     Doubletons are about as old, so the median haplotype should be near 1 / tau Morgans plus some overshoot. That
     held within a factor of 1.35 in real human cohorts and in constant, growing, split and bottlenecked
     simulations. Where the overshoot is most of the length, a rate that is too low cannot be seen.
     """
-    contigs, settings = tables["contigs"].set_index("contig"), run["settings"]
+    contigs, settings = data.contigs.set_index("contig"), data.record.settings
     contigs = contigs[contigs["has_singletons"]]
-    haplotypes = tables["haplotypes"].dropna(subset="length_cm")
+    haplotypes = data.haplotypes.dropna(subset="length_cm")
     haplotypes = haplotypes[haplotypes["contig"].isin(contigs.index)]
     if len(haplotypes) < 50 or haplotypes["status"].isin(["contig_end", "gap"]).mean() > 0.5:
         return Finding("There are too few singletons or whole haplotypes to compare the two clocks.", {"ratio": None})
@@ -52,8 +57,52 @@ def clock_agreement(run: dict[str, Any], tables: Tables) -> Finding:
     )
 
 
-def outlying_regions(run: dict[str, Any], tables: Tables) -> Finding:
-    dated = tables["haplotypes"][["contig", "position", "tmrca"]].dropna()
+def singleton_ages(data: RunData) -> Finding:
+    """The self-check: lengths alone should give the same ages on average as lengths and singletons together."""
+    table = data.optional("variations")
+    if table is not None:
+        counted = data.contigs["contig"][data.contigs["has_singletons"]]
+        table = table[(table["change"] == WITHOUT_SINGLETONS) & table["contig"].isin(counted)].dropna()
+    if table is None or len(table) < 100:
+        return Finding("Ages were not compared with those from lengths alone.", {"ratio": None})
+    ratio, margin = 10 ** -table["log_ratio"].mean(), 10 ** (2 * table["log_ratio"].sem())
+    values = {"ratio": ratio, "ratio_lower": ratio / margin, "ratio_upper": ratio * margin}
+    text = f"Singletons make ages {abs(ratio - 1):.0%} {'older' if ratio > 1 else 'younger'} than lengths alone do"
+    if ratio / margin > _SINGLETON_RATIOS[1]:
+        return Finding(
+            f"{text}. Missed carriers and false singletons do this, as in low-coverage or imputed calls, and leave "
+            "ages too old. So does too low a --mutation-rate. Compare groups rather than trusting absolute ages, "
+            "or give deeper calls.",
+            values,
+            True,
+        )
+    if ratio * margin < _SINGLETON_RATIOS[0]:
+        return Finding(
+            f"{text}. Probably singletons were missed, which leaves ages too young, or --mutation-rate is too high. "
+            "Give the share of singletons that are detected to --singleton-power.",
+            values,
+            True,
+        )
+    return Finding(f"{text}, which is within what clean data show.", values)
+
+
+def unshared_doubletons(data: RunData) -> Finding:
+    share = data.record.prior.get("unshared_share")
+    if share is None:
+        return Finding("This model does not estimate how many doubletons mark no shared haplotype.", {"share": None})
+    text = f"{share:.0%} of doubletons seem to mark no shared haplotype"
+    if share < _MOST_UNSHARED + 2 / math.sqrt(stored_length(data.result, "evidence") + 1):
+        return Finding(f"{text}.", {"share": share})
+    return Finding(
+        f"{text}. False or missed carriers do this, and so do separate mutations at one site. They look very old: "
+        "filter variants.tsv on unshared_probability, and see whether findings survive summarise --transversions.",
+        {"share": share},
+        True,
+    )
+
+
+def outlying_regions(data: RunData) -> Finding:
+    dated = data.haplotypes[["contig", "position", "tmrca"]].dropna()
     rows = []
     for contig, own in dated.groupby("contig", sort=False):
         positions, ages, start = own["position"].to_numpy(), own["tmrca"].to_numpy(), 0

@@ -1,5 +1,6 @@
 """What a check returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ class Finding:
     text: str
     values: dict[str, Any]
     is_warning: bool = False
+    samples: Sequence[str] = ()  # whose odd numbers of singletons this warning accounts for
 
 
 def robust_spread(values: np.ndarray) -> float:

@@ -1,20 +1,69 @@
 """Checks of the markers, the map, and the ends of the data."""
 
-from typing import Any
-
 import numpy as np
 
 from f2age.analysis.checks.finding import Finding
-from f2age.core.errors import listing
-from f2age.results.tables import Tables
+from f2age.analysis.checks.run_data import RunData
+from f2age.core.errors import counted, listing
 
 _PLAUSIBLE_CM_PER_MB = (0.05, 50)  # from conifers to well past honeybees
 _SPARSE_BELOW = 100  # generations that lengths can tell
+_CLUSTERED, _EMPTY, _FAILED = 3, 0.25, 0.15  # close pairs over those expected; and shares of bases, and of records
+_UNMAPPED = 0.7  # of the recombination
 
 
-def marker_density(run: dict[str, Any], tables: Tables) -> Finding:
+def uncalled_sequence(data: RunData) -> Finding:
+    """Bases without a site are taken to have been called and found invariant, unless a mask says otherwise."""
+    patterns, sites = data.optional("site_patterns"), data.record.counts["sites"]["fates"]
+    masked = data.record.settings["include"] is not None
+    failed = sites["filtered"] / (sites["filtered"] + sites["low_call_rate"] + sites["used"])
+    values, seen = {"failed_share": failed}, None
+    if patterns is not None and patterns["bases"].sum():
+        close, expected = patterns[["close_pairs", "close_pairs_expected"]].sum()
+        clustering, empty = close / max(expected, 1), patterns["empty_bases"].sum() / patterns["bases"].sum()
+        values |= {"clustering": clustering, "empty_share": empty}
+        if clustering > _CLUSTERED and close >= 30:
+            seen = f"Sites cluster in about {1 / clustering:.1%} of the sequence, as in an exome or RAD loci"
+        elif empty > _EMPTY and expected >= 100:
+            seen = f"{empty:.0%} of the sequence lies in long stretches without a site"
+    if seen is None and failed > _FAILED and not masked:
+        seen = f"{failed:.0%} of records failed a FILTER"
+    if seen is None:
+        return Finding("Sites are spread over the sequence that counts as called.", values)
+    remedy = "Check that --include lists only" if masked else "Give --include a BED file of"
+    return Finding(
+        f"{seen}. The rest counts as called and free of variants, which makes ages too young, and allele ages most "
+        f"of all. {remedy} the sequence that could be called.",
+        values,
+        True,
+    )
+
+
+def hotspots(data: RunData) -> Finding:
+    """The refined model fits the share of recombination that is not where the map puts it."""
+    unmapped = {name: one for name, one in data.record.fitted.items() if one.get("unmapped_share", 0) > _UNMAPPED}
+    flat = [name for name, one in unmapped.items() if one.get("flat_map")]
+    values, lengths = {"contigs": list(unmapped)}, data.contigs.set_index("contig")["scanned_bp"]
+    if not unmapped:
+        return Finding("Nothing suggests that the map misplaces most recombination.", values)
+    where = f"On {len(unmapped):,} of {counted(len(lengths), 'contig')} ({listing(unmapped)})"
+    if 2 * len(flat) >= len(unmapped):
+        text = (
+            f"{where}, haplotypes are too long for the map's even rate, so most recombination was taken to lie in "
+            "hotspots that it does not show. That can make ages up to four times older. A fine-scale map would remove "
+            "the doubt. Or check --mutation-rate, since too low a rate looks the same."
+        )
+    else:
+        text = (
+            f"{where}, haplotypes do not end in the map's hotspots, so little but its rate for each megabase was "
+            "used. Check that the map is for this species and genome build."
+        )
+    return Finding(text, values, bool(lengths[list(unmapped)].sum() > lengths.sum() / 3))
+
+
+def marker_density(data: RunData) -> Finding:
     """A haplotype of age t is 1/t Morgans long on average, so lengths say little once that is below the overshoot."""
-    contigs = tables["contigs"]
+    contigs = data.contigs
     overshoot = np.average(contigs["overshoot_cm"].fillna(0), weights=contigs["scanned_bp"])
     density, oldest = 1e6 * contigs["markers"].sum() / contigs["scanned_bp"].sum(), 100 / max(overshoot, 1e-9)
     text = (
@@ -27,8 +76,8 @@ def marker_density(run: dict[str, Any], tables: Tables) -> Finding:
     return Finding(text, values)
 
 
-def map_scale(run: dict[str, Any], tables: Tables) -> Finding:
-    contigs = tables["contigs"].set_index("contig")
+def map_scale(data: RunData) -> Finding:
+    contigs = data.contigs.set_index("contig")
     spans = np.minimum(contigs["last"], contigs["map_last"]) - np.maximum(contigs["first"], contigs["map_first"])
     rates = (1e6 * contigs["length_cm"] / spans)[spans > 0]
     odd = rates[~rates.between(*_PLAUSIBLE_CM_PER_MB)]
@@ -48,11 +97,11 @@ def map_scale(run: dict[str, Any], tables: Tables) -> Finding:
     )
 
 
-def map_build(run: dict[str, Any], tables: Tables) -> Finding:
-    contigs, sites = tables["contigs"], run["counts"]["sites"]
+def map_build(data: RunData) -> Finding:
+    contigs, sites = data.contigs, data.record.counts["sites"]
     short = contigs[contigs["sites_outside_map"] > 0]
     long = contigs[(contigs["declared_length"] > 0) & (contigs["map_last"] > contigs["declared_length"] + 1)]
-    long = long[long["contig"].map(lambda name: "recombination_rate" not in run["maps"][name]).astype(bool)]
+    long = long[long["contig"].map(lambda name: "recombination_rate" not in data.record.maps[name]).astype(bool)]
     values = {"sites_outside_map": sites["outside_map"], "maps_longer_than_contig": list(long["contig"])}
     texts = []
     if not short.empty:
@@ -74,10 +123,10 @@ def map_build(run: dict[str, Any], tables: Tables) -> Finding:
     return Finding(f"{' '.join(texts)} {caveat} map is probably of another build than the genotypes.", values, True)
 
 
-def censoring(run: dict[str, Any], tables: Tables) -> Finding:
-    haplotypes = tables["haplotypes"]
+def censoring(data: RunData) -> Finding:
+    haplotypes = data.haplotypes
     cut = haplotypes["status"].isin(["contig_end", "gap"])
-    share, gaps = cut.sum() / max(len(haplotypes), 1), int(tables["contigs"]["gaps"].sum())
+    share, gaps = cut.sum() / max(len(haplotypes), 1), int(data.contigs["gaps"].sum())
     text = f"{share:.0%} of haplotypes are censored: they run off a contig's end"
     text += f" or into one of the {gaps:,} gaps that were found." if gaps else "."
     undated = haplotypes["tmrca"][cut].isna().any()

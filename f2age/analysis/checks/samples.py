@@ -1,24 +1,68 @@
-"""Samples that stand out by their singletons or their missing calls."""
+"""Samples that stand out by their alleles, their runs of homozygosity, their singletons or their missing calls."""
 
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 
 from f2age.analysis.checks.finding import Finding, robust_spread
-from f2age.core.errors import listing
-from f2age.results.tables import Tables
+from f2age.analysis.checks.run_data import RunData
+from f2age.core.errors import counted, listing
+from f2age.results.tables import summed
 
 _LEAST_GROUP = 20  # Samples of smaller populations are compared with the whole cohort.
 _LEAST_FOLD = 3
+_OUTGROUP_HOMOZYGOUS, _OUTGROUP_ALLELES = 5, 2  # times the median sample's minor homozygotes, and its minor alleles
+_INBRED = 0.05  # of the windows, in runs of homozygosity
 
 
-def outlying_singletons(run: dict[str, Any], tables: Tables) -> Finding:
+def outgroup(data: RunData) -> Finding:
+    """Fixed differences make an outgroup homozygous for minor alleles. Inbreeding does too, but adds no alleles."""
+    homozygous = summed(data.contigs, "minor_homozygous")
+    alleles = summed(data.contigs, "heterozygous") + 2 * homozygous
+    odd = (homozygous > _OUTGROUP_HOMOZYGOUS * np.median(homozygous)) & (homozygous >= 200)
+    odd &= alleles > _OUTGROUP_ALLELES * np.median(alleles)
+    names = data.samples["sample"][odd].tolist()
+    if not names:
+        return Finding("No sample looks like an outgroup.", {"samples": []})
+    return Finding(
+        f"{listing(names, 5)} {'seems' if len(names) == 1 else 'seem'} to be of another species or a very distant "
+        f"population, with {homozygous[odd].mean():,.0f} homozygous minor alleles where {np.median(homozygous):,.0f} "
+        "is usual. An outgroup's alleles pass for rare variants, and distort their spectrum and the ages. Leave "
+        f"{'it' if len(names) == 1 else 'them'} out with --samples.",
+        {"samples": names},
+        True,
+        names,
+    )
+
+
+def inbreeding(data: RunData) -> Finding:
+    patterns = data.optional("site_patterns")
+    if patterns is None or patterns["windows"].sum() < 2:
+        return Finding("The contigs are too short to show runs of homozygosity.", {"share": None, "samples": []})
+    shares = summed(patterns, "homozygous_windows") / patterns["windows"].sum()
+    inbred = data.samples.assign(share=shares)[shares >= 2 * _INBRED].sort_values(
+        "share", ascending=False, kind="stable"
+    )
+    values = {"share": shares.mean(), "samples": inbred["sample"].tolist()}
+    text = f"{shares.mean():.1%} of the average genome is in runs of homozygosity of 1 cM or more"
+    if shares.mean() < _INBRED:
+        return Finding(f"{text}.", values)
+    named = listing((f"{row.sample} ({row.share:.0%})" for row in inbred.itertuples()), 4) or "none"
+    return Finding(
+        f"The cohort is inbred: {text}, and {2 * _INBRED:.0%} or more in {counted(len(inbred), 'sample')}: {named}. "
+        "Rare alleles there are homozygous, so they are neither counted as singletons nor dated, and ages come out "
+        "younger. Leave the most inbred out with --samples. f2age demography takes inbreeding for a small population.",
+        values,
+        True,
+    )
+
+
+def outlying_singletons(data: RunData) -> Finding:
     """Counts that are far from their group's median, and beyond its spread on a cube-root scale.
 
     Low counts must be further off, since a distant relative in the sample is enough to halve one.
     """
-    samples = tables["samples"]
+    samples = data.samples
     counts, groups = samples["singletons"].to_numpy(), samples["population"]
     usual, spread = (np.full(len(counts), np.median(counts)), np.full(len(counts), robust_spread(np.cbrt(counts))))
     for rows in samples.groupby(groups).indices.values():
@@ -29,10 +73,13 @@ def outlying_singletons(run: dict[str, Any], tables: Tables) -> Finding:
     beyond = np.abs(np.cbrt(counts) - np.cbrt(usual)) > NormalDist().inv_cdf(1 - 0.001 / len(counts)) * spread
     fold = (counts + 1) / (usual + 1)
     odd = samples.assign(usual=usual)[beyond & ((fold > _LEAST_FOLD) | ((fold < 1 / _LEAST_FOLD**2) & (usual >= 20)))]
-    odd = odd.sort_values("singletons", ascending=False, kind="stable")
+    odd = odd[~odd["sample"].isin(data.explained)].sort_values("singletons", ascending=False, kind="stable")
     values = {"median": np.median(counts), "samples": odd[["sample", "singletons", "usual"]].to_dict("records")}
     if odd.empty:
-        return Finding(f"No sample's singleton count stands out from the median of {np.median(counts):,.0f}.", values)
+        other = "other " * bool(data.explained)
+        return Finding(
+            f"No {other}sample's singleton count stands out from the median of {values['median']:,.0f}.", values
+        )
     named = listing(
         (f"{row.sample} has {row.singletons:,} where {row.usual:,.0f} is usual" for row in odd.itertuples()), 5
     )
@@ -44,8 +91,8 @@ def outlying_singletons(run: dict[str, Any], tables: Tables) -> Finding:
     )
 
 
-def missingness(run: dict[str, Any], tables: Tables) -> Finding:
-    samples, sites = tables["samples"], run["counts"]["sites"]["fates"]
+def missingness(data: RunData) -> Finding:
+    samples, sites = data.samples, data.record.counts["sites"]["fates"]
     usual = samples["missing_rate"].median()
     odd = samples[samples["missing_rate"] > 2 * usual + 0.03].sort_values(
         "missing_rate", ascending=False, kind="stable"

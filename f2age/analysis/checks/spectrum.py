@@ -1,22 +1,22 @@
 """What the counts of rare variants say about how the data were made."""
 
-from typing import Any
-
 import numpy as np
 
 from f2age.analysis.checks.finding import Finding
+from f2age.analysis.checks.run_data import RunData
 from f2age.core.errors import listing
-from f2age.results.tables import Tables, summed
+from f2age.results.result import stored_batches
+from f2age.results.tables import summed
 
 
-def filtered_rare_variants(run: dict[str, Any], tables: Tables) -> Finding:
+def filtered_rare_variants(data: RunData) -> Finding:
     """In a constant population, variants with i copies number 1/i of the singletons. Growth adds rare ones."""
-    contigs, power = tables["contigs"], run["settings"]["singleton_power"]
+    contigs, power = data.contigs, data.record.settings["singleton_power"]
     spectrum = summed(contigs, "spectrum")
     ones, twos, threes = spectrum[1:4]
     share, neutral = (
         (ones + twos) / spectrum.sum(),
-        (power + 0.5) / np.sum(1 / np.arange(1, 2 * len(tables["samples"]))),
+        (power + 0.5) / np.sum(1 / np.arange(1, 2 * len(data.samples))),
     )
     lacking = list(contigs["contig"][~contigs["has_singletons"]])
     values = {"singletons": ones, "doubletons": twos, "tripletons": threes, "contigs_without_singletons": lacking}
@@ -39,11 +39,12 @@ def filtered_rare_variants(run: dict[str, Any], tables: Tables) -> Finding:
     return Finding(f"Rare variants show no sign of filtering: there are {counted}.", values)
 
 
-def ancestral_minor_alleles(run: dict[str, Any], tables: Tables) -> Finding:
+def ancestral_minor_alleles(data: RunData) -> Finding:
     """In a constant population 1/n of doubletons among n diploids are ancestral alleles, and mark no new mutation."""
-    expected = 1 / len(tables["samples"])
-    if run["settings"]["ancestral_field"]:
-        flagged = int((tables["variants"]["_status"] == "minor_is_ancestral").sum())
+    expected = 1 / len(data.samples)
+    if data.record.settings["ancestral_field"]:
+        batches = stored_batches(data.result, "variants", ["_status"])
+        flagged = sum(int((batch["_status"] == "minor_is_ancestral").sum()) for batch in batches)
         text = f"The minor allele is ancestral at {flagged:,} doubletons, which have the status minor_is_ancestral."
         return Finding(text, {"expected_share": expected, "flagged": flagged})
     return Finding(

@@ -76,32 +76,32 @@ def class_table(
 
 def class_tests(ages: Ages, rows: dict[tuple[str, str], np.ndarray]) -> pd.DataFrame:
     """Every two classes, with the ratio of their geometric mean ages and two p-values for its being 1."""
+    return pd.DataFrame(
+        {"shared": kind, "class1": one, "class2": other, **class_test(ages, first, second)}
+        for ((kind, one), first), ((other_kind, other), second) in itertools.combinations(rows.items(), 2)
+        if kind == other_kind
+    )
+
+
+def class_test(ages: Ages, first: np.ndarray, second: np.ndarray) -> dict[str, float]:
+    """`first` and `second` give the haplotype of each doubleton in two classes."""
     from scipy.special import stdtr, stdtrit
 
-    table, blocks, logs = [], ages.clusters.blocks, ages.log_ages(by_doubleton=True)
-    for ((kind, one), first), ((other_kind, other), second) in itertools.combinations(rows.items(), 2):
-        if kind != other_kind:
-            continue
-        weights = [np.bincount(owners, minlength=len(blocks)) for owners in (first, second)]
-        difference = error = freedom = math.nan
-        if len(first) and len(second):
-            difference, error, freedom = jackknife_difference(logs, blocks, *weights)
-        margin = error * stdtrit(freedom, (1 + ages.level) / 2)
-        haplotype_difference, t, t_freedom = _welch(*(logs[counts > 0] for counts in weights))
-        table.append(
-            {
-                "shared": kind,
-                "class1": one,
-                "class2": other,
-                "ratio": 10**difference,
-                "ratio_lower": 10 ** (difference - margin),
-                "ratio_upper": 10 ** min(difference + margin, 300),
-                "p_blocks": 2 * stdtr(freedom, -abs(difference) / error) if error > 0 else math.nan,
-                "haplotype_ratio": 10**haplotype_difference,
-                "p_t_test": 2 * stdtr(t_freedom, -abs(t)),
-            }
-        )
-    return pd.DataFrame(table)
+    blocks, logs = ages.clusters.blocks, ages.log_ages(by_doubleton=True)
+    weights = [np.bincount(owners, minlength=len(blocks)) for owners in (first, second)]
+    difference = error = freedom = math.nan
+    if len(first) and len(second):
+        difference, error, freedom = jackknife_difference(logs, blocks, *weights)
+    margin = error * stdtrit(freedom, (1 + ages.level) / 2)
+    haplotype_difference, t, t_freedom = _welch(*(logs[counts > 0] for counts in weights))
+    return {
+        "ratio": 10**difference,
+        "ratio_lower": 10 ** (difference - margin),
+        "ratio_upper": 10 ** min(difference + margin, 300),
+        "p_blocks": 2 * stdtr(freedom, -abs(difference) / error) if error > 0 else math.nan,
+        "haplotype_ratio": 10**haplotype_difference,
+        "p_t_test": 2 * stdtr(t_freedom, -abs(t)),
+    }
 
 
 def _welch(first: np.ndarray, second: np.ndarray) -> tuple[float, float, float]:

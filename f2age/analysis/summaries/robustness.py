@@ -1,4 +1,4 @@
-"""How the published model's medians move with its k and with each rate: the paper's section Robustness."""
+"""How the medians move with each assumption: the paper's section Robustness."""
 
 from contextlib import suppress
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from f2age.analysis.summaries.selection import Selection
+from f2age.analysis.summaries.selection import Selection, with_groups
 from f2age.core.errors import InputError
 from f2age.core.intervals import Intervals
 from f2age.core.seeds import generator
@@ -14,7 +14,7 @@ from f2age.core.settings import MUTATION_RATES
 from f2age.models.published.model import EVIDENCE
 from f2age.models.published.overshoot import fit_gamma
 from f2age.models.published.stages import date_haplotypes
-from f2age.results.result import Result, stored_arrow, stored_table
+from f2age.results.result import Result, stored_batches, stored_names, stored_table
 
 SUBSET = 1_000  # haplotypes
 # k, then factors on the mutation rate and on the map. None is the run's own k.
@@ -31,7 +31,20 @@ _OBSERVED = ["contig", "_first", "_second", "left", "right", "length_cm", "singl
 _COLUMNS = ["shared", "change", "haplotypes", "median", "ratio"]
 
 
-def robustness_table(result: Result, selection: Selection) -> pd.DataFrame:
+def robustness_table(result: Result, selection: Selection, medians: dict[str, float]) -> pd.DataFrame:
+    """The refined model's variations were made during the run. Any result without them gets the published model's."""
+    if "variations" not in stored_names(result):
+        return _published_table(result, selection).assign(model="published")
+    variations, table = with_groups(stored_table(result, "variations"), ["first", "second"], selection.samples), []
+    for kind, flags in selection.kinds(variations).items():
+        changes = variations[flags].dropna().groupby("change", sort=False)["log_ratio"].agg(["size", "mean"])
+        if len(changes) == variations["change"].nunique():
+            rows = [("none", changes["size"].max(), 0.0), *changes.itertuples()]
+            table += [(kind, name, count, medians[kind] * 10**shift, 10**shift) for name, count, shift in rows]
+    return pd.DataFrame(table, columns=_COLUMNS).assign(model=result.run["model"]["name"])
+
+
+def _published_table(result: Result, selection: Selection) -> pd.DataFrame:
     """The median of a seeded subset after each change, and its ratio to the unchanged one."""
     model, settings = result.run["model"], result.run["settings"]
     own = model if model["name"] == "published" else {}
@@ -39,15 +52,12 @@ def robustness_table(result: Result, selection: Selection) -> pd.DataFrame:
         "singleton_power": settings["singleton_power"],
         "clocks": own.get("clocks", "both"),
     }
-    stored = stored_table(result, "haplotypes", ["haplotype", "status"])
-    places = pd.Index(stored["haplotype"]).get_indexer(selection.haplotypes["haplotype"])
-    whole = np.flatnonzero(stored["status"].isin(["ok", "zero_length"]).to_numpy()[places])
+    whole = np.flatnonzero(selection.haplotypes["whole"])
     rows = generator(result.run["seed"], "robustness").permutation(whole)[:SUBSET]
-    subset = (
-        stored_arrow(result, "haplotypes", EVIDENCE if own else _OBSERVED)
-        .take(places[rows])
-        .to_pandas(ignore_metadata=True)
-    )
+    numbers = selection.haplotypes["haplotype"].to_numpy()[rows]
+    batches = stored_batches(result, "haplotypes", ["haplotype", *(EVIDENCE if own else _OBSERVED)])
+    subset = pd.concat(batch[batch["haplotype"].isin(numbers)] for batch in batches)
+    subset = subset.set_index("haplotype").loc[numbers].reset_index(drop=True)
     evidence = subset if own else _published_evidence(result, selection, subset)
     ages = {}
     for change, (k, mutation, recombination) in _CHANGES.items():

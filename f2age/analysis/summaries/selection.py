@@ -164,7 +164,9 @@ def _batches(result: Result, name: str, columns: list[str], samples: pd.DataFram
 
 def _haplotypes(result: Result, samples: pd.DataFrame) -> Iterator[pd.DataFrame]:
     stored = stored_columns(result, "haplotypes") if result.run["model"]["name"] == "refined" else []
-    return _batches(result, "haplotypes", _HAPLOTYPES + [name for name in _POSTERIORS if name in stored], samples)
+    columns = ["status", *_HAPLOTYPES, *(name for name in _POSTERIORS if name in stored)]
+    for batch in _batches(result, "haplotypes", columns, samples):
+        yield batch.assign(whole=batch["status"].isin(["ok", "zero_length"])).drop(columns="status")
 
 
 def _sampled(batch: pd.DataFrame, share: float | np.ndarray, seed: int) -> pd.DataFrame:

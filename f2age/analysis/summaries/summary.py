@@ -124,7 +124,9 @@ class Summary:
     def robustness(self) -> pd.DataFrame:
         from f2age.analysis.summaries.robustness import robustness_table  # It alone needs the compiled kernels.
 
-        return self._with_years(robustness_table(self.result, self._selection))
+        medians = {kind: spread.median for kind, spread in self._kind_spreads.items()}
+        table = robustness_table(self.result, self._selection, medians)
+        return self._with_years(table)
 
     @cached_property
     def densities(self) -> pd.DataFrame:
@@ -218,8 +220,8 @@ class Summary:
         return contigs.effective_size(self.result, self._singleton_rates)
 
     def _with_years(self, table: pd.DataFrame) -> pd.DataFrame:
-        """The geometric means come last, so that every other column keeps its place in the files."""
-        later = [name for name in (*_MEAN_COLUMNS, "unshared_share") if name in table]
+        """Later additions come last, so that every other column keeps its place in the files."""
+        later = [name for name in (*_MEAN_COLUMNS, "unshared_share", "model") if name in table]
         parts = {"first": table.drop(columns=later), "last": table[later]}
         if self.generation_time is not None:
             for key, part in parts.items():

@@ -1,0 +1,91 @@
+"""A sample of doubletons dated again by the run's own model: without singletons, and under other rates."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from f2age.cohort.contig import Cohort, Contig
+from f2age.core.genetic_map import GeneticMap
+from f2age.core.spool import Spool, as_pandas
+from f2age.models.base import AgeModel, Fit
+from f2age.pipeline.tasks import split_likelihoods
+from f2age.results.schemas import WITHOUT_SINGLETONS
+
+# Factors on the mutation rate and on the map.
+RATES = {
+    "mutation rate halved": (0.5, 1),
+    "mutation rate doubled": (2, 1),
+    "recombination rate 20% lower": (1, 0.8),
+    "recombination rate 25% higher": (1, 1.25),
+}
+_MOST_DOUBLETONS, _FOR_RATES = 600, 100
+_MOST_CONTIGS = 12
+_ONE_HAPLOTYPE = 1_000_000  # bases, in which one doubleton of a pair is taken
+_COLUMNS = ["contig", "position", "first", "second"]
+_UNSHARED, _MOST_DOUBT = "unshared_log_likelihood", 0.2
+
+
+def variations(cohort: Cohort, model: AgeModel, fit: Fit, evidence: Spool) -> pd.DataFrame:
+    """For each doubleton and change, log10 of the ratio of its new age to its old one. The fit is kept as it is.
+
+    Only the map need be changed: multiplying both rates by one factor divides every age by it. The ratio is NaN
+    where the changed model doubts that there is a shared haplotype.
+    """
+    doubletons, likelihoods = _sample(cohort, evidence)
+    contigs, tables = {contig.name: contig for contig in cohort.contigs}, []
+    for change, (mutation, recombination) in {WITHOUT_SINGLETONS: (1, 1), **RATES}.items():
+        rows = doubletons[:: 1 + (len(doubletons) - 1) // _FOR_RATES if change in RATES else 1]
+        parts, unshared = [], []
+        for name, own in rows.groupby("contig", sort=False):
+            contig = _changed(contigs[str(name)], recombination / mutation, change in RATES)
+            found = model.evidence(
+                contig, own.drop(columns=_UNSHARED).reset_index(drop=True), fit.parameters[contig.name]
+            )
+            parts.append(model.log_likelihood(found, model.ages))
+            unshared.append(found[_UNSHARED])
+        new, doubts = _log_ages(np.concatenate(parts), np.concatenate(unshared), model.ages)
+        old, _ = _log_ages(likelihoods[rows.index], rows[_UNSHARED].to_numpy(), model.ages)
+        shifts = np.where(doubts < _MOST_DOUBT, new - old, np.nan)
+        tables.append(rows[_COLUMNS].assign(change=change, log_ratio=shifts - np.log10(mutation)))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _changed(contig: Contig, map_factor: float, singletons: bool) -> Contig:
+    scaled = GeneticMap(contig.map.positions, contig.map.cumulative * map_factor, contig.map.origin)
+    return replace(contig, map=scaled, has_singletons=contig.has_singletons and singletons)
+
+
+def _sample(cohort: Cohort, evidence: Spool) -> tuple[pd.DataFrame, np.ndarray]:
+    """Doubletons of different haplotypes, spread along the contigs that have most, and their log-likelihoods."""
+    sizes = np.array([len(contig.doubleton_lists()) for contig in cohort.contigs])
+    starts = np.cumsum(sizes) - sizes
+    largest = sorted(np.flatnonzero(sizes), key=lambda at: (-sizes[at], cohort.contigs[at].name))[:_MOST_CONTIGS]
+    largest = largest[: 1 + np.searchsorted(np.cumsum(sizes[largest]), 20 * _MOST_DOUBLETONS)]
+    step = 1 + sizes[largest].sum() // (4 * _MOST_DOUBLETONS)
+    rows = np.concatenate([starts[at] + np.arange(0, sizes[at], step) for at in largest])
+    table, likelihoods = split_likelihoods(evidence.take(rows))
+    lists = np.concatenate([cohort.contigs[at].doubleton_lists()[::step] for at in largest])
+    found = as_pandas(table.select([*_COLUMNS, _UNSHARED])).assign(list=lists)
+    apart = ~found.assign(position=found["position"] // _ONE_HAPLOTYPE).duplicated(_COLUMNS).to_numpy()
+    kept = np.flatnonzero(apart)
+    kept = kept[np.linspace(0, len(kept) - 1, min(len(kept), _MOST_DOUBLETONS)).astype(np.int64)]
+    return found.take(kept).reset_index(drop=True), likelihoods[kept]
+
+
+def _log_ages(log_likelihoods: np.ndarray, unshared: np.ndarray, ages: np.ndarray) -> np.ndarray:
+    """Posterior means of log10 age, and the chances of no shared haplotype. Rows without a likelihood are NaN.
+
+    The prior is a log-normal and an unshared share, fitted to these rows by EM. Each row's maximum is 0.
+    """
+    logs, dated = np.log10(ages), np.isfinite(unshared)
+    likelihoods, none = np.exp(np.maximum(log_likelihoods[dated], -50)), np.exp(unshared[dated])
+    found, centre, variance, share = np.full((2, len(dated)), np.nan), logs.mean(), logs.var(), 0.05
+    for _ in range(40 * dated.any()):
+        prior = np.exp(-((logs - centre) ** 2) / (2 * variance))
+        total, first, second = (likelihoods @ (prior[:, None] / prior.sum() * logs[:, None] ** np.arange(3))).T
+        doubts = share * none / (share * none + (1 - share) * total)
+        found[:, dated] = first / total, doubts
+        centre, square = np.average([first / total, second / total], 1, 1.001 - doubts)
+        variance, share = max(square - centre**2, 0.04), min(doubts.mean(), 0.9)
+    return found
