@@ -86,7 +86,7 @@ def test_sharing_one_short_contig_throughout_is_listed_without_a_warning():
 
 @cache
 def simulated():
-    simulation = f2sim.simulate("constant", samples=60, contigs="3 x 1500kb", seed=100)
+    simulation = f2sim.simulate("constant", samples=60, contigs="2 x 3Mb", seed=100)
     return simulation, [simulation.genotypes(contig) for contig in simulation.contigs]
 
 

@@ -193,8 +193,10 @@ def test_robustness_of_a_refined_run_is_what_other_runs_of_that_model_give():
         "recombination rate 25% higher": {"recombination_rate": 1.5e-8},
     }
     for change, options in changes.items():
-        ratios = run(model="refined", **options).variants["tmrca"] / result("refined").variants["tmrca"]
-        assert table["ratio"][change] == pytest.approx(np.exp(np.log(ratios).mean()), rel=0.07)
+        new, old = (
+            np.log(one.haplotypes["tmrca"]).mean() for one in (run(model="refined", **options), result("refined"))
+        )
+        assert table["ratio"][change] == pytest.approx(np.exp(new - old), rel=0.07)
 
 
 @MODELS

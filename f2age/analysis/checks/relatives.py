@@ -18,6 +18,7 @@ _WHOLE_GENOME_CM = 500  # With less, distant relatives reach a close one's kinsh
 _LEAST_CM = 1  # Shorter contigs may be neighbours on one chromosome, and count together.
 _RECENT_SIZE = 0.5  # of the size that the singletons give, in case the population has shrunk
 _CHANCE = 0.02
+_CLUSTERING = 3  # Chance pairs come in groups, where several samples share one haplotype.
 
 
 def related_pairs(
@@ -65,7 +66,8 @@ def _beyond_chance(pairs: pd.DataFrame, contigs: pd.DataFrame, singleton_rate: f
     members = pairs[["first", "second"]].to_numpy()
     children = (np.bincount(members.ravel(), minlength=len(singletons)) >= 2) & (np.median(singletons) >= 20)
     children &= singletons < 0.05 * np.median(singletons)
-    return np.asarray((np.exp(logs).sum() > 1 - _CHANCE) | children[members].any(axis=1))
+    many = np.exp(logs).sum() > 1 - _CHANCE and len(pairs) > _CLUSTERING * expected
+    return np.asarray(many | children[members].any(axis=1))
 
 
 def with_dropped(pairs: pd.DataFrame, missing: dict[str, int]) -> pd.DataFrame:
