@@ -162,9 +162,7 @@ def _analyse(
 
     remarks.warnings += fit.warnings
     remarks.notes += notes()
-    remarks.format_fields = sorted(
-        {name for source in inputs.genotypes for name in getattr(source, "format_fields", ())}
-    )
+    remarks.format_fields = sorted({name for source in inputs.genotypes for name in source.format_fields})
     if populations := inputs.populations:
         remarks.warnings += populations.warnings()
         remarks.samples_without_population, remarks.samples_only_in_file = populations.unlabelled, populations.unknown

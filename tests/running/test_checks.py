@@ -75,9 +75,7 @@ def test_sharing_one_short_contig_throughout_is_listed_without_a_warning():
     ts = trees(**SIZE)
     alleles = ts.genotype_matrix()
     alleles[:, 0] = alleles[:, 2]
-    result = date(
-        (alleles.reshape(ts.num_sites, -1, 2).sum(axis=2), ts.sites_position.astype(int)), recombination_rate=4e-8
-    )
+    result = date((alleles.reshape(ts.num_sites, -1, 2).sum(axis=2), ts.sites_position.astype(int)))
     pairs = {
         (one["sample1"], one["sample2"]): one["beyond_chance"] for one in result.run["checks"]["relatives"]["pairs"]
     }
