@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from f2age.cli.common import FORCE, GENERATION_TIME, NO_REPORT, OUTPUT, THREADS
+from f2age.cli.process_settings import tuned_start
 from f2age.cli.run_summary import print_closing
 
 
@@ -17,6 +18,7 @@ from f2age.cli.run_summary import print_closing
 @FORCE
 def command(results: tuple[str, ...], **options: Any) -> None:
     """Join runs on different contigs, and fit the genome-wide prior again."""
-    from f2age.pipeline.merge import merge
+    with tuned_start():
+        from f2age.pipeline.merge import merge
 
     print_closing(merge(results, **options), options["output"])

@@ -51,7 +51,7 @@ def _option(name: str, metavar: str, text: str, kind: type = str, *, multiple: b
 @_option("--seed", "N", "For random draws.  [default: 1]", int)
 @THREADS
 @_option("--scheduler", "ADDRESS", "Run the tasks on this dask.distributed scheduler.")
-@_option("--memory", "SIZE", "The most memory for genotypes that are being read.  [default: 2G]")
+@_option("--memory", "SIZE", "The most memory for the run, from 300M up, mapped files apart.  [default: 2G]")
 @GENERATION_TIME
 @NO_REPORT
 @FORCE

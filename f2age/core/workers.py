@@ -16,6 +16,8 @@ DEFAULT_MEMORY = "2G"
 _BYTES_PER_CALL = 64  # held for each call of a chunk, as text, as dosages and in the queues between them
 _MOST_CALLS = 2**21  # Larger chunks leave the processor's cache, and are slower.
 _CLUSTER_TASKS = 2000
+_FIXED_BYTES = 300 * 2**20  # for the libraries, the prior's sample and the tables' batches
+_THREAD_BYTES = 24 * 2**20  # for a batch that is being dated
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,8 @@ class Workers:
     @property
     def chunk_calls(self) -> int:
         """Genotype calls that are read at a time."""
-        return max(1, min(self.memory // (_BYTES_PER_CALL * (self.threads + 1)), _MOST_CALLS))
+        spare = max(self.memory - _FIXED_BYTES, min(self.memory, _THREAD_BYTES))
+        return max(1, min(spare // (_BYTES_PER_CALL * (self.threads + 1)), _MOST_CALLS))
 
 
 @contextmanager
@@ -46,11 +49,12 @@ def start_workers(
     memory: str | int = DEFAULT_MEMORY,
     progress: bool = False,
 ) -> Iterator[Workers]:
-    threads = default_threads() if threads is None else threads
+    size = _bytes(memory)
+    if threads is None:
+        threads = max(1, min(default_threads(), (size - _FIXED_BYTES) // _THREAD_BYTES))
     require("threads", threads, 1, 4096, "Give a whole number, or leave it out to use all.", whole=True)
     if scheduler is not None and executor is not None:
         raise InputError("Give either scheduler or executor, and not both.")
-    size = _bytes(memory)
     with ExitStack() as stack:
         cluster = executor if scheduler is None else stack.enter_context(connect(scheduler))
         yield Workers(threads, stack.enter_context(thread_pool(threads)), cluster, size, progress)
