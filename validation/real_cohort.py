@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from f2age.io.genotypes.base import NOT_DIPLOID, Reading, Source
 
 from f2age.core.errors import InputError
 from f2age.core.files import digest
 from f2age.core.genetic_map import GeneticMap
 from f2age.core.provenance import code_digest
-from f2age.io.genotypes import open_sources
+from f2age.io.genotypes import open_readers
+from f2age.io.genotypes.chunk import FAILED
+from f2age.io.genotypes.reader import GenotypeReader, ReadOptions
 from f2age.io.maps import map_table, open_maps
 from f2sim import Simulation
 from f2sim.observation import MISSING, Genotypes
@@ -33,7 +34,7 @@ _RATES = 1e-12, 1e-5
 class RealSubsample:
     """The diploid SNPs that pass their filters and have one ALT allele. The subsample's major allele is REF."""
 
-    sources: list[Source]
+    readers: list[GenotypeReader]
     map: tuple[str, ...]
     recombination_rate: float | None
     mutation_rate: float
@@ -41,7 +42,7 @@ class RealSubsample:
 
     @property
     def name(self) -> str:
-        return Path(self.sources[0].label).name
+        return Path(self.readers[0].label).name
 
     @property
     def simulations(self) -> list[Simulation]:
@@ -50,7 +51,7 @@ class RealSubsample:
     @cached_property
     def key(self) -> str:
         """A file is known by its path, size and time of change."""
-        paths = [*(path for source in self.sources for path in source.files), *map(Path, self.map)]
+        paths = [*(path for reader in self.readers for path in reader.files), *map(Path, self.map)]
         files = [one for path in paths for one in (path, *path.rglob("*")) if one.exists()]
         stamps = [(file, file.stat().st_size, file.stat().st_mtime_ns) for file in files]
         return digest([stamps, self.map, self.recombination_rate, self.mutation_rate, self.seed, code_digest(__file__)])
@@ -58,32 +59,32 @@ class RealSubsample:
     @cached_property
     def phased(self) -> bool:
         """Whether each input is a VCF or BCF whose first heterozygotes are phased."""
-        return all(_starts_phased(source) for source in self.sources)
+        return all(_starts_phased(reader) for reader in self.readers)
 
     def observe(self, counts: Sequence[int], phase: bool) -> Observed:
         contigs, tables = [], []
-        for source, genotypes, table in self._contigs():
-            contigs.append(_major_as_reference(_with_phase(genotypes, source) if phase else genotypes))
+        for reader, genotypes, table in self._contigs():
+            contigs.append(_major_as_reference(_with_phase(genotypes, reader) if phase else genotypes))
             tables.append(scored_rows(genotypes, table.assign(true_tmrca=np.nan, true_allele_age=np.nan), counts))
         if not contigs:
-            raise InputError(f"{self.sources[0].label} has no diploid SNPs that vary. Give sequence calls.")
+            raise InputError(f"{self.readers[0].label} has no diploid SNPs that vary. Give sequence calls.")
         populations = dict.fromkeys(contigs[0].samples, "all")
         assumed = Assumptions(self._map(contigs), self.mutation_rate, populations, self.seed)
         return Observed(assumed, contigs, pd.concat(tables, ignore_index=True))
 
-    def _contigs(self) -> Iterator[tuple[Source, Genotypes, pd.DataFrame]]:
+    def _contigs(self) -> Iterator[tuple[GenotypeReader, Genotypes, pd.DataFrame]]:
         """Each contig's sites that vary in the subsample, and their table of `split_calls`."""
-        for source in self.sources:
-            dated = subsample(source.samples, self.seed, source.label)
+        for reader in self.readers:
+            dated = subsample(reader.samples, self.seed, reader.label)
             parts = defaultdict(list)
-            for chunk in source.chunks(Reading()):
+            for chunk in reader.chunks(ReadOptions()):
                 dosages = chunk.dosages
                 calls = np.where(dosages[..., None] < 0, MISSING, dosages[..., None] > [1, 0]).astype(np.int8)
                 varies, table = split_calls(calls, dated)
-                sites = pd.DataFrame({"contig": chunk.contigs, "ref": chunk.refs, "alt": chunk.alts})
-                usable = sites[["ref", "alt"]].isin(_BASES).all(axis=1) & chunk.passed
-                usable &= varies & (dosages != NOT_DIPLOID).all(axis=1)
-                for contig, rows in sites.assign(position=chunk.positions)[usable].join(table).groupby("contig"):
+                sites = chunk.sites.to_pandas()
+                usable = sites[["ref", "alt"]].isin(_BASES).all(axis=1) & sites["passed"]
+                usable &= varies & (dosages >= FAILED).all(axis=1)
+                for contig, rows in sites[usable].join(table).groupby("contig"):
                     parts[str(contig)].append((rows, calls[rows.index][:, dated]))
             for contig, pieces in parts.items():
                 table = pd.concat([rows for rows, _ in pieces], ignore_index=True)
@@ -92,14 +93,14 @@ class RealSubsample:
                 genotypes = Genotypes(
                     contig,
                     int(positions[-1]) + 1,
-                    np.array(source.samples)[dated].tolist(),
+                    np.array(reader.samples)[dated].tolist(),
                     positions,
                     table[["ref", "alt"]].to_numpy("U1"),
                     np.concatenate([calls for _, calls in pieces])[table.index],
                     phased=False,
                     masked=np.array([[0, positions[0] - 1]] if positions[0] > 1 else np.empty((0, 2)), np.int64),
                 )
-                yield source, genotypes, table[["copies", "held_out"]]
+                yield reader, genotypes, table[["copies", "held_out"]]
 
     def _map(self, contigs: list[Genotypes]) -> pd.DataFrame:
         if self.recombination_rate is not None:
@@ -123,14 +124,14 @@ def open_real_cohort(
     for option, rate in ("--mutation-rate", mutation_rate), ("--recombination-rate", recombination_rate):
         if rate is not None and not _RATES[0] <= rate <= _RATES[1]:
             raise InputError(f"{option} is per base per generation, from {_RATES[0]:g} to {_RATES[1]:g}, not {rate:g}.")
-    sources = open_sources(real, "1")
-    for source in sources:
-        subsample(source.samples, seed, source.label)
-        if not source.files or source.samples != sources[0].samples:
-            raise InputError(f"{source.label} is no file with the samples of {sources[0].label}. Give one cohort.")
+    readers = open_readers(real, "1")
+    for reader in readers:
+        subsample(reader.samples, seed, reader.label)
+        if not reader.files or reader.samples != readers[0].samples:
+            raise InputError(f"{reader.label} is no file with the samples of {readers[0].label}. Give one cohort.")
     paths = [] if not map else [map] if isinstance(map, str | os.PathLike) else map
     maps = tuple(os.fspath(Path(path).resolve() if Path(path).exists() else path) for path in paths)
-    return RealSubsample(sources, maps, recombination_rate, mutation_rate, seed)
+    return RealSubsample(readers, maps, recombination_rate, mutation_rate, seed)
 
 
 def _major_as_reference(genotypes: Genotypes) -> Genotypes:
@@ -141,23 +142,23 @@ def _major_as_reference(genotypes: Genotypes) -> Genotypes:
     return replace(genotypes, calls=calls, alleles=np.where(swapped, genotypes.alleles[:, ::-1], genotypes.alleles))
 
 
-def _starts_phased(source: Source) -> bool:
+def _starts_phased(reader: GenotypeReader) -> bool:
     import pysam
 
     try:
-        with pysam.VariantFile(source.label) as file:
+        with pysam.VariantFile(reader.label) as file:
             calls = (call for record in file for call in record.samples.values() if len(set(call["GT"])) > 1)
             return all(call.phased for call, _ in zip(calls, range(10_000), strict=False))
     except (OSError, ValueError):  # No other format's phase is read.
         return False
 
 
-def _with_phase(genotypes: Genotypes, source: Source) -> Genotypes:
+def _with_phase(genotypes: Genotypes, reader: GenotypeReader) -> Genotypes:
     """f2age's readers drop the phase, so htslib reads it for the heterozygotes."""
     import pysam
 
     calls, rows = genotypes.calls.copy(), {position: row for row, position in enumerate(genotypes.positions.tolist())}
-    with pysam.VariantFile(source.label) as file:
+    with pysam.VariantFile(reader.label) as file:
         file.subset_samples(genotypes.samples)
         for record in file:
             row = rows.get(record.pos) if record.contig == genotypes.contig else None
