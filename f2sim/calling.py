@@ -116,12 +116,13 @@ def false_singletons(genotypes: Genotypes, rng: np.random.Generator, share: floa
     calls = np.zeros((count, len(genotypes.samples), 2), dtype=np.int8)
     chromosome = rng.integers(0, 2, count) if genotypes.phased else 1
     calls[np.arange(count), rng.integers(0, len(genotypes.samples), count), chromosome] = 1
-    letters = (rng.integers(0, 4, (count, 1)) + rng.integers(1, 4, (count, 1)) * [0, 1]) % 4
-    rows, bases = np.searchsorted(genotypes.positions, positions), np.array(list("ACGT"))
+    ref = rng.integers(0, 4, count)
+    alleles = np.array(list("ACGT"))[np.column_stack([ref, (ref + rng.integers(1, 4, count)) % 4])]
+    rows = np.searchsorted(genotypes.positions, positions)
     return replace(
         genotypes,
         positions=np.insert(genotypes.positions, rows, positions),
-        alleles=np.insert(genotypes.alleles, rows, bases.take(letters), axis=0),
+        alleles=np.insert(genotypes.alleles, rows, alleles, axis=0),
         calls=np.insert(genotypes.calls, rows, calls, axis=0),
         reads=None if genotypes.reads is None else np.insert(genotypes.reads, rows, MISSING, axis=0),
     )

@@ -1,5 +1,6 @@
 """The f2sim command."""
 
+import math
 from pathlib import Path
 
 import click
@@ -7,6 +8,8 @@ import click
 from f2age import __version__
 from f2age.cli.common import Group
 from f2age.core.errors import InputError
+
+SLOW_LENGTH = 10_000_000  # Of a contig with gene conversion.
 
 
 @click.group(cls=Group)
@@ -35,7 +38,8 @@ def list_command() -> None:
     "settings",
     multiple=True,
     metavar="NAME=VALUE",
-    help="Override a parameter or setting, as in --set split=200 --set 'contigs=4 x 10Mb'. Repeatable.",
+    help="Override a parameter or setting, as in --set split=200 --set 'contigs=4 x 5Mb' "
+    "--set observe=deep. Repeatable.",
 )
 @click.option("--maps", metavar="FOLDER", help="Real genetic maps, or a stdpopsim map.  [default: generated]")
 @click.option("--seed", type=click.IntRange(0), default=1, show_default=True, help="Seed of all random draws.")
@@ -71,6 +75,12 @@ def run(
         except InputError as error:
             raise InputError(f"--set {setting}: {error}") from None
     resolved = load_scenario(scenario, **overrides)
+    if "gene_conversion" in resolved.observe and any((c.length or math.inf) > SLOW_LENGTH for c in resolved.contigs):
+        click.echo(
+            "Gene conversion takes minutes on 20 Mb, and its time grows as the square of a contig's length. For a "
+            "quick run, use --set 'contigs=12 x 5Mb', or --set 'observe=[deep, {gene_conversion: false}]'.",
+            err=True,
+        )
     workers = min(threads or default_threads(), len(resolved.contigs))
     with (
         tempfile.TemporaryDirectory() as cache,

@@ -20,9 +20,12 @@ def gaps(
     return _without(genotypes, _pieces(genotypes.length, rng, share, size), declared)
 
 
-def mask(genotypes: Genotypes, rng: np.random.Generator, bed: str, declared: bool = True) -> Genotypes:
-    """Lose the intervals of a BED file, which the mask lists if `declared`."""
-    return _without(genotypes, _as_bed(read_bed(bed)[genotypes.contig], genotypes.length), declared)
+def mask(
+    genotypes: Genotypes, rng: np.random.Generator, bed: str, accessible: bool = False, declared: bool = True
+) -> Genotypes:
+    """Lose a BED file's intervals, or all else if they are the `accessible` ones. The mask lists that if `declared`."""
+    listed = read_bed(bed)[genotypes.contig]
+    return _without(genotypes, _as_bed(~listed if accessible else listed, genotypes.length), declared)
 
 
 def targets(

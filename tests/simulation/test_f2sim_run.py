@@ -64,6 +64,13 @@ def test_a_mixture_is_written_with_its_reads_indels_and_truth(tmp_path):
     pd.testing.assert_frame_equal(table, truth, check_dtype=False, rtol=1e-5)
 
 
+def test_gene_conversion_on_a_long_contig_is_announced_as_slow(tmp_path, monkeypatch):
+    monkeypatch.setattr("f2sim.cli.SLOW_LENGTH", 10_000)
+    for length, announced in ("10kb", False), ("11kb", True):
+        settings = ["--set", f"contigs={length}", "--set", "samples=5", "--set", "observe=deep"]
+        assert ("takes minutes" in invoke("run", "constant", "-o", tmp_path / length, *settings).stderr) == announced
+
+
 def test_the_truth_is_that_of_the_trees(written):
     table = pd.read_csv(written[0] / "true_haplotypes.tsv", sep="\t").query("contig == 2")
     expected = f2sim.true_haplotypes(tskit.load(written[0] / "2.trees"))

@@ -218,6 +218,9 @@ def test_a_mask_from_a_bed_file_beside_the_scenario(true, tmp_path):
     seen = observe(true, scenario.observe, 1)
     assert seen.masked.tolist() == [[first, last], [1_900_000, 2_000_000]]
     assert np.array_equal(seen.positions, np.delete(true.positions, range(11, 21))[: len(seen.positions)])
+    rest = observe(true, [scenario.observe, {"mask": {"accessible": True}}], 1)
+    assert rest.masked.tolist() == [[0, first], [last, 1_900_000]]
+    assert np.array_equal(rest.positions, np.setdiff1d(true.positions, seen.positions))
     both = observe(true, [scenario.observe, {"gaps": 0.5}], 1).masked
     assert (np.diff(both.ravel()) > 0).all()
     key = f2sim.Simulation(scenario).key
