@@ -69,6 +69,12 @@ _DATED: Columns = {
 _REFINED: Columns = {
     **_with_interval("tmrca_ml", "The TMRCA of greatest likelihood, with no prior"),
     "unshared_probability": (NUMBER, "That the doubleton marks no shared haplotype"),
+    "_prior_log_age": (NUMBER, "The mean log10 TMRCA under the prior of this pair"),
+}
+_ERROR_RATE = (NUMBER, "The share of a sample's calls at markers that are wrong, from the haplotypes that it shares")
+_AUDITED: Columns = {
+    "spans": (WHOLE, "Stretches between two rare alleles that a pair shares, over the window or windows"),
+    "broken": (WHOLE, "Those with opposite homozygotes there"),
 }
 _INTERVALS: Columns = {**_CONTIG, "start": (WHOLE, "From 0, as in BED"), "end": (WHOLE, "Not included")}
 _FATES = ("no_gt", "filtered", "symbolic", "indel", "masked", "duplicate", "monomorphic", "low_call_rate", "used")
@@ -130,7 +136,10 @@ SCHEMAS = {
             "heterozygosity": (NUMBER, "Over its calls at the sites in use"),
             "_index": (WHOLE, "Its place among the sorted names"),
         },
-        {"singleton_rate": (NUMBER, "The same as theta, by a name that cannot be taken for 4 Ne mu")},
+        {
+            "singleton_rate": (NUMBER, "The same as theta, by a name that cannot be taken for 4 Ne mu"),
+            "error_rate": _ERROR_RATE,
+        },
         export="samples.tsv",
     ),
     # A row for each dated doubleton, with the columns of the model's `evidence` and `estimate`.
@@ -166,6 +175,12 @@ SCHEMAS = {
     ),
     "callable": Schema(_INTERVALS),
     "mask": Schema(_INTERVALS),
+    # The refined model's audit of the calls: the windows that it set aside, their pairs, and each part's error rates.
+    "unreliable": Schema({**_INTERVALS, **_AUDITED}, export="unreliable.bed"),
+    "audit_pairs": Schema({**_PAIR, **_AUDITED}),
+    "sample_errors": Schema(
+        {"sample": _PAIR["first"], "error_rate": _ERROR_RATE, "weight": (NUMBER, "Of the rate, in a merge")}
+    ),
     "map": Schema({**_CONTIG, "position": (WHOLE, "A point of the map"), "cm": (NUMBER, "Cumulative")}),
     "site_patterns": Schema(
         {

@@ -21,9 +21,9 @@ def stored_contig(folder, calls, positions, **options):
         return read_cohort(open_inputs(array, None, settings), folder, workers)[0].contigs[0]
 
 
-def met_on_a_side(calls, positions, pair, focal, way, reach, most_copies):
+def met_on_a_side(calls, positions, pair, focal, way, reach, most_copies, one_mutation):
     """Out to `reach`: distances of opposite homozygotes, those of shared rare alleles with copies, and hazard."""
-    opposites, shared, hazard = [], [], 0.0
+    opposites, shared, hazard, last = [], [], 0.0, 0
     distances = way * (positions - focal)
     for site in sorted(np.flatnonzero((distances > 0) & (distances <= reach)), key=distances.__getitem__):
         row = calls[site]
@@ -33,7 +33,8 @@ def met_on_a_side(calls, positions, pair, focal, way, reach, most_copies):
             frequency = copies / (2 * len(called))
             hazard += 2 * frequency**2 * (1 - frequency) ** 2 * (ours[0] >= 0)
             opposites += [distances[site]] * (ours == [0, 2])
-        elif ours == [1, 1] and copies <= most_copies and distances[site] < reach:
+        elif ours == [1, 1] and copies <= most_copies and last + one_mutation < distances[site] < reach:
+            last = distances[site]
             shared.append((distances[site], copies))
     return opposites, shared, hazard
 

@@ -11,9 +11,10 @@ from scipy.linalg import expm
 
 from f2age.core.intervals import NOWHERE
 from f2age.models.refined import branch
+from f2age.models.refined.age_prior import AgePrior, Mixture
 from f2age.models.refined.background import Background, other_branches
 from f2age.models.refined.constants import AGES, STEP, Constants
-from f2age.models.refined.ends import Cells, median_cells, rare_log_ratios, weigh_ends
+from f2age.models.refined.ends import Cells, chance_sharing, median_cells, weigh_ends
 from f2age.models.refined.landscape import Landscape
 from f2age.models.refined.likelihood import age_likelihoods
 from f2age.models.refined.parameters import Parameters
@@ -23,15 +24,13 @@ from f2age.models.refined.walk import BASES, DISTANCE, EDGE, HAZARD, MORGANS, OP
 
 CONSTANTS = Constants()
 BACKGROUND = Background(np.full(30, 600.0), 1.0, 20_000.0)
-SHARES = np.array(CONSTANTS.chance_shares) / sum(CONSTANTS.chance_shares)
-LEAVING = BACKGROUND.pairwise * np.array(CONSTANTS.chance_leaving)
 ERROR_RATE = 0.002
-PARAMETERS = Parameters(MU, 1.0, CONSTANTS, BACKGROUND, np.full(30, ERROR_RATE), NOWHERE, 0.0)
+PARAMETERS = Parameters(MU, 1.0, CONSTANTS, BACKGROUND, np.full(30, ERROR_RATE), NOWHERE, np.zeros((30, 0)), 0.0)
 PAIR = np.array([[0, 1]])
 
 
-def landscape_of(folder, calls, positions):
-    return Landscape.of(plain.stored_contig(folder, calls, positions), PARAMETERS)
+def landscape_of(folder, calls, positions, **changes):
+    return Landscape.of(plain.stored_contig(folder, calls, positions), replace(PARAMETERS, **changes))
 
 
 def walked(landscape, stride):
@@ -54,17 +53,20 @@ def test_a_walk_meets_what_a_plain_loop_does(tmp_path, missing):
     calls, positions = cohort()
     common = np.minimum(calls.sum(axis=1), 60 - calls.sum(axis=1)) > CONSTANTS.most_copies + 8
     calls[(np.random.default_rng(1).random(calls.shape) < missing) & common[:, None]] = -1
-    doubletons, walks = walked(landscape_of(tmp_path, calls, positions), 17)
+    landscape = landscape_of(tmp_path, calls, positions)
+    doubletons, walks = walked(landscape, 17)
     hazards = []
     for side in range(2 * len(doubletons)):
         row, steps = doubletons.iloc[side // 2], slice(*walks.offsets[side : side + 2])
         marks, path, way = walks.marks[steps], walks.path[steps], 2 * (side % 2) - 1
         pair, reach = (row["first"], row["second"]), path[-1, DISTANCE]
         opposites, shared, hazard = plain.met_on_a_side(
-            calls, positions, pair, row["position"], way, reach, CONSTANTS.most_copies
+            calls, positions, pair, row["position"], way, reach, CONSTANTS.most_copies, CONSTANTS.one_mutation
         )
         assert list(path[marks == OPPOSITE, DISTANCE]) == opposites
         assert list(zip(path[marks > 0, DISTANCE], marks[marks > 0], strict=True)) == shared
+        runs = np.exp(-np.diff(opposites, prepend=-np.inf) / landscape.run_length)
+        np.testing.assert_allclose(walks.runs[steps][marks == OPPOSITE], runs, atol=1e-6)
         assert len(opposites) >= 3 or row["position"] + way * reach in positions[[0, -1]]
         assert (np.diff(path, axis=0) >= 0).all()
         np.testing.assert_allclose(path[:, MORGANS], RHO * path[:, DISTANCE], atol=1e-15)
@@ -85,24 +87,28 @@ def test_a_stretch_of_missing_calls_is_no_evidence_of_sharing(tmp_path):
 
 
 def plain_steps(landscape, walks, side):
-    steps, rare = slice(*walks.offsets[side : side + 2]), np.array(CONSTANTS.chance_rare)
+    steps, chance = slice(*walks.offsets[side : side + 2]), chance_sharing(landscape, PAIR)
 
-    def emission(mark):
+    def emission(mark, run):
         if mark == OPPOSITE:
-            return 1 + np.array(CONSTANTS.chance_opposites) / (landscape.exposure * ERROR_RATE)
-        return np.exp(rare_log_ratios(30, CONSTANTS)[mark] * (rare - 1)) if mark > 0 else np.ones(3)
+            return 1 + np.array(CONSTANTS.chance_opposites) / (landscape.exposure * ERROR_RATE + run)
+        return chance.emissions[0, mark] if mark > 0 else np.ones(4)
 
     widths = np.diff(walks.path[steps], axis=0)[:, [MORGANS, HAZARD, BASES]]
-    return [(*width, emission(mark)) for width, mark in zip(widths, walks.marks[steps][1:], strict=True)]
+    return [
+        (*width, emission(*met))
+        for width, *met in zip(widths, walks.marks[steps][1:], walks.runs[steps][1:], strict=True)
+    ]
 
 
 def test_the_weights_of_ends_match_the_chain_integrated_finely(landscape):
     _, walks = walked(landscape, 60)
     cells = weigh_ends(walks, landscape)
-    chain = SHARES, LEAVING, np.array(CONSTANTS.chance_opposites), np.array(CONSTANTS.chance_rare)
+    chance = chance_sharing(landscape, PAIR)
+    chain = chance.shares[0], chance.leaving[0], chance.opposites, chance.rare, chance.rare_rates[0]
     differences = []
     for side in np.flatnonzero(np.diff(walks.offsets) > 1):
-        parts, _ = plain.end_density(plain_steps(landscape, walks, side), *chain, CONSTANTS.rare_rate * 600 * MU)
+        parts, _ = plain.end_density(plain_steps(landscape, walks, side), *chain)
         own = slice(cells.offsets[side], cells.offsets[side + 1] - 1)
         weights, morgans = cells.weights[own], cells.path[own, MORGANS]
         differences.append(np.average(morgans, weights=weights) / np.average(parts[:, 1], weights=parts[:, 0]))
@@ -112,17 +118,21 @@ def test_the_weights_of_ends_match_the_chain_integrated_finely(landscape):
 def test_a_short_walk_matches_the_sum_over_every_path(landscape):
     marks, path = np.array([0, EDGE, 2, OPPOSITE, 3, OPPOSITE], np.int8), path_at(2000 * np.arange(6))
     path[:, HAZARD] = 0.05 * np.arange(6)
-    walks = Walks(np.array([0, 6]), marks, path, path[:, DISTANCE], PAIR)
+    walks = Walks(np.array([0, 6]), marks, path, np.array([0, 0, 0, 0, 0, 0.4], np.float32), path[:, DISTANCE], PAIR)
+    chance = chance_sharing(landscape, PAIR)
     cells = weigh_ends(
         walks, replace(landscape, parameters=replace(PARAMETERS, constants=replace(CONSTANTS, rare_rate=0)))
     )
     steps = plain_steps(landscape, walks, 0)
     transitions = [
-        expm(plain.redrawing(SHARES, LEAVING) * morgans - np.diag(CONSTANTS.chance_opposites) * hazard)
+        expm(
+            plain.redrawing(chance.shares[0], chance.leaving[0]) * morgans
+            - np.diag(CONSTANTS.chance_opposites) * hazard
+        )
         for morgans, hazard, _, _ in steps
     ]
-    expected = [plain.sum_over_paths(start, transitions, [step[3] for step in steps]) for start in np.eye(3)]
-    np.testing.assert_allclose(cells.unshared[0], expected, rtol=0.02)
+    expected = [plain.sum_over_paths(start, transitions, [step[3] for step in steps]) for start in np.eye(4)]
+    np.testing.assert_allclose(cells.unshared[0] / np.sqrt(chance.shares[0]), expected, rtol=0.02)
     assert cells.weights[-1] == 1
 
 
@@ -139,7 +149,7 @@ def one_pair(folder, singletons):
 
 DOUBLETON = pd.DataFrame({"position": [500_000], "first": [0], "second": [1]})
 DISTANCES, WEIGHTS = [10_000, 30_000, 60_000, 90_000], [1e-4, 3e-4, 2e-4, 0.01]
-CELLS = Cells(np.array([0, 4, 8]), np.array(WEIGHTS * 2), path_at(DISTANCES * 2), np.ones((2, 3)))
+CELLS = Cells(np.array([0, 4, 8]), np.array(WEIGHTS * 2), path_at(DISTANCES * 2), np.ones((2, 4)))
 YOUNG = AGES < 2000
 
 
@@ -161,12 +171,13 @@ def test_the_likelihood_matches_the_sum_over_every_path_of_the_other_branches(tm
     shares = np.array(CONSTANTS.other_shares) / sum(CONSTANTS.other_shares)
     chain = 600 * other_branches(1.0, CONSTANTS), shares, CONSTANTS.other_leaving
     expected, external = 1, AGES / (600 + AGES) ** 3
+    shown = AGES + CONSTANTS.missing_branch * PARAMETERS.dropout_of(PAIR) * (600 + AGES)
     for way in -1, 1:
         terms = side_without_singletons()
         for cell, distance in enumerate(DISTANCES):
             for offsets in singletons:
                 own = sorted(way * offset for offset in offsets if way * offset > 0)
-                chances = np.array([plain.singleton_probability(age, own, distance, *chain) for age in AGES])
+                chances = np.array([plain.singleton_probability(age, own, distance, *chain) for age in shown])
                 terms[cell] = terms[cell] * chances / np.average(chances, weights=external)
         expected *= sum(terms)
     np.testing.assert_allclose(found[0, YOUNG], expected[YOUNG], rtol=0.03)
@@ -177,7 +188,9 @@ def test_the_branch_matches_its_chain_solved_exactly():
     edges = np.geomspace(1000, 60_000, 25)
     sides = [sorted([(0, 0), *((y, EDGE) for y in edges), *((y, 2) for y in own)]) for own in others]
     distances, marks = np.transpose(sides[0] + sides[1])
-    walks = Walks(np.cumsum([0, *map(len, sides)]), marks.astype(np.int8), path_at(distances), distances, PAIR)
+    walks = Walks(
+        np.cumsum([0, *map(len, sides)]), marks.astype(np.int8), path_at(distances), 0 * distances, distances, PAIR
+    )
     found = branch.branch_likelihoods(walks, np.full(2, 6e4), np.array([scale]), np.array([scale * MU]), CONSTANTS)
     chain = scale * branch.branch_chain(CONSTANTS)
     left, right = (plain.branch_likelihood(chain, scale * branch.RELATIVE_BRANCHES, own, 6e4) for own in others)
@@ -187,19 +200,31 @@ def test_the_branch_matches_its_chain_solved_exactly():
     np.testing.assert_allclose(np.log(found[0, -2:]), np.log(expected[-2:]), atol=1.5)
 
 
-def test_the_posterior_matches_draws_from_it():
-    rng, logs = np.random.default_rng(1), np.log10(AGES)
-    prior = Prior(np.exp(-((logs - 2) ** 2)) / np.exp(-((logs - 2) ** 2)).sum(), 0.1, 300.0, 3.5, CONSTANTS)
+@pytest.mark.parametrize("dropout", [0, 0.1])
+def test_the_posterior_matches_draws_from_it(dropout):
+    rng, logs, draws = np.random.default_rng(1), np.log10(AGES), 200_000
+    ends = np.exp(-((logs - np.array([[1.5], [2.5]])) ** 2))
+    ends /= ends.sum(axis=1, keepdims=True)
+    by_affinity = AgePrior(Mixture(ends[0], 0), np.array([0, 1]), Mixture(ends, np.array([0, 0.4])), True, 1)
+    masses = 0.75 * ends[0] + 0.25 * ends[1]  # at an affinity of 0.25, where 0.1 are unshared
     ages, branches = np.exp(-((logs - 2.6) ** 2) / 0.2), np.exp(-((np.arange(15) - 6.0) ** 2) / 9)
-    found = Posterior(prior, 0.9)(Likelihoods(ages[None], np.array([0.5]), branches[None], np.array([11])))[0]
-    joint = (ages * prior.masses)[:, None] * branch_prior(300.0, 3.5)
-    joint *= np.interp(np.arange(len(BRANCHES)), 11 + np.arange(15), branches)
-    age, length = np.unravel_index(rng.choice(joint.size, 200_000, p=joint.ravel() / joint.sum()), joint.shape)
-    tmrcas = AGES[age] * 10 ** (STEP * rng.uniform(-0.5, 0.5, len(age)))
-    alleles = AGES[age] + rng.random(len(age)) * BRANCHES[length]
+    row = Likelihoods(*(np.array([one]) for one in (ages, 0.5, branches, 11, 0.25, 1000, dropout)))
+    found = Posterior(Prior(by_affinity, 100, 30, 3.5, CONSTANTS), 0.9)(row)[
+        0
+    ]  # Ten times the tau has an offset of 300.
+
+    prior, seen = branch_prior(300.0, 3.5), np.interp(np.arange(len(BRANCHES)), 11 + np.arange(15), branches)
+    joint = (ages * masses)[:, None] * prior * seen
+    age, length = np.unravel_index(rng.choice(joint.size, draws, p=joint.ravel() / joint.sum()), joint.shape)
+    tmrcas = AGES[age] * 10 ** (STEP * rng.uniform(-0.5, 0.5, draws))
+    alleles = AGES[age] + rng.random(draws) * BRANCHES[length]
+    lost = CONSTANTS.lost_copies * dropout
+    support = lost * (ages * masses) @ ((prior / BRANCHES) @ seen / (prior / BRANCHES).sum(axis=1))
+    older = CONSTANTS.lost_age * (300 + found[0]) * 10 ** rng.normal(0, CONSTANTS.lost_width, draws)
+    alleles = np.where(rng.random(draws) < support / (support + (1 - lost) * joint.sum()), older, alleles)
     expected = [[np.exp(np.log(one).mean()), *np.quantile(one, [0.05, 0.95])] for one in (tmrcas, alleles)]
     np.testing.assert_allclose(found[:6], np.ravel(expected), rtol=0.04)
-    assert found[6] == pytest.approx(0.05 / (0.05 + 0.9 * ages @ prior.masses))
+    assert found[6] == pytest.approx(0.05 / (0.05 + 0.9 * ages @ masses))
 
 
 def test_the_median_cell_is_the_one_that_passes_a_half():

@@ -29,10 +29,42 @@ class Constants:
     enough_doubletons: int = 300  # for a contig to be fitted alone
     pilot_likelihoods: int = 1800  # the pilot's doubletons, times the unmapped shares that it tries
     pilot_contigs: int = 20
-    pilot_error_rate: float = 0.005  # The pilot's walks go as far as this would need.
+    small_contigs: int = 200  # Of those fitted together, this many are audited,
+    audit_doubletons: int = 20  # and any other with this many doubletons.
     usual_error_rate: float = 0.002  # where its estimate starts
-    error_prior: float = 2.0  # and the weight that this keeps, in opposite homozygotes
     least_error_rate: float = 3e-4  # Gene conversion and repeated mutation act as errors even in perfect calls.
+
+    # spans.py
+    span_copies: int = 4  # the most that a span's alleles may have,
+    span_frequency: float = 0.02  # and their greatest frequency, unless they are doubletons
+    span_reach: float = 3.0  # the longest span, in Morgans and mutations a generation, times tau
+    span_opposites: int = 200  # after which a span's scan stops
+    most_spans: int = 100_000  # on a contig, about,
+    spans_per_sample: int = 30  # unless that is fewer than this
+
+    # audit.py
+    audit_steps: int = 8  # of EM
+    error_prior: float = 2.0  # the weight that draws a sample's rate to the cohort's, in breaks
+    chance_breaks: float = 0.25  # per unit of hazard, in a span that is not one haplotype
+    most_whole: float = 0.995  # the greatest share of spans that are taken to be one haplotype
+    window_breaks: int = 3  # A window is set aside if it breaks the spans of this many separate pairs,
+    window_tail: float = 1e-3  # and so many have this probability or less,
+    window_error_rate: float = 1e-3  # with no sample's error rate taken to be below this.
+
+    # structure.py
+    structure_copies: tuple[int, int] = (3, 8)  # the least and most of the alleles that are used
+    structure_alleles: int = 50_000  # the most that are used,
+    alleles_per_sample: int = 5  # unless that is fewer than this
+    least_alleles: int = 200  # for structure to be looked for
+    structure_axes: int = 8
+    structure_margin: float = 1.6  # by which an eigenvalue must exceed those of noise,
+    least_eigenvalue: float = 0.15  # and then by this
+    least_group: float = 4.0  # samples that an axis must spread over; one family's is no population's
+    coordinate_noise: float = 1.5  # a coordinate's deviation, times the root of its eigenvalue and its sample's alleles
+    reference_samples: int = 300  # towards which coordinates are drawn
+    shift_steps: int = 3
+    degree_prior: float = 1.0  # added to each sample's number of alleles
+    least_sharing: float = 0.02  # of what no structure would give
 
     # landscape.py and fit.py: a map that misplaces recombination
     broad_scale: float = 1e6  # bases, over which a map is believed even if its hotspots are not
@@ -46,34 +78,39 @@ class Constants:
     # walk.py
     first_cell: float = 1.0  # its width, in Morgans and mutations a generation, times T
     cell_ratio: float = 1.45  # from one cell's edge to the next
+    hotspot_fold: float = 3.0  # Steps also end at the edges of stretches with this many times the mean rate,
+    least_hotspot: float = 4.0  # if their Morgans times T reach this.
+    one_mutation: int = 50  # bases, within which the same carriers' alleles count once; so do singletons
     most_copies: int = 8  # of a shared rare allele. Commoner ones say next to nothing.
     stop_gain: float = 0.2  # in the log-likelihood of sharing, for a unit of hazard with no opposite homozygotes
     stop_drop: float = 12.0  # below its best, at which a walk stops
 
     # walk.py and ends.py: y bases after opposite homozygotes, wrong ones are raised by run_rate exp(-y / run_length)
-    run_rate: float = 0.0  # per unit of hazard
+    run_rate: float = 1.0  # per unit of hazard
     run_length: float = 5000  # bases
     run_hazard: float = 0.75  # the most that those may hold
 
-    # ends.py: three states of chance sharing, from close to distant
-    chance_shares: tuple[float, ...] = (0.25, 0.39, 0.36)
-    chance_opposites: tuple[float, ...] = (0.0, 0.05, 2.8)  # per unit of hazard, besides errors
-    chance_leaving: tuple[float, ...] = (0.007, 0.09, 0.45)  # per Morgan, over T
-    chance_rare: tuple[float, ...] = (0.6, 0.0, 0.0)  # shared rare alleles, from none (0) to a haplotype's (1)
-    rare_rate: float = 0.9  # of shared rare alleles on a haplotype, per base, over mu tau
-    doubleton_power: float = 0.77  # of the likelihood ratio that another doubleton of the pair would have alone
-    rare_power: float = 0.6  # the same for an allele of c copies, times (c - 1)^2
+    # ends.py: four states of chance sharing, from close to distant. A state's time is tau^a T^(1 - a).
+    chance_recency: tuple[float, ...] = (1.0, 0.3, 0.0, 0.0)  # a
+    chance_shares: tuple[float, ...] = (0.021, 0.25, 0.48, 0.249)  # relative, times (100 / samples)^a
+    chance_opposites: tuple[float, ...] = (0.0, 0.0, 0.018, 2.0)  # per unit of hazard, besides errors
+    chance_leaving: tuple[float, ...] = (0.39, 0.075, 0.054, 1.3)  # per Morgan, over the state's time
+    chance_rare: tuple[float, ...] = (0.96, 0.08, 0.0, 0.0)  # shared rare alleles, from none (0) to a haplotype's (1)
+    rare_floor: float = 5.0  # samples, at which chance gives half of those that a haplotype has
+    least_affinity: float = -1.5  # A pair's effective number of samples is the cohort's over exp(affinity).
+    rare_rate: float = 0.91  # of shared rare alleles on a haplotype, per base, over mu tau
+    rare_power: float = 0.93  # of the likelihood ratio that an allele of c > 2 copies would have alone, times (c - 1)^2
 
     # background.py and likelihood.py: the external branch B of a carrier's other chromosome
-    other_lengths: tuple[float, ...] = (0.105, 0.8, 2.0, 5.9, 36.0)  # relative, at constant size
-    other_shares: tuple[float, ...] = (0.38, 0.31, 0.246, 0.0585, 0.0055)
-    other_leaving: float = 0.12  # per Morgan, over B
+    other_lengths: tuple[float, ...] = (0.025, 0.585, 2.0, 5.5, 17.5)  # relative, at constant size
+    other_shares: tuple[float, ...] = (0.165, 0.5, 0.271, 0.06, 0.004)
+    other_leaving: float = 0.095  # per Morgan, over B
+    most_dropout: float = 0.07  # Rare heterozygotes are missed or invented as if this share of calls were missing,
+    dropout_error_rate: float = 0.005  # or half of it where the error rate is this.
     missing_branch: float = 2.7  # the branch whose doubletons a missing call turns into singletons, over tau + t
 
     # likelihood.py
     oldest: float = 20  # The likelihood is cut off beyond this many tau, or beyond T if that is more.
-    unshared_factor: float = 4.4  # raises that of no shared haplotype, so that the estimated share comes out right
-    unshared_blindness: float = 0.09  # tau times Morgans per unit of hazard, at which that is half given up
 
     # branch.py: the branch D above the pair. Rates are per Morgan.
     branch_step: float = 0.6  # of its logarithm's diffusion, over D
@@ -82,11 +119,33 @@ class Constants:
     branch_off: float = 0.4  # over tau + t
     branch_doubletons: int = 12  # on a side; those further out say nothing of the branch at the doubleton
 
-    # prior.py
-    smoothing: float = 0.08  # of each likelihood, in log10 generations
-    prior_width: float = 0.3  # of the prior's mixture components, likewise
+    # age_prior.py
+    prior_width: float = 0.3  # of the flexible prior's mixture components, in log10 generations
     prior_steps: int = 40  # of EM
+    even_prior: float = 0.1  # doubletons, spread over all the components, so that a few cannot rule any out
+    affinity_window: float = 0.25  # the deviation of the Gaussian that weighs the doubletons near an affinity
+    affinity_step: float = 0.25  # between the affinities at which priors are fitted
+    affinity_doubletons: int = 10  # the fewest that a step is taken to have
+    affinity_steps: int = 40
+    cohort_prior: float = 2.0  # the weight of the cohort's prior in that of an affinity, in doubletons
+    simple_width: float = 0.6  # of the log-normal prior, in log10 generations
+    usual_centre: float = 0.5  # of that prior, over tau, before the doubletons are seen,
+    centre_width: float = 0.15  # and how far it may be from that, in log10
+    usual_unshared: float = 0.01  # the share that it starts from,
+    unshared_prior: float = 100.0  # and the weight that this keeps, in doubletons
+    repeated_evidence: float = 3.0  # doubletons, for each independent one
+    flexible_information: float = 0.55  # the least for a flexible prior,
+    flexible_doubletons: int = 100  # which also needs this many
+    guess_information: float = 0.3  # below which the run warns that ages are little better than a guess
+
+    # prior.py
+    smoothing: float = 0.1  # of each likelihood, in log10 generations
     branch_rows: int = 1500  # to which the branch's prior is fitted
+
+    # posterior.py: a doubleton may be a commoner allele that lost a copy, to a wrong call or to gene conversion
+    lost_copies: float = 1.8  # the share that are, over the dropout
+    lost_age: float = 2.5  # their typical age, over the branch's offset + t
+    lost_width: float = 0.45  # and its deviation, in log10
 
     # Parts that only the ablation turns off
     use_singletons: bool = True

@@ -11,6 +11,7 @@ import numpy as np
 from f2age.core.kernels import kernel
 from f2age.models.refined.constants import Constants
 from f2age.models.refined.landscape import Landscape
+from f2age.models.refined.structure import affinities
 from f2age.models.refined.walk import BASES, COLUMNS, EDGE, HAZARD, MORGANS, OPPOSITE, OPPOSITES, PLAIN, Walks
 
 _STATES = len(Constants.chance_shares)
@@ -24,52 +25,63 @@ class Cells(NamedTuple):
     offsets: np.ndarray
     weights: np.ndarray
     path: np.ndarray  # the walk's columns, averaged over the ends in each cell
-    unshared: np.ndarray  # (sides, states): the weight of starting in each state of chance sharing
+    unshared: np.ndarray  # (sides, states): the weight of starting in each state, times the root of its share
 
 
-class _ChanceSharing(NamedTuple):
-    """The hidden chain beyond a haplotype's end, by state."""
+class ChanceSharing(NamedTuple):
+    """The hidden chain beyond a haplotype's end, and what each pair shows on the haplotype itself."""
 
-    shares: np.ndarray
-    leaving: np.ndarray  # per Morgan
-    entering: np.ndarray  # the share of jumps that land there
-    opposites: np.ndarray  # per unit of hazard
-    rare: np.ndarray  # shared rare alleles per base
-    emissions: np.ndarray  # (copies, states): the probability of one, over that on the shared haplotype
-    morgans: np.ndarray  # of each step's end from the doubleton
+    shares: np.ndarray  # (pairs, states)
+    leaving: np.ndarray  # (pairs, states), per Morgan
+    entering: np.ndarray  # (pairs, states): the share of jumps that land there
+    opposites: np.ndarray  # (states,), per unit of hazard
+    wrong: np.ndarray  # (pairs,): the same from wrong calls, in any state and on the haplotype
+    rare: np.ndarray  # (states,): shared rare alleles, as a share of
+    rare_rates: np.ndarray  # (pairs,): those per base of the haplotype
+    emissions: np.ndarray  # (pairs, copies, states): the probability of one, over that on the haplotype
 
 
-def rare_log_ratios(num_samples: int, constants: Constants) -> np.ndarray:
-    """By number of copies: how much likelier both are to carry an allele if they share a chromosome.
+def rare_log_ratios(samples: np.ndarray, constants: Constants) -> np.ndarray:
+    """Shape (pairs, copies): how much likelier both are to carry an allele if they share a chromosome.
 
-    For one allele alone it would be 1 / (4 f (1 - f)). Alleles come in clusters on one branch, the commoner the
-    more so, and each counts for a power of that.
+    For one allele alone it would be 1 / (4 f (1 - f)), f being its frequency among the pair's effective number of
+    `samples`. Alleles come in clusters on one branch, the commoner the more so, and each counts for a power of that.
     """
     others = np.maximum(np.arange(constants.most_copies + 1) - 1, 1)
-    frequency = np.minimum(others / (2 * num_samples - 1), 0.5)
-    powers = np.where(others == 1, constants.doubleton_power, constants.rare_power / others**2)
+    frequency = np.minimum(others / (2 * samples[:, None] - 1), 0.5)
+    powers = np.where(others == 1, 1, constants.rare_power / others**2)
     return -powers * np.log(4 * frequency * (1 - frequency))
+
+
+def chance_sharing(landscape: Landscape, pairs: np.ndarray) -> ChanceSharing:
+    """A pair with a high affinity shares by chance as it would in a smaller cohort."""
+    parameters, constants, background = landscape.parameters, landscape.constants, landscape.parameters.background
+    affinity = np.maximum(affinities(parameters.coordinates, pairs, constants), constants.least_affinity)
+    samples = np.maximum(len(background.external) * np.exp(-affinity), 2)
+    recency, rare = np.array(constants.chance_recency), np.array(constants.chance_rare)
+    shares = constants.chance_shares * (100 / samples[:, None]) ** recency
+    shares /= shares.sum(axis=1, keepdims=True)
+    tau = np.sqrt(background.external[pairs].prod(axis=1))
+    times = tau[:, None] ** recency * background.pairwise ** (1 - recency)
+    leaving = 2 * landscape.breaking(times * constants.chance_leaving / 2)
+    emissions = np.exp(rare_log_ratios(samples, constants)[:, :, None] * (rare - 1))
+    emissions[:, PLAIN] = 1
+    return ChanceSharing(
+        shares=shares,
+        leaving=leaving,
+        entering=shares * leaving / (shares * leaving).sum(axis=1, keepdims=True),
+        opposites=np.array(constants.chance_opposites),
+        wrong=landscape.exposure * parameters.error_rate_of(pairs),
+        rare=rare,
+        rare_rates=constants.rare_rate * tau * parameters.mutation_rate / (1 + constants.rare_floor / samples),
+        emissions=emissions,
+    )
 
 
 def weigh_ends(walks: Walks, landscape: Landscape, chance_morgans: np.ndarray | None = None) -> Cells:
     """`chance_morgans` measures the steps for chance sharing alone, if that is to be on another map."""
-    parameters, constants, background = landscape.parameters, landscape.constants, landscape.parameters.background
-    shares = np.array(constants.chance_shares) / sum(constants.chance_shares)
-    leaving = 2 * landscape.breaking(background.pairwise * np.array(constants.chance_leaving) / 2)
-    rare = np.array(constants.chance_rare)
-    emissions = np.exp(np.outer(rare_log_ratios(len(background.external), constants), rare - 1))
-    emissions[PLAIN] = 1
-    rare_rate = constants.rare_rate * background.external.mean() * parameters.mutation_rate
-    chance = _ChanceSharing(
-        shares=shares,
-        leaving=leaving,
-        entering=shares * leaving / (shares * leaving).sum(),
-        opposites=np.array(constants.chance_opposites),
-        rare=rare * rare_rate,
-        emissions=emissions,
-        morgans=np.array(walks.path[:, MORGANS] if chance_morgans is None else chance_morgans),
-    )
-    return Cells(*_weigh(walks, chance, landscape.exposure * parameters.error_rate_of(walks.pairs), rare_rate))
+    morgans = np.array(walks.path[:, MORGANS] if chance_morgans is None else chance_morgans)
+    return Cells(*_weigh(walks, chance_sharing(landscape, walks.pairs), morgans))
 
 
 def end_probabilities(cells: Cells, typical_age: np.ndarray) -> np.ndarray:
@@ -96,35 +108,41 @@ def median_cells(offsets: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
 
 @kernel
 def _weigh(
-    walks: Walks, chance: _ChanceSharing, wrong: np.ndarray, rare_rate: float
+    walks: Walks, chance: ChanceSharing, chance_morgans: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """A backward pass along each side, and then a forward one that joins steps into cells.
 
     Weights are relative to a haplotype that outlasts the walk. A jump between states, however many follow it, is
-    taken to land evenly over its step. On the haplotype, each pair has `wrong` opposite homozygotes per unit of
-    hazard, and `rare_rate` shared rare alleles per base.
+    taken to land evenly over its step.
     """
     offsets, marks, path, sides = walks.offsets, walks.marks, walks.path, len(walks.offsets) - 1
-    shares, leaving, entering = chance.shares, chance.leaving, chance.entering
     cell_offsets, unshared = np.zeros(sides + 1, np.int64), np.empty((sides, _STATES))
     weights, means = np.zeros(len(marks)), np.zeros((len(marks), COLUMNS))
     masses, centres = np.empty(len(marks)), np.empty(len(marks))
     backward, jumps, cell = np.empty(_STATES), np.empty(_STATES), 0
     for side in range(sides):
         first, last = offsets[side], offsets[side + 1] - 1
+        row = side // 2
+        shares, leaving, entering = chance.shares[row], chance.leaving[row], chance.entering[row]
+        emissions, rare_rate = chance.emissions[row], chance.rare_rates[row]
         backward[:], best = 1.0, 1.0
         for step in range(last, first, -1):
             morgans = max(path[step, MORGANS] - path[step - 1, MORGANS], 0.0)
             hazard = path[step, HAZARD] - path[step - 1, HAZARD]
-            crossed = max(chance.morgans[step] - chance.morgans[step - 1], 0.0)
+            crossed = max(chance_morgans[step] - chance_morgans[step - 1], 0.0)
             bases = path[step, BASES] - path[step - 1, BASES]
             far, near, landing, again = 0.0, 0.0, 0.0, 0.0
             for state in range(_STATES):
-                emission = chance.emissions[max(marks[step], PLAIN), state]
+                emission = emissions[max(marks[step], PLAIN), state]
                 if marks[step] == OPPOSITE:
-                    emission = 1 + chance.opposites[state] / wrong[side // 2]
+                    emission = 1 + chance.opposites[state] / (chance.wrong[row] + walks.runs[step])
                 value = min(max(backward[state] * emission, 1e-60), 1e60)
-                loss = leaving[state] * crossed + chance.opposites[state] * hazard + chance.rare[state] * bases + 1e-7
+                loss = (
+                    leaving[state] * crossed
+                    + chance.opposites[state] * hazard
+                    + chance.rare[state] * rare_rate * bases
+                    + 1e-7
+                )
                 stay, jumping = np.exp(-min(loss, 200.0)), leaving[state] * crossed
                 lasting = (1 - stay) / loss
                 far += shares[state] * value
@@ -143,7 +161,7 @@ def _weigh(
                 masses[step], centres[step] = morgans * far, 0.5
             best = max(best, far)
         for state in range(_STATES):
-            unshared[side, state] = backward[state]
+            unshared[side, state] = backward[state] * np.sqrt(shares[state])
         joined = 0
         for step in range(first + 1, last + 1):
             mass = masses[step] + 1e-80

@@ -11,6 +11,7 @@ from f2age.models.refined.ends import end_probabilities, median_cells, weigh_end
 from f2age.models.refined.landscape import Landscape
 from f2age.models.refined.likelihood import age_likelihoods
 from f2age.models.refined.parameters import Parameters
+from f2age.models.refined.structure import affinities
 from f2age.models.refined.walk import DISTANCE, walk
 
 LIKELIHOOD_COLUMNS = [f"_age_{at}" for at in range(len(AGES))]
@@ -41,6 +42,9 @@ def gather_evidence(contig: Contig, doubletons: pd.DataFrame, parameters: Parame
         "inferred_right": positions + np.round(ends[1::2]).astype(np.int64),
         "unshared_log_likelihood": np.log(np.clip(unshared / greatest, _LEAST, 1 / _LEAST)),
         "branch_scale": scales,
+        "external_branch": tau,
+        "dropout": parameters.dropout_of(walks.pairs),
+        "affinity": affinities(parameters.coordinates, walks.pairs, parameters.constants),
     }
     parts = [
         observed,

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,19 +11,26 @@ import pandas as pd
 
 from f2age.cohort.contig import Cohort, Contig
 from f2age.core.errors import listing
-from f2age.core.intervals import NOWHERE
+from f2age.core.intervals import NOWHERE, Intervals
 from f2age.core.parallel import in_order
 from f2age.models.base import Fit
+from f2age.models.refined.age_prior import marginal_log_likelihood
+from f2age.models.refined.audit import Audit, audit_calls
 from f2age.models.refined.background import fit_background, tally
 from f2age.models.refined.constants import Constants
-from f2age.models.refined.ends import end_probabilities, weigh_ends
+from f2age.models.refined.ends import weigh_ends
 from f2age.models.refined.landscape import Landscape
 from f2age.models.refined.likelihood import age_likelihoods
 from f2age.models.refined.parameters import Parameters
-from f2age.models.refined.prior import fit_mixture
-from f2age.models.refined.walk import HAZARD, MORGANS, OPPOSITES, Walks, on_map, walk
+from f2age.models.refined.structure import fit_coordinates
+from f2age.models.refined.walk import MORGANS, Walks, on_map, walk
 
 _HIGH_ERROR_RATE = 0.02
+
+
+@dataclass(frozen=True)
+class RefinedFit(Fit):
+    audits: Sequence[Audit] = ()  # one for each contig that was fitted alone, and one for the rest
 
 
 class _Pilot(NamedTuple):
@@ -33,50 +40,76 @@ class _Pilot(NamedTuple):
     doubletons: pd.DataFrame
     walks: Walks
 
-    def with_error_rate(self, rate: float) -> "_Pilot":
-        parameters = self.landscape.parameters
-        parameters = replace(parameters, error_rates=np.full_like(parameters.error_rates, rate))
-        return self._replace(landscape=replace(self.landscape, parameters=parameters))
+
+class _Fitted(NamedTuple):
+    parameters: dict[Contig, Parameters]
+    audit: Audit
 
 
 def fit_cohort(
     cohort: Cohort, mutation_rate: float, singleton_power: float, error_rate: float | None, constants: Constants
-) -> Fit:
+) -> RefinedFit:
     tallies = dict(zip(cohort.contigs, cohort.each_contig(partial(tally, constants=constants)), strict=True))
+    ordered = sorted(tallies, key=lambda one: (-tallies[one].doubletons, one.name))
 
-    def together(contigs: Sequence[Contig], pool: Executor | None) -> tuple[Parameters, float]:
-        contigs = sorted(contigs, key=lambda one: (-tallies[one].doubletons, one.name))
-        background = fit_background([tallies[one] for one in contigs], mutation_rate, singleton_power, constants)
-        rates = np.full(len(cohort.samples), constants.pilot_error_rate)
-        start = Parameters(
-            mutation_rate, singleton_power, constants, background, rates, NOWHERE, constants.pilot_unmapped
+    def together(contigs: list[Contig], known: Sequence[_Fitted], pool: Executor | None) -> _Fitted:
+        """The parameters of these contigs, with the help of those that are `known` already."""
+        helpers = {contig: own for fitted in known for contig, own in fitted.parameters.items()}
+        everything = [*helpers, *contigs]
+        background = fit_background([tallies[one] for one in everything], mutation_rate, singleton_power, constants)
+        usual = np.full(len(cohort.samples), constants.usual_error_rate)
+        if known:
+            usual = np.average([one.audit.error_rates for one in known], 0, [one.audit.exposures + 1 for one in known])
+        rich = sum(tallies[one].doubletons >= constants.audit_doubletons for one in contigs)
+        audited = contigs[: max(rich, constants.small_contigs)]
+        audit = audit_calls(audited, mutation_rate, background.external.mean(), usual, constants)
+        if error_rate is not None:
+            audit = replace(audit, error_rates=np.full_like(usual, error_rate))
+        shared = Parameters(
+            mutation_rate,
+            singleton_power,
+            constants,
+            background,
+            np.maximum(audit.error_rates, constants.least_error_rate),
+            NOWHERE,
+            fit_coordinates(everything, constants),
+            constants.pilot_unmapped,
         )
-        chosen = [one for one in contigs[: constants.pilot_contigs] if tallies[one].doubletons]
-        flat, shares = all(_is_flat(one, constants) for one in chosen), constants.unmapped_shares
-        shares = (shares[0], shares[-1]) if flat else shares  # Only singletons tell these apart, and no more.
-        stride = 1 + sum(tallies[one].doubletons for one in chosen) * len(shares) // constants.pilot_likelihoods
-        pilots = [_pilot(Landscape.of(one, start), stride) for one in chosen]
-        rate = _error_rate(pilots, constants) if error_rate is None else error_rate
-        used = max(rate, constants.least_error_rate)
-        unmapped = _unmapped([one.with_error_rate(used) for one in pilots], shares, flat, constants, pool)
-        return replace(start, error_rates=np.full_like(rates, used), unmapped=unmapped), rate
+        windows = {one.name: own.unreliable for one, own in helpers.items()}
+        for name, rows in audit.windows.groupby("contig"):
+            windows[str(name)] = Intervals.union(rows["start"] + 1, rows["end"] + 1)
 
-    alone = [one for one, counts in tallies.items() if counts.doubletons >= constants.enough_doubletons]
-    if len(tallies) == 1:
-        own = {cohort.contigs[0]: together(cohort.contigs, cohort.pool)}
+        def on(contig: Contig, parameters: Parameters) -> Parameters:
+            return replace(parameters, unreliable=windows[contig.name]) if contig.name in windows else parameters
+
+        chosen = [one for one in everything[: constants.pilot_contigs] if tallies[one].doubletons]
+        shared = replace(shared, unmapped=_unmapped([Landscape.of(one, on(one, shared)) for one in chosen], pool))
+        return _Fitted({one: on(one, shared) for one in contigs}, audit)
+
+    alone = [one for one in ordered if tallies[one].doubletons >= constants.enough_doubletons or len(ordered) == 1]
+    if len(alone) == 1:
+        fits = [together(alone, [], cohort.pool)]
     else:
-        own = dict(zip(alone, in_order(lambda one: together([one], None), alone, cohort.pool), strict=True))
-    pooled = dict.fromkeys(tallies, together(cohort.contigs, cohort.pool)) if len(own) < len(tallies) else {}
-    fits = {one: own.get(one) or pooled[one] for one in tallies}
-    parameters = {one.name: fitted for one, (fitted, _) in fits.items()}
-    record = {one.name: _record(*fit, one in own, error_rate is None) for one, fit in fits.items()}
-    return Fit(parameters, record, _warnings(parameters, cohort, constants))
+        fits = list(in_order(lambda one: together([one], [], None), alone, cohort.pool))
+    if rest := ordered[len(alone) :]:
+        fits.append(together(rest, fits, cohort.pool))
+    parameters, record = {}, {}
+    for at, fitted in enumerate(fits):
+        shared = _record(next(iter(fitted.parameters.values())), fitted.audit, at < len(alone), error_rate is None)
+        for contig, own in fitted.parameters.items():
+            parameters[contig.name] = own
+            record[contig.name] = shared | {
+                "flat_map": _is_flat(contig, constants),
+                "unreliable_bp": own.unreliable.bases,
+            }
+    record = {one.name: record[one.name] for one in cohort.contigs}
+    return RefinedFit(parameters, record, _warnings(parameters, cohort, constants), [one.audit for one in fits])
 
 
-def _record(fitted: Parameters, error_rate: float, alone: bool, estimated: bool) -> dict[str, Any]:
+def _record(fitted: Parameters, audit: Audit, alone: bool, estimated: bool) -> dict[str, Any]:
     return {
         "source": "contig" if alone else "pooled",
-        "error_rate": error_rate,
+        "error_rate": audit.error_rates.mean(),
         "error_rate_source": "estimated" if estimated else "given",
         "unmapped_share": fitted.unmapped,
         "external_branch": fitted.background.external.mean(),
@@ -84,34 +117,20 @@ def _record(fitted: Parameters, error_rate: float, alone: bool, estimated: bool)
         "external_branch_most": fitted.background.external.max(),
         "branch_spread": fitted.background.spread,
         "pairwise_tmrca": fitted.background.pairwise,
+        "structure_axes": fitted.coordinates.shape[1],
     }
 
 
-def _pilot(landscape: Landscape, stride: int) -> _Pilot:
-    rows = landscape.contig.doubletons(landscape.contig.doubleton_lists()[::stride])
-    return _Pilot(landscape, rows, walk(landscape, rows))
-
-
-def _error_rate(pilots: Sequence[_Pilot], constants: Constants) -> float:
-    """By two rounds of EM: the opposite homozygotes that lie within haplotypes, over the chances for one."""
-    rate = constants.usual_error_rate
-    for _ in range(2):
-        opposites, chances = constants.error_prior, constants.error_prior / constants.usual_error_rate
-        for landscape, doubletons, walks in (one.with_error_rate(rate) for one in pilots):
-            cells = weigh_ends(walks, landscape)
-            probabilities = end_probabilities(cells, landscape.parameters.background.of_pairs(doubletons))
-            opposites += (probabilities * cells.path[:, OPPOSITES]).sum()
-            chances += (probabilities * cells.path[:, HAZARD]).sum() * landscape.exposure
-        rate = opposites / chances
-    return float(rate)
-
-
-def _unmapped(
-    pilots: Sequence[_Pilot], shares: Sequence[float], flat: bool, constants: Constants, pool: Executor | None
-) -> float:
-    """The mean of the shares, weighted by their fit. That counts half, since neighbours repeat evidence."""
-    if not (pilots and constants.fit_map):
+def _unmapped(landscapes: Sequence[Landscape], pool: Executor | None) -> float:
+    """The mean of some shares, weighted by their fit. That counts half, since neighbours repeat evidence."""
+    if not (landscapes and landscapes[0].constants.fit_map):
         return 0.0
+    constants, lists = landscapes[0].constants, [one.contig.doubleton_lists() for one in landscapes]
+    flat, shares = all(_is_flat(one.contig, constants) for one in landscapes), constants.unmapped_shares
+    shares = (shares[0], shares[-1]) if flat else shares  # Only singletons tell these apart, and no more.
+    stride = 1 + sum(map(len, lists)) * len(shares) // constants.pilot_likelihoods
+    rows = [one.contig.doubletons(own[::stride]) for one, own in zip(landscapes, lists, strict=True)]
+    pilots = [_Pilot(one, own, walk(one, own)) for one, own in zip(landscapes, rows, strict=True)]
     trust = constants.map_trust
     if flat:  # What can be gained falls with the mutations to each recombination.
         maps = [pilot.landscape.map for pilot in pilots]
@@ -133,8 +152,7 @@ def _marginal(pilots: Sequence[_Pilot], constants: Constants, unmapped: float) -
         changed = Landscape.of(landscape.contig, replace(landscape.parameters, unmapped=unmapped))
         cells = weigh_ends(on_map(walks, changed), landscape, walks.path[:, MORGANS])
         parts.append(age_likelihoods(changed, doubletons, cells)[0])
-    ages = np.concatenate(parts)
-    return fit_mixture(ages, np.zeros(len(ages)), constants)[2]
+    return marginal_log_likelihood(np.concatenate(parts), constants)
 
 
 def _warnings(parameters: dict[str, Parameters], cohort: Cohort, constants: Constants) -> list[str]:

@@ -4,6 +4,7 @@ A marker's *hazard*, 2 f^2 (1 - f)^2, is the chance that unrelated individuals a
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from f2age.cohort.pair_scans import marker_mask
 from f2age.core.genetic_map import GeneticMap
 from f2age.core.intervals import Intervals
 from f2age.core.kernels import kernel
+from f2age.models.refined.audit import run_length
 from f2age.models.refined.constants import Constants
 from f2age.models.refined.parameters import Parameters
 
@@ -21,6 +23,7 @@ class Landscape:
     contig: Contig
     parameters: Parameters
     map: GeneticMap
+    hotspots: np.ndarray  # the positions at which the map's hotspots start and stop
     callable: Intervals  # less what is set aside
     trusted: np.ndarray  # a bit for each marker that is not set aside, 64 to a word
     hazards: np.ndarray  # summed over the trusted markers before each
@@ -29,6 +32,7 @@ class Landscape:
     hotspot_morgans: float  # the length of one
 
     @classmethod
+    @lru_cache(maxsize=2)  # A contig's batches come one after another.
     def of(cls, contig: Contig, parameters: Parameters) -> "Landscape":
         constants, markers = parameters.constants, contig.markers
         positions, morgans = contig.map.positions, contig.map.cumulative - contig.map.cumulative[0]
@@ -43,6 +47,7 @@ class Landscape:
             contig,
             parameters,
             GeneticMap(positions, morgans),
+            _hotspots(positions, morgans, parameters),
             contig.callable - parameters.unreliable,
             marker_mask(trusted),
             *sum_hazards(markers["marker_counts"] * trusted, markers["marker_called"]),
@@ -56,9 +61,7 @@ class Landscape:
 
     @property
     def run_length(self) -> float:
-        """Bases over which wrong calls come in runs. Dense markers shorten it, or a run could hide any end."""
-        per_base = max(self.hazards[-1], 1e-9) / max(self.contig.segments.bases, 1)
-        return min(self.constants.run_length, self.constants.run_hazard / per_base)
+        return run_length(self.hazards[-1], self.contig.segments.bases, self.constants)
 
     def breaking(self, generations: np.ndarray) -> np.ndarray:
         """Half the rate, per Morgan of the map, at which haplotypes of these ages end.
@@ -67,6 +70,15 @@ class Landscape:
         """
         spent = 2 * generations * self.hotspot_morgans
         return generations * (1 - self.hidden_share * spent / (1 + spent))
+
+
+def _hotspots(positions: np.ndarray, morgans: np.ndarray, parameters: Parameters) -> np.ndarray:
+    """The edges of stretches that recombine far faster than the contig, and enough to change a pair's genealogy."""
+    constants = parameters.constants
+    hot = np.diff(morgans) * np.ptp(positions) > constants.hotspot_fold * morgans[-1] * np.diff(positions)
+    edges = np.flatnonzero(np.diff(hot, prepend=False, append=False)).reshape(-1, 2)
+    strong = np.diff(morgans[edges]).ravel() * parameters.background.pairwise > constants.least_hotspot
+    return positions[edges[strong]].ravel().astype(float)
 
 
 @kernel

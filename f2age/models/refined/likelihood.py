@@ -30,6 +30,8 @@ class _Singletons(NamedTuple):
 
     offsets: np.ndarray
     positions: np.ndarray
+    unreliable: np.ndarray  # the edges of the windows in which they do not count
+    one_mutation: int  # nor does one within so many bases after another
 
 
 class _Pairs(NamedTuple):
@@ -54,8 +56,8 @@ def age_likelihoods(landscape: Landscape, doubletons: pd.DataFrame, cells: Cells
     # Each pair's branches are measured in its tau.
     ages = (AGES / tau[:, None]).astype(np.float32)
     external = ages / (1 + ages) ** 3  # the branch of a chromosome that shares nothing, at constant size
-    # Where one carrier's call is missing, a doubleton of the pair looks like the other's singleton.
-    missing = 1 - contig.call_rates()[pairs].mean(axis=1, keepdims=True)
+    # Where one carrier's call is missing or wrong, a doubleton of the pair looks like the other's singleton.
+    missing = 1 - contig.call_rates()[pairs].mean(axis=1, keepdims=True) + parameters.dropout_of(pairs)[:, None]
     shown = (ages + constants.missing_branch * missing * (1 + ages)).astype(np.float32)
     rows = _Pairs(
         positions=np.array(doubletons["position"], float),
@@ -66,21 +68,19 @@ def age_likelihoods(landscape: Landscape, doubletons: pd.DataFrame, cells: Cells
         own=shown,
         unshared=external / external.sum(axis=1, keepdims=True),
     )
-    singletons = _Singletons(contig.sequence["singleton_offsets"], contig.sequence["singleton_values"])
+    singletons = _Singletons(
+        contig.sequence["singleton_offsets"],
+        contig.sequence["singleton_values"],
+        np.column_stack([parameters.unreliable.starts, parameters.unreliable.stops]).ravel(),
+        constants.one_mutation,
+    )
     breaking = 2 * landscape.breaking(AGES).astype(np.float32)
     sides = _sum_cells(cells, rows, singletons, shares, shares * lengths, breaking)
     # Two chromosomes that are further apart than any two at random share nothing to speak of.
     oldest = max(background.pairwise, constants.oldest * background.external.mean())
     possible = np.exp(-np.minimum((AGES / oldest) ** 2, 50))
-    unshared = np.average(cells.unshared[::2] * cells.unshared[1::2], 1, constants.chance_shares)
-    return sides[::2] * sides[1::2] * possible, unshared * _unshared_factor(landscape)
-
-
-def _unshared_factor(landscape: Landscape) -> float:
-    """Where ordinary haplotypes are too short for the markers to show, a raised likelihood would claim them too."""
-    tau, constants = landscape.parameters.background.external.mean(), landscape.constants
-    blindness = tau * landscape.map.cumulative[-1] / max(landscape.hazards[-1], 1e-9)
-    return float(1 + (constants.unshared_factor - 1) / (1 + (blindness / constants.unshared_blindness) ** 4))
+    unshared = (cells.unshared[::2] * cells.unshared[1::2]).sum(axis=1)
+    return sides[::2] * sides[1::2] * possible, unshared
 
 
 @kernel
@@ -91,6 +91,18 @@ def _decay(x: np.float32) -> np.float32:
     for _ in range(6):
         value *= value
     return _ONE / value
+
+
+@kernel
+def _counted(singletons: _Singletons, sample: int, at: int, way: int) -> int:
+    """The first of a sample's singletons that counts, from number `at` on in the direction `way`."""
+    start, places = singletons.offsets[sample], singletons.positions
+    while start <= at < singletons.offsets[sample + 1] and (
+        (at > start and places[at] - places[at - 1] <= singletons.one_mutation)
+        or np.searchsorted(singletons.unreliable, places[at], side="right") % 2
+    ):
+        at += way
+    return at
 
 
 @kernel
@@ -114,7 +126,8 @@ def _sum_cells(
         row, way = side // 2, 2 * (side % 2) - 1
         for who in range(2):
             start, stop = starts[pairs[row, who]], starts[pairs[row, who] + 1]
-            cursors[who] = start + np.searchsorted(places[start:stop], positions[row]) - (way < 0)
+            nearest = start + np.searchsorted(places[start:stop], positions[row]) - (way < 0)
+            cursors[who] = _counted(singletons, pairs[row, who], nearest, way)
             for age in range(_AGES):
                 scales[who] = ratios[who, age] = 1
                 for state in range(_STATES):
@@ -157,7 +170,8 @@ def _sum_cells(
                         even += external[row, age] * ratios[who, age]
                         odd += external[row, age + 1] * ratios[who, age + 1]
                     scales[who], done = 1 / (even + odd), done + part
-                    cursors[who] += way * singleton
+                    if singleton:
+                        cursors[who] = _counted(singletons, sample, cursors[who] + way, way)
             distance, morgans, bases = path[cell, DISTANCE], path[cell, MORGANS], path[cell, BASES]
             ended, weight = cell < offsets[side + 1] - 1, cells.weights[cell] * scales[0] * scales[1]
             for age in range(_AGES):

@@ -1,5 +1,6 @@
 """The refined model as an `AgeModel`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -10,10 +11,10 @@ from f2age.cohort.contig import Cohort, Contig
 from f2age.core.settings import check_rates, require
 from f2age.models.base import AgeModel, BatchStages, Fit
 from f2age.models.confidence import AGE_COLUMNS, likelihood_estimates
-from f2age.models.refined.branch import BRANCH_COLUMNS
+from f2age.models.refined.audit_tables import audit_tables, sample_error_rates
 from f2age.models.refined.constants import AGES, Constants
 from f2age.models.refined.evidence import LIKELIHOOD_COLUMNS, gather_evidence
-from f2age.models.refined.fit import fit_cohort
+from f2age.models.refined.fit import RefinedFit, fit_cohort
 from f2age.models.refined.grouping import haplotype_rows, same_haplotype
 from f2age.models.refined.parameters import Parameters
 from f2age.models.refined.posterior import COLUMNS, Posterior
@@ -27,7 +28,7 @@ class RefinedModel(BatchStages, AgeModel):
     name: ClassVar[str] = "refined"
     ages: ClassVar[np.ndarray] = AGES
     constants: ClassVar[Constants] = Constants()
-    prior_sample: ClassVar[int] = 20_000
+    prior_sample: ClassVar[int] = 10_000
     group_columns: ClassVar[tuple[str, ...]] = ("inferred_left", "inferred_right")
 
     mutation_rate: float
@@ -41,6 +42,14 @@ class RefinedModel(BatchStages, AgeModel):
 
     def fit(self, cohort: Cohort) -> Fit:
         return fit_cohort(cohort, self.mutation_rate, self.singleton_power, self.error_rate, self.constants)
+
+    def fitted_tables(self, cohort: Cohort, fit: Fit) -> dict[str, pd.DataFrame]:
+        return (
+            audit_tables(fit.audits, [contig.name for contig in cohort.contigs]) if isinstance(fit, RefinedFit) else {}
+        )
+
+    def sample_columns(self, tables: Mapping[str, pd.DataFrame]) -> dict[str, np.ndarray]:
+        return {"error_rate": sample_error_rates(tables["sample_errors"])} if "sample_errors" in tables else {}
 
     def evidence(self, contig: Contig, doubletons: pd.DataFrame, parameters: Parameters) -> pd.DataFrame:
         return gather_evidence(contig, doubletons, parameters)
@@ -61,6 +70,9 @@ class RefinedModel(BatchStages, AgeModel):
         dated, likelihoods = self._dated(doubletons, log_likelihoods)
         return fit_prior(likelihoods, self.constants) if len(dated) else None
 
+    def prior_warnings(self, prior: Prior | None) -> list[str]:
+        return [] if prior is None else prior.warnings()
+
     def posterior(
         self, doubletons: pd.DataFrame, log_likelihoods: np.ndarray, prior: Prior | None, level: float
     ) -> pd.DataFrame:
@@ -73,10 +85,12 @@ class RefinedModel(BatchStages, AgeModel):
     def haplotype_table(self, doubletons: pd.DataFrame, ages: pd.DataFrame) -> pd.DataFrame:
         haplotypes = haplotype_rows(doubletons)
         middle = ages.assign(unshared_log_likelihood=doubletons["unshared_log_likelihood"]).take(haplotypes["_row"])
-        middle = middle[[*AGE_COLUMNS, *PRIOR_FREE_COLUMNS, "unshared_probability", "unshared_log_likelihood"]]
+        middle = middle[
+            [*AGE_COLUMNS, *PRIOR_FREE_COLUMNS, "unshared_probability", "unshared_log_likelihood", "_prior_log_age"]
+        ]
         return pd.concat([middle.reset_index(drop=True), haplotypes], axis=1)
 
     def _dated(self, doubletons: pd.DataFrame, log_likelihoods: np.ndarray) -> tuple[np.ndarray, Likelihoods]:
         rows = np.flatnonzero(doubletons["unshared_log_likelihood"].notna())
-        needed = doubletons[["unshared_log_likelihood", "branch_scale", *BRANCH_COLUMNS]]
+        needed = doubletons.reindex(columns=Likelihoods.COLUMNS)
         return rows, Likelihoods.of(needed.take(rows), log_likelihoods[rows], self.constants)

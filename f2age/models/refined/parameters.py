@@ -9,7 +9,7 @@ from f2age.models.refined.background import Background
 from f2age.models.refined.constants import Constants
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Parameters:
     mutation_rate: float
     singleton_power: float
@@ -17,8 +17,14 @@ class Parameters:
     background: Background
     error_rates: np.ndarray  # each sample's share of calls at markers that have one wrong allele
     unreliable: Intervals  # the sites and windows that are set aside
+    coordinates: np.ndarray  # (samples, axes) of population structure
     unmapped: float  # the share of the recombination that the map misplaces
 
     def error_rate_of(self, pairs: np.ndarray) -> np.ndarray:
         """The mean of the two samples' rates, for each row of `pairs`."""
         return self.error_rates[pairs].mean(axis=1)
+
+    def dropout_of(self, pairs: np.ndarray) -> np.ndarray:
+        """The share of each pair's rare alleles that are miscalled, which rises with its errors at markers."""
+        excess = self.error_rate_of(pairs) - self.constants.least_error_rate
+        return self.constants.most_dropout * excess**2 / (excess**2 + self.constants.dropout_error_rate**2)

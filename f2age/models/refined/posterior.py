@@ -1,13 +1,15 @@
-"""Each doubleton's TMRCA, allele age and chance of marking no haplotype, under the cohort's prior."""
+"""Each doubleton's TMRCA, allele age and chance of marking no haplotype, under its carriers' prior."""
 
 import numpy as np
 
 from f2age.core.kernels import kernel
 from f2age.models.confidence import AGE_COLUMNS
+from f2age.models.refined.age_prior import gaussian_components
 from f2age.models.refined.constants import AGES, STEP
-from f2age.models.refined.prior import BRANCHES, Likelihoods, Prior, branch_prior
+from f2age.models.refined.prior import BRANCHES, Likelihoods, Prior, branch_prior, offset_classes
 
-COLUMNS = [*AGE_COLUMNS, "allele_age", "allele_age_lower", "allele_age_upper", "unshared_probability"]
+COLUMNS = [*AGE_COLUMNS, "allele_age", "allele_age_lower", "allele_age_upper", "unshared_probability", "_prior_log_age"]
+_INVERSE = 1 / BRANCHES
 
 
 class Posterior:
@@ -15,32 +17,52 @@ class Posterior:
 
     def __init__(self, prior: Prior, level: float) -> None:
         self._prior, self._tail = prior, (1 - level) / 2
-        self._branches = branch_prior(prior.branch_offset, prior.branch_power)
         # The mutation is uniform on (t, t + D): the masses [t, D, allele age].
         edges = np.append(AGES * 10 ** (-STEP / 2), np.inf)
         self._mutations = np.diff(np.clip((edges - AGES[:, None, None]) / BRANCHES[:, None], 0, 1))
 
     def __call__(self, likelihoods: Likelihoods) -> np.ndarray:
-        ages = likelihoods.ages * self._prior.masses
-        shared, unshared = (
-            (1 - self._prior.unshared) * ages.sum(axis=1),
-            self._prior.unshared * likelihoods.unshared,
+        prior = self._prior.ages.at(likelihoods.affinities)
+        ages = likelihoods.ages * prior.masses
+        shared, unshared = (1 - prior.unshared) * ages.sum(axis=1), prior.unshared * likelihoods.unshared
+        factors, classes = offset_classes(likelihoods.taus, self._prior.tau)
+        tables = np.array([branch_prior(self._prior.branch_offset * one, self._prior.branch_power) for one in factors])
+        tables = tables.reshape(-1, len(AGES), len(BRANCHES))
+        ages, alleles, support = _joint(
+            ages, likelihoods.branches, likelihoods.first_branch, tables, classes, self._mutations
         )
-        ages, alleles = _joint(ages, likelihoods.branches, likelihoods.first_branch, self._branches, self._mutations)
+        tmrcas, constants = _summarise(ages, self._tail), self._prior.constants
+        lost = constants.lost_copies * likelihoods.dropouts
+        typical = constants.lost_age * (self._prior.branch_offset * factors[classes] + tmrcas[:, 0])
+        older = gaussian_components(np.log10(typical), constants.lost_width)
+        alleles = (1 - lost[:, None]) * alleles + (lost * support)[:, None] * older
         return np.column_stack(
-            [_summarise(ages, self._tail), _summarise(alleles, self._tail), unshared / (shared + unshared)]
+            [
+                tmrcas,
+                _summarise(alleles, self._tail),
+                unshared / (shared + unshared),
+                (prior.masses * np.log10(AGES)).sum(axis=1),
+            ]
         )
 
 
 @kernel
 def _joint(
-    ages: np.ndarray, branches: np.ndarray, first: np.ndarray, prior: np.ndarray, mutations: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The masses of the TMRCA and of the allele's age, summed over the branch. Negligible terms are left out."""
-    tmrcas, alleles = np.zeros(ages.shape), np.zeros(ages.shape)
+    ages: np.ndarray,
+    branches: np.ndarray,
+    first: np.ndarray,
+    priors: np.ndarray,
+    classes: np.ndarray,
+    mutations: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The masses of the TMRCA and of the allele's age, summed over the branch. Negligible terms are left out.
+
+    The third answer is their total if the mutation is not on that branch, whose prior then lacks the factor D.
+    """
+    tmrcas, alleles, support = np.zeros(ages.shape), np.zeros(ages.shape), np.zeros(len(ages))
     likelihoods = np.empty(len(BRANCHES))
     for row in range(len(ages)):
-        least = 0.0
+        least, prior = 0.0, priors[classes[row]]
         for age in range(len(AGES)):
             least = max(least, 1e-5 * ages[row, age])
         for branch in range(len(BRANCHES)):
@@ -48,9 +70,12 @@ def _joint(
         for age in range(len(AGES)):
             if ages[row, age] < least:
                 continue
-            total = 0.0
+            total, plain, scale = 0.0, 0.0, 0.0
             for branch in range(len(BRANCHES)):
                 total += prior[age, branch] * likelihoods[branch]
+                plain += prior[age, branch] * _INVERSE[branch] * likelihoods[branch]
+                scale += prior[age, branch] * _INVERSE[branch]
+            support[row] += ages[row, age] * plain / scale
             tmrcas[row, age] = ages[row, age] * total
             for branch in range(len(BRANCHES)):
                 weight = prior[age, branch] * likelihoods[branch]
@@ -58,7 +83,7 @@ def _joint(
                     weight *= ages[row, age]
                     for allele in range(len(AGES)):
                         alleles[row, allele] += weight * mutations[age, branch, allele]
-    return tmrcas, alleles
+    return tmrcas, alleles, support
 
 
 @kernel

@@ -1,15 +1,15 @@
-"""The cohort's distribution of ages, and of the branches above pairs, fitted to all doubletons' likelihoods."""
+"""The whole prior, fitted to a sample of the doubletons: that of the TMRCA, and given it, that of the branch above."""
 
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from f2age.core.kernels import kernel
-from f2age.models.distribution import fit_weights, gaussian_components
+from f2age.models.refined.age_prior import AgePrior, fit_age_prior, gaussian_components
 from f2age.models.refined.branch import BRANCH_COLUMNS
-from f2age.models.refined.constants import AGES, BRANCH_STEP, RELATIVE_BRANCHES, Constants
+from f2age.models.refined.constants import AGES, BRANCH_STEP, RELATIVE_BRANCHES, STEP, Constants
 
 BRANCHES = RELATIVE_BRANCHES[0] * 10 ** (BRANCH_STEP * np.arange(42))  # all that a scale times one of those can be
 
@@ -18,57 +18,78 @@ BRANCHES = RELATIVE_BRANCHES[0] * 10 ** (BRANCH_STEP * np.arange(42))  # all tha
 class Likelihoods:
     """Some doubletons' likelihoods, not in logarithms."""
 
+    COLUMNS: ClassVar = [
+        "unshared_log_likelihood",
+        "branch_scale",
+        "affinity",
+        "external_branch",
+        "dropout",
+        *BRANCH_COLUMNS,
+    ]
+
     ages: np.ndarray  # (rows, AGES)
     unshared: np.ndarray
     branches: np.ndarray  # (rows, RELATIVE_BRANCHES)
     first_branch: np.ndarray  # the place in BRANCHES of each row's shortest
+    affinities: np.ndarray
+    taus: np.ndarray  # NaN in results of format 1, whose affinities and dropouts are 0
+    dropouts: np.ndarray
 
     @classmethod
     def of(cls, doubletons: pd.DataFrame, log_likelihoods: np.ndarray, constants: Constants) -> "Likelihoods":
         """The likelihoods are smoothed, to allow for what the model leaves out."""
-        smoothing = gaussian_components(np.log10(AGES), np.log10(AGES), constants.smoothing)
+        smoothing = gaussian_components(np.log10(AGES), constants.smoothing)
         smoothing /= smoothing.sum(axis=0)
         return cls(
             _mix(np.exp(log_likelihoods, dtype=float), smoothing),
             np.exp(doubletons["unshared_log_likelihood"].to_numpy(float)),
             np.array(doubletons[BRANCH_COLUMNS], float, order="C"),
             np.round(np.log10(doubletons["branch_scale"].to_numpy(float)) / BRANCH_STEP).astype(np.int64),
+            np.nan_to_num(doubletons["affinity"].to_numpy(float)),
+            doubletons["external_branch"].to_numpy(float),
+            np.nan_to_num(doubletons["dropout"].to_numpy(float)),
         )
 
 
 @dataclass(frozen=True)
 class Prior:
-    masses: np.ndarray  # at AGES, among doubletons that mark a shared haplotype
-    unshared: float  # the share that do not
-    branch_offset: float  # given t, the branch D has the density D (offset + t + D)^-power
+    ages: AgePrior
+    tau: float  # the geometric mean over doubletons
+    branch_offset: float  # given t, the branch D has the density D (offset + t + D)^-power, at that tau
     branch_power: float
     constants: Constants
 
     def record(self) -> dict[str, Any]:
         return {
             "ages": AGES,
-            "masses": self.masses,
-            "unshared_share": self.unshared,
+            "masses": self.ages.cohort.masses,
+            "unshared_share": self.ages.cohort.unshared,
+            "shape": "flexible" if self.ages.flexible else "simple",
+            "information": self.ages.information,
+            "affinities": self.ages.affinities,
+            "masses_by_affinity": self.ages.by_affinity.masses,
+            "unshared_share_by_affinity": self.ages.by_affinity.unshared,
+            "external_branch": self.tau,
             "branch_offset": self.branch_offset,
             "branch_power": self.branch_power,
             "constants": asdict(self.constants),
         }
 
+    def warnings(self) -> list[str]:
+        if self.ages.information >= self.constants.guess_information:
+            return []
+        return [
+            "These ages are little better than one guess for all variants: a doubleton's own evidence removes "
+            f"{max(self.ages.information, 0):.0%} of the uncertainty in its age, where long contigs remove about 70%. "
+            "Do not rank variants by them. The contigs are too short, or their sites too few, to show where "
+            "haplotypes end. Give longer contigs, or place scaffolds on chromosomes."
+        ]
+
 
 def fit_prior(likelihoods: Likelihoods, constants: Constants) -> Prior:
-    masses, unshared, _ = fit_mixture(likelihoods.ages, likelihoods.unshared, constants)
-    return Prior(masses, unshared, *_fit_branch(likelihoods, masses, constants), constants)
-
-
-def fit_mixture(ages: np.ndarray, unshared: np.ndarray, constants: Constants) -> tuple[np.ndarray, float, float]:
-    """The masses at AGES, the unshared share, and the log-likelihood that they reach.
-
-    The masses are a mixture of wide Gaussians. Finer ones overfit, since a haplotype's doubletons repeat its evidence.
-    """
-    basis = gaussian_components(np.log10(AGES[::2]), np.log10(AGES), constants.prior_width)
-    components = np.column_stack([_mix(ages, np.ascontiguousarray(basis.T)), unshared])
-    weights = fit_weights(components, np.ones((1, len(components))), constants.prior_steps)[0]
-    return weights[:-1] @ basis / weights[:-1].sum(), float(weights[-1]), float(np.log(components @ weights).sum())
+    tau = float(np.exp(np.log(likelihoods.taus).mean()))
+    ages = fit_age_prior(likelihoods.ages, likelihoods.unshared, likelihoods.affinities, tau, constants)
+    return Prior(ages, tau, *_fit_branch(likelihoods, ages, tau, constants), constants)
 
 
 def branch_prior(offset: float, power: float) -> np.ndarray:
@@ -78,32 +99,40 @@ def branch_prior(offset: float, power: float) -> np.ndarray:
     return masses / masses.sum(axis=1, keepdims=True)
 
 
-def _fit_branch(likelihoods: Likelihoods, masses: np.ndarray, constants: Constants) -> tuple[float, float]:
-    """The offset and power of greatest marginal likelihood, by a pattern search in their logarithms."""
+def offset_classes(taus: np.ndarray, usual: float) -> tuple[np.ndarray, np.ndarray]:
+    """The offset is in proportion to a pair's tau. The distinct factors, rounded to the grid, and each row's."""
+    steps, classes = np.unique(np.round(np.nan_to_num(np.log10(taus / usual)) / STEP), return_inverse=True)
+    return 10 ** (STEP * steps), classes
+
+
+def _fit_branch(likelihoods: Likelihoods, ages: AgePrior, tau: float, constants: Constants) -> tuple[float, float]:
+    """The offset and power of greatest marginal likelihood."""
     rows = slice(None, None, 1 + len(likelihoods.ages) // constants.branch_rows)
-    posteriors = likelihoods.ages[rows] * masses
+    posteriors = likelihoods.ages[rows] * ages.at(likelihoods.affinities[rows]).masses
     posteriors /= posteriors.sum(axis=1, keepdims=True)
     places = np.arange(len(BRANCHES)) - likelihoods.first_branch[rows, None]
     branches = np.take_along_axis(likelihoods.branches[rows], places.clip(0, len(RELATIVE_BRANCHES) - 1), axis=1)
+    factors, classes = offset_classes(likelihoods.taus[rows], tau)
+    groups = [(factor, posteriors[classes == at], branches[classes == at]) for at, factor in enumerate(factors)]
     # A weak pull towards a constant population's values settles what few doubletons cannot.
-    usual = np.array([np.log(AGES) @ masses + 0.5, 0.0])
+    usual = np.array([np.log(AGES) @ ages.cohort.masses + 0.5, 0.0])
 
     def values(point: np.ndarray) -> tuple[float, float]:
         return float(np.exp(point[0])), float(2 + np.exp(point[1]))
 
-    def score(point: np.ndarray) -> float:
-        fits = ((posteriors @ branch_prior(*values(point))) * branches).sum(axis=1)
-        return float(np.log(fits).sum() - ((point - usual) ** 2).sum())
+    def loss(point: np.ndarray) -> float:
+        offset, power = values(point)
+        fits = np.concatenate(
+            [((own @ branch_prior(offset * factor, power)) * seen).sum(axis=1) for factor, own, seen in groups]
+        )
+        return float(((point - usual) ** 2).sum() - np.log(fits).sum())
 
-    point, best, step = usual, score(usual), 0.5
-    while step > 0.02:
-        trials = point + step * np.array([[1, 1], [-1, -1], [1, 0], [-1, 0], [0, 1], [0, -1]])
-        scores = [score(trial) for trial in trials]
-        if max(scores) > best:
-            point, best = trials[np.argmax(scores)], max(scores)
-        else:
-            step /= 2
-    return values(point)
+    if len(posteriors) < constants.flexible_doubletons:
+        return values(usual)
+    from scipy.optimize import minimize
+
+    bounds = np.column_stack([usual - 4, usual + 4])
+    return values(minimize(loss, usual, method="L-BFGS-B", jac="3-point", bounds=bounds, tol=1e-12).x)
 
 
 @kernel

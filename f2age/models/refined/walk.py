@@ -29,6 +29,7 @@ class Walks(NamedTuple):
     offsets: np.ndarray
     marks: np.ndarray
     path: np.ndarray  # (steps, COLUMNS)
+    runs: np.ndarray  # at opposite homozygotes: how much the ones before raise the rate of wrong ones
     places: np.ndarray  # the position at which each step ends
     pairs: np.ndarray  # (doubletons, 2): their carriers
 
@@ -45,6 +46,7 @@ class _Markers(NamedTuple):
     trusted: np.ndarray
     positions: np.ndarray
     hazards: np.ndarray
+    hotspots: np.ndarray  # their edges
     extent: np.ndarray  # the first and last position of the map
 
 
@@ -56,6 +58,7 @@ class _RareAlleles(NamedTuple):
     positions: np.ndarray
     copies: np.ndarray
     most_copies: int
+    one_mutation: int  # bases, within which the next counts for nothing
 
 
 class _Stopping(NamedTuple):
@@ -64,6 +67,8 @@ class _Stopping(NamedTuple):
     gain: float  # for a unit of hazard
     wrong: np.ndarray  # each pair's opposite homozygotes from wrong calls, per unit of hazard
     drop: float  # below its best, at which a walk stops
+    run_rate: float
+    run_length: float
 
 
 def walk(landscape: Landscape, doubletons: pd.DataFrame) -> Walks:
@@ -79,23 +84,37 @@ def walk(landscape: Landscape, doubletons: pd.DataFrame) -> Walks:
     edges = np.abs(np.interp(wanted, events, knots) - positions[:, None, None]).reshape(-1, len(reach))
 
     extent, sequence = np.array([knots[0], knots[-1]], float), contig.sequence
-    offsets, marks, path = _walk(
+    offsets, marks, path, runs = _walk(
         _Starts(positions, pairs, contig.marker_columns[pairs], edges),
-        _Markers(contig.planes, landscape.trusted, contig.markers["marker_positions"], landscape.hazards, extent),
+        _Markers(
+            contig.planes,
+            landscape.trusted,
+            contig.markers["marker_positions"],
+            landscape.hazards,
+            landscape.hotspots,
+            extent,
+        ),
         _RareAlleles(
             sequence["shared_offsets"],
             sequence["shared_values"],
             sequence["list_positions"],
             sequence["list_counts"],
             constants.most_copies,
+            constants.one_mutation,
         ),
-        _Stopping(constants.stop_gain, landscape.exposure * parameters.error_rate_of(pairs), constants.stop_drop),
+        _Stopping(
+            constants.stop_gain,
+            landscape.exposure * parameters.error_rate_of(pairs),
+            constants.stop_drop,
+            constants.run_rate,
+            landscape.run_length,
+        ),
     )
     sides = np.repeat(np.arange(2 * len(positions)), np.diff(offsets))
-    walks = Walks(offsets, marks, path, positions[sides // 2] + (2 * (sides % 2) - 1) * path[:, DISTANCE], pairs)
-    path[:, BASES] = _from_doubleton(landscape.callable.bases_before(walks.places), offsets)
-    path[:, MORGANS] = _from_doubleton(landscape.map.morgans(walks.places), offsets)
-    return walks
+    places = positions[sides // 2] + (2 * (sides % 2) - 1) * path[:, DISTANCE]
+    path[:, BASES] = _from_doubleton(landscape.callable.bases_before(places), offsets)
+    path[:, MORGANS] = _from_doubleton(landscape.map.morgans(places), offsets)
+    return Walks(offsets, marks, path, runs, places, pairs)
 
 
 def on_map(walks: Walks, landscape: Landscape) -> Walks:
@@ -129,12 +148,12 @@ def _scan(markers: _Markers, one: int, other: int, start: int, stop: int, way: i
 @kernel
 def _walk(
     starts: _Starts, markers: _Markers, rare: _RareAlleles, stopping: _Stopping
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A step ends at opposite homozygotes, a stage on the way to them, a cell's edge or a shared rare allele."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """A step ends at opposite homozygotes, a stage on the way, a shared rare allele, or a cell's or hotspot's edge."""
     edges, hazards, places, carried = starts.edges, markers.hazards, markers.positions, rare.carried
     offsets = np.zeros(len(edges) + 1, np.int64)
     marks, path = np.empty(len(edges) * MAX_STEPS, np.int8), np.empty((len(edges) * MAX_STEPS, COLUMNS))
-    step = 0
+    runs, step = np.empty(len(marks), np.float32), 0
     for side in range(len(edges)):
         row, way, behind = side // 2, 2 * (side % 2) - 1, 1 - side % 2
         position, end = float(starts.positions[row]), markers.extent[side % 2]
@@ -151,8 +170,10 @@ def _walk(
         other = _rank(carried, other_start, other_stop, first_rare) - behind
         opposite, called = _scan(markers, first, second, passed - behind, stop, way)
         distance, hazard, opposites, deficit, edge, mark = 0.0, 0.0, 0, 0.0, 0, PLAIN
+        hot = _rank(markers.hotspots, 0, len(markers.hotspots), position + way / 2) - behind
+        run, previous, shared = 0.0, -np.inf, 0.0
         while True:
-            marks[step], path[step, DISTANCE] = mark, distance
+            marks[step], runs[step], path[step, DISTANCE] = mark, run, distance
             path[step, HAZARD], path[step, OPPOSITES] = hazard, opposites
             step += 1
             if distance >= limit or deficit > stopping.drop or step - offsets[side] == MAX_STEPS:
@@ -166,22 +187,28 @@ def _walk(
                     nearer = _rank(hazards, low, high, hazards[opposite + behind] - way * left / _APPROACH) - 1
                     if abs(places[nearer] - position) < distance:
                         distance, mark = abs(places[nearer] - position), PLAIN
+            if 0 <= hot < len(markers.hotspots) and abs(markers.hotspots[hot] - position) < distance:
+                distance, mark = abs(markers.hotspots[hot] - position), PLAIN
             if edge < edges.shape[1] and edges[side, edge] < distance:
                 distance, mark = edges[side, edge], EDGE
             while mark <= 0 and one_start <= one < one_stop and other_start <= other < other_stop:
                 allele, lead = carried[one], way * (carried[one] - carried[other])
-                if abs(rare.positions[allele] - position) >= distance:
+                away = abs(rare.positions[allele] - position)
+                if away >= distance:
                     break
-                if lead == 0 and rare.copies[allele] <= rare.most_copies:
-                    distance, mark = abs(rare.positions[allele] - position), rare.copies[allele]
+                if lead == 0 and rare.copies[allele] <= rare.most_copies and away > shared + rare.one_mutation:
+                    distance, shared, mark = away, away, rare.copies[allele]
                 one, other = one + way * (lead <= 0), other + way * (lead >= 0)
             edge += mark == EDGE
+            if 0 <= hot < len(markers.hotspots) and abs(markers.hotspots[hot] - position) <= distance:
+                hot += way
             reached = _rank(places, low, high, position + way * (distance + 1e-3))
             reached = opposite + 1 - behind if mark == OPPOSITE else reached
             added = called * abs(hazards[reached] - hazards[passed])
             passed, hazard, deficit = reached, hazard + added, max(deficit - stopping.gain * added, 0.0)
             if mark == OPPOSITE:
-                opposites, deficit = opposites + 1, deficit + np.log1p(stopping.gain / stopping.wrong[row])
+                run, previous = stopping.run_rate * np.exp((previous - distance) / stopping.run_length), distance
+                opposites, deficit = opposites + 1, deficit + np.log1p(stopping.gain / (stopping.wrong[row] + run))
                 opposite, called = _scan(markers, first, second, passed - behind, stop, way)
         offsets[side + 1] = step
-    return offsets, marks[:step], path[:step]
+    return offsets, marks[:step], path[:step], runs[:step]

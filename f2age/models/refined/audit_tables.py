@@ -1,0 +1,26 @@
+"""What a result keeps of the audits. Each table's rows can be joined to those of a run on other contigs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from f2age.models.refined.audit import Audit
+
+
+def audit_tables(audits: Sequence[Audit], contigs: Sequence[str]) -> dict[str, pd.DataFrame]:
+    """The windows come in the order of `contigs`."""
+    order = {name: at for at, name in enumerate(contigs)}
+    windows = pd.concat([audit.windows for audit in audits])
+    windows = windows.sort_values("contig", key=lambda names: names.map(order), kind="stable", ignore_index=True)
+    pairs = pd.concat([audit.pairs for audit in audits]).groupby(["first", "second"], as_index=False).sum()
+    weights = np.array([audit.exposures + 1 for audit in audits])
+    rates = np.average([audit.error_rates for audit in audits], axis=0, weights=weights)
+    errors = pd.DataFrame({"sample": np.arange(len(rates)), "error_rate": rates, "weight": weights.sum(axis=0)})
+    return {"unreliable": windows, "audit_pairs": pairs, "sample_errors": errors}
+
+
+def sample_error_rates(errors: pd.DataFrame) -> np.ndarray:
+    """Each sample's weighted mean over its rows of `sample_errors`."""
+    samples, weights = errors["sample"], errors["weight"]
+    return np.bincount(samples, weights * errors["error_rate"]) / np.bincount(samples, weights)
