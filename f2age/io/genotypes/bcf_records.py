@@ -20,7 +20,7 @@ _PASS = int.from_bytes(b"PASS", "little")
 _DAMAGED = "it is not a valid BCF record. `bcftools view` will say why."
 
 
-def parse_records(encoded: bytes, header: Header, options: ReadOptions) -> Iterator[GenotypeChunk]:
+def parse_records(encoded: bytearray, header: Header, options: ReadOptions) -> Iterator[GenotypeChunk]:
     """The sites in whole records."""
     data, thresholds = np.frombuffer(encoded, np.uint8), options.thresholds()
     needed = {"GT": True, "DP": "DP" in thresholds, "GQ": "GQ" in thresholds, "FT": not options.keep_failed_calls}
@@ -55,12 +55,12 @@ def parse_records(encoded: bytes, header: Header, options: ReadOptions) -> Itera
         raise bad(first_bad, _DAMAGED)
 
 
-def whole_bcf_records(encoded: bytes) -> int:
+def whole_bcf_records(encoded: bytearray) -> int:
     """How many bytes at the start are whole records."""
     return int(_record_starts(np.frombuffer(encoded, np.uint8))[-1])
 
 
-def count_records(encoded: bytes) -> int:
+def count_records(encoded: bytearray) -> int:
     return len(_record_starts(np.frombuffer(encoded, np.uint8))) - 1
 
 

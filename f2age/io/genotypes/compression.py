@@ -82,28 +82,30 @@ def between(file: BinaryIO, label: str, start: int, stop: int | None) -> Iterato
         return
 
 
-def whole_records(contents: Iterable[bytes], whole: Callable[[bytes], int], label: str, size: int) -> Iterator[bytes]:
+def whole_records(
+    contents: Iterable[bytes], whole: Callable[[bytearray], int], label: str, size: int
+) -> Iterator[bytearray]:
     """The same bytes in pieces of about `size` or more. All but the last, which may be empty, are whole records.
 
     `whole` says how many bytes at the start of a piece are whole records.
     """
-    held, length, wanted = list[bytes](), 0, size
+    data, wanted = bytearray(), size
     for piece in contents:
-        held.append(piece)
-        length += len(piece)
-        if length >= min(wanted, MAX_LINE):
-            data = bytearray().join(held)
-            stop = whole(data)  # type: ignore[arg-type]
-            if not stop and length >= MAX_LINE:
+        data += piece
+        if len(data) >= min(wanted, MAX_LINE):
+            stop = whole(data)
+            if not stop and len(data) >= MAX_LINE:
                 raise InputError(f"{label} has a line of over {MAX_LINE:,} bytes, the limit. Check the file.")
-            held, length, wanted = [data[stop:]], length - stop, max(size, 2 * (length - stop))  # type: ignore[list-item]
+            wanted = max(size, 2 * (len(data) - stop))
             if stop:
+                rest = data[stop:]
                 del data[stop:]
-                yield data  # type: ignore[misc]
-    yield bytearray().join(held)  # type: ignore[misc]
+                yield data
+                data = rest
+    yield data
 
 
-def whole_lines(text: bytes) -> int:
+def whole_lines(text: bytearray) -> int:
     return text.rfind(b"\n") + 1
 
 

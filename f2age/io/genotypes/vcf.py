@@ -33,7 +33,7 @@ class Offsets(NamedTuple):
 class Contents(NamedTuple):
     """A region of a file that is read from its start: whole records, and how many came before them."""
 
-    data: bytes
+    data: bytearray
     before: int
 
 
@@ -157,7 +157,7 @@ class VcfReader(GenotypeReader):
         with self._path.open("rb", buffering=2**18) as file:
             yield pieces(file, file.peek(), self.label, size, division.pool, division.ahead)
 
-    def _whole(self, contents: Iterable[bytes], options: ReadOptions, ends_file: bool) -> Iterator[bytes]:
+    def _whole(self, contents: Iterable[bytes], options: ReadOptions, ends_file: bool) -> Iterator[bytearray]:
         whole = whole_bcf_records if self._header.is_bcf else whole_lines
         for data in whole_records(contents, whole, self.label, self._piece_size(options)):
             if whole(data) < len(data):

@@ -33,7 +33,7 @@ _PROBLEMS = {
 }
 
 
-def parse_lines(text: bytes, header: Header, options: ReadOptions) -> Iterator[GenotypeChunk]:
+def parse_lines(text: bytearray, header: Header, options: ReadOptions) -> Iterator[GenotypeChunk]:
     """The sites in whole lines."""
     data, thresholds = np.frombuffer(text, np.uint8), options.thresholds()
     filters = not options.keep_failed_calls and header.format_types.get("FT", "String") == "String"
@@ -62,7 +62,7 @@ def parse_lines(text: bytes, header: Header, options: ReadOptions) -> Iterator[G
         raise _bad_line(text, header, fault, line, 0)
 
 
-def _bad_line(text: bytes, header: Header, fault: int, line: int, detail: int) -> BadRecord:
+def _bad_line(text: bytearray, header: Header, fault: int, line: int, detail: int) -> BadRecord:
     """`detail` is the number of the sample, or of the allele."""
     cells = text.split(b"\n", line + 1)[line].rstrip(b"\r\t ").decode(errors="replace").split("\t")
     call = "".join(cells[_FIXED_COLUMNS + detail :][:1])[:40]
@@ -74,7 +74,7 @@ def _bad_line(text: bytes, header: Header, fault: int, line: int, detail: int) -
     return BadRecord(line, ":".join(cells[:2])[:80], problem)
 
 
-def count_lines(text: bytes) -> int:
+def count_lines(text: bytearray) -> int:
     return _count_newlines(np.frombuffer(text, np.uint8))
 
 
@@ -345,9 +345,14 @@ def _genotypes(
 def _apply_threshold(text: np.ndarray, tabs: np.ndarray, field: int, least: float, dosages: np.ndarray) -> int:
     """Make missing the calls whose field is below `least` or has no value. Returns one where it is no number, or -1."""
     for sample in range(len(dosages)):
-        stop = tabs[sample + 1]
-        at = _field_start(text, tabs[sample] + 1, stop, field)
-        value = -1.0
+        at, stop, value = tabs[sample] + 1, tabs[sample + 1], -1.0
+        colons = _equal_bytes(text, at, np.uint8(_COLON)) if at + 64 <= len(text) else 0
+        for _ in range(field - 1):
+            colons &= colons - 1
+        if field and colons and at + _lowest_bit(colons) < stop:  # as in nearly every call
+            at += _lowest_bit(colons) + 1
+        else:
+            at = _field_start(text, at, stop, field)
         if at >= 0:
             whole, end = 0, at
             while 0 <= text[np.uint64(end)] - _ZERO <= 9:
