@@ -114,6 +114,29 @@ def cut_into(folder: Path, contigs: int) -> Path:
     return pgen
 
 
+def repeated(folder: Path, copies: int) -> Path:
+    """A dataset's pgen so many times over, end to end and with the samples shuffled, as two contigs."""
+    import pandas as pd
+    import pgenlib
+
+    path = folder / f"repeated-{copies}.pgen"
+    if not path.with_suffix(".psam").exists():
+        positions = pd.read_csv(folder / "plink.pvar", sep="\t", comment="#", header=None)[1].to_numpy()
+        with pgenlib.PgenReader(bytes(folder / "plink.pgen")) as source:
+            calls = np.empty((len(positions), source.get_raw_sample_ct()), np.int8)
+            source.read_range(0, len(calls), calls)
+        rng = np.random.default_rng(SEED)
+        with pgenlib.PgenWriter(bytes(path), calls.shape[1], copies * len(calls), False) as pgen:
+            for _ in range(copies):
+                pgen.append_biallelic_batch(np.ascontiguousarray(calls[:, rng.permutation(calls.shape[1])]))
+        places = (positions + positions[-1] * np.arange(copies)[:, None]).ravel()
+        contigs = 1 + 2 * np.arange(len(places)) // len(places)
+        sites = pd.DataFrame({"#CHROM": contigs, "POS": places, "ID": ".", "REF": "A", "ALT": "C"})
+        sites.to_csv(path.with_suffix(".pvar"), sep="\t", index=False)
+        path.with_suffix(".psam").symlink_to("plink.psam")
+    return path
+
+
 def run_command(folder: Path, genotypes: str, model: str, *options: Any) -> list[Any]:
     rates = ["--map", folder / "map.txt", "--mutation-rate", "1.2e-8", "--model", model]
     return [F2AGE, "run", folder / genotypes, *rates, "-o", folder / model, "--force", "--no-report", *options]
