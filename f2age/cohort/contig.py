@@ -1,6 +1,6 @@
 """The cohort as an age model sees it: contigs with their genotypes, map and callable bases."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
@@ -17,6 +17,7 @@ from f2age.core.parallel import in_order
 from f2age.core.seeds import generator
 
 Answer = TypeVar("Answer")
+Arrays = Mapping[str, np.ndarray]  # a table's columns
 _STATUSES = np.array(["ok", "gap", "contig_end", "absent_sample"], object)  # as `observed_ends` numbers them
 
 
@@ -66,12 +67,15 @@ class Contig:
         lists = np.flatnonzero(self.sequence["list_counts"] == 2)
         return lists[self.mapped.contains(self.sequence["list_positions"][lists])]
 
-    def doubletons(self, lists: np.ndarray) -> pd.DataFrame:
-        """The contig, position, carriers (first < second) and list of some doubletons."""
+    def pairs(self, lists: np.ndarray) -> dict[str, np.ndarray]:
+        """The position, carriers (first < second) and list of some doubletons."""
         starts, carriers = self.sequence["list_starts"][lists], self.sequence["list_carriers"]
-        place = {"contig": self.name, "position": self.sequence["list_positions"][lists]}
-        pairs = {"first": carriers[starts], "second": carriers[starts + 1]}
-        return pd.DataFrame({**place, **pairs, "list": np.array(lists)}, copy=False)
+        positions = self.sequence["list_positions"][lists]
+        return {"position": positions, "first": carriers[starts], "second": carriers[starts + 1], "list": lists}
+
+    def doubletons(self, lists: np.ndarray) -> pd.DataFrame:
+        """`pairs` as a table, with the contig's name."""
+        return pd.DataFrame({"contig": self.name, **self.pairs(lists)})
 
     def call_rates(self) -> np.ndarray:
         """Each sample's share of calls that are not missing."""

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from f2age.cohort.contig import Cohort, Contig
@@ -67,10 +66,6 @@ class VariantBatch:
         return _carriers(
             self.lists, self.markers, self.counts, store["list_starts"], store["list_carriers"], store.planes
         )
-
-    def doubletons(self) -> pd.DataFrame:
-        """The table that pairwise models take, if every variant is in two heterozygotes."""
-        return self.contig.doubletons(self.lists)
 
 
 def with_copies(least: int, most: int) -> Choice:

@@ -1,7 +1,7 @@
 """What an age model is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, field, is_dataclass
 from typing import Any, ClassVar
@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from f2age.cohort.contig import Cohort, Contig
+from f2age.cohort.contig import Arrays, Cohort, Contig
 from f2age.models.confidence import AGE_COLUMNS, likelihood_estimates
 from f2age.models.haplotypes import observed_haplotypes, same_pair_and_ends
 
@@ -30,6 +30,29 @@ class Conclusion:
     variants: pd.DataFrame  # a row for each doubleton
     haplotypes: pd.DataFrame  # a row for each haplotype number, with the columns of `observed_haplotypes`
     record: dict[str, Any] = field(default_factory=dict)  # goes into run.json as "prior"
+
+
+def as_arrays(doubletons: pd.DataFrame) -> Arrays:
+    return {name: doubletons[name].to_numpy() for name in ("position", "first", "second")}
+
+
+def evidence_table(parts: Sequence[Arrays]) -> pd.DataFrame:
+    """The parts' rows, one after another. An array `x` of two dimensions becomes the columns x_0, x_1 and so on."""
+    joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    narrow = pd.DataFrame({name: values for name, values in joined.items() if values.ndim == 1})
+    wide = [pd.DataFrame(values).add_prefix(f"{name}_") for name, values in joined.items() if values.ndim == 2]
+    return pd.concat([narrow.astype({"status": "str"}), *wide], axis=1)
+
+
+class ArrayEvidence(ABC):
+    """`AgeModel.evidence` without a table for each contig, which would be most of the cost of a short one."""
+
+    @abstractmethod
+    def evidence_arrays(self, contig: Contig, doubletons: Arrays, parameters: Any) -> Arrays:
+        """The columns, as `evidence_table` takes them."""
+
+    def evidence(self, contig: Contig, doubletons: pd.DataFrame, parameters: Any) -> pd.DataFrame:
+        return evidence_table([self.evidence_arrays(contig, as_arrays(doubletons), parameters)])
 
 
 class BatchStages:
@@ -112,7 +135,7 @@ class AgeModel(ABC):
         adds columns to that. They are stored, unless their names start with an underscore. Batches run at the
         same time, perhaps on other machines, and a row must not depend on the others in its batch.
         """
-        return observed_haplotypes(contig, doubletons)
+        return evidence_table([observed_haplotypes(contig, as_arrays(doubletons))])
 
     @abstractmethod
     def log_likelihood(self, evidence: pd.DataFrame, ages: np.ndarray) -> np.ndarray:

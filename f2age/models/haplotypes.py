@@ -3,25 +3,23 @@
 import numpy as np
 import pandas as pd
 
-from f2age.cohort.contig import Contig
+from f2age.cohort.contig import Arrays, Contig
 
 
-def observed_haplotypes(contig: Contig, doubletons: pd.DataFrame) -> pd.DataFrame:
+def observed_haplotypes(contig: Contig, doubletons: Arrays) -> dict[str, np.ndarray]:
     """Each doubleton's ends, the lengths between them, and the singletons of both individuals there."""
-    first, second = doubletons["first"].to_numpy(), doubletons["second"].to_numpy()
-    left, right, status = contig.ends(first, second, doubletons["position"].to_numpy())
+    first, second = doubletons["first"], doubletons["second"]
+    left, right, status = contig.ends(first, second, doubletons["position"])
     length_cm = 100 * (contig.morgans(right) - contig.morgans(left))
     status[(status == "ok") & (length_cm <= 0)] = "zero_length"
-    return pd.DataFrame(
-        {
-            "left": left,
-            "right": right,
-            "length_bp": right - left,
-            "length_cm": length_cm,
-            "singletons": contig.count_singletons(first, left, right) + contig.count_singletons(second, left, right),
-            "status": pd.array(status, "str"),
-        }
-    )
+    return {
+        "left": left,
+        "right": right,
+        "length_bp": right - left,
+        "length_cm": length_cm,
+        "singletons": contig.count_singletons(first, left, right) + contig.count_singletons(second, left, right),
+        "status": status,
+    }
 
 
 def same_pair_and_ends(doubletons: pd.DataFrame) -> np.ndarray:

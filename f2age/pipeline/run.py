@@ -23,6 +23,7 @@ from f2age.core.workers import DEFAULT_MEMORY, start_workers
 from f2age.models import built_in_models, choose_model
 from f2age.models.base import AgeModel, BatchStages
 from f2age.models.confidence import AGE_COLUMNS
+from f2age.models.refined.model import RefinedModel
 from f2age.pipeline.output import Output, finish, open_output, software, write_ages
 from f2age.pipeline.relatives import read_unrelated
 from f2age.pipeline.tasks import date_doubletons
@@ -156,7 +157,7 @@ def _analyse(
     fit = model.fit(cohort)
     evidence = date_doubletons(cohort, model, fit, settings.level, work, workers)
     fitted = model.fitted_tables(cohort, fit) if isinstance(model, BatchStages) else {}
-    varied = {"variations": variations(cohort, model, fit, evidence)} if model.name == "refined" else {}
+    varied = {"variations": variations(cohort, model, fit, evidence)} if isinstance(model, RefinedModel) else {}
     for name, table in {**describing(), **fitted, **varied}.items():
         output.writer.append(name, table)
 

@@ -16,7 +16,7 @@ from f2age.core.parallel import in_order
 from f2age.core.progress import progress_bar
 from f2age.core.spool import Spool, as_arrow, write_block
 from f2age.core.workers import Workers
-from f2age.models.base import AgeModel, Fit
+from f2age.models.base import AgeModel, ArrayEvidence, Fit, evidence_table
 
 TASK_DOUBLETONS = 1000
 LIKELIHOODS = "_log_likelihoods"  # a column of lists, each with a maximum of 0
@@ -67,11 +67,12 @@ def date_doubletons(cohort: Cohort, model: AgeModel, fit: Fit, level: float, wor
 
 
 def _evidence(model: AgeModel, batches: Sequence[VariantBatch], parameters: Sequence[Any], level: float) -> pa.Table:
-    doubletons = [batch.doubletons() for batch in batches]
-    evidence = pd.concat(
-        [model.evidence(batch.contig, *own) for batch, *own in zip(batches, doubletons, parameters, strict=True)],
-        ignore_index=True,
-    )
+    contigs, pairs = [batch.contig for batch in batches], [batch.contig.pairs(batch.lists) for batch in batches]
+    if isinstance(model, ArrayEvidence) and type(model).evidence is ArrayEvidence.evidence:
+        evidence = evidence_table(list(map(model.evidence_arrays, contigs, pairs, parameters)))
+    else:
+        tables = [batch.contig.doubletons(batch.lists) for batch in batches]
+        evidence = pd.concat(map(model.evidence, contigs, tables, parameters), ignore_index=True)
     values, count = np.asarray(model.log_likelihood(evidence, model.ages), float), sum(map(len, batches))
     if len(evidence) != count or values.shape != (count, len(model.ages)):
         raise ValueError(
@@ -80,7 +81,9 @@ def _evidence(model: AgeModel, batches: Sequence[VariantBatch], parameters: Sequ
         )
     estimates = model.estimate(evidence, values, level).reset_index(drop=True)
     stored = evidence[[name for name in evidence if not name.startswith("_")]]
-    rows = pd.concat([pd.concat(doubletons, ignore_index=True).drop(columns="list"), stored, estimates], axis=1)
+    names = pd.array([contig.name for contig in contigs], "str").repeat([len(batch) for batch in batches])
+    places = {name: np.concatenate([own[name] for own in pairs]) for name in ("position", "first", "second")}
+    rows = pd.concat([pd.DataFrame({"contig": names, **places}), stored, estimates], axis=1)
     with np.errstate(invalid="ignore", over="ignore"):
         return with_likelihoods(as_arrow(rows), (values - values.max(axis=1, keepdims=True)).astype(np.float32))
 

@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from f2age.cohort.contig import Cohort, Contig
+from f2age.cohort.contig import Arrays, Cohort, Contig
 from f2age.cohort.theta import fit_thetas
 from f2age.core.errors import InputError, listing
 from f2age.core.settings import check_rates, require
-from f2age.models.base import AgeModel, Fit
+from f2age.models.base import AgeModel, ArrayEvidence, Fit
 from f2age.models.confidence import likelihood_estimates
 from f2age.models.haplotypes import observed_haplotypes
 from f2age.models.published.likelihood import log_likelihoods
@@ -25,7 +25,7 @@ OvershootOption = tuple[float, float] | str | None
 
 
 @dataclass(frozen=True)
-class PublishedModel(AgeModel):
+class PublishedModel(ArrayEvidence, AgeModel):
     name: ClassVar[str] = "published"
     ages: ClassVar[np.ndarray] = np.geomspace(0.1, 1e7, 41)
 
@@ -65,17 +65,17 @@ class PublishedModel(AgeModel):
         }
         return Fit({name: (overshoots[name], thetas[name].by_sample) for name in overshoots}, record)
 
-    def evidence(self, contig: Contig, doubletons: pd.DataFrame, parameters: Any) -> pd.DataFrame:
+    def evidence_arrays(self, contig: Contig, doubletons: Arrays, parameters: Any) -> Arrays:
         overshoot, theta = parameters
-        first, second = doubletons["first"].to_numpy(), doubletons["second"].to_numpy()
+        first, second = doubletons["first"], doubletons["second"]
         found, call_rates = observed_haplotypes(contig, doubletons), contig.call_rates()
-        bases = contig.callable_bases(found["left"].to_numpy(), found["right"].to_numpy()) * contig.has_singletons
-        return found.assign(
-            callable_bp=bases * (call_rates[first] + call_rates[second]) / 2,
-            background=bases * (theta[first] + theta[second]),
-            overshoot_shape=overshoot.shape,
-            overshoot_rate=overshoot.rate,
-        )
+        bases = contig.callable_bases(found["left"], found["right"]) * contig.has_singletons
+        return found | {
+            "callable_bp": bases * (call_rates[first] + call_rates[second]) / 2,
+            "background": bases * (theta[first] + theta[second]),
+            "overshoot_shape": np.full(len(bases), overshoot.shape),
+            "overshoot_rate": np.full(len(bases), overshoot.rate),
+        }
 
     def log_likelihood(self, evidence: pd.DataFrame, ages: np.ndarray) -> np.ndarray:
         distinct, rows = self._distinct(evidence)

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
-import pandas as pd
 
-from f2age.cohort.contig import Contig
+from f2age.cohort.contig import Arrays, Contig
 from f2age.core.intervals import LAST_POSITION
 from f2age.models.refined.constants import Constants
 
@@ -21,7 +21,7 @@ class Background:
     spread: float  # gamma: how much one external branch differs from the next; 1 at constant size
     pairwise: float  # the mean TMRCA of an individual's two chromosomes
 
-    def of_pairs(self, doubletons: pd.DataFrame) -> np.ndarray:
+    def of_pairs(self, doubletons: Arrays) -> np.ndarray:
         """tau for each doubleton: the geometric mean of its carriers'."""
         return np.sqrt(self.external[doubletons["first"]] * self.external[doubletons["second"]])
 
@@ -80,8 +80,8 @@ def fit_background(
     tallies: Sequence[Tally], mutation_rate: float, singleton_power: float, constants: Constants
 ) -> Background:
     bases = max(sum(one.bases for one in tallies), 1)
-    singletons = np.sum([one.singletons for one in tallies], axis=0)
-    exposure = 2 * mutation_rate * singleton_power * np.sum([one.singleton_bases for one in tallies], axis=0)
+    singletons = reduce(np.add, (one.singletons for one in tallies))
+    exposure = 2 * mutation_rate * singleton_power * reduce(np.add, (one.singleton_bases for one in tallies))
     if singletons.any():
         mean = singletons.sum() / exposure.sum()
         external = mean * (_relative_rates(singletons, mean * exposure) if constants.own_rates else 1)

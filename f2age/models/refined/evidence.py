@@ -1,11 +1,10 @@
 """From a batch of doubletons to their rows of evidence, through each stage of the model in turn."""
 
 import numpy as np
-import pandas as pd
 
-from f2age.cohort.contig import Contig
+from f2age.cohort.contig import Arrays, Contig
 from f2age.models.haplotypes import observed_haplotypes
-from f2age.models.refined.branch import BRANCH_COLUMNS, branch_likelihoods, branch_scales
+from f2age.models.refined.branch import branch_likelihoods, branch_scales
 from f2age.models.refined.constants import AGES
 from f2age.models.refined.ends import end_probabilities, median_cells, weigh_ends
 from f2age.models.refined.landscape import Landscape
@@ -18,8 +17,8 @@ LIKELIHOOD_COLUMNS = [f"_age_{at}" for at in range(len(AGES))]
 _LEAST = 1e-20  # likelihood, of a row's greatest
 
 
-def gather_evidence(contig: Contig, doubletons: pd.DataFrame, parameters: Parameters) -> pd.DataFrame:
-    first, second, positions = (doubletons[name].to_numpy() for name in ("first", "second", "position"))
+def gather_evidence(contig: Contig, doubletons: Arrays, parameters: Parameters) -> Arrays:
+    first, second, positions = (doubletons[name] for name in ("first", "second", "position"))
     tau, call_rates = parameters.background.of_pairs(doubletons), contig.call_rates()
 
     landscape = Landscape.of(contig, parameters)
@@ -33,8 +32,8 @@ def gather_evidence(contig: Contig, doubletons: pd.DataFrame, parameters: Parame
 
     observed = observed_haplotypes(contig, doubletons)
     greatest = np.where(observed["status"] == "absent_sample", np.nan, likelihoods.max(axis=1))
-    left = observed["left"].to_numpy()
-    more = {
+    left = observed["left"]
+    return observed | {
         # With these two, the observed haplotypes of several doubletons can be joined.
         "left_cm": 100 * contig.morgans(left),
         "singletons_before": sum(contig.count_singletons(one, -1, left + 1) for one in (first, second)),
@@ -45,11 +44,6 @@ def gather_evidence(contig: Contig, doubletons: pd.DataFrame, parameters: Parame
         "external_branch": tau,
         "dropout": parameters.dropout_of(walks.pairs),
         "affinity": affinities(parameters.coordinates, walks.pairs, parameters.constants),
+        "branch": np.maximum(branches, _LEAST).astype(np.float32),
+        "_age": np.log(np.maximum(likelihoods / greatest[:, None], _LEAST)),
     }
-    parts = [
-        observed,
-        pd.DataFrame(more),
-        pd.DataFrame(np.maximum(branches, _LEAST).astype(np.float32), columns=BRANCH_COLUMNS),
-        pd.DataFrame(np.log(np.maximum(likelihoods / greatest[:, None], _LEAST)), columns=LIKELIHOOD_COLUMNS),
-    ]
-    return pd.concat(parts, axis=1)

@@ -7,9 +7,8 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from f2age.cohort.contig import Cohort, Contig
+from f2age.cohort.contig import Arrays, Cohort, Contig
 from f2age.core.errors import listing
 from f2age.core.intervals import NOWHERE, Intervals
 from f2age.core.parallel import in_order
@@ -37,7 +36,7 @@ class _Pilot(NamedTuple):
     """Evenly spaced doubletons of one contig."""
 
     landscape: Landscape
-    doubletons: pd.DataFrame
+    doubletons: Arrays
     walks: Walks
 
 
@@ -129,14 +128,14 @@ def _unmapped(landscapes: Sequence[Landscape], pool: Executor | None) -> float:
     flat, shares = all(_is_flat(one.contig, constants) for one in landscapes), constants.unmapped_shares
     shares = (shares[0], shares[-1]) if flat else shares  # Only singletons tell these apart, and no more.
     stride = 1 + sum(map(len, lists)) * len(shares) // constants.pilot_likelihoods
-    rows = [one.contig.doubletons(own[::stride]) for one, own in zip(landscapes, lists, strict=True)]
+    rows = [one.contig.pairs(own[::stride]) for one, own in zip(landscapes, lists, strict=True)]
     pilots = [_Pilot(one, own, walk(one, own)) for one, own in zip(landscapes, rows, strict=True)]
     trust = constants.map_trust
     if flat:  # What can be gained falls with the mutations to each recombination.
         maps = [pilot.landscape.map for pilot in pilots]
         mutations = pilots[0].landscape.parameters.mutation_rate * sum(np.ptp(one.positions) for one in maps)
         trust *= min(1, mutations / max(sum(one.cumulative[-1] for one in maps), 1e-12))
-    needed = trust * (100 + sum(len(pilot.doubletons) for pilot in pilots)) * np.sqrt(shares)
+    needed = trust * (100 + sum(len(pilot.walks.pairs) for pilot in pilots)) * np.sqrt(shares)
     scores = np.array(list(in_order(partial(_marginal, pilots, constants), shares, pool))) - needed
     return float(np.average(shares, weights=np.exp((scores - scores.max()) / 2)))
 

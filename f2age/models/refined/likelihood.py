@@ -11,8 +11,8 @@ carrier's other chromosome. The cell for "has not ended" has no factor 2t. Where
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from f2age.cohort.contig import Arrays
 from f2age.core.kernels import kernel
 from f2age.models.refined.background import other_branches
 from f2age.models.refined.constants import AGES, Constants
@@ -46,10 +46,10 @@ class _Pairs(NamedTuple):
     unshared: np.ndarray  # (rows, ages): the distribution of that branch if nothing is shared
 
 
-def age_likelihoods(landscape: Landscape, doubletons: pd.DataFrame, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+def age_likelihoods(landscape: Landscape, doubletons: Arrays, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
     """The likelihoods at AGES, and on the same scale that of there being no shared haplotype."""
     parameters, constants, background = landscape.parameters, landscape.constants, landscape.parameters.background
-    contig, pairs = landscape.contig, np.array(doubletons[["first", "second"]], np.int64, order="C")
+    contig, pairs = landscape.contig, np.column_stack([doubletons["first"], doubletons["second"]]).astype(np.int64)
     tau, shares = background.of_pairs(doubletons), np.array(constants.other_shares)
     lengths, shares = other_branches(background.spread, constants), shares / shares.sum()
     found = parameters.singleton_power * contig.has_singletons * constants.use_singletons * contig.call_rates()[pairs]

@@ -7,9 +7,9 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from f2age.cohort.contig import Cohort, Contig
+from f2age.cohort.contig import Arrays, Cohort, Contig
 from f2age.core.settings import check_rates, require
-from f2age.models.base import AgeModel, BatchStages, Fit
+from f2age.models.base import AgeModel, ArrayEvidence, BatchStages, Fit
 from f2age.models.confidence import AGE_COLUMNS, likelihood_estimates
 from f2age.models.refined.audit_tables import audit_tables, sample_error_rates
 from f2age.models.refined.constants import AGES, Constants
@@ -24,7 +24,7 @@ PRIOR_FREE_COLUMNS = ["tmrca_ml", "tmrca_ml_lower", "tmrca_ml_upper"]
 
 
 @dataclass(frozen=True)
-class RefinedModel(BatchStages, AgeModel):
+class RefinedModel(ArrayEvidence, BatchStages, AgeModel):
     name: ClassVar[str] = "refined"
     ages: ClassVar[np.ndarray] = AGES
     constants: ClassVar[Constants] = Constants()
@@ -51,7 +51,7 @@ class RefinedModel(BatchStages, AgeModel):
     def sample_columns(self, tables: Mapping[str, pd.DataFrame]) -> dict[str, np.ndarray]:
         return {"error_rate": sample_error_rates(tables["sample_errors"])} if "sample_errors" in tables else {}
 
-    def evidence(self, contig: Contig, doubletons: pd.DataFrame, parameters: Parameters) -> pd.DataFrame:
+    def evidence_arrays(self, contig: Contig, doubletons: Arrays, parameters: Parameters) -> Arrays:
         return gather_evidence(contig, doubletons, parameters)
 
     def log_likelihood(self, evidence: pd.DataFrame, ages: np.ndarray) -> np.ndarray:

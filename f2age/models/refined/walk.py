@@ -6,8 +6,8 @@ Each doubleton has two *sides*: number 2i is to its left, and 2i + 1 to its righ
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from f2age.cohort.contig import Arrays
 from f2age.cohort.pair_scans import next_opposite
 from f2age.core.kernels import kernel
 from f2age.models.refined.landscape import Landscape
@@ -71,10 +71,10 @@ class _Stopping(NamedTuple):
     run_length: float
 
 
-def walk(landscape: Landscape, doubletons: pd.DataFrame) -> Walks:
+def walk(landscape: Landscape, doubletons: Arrays) -> Walks:
     """Both sides of each doubleton, through gaps, until opposite homozygotes leave no doubt or the contig ends."""
     contig, parameters, constants = landscape.contig, landscape.parameters, landscape.constants
-    pairs = np.array(doubletons[["first", "second"]], np.int64, order="C")
+    pairs = np.column_stack([doubletons["first"], doubletons["second"]]).astype(np.int64)
     positions, knots = np.array(doubletons["position"], np.int64), landscape.map.positions
     # Cells widen in step with the chance that a lineage has recombined or mutated within them.
     events = landscape.map.cumulative + parameters.mutation_rate * (knots - knots[0])
