@@ -1,4 +1,4 @@
-"""How time and memory grow with samples and length, and a biobank of 20,000 diploids.
+"""How time and memory grow with samples and length, and a biobank of 100,000 diploids.
 
 python benchmarks/scale.py [WORK_FOLDER]
 """
@@ -8,17 +8,17 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import MODELS, cost, dataset, header, row, run_command, work_folder
+from common import MODELS, cost, header, pgen_dataset, row, run_command, work_folder
 
-SIZES = (("constant", 1000, 10), ("constant", 1000, 100), ("biobank", 2000, 10), ("biobank", 20_000, 10))
+SIZES = (("constant", 1000, 10), ("constant", 1000, 100), ("biobank", 100_000, 5))
 
 
 def growth(work: Path) -> None:
     header("Scenario", "Diploids", "Mb", "Genotypes, billions", "Doubletons", "Model", "CPU seconds", "Peak MB")
     for scenario, diploids, megabases in SIZES:
-        folder = dataset(work, scenario, diploids, megabases)
+        folder = pgen_dataset(work, scenario, diploids, megabases)
         for model in MODELS:
-            ours = cost(*run_command(folder, "plink.pgen", model))
+            ours = cost(*run_command(folder, "plink.pgen", model, "--threads", 1))
             counts = json.loads((folder / model / "run.json").read_text())["counts"]
             size = diploids * counts["sites"]["total"] / 1e9, f"{counts['doubletons']['total']:,}"
             row(scenario, f"{diploids:,}", megabases, *size, model, ours.cpu, round(ours.megabytes))
@@ -42,4 +42,4 @@ def accuracy(folder: Path) -> None:
 
 if __name__ == "__main__":
     growth(work_folder())
-    accuracy(dataset(work_folder(), *SIZES[-1]))
+    accuracy(pgen_dataset(work_folder(), *SIZES[-1]))

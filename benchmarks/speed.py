@@ -1,4 +1,4 @@
-"""The whole command against `bcftools view -Ou`, two threads against one, and the first run's compile time.
+"""The whole command against `bcftools view -Ou`, and the first run's compile time.
 
 python benchmarks/speed.py [WORK_FOLDER]
 """
@@ -25,16 +25,6 @@ def against_bcftools(work: Path) -> None:
             row(f"{diploids:,}", megabases, kind, model, one.cpu, one.cpu / reading.cpu, round(one.megabytes))
 
 
-def threads(work: Path) -> None:
-    header("Mb", "One thread, seconds", "Two threads", "Ratio", "Same bytes")
-    for megabases in 30, 100, 250:
-        folder = dataset(work, "constant", 1000, megabases)
-        command, outputs = run_command(folder, "genotypes.vcf.gz", "refined"), [folder / "one", folder / "two"]
-        one, two = costs([[*command, "--threads", count, "-o", out] for count, out in enumerate(outputs, 1)])
-        first, second = ([path.read_bytes() for path in sorted(out.rglob("*.*"))] for out in outputs)
-        row(megabases, one.wall, two.wall, one.wall / two.wall, "yes" if first == second else "NO")
-
-
 def starting(folder: Path) -> None:
     header("Step", "Seconds")
     row("`f2age --help`", costs([[F2AGE, "--help"]])[0].wall)
@@ -47,5 +37,4 @@ def starting(folder: Path) -> None:
 
 if __name__ == "__main__":
     against_bcftools(work_folder())
-    threads(work_folder())
     starting(dataset(work_folder(), "constant", 100, 63))

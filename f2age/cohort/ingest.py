@@ -244,7 +244,7 @@ def _write_contigs(
     task: Ingest, store: StoreWriter, parts: Iterable[Packed], advance: Advance
 ) -> Iterator[dict[str, Any]]:
     """Yields each contig's entry in the store's index."""
-    writer, finishing = None, (task.rules.mask, task.max_gap, task.options.chunk_calls)
+    writer, finishing = None, (task.rules.mask, task.max_gap)
     for packed in parts:
         for sites in packed.sites:
             if writer is None or writer.name != sites.contig:

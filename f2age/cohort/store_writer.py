@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +40,18 @@ class StoreWriter(ExitStack):
         values = np.ascontiguousarray(values, _DTYPES[column]).ravel()
         self._files[column].write(values.data)
         self.sizes[column] += len(values)
+
+    def append_filled(self, column: str, count: int, fill: Callable[[np.ndarray], None]) -> None:
+        """Append values that `fill` sets in any order. Many are set in the mapped file, and so take no memory."""
+        dtype, first = _DTYPES[column], self.sizes[column]
+        zeros = np.zeros(min(count, _SMALL), dtype)
+        if count <= _SMALL:
+            fill(zeros)
+            return self.append(column, zeros)
+        for start in range(0, count, _SMALL):
+            self.append(column, zeros[: count - start])
+        self._files[column].flush()
+        fill(np.asarray(np.memmap(self._files[column].name, dtype, "r+", first * dtype.itemsize, (count,))))
 
     def append_sites(self, columns: list[Any]) -> None:
         self._sites.write_batch(pa.RecordBatch.from_arrays(columns, schema=SITES))
@@ -101,8 +114,8 @@ class ContigWriter:
         self._store.append("planes", _transposed(self._store.block, self._filled)[: self._store.num_samples])
         self._filled = 0
 
-    def finish(self, mask: Callable[[str], Intervals] | None, max_gap: int | None, batch_items: int) -> dict[str, Any]:
-        """Index the lists by sample, `batch_items` entries at a time, and find the callable intervals.
+    def finish(self, mask: Callable[[str], Intervals] | None, max_gap: int | None) -> dict[str, Any]:
+        """Index the lists by sample, and find the callable intervals.
 
         Returns the contig's entry in the store's index.
         """
@@ -115,12 +128,8 @@ class ContigWriter:
         for kind in ("singleton", "shared"):
             offsets = _offsets(counts, carriers, kind == "singleton", store.num_samples)
             store.append(f"{kind}_offsets", offsets)
-            first = 0
-            while first < store.num_samples:
-                stop = max(int(offsets.searchsorted(offsets[first] + batch_items, "right")) - 1, first + 1)
-                values = _by_sample(positions, counts, carriers, kind == "singleton", offsets, first, stop)
-                store.append(f"{kind}_values", values)
-                first = stop
+            fill = partial(_by_sample, positions, counts, carriers, kind == "singleton", offsets)
+            store.append_filled(f"{kind}_values", int(offsets[-1]), fill)
         seen, markers = self._written(_SEEN), self._written("marker_positions")
         segments, callable_, max_gap = coverage(seen, markers, mask(self.name) if mask else None, max_gap)
         store.append("segments", np.column_stack([segments.starts, segments.stops]))
@@ -182,18 +191,13 @@ def _by_sample(
     carriers: np.ndarray,
     singletons: bool,
     offsets: np.ndarray,
-    first: int,
-    stop: int,
-) -> np.ndarray:
-    """For samples `first` to `stop` in turn: their singletons' positions, or their other lists' indices."""
-    values = np.empty(offsets[stop] - offsets[first], np.int64)
-    cursors, start = offsets[first:stop] - offsets[first], 0
+    values: np.ndarray,
+) -> None:
+    """Set `values` to each sample's singletons' positions, or its other lists' indices, in turn."""
+    cursors, start = offsets[:-1].copy(), 0
     for site in range(len(counts)):
         if (counts[site] == 1) == singletons:
             for entry in range(start, start + counts[site]):
-                sample = carriers[entry]
-                if first <= sample < stop:
-                    values[cursors[sample - first]] = positions[site] if singletons else site
-                    cursors[sample - first] += 1
+                values[cursors[carriers[entry]]] = positions[site] if singletons else site
+                cursors[carriers[entry]] += 1
         start += counts[site]
-    return values

@@ -41,3 +41,14 @@ def test_carriers_and_copies_match_the_calls(tmp_path, size):
         for position, start, stop in zip(batch.positions, batch.offsets, batch.offsets[1:], strict=False)
     ]
     assert found == expected
+
+
+def test_a_store_is_the_same_when_it_is_indexed_in_mapped_files(tmp_path, monkeypatch):
+    arrays = [f2age.GenotypeArray(*cohort(), contig=name) for name in "ab"]
+    inputs, stores = open_inputs(arrays, None, Settings(1e-8, recombination_rate=RHO)), []
+    for small in (2**18, 100):
+        monkeypatch.setattr("f2age.cohort.store_writer._SMALL", small)
+        (tmp_path / str(small)).mkdir()
+        stores.append(read_cohort(inputs, tmp_path / str(small), Workers())[0].contigs[1].sequence)
+    for column in ("singleton_values", "shared_values"):
+        assert len(stores[0][column]) > 300 and np.array_equal(stores[0][column], stores[1][column])
