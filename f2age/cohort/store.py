@@ -12,9 +12,10 @@ those carriers. In a large cohort most sites are lists, and short ones.
 import json
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -104,11 +105,17 @@ class StoredContig:
         return Intervals(edges[::2].copy(), edges[1::2].copy())
 
     def site_batches(self) -> Iterator[pa.RecordBatch]:
-        first, count = self.extents["sites"]
-        with pa.OSFile(str(self.folder / SITES_FILE)) as file:
-            reader = pa.ipc.open_file(file)
-            for batch in range(first, first + count):
-                yield reader.get_batch(batch)
+        return (batch for _, batch in site_batches([self]))
+
+
+def site_batches(contigs: Iterable[StoredContig]) -> Iterator[tuple[str, pa.RecordBatch]]:
+    """Each contig's name and SITES, batch by batch. A store is opened once for all its contigs."""
+    for folder, own in groupby(contigs, lambda contig: contig.folder):
+        with pa.OSFile(str(folder / SITES_FILE)) as file:
+            reader = pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(use_threads=False))
+            for contig in own:
+                first, count = contig.extents["sites"]
+                yield from ((contig.name, reader.get_batch(batch)) for batch in range(first, first + count))
 
 
 @lru_cache(32)

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
 
 from f2age.cohort.contig import Cohort, Contig
 from f2age.cohort.site_filters import USED
-from f2age.cohort.store import BLOCK
+from f2age.cohort.store import BLOCK, site_batches
 from f2age.core.kernels import kernel
 
 Choice = Callable[[Contig, pa.RecordBatch], np.ndarray]  # flags for some rows of a contig's table of sites
@@ -87,9 +88,11 @@ def variant_batches(cohort: Cohort, choose: Choice, size: int) -> Iterator[list[
     """The chosen variants along the genome, `size` at a time. A list has a batch for each contig that it reaches."""
     batches: list[VariantBatch] = []
     room = size
-    for contig in cohort.contigs:
+    contigs = {contig.sequence.name: contig for contig in cohort.contigs}
+    for name, own in groupby(site_batches(contig.sequence for contig in cohort.contigs), lambda named: named[0]):
+        contig = contigs[name]
         parts: list[pa.RecordBatch] = []
-        for sites in contig.sequence.site_batches():
+        for _, sites in own:
             chosen = sites.filter(choose(contig, sites))
             while len(chosen) >= room:
                 yield [*batches, VariantBatch(contig, _joined([*parts, chosen[:room]]))]
@@ -104,7 +107,7 @@ def variant_batches(cohort: Cohort, choose: Choice, size: int) -> Iterator[list[
 
 
 def _joined(parts: list[pa.RecordBatch]) -> pa.RecordBatch:
-    return pa.Table.from_batches(parts).combine_chunks().to_batches()[0]
+    return parts[0] if len(parts) == 1 else pa.Table.from_batches(parts).combine_chunks().to_batches()[0]
 
 
 @kernel

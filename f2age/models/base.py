@@ -39,9 +39,14 @@ def as_arrays(doubletons: pd.DataFrame) -> Arrays:
 def evidence_table(parts: Sequence[Arrays]) -> pd.DataFrame:
     """The parts' rows, one after another. An array `x` of two dimensions becomes the columns x_0, x_1 and so on."""
     joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    narrow = pd.DataFrame({name: values for name, values in joined.items() if values.ndim == 1})
-    wide = [pd.DataFrame(values).add_prefix(f"{name}_") for name, values in joined.items() if values.ndim == 2]
-    return pd.concat([narrow.astype({"status": "str"}), *wide], axis=1)
+    narrow = {name: values for name, values in joined.items() if values.ndim == 1}
+    narrow["status"] = pd.array(narrow["status"], "str")
+    wide = [
+        pd.DataFrame(values, columns=[f"{name}_{at}" for at in range(values.shape[1])], copy=False)
+        for name, values in joined.items()
+        if values.ndim == 2
+    ]
+    return pd.concat([pd.DataFrame(narrow, copy=False), *wide], axis=1)
 
 
 class ArrayEvidence(ABC):

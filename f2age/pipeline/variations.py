@@ -8,7 +8,8 @@ import pandas as pd
 from f2age.cohort.contig import Cohort, Contig
 from f2age.core.genetic_map import GeneticMap
 from f2age.core.spool import Spool, as_pandas
-from f2age.models.base import AgeModel, Fit
+from f2age.models.base import Fit, as_arrays, evidence_table
+from f2age.models.refined.model import RefinedModel
 from f2age.pipeline.tasks import split_likelihoods
 from f2age.results.schemas import WITHOUT_SINGLETONS
 
@@ -26,7 +27,7 @@ _COLUMNS = ["contig", "position", "first", "second"]
 _UNSHARED, _MOST_DOUBT = "unshared_log_likelihood", 0.2
 
 
-def variations(cohort: Cohort, model: AgeModel, fit: Fit, evidence: Spool) -> pd.DataFrame:
+def variations(cohort: Cohort, model: RefinedModel, fit: Fit, evidence: Spool) -> pd.DataFrame:
     """For each doubleton and change, log10 of the ratio of its new age to its old one. The fit is kept as it is.
 
     Only the map need be changed: multiplying both rates by one factor divides every age by it. The ratio is NaN
@@ -36,15 +37,12 @@ def variations(cohort: Cohort, model: AgeModel, fit: Fit, evidence: Spool) -> pd
     contigs, tables = {contig.name: contig for contig in cohort.contigs}, []
     for change, (mutation, recombination) in {WITHOUT_SINGLETONS: (1, 1), **RATES}.items():
         rows = doubletons[:: 1 + (len(doubletons) - 1) // _FOR_RATES if change in RATES else 1]
-        parts, unshared = [], []
+        parts = []
         for name, own in rows.groupby("contig", sort=False):
             contig = _changed(contigs[str(name)], recombination / mutation, change in RATES)
-            found = model.evidence(
-                contig, own.drop(columns=_UNSHARED).reset_index(drop=True), fit.parameters[contig.name]
-            )
-            parts.append(model.log_likelihood(found, model.ages))
-            unshared.append(found[_UNSHARED])
-        new, doubts = _log_ages(np.concatenate(parts), np.concatenate(unshared), model.ages)
+            parts.append(model.evidence_arrays(contig, as_arrays(own), fit.parameters[contig.name]))
+        found = evidence_table(parts)
+        new, doubts = _log_ages(model.log_likelihood(found, model.ages), found[_UNSHARED].to_numpy(), model.ages)
         old, _ = _log_ages(likelihoods[rows.index], rows[_UNSHARED].to_numpy(), model.ages)
         shifts = np.where(doubts < _MOST_DOUBT, new - old, np.nan)
         tables.append(rows[_COLUMNS].assign(change=change, log_ratio=shifts - np.log10(mutation)))
@@ -65,8 +63,7 @@ def _sample(cohort: Cohort, evidence: Spool) -> tuple[pd.DataFrame, np.ndarray]:
     step = 1 + sizes[largest].sum() // (4 * _MOST_DOUBLETONS)
     rows = np.concatenate([starts[at] + np.arange(0, sizes[at], step) for at in largest])
     table, likelihoods = split_likelihoods(evidence.take(rows))
-    lists = np.concatenate([cohort.contigs[at].doubleton_lists()[::step] for at in largest])
-    found = as_pandas(table.select([*_COLUMNS, _UNSHARED])).assign(list=lists)
+    found = as_pandas(table.select([*_COLUMNS, _UNSHARED]))
     apart = ~found.assign(position=found["position"] // _ONE_HAPLOTYPE).duplicated(_COLUMNS).to_numpy()
     kept = np.flatnonzero(apart)
     kept = kept[np.linspace(0, len(kept) - 1, min(len(kept), _MOST_DOUBLETONS)).astype(np.int64)]
