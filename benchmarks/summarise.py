@@ -12,8 +12,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 from common import F2AGE, MODELS, cost, dataset, header, row, run_command, work_folder
 
 HAPLOTYPES = 2_000_000
@@ -40,11 +38,14 @@ def enlarge(small: Path, large: Path) -> None:
     rng = np.random.default_rng(6)
     shutil.copytree(small / "data", large / "data", dirs_exist_ok=True)
 
+    run = json.loads((small / "run.json").read_text())
+
     def read(name: str) -> pd.DataFrame:
         return pd.read_parquet(small / "data" / f"{name}.parquet")
 
     def write(name: str, table: pd.DataFrame) -> None:
-        table.to_parquet(large / "data" / f"{name}.parquet", index=False, compression="zstd")
+        table.to_parquet(large / "data" / f"{name}.parquet", index=False, compression="zstd", row_group_size=2**13)
+        run["tables"][name] = ""  # These files carry no digest.
 
     first, second, quantile = carriers(rng)
     by_age = read("haplotypes").dropna(subset="tmrca").sort_values("tmrca")
@@ -62,17 +63,11 @@ def enlarge(small: Path, large: Path) -> None:
     )
     owners = np.repeat(np.arange(HAPLOTYPES), haplotypes["doubletons"])
     sources = haplotypes["_row"].to_numpy()[owners]
-    likelihoods = pq.read_table(small / "data/likelihoods.parquet")
-    with pq.ParquetWriter(
-        large / "data/likelihoods.parquet", likelihoods.schema, compression="zstd", use_dictionary=False
-    ) as file:
-        for start in range(0, len(sources), 2**16):
-            file.write_table(likelihoods.take(pa.array(sources[start : start + 2**16])))
     haplotypes["_row"] = np.searchsorted(owners, np.arange(HAPLOTYPES))
     write("haplotypes", haplotypes)
-    variants = read("variants")[["id", "ref", "alt"]].take(sources).reset_index(drop=True)
+    variants = read("variants").take(sources).reset_index(drop=True)
     places = haplotypes[["contig", "position", "_first", "_second", "haplotype"]].take(owners)
-    write("variants", variants.join(places.reset_index(drop=True)).assign(_row=np.arange(len(owners))))
+    write("variants", variants.assign(**places.reset_index(drop=True), _row=np.arange(len(owners))))
 
     count = SAMPLES_EACH * len(POPULATIONS)
     samples = read("samples").sample(count, replace=True, random_state=rng)
@@ -86,7 +81,6 @@ def enlarge(small: Path, large: Path) -> None:
     spans = {"contig": list(CONTIGS), "last": lengths, "callable_bp": lengths, "length_cm": lengths * 1.2e-6}
     write("contigs", contigs.assign(**spans, singletons=singletons))
     write("callable", pd.DataFrame({"contig": list(CONTIGS), "start": 0, "end": lengths}))
-    run = json.loads((small / "run.json").read_text())
     run["fitted"] = dict.fromkeys(CONTIGS, next(iter(run["fitted"].values())))
     run["counts"]["samples"] = count
     (large / "run.json").write_text(json.dumps(run))

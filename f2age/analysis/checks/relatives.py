@@ -55,7 +55,8 @@ def related_pairs(
 def _beyond_chance(pairs: pd.DataFrame, contigs: pd.DataFrame, singleton_rate: float) -> np.ndarray:
     """Two of N diploids share a chromosome along all of L Morgans with the chance 1 / (N L), unrelated or not.
 
-    The pairs count if they are more than that explains. So do those of a child of two others, who has no singletons.
+    The pairs count if they are more than that explains. So do those of a child of two others, who has no singletons,
+    unless chance would give some sample such a partner for each of its chromosomes.
     """
     singletons, lengths = summed(contigs, "singletons"), contigs["length_cm"].to_numpy()
     size = _RECENT_SIZE * singletons.sum() / (4 * singleton_rate * max(contigs["callable_bp"].sum(), 1))
@@ -65,7 +66,7 @@ def _beyond_chance(pairs: pd.DataFrame, contigs: pd.DataFrame, singleton_rate: f
     logs = fewer * math.log(max(expected, 1e-300)) - expected - np.cumsum(np.log(np.maximum(fewer, 1)))
     members = pairs[["first", "second"]].to_numpy()
     children = (np.bincount(members.ravel(), minlength=len(singletons)) >= 2) & (np.median(singletons) >= 20)
-    children &= singletons < 0.05 * np.median(singletons)
+    children &= (singletons < 0.05 * np.median(singletons)) & (expected**2 / len(singletons) < 4 * _CHANCE)
     many = np.exp(logs).sum() > 1 - _CHANCE and len(pairs) > _CLUSTERING * expected
     return np.asarray(many | children[members].any(axis=1))
 
