@@ -1,23 +1,37 @@
 """The haplotypes and doubletons that a summary is about, with their carriers' populations."""
 
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from f2age.analysis.summaries.blocks import genome_blocks
 from f2age.core.errors import InputError, listing
 from f2age.core.settings import as_list, check_population_column
+from f2age.core.spool import as_arrow, as_pandas
 from f2age.io.labels import Populations, read_populations
 from f2age.io.local_ancestry import homozygous_ancestry
-from f2age.results.result import Result, stored_batches, stored_columns, stored_length, stored_table
+from f2age.results.result import Result, arrow_batches, stored_arrow, stored_columns, stored_length, stored_table
 
 EVERYONE = "all"  # the one population of a cohort that was given none
 MOST_HELD = 100_000  # haplotypes. A sample of so many places a median within 1%.
 _CARRIERS = ["_first", "_second"]
-_HAPLOTYPES = ["haplotype", "position", "tmrca", "length_cm", "length_bp", "singletons", "doubletons"]
+_HAPLOTYPES = [
+    "contig",
+    "haplotype",
+    "position",
+    "status",
+    "tmrca",
+    "length_cm",
+    "length_bp",
+    "singletons",
+    "doubletons",
+]
 _POSTERIORS = ["tmrca_lower", "tmrca_upper", "unshared_probability", "_prior_log_age"]
 _CONTIG_SPANS = ["contig", "first", "last", "length_cm"]
 _TRANSVERSIONS = ["AC", "CA", "AT", "TA", "GC", "CG", "GT", "TG"]
@@ -83,11 +97,11 @@ def select(
     names, samples, warnings, notes = _groups(result, populations, population_column)
     labels = ["position", "id", "ref", "alt"] if with_labels or transversions else []
     share = 1 if labels or local_ancestry else MOST_HELD / max(stored_length(result, "haplotypes"), 1)
-    held = (_sampled(batch, share, result.run["seed"]) for batch in _haplotypes(result, samples))
-    reference, block_cm = _in_blocks(result, held)
+    reference, block_cm = _haplotypes(result, samples, lambda _: share)
     haplotypes, numbers = reference, pd.Index(reference["haplotype"])
-    variants = _batches(result, "variants", ["haplotype", *labels], samples)
-    doubletons = pd.concat(batch[numbers.get_indexer(batch["haplotype"]) >= 0] for batch in variants)
+    variants = _batches(result, "variants", ["contig", "haplotype", *labels])
+    held = (batch.filter(numbers.get_indexer(batch["haplotype"].to_numpy()) >= 0) for batch in variants)
+    doubletons = _joined(result, held)
 
     if transversions:
         doubletons = doubletons[(doubletons["ref"] + doubletons["alt"]).str.upper().isin(_TRANSVERSIONS)]
@@ -106,9 +120,10 @@ def select(
     owner = pd.Index(haplotypes["haplotype"]).get_indexer(doubletons["haplotype"])
     doubletons = doubletons.assign(owner=owner)[owner >= 0]
     if share < 1:
-        counts = _counts(_haplotypes(result, samples), _batches(result, "variants", [], samples))
+        counted = _batches(result, "haplotypes", ["contig", "tmrca"]), _batches(result, "variants", [])
     else:
-        counts = _counts([haplotypes], [doubletons])
+        counted = iter([as_arrow(haplotypes[[*_CARRIERS, "contig", "tmrca"]])]), iter([as_arrow(doubletons[_CARRIERS])])
+    counts = _counts(*counted, samples, haplotypes["contig"].cat.categories)
     doubletons = doubletons[["contig", *labels, "owner"]].sort_values("contig", kind="stable", ignore_index=True)
     haplotypes = haplotypes.reset_index(drop=True)
     return Selection(names, samples, haplotypes, doubletons, reference, *counts, ancestries, warnings, block_cm, notes)
@@ -117,14 +132,11 @@ def select(
 def haplotypes_by_pair(result: Result, selection: Selection) -> Iterator[pd.DataFrame]:
     """Tables like `Selection.haplotypes`, each with all that some pairs of populations share, up to MOST_HELD."""
     counts = selection.pair_counts.query("group1 >= 0")
-    shares = (MOST_HELD / counts.set_index(_GROUPS)["haplotypes"]).clip(upper=1)
-    turns = (np.cumsum(np.minimum(counts["haplotypes"], MOST_HELD)).to_numpy() - 1) // MOST_HELD
-    for _, own in shares.groupby(turns):
-        batches = (
-            _sampled(batch, own.reindex(pd.MultiIndex.from_frame(batch[_GROUPS])).to_numpy(), result.run["seed"])
-            for batch in _haplotypes(result, selection.samples)
-        )
-        yield _in_blocks(result, batches)[0]
+    codes, totals = pd.Index(_code(*counts[_GROUPS].to_numpy().T)), counts["haplotypes"].to_numpy()
+    turns = (np.cumsum(np.minimum(totals, MOST_HELD)) - 1) // MOST_HELD
+    for turn in np.unique(turns):
+        shares = np.append(np.where(turns == turn, MOST_HELD / totals, 0), 0)
+        yield _haplotypes(result, selection.samples, lambda own, shares=shares: shares[codes.get_indexer(own)])[0]
 
 
 def with_groups(table: pd.DataFrame, carriers: list[str], samples: pd.DataFrame) -> pd.DataFrame:
@@ -150,49 +162,80 @@ def _groups(
     return list(names), samples.sort_values("_index", ignore_index=True), warnings, notes
 
 
-def _batches(result: Result, name: str, columns: list[str], samples: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    """The rows with evidence, each once whatever --variants asked for, with their groups."""
-    columns = ["contig", "_row", *_CARRIERS, *columns]
-    contigs = pd.CategoricalDtype(sorted(stored_table(result, "contigs", ["contig"])["contig"]))
-    batches: Iterable[pd.DataFrame] = stored_batches(result, name, columns)
+def _code(group1: np.ndarray, group2: np.ndarray) -> np.ndarray:
+    """One number for a pair of groups, in their order."""
+    return ((group1.astype(np.int64) + 1) << 32) + group2 + 1
+
+
+def _pair_codes(batch: pa.Table, groups: np.ndarray) -> np.ndarray:
+    one, other = (groups[batch[name].to_numpy()] for name in _CARRIERS)
+    return _code(np.minimum(one, other), np.maximum(one, other))
+
+
+def _batches(result: Result, name: str, columns: list[str]) -> Iterator[pa.Table]:
+    """The rows with evidence, each once whatever --variants asked for. They stay in Arrow, which is far faster."""
+    columns = ["_row", *_CARRIERS, *columns]
     if "requests" in result.run["counts"]:
-        batches = [stored_table(result, name, columns).drop_duplicates("_row").sort_values("_row")]
-    for batch in batches:
-        kept = batch[batch["_row"] >= 0].drop(columns="_row").astype({"contig": contigs})
-        yield with_groups(kept, _CARRIERS, samples)
+        table = stored_arrow(result, name, columns)
+        rows, first = np.unique(table["_row"].to_numpy(), return_index=True)
+        return iter([table.take(first[rows >= 0])])
+    return arrow_batches(result, name, columns)
 
 
-def _haplotypes(result: Result, samples: pd.DataFrame) -> Iterator[pd.DataFrame]:
+def _joined(result: Result, batches: Iterable[pa.Table]) -> pd.DataFrame:
+    names, table = sorted(stored_table(result, "contigs", ["contig"])["contig"]), pa.concat_tables(batches)
+    contigs = pd.Categorical.from_codes(_contig_codes(table, names), names)
+    return as_pandas(table.drop_columns(["contig", "_row"])).assign(contig=contigs)
+
+
+def _contig_codes(batch: pa.Table, names: Iterable[str]) -> np.ndarray:
+    return pc.index_in(batch["contig"].cast(pa.string()), pa.array(names, pa.string())).to_numpy()
+
+
+def _haplotypes(result: Result, samples: pd.DataFrame, share: Callable[..., Any]) -> tuple[pd.DataFrame, float]:
+    """A sample of the haplotypes, and the length of its blocks. `share` gives the chance for each of `_pair_codes`.
+
+    Whether a row is drawn depends on the seed, its position and its carriers, and not on the order of the rows.
+    """
     stored = stored_columns(result, "haplotypes") if result.run["model"]["name"] == "refined" else []
-    columns = ["status", *_HAPLOTYPES, *(name for name in _POSTERIORS if name in stored)]
-    for batch in _batches(result, "haplotypes", columns, samples):
-        yield batch.assign(whole=batch["status"].isin(["ok", "zero_length"])).drop(columns="status")
+    columns, groups = [*_HAPLOTYPES, *(name for name in _POSTERIORS if name in stored)], samples["group"].to_numpy()
+
+    def drawn(batch: pa.Table) -> pa.Table:
+        chances = np.broadcast_to(share(_pair_codes(batch, groups)), len(batch))
+        rows = np.flatnonzero(chances)
+        keys = np.full(len(rows), result.run["seed"], np.uint64)
+        for name in ("position", *_CARRIERS):
+            keys = pd.util.hash_array(keys + batch[name].to_numpy()[rows].astype(np.uint64))
+        kept = batch.take(rows[(keys >> 11) / 2**53 < chances[rows]])
+        whole = pc.is_in(kept["status"].cast(pa.string()), pa.array(["ok", "zero_length"]))
+        return kept.drop_columns("status").append_column("whole", whole)
+
+    table = with_groups(_joined(result, map(drawn, _batches(result, "haplotypes", columns))), _CARRIERS, samples)
+    table = table.sort_values(["contig", "position"], kind="stable", ignore_index=True)
+    table["block"], block_cm = genome_blocks(table, stored_table(result, "contigs", _CONTIG_SPANS))
+    return table, block_cm
 
 
-def _sampled(batch: pd.DataFrame, share: float | np.ndarray, seed: int) -> pd.DataFrame:
-    """Whether a row is drawn depends on the seed, its position and its carriers, and not on the order of rows."""
-    if np.all(share >= 1):
-        return batch
-    keys = pd.util.hash_pandas_object(batch[["position", *_CARRIERS]].assign(seed=seed % 2**63), index=False)
-    return batch[keys.to_numpy() / 2**64 < share]
+def _counts(
+    haplotypes: Iterable[pa.Table], doubletons: Iterable[pa.Table], samples: pd.DataFrame, contigs: pd.Index
+) -> tuple[pd.DataFrame, pd.Series]:
+    """`Selection.pair_counts` and `contig_counts`."""
+    tallies = {name: Counter[int]() for name in ("haplotypes", "dated", "doubletons")}
+    groups, by_contig, names = samples["group"].to_numpy(), np.zeros(len(contigs), np.int64), contigs.tolist()
 
+    def add(name: str, codes: np.ndarray) -> None:
+        found, counts = np.unique(codes, return_counts=True)
+        tallies[name].update(dict(zip(found.tolist(), counts.tolist(), strict=True)))
 
-def _in_blocks(result: Result, batches: Iterable[pd.DataFrame]) -> tuple[pd.DataFrame, float]:
-    haplotypes = pd.concat(batches).sort_values(["contig", "position"], kind="stable", ignore_index=True)
-    haplotypes["block"], block_cm = genome_blocks(haplotypes, stored_table(result, "contigs", _CONTIG_SPANS))
-    return haplotypes, block_cm
-
-
-def _counts(haplotypes: Iterable[pd.DataFrame], doubletons: Iterable[pd.DataFrame]) -> tuple[pd.DataFrame, pd.Series]:
-    pairs, contigs = pd.DataFrame(), 0
     for batch in haplotypes:
-        dated = batch["tmrca"].between(0, np.inf, inclusive="neither")
-        pairs = _added(pairs, batch[_GROUPS].assign(haplotypes=1, dated=dated, doubletons=0))
-        contigs = contigs + batch["contig"][dated].value_counts(sort=False)
+        codes, ages = _pair_codes(batch, groups), batch["tmrca"].cast(pa.float64()).to_numpy()
+        dated = np.isfinite(ages) & (ages > 0)
+        add("haplotypes", codes)
+        add("dated", codes[dated])
+        by_contig += np.bincount(_contig_codes(batch, names)[dated], minlength=len(names))
     for batch in doubletons:
-        pairs = _added(pairs, batch[_GROUPS].assign(haplotypes=0, dated=False, doubletons=1))
-    return pairs, contigs
-
-
-def _added(totals: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
-    return pd.concat([totals, rows.astype(np.int64)]).groupby(_GROUPS, as_index=False).sum()
+        add("doubletons", _pair_codes(batch, groups))
+    codes = np.array(sorted(tallies["haplotypes"]), np.int64)
+    pairs = {"group1": (codes >> 32) - 1, "group2": codes % 2**32 - 1}
+    pairs |= {name: np.array([own[code] for code in codes.tolist()], np.int64) for name, own in tallies.items()}
+    return pd.DataFrame(pairs), pd.Series(by_contig, contigs)
