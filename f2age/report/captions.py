@@ -1,6 +1,6 @@
 """The report's fixed words: a title for each figure and table, and how to read it."""
 
-from f2age.analysis.summaries.ages import FEW, MODEL_ERROR
+from f2age.analysis.summaries.ages import FEW, MODEL_ERRORS
 from f2age.analysis.summaries.robustness import SUBSET
 
 INTRODUCTION = (
@@ -22,8 +22,9 @@ INTERVALS = (
     "They allow for linkage, for haplotypes of the same individuals and for differences between chromosomes, and "
     f"for no error in the mutation rate or the map. A star marks a group of fewer than {FEW} haplotypes."
 )
-MODEL_ERRORS = {
-    True: f"They include a standard error of {10**MODEL_ERROR - 1:.0%} for the model's bias in simulations.",
+MODEL_BIAS = {
+    True: f"They include a standard error for the model's bias in simulations: {10 ** MODEL_ERRORS[0] - 1:.0%} for a "
+    f"median, and {10 ** MODEL_ERRORS[1] - 1:.0%} for a geometric mean.",
     False: "They leave out the model's bias: the published model's medians can be half the truth after growth.",
 }
 SAMPLED = (

@@ -90,7 +90,7 @@ def _ages(page: _Report) -> None:
     page.section("Ages")
     page.text(captions.FROM_POSTERIORS if summary.record["from_likelihoods"] else captions.FROM_ESTIMATES)
     sentences = [f"Intervals are {100 * summary.result.run['settings']['level']:g}% confidence intervals (CI)."]
-    sentences += [captions.INTERVALS, captions.MODEL_ERRORS[summary.record["from_likelihoods"]]]
+    sentences += [captions.INTERVALS, captions.MODEL_BIAS[summary.record["from_likelihoods"]]]
     sentences += [captions.SHORT_BLOCKS] * bool(summary.record["block_cm"] < BLOCK_CM / 2)
     if sampled := summary.record["haplotypes_sampled"]:
         sentences.append(captions.SAMPLED.format(sampled))

@@ -121,6 +121,24 @@ def _scrambled_region(genotypes: Genotypes, rng: np.random.Generator) -> Genotyp
     return genotypes
 
 
+def _dropout(genotypes: Genotypes, rng: np.random.Generator) -> Genotypes:
+    """An inbreeding coefficient of 0.15, but site by site."""
+    lost = rng.random(genotypes.calls.shape[:2]) < 0.15
+    genotypes.calls[lost, 1] = genotypes.calls[lost, 0]
+    return genotypes
+
+
+def _scaffolds(given: dict[str, Any]) -> dict[str, Any]:
+    """The first contig, in pieces of 80 kb."""
+    whole = given["genotypes"][0]
+    pieces = whole.positions // 80_000
+    arrays = [
+        f2age.GenotypeArray(whole.calls[pieces == at], whole.positions[pieces == at], whole.samples, f"scaffold{at}")
+        for at in np.unique(pieces)
+    ]
+    return {"genotypes": arrays, "map": None, "recombination_rate": 1.2e-8}
+
+
 def _map(change: Callable[[pd.DataFrame], pd.DataFrame]) -> Callable[[dict[str, Any]], dict[str, Any]]:
     return lambda given: {"map": change(given["map"])}
 
@@ -130,6 +148,17 @@ def _even(table: pd.DataFrame) -> pd.DataFrame:
     return table[(table["position"] == ends.transform("min")) | (table["position"] == ends.transform("max"))]
 
 
+# These checks read what the refined model fits. The others find the same with any model.
+NEED_A_MODEL = {
+    "censoring",
+    "",
+    "batches",
+    "genotype_errors",
+    "singleton_ages or clocks",
+    "unshared",
+    "hotspots",
+    "outlying_regions",
+}
 CLEAN = Fault("")
 FAULTS = {
     "an outgroup": Fault("outgroup", _outgroup),
@@ -142,16 +171,18 @@ FAULTS = {
     "an exome": Fault("uncalled_sequence", {"targets": {"share": 0.03, "declared": False}}),
     "RAD loci": Fault("uncalled_sequence", _rad_loci),
     "inbreeding": Fault("inbreeding", _inbred),
+    "too few heterozygotes, not in runs": Fault("heterozygotes", _dropout),
+    "scaffolds of 80 kb": Fault("censoring", given=_scaffolds),
     "a batch has low depth": Fault("genotype_errors", _shallow_batch),
     "a contaminated sample": Fault("singleton_outliers", _contaminated),
     "a sample with missing calls": Fault("missingness", _missing_sample),
     "80% of singletons missed": Fault("rare_variants", {"singleton_power": 0.2}),
-    "50% more singletons, all false": Fault("singleton_ages", {"false_singletons": 0.5}),
+    "twice the singletons, half false": Fault("singleton_ages or clocks", {"false_singletons": 1.0}),
     "15% of doubletons recurrent": Fault("unshared", {"recurrent_doubletons": 0.15}),
     "sparse markers": Fault("markers", _few_markers),
     "a region of wrong calls": Fault("outlying_regions", _scrambled_region),
     "mutation rate fivefold too high": Fault(
-        "clocks", given=lambda given: {"mutation_rate": 5 * given["mutation_rate"]}
+        "clocks or singleton_ages", given=lambda given: {"mutation_rate": 5 * given["mutation_rate"]}
     ),
     "a map in Morgans": Fault("map_scale", given=_map(lambda table: table.assign(cm=table["cm"] / 100))),
     "a shifted map": Fault("map_build", given=_map(lambda table: table.assign(position=table["position"] + 20_000))),

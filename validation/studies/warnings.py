@@ -1,6 +1,7 @@
 """Each check of the data, on cohorts with its fault planted and on the same cohorts without."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import pandas as pd
 
@@ -11,20 +12,30 @@ from .. import standards
 from ..lab import Lab
 from ..study import Study, Tables
 from ..verdicts import Check, Measured
-from ._faults import CLEAN, FAULTS, planted
+from ._faults import CLEAN, FAULTS, NEED_A_MODEL, planted
 
-HISTORIES = {"constant": 60, "growth": 60, "split": 30, "americas": 15, "mild_bottleneck": 60}  # diploids in each deme
+HISTORIES = {
+    "constant": 100,
+    "migration": 50,
+    "split": 50,
+    "americas": 25,
+    "mild_bottleneck": 100,
+}  # diploids in each deme
 OBSERVED = {"genotype_errors": 0.001}
 NO_FAULT = "none"
+_PUBLISHED = partial(f2age.estimate_ages, model="published")
 
 
-def alarms(simulation: Simulation, pipeline: Callable[..., f2age.Result], faulty: bool) -> pd.DataFrame:
+def alarms(simulation: Simulation, pipeline: Callable[..., f2age.Result], faulty: bool, thorough: bool) -> pd.DataFrame:
+    """Unless `thorough`, the published model, which is faster, serves for the checks that need no model."""
     contigs, rows = [simulation.genotypes(contig) for contig in simulation.contigs], []
     for name, fault in ({NO_FAULT: CLEAN} | (FAULTS if faulty else {})).items():
-        run = pipeline(**planted(simulation, contigs, fault)).run
+        own = thorough or fault.check in NEED_A_MODEL
+        run = (pipeline if own else _PUBLISHED)(**planted(simulation, contigs, fault)).run
         warned = [check for check, found in run["checks"].items() if found["warning"]]
-        caught = fault.check in warned
-        others = len(run["warnings"]) - caught
+        caught = not set(warned).isdisjoint(fault.check.split(" or "))
+        # The published model rightly warns of the haplotypes that it leaves undated on these short contigs.
+        others = len(run["warnings"]) - caught - (not own and "censoring" in warned)
         rows.append((simulation.scenario.name, name, fault.check, caught, others, " ".join(warned)))
     return pd.DataFrame(rows, columns=["history", "fault", "check", "caught", "other_warnings", "warned"])
 
@@ -42,7 +53,9 @@ def measure(lab: Lab) -> Tables:
             for again in range(count)
             for number, (history, samples) in enumerate(HISTORIES.items())
         ]
-        tables.append(lab.results(alarms, cohorts, able, faulty=faulty).assign(contigs=contigs))
+        tables.append(
+            lab.results(alarms, cohorts, able, faulty=faulty, thorough=lab.scale == "paper").assign(contigs=contigs)
+        )
     runs = pd.concat(tables, ignore_index=True)
     groups = runs.assign(alone=runs["other_warnings"] == 0).groupby(["estimator", "fault", "check"], sort=False)
     shares = groups.agg(runs=("caught", "size"), caught=("caught", "sum"), no_other_warning=("alone", "sum"))
@@ -69,7 +82,7 @@ STUDY = Study(
     measure,
     check,
     shown={
-        "warnings": "Runs of 60 diploids from five histories, with 0.1% genotype errors. Each fault is planted in the "
+        "warnings": "Runs of 100 diploids from five histories, with 0.1% genotype errors. Each fault is planted in the "
         "same cohorts, of three 2 Mb contigs. The clean runs are those, and as many of one 10 Mb contig."
     },
     quick=False,

@@ -28,8 +28,8 @@ _CHECKS = {
     "hotspots": genome.hotspots,
     "clocks": ages.clock_agreement,
     "singleton_ages": ages.singleton_ages,
-    "unshared": ages.unshared_doubletons,
     "outlying_regions": ages.outlying_regions,
+    "unshared": ages.unshared_doubletons,
 }
 _CLOCKS = ("hotspots", "clocks", "singleton_ages")
 _SINGLETONS = ("singleton_outliers", "rare_variants", *_CLOCKS)
@@ -51,6 +51,7 @@ _SYMPTOMS = {
     "clocks": ("singleton_ages",),
     "singleton_ages": ("unshared",),
     "hotspots": _CLOCKS[1:],
+    "outlying_regions": ("unshared",),
 }
 
 

@@ -1,7 +1,5 @@
 """Checks of the ages themselves."""
 
-import math
-
 import numpy as np
 import pandas as pd
 
@@ -15,8 +13,8 @@ from f2age.results.tables import summed
 _WINDOW_HAPLOTYPES, _WINDOW_BP = 25, 200_000  # A window has at least both.
 _CLOCK_FOLD = 1.75
 _OUTLYING_FOLD, _OUTLYING_SPREADS = 3, 4.5
-_SINGLETON_RATIOS = (0.85, 1.2)  # that clean simulations stay within
-_MOST_UNSHARED = 0.05
+_SINGLETON_RATIOS = (0.72, 1.15)  # that clean simulations stay within. Small structured samples reach the lower.
+_MOST_UNSHARED, _MOST_UNSHARED_IN_A_WINDOW = 0.05, 0.25
 
 
 def clock_agreement(data: RunData) -> Finding:
@@ -91,7 +89,7 @@ def unshared_doubletons(data: RunData) -> Finding:
     if share is None:
         return Finding("This model does not estimate how many doubletons mark no shared haplotype.", {"share": None})
     text = f"{share:.0%} of doubletons seem to mark no shared haplotype"
-    if share < _MOST_UNSHARED + 2 / math.sqrt(stored_length(data.result, "evidence") + 1):
+    if share < _MOST_UNSHARED or stored_length(data.result, "evidence") < 200:
         return Finding(f"{text}.", {"share": share})
     return Finding(
         f"{text}. False or missed carriers do this, and so do separate mutations at one site. They look very old: "
@@ -102,29 +100,37 @@ def unshared_doubletons(data: RunData) -> Finding:
 
 
 def outlying_regions(data: RunData) -> Finding:
-    dated = data.haplotypes[["contig", "position", "tmrca"]].dropna()
+    """A window is outlying for its median age, or for doubletons that mark no shared haplotype."""
+    dated = data.haplotypes.dropna(subset="tmrca")
     rows = []
+    dated = dated[dated.groupby("contig")["position"].transform("size") >= _WINDOW_HAPLOTYPES]
     for contig, own in dated.groupby("contig", sort=False):
         positions, ages, start = own["position"].to_numpy(), own["tmrca"].to_numpy(), 0
+        doubts = np.asarray(own.get("unshared_probability", np.zeros(len(own))), float)
         while start + _WINDOW_HAPLOTYPES <= len(own):
             stop = max(start + _WINDOW_HAPLOTYPES, np.searchsorted(positions, positions[start] + _WINDOW_BP))
-            rows.append((contig, positions[start], positions[stop - 1], np.median(ages[start:stop])))
+            rows.append(
+                (contig, positions[start], positions[stop - 1], np.median(ages[start:stop]), doubts[start:stop].mean())
+            )
             start = stop
-    windows = pd.DataFrame(rows, columns=["contig", "first", "last", "median"])
+    windows = pd.DataFrame(rows, columns=["contig", "first", "last", "median", "unshared"])
     if len(windows) < 8:
         return Finding("There are too few haplotypes to compare regions.", {"regions": []})
     logs = np.log(windows["median"].to_numpy(float))
     offsets = logs - np.median(logs)
     limit = max(np.log(_OUTLYING_FOLD), _OUTLYING_SPREADS * robust_spread(logs))
     side = pd.Series(np.sign(offsets) * (np.abs(offsets) > limit))
+    side[windows["unshared"] > max(_MOST_UNSHARED_IN_A_WINDOW, 5 * windows["unshared"].median())] = 1
     runs = ((side != side.shift()) | (windows["contig"] != windows["contig"].shift())).cumsum()
-    rules = {"contig": "first", "first": "first", "last": "last", "median": "median"}
+    rules = {"contig": "first", "first": "first", "last": "last", "median": "median", "unshared": "mean"}
     regions = windows[side != 0].groupby(runs).agg(rules).to_dict("records")
     usual = np.exp(np.median(logs))
     if not regions:
         return Finding("No region has outlying ages.", {"regions": []})
     widest = sorted(regions, key=lambda one: one["first"] - one["last"])
-    named = listing((f"{one['contig']}:{one['first']}-{one['last']} ({one['median']:,.0f})" for one in widest), 5)
+    notes = [f"; {one['unshared']:.0%} unshared" * (one["unshared"] > _MOST_UNSHARED_IN_A_WINDOW) for one in widest]
+    places = (f"{one['contig']}:{one['first']}-{one['last']} ({one['median']:,.0f}" for one in widest)
+    named = listing((f"{place}{note})" for place, note in zip(places, notes, strict=True)), 5)
     return Finding(
         f"Regions with outlying ages, where {usual:,.0f} generations is the usual median: {named}. Inversions, wrong "
         "calls in repeats, selection and errors in the map all do this. --exclude leaves them out.",

@@ -133,5 +133,8 @@ def censoring(data: RunData) -> Finding:
     if undated:
         text += " They get no age. They are the longest and so the youngest, which leaves the median too old."
     elif cut.any():
-        text += " They are dated from the part that can be seen, with wider limits."
-    return Finding(text, {"share": share, "gaps": gaps}, bool(share > (0.1 if undated else 0.4)))
+        text += " They are dated from the part that can be seen, so their ages lean on the prior."
+    warning = bool(share > (0.1 if undated else 0.75))
+    if warning:
+        text += " Give longer contigs" + (", or use the refined model." if undated else " if you can.")
+    return Finding(text, {"share": share, "gaps": gaps}, warning)

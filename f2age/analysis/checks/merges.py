@@ -9,7 +9,9 @@ from f2age.core.errors import counted, listing
 from f2age.results.tables import summed
 
 _JOINTLY = "Call the batches jointly, for example from their gVCFs"
-_LEAST_BROKEN, _BATCH_FOLD = 50, 5  # spans; and how much oftener they break between batches than within
+_BATCH_FOLD = 5  # how much oftener spans break between batches than within
+# A few common deletions also split the samples in two. So batches take many windows, or fewer that break most spans.
+_MANY_WINDOWS, _FEW_WINDOWS, _MOST_SPANS = 25, 8, 0.6
 _LEAST_DOUBLETONS, _FEWEST_SINGLETONS = 20, 0.05  # that a sample carries; and singletons for each of those
 
 
@@ -50,7 +52,7 @@ def batches(data: RunData) -> Finding:
     between, within = (pairs[rows][["broken", "spans"]].sum() for rows in (across, ~across))
     rates = [(part["broken"] + 1) / (part["spans"] + 1) for part in (between, within)]
     values |= {"broken_between": rates[0], "broken_within": rates[1]}
-    if between["broken"] < _LEAST_BROKEN or rates[0] < _BATCH_FOLD * rates[1]:
+    if len(windows) < (_FEW_WINDOWS if rates[0] > _MOST_SPANS else _MANY_WINDOWS) or rates[0] < _BATCH_FOLD * rates[1]:
         return Finding(f"Calls in {where} break many shared haplotypes, and were set aside (unreliable.bed).", values)
     names = min((data.samples["sample"][sides == side].tolist() for side in (1, -1)), key=lambda own: (len(own), own))
     worst = windows.nlargest(3, "broken")

@@ -27,6 +27,7 @@ class RunData:
     def haplotypes(self) -> pd.DataFrame:
         """All of them, or an evenly spaced sample."""
         columns = ["contig", "position", "_first", "_second", "length_cm", "status", "tmrca"]
+        columns += ["unshared_probability"] * (self.record.model["name"] == "refined")
         step = 1 + stored_length(self.result, "haplotypes") // _MOST_HAPLOTYPES
         batches = stored_batches(self.result, "haplotypes", columns)
         return pd.concat((batch[::step].copy() for batch in batches), ignore_index=True)

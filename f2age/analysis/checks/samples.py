@@ -60,17 +60,20 @@ def inbreeding(data: RunData) -> Finding:
 def outlying_singletons(data: RunData) -> Finding:
     """Counts that are far from their group's median, and beyond its spread on a cube-root scale.
 
-    Low counts must be further off, since a distant relative in the sample is enough to halve one.
+    Low counts must be further off, since a distant relative in the sample is enough to halve one. An outlier is also
+    twofold beyond the outer deciles, so that a whole population without a label is none.
     """
     samples = data.samples
     counts, groups = samples["singletons"].to_numpy(), samples["population"]
     usual, spread = (np.full(len(counts), np.median(counts)), np.full(len(counts), robust_spread(np.cbrt(counts))))
+    tails = np.tile(np.quantile(counts, [0.1, 0.9], method="nearest"), (len(counts), 1))
     for rows in samples.groupby(groups).indices.values():
         if len(rows) >= _LEAST_GROUP:
-            usual[rows] = np.median(counts[rows])
+            usual[rows], tails[rows] = np.median(counts[rows]), np.quantile(counts[rows], [0.1, 0.9], method="nearest")
             spread[rows] = (spread[rows] + robust_spread(np.cbrt(counts[rows]))) / 2
     spread = np.maximum(spread, np.maximum(usual, 1) ** (-1 / 6) / 2)  # no less than counting error
     beyond = np.abs(np.cbrt(counts) - np.cbrt(usual)) > NormalDist().inv_cdf(1 - 0.001 / len(counts)) * spread
+    beyond &= (counts < tails[:, 0] / 2) | (counts > 2 * tails[:, 1])
     fold = (counts + 1) / (usual + 1)
     odd = samples.assign(usual=usual)[beyond & ((fold > _LEAST_FOLD) | ((fold < 1 / _LEAST_FOLD**2) & (usual >= 20)))]
     odd = odd[~odd["sample"].isin(data.explained)].sort_values("singletons", ascending=False, kind="stable")

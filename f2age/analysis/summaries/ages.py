@@ -20,7 +20,7 @@ from f2age.analysis.summaries.density import (
 from f2age.results.result import Result
 
 FEW = 30  # A group with fewer haplotypes is marked, and its curve is plain.
-MODEL_ERROR = 0.04  # in log10: the standard deviation of the refined model's bias over simulated groups
+MODEL_ERRORS = (0.05, 0.035)  # in log10: the refined model's RMS bias in simulated groups' medians and geometric means
 _TAILS = [0.05, 0.95]
 _PRIOR_STEP = 0.1  # in log10: priors whose means are this alike are taken to shrink alike
 _MOST_GAIN = 3  # Where the data say almost nothing, undoing all the shrinkage would only magnify noise.
@@ -67,7 +67,7 @@ class Ages:
     """
 
     undoes_shrinkage = False
-    model_error = 0.0
+    model_errors = (0.0, 0.0)
 
     def __init__(self, result: Result, haplotypes: pd.DataFrame, reference: pd.DataFrame) -> None:
         self.level = result.run["settings"]["level"]
@@ -114,7 +114,7 @@ class Ages:
         sides = np.sign(offsets) / (2 * np.interp(math.log10(middle), LOG_AGES, points).clip(0.1))
         errors, freedom = self.clusters.errors(rows, [sides + lifts, logs + lifts])
         between = self._contig_variance * (np.bincount(self._contigs[rows]) ** 2).sum() / len(rows) ** 2
-        beyond = NormalDist().inv_cdf((1 + self.level) / 2) * math.sqrt(between + self.model_error**2)
+        beyond = NormalDist().inv_cdf((1 + self.level) / 2) * np.sqrt(between + np.square(self.model_errors))
         margins = np.hypot(student_quantile(self.level, freedom) * errors, beyond)
         median = middle * 10**lift
         (q05, q95), density = self._shape(rows, count, median, np.nan_to_num(margins[0]), points)
@@ -144,7 +144,7 @@ class PosteriorAges(Ages):
     """
 
     undoes_shrinkage = True
-    model_error = MODEL_ERROR
+    model_errors = MODEL_ERRORS
 
     def __init__(self, result: Result, haplotypes: pd.DataFrame, reference: pd.DataFrame) -> None:
         super().__init__(result, haplotypes, reference)
