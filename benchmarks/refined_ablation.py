@@ -17,10 +17,11 @@ from f2age.models.refined import RefinedModel
 ERRORS = {"genotype_errors": 0.002}
 SEED = 2  # The constants were tuned on others.
 SCENARIOS: dict[str, tuple[str, dict[str, Any]]] = {
-    "Constant": ("constant", {"contigs": "10Mb"}),
-    "Admixture": ("stdpopsim:HomSap/AmericanAdmixture_4B18", {"contigs": "4Mb", "samples": {"AFR": 40, "ASIA": 60}}),
-    "Wrong map": ("wrong_map", {"contigs": "8Mb"}),
-    "Biobank": ("biobank", {"contigs": "2Mb", "samples": 2000}),
+    "Constant": ("constant", {"contigs": "5Mb"}),
+    "Merged batches": ("constant", {"contigs": "5Mb", "observe": "merged_batches"}),
+    "Split": ("split", {"contigs": "4Mb", "split": 1120, "samples": {"A": 80, "B": 20}}),
+    "Wrong map": ("wrong_map", {"contigs": "5Mb"}),
+    "Biobank": ("biobank", {"contigs": "2Mb", "samples": 1000}),
     "Insect, one rate": ("insect", {"contigs": "200kb"}),
 }
 WITHOUT: dict[str, dict[str, Any]] = {
@@ -31,22 +32,29 @@ WITHOUT: dict[str, dict[str, Any]] = {
     "Their changing along the contig": {"other_leaving": 0.0},
     "Each individual's singleton rate": {"own_rates": False},
     "Shared rare alleles": {"most_copies": 1, "rare_rate": 0.0},
+    "Steps that end at hotspots": {"least_hotspot": 1e9},
     "Close chance sharing": {"chance_shares": (1e-9, 1e-9, 0.67, 0.33)},
     "Doubting the map": {"fit_map": False},
     "Changes in the branch above the pair": {"branch_step": 0.0, "branch_redraw": 0.0, "branch_off": 0.0},
+    "Errors in runs": {"run_rate": 0.0},
+    "Setting windows aside": {"window_tail": 0.0},
+    "Dropout": {"most_dropout": 0.0},
+    "Population structure": {"structure_axes": 0},
     "Smoothing the likelihoods": {"smoothing": 1e-3},
 }
 
 
-def measure(simulation: f2sim.Simulation, array: f2age.GenotypeArray, changes: dict[str, Any]) -> pd.Series:
+def measure(
+    simulation: f2sim.Simulation, array: f2age.GenotypeArray, truth: pd.DataFrame, changes: dict[str, Any]
+) -> pd.Series:
     kind = type("Ablated", (RefinedModel,), {"constants": replace(RefinedModel.constants, **changes)})
     rate = simulation.mutation_rate
     variants = f2age.estimate_ages(array, map=simulation.map, mutation_rate=rate, model=kind(rate), threads=1).variants
-    rows = variants.merge(simulation.true_variants(simulation.contigs[0]), on="position", suffixes=("", "_true"))
+    rows = variants.merge(truth[~truth["false"] & ~truth["recurrent"]], on="position", suffixes=("", "_true"))
     return pd.Series(
         {
-            "error": (np.log10(rows["tmrca"] / rows["pair_tmrca"]) ** 2).mean() ** 0.5,
-            "coverage": rows["pair_tmrca"].between(rows["tmrca_lower"], rows["tmrca_upper"]).mean(),
+            "error": (np.log10(rows["tmrca"] / rows["tmrca_true"]) ** 2).mean() ** 0.5,
+            "coverage": rows["tmrca_true"].between(rows["tmrca_lower"], rows["tmrca_upper"]).mean(),
             "allele_error": (np.log10(rows["allele_age"] / rows["allele_age_true"]) ** 2).mean() ** 0.5,
         }
     )
@@ -55,9 +63,11 @@ def measure(simulation: f2sim.Simulation, array: f2age.GenotypeArray, changes: d
 def main() -> None:
     cohorts = []
     for scenario, options in SCENARIOS.values():
-        simulation = f2sim.simulate(scenario, seed=SEED, cache=work_folder() / "trees", observe=ERRORS, **options)
-        genotypes = simulation.genotypes(simulation.contigs[0])
-        cohorts.append((simulation, f2age.GenotypeArray(genotypes.calls, genotypes.positions, contig=genotypes.contig)))
+        simulation = f2sim.simulate(scenario, seed=SEED, cache=work_folder() / "trees", **{"observe": ERRORS} | options)
+        genotypes, truth = simulation.observed(simulation.contigs[0])
+        cohorts.append(
+            (simulation, f2age.GenotypeArray(genotypes.calls, genotypes.positions, contig=genotypes.contig), truth)
+        )
     header("Left out", *SCENARIOS, "Mean coverage", "Mean allele-age error")
     for name, changes in WITHOUT.items():
         table = pd.DataFrame([measure(*cohort, changes) for cohort in cohorts])

@@ -13,7 +13,7 @@ from common import dataset, header, row, work_folder
 import f2age
 from f2age.models.refined import RefinedModel
 
-STAGES = ("fit", "evidence", "log_likelihood", "estimate", "group", "conclude")
+STAGES = ("fit", "evidence_arrays", "log_likelihood", "estimate", "group", "fit_prior", "posterior", "haplotype_table")
 
 
 def timed(stage: str, seconds: Counter) -> Callable[..., Any]:

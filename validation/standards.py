@@ -28,6 +28,9 @@ COVERAGE_BY_LEVEL = {0.5: (0.4, 0.6), 0.8: (0.7, 0.9), 0.95: COVERAGE}
 RMSE_WITH_ERRORS = RMSE_WITH_AN_APES_MAP = (0, 1.75)  # over that without the fault
 RMSE_WITH_MISSING_CALLS = (0, 1.2)
 UNMOVED = (0.95, 1.05)  # a median with gaps in the data, over that without
+DAMAGED_SHIFT = (0.8, 1.25)  # ages from damaged calls, over those from the same calls undamaged
+SCAFFOLD_BIAS = (1 / 1.4, 1.4)  # on scaffolds of 15 to 100 kb
+SCAFFOLD_COVERAGE = (0.9, inf)
 
 # Ages with a rate that is doubled, over those with it halved. An only clock gives a quarter.
 RESPONSE_TO_ONE_OF_TWO_CLOCKS = (0.2, 0.9)

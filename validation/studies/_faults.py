@@ -80,7 +80,7 @@ def _plain_merge(genotypes: Genotypes, _: np.random.Generator) -> Genotypes:
     return genotypes
 
 
-def _swapped(genotypes: Genotypes, rng: np.random.Generator) -> Genotypes:
+def swapped(genotypes: Genotypes, rng: np.random.Generator) -> Genotypes:
     common = genotypes.minor_counts() >= 0.1 * len(genotypes.samples)
     genotypes.calls[common & (rng.random(len(common)) < 0.01), _BATCH] ^= 1
     return genotypes
@@ -166,7 +166,7 @@ FAULTS = {
     "parent and child": Fault("relatives", _parent_and_child),
     "a plain merge": Fault("plain_merge", _plain_merge),
     "a batch lacks 3% of the sequence": Fault("batches", {"batches": 0.03}),
-    "a batch has swapped alleles": Fault("batches", _swapped),
+    "a batch has swapped alleles": Fault("batches", swapped),
     "a batch lacks singletons": Fault("singleton_batches", _batch_without_singletons),
     "an exome": Fault("uncalled_sequence", {"targets": {"share": 0.03, "declared": False}}),
     "RAD loci": Fault("uncalled_sequence", _rad_loci),

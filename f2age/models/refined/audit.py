@@ -23,7 +23,8 @@ _LENGTH_CLASSES = 8  # each half as long as the last, with its own share of span
 @dataclass(frozen=True)
 class Audit:
     error_rates: np.ndarray
-    exposures: np.ndarray  # each sample's, which is the weight of its rate
+    own_rates: np.ndarray  # before they are drawn towards the cohort's
+    exposures: np.ndarray  # the weights of those
     windows: pd.DataFrame  # set aside: contig, start and end as in BED, the spans over each, and those it breaks
     pairs: pd.DataFrame  # first, second, and the same two counts summed over those windows
 
@@ -64,7 +65,12 @@ def audit_calls(
         fitted = _fit_rates(checked, variance * ~_covered(ranges, len(variance)), usual_rates, constants)
         ranges = _bad_windows(checked, variance, fitted, constants)
     fitted = _fit_rates(checked, variance * ~_covered(ranges, len(variance)), usual_rates, constants)
-    return Audit(fitted.rates, fitted.exposures, *_tables(checked, ranges, dict(zip(contigs, offsets, strict=False))))
+    return Audit(
+        fitted.rates,
+        fitted.own_rates,
+        fitted.exposures,
+        *_tables(checked, ranges, dict(zip(contigs, offsets, strict=False))),
+    )
 
 
 def _variances(contig: Contig) -> np.ndarray:
@@ -107,6 +113,7 @@ def _sums(values: np.ndarray, ranges: np.ndarray) -> np.ndarray:
 
 class _Rates(NamedTuple):
     rates: np.ndarray  # by sample
+    own_rates: np.ndarray
     exposures: np.ndarray
     whole: np.ndarray  # each span's probability of being one haplotype
     evidence: np.ndarray  # the same for each break's span, judged without that break
@@ -143,7 +150,13 @@ def _fit_rates(checked: _Checked, variance: np.ndarray, usual: np.ndarray, const
         shares = (np.bincount(classes, whole, _LENGTH_CLASSES) + 9) / (sizes + 10)
         shares = np.minimum(shares, constants.most_whole)
         whole = wholeness(slice(None), breaks)
-    return _Rates(rates, exposures, whole, wholeness(checked.spans, breaks[checked.spans] - counted))
+    return _Rates(
+        rates,
+        (wrong + mean) / (exposures + 1),
+        exposures + 1,
+        whole,
+        wholeness(checked.spans, breaks[checked.spans] - counted),
+    )
 
 
 def _bad_windows(checked: _Checked, variance: np.ndarray, fitted: _Rates, constants: Constants) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from f2age.models.refined.audit import Audit
+from f2age.models.refined.constants import Constants
 
 
 def audit_tables(audits: Sequence[Audit], contigs: Sequence[str]) -> dict[str, pd.DataFrame]:
@@ -14,13 +15,15 @@ def audit_tables(audits: Sequence[Audit], contigs: Sequence[str]) -> dict[str, p
     windows = pd.concat([audit.windows for audit in audits])
     windows = windows.sort_values("contig", key=lambda names: names.map(order), kind="stable", ignore_index=True)
     pairs = pd.concat([audit.pairs for audit in audits]).groupby(["first", "second"], as_index=False).sum()
-    weights = np.array([audit.exposures + 1 for audit in audits])
-    rates = np.average([audit.error_rates for audit in audits], axis=0, weights=weights)
+    weights = np.array([audit.exposures for audit in audits])
+    rates = np.average([audit.own_rates for audit in audits], axis=0, weights=weights)
     errors = pd.DataFrame({"sample": np.arange(len(rates)), "error_rate": rates, "weight": weights.sum(axis=0)})
     return {"unreliable": windows, "audit_pairs": pairs, "sample_errors": errors}
 
 
-def sample_error_rates(errors: pd.DataFrame) -> np.ndarray:
-    """Each sample's weighted mean over its rows of `sample_errors`."""
+def sample_error_rates(errors: pd.DataFrame, constants: Constants) -> np.ndarray:
+    """Each sample's weighted mean over its rows of `sample_errors`, drawn towards the cohort's."""
     samples, weights = errors["sample"], errors["weight"]
-    return np.bincount(samples, weights * errors["error_rate"]) / np.bincount(samples, weights)
+    breaks, exposures = np.bincount(samples, weights * errors["error_rate"]), np.bincount(samples, weights)
+    mean = breaks.sum() / exposures.sum()
+    return mean * (breaks + constants.error_prior) / (mean * exposures + constants.error_prior)

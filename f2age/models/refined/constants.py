@@ -1,9 +1,12 @@
 """Every number of the refined model that was tuned or chosen. Each run stores them in its record.
 
-They were set on simulations of constant size, growth, a bottleneck, a split and admixture, with 20 to 4,000
-diploids, to give the true TMRCA the greatest posterior density. Times are in units of the cohort's own, so that
-they carry over to other species. `benchmarks/refined_ablation.py` measures what each part is worth. What the other
-modules keep to themselves is numerical: the sizes of tables, and guards against overflow.
+They were set on simulations of constant size, growth, a bottleneck, splits and admixture, with 20 to 1,000 diploids,
+exact or realistic calls, and seeds from 100 up. Those of the likelihood give the true TMRCA the greatest posterior
+density under the true prior, both with singletons and without, so that one clock cannot hide the other's bias. Times
+are in units of the cohort's own, so that they carry over to other species.
+
+`benchmarks/refined_ablation.py` measures what each part is worth. What the other modules keep to themselves is
+numerical: the sizes of tables, and guards against overflow.
 """
 
 from dataclasses import dataclass

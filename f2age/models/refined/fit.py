@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from f2age.cohort.contig import Arrays, Cohort, Contig
-from f2age.core.errors import listing
 from f2age.core.intervals import NOWHERE, Intervals
 from f2age.core.parallel import in_order
 from f2age.models.base import Fit
@@ -23,8 +22,6 @@ from f2age.models.refined.likelihood import age_likelihoods
 from f2age.models.refined.parameters import Parameters
 from f2age.models.refined.structure import fit_coordinates
 from f2age.models.refined.walk import MORGANS, Walks, on_map, walk
-
-_HIGH_ERROR_RATE = 0.02
 
 
 @dataclass(frozen=True)
@@ -58,12 +55,13 @@ def fit_cohort(
         background = fit_background([tallies[one] for one in everything], mutation_rate, singleton_power, constants)
         usual = np.full(len(cohort.samples), constants.usual_error_rate)
         if known:
-            usual = np.average([one.audit.error_rates for one in known], 0, [one.audit.exposures + 1 for one in known])
+            usual = np.average([one.audit.error_rates for one in known], 0, [one.audit.exposures for one in known])
         rich = sum(tallies[one].doubletons >= constants.audit_doubletons for one in contigs)
         audited = contigs[: max(rich, constants.small_contigs)]
         audit = audit_calls(audited, mutation_rate, background.external.mean(), usual, constants)
         if error_rate is not None:
-            audit = replace(audit, error_rates=np.full_like(usual, error_rate))
+            given = np.full_like(usual, error_rate)
+            audit = replace(audit, error_rates=given, own_rates=given)
         shared = Parameters(
             mutation_rate,
             singleton_power,
@@ -102,7 +100,7 @@ def fit_cohort(
                 "unreliable_bp": own.unreliable.bases,
             }
     record = {one.name: record[one.name] for one in cohort.contigs}
-    return RefinedFit(parameters, record, _warnings(parameters, cohort, constants), [one.audit for one in fits])
+    return RefinedFit(parameters, record, audits=[one.audit for one in fits])
 
 
 def _record(fitted: Parameters, audit: Audit, alone: bool, estimated: bool) -> dict[str, Any]:
@@ -152,28 +150,6 @@ def _marginal(pilots: Sequence[_Pilot], constants: Constants, unmapped: float) -
         cells = weigh_ends(on_map(walks, changed), landscape, walks.path[:, MORGANS])
         parts.append(age_likelihoods(changed, doubletons, cells)[0])
     return marginal_log_likelihood(np.concatenate(parts), constants)
-
-
-def _warnings(parameters: dict[str, Parameters], cohort: Cohort, constants: Constants) -> list[str]:
-    warnings = []
-    if noisy := [name for name, one in parameters.items() if one.error_rates.mean() > _HIGH_ERROR_RATE]:
-        warnings.append(
-            f"More than {_HIGH_ERROR_RATE:.0%} of calls are taken to be wrong on contig {listing(noisy)}, so "
-            "haplotypes' ends are hard to find. Try --min-depth and --min-quality, or array calls in --ends-from."
-        )
-    unmapped = [one for one in cohort.contigs if parameters[one.name].unmapped > 0.7]
-    if hidden := [one.name for one in unmapped if _is_flat(one, constants)]:
-        warnings.append(
-            f"On {len(hidden):,} of {len(cohort.contigs):,} contigs ({listing(hidden)}), haplotypes are too long for "
-            "the map's even rate, so most recombination was taken to lie in hotspots that it does not show. That "
-            "can make ages up to four times older. A fine-scale map would remove the doubt."
-        )
-    if doubted := [one.name for one in unmapped if not _is_flat(one, constants)]:
-        warnings.append(
-            f"On contig {listing(doubted)}, haplotypes do not end in the map's hotspots, so little but its rate "
-            "for each megabase was used. Check that the map is for this species and genome build."
-        )
-    return warnings
 
 
 def _is_flat(contig: Contig, constants: Constants) -> bool:

@@ -49,7 +49,11 @@ class RefinedModel(ArrayEvidence, BatchStages, AgeModel):
         )
 
     def sample_columns(self, tables: Mapping[str, pd.DataFrame]) -> dict[str, np.ndarray]:
-        return {"error_rate": sample_error_rates(tables["sample_errors"])} if "sample_errors" in tables else {}
+        return (
+            {"error_rate": sample_error_rates(tables["sample_errors"], self.constants)}
+            if "sample_errors" in tables
+            else {}
+        )
 
     def evidence_arrays(self, contig: Contig, doubletons: Arrays, parameters: Parameters) -> Arrays:
         return gather_evidence(contig, doubletons, parameters)
