@@ -100,7 +100,7 @@ def test_wrong_calls_are_counted_and_do_little_harm():
     assert fitted(clean(), "error_rate") < 0.001
     assert error(noisy) < error(clean()) + 0.02
     assert shift(refined(with_errors(0.01), error_rate=0)) > 1.1 * shift(noisy)
-    assert warned(refined(with_errors(0.05)), "calls are taken to be wrong")
+    assert warned(refined(with_errors(0.05)), "wrong calls")
 
 
 @pytest.mark.parametrize("rate", [-0.1, 0.2, float("nan")])

@@ -47,7 +47,7 @@ class Constants:
 
     # audit.py
     audit_steps: int = 8  # of EM
-    error_prior: float = 2.0  # the weight that draws a sample's rate to the cohort's, in breaks
+    error_prior: float = 1.0  # the weight that draws a sample's rate to the cohort's, in breaks
     chance_breaks: float = 0.25  # per unit of hazard, in a span that is not one haplotype
     most_whole: float = 0.995  # the greatest share of spans that are taken to be one haplotype
     window_breaks: int = 3  # A window is set aside if it breaks the spans of this many separate pairs,
