@@ -88,16 +88,13 @@ def test_each_sample_gets_its_own_error_rate_and_keeps_it_through_a_merge():
     markers = (calls == 0).any(axis=1) & (calls == 2).any(axis=1)
     wrong[markers, BATCH] = rng.random((markers.sum(), 50)) < 0.08  # as at sevenfold depth
     calls[wrong] = np.where(calls[wrong] == 1, rng.choice([0, 2], wrong.sum()), 1)
-    halves = [
-        f2age.GenotypeArray(calls[own], positions[own], contig=str(at))
-        for at, own in enumerate([positions <= 1e6, positions > 1e6])
-    ]
-    result = date(halves, model="refined")
-    rates = date((calls, positions), model="refined").samples["error_rate"].to_numpy()
+    contigs = [f2age.GenotypeArray(calls, positions, contig="1"), f2age.GenotypeArray(*cohort(**SIZE), contig="2")]
+    parts = [date(one, model="refined") for one in contigs]
+    rates = parts[0].samples["error_rate"].to_numpy()
     assert rates[BATCH].mean() == pytest.approx(0.08, rel=0.3)
     assert rates[::2].mean() < 0.25 * rates[BATCH].mean()
-    merged = f2age.merge([date(one, model="refined") for one in halves], threads=1)
-    pd.testing.assert_series_equal(merged.samples["error_rate"], result.samples["error_rate"])
+    merged, together = f2age.merge(parts, threads=1), date(contigs, model="refined")
+    pd.testing.assert_series_equal(merged.samples["error_rate"], together.samples["error_rate"])
     assert clean().samples["error_rate"].max() < 0.001
 
 

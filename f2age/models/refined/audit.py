@@ -60,11 +60,10 @@ def audit_calls(
         spans += len(parts[-1].pairs)
     checked = _Checked(*map(np.concatenate, zip(*parts, strict=True)))
 
-    ranges = np.empty((0, 2), np.int64)
+    fitted = _fit_rates(checked, variance, usual_rates, usual_rates, constants)
     for _ in range(2):  # Bad windows raise the rates, which then hide the less bad.
-        fitted = _fit_rates(checked, variance * ~_covered(ranges, len(variance)), usual_rates, constants)
         ranges = _bad_windows(checked, variance, fitted, constants)
-    fitted = _fit_rates(checked, variance * ~_covered(ranges, len(variance)), usual_rates, constants)
+        fitted = _fit_rates(checked, variance * ~_covered(ranges, len(variance)), usual_rates, fitted.rates, constants)
     return Audit(
         fitted.rates,
         fitted.own_rates,
@@ -119,7 +118,9 @@ class _Rates(NamedTuple):
     evidence: np.ndarray  # the same for each break's span, judged without that break
 
 
-def _fit_rates(checked: _Checked, variance: np.ndarray, usual: np.ndarray, constants: Constants) -> _Rates:
+def _fit_rates(
+    checked: _Checked, variance: np.ndarray, usual: np.ndarray, start: np.ndarray, constants: Constants
+) -> _Rates:
     """By EM. Markers of variance 0 are set aside. A span that is not one haplotype has a geometric number of breaks."""
     (first, second), samples = checked.pairs.T, len(usual)
     exposure = _sums(variance, checked.markers) * checked.called
@@ -140,7 +141,7 @@ def _fit_rates(checked: _Checked, variance: np.ndarray, usual: np.ndarray, const
         return share / (share + (1 - share) * np.exp(np.minimum(odds, 50)))
 
     # Rates start from all the breaks: a sample with many wrong calls would otherwise seem to share nothing.
-    rates, whole, prior = usual, np.ones(len(first)), constants.error_prior
+    rates, whole, prior = start, np.ones(len(first)), constants.error_prior
     for _ in range(constants.audit_steps):
         blame = rates[first] / (rates[first] + rates[second])
         wrong = by_sample(whole * breaks * blame, whole * breaks * (1 - blame))
