@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from f2age.models.base import AgeModel, Conclusion, Fit
     from f2age.models.published.stages import date_haplotypes, exact_age, fit_overshoot, log_likelihood
     from f2age.pipeline.demography import fit_demography
+    from f2age.pipeline.export import export
     from f2age.pipeline.merge import merge
     from f2age.pipeline.run import estimate_ages, find_haplotypes
     from f2age.pipeline.summarise import summarise
@@ -39,6 +40,7 @@ __all__ = [
     "date_haplotypes",
     "estimate_ages",
     "exact_age",
+    "export",
     "find_haplotypes",
     "fit_demography",
     "fit_overshoot",
@@ -64,6 +66,7 @@ __getattr__, __dir__ = import_on_use(
         "pipeline.demography": ["fit_demography"],
         "core.errors": ["InputError"],
         "pipeline.run": ["estimate_ages", "find_haplotypes"],
+        "pipeline.export": ["export"],
         "pipeline.merge": ["merge"],
         "models.base": ["AgeModel", "Conclusion", "Fit"],
         "report.figures.classes": ["plot_classes"],

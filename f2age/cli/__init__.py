@@ -5,7 +5,7 @@ import os
 import click
 
 from f2age import __version__
-from f2age.cli import compare, demography, merge, plot, run, summarise
+from f2age.cli import compare, demography, export, merge, plot, run, summarise
 from f2age.cli.common import Group
 
 
@@ -16,5 +16,5 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # --threads alone decides how many processors are used.
 
 
-for _module in (compare, demography, merge, plot, run, summarise):
+for _module in (compare, demography, export, merge, plot, run, summarise):
     main.add_command(_module.command)

@@ -16,7 +16,7 @@ POPULATION_COLUMN = click.option(
     "--population-column", metavar="COLUMN", help="The heading or number of the populations' column in that file."
 )
 GENERATION_TIME = click.option(
-    "--generation-time", type=float, metavar="YEARS", help="Add years to the summaries and the report."
+    "--generation-time", type=float, metavar="YEARS", help="Add years to the summaries, the report and alleles.tsv."
 )
 _NO_MEMORY = (
     "The memory ran out. Give the job more, or lower --memory or --threads where the command has them, and run it "

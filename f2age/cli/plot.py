@@ -38,7 +38,7 @@ _IMPLIED = {"variant": "variant", "annotation": "classes", "consequences": "clas
 @click.option("-o", "--output", metavar="FILE", help="A .png, .pdf or .svg file.  [default: FIGURE.png]")
 @click.option("--population", metavar="NAME", help="Draw this population's sharing with each.")
 @PAIRS
-@click.option("--variant", metavar="CONTIG:POS", help="Draw the evidence for this doubleton.")
+@click.option("--variant", metavar="CONTIG:POS", help="Draw the evidence for this variant.")
 @click.option("--genotypes", metavar="FILE", multiple=True, help="For --variant, if the run's have moved.")
 @click.option("--ends-from", metavar="FILE", multiple=True, help="The same, for a second call set.")
 @GROUPS
@@ -61,7 +61,7 @@ def command(result: str, figure: str | None, output: str | None, force: bool, **
     if idle := sorted(set(given) - own - (set() if figure == "variant" else _OF_SUMMARY)):
         raise InputError(f"The figure {figure} has no use for {flag(idle[0].replace('pairs', 'pair'))}. Leave it out.")
     if figure == "variant" and "variant" not in given:
-        raise InputError("Say which doubleton to draw, with --variant CONTIG:POS.")
+        raise InputError("Say which variant to draw, with --variant CONTIG:POS.")
     output = output or f"{figure}.png"
     require_figure_path(output, force)
     source: Any = load(result)

@@ -27,6 +27,7 @@ def _option(name: str, metavar: str, text: str, kind: type = str, *, multiple: b
 @click.option("--drop-relatives", is_flag=True, help="Keep an unrelated set of samples, and count alleles in it.")
 @_option("--region", "REGION", "Date the doubletons in CONTIG or CONTIG:FIRST-LAST. Repeatable.", multiple=True)
 @_option("--variants", "FILE", "Date these variants: positions or IDs, each of which is answered, or a BED file.")
+@_option("--max-copies", "N", "Also date every variant with up to N copies, at most 50, in alleles.tsv.", int)
 @_option("--ends-from", "FILE", "Seek haplotype ends in this second call set. Repeatable.", multiple=True)
 @_option("--include", "BED", "Use only this sequence.")
 @_option("--exclude", "BED", "Leave out this sequence.")
@@ -56,7 +57,7 @@ def _option(name: str, metavar: str, text: str, kind: type = str, *, multiple: b
 @NO_REPORT
 @FORCE
 def command(genotypes: tuple[str, ...], **options: Any) -> None:
-    """Date the doubletons in GENOTYPES.
+    """Date the doubletons in GENOTYPES, or all rare variants with --max-copies or --variants.
 
     GENOTYPES are one or more files: VCF, BCF, PLINK .pgen or .bed, VCF Zarr, tskit .trees, or - for standard
     input. An age is the TMRCA of a doubleton's two carriers, in generations.

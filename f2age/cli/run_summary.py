@@ -26,8 +26,11 @@ def print_closing(result: "Result", output: str) -> None:
         lines.append(f"Median estimate: {haplotypes['median_tmrca']:,.0f} generations over haplotypes.")
     lines.append(_tally("Doubletons left out or flagged", doubletons["fates"]))
     lines.append(_tally("Sites left out", counts["sites"]["fates"]))
-    lines.append(_tally("Requested variants", counts.get("requests", {}).get("fates", {}), but=()))
-    names = ("report.html", "haplotypes.tsv", "variants.tsv", "pairs.tsv", "run.json")
+    if alleles := counts.get("alleles"):
+        lines.append(f"Dated {alleles['dated']:,} of the {alleles['total']:,} variants in alleles.tsv.")
+    if "requests" in counts:
+        lines.append(_tally("Requested variants", (alleles or counts["requests"])["fates"], but=()))
+    names = ("report.html", "alleles.tsv", "haplotypes.tsv", "variants.tsv", "pairs.tsv", "run.json")
     lines.append(f"Results are in {output}: {', '.join(name for name in names if (result.folder / name).exists())}.")
     click.echo("\n".join(filter(None, lines)), err=True)
 

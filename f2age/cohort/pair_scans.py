@@ -26,7 +26,7 @@ def leading_zeros(typing: Any, word: Any) -> Any:
 
 
 @_instruction
-def _ones(typing: Any, word: Any) -> Any:
+def count_ones(typing: Any, word: Any) -> Any:
     return word(word), lambda context, builder, _, args: builder.ctpop(args[0])
 
 
@@ -65,7 +65,7 @@ def next_opposite(
         if found:
             bit = int(np.int64(trailing_zeros(found)) if way > 0 else 63 - np.int64(leading_zeros(found)))
             uncalled &= ~(_ALL << np.uint64(bit) if way > 0 else _ALL >> np.uint64(63 - bit))
-        missing += int(np.int64(_ones(uncalled)))
+        missing += int(np.int64(count_ones(uncalled)))
         if found:
             marker = 64 * word + bit
             break
@@ -139,10 +139,10 @@ def kinship_counts(planes: np.ndarray, first: np.ndarray, second: np.ndarray) ->
             for at in range(WORDS):
                 low, other = planes[block, first[row], 0, at], planes[block, second[row], 0, at]
                 called = ~(low & planes[block, first[row], 1, at] | other & planes[block, second[row], 1, at])
-                both = np.int64(_ones(low & other & called))
+                both = np.int64(count_ones(low & other & called))
                 counts[0, row] += both
-                counts[1, row] += np.int64(_ones(_opposites(planes, first[row], second[row], WORDS * block + at)))
-                counts[2, row] += 2 * both + np.int64(_ones((low ^ other) & called))
+                counts[1, row] += np.int64(count_ones(_opposites(planes, first[row], second[row], WORDS * block + at)))
+                counts[2, row] += 2 * both + np.int64(count_ones((low ^ other) & called))
     return counts
 
 

@@ -32,11 +32,16 @@ def doubleton_sites(cohort: Cohort) -> Iterator[pd.DataFrame]:
 
 
 def answer_requests(
-    cohort: Cohort, requests: pd.DataFrame, skipped: Sequence[str], passed_over: Sequence[str]
+    cohort: Cohort,
+    requests: pd.DataFrame,
+    skipped: Sequence[str],
+    passed_over: Sequence[str],
+    most_copies: int | None = None,
 ) -> pd.DataFrame:
     """A row for each request, in order: the site that it names, or the reason that there is none.
 
-    A request that fits several sites gets a row for each doubleton among them, or else for the first.
+    A request that fits several sites gets a row for each doubleton among them, or else for the first. With
+    `most_copies`, any allele up to that count takes the place of a doubleton, and has the status ok.
     """
     ids = pa.array(requests["id"][~requests["id"].isin(["", "."])].unique(), pa.string())
     known = [contig.name for contig in cohort.contigs]
@@ -60,6 +65,10 @@ def answer_requests(
             evidence_rows.append(np.where(places < 0, -1, earlier + places))
         earlier += len(dated)
     sites = _described(parts, np.concatenate(evidence_rows))
+    if most_copies is not None:
+        mapped = np.concatenate([[], *(one.mapped.contains(batch["position"].to_numpy()) for one, batch in parts)])
+        status = np.select([sites["allele_count"] > most_copies, mapped == 0], ["too_common", "outside_map"], "ok")
+        sites["status"] = sites["status"].where(sites["status"].isin(FATES), status)
     by_name: dict[object, list[int]] = {}
     for row, (contig, position, names) in enumerate(sites[["contig", "position", "id"]].itertuples(index=False)):
         for name in [(contig, position), *(name for name in names.split(";") if name not in ("", "."))]:
@@ -84,12 +93,21 @@ def answer_requests(
     return found.assign(status=status, request=given["request"], **numbers)
 
 
+def minor_alleles(sites: pa.RecordBatch | pa.Table) -> tuple[pa.Array, np.ndarray]:
+    """Each site's minor allele; and 1 if it is said to be derived, -1 if ancestral, or 0 if neither is said."""
+    minor, major = (pc.if_else(sites["ref_is_minor"], sites[a], sites[b]) for a, b in (("ref", "alt"), ("alt", "ref")))
+    ancestral = pc.utf8_upper(pc.replace_substring_regex(sites["ancestral"], r"\|.*", ""))  # 1000 Genomes writes a|||
+    is_minor, is_major = (np.array(pc.equal(ancestral, pc.utf8_upper(one)).fill_null(False)) for one in (minor, major))
+    return minor, is_major.astype(int) - is_minor
+
+
 def _described(parts: Sequence[tuple[Contig, pa.RecordBatch]], rows: np.ndarray) -> pd.DataFrame:
     """Sites with their labels, minor allele, its count, and a status that is ok if it is dated.
 
     `_first` and `_second` are a doubleton's carriers, and `_row` its row in the evidence; -1 for no such thing.
     """
-    sites = pa.Table.from_batches([batch for _, batch in parts], SITES).to_pandas(use_threads=False)
+    table = pa.Table.from_batches([batch for _, batch in parts], SITES)
+    sites = table.to_pandas(use_threads=False)
     counts = np.array([len(batch) for _, batch in parts], int)
     lists, minor_counts, fates = (sites[name].to_numpy() for name in ("list", "minor_count", "fate"))
     is_doubleton = (minor_counts == 2) & (lists >= 0)
@@ -98,21 +116,20 @@ def _described(parts: Sequence[tuple[Contig, pa.RecordBatch]], rows: np.ndarray)
         own = stop - count + np.flatnonzero(is_doubleton[stop - count : stop])
         starts, carriers = contig.sequence["list_starts"][lists[own]], contig.sequence["list_carriers"]
         first[own], second[own] = carriers[starts], carriers[starts + 1]
-    minor = sites["ref"].where(sites["ref_is_minor"], sites["alt"])
-    ancestral = sites["ancestral"].str.replace(r"\|.*", "", regex=True).str.upper()  # 1000 Genomes writes a|||
+    minor, polarity = minor_alleles(table)
     rules = {
         "singleton": minor_counts == 1,
         "not_doubleton": minor_counts != 2,
         "one_individual": lists < 0,
         "outside_map": rows < 0,
-        "minor_is_ancestral": (ancestral == minor.str.upper()).to_numpy(),
+        "minor_is_ancestral": polarity < 0,
     }
     status = np.where(fates == USED, np.select(list(rules.values()), list(rules), "ok"), np.array(FATES)[fates])
     labels = sites[["position", "id", "ref", "alt"]]
     labels.insert(0, "contig", pd.array([contig.name for contig, _ in parts], "str").repeat(counts))
     return labels.assign(
         status=pd.array(status, "str"),
-        minor_allele=minor,
+        minor_allele=pd.array(minor, "str"),
         allele_count=minor_counts,
         _row=rows,
         _first=first,

@@ -11,6 +11,7 @@ from f2age.core.files import digest, plain
 from f2age.core.seeds import DEFAULT_SEED
 
 KEEPABLE = ("filtered", "filtered-calls", "symbolic", "monomorphic", "no-gt")
+MOST_COPIES = 50  # of an allele that can be dated
 MUTATION_RATES = (1e-13, 1e-5)  # ciliates have 8e-12, and plants up to 1e-7
 
 
@@ -35,6 +36,7 @@ class Settings:
     drop_relatives: bool = False
     region: Any = None
     variants: Any = None
+    max_copies: int | None = None
     include: Any = None
     exclude: Any = None
     keep: tuple[str, ...] = ()
@@ -57,6 +59,8 @@ class Settings:
         for name, least in (("min_depth", 0), ("min_quality", 0), ("max_gap", 1)):
             if getattr(self, name) is not None:
                 require(name, getattr(self, name), least, 2**40, "Give a whole number.", whole=True)
+        if self.max_copies is not None:
+            require("max_copies", self.max_copies, 1, MOST_COPIES, "Give a whole number.", whole=True)
         if (self.map is None) == (self.recombination_rate is None):
             raise InputError(
                 "Give either a genetic map (--map) or a constant rate (--recombination-rate), and not both."

@@ -10,13 +10,16 @@ import pyarrow as pa
 from f2age.core.errors import InputError, listing
 from f2age.core.files import PathLike
 from f2age.core.settings import as_list, check_generation_time, flag
-from f2age.core.spool import Spool
+from f2age.core.spool import Spool, as_pandas
 from f2age.core.workers import start_workers
 from f2age.io.names import match_contig
 from f2age.models import built_in_models
 from f2age.models.base import AgeModel
+from f2age.models.refined.alleles.tally import Tally
+from f2age.pipeline.alleles import Alleles, with_column
 from f2age.pipeline.output import finish, open_output, software, write_ages
 from f2age.pipeline.tasks import with_likelihoods
+from f2age.results.alleles import PROVISIONAL
 from f2age.results.record import RunRecord
 from f2age.results.result import (
     Result,
@@ -38,7 +41,7 @@ _FREE += ("drop_relatives",)
 _SITE_COLUMNS = ["contig", "position", "id", "ref", "alt", "minor_allele", "allele_count", "request"]
 _SITE_COLUMNS += ["_row", "_first", "_second", "_status"]
 # Every other table is the parts' rows, one after another.
-_REBUILT = ("samples", "variants", "haplotypes", "evidence", "likelihoods", "related_pairs")
+_REBUILT = ("samples", "variants", "haplotypes", "evidence", "likelihoods", "related_pairs", "alleles", "allele_tally")
 
 
 def merge(
@@ -66,7 +69,8 @@ def merge(
         has_requests = "request" in stored_columns(parts[0], "variants")
         sites = Spool.of(_best_answers(_sites(parts)) if has_requests else _sites(parts), opened.work / "sites")
         evidence = Spool.of(_evidence(parts), opened.work / "ages")
-        record = write_ages(opened, record, model, parts[0].samples, sites, evidence)
+        alleles = _alleles(parts, generation_time) if "alleles" in stored_names(parts[0]) else None
+        record = write_ages(opened, record, model, parts[0].samples, sites, evidence, alleles)
         return finish(opened, record, no_report=no_report, generation_time=generation_time)
 
 
@@ -142,7 +146,30 @@ def _sites(parts: Sequence[Result]) -> Iterator[pd.DataFrame]:
 def _best_answers(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
     """Where several parts were asked, those that had the variant answer."""
     answers = pd.concat(batches, ignore_index=True)
-    unseen = answers["allele_count"].isna()
-    answered = answers["request"].isin(answers["request"][~unseen])
-    best = answers.sort_values("status", key=lambda status: status == "outside_region", kind="stable")
-    yield answers[~unseen | (~answered & ~best.duplicated("request").sort_index())]
+    yield answers[_is_best(answers["request"], answers["allele_count"].isna(), answers["status"])]
+
+
+def _is_best(requests: pd.Series, unseen: pd.Series, status: pd.Series) -> np.ndarray:
+    answered = requests.isin(requests[~unseen])
+    best = requests.iloc[np.argsort((status == "outside_region").to_numpy(), kind="stable")]
+    return np.asarray(~unseen | (~answered & ~best.duplicated().sort_index()))
+
+
+def _alleles(parts: Sequence[Result], generation_time: float | None) -> Alleles:
+    has_requests = "request" in stored_columns(parts[0], "alleles")
+
+    def batches() -> Iterator[pa.Table]:
+        earlier = 0
+        for part in parts:
+            for table in arrow_batches(part, "alleles", PROVISIONAL + ["request"] * has_requests):
+                rows = table["_row"].to_numpy()
+                yield with_column(table, "_row", np.where(rows < 0, -1, rows + earlier))
+            earlier += stored_length(part, "evidence")
+
+    tally = Tally.of_table(pd.concat([stored_table(part, "allele_tally") for part in parts]))
+    if not has_requests:
+        return Alleles(batches(), tally, generation_time)
+    answers = pa.concat_tables(batches())
+    asked = as_pandas(answers.select(["request", "copies", "_status"]))
+    best = answers.filter(_is_best(asked["request"], asked["copies"].isna(), asked["_status"]))
+    return Alleles([best], tally, generation_time)

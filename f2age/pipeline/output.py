@@ -19,6 +19,7 @@ from f2age.core.provenance import versions
 from f2age.core.spool import Spool, as_pandas, scratch_array
 from f2age.core.workers import Workers
 from f2age.models.base import AgeModel, BatchStages
+from f2age.pipeline.alleles import Alleles, write_alleles
 from f2age.pipeline.conclusion import conclude
 from f2age.pipeline.relatives import relatives_table
 from f2age.pipeline.summarise import write_summary
@@ -62,7 +63,13 @@ def software() -> dict[str, str]:
 
 
 def write_ages(
-    output: Output, record: RunRecord, model: AgeModel, labels: pd.DataFrame, sites: Spool, evidence: Spool
+    output: Output,
+    record: RunRecord,
+    model: AgeModel,
+    labels: pd.DataFrame,
+    sites: Spool,
+    evidence: Spool,
+    alleles: Alleles | None,
 ) -> RunRecord:
     """Write the tables of doubletons, haplotypes and samples, after those of the cohort. The record gains the prior.
 
@@ -89,7 +96,8 @@ def write_ages(
     has_blanks = any(pc.any(pc.equal(status, "absent_sample")).as_py() for status in statuses)
     for batch in ages.haplotypes:
         writer.append("haplotypes", haplotype_rows(batch[chosen[np.asarray(batch["haplotype"])]], names, has_blanks))
-    return replace(record, prior=ages.prior, warnings=ages.warnings)
+    record = replace(record, prior=ages.prior, warnings=ages.warnings)
+    return record if alleles is None else write_alleles(writer, record, alleles, ages.doubletons, labels["sample"])
 
 
 def finish(output: Output, record: RunRecord, *, no_report: bool, generation_time: float | None) -> Result:

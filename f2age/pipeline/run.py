@@ -24,6 +24,7 @@ from f2age.models import built_in_models, choose_model
 from f2age.models.base import AgeModel, BatchStages
 from f2age.models.confidence import AGE_COLUMNS
 from f2age.models.refined.model import RefinedModel
+from f2age.pipeline.alleles import Alleles, date_every_count, most_copies
 from f2age.pipeline.output import Output, finish, open_output, software, write_ages
 from f2age.pipeline.relatives import read_unrelated
 from f2age.pipeline.tasks import date_doubletons
@@ -59,6 +60,7 @@ def estimate_ages(
     drop_relatives: bool = False,
     region: Any = None,
     variants: Any = None,
+    max_copies: int | None = None,
     include: Any = None,
     exclude: Any = None,
     keep: Any = (),
@@ -79,7 +81,7 @@ def estimate_ages(
     memory: str | int = DEFAULT_MEMORY,
     progress: bool = False,
 ) -> Result:
-    """Date the doubletons of a cohort. The keywords are the options of `f2age run`.
+    """Date the rare variants of a cohort. The keywords are the options of `f2age run`.
 
     `genotypes` and `ends_from` are paths, tree sequences or GenotypeArrays: one, or a list. A map, a mask, or a
     list of samples, populations or variants may be a Python object instead of a file (docs/python.md). With
@@ -104,6 +106,7 @@ def estimate_ages(
         drop_relatives=drop_relatives,
         region=region,
         variants=variants,
+        max_copies=max_copies,
         include=include,
         exclude=exclude,
         keep=keep,
@@ -118,6 +121,7 @@ def estimate_ages(
     rates = {"mutation_rate": mutation_rate, "singleton_power": singleton_power}
     chosen = choose_model(model, rates, {"error_rate": error_rate, "k": k, "overshoot": overshoot, "clocks": clocks})
     check_generation_time(generation_time)
+    most = most_copies(settings, chosen)
     with start_workers(
         threads=threads, scheduler=scheduler, executor=executor, memory=memory, progress=progress
     ) as workers:
@@ -125,7 +129,7 @@ def estimate_ages(
         stamps, files = inputs.stamps(), inputs.identities()
         key = "" if output is None else _work_key(inputs, files, chosen)
         with open_output(output, force, key, workers) as opened:
-            record = _analyse(inputs, files, stamps, chosen, opened)
+            record = _analyse(inputs, files, stamps, chosen, opened, most, generation_time)
             return finish(opened, record, no_report=no_report, generation_time=generation_time)
 
 
@@ -140,9 +144,15 @@ def find_haplotypes(genotypes: Any, **options: Any) -> pd.DataFrame:
 
 
 def _analyse(
-    inputs: Inputs, files: list[InputFile], stamps: dict[Path, tuple[int, int]], model: AgeModel, output: Output
+    inputs: Inputs,
+    files: list[InputFile],
+    stamps: dict[Path, tuple[int, int]],
+    model: AgeModel,
+    output: Output,
+    most: int | None,
+    generation_time: float | None,
 ) -> RunRecord:
-    """Write the result's tables."""
+    """Write the result's tables, with those of alleles of up to `most` copies."""
     settings, work, workers = inputs.settings, output.work, output.workers
     notes = inputs.notes
     if settings.drop_relatives:
@@ -156,6 +166,11 @@ def _analyse(
     sites = Spool.of(chosen_sites(cohort, inputs, remarks), work / "sites")
     fit = model.fit(cohort)
     evidence = date_doubletons(cohort, model, fit, settings.level, work, workers)
+    alleles = None
+    if most is not None:
+        alleles = Alleles(
+            *date_every_count(cohort, inputs, remarks, fit, evidence, most, work, workers), generation_time
+        )
     fitted = model.fitted_tables(cohort, fit) if isinstance(model, BatchStages) else {}
     varied = {"variations": variations(cohort, model, fit, evidence)} if isinstance(model, RefinedModel) else {}
     for name, table in {**describing(), **fitted, **varied}.items():
@@ -178,7 +193,7 @@ def _analyse(
         fitted=fit.record,
         likelihood_ages=list(model.ages),
     )
-    return write_ages(output, record, model, sample_labels(inputs), sites, evidence)
+    return write_ages(output, record, model, sample_labels(inputs), sites, evidence, alleles)
 
 
 def _require_doubletons(cohort: Cohort, inputs: Inputs) -> None:

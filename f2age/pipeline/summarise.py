@@ -71,6 +71,7 @@ def _write(summary: Summary, folder: Path, no_report: bool) -> dict[str, Any]:
     write_tsv(summary.pairs, folder / "pairs.tsv")
     names = ["overview", "populations", "contigs", "theta"]
     names += ["classes", "class_tests"] if summary.record["classes"] else []
+    names += ["allele_class_tests"] if summary.record["allele_classes"] else []
     names += ["ancestry"] if summary.record["local_ancestries"] else []
     names += [] if no_report else ["windows", "robustness", "comparisons"]
     tables = {name: getattr(summary, name) for name in names}

@@ -1,4 +1,4 @@
-"""`f2age plot --variant`: reading one doubleton's genotypes again, to draw its evidence."""
+"""`f2age plot --variant`: reading one variant's genotypes again, to draw its evidence."""
 
 import tempfile
 from collections.abc import Sequence
@@ -17,8 +17,12 @@ from f2age.core.settings import check_generation_time
 from f2age.core.workers import start_workers
 from f2age.io.names import match_contig
 from f2age.io.requests import read_requests
+from f2age.models.refined.model import RefinedModel
+from f2age.pipeline.allele_plot import shared_stretches
+from f2age.report.figures.allele import draw_allele
 from f2age.report.figures.variant import Carrier, Evidence, draw_variant
-from f2age.results.result import Result, load, stored_likelihoods, stored_table
+from f2age.results.alleles import stored_masses
+from f2age.results.result import Result, load, stored_batches, stored_likelihoods, stored_names, stored_table
 from f2age.results.source_cohort import reopen_cohort
 
 _MARGIN = 0.25  # of the haplotype's length, shown on each side
@@ -33,41 +37,57 @@ def plot_variant(
     ends_from: Any = None,
     generation_time: float | None = None,
 ) -> Figure:
-    """Both carriers' genotypes around a doubleton, and its likelihood. `ax` is a pair of axes.
+    """What a variant's carriers share around it, beside its age. `ax` is a pair of axes.
 
-    `variant` is CONTIG:POSITION or an ID. The run's genotypes are read again: `genotypes` and `ends_from` say
-    where they are, if they have moved.
+    A doubleton shows both carriers' genotypes and its likelihood, and any other count each carrier's shared stretch
+    and its posteriors. `variant` is CONTIG:POSITION or an ID. The run's genotypes are read again: `genotypes`
+    and `ends_from` say where they are, if they have moved.
     """
     check_generation_time(generation_time)
     if isinstance(ax, Axes):
         raise InputError("This figure has two panels. Give a pair of axes as ax.")
     result = result if isinstance(result, Result) else load(result)
     site = _find(result, variant)
-    haplotypes = stored_table(result, "haplotypes")
-    haplotype = haplotypes[haplotypes["haplotype"] == site["haplotype"]].iloc[0]
     with tempfile.TemporaryDirectory(prefix="f2age-") as work, start_workers(threads=1) as workers:
         sources = {"genotypes": genotypes, "ends_from": ends_from}
         cohort = reopen_cohort(result, Path(work), workers, contigs=[site["contig"]], verify=False, **sources)
+        if "_carriers" in site:
+            model = RefinedModel(**{name: value for name, value in result.run["model"].items() if name != "name"})
+            return draw_allele(ax, site, *shared_stretches(cohort, model, site), stored_masses(site), generation_time)
+        haplotypes = stored_table(result, "haplotypes")
+        haplotype = haplotypes[haplotypes["haplotype"] == site["haplotype"]].iloc[0]
         evidence = _evidence(cohort.contigs[0], cohort.samples, site, haplotype)
     likelihood = pd.Series(stored_likelihoods(result, np.array([site["_row"]]))[0], result.run["likelihood_ages"])
     return draw_variant(ax, site, haplotype, evidence, likelihood, generation_time)
 
 
 def _find(result: Result, variant: str) -> pd.Series:
+    """A doubleton's row of the variants, or else a dated row of the alleles."""
     variants, asked = stored_table(result, "variants"), read_requests([variant]).iloc[0]
-    variants = variants[variants["_row"] >= 0]
-    here = variants[variants["contig"] == match_contig(asked["contig"], set(variants["contig"].unique()))]
+    dated, has_alleles = variants[variants["_row"] >= 0], "alleles" in stored_names(result)
+    if len(found := _named(dated, variant, asked)):
+        return found.iloc[0]
+    if has_alleles:
+        for batch in stored_batches(result, "alleles"):
+            if len(found := _named(batch[batch["allele_age"].notna() & (batch["_row"] < 0)], variant, asked)):
+                return found.iloc[0]
+        dated = stored_table(result, "alleles", ["contig", "position", "allele_age"]).dropna()
+    here = dated[dated["contig"] == match_contig(asked["contig"], set(dated["contig"].unique()))]
+    near = here.loc[(here["position"] - asked["position"]).abs().nsmallest(3).index]
+    places = (near if len(near) else dated.head(3))[["contig", "position"]].itertuples(index=False)
+    examples = listing(f"{contig}:{position:.0f}" for contig, position in places)
+    if has_alleles:
+        raise InputError(f"The result has no dated variant {variant}. Name one from alleles.tsv, such as {examples}.")
+    raise InputError(
+        f"The result has no doubleton {variant}. Name one from variants.tsv, such as {examples}, or date other "
+        "counts with --max-copies or --variants."
+    )
+
+
+def _named(table: pd.DataFrame, variant: str, asked: pd.Series) -> pd.DataFrame:
+    here = table[table["contig"] == match_contig(asked["contig"], set(table["contig"].unique()))]
     found = here[(here["position"] == asked["position"]) & ((here["alt"] == asked["alt"]) | (not asked["alt"]))]
-    if found.empty and variant != ".":
-        found = variants[variants["id"] == variant]
-    if found.empty:
-        near = here.loc[(here["position"] - asked["position"]).abs().nsmallest(3).index]
-        examples = (near if len(near) else variants.head(3))[["contig", "position"]].itertuples(index=False)
-        raise InputError(
-            f"The result has no doubleton {variant}. Name one from variants.tsv, such as "
-            f"{listing(f'{contig}:{position}' for contig, position in examples)}."
-        )
-    return found.iloc[0]
+    return found if len(found) or variant == "." else table[table["id"] == variant]
 
 
 def _evidence(contig: Contig, samples: Sequence[str], site: pd.Series, haplotype: pd.Series) -> Evidence:

@@ -11,6 +11,7 @@ from f2age.analysis.summaries.sharing import similar_order
 from f2age.analysis.summaries.summary import Summary
 from f2age.core.settings import Settings, flag
 from f2age.report import captions
+from f2age.report.alleles import CLASS_TESTS, add_candidates
 from f2age.report.figures.axes import MOST_OVERLAID
 from f2age.report.figures.classes import plot_classes
 from f2age.report.figures.densities import each_with_all, plot_ages, plot_ancestry, plot_densities
@@ -80,7 +81,11 @@ def _opening(page: _Report) -> None:
     page.bullets(summary.warnings, warning=True)
     if not summary.warnings:
         page.text("There are none. The last section lists what was checked.")
-    if "requests" in summary.result.run["counts"]:
+    run = summary.result.run
+    if "requests" in run["counts"] and "alleles" in run["counts"]:
+        page.section("Candidates")
+        add_candidates(page, summary.result.alleles, run["settings"]["level"], summary.generation_time)
+    elif "requests" in run["counts"]:
         columns = ["request", "status", "sample1", "sample2", "tmrca", "tmrca_lower", "tmrca_upper"]
         page.show_table(summary.result.variants[columns], "requests")
 
@@ -135,6 +140,8 @@ def _classes(page: _Report) -> None:
         page.text(captions.RECURRENCE)
     page.show_table(summary.classes, "classes")
     page.show_table(summary.class_tests, "class_tests")
+    if summary.record["allele_classes"]:
+        add_table(page, summary.allele_class_tests, *CLASS_TESTS)
 
 
 def _individuals(page: _Report) -> None:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from f2age.cohort.site_filters import FATES
 from f2age.core.spool import scratch_array
-from f2age.results.result import Result, stored_batches, stored_columns, stored_length, stored_table
+from f2age.results.result import Result, stored_batches, stored_columns, stored_length, stored_names, stored_table
 from f2age.results.tables import summed
 
 _TALLIED = ["_row", "status", "tmrca"]
@@ -42,7 +42,16 @@ def count_fates(result: Result, work: Path) -> dict[str, Any]:
         "doubletons": {**dated, "total": int(spectrum[2]), "fates": dated["fates"] | left_out},
         "haplotypes": _tally(stored_batches(result, "haplotypes", _TALLIED), ages),
         **requests,
+        **({"alleles": _count_alleles(result)} if "alleles" in stored_names(result) else {}),
     }
+
+
+def _count_alleles(result: Result) -> dict[str, Any]:
+    dated, fates = 0, Counter[str]()
+    for batch in stored_batches(result, "alleles", ["status", "allele_age"]):
+        dated += int(batch["allele_age"].count())
+        fates.update(batch["status"].value_counts().to_dict())
+    return {"total": fates.total(), "dated": dated, "fates": {"ok": 0} | dict(sorted(fates.items()))}
 
 
 def _tally(batches: Iterable[pd.DataFrame], ages: np.ndarray) -> dict[str, Any]:

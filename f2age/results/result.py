@@ -45,6 +45,13 @@ class Result:
         return _public(stored_table(self, "variants"))
 
     @cached_property
+    def alleles(self) -> pd.DataFrame:
+        """Variants of any allele count, if the run was given `max_copies` or `variants`."""
+        require_alleles(self)
+        shown = [name for name in stored_columns(self, "alleles") if not name.startswith("_")]
+        return stored_table(self, "alleles", shown)
+
+    @cached_property
     def samples(self) -> pd.DataFrame:
         return _public(stored_table(self, "samples"))
 
@@ -100,6 +107,14 @@ def stored_names(result: Result) -> list[str]:
     if result.folder is None:
         return list(result._tables)
     return list(result.run.get("tables") or [Path(one).stem for one in result.run["files"] if one.startswith("data/")])
+
+
+def require_alleles(result: Result) -> None:
+    if "alleles" not in stored_names(result):
+        raise InputError(
+            f"{result.folder or 'This result'} has the ages of doubletons only. For other counts, run the refined "
+            "model with --max-copies or --variants."
+        )
 
 
 def stored_columns(result: Result, name: str) -> list[str]:

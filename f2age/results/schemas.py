@@ -17,6 +17,7 @@ WHOLE = Kind("whole numbers", pa.types.is_integer)
 NUMBER = Kind("numbers", lambda kind: pa.types.is_floating(kind) or pa.types.is_integer(kind))
 FLAG = Kind("true or false", pa.types.is_boolean)
 NUMBERS = Kind("lists of numbers", lambda kind: pa.types.is_list(kind) and NUMBER.holds(kind.value_type))
+BYTES = Kind("bytes", pa.types.is_fixed_size_binary)
 
 Columns = Mapping[str, tuple[Kind, str]]  # A name that starts with an underscore is never shown to users.
 
@@ -125,6 +126,48 @@ SCHEMAS = {
         },
         export="variants.tsv",
         extensible=True,
+    ),
+    "alleles": Schema(
+        {
+            **_CONTIG,
+            "position": (WHOLE, "The variant's"),
+            "id": (TEXT, "The record's ID"),
+            "ref": (TEXT, "Its REF"),
+            "alt": (TEXT, "This one of its ALT alleles"),
+            "minor_allele": (TEXT, "The allele that is dated"),
+            "copies": (WHOLE, "Of the minor allele"),
+            "carriers": (TEXT, "Their names, sorted, with commas between"),
+            "status": _DATED["status"],
+            **_with_interval("tmrca", "Generations to the common ancestor of all the copies"),
+            **_with_interval("allele_age", "Generations since the mutation"),
+            "recurrent_probability": (NUMBER, "That the copies come from two mutations, or from one and a wrong call"),
+            "allele_age_percentile": (NUMBER, "Among the run's variants with as many copies"),
+            **_with_interval("tmrca_ml", "The TMRCA from the carriers' haplotypes alone, with no prior"),
+            "homozygotes": (TEXT, "The carriers that have two copies"),
+            "first_origin": (TEXT, "The larger group of carriers, where two origins are likely"),
+            "second_origin": (TEXT, "The other group"),
+            "_status": (TEXT, "Before the pairwise model's"),
+            "_row": (WHOLE, "A doubleton's row of the evidence, or -1"),
+            "_carriers": (NUMBERS, "For each copy, its carrier's place among the sorted names"),
+            "_second_origin": (NUMBERS, "The smaller group, wherever two origins could turn out likely"),
+            "_origin_log_ratio": (NUMBER, "The log-likelihood of two origins, less that of one"),
+            "_masses": (BYTES, "The roots of the posteriors of tmrca and allele_age, out of 255"),
+            "_unit": (NUMBER, "Those are at the record's likelihood_ages, times this"),
+        },
+        {
+            **_with_interval("tmrca_years", "With --generation-time"),
+            **_with_interval("allele_age_years", "With --generation-time"),
+            "request": (TEXT, "What --variants asked for"),
+        },
+        export="alleles.tsv",
+    ),
+    "allele_tally": Schema(
+        {
+            "copies": (WHOLE, "Of the minor allele"),
+            "ages": (NUMBERS, "Dated variants by allele age, without the pairwise model's doubletons"),
+            "log_ratios": (NUMBERS, "The same by the likelihood ratio of two origins"),
+            "surprises": (NUMBERS, "Their number, and the sum of log10 TMRCA over the prior's, in millionths"),
+        }
     ),
     "samples": Schema(
         {

@@ -53,6 +53,8 @@ def public_surface(folder):
         yield from (f"{model} run.json {key}" for key in result.run)
         for path in result.folder.glob("*.tsv"):
             yield from (f"{model} {path.name} {column}" for column in pd.read_csv(path, sep="\t"))
+    alleles = date(cohort(), model="refined", variants=["1:26"], generation_time=29).alleles
+    yield from (f"refined alleles.tsv {column}" for column in alleles)
 
 
 def flags(one):

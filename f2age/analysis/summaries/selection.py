@@ -104,7 +104,7 @@ def select(
     doubletons = _joined(result, held)
 
     if transversions:
-        doubletons = doubletons[(doubletons["ref"] + doubletons["alt"]).str.upper().isin(_TRANSVERSIONS)]
+        doubletons = doubletons[is_transversion(doubletons)]
         if doubletons.empty:
             raise InputError("No doubleton is a transversion between A, C, G and T. Leave out --transversions.")
         haplotypes = haplotypes[haplotypes["haplotype"].isin(doubletons["haplotype"])]
@@ -137,6 +137,10 @@ def haplotypes_by_pair(result: Result, selection: Selection) -> Iterator[pd.Data
     for turn in np.unique(turns):
         shares = np.append(np.where(turns == turn, MOST_HELD / totals, 0), 0)
         yield _haplotypes(result, selection.samples, lambda own, shares=shares: shares[codes.get_indexer(own)])[0]
+
+
+def is_transversion(sites: pd.DataFrame) -> pd.Series:
+    return (sites["ref"] + sites["alt"]).str.upper().isin(_TRANSVERSIONS)
 
 
 def with_groups(table: pd.DataFrame, carriers: list[str], samples: pd.DataFrame) -> pd.DataFrame:

@@ -1,13 +1,13 @@
 """A result's summary: tables that are worked out when first used, for one choice of groups and classes."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from f2age.analysis.summaries import classes, contigs, pairs
+from f2age.analysis.summaries import allele_classes, classes, contigs, pairs
 from f2age.analysis.summaries.ages import Spread, open_ages
 from f2age.analysis.summaries.comparisons import comparison_table
 from f2age.analysis.summaries.density import LOG_AGES
@@ -17,7 +17,7 @@ from f2age.analysis.summaries.sharing import closest_pairs, sharing_matrix, simi
 from f2age.core.errors import InputError, listing
 from f2age.core.files import PathLike
 from f2age.core.settings import check_generation_time
-from f2age.results.result import Result, load
+from f2age.results.result import Result, load, require_alleles, stored_names
 
 _AGE_COLUMNS = ["median", "median_lower", "median_upper", "q05", "q95"]
 _MEAN_COLUMNS = ["geometric_mean", "geometric_mean_lower", "geometric_mean_upper"]
@@ -53,7 +53,10 @@ class Summary:
             with_labels=bool(annotation or consequences),
         )
         from_plink = any(str(one["path"]).endswith((".bim", ".pvar", ".pvar.zst")) for one in result.run["inputs"])
-        self._members = classes.class_members(self._selection, annotation, consequences, ref_is_known=not from_plink)
+        self._members_of = partial(
+            classes.class_members, annotation=annotation, consequences=consequences, ref_is_known=not from_plink
+        )
+        self._members = self._members_of(self._selection)
         self._ages = open_ages(result, self._selection.haplotypes, self._selection.reference)
 
     def __repr__(self) -> str:
@@ -109,6 +112,15 @@ class Summary:
         return classes.class_tests(self._ages, self._class_rows)
 
     @cached_property
+    def allele_class_tests(self) -> pd.DataFrame:
+        require_alleles(self.result)
+        if not self.record["allele_classes"]:
+            raise InputError("Allele ages by class need --annotation or --consequences, without --ancestry.")
+        sites = allele_classes.dated_alleles(self.result, transversions=self._transversions)
+        members = self._members_of(replace(self._selection, doubletons=sites, warnings=[]))
+        return allele_classes.allele_class_tests(sites, members, self._ages.level)
+
+    @cached_property
     def comparisons(self) -> pd.DataFrame:
         tests = pd.DataFrame()
         if self._members:
@@ -158,6 +170,7 @@ class Summary:
             "transversions": self._transversions,
             "generation_time": self.generation_time,
             "classes": list(self._members),
+            "allele_classes": bool(self._members and self._ancestry is None and "alleles" in stored_names(self.result)),
             "local_ancestries": list(self._selection.ancestries),
             "from_likelihoods": self._ages.undoes_shrinkage,
             "haplotypes_sampled": len(self._selection.haplotypes) if self._selection.is_sample else None,

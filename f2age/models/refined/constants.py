@@ -9,9 +9,11 @@ are in units of the cohort's own, so that they carry over to other species.
 numerical: the sizes of tables, and guards against overflow.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+
+from f2age.models.refined.allele_constants import AlleleConstants
 
 STEP = 1 / 8  # between ages, in log10
 AGES = 10 ** (STEP * np.arange(-2, 54))  # from 0.56 to 4.2 million generations
@@ -149,6 +151,8 @@ class Constants:
     lost_copies: float = 1.8  # the share that are, over the dropout
     lost_age: float = 2.5  # their typical age, over the branch's offset + t
     lost_width: float = 0.45  # and its deviation, in log10
+
+    alleles: AlleleConstants = field(default_factory=AlleleConstants)
 
     # Parts that only the ablation turns off
     use_singletons: bool = True

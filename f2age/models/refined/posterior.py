@@ -31,7 +31,7 @@ class Posterior:
         ages, alleles, support = _joint(
             ages, likelihoods.branches, likelihoods.first_branch, tables, classes, self._mutations
         )
-        tmrcas, constants = _summarise(ages, self._tail), self._prior.constants
+        tmrcas, constants = summarise_masses(ages, self._tail), self._prior.constants
         lost = constants.lost_copies * likelihoods.dropouts
         typical = constants.lost_age * (self._prior.branch_offset * factors[classes] + tmrcas[:, 0])
         older = gaussian_components(np.log10(typical), constants.lost_width)
@@ -39,7 +39,7 @@ class Posterior:
         return np.column_stack(
             [
                 tmrcas,
-                _summarise(alleles, self._tail),
+                summarise_masses(alleles, self._tail),
                 unshared / (shared + unshared),
                 (prior.masses * np.log10(AGES)).sum(axis=1),
             ]
@@ -87,7 +87,7 @@ def _joint(
 
 
 @kernel
-def _summarise(masses: np.ndarray, tail: float) -> np.ndarray:
+def summarise_masses(masses: np.ndarray, tail: float) -> np.ndarray:
     """The geometric mean and the equal-tailed limits, with each mass spread over its step of the grid."""
     found = np.empty((len(masses), 3))
     for row in range(len(masses)):

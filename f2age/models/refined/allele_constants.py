@@ -1,0 +1,73 @@
+"""The numbers of the model for any allele count. `benchmarks/allele_constants.py` fits those that are marked so.
+
+k is the allele count and N the number of chromosomes. tau is the time scale of count k, and T the mean TMRCA of two
+chromosomes. A tuple holds the coefficients of the terms that its comment names, which `Evidence` describes.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+BRANCHES = 10 ** (np.arange(-2, 27) / 4)  # lengths of the branch above the carriers, in generations
+
+
+@dataclass(frozen=True)
+class AlleleConstants:
+    # history.py, pace.py and fit.py
+    knot_spacing: float = 0.25  # in log10 of the ancestors lost
+    curvature_penalty: float = 1.5
+    slope_penalty: float = 0.02
+    doubleton_sample: int = 1000  # the most whose haplotypes inform a prior
+    doubleton_weight: float = 0.2  # of each, since neighbours repeat evidence
+    oldest_branch: float = 8  # Branches that end later than this many T are rare.
+
+    # pairs.py
+    most_pairs: int = 64  # or two for each copy, if that is more
+    rate_beyond: float = 0.2  # of opposite homozygotes just beyond an end, per unit of hazard
+    end_support: float = 7.7  # the log-likelihood ratio at which an end is believed
+    overshoot: float = 4.0  # hazard, from an end to the first opposite homozygotes
+
+    # neighbours.py
+    cell_edges: tuple[float, ...] = (1 / 128, 1 / 32, 1 / 8, 1 / 2, 1.5, 4)  # in Morgans and mutations, over tau
+    same_mutation: int = 20  # bases, within which another change is taken for part of the same event
+    commonest_neighbour: int = 100  # copies
+    similarity_power: int = 5
+
+    # evidence.py: a pair's TMRCA
+    prior_events: float = 0.3
+    mutation_weight: float = 2.8  # of a private variant, against an end
+    mixed_weight: float = 0.4  # of a private variant that is largely outside the carriers
+    own_singletons: float = 1.17  # over all of an individual's singletons, on a short haplotype
+    overshoot_bias: float = 3.7
+    hotspot_trust: float = 1.2
+
+    # likelihood.py, fitted
+    # log10 of the carriers' unit of time, with no constant term: sample rate, affinity, least affinity
+    structure: tuple[float, ...] = (1.401, -0.115, -0.009)
+    singleton_scale: float = 0.604  # the same for a singleton: sample rate
+    slope: float = 0.971
+    # 1, frequency, oldest copy, oldest pair, hotspot doubt, mutation share, nested, trimmed share, dropout, similar
+    shift: tuple[float, ...] = (-0.348, 0.126, 0.169, 0.008, 1.018, 0.556, 0.206, 0.446, -2.788, -0.054)
+    # 1, log copies, few events, spread, trimmed share, dropout
+    log_scale: tuple[float, ...] = (-1.856, -0.243, 1.302, 0.657, 0.217, 4.274)
+    degrees_of_freedom: float = 12.0
+    # log rate, log background, log decay, log shape and power; then the carriers' parting, partial, dropout
+    branch: tuple[float, ...] = (-0.01, 1.262, 0.04, -0.858, 1.117, 0.48, 1.012, 7.237)
+    singleton_branch: tuple[float, ...] = (0.147, 0.904, 0.34, -0.355, 1.364)
+
+    # posterior.py, fitted: a minor allele that is ancestral. Terms: 1 and the branch over T, then as named.
+    clade_odds: tuple[float, ...] = (1.941, 3.391)
+    scattered_odds: tuple[float, ...] = (1.991, 1.656, -4.318, 1.871)  # mutation share, nested
+    root: tuple[float, ...] = (0.206, 0.443, 0.276)  # log10 over T: centre, slope on the pairs' TMRCA, deviation
+    major_age: tuple[float, ...] = (0.149, 0.234)  # log10 over T: centre, deviation
+    wrong_ancestral: float = 0.02  # the share of stated ancestral alleles that are wrong
+
+    # posterior.py, fitted: the prior-free TMRCA
+    free_shift: tuple[float, ...] = (0.312, 0.31, -0.104)  # 1, log copies, spread
+    free_log_scale: tuple[float, ...] = (-1.293, -0.024, 0.338)  # 1, log copies, few events
+
+    # origins.py, fitted: the log-likelihood ratio of two origins
+    origins: tuple[float, ...] = (1.293, -1.97, 1.557, -1.881, 1.033, 1.849, 0.573, -3.019, -1.111, 0.232, -0.396)
+    usual_recurrent: float = 0.01  # the share, until the cohort shows its own
+    recurrent_prior: float = 100  # and the weight that this keeps, in variants
+    most_recurrent: float = 0.25

@@ -1,0 +1,176 @@
+"""Dating every allele count: the tasks of a run, and the last pass, which a merge repeats."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from f2age.cohort.contig import Cohort
+from f2age.cohort.inputs import Inputs
+from f2age.cohort.remarks import Remarks
+from f2age.cohort.sites import answer_requests, minor_alleles
+from f2age.cohort.variants import VariantBatch, variant_batches, with_copies
+from f2age.core.errors import InputError, listing
+from f2age.core.settings import MOST_COPIES, Settings
+from f2age.core.spool import Spool, as_arrow, as_pandas
+from f2age.core.workers import Workers
+from f2age.models.base import AgeModel, Fit
+from f2age.models.refined.alleles.ages import date_alleles
+from f2age.models.refined.alleles.fit import fit_histories
+from f2age.models.refined.alleles.history import History
+from f2age.models.refined.alleles.origins import recurrent_probabilities
+from f2age.models.refined.alleles.tally import Tally
+from f2age.models.refined.model import RefinedModel
+from f2age.models.refined.parameters import Parameters
+from f2age.pipeline.tasks import run_tasks, split_likelihoods
+from f2age.results.alleles import ALLELE_AGE, PRIOR_FREE, PROVISIONAL, TMRCA, final_rows, provisional_rows
+from f2age.results.record import RunRecord
+from f2age.results.writer import ResultWriter
+
+TASK_ALLELES = 4000
+_KEY = ["contig", "position", "ref", "alt"]
+
+
+@dataclass(frozen=True)
+class Alleles:
+    """The rows of alleles.tsv as PROVISIONAL has them, and the tally of all that were dated, chosen or not."""
+
+    rows: Iterable[pa.Table]
+    tally: Tally
+    generation_time: float | None
+
+
+def most_copies(settings: Settings, model: AgeModel) -> int | None:
+    """The highest count that a run dates, or None if it writes no table of alleles."""
+    if not isinstance(model, RefinedModel):
+        if settings.max_copies is not None:
+            raise InputError(f"The {model.name} model dates only doubletons. Leave out --max-copies, or --model.")
+        return None
+    return settings.max_copies or (None if settings.variants is None else MOST_COPIES)
+
+
+def date_every_count(
+    cohort: Cohort, inputs: Inputs, remarks: Remarks, fit: Fit, evidence: Spool, most: int, work: Path, workers: Workers
+) -> tuple[Iterable[pa.Table], Tally]:
+    """All variants up to `most` copies are dated, since a percentile needs them. The chosen ones are returned."""
+
+    def doubletons(rows: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
+        table, likelihoods = split_likelihoods(evidence.take(rows))
+        return as_pandas(table), likelihoods
+
+    histories = fit_histories(cohort, fit, doubletons)
+    remarks.warnings += _filter_warnings(cohort, histories)
+    works = (
+        partial(
+            _date,
+            [(batch, fit.parameters[batch.contig.name], histories[batch.contig.name]) for batch in batches],
+            inputs.settings.level,
+        )
+        for batches in variant_batches(cohort, with_copies(1, most), TASK_ALLELES)
+    )
+    dated, tally = run_tasks(works, work / "alleles", workers, "variants"), Tally()
+    if not len(dated):
+        raise InputError("There is no singleton to date. Give a higher --max-copies, or calls that have singletons.")
+    for table in dated.batches():
+        copies, own = table["copies"].to_numpy(), table["_row"].to_numpy() < 0
+        tally.add_ages(copies[own], table["allele_age"].to_numpy()[own])
+        tally.add_evidence(copies, table["_origin_log_ratio"].to_numpy(), table["_surprise"].to_numpy())
+    if inputs.requests is not None:
+        return [_answers(cohort, inputs, remarks, most, dated)], tally
+    return (table.filter(_in_regions(inputs, table)) for table in _numbered(dated)), tally
+
+
+def _date(parts: Sequence[tuple[VariantBatch, Parameters, History]], level: float) -> pa.Table:
+    tables = []
+    for batch, parameters, history in parts:
+        minor, polarity = minor_alleles(batch.sites)
+        tables.append(provisional_rows(batch, minor, date_alleles(batch, polarity, parameters, history, level)))
+    return pa.concat_tables(tables).combine_chunks()
+
+
+def _filter_warnings(cohort: Cohort, histories: dict[str, History]) -> list[str]:
+    """Missing singletons have a warning of their own."""
+    least = {one.name: histories[one.name].least_trusted for one in cohort.contigs}
+    filtered = [one.name for one in cohort.contigs if least[one.name] > 2 - one.has_singletons]
+    if not filtered:
+        return []
+    count = max(least[name] for name in filtered)
+    return [
+        f"On contig {listing(filtered)}, variants with fewer than {count} copies are scarcer than commoner ones, so "
+        "some were filtered out or missed. The prior of alleles.tsv does without their number, but their loss still "
+        "makes ages younger. Give calls with no filter on allele frequency."
+    ]
+
+
+def _numbered(dated: Spool) -> Iterator[pa.Table]:
+    """With each doubleton's row of the evidence, which has the same doubletons in the same order."""
+    earlier = 0
+    for table in dated.batches(PROVISIONAL):
+        paired = table["_row"].to_numpy() >= 0
+        yield with_column(table, "_row", np.where(paired, earlier + np.cumsum(paired) - 1, -1))
+        earlier += int(paired.sum())
+
+
+def with_column(table: pa.Table, name: str, values: Any) -> pa.Table:
+    return table.set_column(table.schema.get_field_index(name), name, pa.array(values, table[name].type))
+
+
+def _in_regions(inputs: Inputs, table: pa.Table) -> np.ndarray:
+    inside = np.ones(len(table), bool)
+    if inputs.regions is not None:
+        for contig, positions in as_pandas(table.select(_KEY[:2])).groupby("contig")["position"]:
+            inside[positions.index] = inputs.regions[contig].contains(positions.to_numpy())
+    return inside
+
+
+def _answers(cohort: Cohort, inputs: Inputs, remarks: Remarks, most: int, dated: Spool) -> pa.Table:
+    assert inputs.requests is not None
+    sites = answer_requests(cohort, inputs.requests, list(remarks.skipped), remarks.passed_over, most)
+    wanted = pa.array(sites["position"].dropna(), pa.int64())
+    found = pa.concat_tables(table.filter(pc.is_in(table["position"], wanted)) for table in _numbered(dated))
+    known = as_pandas(found.select(_KEY)).assign(at=range(len(found)), inside=_in_regions(inputs, found))
+    matched = sites[_KEY].merge(known.drop_duplicates(_KEY), "left", _KEY)
+    status = sites["status"].mask((sites["status"] == "ok") & matched["inside"].eq(False), "outside_region")
+    table = found.take(pa.array(matched["at"].where(status == "ok").astype("Int64"), pa.int64()))
+    own = as_arrow(sites.rename(columns={"allele_count": "copies"}))
+    for name in (*_KEY, "id", "minor_allele", "copies"):
+        table = with_column(table, name, own[name].cast(table[name].type))
+    table = with_column(table, "_status", pc.coalesce(table["_status"], pa.array(status, pa.string())))
+    return with_column(table, "_row", table["_row"].fill_null(-1)).append_column("request", own["request"])
+
+
+def write_alleles(
+    writer: ResultWriter, record: RunRecord, alleles: Alleles, doubletons: Spool, samples: pd.Series
+) -> RunRecord:
+    """Write alleles.tsv. `doubletons` are the pairwise model's ages. The record gains what the tally shows."""
+    writer.append("allele_tally", alleles.tally.table())
+    tally, names = replace(alleles.tally, ages=alleles.tally.ages.copy()), sorted(samples)
+    for table in doubletons.batches(["allele_age"]):
+        tally.add_ages(2, table["allele_age"].to_numpy())
+    shares = tally.recurrent_shares(RefinedModel.constants.alleles)
+    for rows in alleles.rows:
+        numbers, copies = rows["_row"].to_numpy(), np.minimum(rows["copies"].fill_null(0).to_numpy(), MOST_COPIES)
+        pairwise = doubletons.take(numbers)
+        columns = {
+            name: np.where(numbers < 0, rows[name].to_numpy(), pairwise[name].to_numpy())
+            for name in TMRCA + ALLELE_AGE + PRIOR_FREE
+        }
+        own = recurrent_probabilities(rows["_origin_log_ratio"].to_numpy(), shares[copies])
+        columns["recurrent_probability"] = np.where(numbers < 0, own, pairwise["unshared_probability"].to_numpy())
+        columns["allele_age_percentile"] = tally.percentiles(copies, columns["allele_age"])
+        status = _statuses(rows["_status"], pairwise["status"].cast(pa.string()))
+        writer.append("alleles", final_rows(rows, columns, status, names, alleles.generation_time))
+    prior = record.prior | {"alleles": {"recurrent_shares": shares, "tmrca_over_prior": tally.surprise()}}
+    return replace(record, prior=prior, warnings=record.warnings + tally.warnings())
+
+
+def _statuses(own: pa.ChunkedArray, pairwise: pa.ChunkedArray) -> pa.ChunkedArray:
+    """A doubleton has the status that it has in variants.tsv."""
+    is_ancestral = pc.and_(pc.equal(own, "minor_is_ancestral"), pc.equal(pairwise, "ok"))
+    return pc.coalesce(pc.if_else(is_ancestral, own, pairwise), own)

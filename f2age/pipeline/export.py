@@ -1,0 +1,116 @@
+"""`f2age export`: a result's ages as VCF or BCF, and its shared haplotypes as BED or in hap-ibd's columns."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from f2age.core.errors import InputError, listing
+from f2age.core.files import PathLike
+from f2age.io.exports import Field, annotate_vcf, write_columns, write_sites
+from f2age.results.alleles import LIKELY, TMRCA
+from f2age.results.result import Result, load, stored_columns, stored_names, stored_table
+
+_OF_VARIANTS, _OF_HAPLOTYPES = (".vcf", ".vcf.gz", ".bcf"), (".bed", ".bed.gz", ".ibd", ".ibd.gz")
+_SITE = ["contig", "position", "id", "ref", "alt"]
+
+
+def export(
+    result: Result | PathLike, output: PathLike, *, annotate: PathLike | None = None, force: bool = False
+) -> int:
+    """Write a file of the kind that its name ends in, and return the number of variants or haplotypes in it.
+
+    A .vcf, .vcf.gz or .bcf has the ages as INFO fields: of the dated sites alone, or in a copy of the file `annotate`.
+    A .bed or an .ibd, which may end in .gz, has the haplotypes that doubletons mark.
+    """
+    path = Path(output)
+    if not path.name.endswith(_OF_VARIANTS + _OF_HAPLOTYPES):
+        raise InputError(
+            f"{path} names no format. End the name with one of {listing(_OF_VARIANTS + _OF_HAPLOTYPES, 9)}."
+        )
+    if annotate is not None and not path.name.endswith(_OF_VARIANTS):
+        raise InputError(f"--annotate makes a VCF or BCF, which {path} is not. End the name with .vcf.gz or .bcf.")
+    if not path.parent.is_dir():
+        raise InputError(f"There is no folder {path.parent}. Make it, or name another file.")
+    if annotate is not None and not Path(annotate).exists():
+        raise InputError(f"There is no file {annotate}. Give --annotate a VCF or a BCF.")
+    if path.exists() and not force:
+        raise InputError(f"{path} exists. Name another file with -o, or add --force.")
+    result = result if isinstance(result, Result) else load(result)
+    contigs = stored_table(result, "contigs", ["contig", "declared_length"]).set_index("contig")["declared_length"]
+    if path.name.endswith(_OF_HAPLOTYPES):
+        return _export_haplotypes(result, contigs.index, path)
+    sites, fields = _ages(result, contigs.index)
+    if annotate is not None:
+        return annotate_vcf(Path(annotate), sites, fields, path)
+    with tempfile.TemporaryDirectory(prefix="f2age-") as work:
+        write_sites(sites[_SITE], contigs.to_dict(), Path(work, "sites.vcf"))
+        return annotate_vcf(Path(work, "sites.vcf"), sites, fields, path)
+
+
+def _fields(level: float) -> dict[str, Field]:
+    fields = {
+        "minor_allele": Field("F2AGE_ALLELE", "String", "The minor allele, which is the one that is dated"),
+        "copies": Field("F2AGE_COPIES", "Integer", "Copies of that allele among the samples that were analysed"),
+        "status": Field("F2AGE_STATUS", "String", "ok, or why the age is doubtful"),
+    }
+    ages = {
+        "allele_age": ("F2AGE_AGE", "Generations since the mutation"),
+        "tmrca": ("F2AGE_TMRCA", "Generations to the common ancestor of all the copies"),
+    }
+    for column, (name, description) in ages.items():
+        fields[column] = Field(name, "Float", description)
+        for end in ("lower", "upper"):
+            text = f"The {end} end of the {100 * level:g}% interval of {name}"
+            fields[f"{column}_{end}"] = Field(f"{name}_{end.upper()}", "Float", text)
+    return fields | {
+        "allele_age_percentile": Field("F2AGE_PERCENTILE", "Float", "Of F2AGE_AGE, among variants with as many copies"),
+        "recurrent_probability": Field("F2AGE_RECURRENT", "Float", "The probability of two origins or a wrong call"),
+    }
+
+
+def _ages(result: Result, contigs: pd.Index) -> tuple[pd.DataFrame, dict[str, Field]]:
+    """The dated variants in order, from the table of alleles if there is one."""
+    name, fields = (
+        "alleles" if "alleles" in stored_names(result) else "variants",
+        _fields(result.run["settings"]["level"]),
+    )
+    wanted = [*_SITE, *fields, "unshared_probability"]
+    sites = stored_table(result, name, [column for column in stored_columns(result, name) if column in wanted])
+    if name == "variants":
+        sites = sites.rename(columns={"unshared_probability": "recurrent_probability"}).assign(copies=2)
+    sites = sites.dropna(subset=sites.columns.intersection(["tmrca", "allele_age"]), how="all")
+    if sites.empty:
+        raise InputError(f"No variant in {name}.tsv has an age, so there is nothing to export. Its status says why.")
+    sites = _in_order(sites.drop_duplicates(_SITE).astype({"position": int, "copies": int}), contigs, "position")
+    return sites, {column: field for column, field in fields.items() if column in sites}
+
+
+def _in_order(table: pd.DataFrame, contigs: pd.Index, position: str) -> pd.DataFrame:
+    return table.take(np.lexsort((table[position], contigs.get_indexer(table["contig"])))).reset_index(drop=True)
+
+
+def _export_haplotypes(result: Result, contigs: pd.Index, path: Path) -> int:
+    """From the inferred ends where the model has them. Doubletons that probably mark no haplotype are left out."""
+    table = result.haplotypes[result.haplotypes["status"] != "absent_sample"]
+    if "unshared_probability" in table:
+        table = table[~(table["unshared_probability"] >= LIKELY)]
+    left, right = ("inferred_left", "inferred_right") if "inferred_left" in table else ("left", "right")
+    table = _in_order(
+        table.assign(first=table[left].astype(int).clip(1), last=table[right].astype(int)), contigs, "first"
+    )
+    lengths, maps = np.zeros(len(table)), stored_table(result, "map").groupby("contig")
+    for contig, own in table.groupby("contig"):
+        points = maps.get_group(contig)
+        lengths[own.index] = np.ptp(np.interp(own[["first", "last"]], points["position"], points["cm"]), axis=1)
+    table = table.assign(cm=np.char.mod("%.5f", lengths))
+    if ".ibd" in path.suffixes[-2:]:  # Without phase, which of a sample's haplotypes it is cannot be said.
+        columns = ["sample1", "phase", "sample2", "phase", "contig", "first", "last", "cm"]
+        write_columns(table.assign(phase=0)[columns], path, header=False)
+    else:
+        bed = {"chrom": table["contig"], "start": table["first"] - 1, "end": table["last"]}
+        more = table[["sample1", "sample2", "cm", "doubletons", *TMRCA]].round(1).rename(columns={"cm": "length_cm"})
+        names = "haplotype_" + table["haplotype"].astype("str")
+        write_columns(pd.DataFrame(bed | {"name": names}).join(more), path, header=True)
+    return len(table)

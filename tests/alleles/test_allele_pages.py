@@ -1,0 +1,74 @@
+"""Alleles of any count in the report, in figures and in the tests of classes."""
+
+import html
+
+import numpy as np
+import pandas as pd
+import pytest
+from allele_cohorts import every_count
+from cohorts import baseline, cohort
+
+import f2age
+from f2age.analysis.summaries.allele_classes import allele_class_tests
+from f2age.report.alleles import add_candidates
+from f2age.report.page import Page
+from f2age.report.wording import number
+
+
+def test_candidates_show_both_ages_carriers_and_doubts(tmp_path):
+    rows = every_count().alleles.query("copies == 8 and status == 'ok'")[:2].assign(request=["<b>rs1", "rs2"])
+    rows = rows.assign(recurrent_probability=[0.01, 0.9], second_origin=[None, "tsk_3,tsk_4"])
+    absent = pd.DataFrame({"request": ["rs3"], "status": "not_found"})
+    page = Page("Candidates")
+    add_candidates(page, pd.concat([rows, absent], ignore_index=True), 0.95, 29)
+    page.write(tmp_path / "page.html")
+    raw = (tmp_path / "page.html").read_text()
+    text, first = html.unescape(raw), rows.iloc[0]
+    assert "<b>rs1" in text and "<b>rs1" not in raw and first["carriers"].split(",")[0] in text
+    assert all(number(age) in text for age in (first["tmrca"], first["allele_age_upper"], 29 * first["allele_age"]))
+    assert text.count("two mutations or a wrong call") == 1 and "(90%). Apart from the others: tsk_3, tsk_4." in text
+    assert "Not in the genotypes." in text
+
+
+@pytest.mark.parametrize("query", ["copies == 1", "copies == 9", "copies == 2 and homozygotes.notna()"])
+def test_any_count_is_drawn_with_its_own_ages(query):
+    allele, genotypes = every_count().alleles.query(query).iloc[-1], f2age.GenotypeArray(*cohort())
+    left, right = f2age.plot_variant(every_count(), f"1:{allele['position']}", genotypes=genotypes).axes
+    assert sorted({label.get_text() for label in left.get_yticklabels()}) == allele["carriers"].split(",")
+    assert len(left.patches) == 2 * allele["copies"] * (allele["copies"] > 1)
+    assert all(bar.get_x() - 1e-9 <= allele["position"] / 1e6 <= bar.get_x() + bar.get_width() for bar in left.patches)
+    ages, density = right.lines[-1].get_data()
+    assert 10 ** np.average(np.log10(ages), weights=density) == pytest.approx(allele["allele_age"], rel=0.03)
+
+
+def test_a_variant_that_cannot_be_drawn_says_why():
+    (calls, positions), at = cohort(), every_count().alleles.query("copies == 9")["position"].iloc[0]
+    with pytest.raises(f2age.InputError, match="--max-copies"):
+        f2age.plot_variant(baseline(), f"1:{at}")
+    with pytest.raises(f2age.InputError, match=r"Name one from alleles\.tsv"):
+        f2age.plot_variant(every_count(), "1:3")
+    with pytest.raises(f2age.InputError, match="same carriers"):
+        f2age.plot_variant(every_count(), f"1:{at}", genotypes=f2age.GenotypeArray(calls[:, ::-1], positions))
+
+
+def test_classes_differ_by_age_and_not_by_frequency():
+    rng = np.random.default_rng(1)
+    copies = rng.integers(1, 51, 20_000)
+    rare, young = rng.random(len(copies)) < 1 / copies, rng.random(len(copies)) < 0.05
+    ages = 100 * copies * 10 ** rng.normal(0, 0.3, len(copies)) * np.where(young, 0.7, 1)
+    sites = pd.DataFrame({"copies": copies, "allele_age": ages, "block": np.arange(len(copies)) // 400})
+    tests = allele_class_tests(sites, {"rare": rare, "young": young, "rest": ~rare & ~young}, 0.95)
+    tests = tests.query("copies == 'all' and class2 == 'rest'").set_index("class1")
+    assert tests["ratio"]["young"] == pytest.approx(0.7, abs=0.05) and tests["p_blocks"]["young"] < 1e-6
+    assert tests["ratio"]["rare"] == pytest.approx(1, abs=0.06)
+
+
+def test_a_summary_compares_classes_at_each_count(tmp_path):
+    alleles = every_count().alleles
+    young = alleles.query("allele_age_percentile < 20")["position"]
+    f2age.summarise(every_count(), annotation={"young": [f"1:{at}" for at in young]}, output=tmp_path, no_report=True)
+    tests = pd.read_csv(tmp_path / "tables/allele_class_tests.tsv", sep="\t")
+    assert tests["copies"].tolist() == ["all", "1", "2", "3-5", "6-10", "11-20", "21-50"]
+    assert (tests["ratio_upper"] < 1).all() and tests["variants1"][0] == tests["variants1"][1:].sum()
+    with pytest.raises(f2age.InputError, match="--max-copies"):
+        _ = f2age.summarise(baseline(), annotation={"young": [f"1:{at}" for at in young]}).allele_class_tests

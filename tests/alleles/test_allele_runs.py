@@ -1,0 +1,172 @@
+"""alleles.tsv, as a user gets it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from allele_cohorts import date_all, every_count
+from cohorts import AGES, RATES, cohort, command, date, names, read_tsv, records, trees, warned, write_vcf
+
+import f2age
+from f2age.pipeline import alleles as pipeline
+
+ALLELE_AGES = ["allele_age", "allele_age_lower", "allele_age_upper"]
+COLUMNS = ["contig", "position", "id", "ref", "alt", "minor_allele", "copies", "carriers", "status", *AGES]
+COLUMNS += [*ALLELE_AGES, "recurrent_probability"]
+
+
+def minor_calls(calls):
+    return np.where(calls.sum(axis=1, keepdims=True) > calls.shape[1], 2 - calls, calls)
+
+
+def log_ratio(result, column="allele_age", query="copies > 2"):
+    both = result.alleles.merge(every_count().alleles, on="position", suffixes=("", "_whole")).query(query)
+    return np.log10(both[column] / both[f"{column}_whole"]).mean()
+
+
+def test_every_variant_has_its_carriers_and_an_age():
+    (calls, positions), alleles = cohort(), every_count().alleles
+    assert list(alleles)[: len(COLUMNS)] == COLUMNS and np.array_equal(alleles["position"], positions)
+    labels = np.array(names(30))
+    for column, least in (("carriers", 1), ("homozygotes", 2)):
+        assert alleles[column].fillna("").tolist() == [
+            ",".join(sorted(labels[row >= least])) for row in minor_calls(calls)
+        ]
+    assert np.array_equal(alleles["copies"], minor_calls(calls).sum(axis=1))
+    for column in (*AGES, "recurrent_probability"):
+        assert alleles[column].isna().equals(alleles["copies"] == 1)
+    for name in ("tmrca", "allele_age"):
+        own = alleles.dropna(subset=name)
+        assert (own[f"{name}_lower"] <= own[name]).all() and (own[name] <= own[f"{name}_upper"]).all()
+    ranks = (
+        100
+        * (alleles.groupby("copies")["allele_age"].rank() - 0.5)
+        / alleles.groupby("copies")["copies"].transform("size")
+    )
+    assert (alleles["allele_age_percentile"] - ranks).abs().mean() < 1
+
+
+def test_ages_beat_the_allele_count_and_cover_the_truth():
+    ts, alleles = trees(), every_count().alleles
+    own = (alleles["copies"].between(3, 15) & (alleles["minor_allele"] == alleles["alt"])).to_numpy()
+    for name, truth in (("tmrca", ts.nodes_time[ts.mutations_node]), ("allele_age", ts.mutations_time)):
+        rows, truth = alleles[own], truth[own]
+        logs = pd.Series(np.log10(truth), rows.index)
+        baseline = (logs - logs.groupby(rows["copies"]).transform("mean")).std()
+        assert np.mean((np.log10(rows[name]) - logs) ** 2) ** 0.5 < 0.8 * baseline
+        assert 0.9 < np.mean((rows[f"{name}_lower"] < truth) & (truth < rows[f"{name}_upper"])) < 0.99
+
+
+def test_doubletons_keep_their_ages_and_their_tables():
+    result, alone = every_count(), date(cohort(), model="refined")
+    pd.testing.assert_frame_equal(result.variants, alone.variants)
+    pd.testing.assert_frame_equal(result.haplotypes, alone.haplotypes)
+    same = result.alleles.set_index("position").loc[alone.variants["position"]].reset_index()
+    columns = ["status", *AGES, *ALLELE_AGES, "tmrca_ml"]
+    pd.testing.assert_frame_equal(same[columns], alone.variants[columns], check_exact=True)
+    assert np.array_equal(same["recurrent_probability"], alone.variants["unshared_probability"])
+    with pytest.raises(f2age.InputError, match="--max-copies"):
+        _ = alone.alleles
+
+
+def test_cuts_threads_sample_order_and_ref_change_nothing(monkeypatch):
+    calls, positions = cohort()
+    monkeypatch.setattr(pipeline, "TASK_ALLELES", 777)
+    flipped = (np.arange(len(calls)) % 2 == 0) & (calls.sum(axis=1) != 30)
+    calls[flipped] = 2 - calls[flipped]
+    other = date_all(f2age.GenotypeArray(calls[:, ::-1], positions, names(30)[::-1]), threads=2).alleles
+    pd.testing.assert_frame_equal(
+        *(one.drop(columns="minor_allele") for one in (other, every_count().alleles)), check_exact=True
+    )
+
+
+def test_requests_are_each_answered(tmp_path):
+    (calls, positions), whole = cohort(), every_count().alleles
+    chosen = [int(whole["position"][whole["copies"] == count].iloc[5]) for count in (8, 1, 2, 25)]
+    vcf = write_vcf(tmp_path / "a.vcf", records(calls, positions))
+    (tmp_path / "list.txt").write_text("".join(f"1:{at}\n" for at in [*chosen, 3, chosen[0]]) + "rs5\n")
+    options = ["--variants", tmp_path / "list.txt", "--max-copies", 20, "--generation-time", 29, "-o", tmp_path / "out"]
+    assert "Dated 4 of the 7 variants in alleles.tsv" in command("run", vcf, *RATES, *options)
+    table = read_tsv(tmp_path / "out/alleles.tsv")
+    assert table["status"].tolist()[3:] == ["too_common", "not_found", table["status"][0], "not_found"]
+    assert table["copies"].tolist()[:4] == [8, 1, 2, 25] and table["request"][6] == "rs5"
+    numbers = [*AGES, *ALLELE_AGES, "allele_age_percentile"]
+    np.testing.assert_allclose(table[numbers][:3], whole.set_index("position").loc[chosen[:3], numbers])
+    np.testing.assert_allclose(table["allele_age_years_upper"], 29 * table["allele_age_upper"])
+    assert list(f2age.load(tmp_path / "out").alleles) == list(table)
+    assert read_tsv(tmp_path / "out/variants.tsv")["status"][0] == "not_doubleton"
+
+
+def test_a_region_or_a_lower_count_chooses_rows():
+    whole, some = every_count().alleles, date_all(cohort(), max_copies=4, region="1:500000-900000").alleles
+    expected = whole.query("copies <= 4 and 500000 <= position <= 900000").reset_index(drop=True)
+    pd.testing.assert_frame_equal(some[["position", *AGES, *ALLELE_AGES]], expected[["position", *AGES, *ALLELE_AGES]])
+
+
+@pytest.mark.parametrize("asked", [False, True])
+def test_a_merge_equals_one_run(asked, tmp_path):
+    parts = [f2age.GenotypeArray(*cohort(seed=seed), contig=str(seed)) for seed in (1, 2)]
+    wanted = [f"{seed}:{at}" for seed in (1, 2) for at in cohort(seed=seed)[1][::150]]
+    options = {"variants": [*wanted, "1:3"]} if asked else {}
+    runs = [date_all(part, output=tmp_path / part.contig, no_report=True, **options) for part in parts]
+    merged, together = f2age.merge(runs, generation_time=25), date_all(parts, generation_time=25, **options)
+    tables = (one.alleles.sort_values(["contig", "position"], ignore_index=True) for one in (merged, together))
+    pd.testing.assert_frame_equal(*tables)
+    assert merged.run["counts"]["alleles"] == together.run["counts"]["alleles"]
+
+
+def test_a_stopped_run_resumes(tmp_path, monkeypatch):
+    vcf, dated, original = write_vcf(tmp_path / "a.vcf", records(*cohort())), [], pipeline.date_alleles
+
+    def counting(batch, *others):
+        dated.append(batch.positions[0])
+        if len(dated) == 2:
+            raise KeyboardInterrupt
+        return original(batch, *others)
+
+    monkeypatch.setattr(pipeline, "date_alleles", counting)
+    with pytest.raises(KeyboardInterrupt):
+        date_all(vcf, output=tmp_path / "out", no_report=True)
+    result = date_all(vcf, output=tmp_path / "out", no_report=True)
+    assert dated.count(dated[0]) == 1 and result.alleles["allele_age"].equals(every_count().alleles["allele_age"])
+
+
+def test_ancestral_alleles_are_used(tmp_path):
+    rows, whole = records(*cohort()), every_count().alleles
+    for row in rows:
+        row[7] = "AA=a|||"
+    meta = ["##contig=<ID=1>", '##INFO=<ID=AA,Number=1,Type=String,Description="Ancestral">']
+    alleles = date_all(write_vcf(tmp_path / "a.vcf", rows, meta=meta), ancestral_field="AA").alleles
+    ancestral, ratios = alleles["minor_allele"] == "A", alleles["allele_age"] / whole["allele_age"]
+    assert set(alleles["status"][ancestral]) <= {"minor_is_ancestral", "contig_end"}
+    errors = [np.std(np.log10(one["allele_age"] / trees().mutations_time)) for one in (alleles, whole)]
+    assert ratios[ancestral].median() > 1 > ratios[~ancestral].median() and errors[0] < errors[1]
+
+
+def test_carriers_without_markers_are_left_out_of_pairs():
+    calls, positions = cohort()
+    array = f2age.GenotypeArray(calls[:, 3:], positions, names(30)[3:])
+    alleles = date_all((calls, positions), ends_from=array).alleles
+    scanned = minor_calls(calls)[:, 3:].sum(axis=1)
+    assert (alleles["status"] == "absent_sample").equals((alleles["copies"] > 1) & (scanned < 2))
+    assert alleles["allele_age"].isna().equals(alleles["status"] == "absent_sample")
+
+
+def test_lost_rare_variants_are_not_passed_in_silence():
+    calls, positions = cohort(samples=60, length=3_000_000)
+    counts, draws = minor_calls(calls).sum(axis=1), np.random.default_rng(1).random(len(calls))
+
+    def keeping(kept):
+        return date_all((calls[kept], positions[kept]))
+
+    whole = keeping(counts > 0)
+    assert not warned(whole, "alleles.tsv")
+    assert warned(keeping((counts > 2) | (draws < 0.2)), "fewer than 3 copies are scarcer")
+    assert warned(keeping((counts > 15) | (draws < 0.35)), "as old as the spectrum implies")
+
+
+def test_options_that_cannot_work_are_refused():
+    with pytest.raises(f2age.InputError, match="published model dates only doubletons"):
+        date(cohort(), max_copies=5)
+    for count in (0, 51, 2.5):
+        with pytest.raises(f2age.InputError, match="--max-copies"):
+            date_all(cohort(), max_copies=count)
