@@ -5,6 +5,7 @@ are appended to the store in order. A cut may fall among the records of one posi
 and last position as they are, and they are screened with their neighbours.
 """
 
+import json
 import shutil
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -23,7 +24,6 @@ from f2age.cohort.site_order import Order, position_edges
 from f2age.cohort.store import INDEX_FILE, StoredContig, open_store
 from f2age.cohort.store_writer import ContigWriter, StoreWriter
 from f2age.core.errors import InputError
-from f2age.core.files import write_json
 from f2age.core.intervals import EVERYWHERE, Intervals
 from f2age.core.parallel import in_order
 from f2age.core.progress import Advance, ignore, progress_bar
@@ -151,7 +151,7 @@ def fill_store(task: Ingest, workers: Workers | None = None, advance: Advance = 
         with StoreWriter(unfinished, len(task.samples)) as store:
             contigs = list(_write_contigs(task, store, _packed(task, workers or Workers(), passed_over), advance))
         index = {"num_samples": len(task.samples), "contigs": contigs, "passed_over": list(passed_over)}
-        write_json(index, unfinished / INDEX_FILE)
+        (unfinished / INDEX_FILE).write_text(json.dumps(index))
         if not task.folder.exists():  # A cluster may have run this task twice.
             unfinished.rename(task.folder)
     finally:

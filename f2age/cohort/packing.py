@@ -1,6 +1,7 @@
 """Screened sites in the compact form of the store. It needs no other sites, so any thread or worker can make it."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -19,13 +20,13 @@ class PackedSites(NamedTuple):
     """Consecutive sites of one contig."""
 
     contig: str
-    labels: list[pa.Array]  # the first columns of store.SITES
+    table: pa.RecordBatch  # store.SITES but for the last two columns. Several contigs may share it,
+    rows: slice  # and these rows are this one's.
     positions: np.ndarray
     fates: np.ndarray
     seen: np.ndarray
     called: np.ndarray
     minor_counts: np.ndarray
-    ref_is_minor: np.ndarray
     markers: np.ndarray  # the rows that are markers
     marker_bits: np.ndarray  # [marker, plane, byte], with a bit for each sample
     lists: np.ndarray  # the rows that are kept as lists of carriers
@@ -48,16 +49,24 @@ class Packed:
         carriers = _heterozygotes(dosages, lists, int(list_starts[-1]))
         bits = _marker_bits(dosages[markers], ref_is_minor[markers])
         dense = used & (screened.both_homozygotes | (screened.called < dosages.shape[1]))
-        columns = chunk.positions, screened.fates, screened.seen, screened.called, counts, ref_is_minor
-        labels = chunk.sites.select(_LABELS).columns
-        for contig, start, stop in chunk.runs:
+        found = {"fate": screened.fates, "minor_count": counts, "ref_is_minor": ref_is_minor}
+        table = pa.record_batch({name: chunk.sites[name] for name in _LABELS} | found)
+        edges = [0, *(stop for _, _, stop in chunk.runs)]
+        marker_runs, list_runs = (
+            starmap(slice, pairwise(one.searchsorted(edges).tolist())) for one in (markers, lists)
+        )
+        for (contig, start, stop), own_markers, own_lists in zip(chunk.runs, marker_runs, list_runs, strict=True):
             rows = slice(start, stop)
-            own_markers, own_lists = (slice(*np.searchsorted(one, (start, stop))) for one in (markers, lists))
             self.sites.append(
                 PackedSites(
                     contig,
-                    [pa.concat_arrays([label[rows]]) for label in labels],  # A view would be pickled whole.
-                    *(column[rows] for column in columns),
+                    table,
+                    rows,
+                    chunk.positions[rows],
+                    screened.fates[rows],
+                    screened.seen[rows],
+                    screened.called[rows],
+                    counts[rows],
                     markers[own_markers] - start,
                     bits[own_markers],
                     lists[own_lists] - start,

@@ -1,6 +1,5 @@
 """Appending packed sites to a store, and indexing each contig when it is whole."""
 
-import os
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
@@ -21,7 +20,6 @@ from f2age.core.kernels import kernel
 SPECTRUM = 10  # minor allele counts that are tallied one by one
 _SEEN = "seen"  # a scratch column: twice the position of each site that was seen, plus 1 if its call rate is low
 _DTYPES = {column: np.dtype(dtype) for column, dtype in (COLUMNS | {_SEEN: np.int64}).items()}
-_SMALL = 2**18  # bytes that are read back rather than mapped
 
 
 class StoreWriter(ExitStack):
@@ -32,13 +30,15 @@ class StoreWriter(ExitStack):
         self.num_samples = num_samples
         self.callback((folder / _SEEN).unlink, missing_ok=True)
         self._files = {column: self.enter_context((folder / column).open("w+b", 2**18)) for column in _DTYPES}
-        self._sites = self.enter_context(pa.ipc.new_file(str(folder / SITES_FILE), SITES))
+        sites_file = self.enter_context(pa.output_stream(folder / SITES_FILE, buffer_size=2**18))
+        self._sites = self.enter_context(pa.ipc.new_file(sites_file, SITES))
+        self._latest: dict[str, np.ndarray] = {}
         self.sizes = dict.fromkeys([*_DTYPES, "sites"], 0)
         self.block = np.zeros((BLOCK, 2, -(-num_samples // 64)), np.uint64)  # markers that wait for a full block
 
     def append(self, column: str, values: Any) -> None:
-        values = np.ascontiguousarray(values, _DTYPES[column]).ravel()
-        self._files[column].write(values.data)
+        self._latest[column] = values = np.ascontiguousarray(values, _DTYPES[column]).ravel()
+        self._files[column].write(values)
         self.sizes[column] += len(values)
 
     def append_filled(self, column: str, count: int, fill: Callable[[np.ndarray], None]) -> None:
@@ -60,9 +60,11 @@ class StoreWriter(ExitStack):
     def since(self, column: str, first: int) -> np.ndarray:
         """What has been appended to a column from item `first` on."""
         file, dtype, count = self._files[column], _DTYPES[column], self.sizes[column] - first
+        latest = self._latest[column]
+        if count == len(latest):  # as for most short contigs
+            latest.flags.writeable = False  # as a mapped array is, or numba would compile each kernel twice
+            return latest
         file.flush()
-        if count * dtype.itemsize < _SMALL:
-            return np.frombuffer(os.pread(file.fileno(), count * dtype.itemsize, first * dtype.itemsize), dtype)
         return np.asarray(np.memmap(file.name, dtype, "r", first * dtype.itemsize, (count,)))
 
 
@@ -92,7 +94,7 @@ class ContigWriter:
         numbers = np.full((2, len(counts)), -1)
         numbers[0, lists] = self._size("list_counts") + np.arange(len(lists))
         numbers[1, markers] = self._size("marker_counts") + np.arange(len(markers))
-        store.append_sites([*sites.labels, *map(pa.array, (sites.fates, counts, sites.ref_is_minor, *numbers))])
+        store.append_sites([*sites.table[sites.rows].columns, *map(pa.array, numbers)])
 
         store.append("marker_positions", sites.positions[markers])
         store.append("marker_counts", counts[markers])
@@ -106,8 +108,9 @@ class ContigWriter:
                 self._write_block()
 
         store.append("list_positions", sites.positions[lists])
-        store.append("list_starts", self._size("list_carriers") + np.cumsum(counts[lists]) - counts[lists])
-        store.append("list_counts", counts[lists])
+        list_counts = counts[lists]
+        store.append("list_starts", list_counts.cumsum() - list_counts + self._size("list_carriers"))
+        store.append("list_counts", list_counts)
         store.append("list_carriers", sites.carriers)
 
     def _write_block(self) -> None:
@@ -132,8 +135,8 @@ class ContigWriter:
             store.append_filled(f"{kind}_values", int(offsets[-1]), fill)
         seen, markers = self._written(_SEEN), self._written("marker_positions")
         segments, callable_, max_gap = coverage(seen, markers, mask(self.name) if mask else None, max_gap)
-        store.append("segments", np.column_stack([segments.starts, segments.stops]))
-        store.append("callable", np.column_stack([callable_.starts, callable_.stops]))
+        store.append("segments", np.array([segments.starts, segments.stops]).T)
+        store.append("callable", np.array([callable_.starts, callable_.stops]).T)
         facts = {
             "sites": dict(zip(FATES, self._fates.tolist(), strict=True)),
             "spectrum": self._spectrum.tolist(),

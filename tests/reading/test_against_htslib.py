@@ -61,7 +61,7 @@ def record(draw):
         ["A", "acg"],
         [alt],
         [".", "9.5"],
-        ["PASS", ".", "q10", "q10;s50"],
+        ["PASS", "PASS;", ".", "q10", "q10;s50"],
         [".", "AA=T", "DB;DP=70000;XAA=C;AA=g|||", "XAA=C"],
     ]
     return "\t".join([*map(rng.choice, fixed), ":".join(fields), *(call() for _ in range(SAMPLES))])

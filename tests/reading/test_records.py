@@ -1,10 +1,14 @@
 """Genotype records as real cohorts have them."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from cohorts import assert_same_haplotypes, baseline, cohort, date, names, program, records, warned, write_vcf
 
 import f2age
+from f2age.cohort.coverage import coverage
+from f2age.core.intervals import Intervals
 
 
 @pytest.fixture
@@ -291,3 +295,19 @@ def test_files_with_different_samples(rows, tmp_path):
         date([one, one])
     with pytest.raises(f2age.InputError, match="more than one sample named a"):
         date(write_vcf(tmp_path / "twice.vcf", rows, ["a", "a", *names(28)]))
+
+
+def test_coverage_equals_its_definition_base_by_base():
+    rng = np.random.default_rng(3)
+    for _ in range(40):
+        positions, low = np.sort(rng.integers(1, 60, 14)), rng.random(14) < 0.4
+        segments, callable_, _ = coverage(2 * positions + low, positions, Intervals.union([5], [50]), 6)
+        for base in range(62):
+            near = [(one, other) for one, other in pairwise(positions) if one <= base <= other and other - one <= 6]
+            within = bool(near) or base in positions
+            # The nearest site: the earlier where two are as near, and of those at one position the one on this side.
+            distances = np.abs(positions - base)
+            nearest = np.flatnonzero(positions == positions[distances.argmin()])
+            lost = low[nearest[-1] if base > positions[nearest[0]] else nearest[0]] and base != positions[0]
+            assert segments.contains(base) == within
+            assert callable_.contains(base) == (within and 5 <= base < 50 and not lost)

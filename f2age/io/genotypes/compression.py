@@ -15,6 +15,7 @@ from f2age.core.errors import InputError
 from f2age.core.parallel import in_order
 from f2age.io.genotypes.reader import MAX_LINE
 
+_GZIP_FAULTS: tuple[Any, ...] = (EOFError, isal_zlib.error, igzip.BadGzipFile)
 _BGZF_HEAD = 18
 BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 
@@ -60,7 +61,7 @@ def pieces(
     try:
         while piece := source.read(size):
             yield piece
-    except (EOFError, isal_zlib.error, igzip.BadGzipFile) as error:
+    except _GZIP_FAULTS as error:
         raise damaged(label, error) from None
 
 
@@ -146,7 +147,7 @@ def _inflate_all(label: str, blocks: list[bytes]) -> list[bytes]:
 def _inflate(label: str, block: bytes) -> bytes:
     """libdeflate checks the block's checksum, and is a third faster than ISA-L where the size is known."""
     try:
-        text: bytes = b"" if block == BGZF_END else deflate.gzip_decompress(block)
+        text: Any = b"" if block == BGZF_END else deflate.gzip_decompress(block)
     except deflate.DeflateError:
         raise damaged(label, "a bgzip block does not expand to what its checksum and size say") from None
     if len(text) != _expanded_size(block):

@@ -16,7 +16,7 @@ from f2age.io.genotypes.records import ALT, CONTIG, DP, FT, GQ, GT, ID, INFO, RE
 from f2age.io.genotypes.vcf_header import Header
 
 _TAB, _NEWLINE, _RETURN, _SPACE, _HASH, _PLUS, _COMMA, _MINUS, _DOT, _SLASH, _ZERO, _ONE = b"\t\n\r #+,-./01"
-_COLON, _BAR, _E = b":|e"
+_COLON, _SEMICOLON, _BAR, _E = b":;|e"
 _PASS = int.from_bytes(b"PASS")
 _FIXED_COLUMNS = 9
 _SPARE_TABS = 9  # The edges of n calls are n + 1, and seven more may be noted.
@@ -179,7 +179,7 @@ def _find_sites(text: np.ndarray, names: np.ndarray, with_info: bool, layout: np
         alts = int(_word(text, tabs[4] + 1, tabs[5]) != _DOT)
         for at in range(tabs[4] + 1, tabs[5]):
             alts += text[at] == _COMMA
-        alt_stop, status = tabs[4], _word(text, tabs[6] + 1, tabs[7])
+        alt_stop, status = tabs[4], _word(text, tabs[6] + 1, tabs[7] - (text[tabs[7] - 1] == _SEMICOLON))
         for allele in range(1, max(alts, 1) + 1):
             site = layout[min(count, len(layout) - 1)]
             count += 1
