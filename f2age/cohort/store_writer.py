@@ -20,6 +20,7 @@ from f2age.core.kernels import kernel
 SPECTRUM = 10  # minor allele counts that are tallied one by one
 _SEEN = "seen"  # a scratch column: twice the position of each site that was seen, plus 1 if its call rate is low
 _DTYPES = {column: np.dtype(dtype) for column, dtype in (COLUMNS | {_SEEN: np.int64}).items()}
+_SMALL = 2**18  # values that are filled in memory rather than in the mapped file
 
 
 class StoreWriter(ExitStack):

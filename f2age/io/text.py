@@ -34,7 +34,7 @@ def read_table(path: PathLike, *, names: Collection[str] = (), spaced: str | Non
     A line that starts with '#' is a comment, unless it starts with one of `names`. A line is split at white space
     if it lacks the file's delimiter, or matches the pattern `spaced`.
     """
-    lines, encoding = _lines(path)
+    lines, encoding = read_lines(path)
     content = pc.utf8_ltrim(lines, ' \t\xa0\ufeff,;"')
     comment = pc.starts_with(content, "#").to_numpy(zero_copy_only=False)
     cell = "|".join([_SPREADSHEET_ERROR, *(rf'{re.escape(name)}([\s,;"]|$)' for name in names if name[:1] == "#")])
@@ -55,7 +55,8 @@ def read_table(path: PathLike, *, names: Collection[str] = (), spaced: str | Non
     return _split(table, spaced)
 
 
-def _lines(path: PathLike) -> tuple[Any, str]:
+def read_lines(path: PathLike) -> tuple[Any, str]:
+    """A text file's lines, as an Arrow array, and its encoding."""
     data = _read_bytes(Path(path))
     fitting = charset_normalizer.from_bytes(data, cp_isolation=ENCODINGS, threshold=np.inf)
     match = min(fitting, key=lambda one: ENCODINGS.index(one.encoding), default=None)

@@ -83,6 +83,7 @@ def test_pgen_with_bim_and_fam(tmp_path, name, more):
     [
         ("f a\t0 0\t1 -9\nf\tb 0\t0 2\t-9\r\n\n", ["a", "b"], [1, 2]),
         ("f\ta x\t0\t0\t1\t-9\nf\tb\t0\t0\t0\t-9\n", ["a x", "b"], [1, 0]),
+        ('"FID" "IID" "PAT" "MAT" "Sex" "P"\n"f" "a" 0 0 1.0 NA\n', ["a"], [1]),
         ("f a 0 0 1 -9\ng a 0 0 2 -9\n", ["f_a", "g_a"], [1, 2]),
         ("# from the lab\n##x=y\n#IID\tSEX\na\tF\n007  NA\n", ["a", "007"], [2, 0]),
         ("#IID\tSID\tSEX\na\t1\t1\nb\t1\t1\n", ["a", "b"], [1, 1]),
@@ -94,6 +95,12 @@ def test_the_samples_of_a_plink_set(tmp_path, text, samples, sexes):
     (tmp_path / "a.psam").write_text(text)
     found = read_people(tmp_path / "a.psam")
     assert (found[0], found[1].tolist()) == (samples, sexes)
+
+
+def test_a_title_in_a_fam_is_no_sample(tmp_path):
+    (tmp_path / "a.fam").write_text("Our samples\nf a 0 0 1 -9\n")
+    with pytest.raises(f2age.InputError, match="'Our samples' lacks"):
+        read_people(tmp_path / "a.fam")
 
 
 @pytest.mark.parametrize(("code", "haploid_sex"), [("23", 1), ("23", None), ("39", 1), ("23", 2)])

@@ -90,20 +90,20 @@ def whole_records(
 
     `whole` says how many bytes at the start of a piece are whole records.
     """
-    data, wanted = bytearray(), size
+    held, length, wanted = list[bytes | bytearray](), 0, size
     for piece in contents:
-        data += piece
-        if len(data) >= min(wanted, MAX_LINE):
+        held.append(piece)
+        length += len(piece)
+        if length >= min(wanted, MAX_LINE):
+            data = bytearray().join(held)
             stop = whole(data)
-            if not stop and len(data) >= MAX_LINE:
+            if not stop and length >= MAX_LINE:
                 raise InputError(f"{label} has a line of over {MAX_LINE:,} bytes, the limit. Check the file.")
-            wanted = max(size, 2 * (len(data) - stop))
+            held, length, wanted = [data[stop:]], length - stop, max(size, 2 * (length - stop))
             if stop:
-                rest = data[stop:]
                 del data[stop:]
                 yield data
-                data = rest
-    yield data
+    yield bytearray().join(held)
 
 
 def whole_lines(text: bytearray) -> int:

@@ -1,5 +1,6 @@
 """The samples (.psam, .fam) and variants (.pvar, .bim) of a PLINK set, read by the rules of plink2's own manual."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -13,28 +14,33 @@ from f2age.core.errors import InputError
 from f2age.io.genotypes.compression import damaged, whole_lines, whole_records
 from f2age.io.genotypes.reader import MAX_LINE, MAX_SAMPLES, header_too_long, too_many_samples
 from f2age.io.genotypes.vcf_header import declarations
+from f2age.io.text import read_lines
 
 _FAM_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENO1"]
 _BIM_COLUMNS = {6: ["CHROM", "ID", "CM", "POS", "ALT", "REF"], 5: ["CHROM", "ID", "POS", "ALT", "REF"]}
-_SEXES = {"1": 1, "M": 1, "m": 1, "2": 2, "F": 2, "f": 2}
+_SEXES = {"1": 1, "1.0": 1, "M": 1, "m": 1, "2": 2, "2.0": 2, "F": 2, "f": 2}
 _PIECE = 2**20
 
 
 def read_people(path: Path) -> tuple[list[str], np.ndarray]:
     """Each sample's name and sex. The name is the IID, with the FID, the SID or both where it takes them to differ."""
     columns, people = _FAM_COLUMNS, list[dict[str, str]]()
-    for _, lines in _numbered_lines(path):
-        for line in lines.to_pylist():
-            if line.startswith("#") and not people:
-                columns = line[1:].split() if line.split()[0] in ("#FID", "#IID") else columns
-                continue
-            cells, by_tabs = line.split(), line.split("\t")  # Only between tabs can a name hold a space.
-            cells = by_tabs if len(by_tabs) == len(columns) != len(cells) else cells
+    lines = pc.utf8_trim_whitespace(read_lines(path)[0])
+    lines = lines.filter(pc.not_equal(lines, ""))
+    if len(lines) > MAX_SAMPLES + pc.sum(pc.starts_with(lines, "#"), min_count=0).as_py():
+        raise too_many_samples(path)
+    for line in lines.to_pylist():
+        cells, by_tabs = line.split(), line.split("\t")  # Only between tabs can a name hold a space.
+        cells = [cell.strip(' "') for cell in (by_tabs if len(by_tabs) == len(columns) != len(cells) else cells)]
+        if not people and re.match(r"#[FI]ID\b|FID IID\b", " ".join(cells).upper()):
+            columns = [name.lstrip("#").upper() for name in line.replace('"', "").split()]
+        elif not line.startswith("##" if people else "#"):
             people.append(dict(zip(columns, cells, strict=False)))
-        if len(people) > MAX_SAMPLES:
-            raise too_many_samples(path)
-    if not all("IID" in person for person in people):
-        raise InputError(f"{path} has a line without an IID. Write the set again with plink2.")
+    # A .bed cannot tell if a title is taken for a sample, and every name would move along by one.
+    width = min(max(map(len, people), default=0), _FAM_COLUMNS.index("SEX"))
+    if bad := [person for person in people if not person.get("IID") or len(person) < width]:
+        line = " ".join(bad[0].values())[:80]
+        raise InputError(f"{path}: the line {line!r} lacks an IID or other columns. Write the set again with plink2.")
     for parts in (["IID"], ["FID", "IID"], ["IID", "SID"], ["FID", "IID", "SID"]):
         names = ["_".join(person.get(part, "0") for part in parts) for person in people]
         if len(set(names)) == len(names) or ("FID" in parts and "SID" not in columns):
