@@ -10,15 +10,18 @@ if TYPE_CHECKING:
 
 
 def print_closing(result: "Result", output: str) -> None:
-    run, counts = result.run, result.run["counts"]
+    from f2age.results.result import run_record
+
+    run = run_record(result)
+    counts = run.counts
     assert result.folder is not None
     of_groups = json.loads((result.folder / "summary.json").read_text("utf-8"))["population_warnings"]
-    for kind, texts in (("Note", run["reading"]["notes"]), ("Warning", dict.fromkeys(run["warnings"] + of_groups))):
+    for kind, texts in (("Note", run.reading.notes), ("Warning", dict.fromkeys(run.warnings + of_groups))):
         for text in texts:
             click.echo(f"{kind}: {text}", err=True)
     doubletons, haplotypes = counts["doubletons"], counts["haplotypes"]
     lines = [
-        f"Found {doubletons['total']:,} doubletons in {counts['samples']:,} samples. The {run['model']['name']} "
+        f"Found {doubletons['total']:,} doubletons in {counts['samples']:,} samples. The {run.model['name']} "
         f"model dated {doubletons['dated']:,} of them, "
         f"on {haplotypes['dated']:,} of {haplotypes['total']:,} haplotypes."
     ]

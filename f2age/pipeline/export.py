@@ -10,7 +10,7 @@ from f2age.core.errors import InputError, listing
 from f2age.core.files import PathLike
 from f2age.io.exports import Field, annotate_vcf, write_columns, write_sites
 from f2age.results.alleles import LIKELY, TMRCA
-from f2age.results.result import Result, load, stored_columns, stored_names, stored_table
+from f2age.results.result import Result, load, run_record, stored_columns, stored_names, stored_table
 
 _OF_VARIANTS, _OF_HAPLOTYPES = (".vcf", ".vcf.gz", ".bcf"), (".bed", ".bed.gz", ".ibd", ".ibd.gz")
 _SITE = ["contig", "position", "id", "ref", "alt"]
@@ -74,7 +74,7 @@ def _ages(result: Result, contigs: pd.Index) -> tuple[pd.DataFrame, dict[str, Fi
     """The dated variants in order, from the table of alleles if there is one."""
     name, fields = (
         "alleles" if "alleles" in stored_names(result) else "variants",
-        _fields(result.run["settings"]["level"]),
+        _fields(run_record(result).level),
     )
     wanted = [*_SITE, *fields, "unshared_probability"]
     sites = stored_table(result, name, [column for column in stored_columns(result, name) if column in wanted])

@@ -163,17 +163,19 @@ def _analyse(
         raise InputError(f"{changed[0]} changed while it was being read. Run again when it is whole.")
     _require_doubletons(cohort, inputs)
     describing = started(partial(cohort_tables, replace(cohort, pool=None), inputs), workers.pool)
-    sites = Spool.of(chosen_sites(cohort, inputs, remarks), work / "sites")
+    listing = started(partial(Spool.of, chosen_sites(cohort, inputs, remarks), work / "sites"), workers.pool)
     fit = model.fit(cohort)
-    evidence = date_doubletons(cohort, model, fit, settings.level, work, workers)
+    sites, evidence = listing(), date_doubletons(cohort, model, fit, settings.level, work, workers)
+    varying = None
+    if isinstance(model, RefinedModel):
+        varying = started(partial(variations, cohort, model, fit, evidence), workers.pool)
     alleles = None
     if most is not None:
         alleles = Alleles(
             *date_every_count(cohort, inputs, remarks, fit, evidence, most, work, workers), generation_time
         )
     fitted = model.fitted_tables(cohort, fit) if isinstance(model, BatchStages) else {}
-    varied = {"variations": variations(cohort, model, fit, evidence)} if isinstance(model, RefinedModel) else {}
-    for name, table in {**describing(), **fitted, **varied}.items():
+    for name, table in {**describing(), **fitted}.items():
         output.writer.append(name, table)
 
     remarks.warnings += fit.warnings
@@ -193,7 +195,10 @@ def _analyse(
         fitted=fit.record,
         likelihood_ages=list(model.ages),
     )
-    return write_ages(output, record, model, sample_labels(inputs), sites, evidence, alleles)
+    record = write_ages(output, record, model, sample_labels(inputs), sites, evidence, alleles)
+    if varying is not None:
+        output.writer.append("variations", varying())
+    return record
 
 
 def _require_doubletons(cohort: Cohort, inputs: Inputs) -> None:

@@ -22,7 +22,15 @@ from f2age.pipeline.allele_plot import shared_stretches
 from f2age.report.figures.allele import draw_allele
 from f2age.report.figures.variant import Carrier, Evidence, draw_variant
 from f2age.results.alleles import stored_masses
-from f2age.results.result import Result, load, stored_batches, stored_likelihoods, stored_names, stored_table
+from f2age.results.result import (
+    Result,
+    load,
+    run_record,
+    stored_batches,
+    stored_likelihoods,
+    stored_names,
+    stored_table,
+)
 from f2age.results.source_cohort import reopen_cohort
 
 _MARGIN = 0.25  # of the haplotype's length, shown on each side
@@ -52,12 +60,12 @@ def plot_variant(
         sources = {"genotypes": genotypes, "ends_from": ends_from}
         cohort = reopen_cohort(result, Path(work), workers, contigs=[site["contig"]], verify=False, **sources)
         if "_carriers" in site:
-            model = RefinedModel(**{name: value for name, value in result.run["model"].items() if name != "name"})
+            model = RefinedModel(**{name: value for name, value in run_record(result).model.items() if name != "name"})
             return draw_allele(ax, site, *shared_stretches(cohort, model, site), stored_masses(site), generation_time)
         haplotypes = stored_table(result, "haplotypes")
         haplotype = haplotypes[haplotypes["haplotype"] == site["haplotype"]].iloc[0]
         evidence = _evidence(cohort.contigs[0], cohort.samples, site, haplotype)
-    likelihood = pd.Series(stored_likelihoods(result, np.array([site["_row"]]))[0], result.run["likelihood_ages"])
+    likelihood = pd.Series(stored_likelihoods(result, np.array([site["_row"]]))[0], run_record(result).likelihood_ages)
     return draw_variant(ax, site, haplotype, evidence, likelihood, generation_time)
 
 

@@ -16,7 +16,7 @@ from f2age.core.files import digest
 from f2age.core.workers import Workers
 from f2age.io.labels import read_populations
 from f2age.results.folder import OutputFolder
-from f2age.results.result import Result, stored_table
+from f2age.results.result import Result, run_record, stored_table
 from f2age.results.source_cohort import reopen_cohort
 
 EVERY_PAIR = 5  # populations, up to which all pairs are fitted
@@ -85,7 +85,7 @@ def gather(
         notes.append(
             f"Left out {listing(sparse)}, with fewer than {LEAST_DOUBLETONS:,} doubletons that could be scanned."
         )
-    run = {name: result.run["settings"][name] for name in ("mutation_rate", "singleton_power", "level", "seed")}
+    run = {name: run_record(result).settings[name] for name in ("mutation_rate", "singleton_power", "level", "seed")}
     run |= {"folder": result.folder, "inputs": result.run["inputs"], "length_cm": span}
     run["has_singletons"] = bool(contigs["has_singletons"].all())
     kept_counts = {group: one for group, one in counts.items() if set(group).isdisjoint(sparse)}
