@@ -50,6 +50,7 @@ _SYMPTOMS = {
     "map_build": ("hotspots",),
     "clocks": ("singleton_ages",),
     "singleton_ages": ("unshared",),
+    "censoring": ("singleton_ages",),
     "hotspots": _CLOCKS[1:],
     "outlying_regions": ("unshared",),
 }

@@ -31,8 +31,13 @@ def genotype_errors(data: RunData) -> Finding:
     who = f"{len(high):,} of {counted(len(rates), 'sample')} have over {HIGH_ERROR_RATE:.0%} wrong calls: {named}"
     if len(high) < 0.05 * len(rates):
         return Finding(f"{who}. The model allows for each sample's rate, which is in samples.tsv.", values)
+    causes = "Low depth and imputation do this."
+    if (deficit := heterozygote_deficit(data)).is_warning:
+        causes += (
+            f" Heterozygotes are lacking too, as with inbreeding of {deficit.values['inbreeding_coefficient']:.2f}."
+        )
     return Finding(
-        f"{who}. Low depth and imputation do this. The model allows for each sample's rate (samples.tsv), but their "
+        f"{who}. {causes} The model allows for each sample's rate (samples.tsv), but their "
         f"haplotypes' ends are hard to find, and their ages less sure. {_remedy(data)}",
         values,
         True,
