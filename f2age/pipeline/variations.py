@@ -58,7 +58,9 @@ def _sample(cohort: Cohort, evidence: Spool) -> tuple[pd.DataFrame, np.ndarray]:
     """Doubletons of different haplotypes, spread along the contigs that have most, and their log-likelihoods."""
     sizes = np.array([len(contig.doubleton_lists()) for contig in cohort.contigs])
     starts = np.cumsum(sizes) - sizes
-    largest = sorted(np.flatnonzero(sizes), key=lambda at: (-sizes[at], cohort.contigs[at].name))[:_MOST_CONTIGS]
+    largest = sorted(np.flatnonzero(sizes).tolist(), key=lambda at: (-sizes[at], cohort.contigs[at].name))[
+        :_MOST_CONTIGS
+    ]
     largest = largest[: 1 + np.searchsorted(np.cumsum(sizes[largest]), 20 * _MOST_DOUBLETONS)]
     step = 1 + sizes[largest].sum() // (4 * _MOST_DOUBLETONS)
     rows = np.concatenate([starts[at] + np.arange(0, sizes[at], step) for at in largest])

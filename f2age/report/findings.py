@@ -8,6 +8,7 @@ from f2age.analysis.summaries.comparisons import MOSTLY_UNSHARED, chance_within
 from f2age.analysis.summaries.summary import Summary
 from f2age.core.errors import listing
 from f2age.report.wording import number, p_value, pair_name
+from f2age.results.result import run_record
 
 _MOST_STATED = 4  # sentences on one question
 
@@ -32,7 +33,7 @@ def findings(summary: Summary) -> list[str]:
 
 
 def _age(summary: Summary, row: pd.Series, column: str = "geometric_mean") -> str:
-    text, level = f"{number(row[column])} generations", summary.result.run["settings"]["level"]
+    text, level = f"{number(row[column])} generations", run_record(summary.result).level
     if np.isfinite(row[f"{column}_lower"]):
         text += f" ({100 * level:g}% CI {_rounded(row[f'{column}_lower'])} to {_rounded(row[f'{column}_upper'])})"
     return text + (f", or {_rounded(row[f'{column}_years'])} years" if summary.generation_time else "")

@@ -22,17 +22,18 @@ from f2age.report.figures.style import figure_bytes
 from f2age.report.findings import findings
 from f2age.report.page import Page
 from f2age.report.tables import add_matrix, add_table
+from f2age.results.result import run_record
 
 
 class _Report(Page):
     """A page whose figures are saved beside it too, and whose captions come from `captions`."""
 
     def __init__(self, summary: Summary, folder: Path) -> None:
-        run = summary.result.run
-        files = [Path(one["path"]).name for one in run["inputs"] if one["role"] == "genotypes"]
+        run = run_record(summary.result)
+        files = [Path(one.path).name for one in run.inputs if one.role == "genotypes"]
         source = files[0] + (f" and {len(files) - 1:,} more" if files[1:] else "") if files else "The cohort"
-        rate = run["settings"]["mutation_rate"]
-        super().__init__("The ages of rare variants", f"{source}; {run['model']['name']} model; mutation rate {rate:g}")
+        rate = run.settings["mutation_rate"]
+        super().__init__("The ages of rare variants", f"{source}; {run.model['name']} model; mutation rate {rate:g}")
         self.summary, self._folder = summary, folder / "figures"
         self.order = similar_order(summary.matrix("per_pair"))
         self._folder.mkdir()
@@ -70,7 +71,7 @@ def write_report(summary: Summary, folder: Path) -> None:
 def _opening(page: _Report) -> None:
     summary, everything = page.summary, page.summary.overview.iloc[0]
     page.section("Findings")
-    cards = {"samples": summary.result.run["counts"]["samples"]}
+    cards = {"samples": run_record(summary.result).counts["samples"]}
     cards |= {"populations": len(summary.populations)} if len(summary.populations) > 1 else {}
     cards |= {"doubletons": everything["doubletons"], "haplotypes dated": everything["haplotypes"]}
     cards |= {"median age, generations": everything["median"]} if everything["haplotypes"] else {}
@@ -81,11 +82,11 @@ def _opening(page: _Report) -> None:
     page.bullets(summary.warnings, warning=True)
     if not summary.warnings:
         page.text("There are none. The last section lists what was checked.")
-    run = summary.result.run
-    if "requests" in run["counts"] and "alleles" in run["counts"]:
+    run = run_record(summary.result)
+    if "requests" in run.counts and "alleles" in run.counts:
         page.section("Candidates")
-        add_candidates(page, summary.result.alleles, run["settings"]["level"], summary.generation_time)
-    elif "requests" in run["counts"]:
+        add_candidates(page, summary.result.alleles, run.level, summary.generation_time)
+    elif "requests" in run.counts:
         columns = ["request", "status", "sample1", "sample2", "tmrca", "tmrca_lower", "tmrca_upper"]
         page.show_table(summary.result.variants[columns], "requests")
 
@@ -94,7 +95,7 @@ def _ages(page: _Report) -> None:
     summary = page.summary
     page.section("Ages")
     page.text(captions.FROM_POSTERIORS if summary.record["from_likelihoods"] else captions.FROM_ESTIMATES)
-    sentences = [f"Intervals are {100 * summary.result.run['settings']['level']:g}% confidence intervals (CI)."]
+    sentences = [f"Intervals are {100 * run_record(summary.result).level:g}% confidence intervals (CI)."]
     sentences += [captions.INTERVALS, captions.MODEL_BIAS[summary.record["from_likelihoods"]]]
     sentences += [captions.SHORT_BLOCKS] * bool(summary.record["block_cm"] < BLOCK_CM / 2)
     if sampled := summary.record["haplotypes_sampled"]:
@@ -171,7 +172,7 @@ def _robustness(page: _Report) -> None:
         page.text("No haplotype could be dated again under other assumptions.")
         return
     model = summary.robustness["model"].iloc[0]
-    if summary.result.run["model"]["name"] != model:
+    if run_record(summary.result).model["name"] != model:
         page.text(captions.OTHER_MODEL)
     table = pd.DataFrame({"change": summary.robustness["change"].unique()})
     for kind, rows in summary.robustness.groupby("shared", sort=False):
@@ -183,31 +184,34 @@ def _robustness(page: _Report) -> None:
 
 
 def _run(page: _Report) -> None:
-    run = page.summary.result.run
+    run = run_record(page.summary.result)
     page.section("The run")
     page.heading("Checks of the data")
-    quiet = {name: check for name, check in run["checks"].items() if not check["warning"]}
+    quiet = {name: check for name, check in run.checks.items() if not check["warning"]}
     page.bullets([check["finding"] for check in quiet.values() if "explained_by" not in check])
     if symptoms := [name.replace("_", " ") for name, check in quiet.items() if "explained_by" in check]:
         page.text(
             f"The causes named in the warnings also upset these checks, as run.json records: {', '.join(symptoms)}."
         )
-    page.bullets(run["reading"]["notes"])
+    page.bullets(run.reading.notes)
     fates = [
         (kind, fate.replace("_", " "), count)
         for kind in ("sites", "doubletons", "haplotypes")
-        for fate, count in run["counts"][kind]["fates"].items()
+        for fate, count in run.counts[kind]["fates"].items()
         if count
     ]
     page.show_table(pd.DataFrame(fates, columns=["of", "status", "count"]), "fates")
     settings = {
         flag(name): value
-        for name, value in (run["settings"] | run["model"]).items()
+        for name, value in (run.settings | run.model).items()
         if isinstance(value, int | float) and value != getattr(Settings, name, None)
     }
-    files = [(one["role"], Path(one["path"]).name, (one.get("sha256") or "")[:12]) for one in run["inputs"]]
+    files = [
+        (one.role, Path(one.path).name, (one.identity or "")[:12] + ", sampled" * bool(one.sampled_sha256))
+        for one in run.inputs
+    ]
     with page.folded("Settings, input files and software"):
         page.text(" ".join(name if value is True else f"{name} {value:g}" for name, value in settings.items()))
         page.show_table(pd.DataFrame(files, columns=["role", "file", "checksum"]), "inputs")
-        page.text(", ".join(f"{name} {version}" for name, version in run["software"].items()), small=True)
+        page.text(", ".join(f"{name} {version}" for name, version in run.software.items()), small=True)
     page.text(captions.CITATION, small=True)

@@ -44,7 +44,7 @@ def analyse(simulation: Simulation, pipeline: Callable[..., f2age.Result], draws
         )
         named = [*_pairs(summary, selection, ages, truth)]
         if calls == "array":  # The paper's main analysis.
-            members = class_members(selection, annotation, None)
+            members = class_members(selection, annotation, None, ref_is_known=True)
             untouched = selection.doubletons[~np.any([members[name] for name in data.LIFETIMES], axis=0)]
             neutral = _neutral_tests(untouched, ages, generator(result.run["seed"], "neutral"), draws)
             named += [*_classes(summary, truth), *neutral, *_cohort(summary)]

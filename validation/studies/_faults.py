@@ -44,8 +44,8 @@ def _with_sites(genotypes: Genotypes, rng: np.random.Generator, density: float, 
     calls = np.zeros((len(new), *genotypes.calls.shape[1:]), np.int8)
     calls[:, 0] = call
     positions, alleles = np.append(genotypes.positions, new), np.resize(genotypes.alleles, (len(new), 2))
-    joined = {"calls": np.concatenate([genotypes.calls, calls]), "alleles": np.vstack([genotypes.alleles, alleles])}
-    return replace(genotypes, positions=positions, **joined).sites(np.argsort(positions))
+    calls, alleles = np.concatenate([genotypes.calls, calls]), np.vstack([genotypes.alleles, alleles])
+    return replace(genotypes, positions=positions, calls=calls, alleles=alleles).sites(np.argsort(positions))
 
 
 def _outgroup(genotypes: Genotypes, rng: np.random.Generator) -> Genotypes:

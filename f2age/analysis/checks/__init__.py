@@ -58,7 +58,7 @@ _SYMPTOMS = {
 
 def run_checks(result: Result) -> tuple[dict[str, Any], list[str]]:
     """Each check's measurements and its finding in a sentence, and the findings that are warnings."""
-    data, record, warnings = RunData(result), {}, {}
+    data, record, warnings = RunData(result), {}, dict[str, str]()
     for name, check in _CHECKS.items():
         found = check(data)
         cause = next((one for one in warnings if name in _SYMPTOMS.get(one, ())), None) if found.is_warning else None

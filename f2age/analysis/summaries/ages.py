@@ -17,7 +17,7 @@ from f2age.analysis.summaries.density import (
     mixture_density,
     with_median,
 )
-from f2age.results.result import Result
+from f2age.results.result import Result, run_record
 
 FEW = 30  # A group with fewer haplotypes is marked, and its curve is plain.
 MODEL_ERRORS = (0.05, 0.035)  # in log10: the refined model's RMS bias in simulated groups' medians and geometric means
@@ -70,7 +70,7 @@ class Ages:
     model_errors = (0.0, 0.0)
 
     def __init__(self, result: Result, haplotypes: pd.DataFrame, reference: pd.DataFrame) -> None:
-        self.level = result.run["settings"]["level"]
+        self.level = run_record(result).level
         self.clusters = Clusters(*(haplotypes[name].to_numpy() for name in ("block", "_first", "_second")))
         self._contigs = haplotypes["contig"].cat.codes.to_numpy()
         self._ages = haplotypes["tmrca"].to_numpy(float)
@@ -118,8 +118,9 @@ class Ages:
         margins = np.hypot(student_quantile(self.level, freedom) * errors, beyond)
         median = middle * 10**lift
         (q05, q95), density = self._shape(rows, count, median, np.nan_to_num(margins[0]), points)
-        central = q05, median, q95, 10 ** (logs.mean() + lift), self._unshared[rows].mean()
-        return Spread(count, *central, density.astype(np.float32), *errors, freedom, *margins)
+        mean, unshared = 10 ** (logs.mean() + lift), self._unshared[rows].mean()
+        uncertainty = errors[0], errors[1], freedom, margins[0], margins[1]
+        return Spread(count, q05, median, q95, mean, unshared, density.astype(np.float32), *uncertainty)
 
     def _shrinkage(self, haplotypes: pd.DataFrame, reference: pd.DataFrame) -> np.ndarray:
         """What to add to each log10 age to undo a prior's pull: in groups of haplotypes, and of doubletons."""
@@ -189,7 +190,7 @@ class PosteriorAges(Ages):
 
 
 def open_ages(result: Result, haplotypes: pd.DataFrame, reference: pd.DataFrame) -> Ages:
-    return (PosteriorAges if result.run["model"]["name"] == "refined" else Ages)(result, haplotypes, reference)
+    return (PosteriorAges if run_record(result).model["name"] == "refined" else Ages)(result, haplotypes, reference)
 
 
 def _log_ages(haplotypes: pd.DataFrame) -> np.ndarray:

@@ -9,7 +9,7 @@ import pandas as pd
 from f2age.analysis.checks.finding import robust_spread
 from f2age.analysis.summaries.ages import FEW, Ages, Spread
 from f2age.analysis.summaries.selection import Selection
-from f2age.results.result import Result, stored_table
+from f2age.results.result import Result, run_record, stored_table
 
 OUTLYING_FOLD = 1.1
 _FALSE_ALARMS = 0.01  # the chance that any contig of an ordinary genome is flagged
@@ -25,7 +25,7 @@ def singleton_rates(result: Result) -> pd.DataFrame:
     """
     contigs = stored_table(result, "contigs", ["contig", "callable_bp", "has_singletons", "singletons"])
     contigs = contigs[contigs["has_singletons"] & (contigs["callable_bp"] > 0)]
-    count = result.run["counts"]["samples"]
+    count = run_record(result).counts["samples"]
     if contigs.empty:
         return pd.DataFrame({"": np.full(count, np.nan)})
     singletons, bases = np.column_stack(contigs["singletons"].tolist()), contigs["callable_bp"].to_numpy()
@@ -40,7 +40,7 @@ def group_thetas(selection: Selection, rates: pd.DataFrame) -> pd.DataFrame:
 
 def effective_size(result: Result, rates: pd.DataFrame) -> pd.Series:
     """Theta / (4 mu), allowing for singletons that were missed, for each column of `rates`."""
-    settings = result.run["settings"]
+    settings = run_record(result).settings
     return rates.mean() / (4 * settings["mutation_rate"] * settings["singleton_power"])
 
 
@@ -60,7 +60,7 @@ def contig_table(result: Result, selection: Selection, ages: Ages, sizes: pd.Ser
     errors = pd.Series([spread.median_error for spread in each]) * np.log(10)
     table = table.assign(outlier=_outliers(table, errors), ne=sizes.reindex(names).to_numpy())
     fitted = pd.DataFrame(
-        {key: value for key, value in result.run["fitted"].get(name, {}).items() if np.isscalar(value)}
+        {key: value for key, value in run_record(result).fitted.get(name, {}).items() if np.isscalar(value)}
         for name in names
     )
     # The published model's theta is per chromosome copy, and would be mistaken for the paper's.

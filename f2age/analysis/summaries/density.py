@@ -27,7 +27,7 @@ def mixture_density(means: ArrayLike, deviations: ArrayLike) -> np.ndarray:
 
 
 def density_quantiles(density: np.ndarray, shares: ArrayLike) -> np.ndarray:
-    return np.interp(shares, np.cumsum(density) / density.sum(), LOG_AGES + _STEP / 2)
+    return np.interp(np.asarray(shares, float), np.cumsum(density) / density.sum(), LOG_AGES + _STEP / 2)
 
 
 def with_median(density: np.ndarray, median: float) -> np.ndarray:

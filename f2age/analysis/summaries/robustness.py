@@ -14,7 +14,7 @@ from f2age.core.settings import MUTATION_RATES
 from f2age.models.published.model import EVIDENCE
 from f2age.models.published.overshoot import fit_gamma
 from f2age.models.published.stages import date_haplotypes
-from f2age.results.result import Result, stored_batches, stored_names, stored_table
+from f2age.results.result import Result, run_record, stored_batches, stored_names, stored_table
 
 SUBSET = 1_000  # haplotypes
 # k, then factors on the mutation rate and on the map. None is the run's own k.
@@ -41,19 +41,19 @@ def robustness_table(result: Result, selection: Selection, medians: dict[str, fl
         if len(changes) == variations["change"].nunique():
             rows = [("none", changes["size"].max(), 0.0), *changes.itertuples()]
             table += [(kind, name, count, medians[kind] * 10**shift, 10**shift) for name, count, shift in rows]
-    return pd.DataFrame(table, columns=_COLUMNS).assign(model=result.run["model"]["name"])
+    return pd.DataFrame(table, columns=_COLUMNS).assign(model=run_record(result).model["name"])
 
 
 def _published_table(result: Result, selection: Selection) -> pd.DataFrame:
     """The median of a seeded subset after each change, and its ratio to the unchanged one."""
-    model, settings = result.run["model"], result.run["settings"]
+    model, settings = run_record(result).model, run_record(result).settings
     own = model if model["name"] == "published" else {}
     options: dict[str, Any] = {
         "singleton_power": settings["singleton_power"],
         "clocks": own.get("clocks", "both"),
     }
     whole = np.flatnonzero(selection.haplotypes["whole"])
-    rows = generator(result.run["seed"], "robustness").permutation(whole)[:SUBSET]
+    rows = generator(run_record(result).seed, "robustness").permutation(whole)[:SUBSET]
     numbers = selection.haplotypes["haplotype"].to_numpy()[rows]
     batches = stored_batches(result, "haplotypes", ["haplotype", *(EVIDENCE if own else _OBSERVED)])
     subset = pd.concat(batch[batch["haplotype"].isin(numbers)] for batch in batches)

@@ -16,7 +16,15 @@ from f2age.core.settings import as_list, check_population_column
 from f2age.core.spool import as_arrow, as_pandas
 from f2age.io.labels import Populations, read_populations
 from f2age.io.local_ancestry import homozygous_ancestry
-from f2age.results.result import Result, arrow_batches, stored_arrow, stored_columns, stored_length, stored_table
+from f2age.results.result import (
+    Result,
+    arrow_batches,
+    run_record,
+    stored_arrow,
+    stored_columns,
+    stored_length,
+    stored_table,
+)
 
 EVERYONE = "all"  # the one population of a cohort that was given none
 MOST_HELD = 100_000  # haplotypes. A sample of so many places a median within 1%.
@@ -152,12 +160,12 @@ def _groups(
     result: Result, populations: Any, column: str | int | None
 ) -> tuple[list[str], pd.DataFrame, list[str], list[str]]:
     """The populations' names, the samples, the run's warnings as they stand for these populations, and notes."""
-    samples, warnings = stored_table(result, "samples"), list(result.run["warnings"])
+    samples, warnings = stored_table(result, "samples"), list(run_record(result).warnings)
     notes = []
     if populations is not None:
         given = read_populations(populations, samples["sample"].tolist(), column)
         notes = given.notes()
-        outdated = Populations({}, result.run["reading"].get("samples_without_population", []), []).warnings()
+        outdated = Populations({}, run_record(result).reading.samples_without_population, []).warnings()
         warnings = [text for text in warnings if text not in outdated] + given.warnings()
         samples["population"] = samples["sample"].map(given.of_sample)
     if samples["population"].isna().all():
@@ -179,7 +187,7 @@ def _pair_codes(batch: pa.Table, groups: np.ndarray) -> np.ndarray:
 def _batches(result: Result, name: str, columns: list[str]) -> Iterator[pa.Table]:
     """The rows with evidence, each once whatever --variants asked for. They stay in Arrow, which is far faster."""
     columns = ["_row", *_CARRIERS, *columns]
-    if "requests" in result.run["counts"]:
+    if "requests" in run_record(result).counts:
         table = stored_arrow(result, name, columns)
         rows, first = np.unique(table["_row"].to_numpy(), return_index=True)
         return iter([table.take(first[rows >= 0])])
@@ -201,13 +209,13 @@ def _haplotypes(result: Result, samples: pd.DataFrame, share: Callable[..., Any]
 
     Whether a row is drawn depends on the seed, its position and its carriers, and not on the order of the rows.
     """
-    stored = stored_columns(result, "haplotypes") if result.run["model"]["name"] == "refined" else []
+    stored = stored_columns(result, "haplotypes") if run_record(result).model["name"] == "refined" else []
     columns, groups = [*_HAPLOTYPES, *(name for name in _POSTERIORS if name in stored)], samples["group"].to_numpy()
 
     def drawn(batch: pa.Table) -> pa.Table:
         chances = np.broadcast_to(share(_pair_codes(batch, groups)), len(batch))
         rows = np.flatnonzero(chances)
-        keys = np.full(len(rows), result.run["seed"], np.uint64)
+        keys = np.full(len(rows), run_record(result).seed, np.uint64)
         for name in ("position", *_CARRIERS):
             keys = pd.util.hash_array(keys + batch[name].to_numpy()[rows].astype(np.uint64))
         kept = batch.take(rows[(keys >> 11) / 2**53 < chances[rows]])

@@ -17,7 +17,7 @@ from f2age.analysis.summaries.sharing import closest_pairs, sharing_matrix, simi
 from f2age.core.errors import InputError, listing
 from f2age.core.files import PathLike
 from f2age.core.settings import check_generation_time
-from f2age.results.result import Result, load, require_alleles, stored_names
+from f2age.results.result import Result, load, require_alleles, run_record, stored_names
 
 _AGE_COLUMNS = ["median", "median_lower", "median_upper", "q05", "q95"]
 _MEAN_COLUMNS = ["geometric_mean", "geometric_mean_lower", "geometric_mean_upper"]
@@ -52,7 +52,7 @@ class Summary:
             transversions=transversions,
             with_labels=bool(annotation or consequences),
         )
-        from_plink = any(str(one["path"]).endswith((".bim", ".pvar", ".pvar.zst")) for one in result.run["inputs"])
+        from_plink = any(one.path.endswith((".bim", ".pvar", ".pvar.zst")) for one in run_record(result).inputs)
         self._members_of = partial(
             classes.class_members, annotation=annotation, consequences=consequences, ref_is_known=not from_plink
         )
@@ -190,7 +190,9 @@ class Summary:
     def _kind_spreads(self) -> dict[str, Spread]:
         spreads = pairs.kind_spreads(self._selection, self._ages)
         if self._selection.is_sample:  # The run has the median of all.
-            spreads["all"] = replace(spreads["all"], median=self.result.run["counts"]["haplotypes"]["median_tmrca"])
+            spreads["all"] = replace(
+                spreads["all"], median=run_record(self.result).counts["haplotypes"]["median_tmrca"]
+            )
         return spreads
 
     @cached_property

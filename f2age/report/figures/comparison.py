@@ -18,6 +18,7 @@ from f2age.report.figures.axes import Curve, age_span, curve_height, draw_curves
 from f2age.report.figures.groups import Density, checked_pair, density_of, sample_sizes
 from f2age.report.figures.style import GREY, as_text, line_styles, panels, require_figure_path, save_figure, styled
 from f2age.report.wording import number, pair_name
+from f2age.results.result import run_record
 
 
 @styled()
@@ -46,7 +47,7 @@ def compare(
     if ax is not None and len(pairs or ()) > 1:
         raise InputError("One axes holds one pair. Call compare for each pair, or give output.")
     years = generation_time or summaries[0].generation_time
-    rate = summaries[0].result.run["settings"]["mutation_rate"]
+    rate = run_record(summaries[0].result).settings["mutation_rate"]
     steps = None if curve is None else read_curve(curve, rate, years)
 
     styles, table = line_styles(names), []
@@ -76,7 +77,7 @@ def _group(summary: Summary, pair: Any) -> tuple[Density, list[int], dict[str, A
     """The density, the sample sizes and the table's cells of a pair of populations, or of all haplotypes."""
     if pair is None:
         density, rows = density_of(summary.densities, shared="all"), summary.overview[:1]
-        sizes = [summary.result.run["counts"]["samples"]] * 2
+        sizes = [run_record(summary.result).counts["samples"]] * 2
     else:
         known, pairs = sample_sizes(summary.populations), summary.pairs
         one, other = checked_pair(pair, known)
