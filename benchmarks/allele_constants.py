@@ -31,7 +31,7 @@ from f2age.models.refined.alleles import likelihood, posterior
 from f2age.models.refined.alleles.evidence import Evidence, gather_evidence
 from f2age.models.refined.alleles.fit import doubletons_of, fit_histories
 from f2age.models.refined.alleles.history import History
-from f2age.models.refined.alleles.origins import origin_terms
+from f2age.models.refined.alleles.origins import origin_log_ratios
 from f2age.models.refined.alleles.pairs import Copies
 from f2age.models.refined.constants import AGES, STEP
 from f2age.models.refined.landscape import Landscape
@@ -39,6 +39,7 @@ from f2age.models.refined.model import RefinedModel
 
 FIRST_SEED = 100
 CLASS_EDGES = [1, 2, 3, 6, 11, 21]  # the least count of each class
+MERGED = 0.025  # of the sites are tried for a second origin
 PER_CLASS = 600  # variants of a cohort, for the ages
 _FLAT = {"hotspots": False, "recombination_rate": 1.3e-8}
 _ERRORS = {"observe": {"genotype_errors": 0.002}}
@@ -88,13 +89,25 @@ def cohorts(folder: Path, work: Path) -> Iterator[tuple[str, Cohort, float, pd.D
     for seed, (name, (scenario, options)) in enumerate(COHORTS.items(), FIRST_SEED):
         simulation = f2sim.simulate(scenario, seed=seed, cache=folder, **options)
         seen, truth = simulation.observed(simulation.contigs[0])
-        array = f2age.GenotypeArray(seen.calls.sum(axis=2).clip(-1), seen.positions, seen.samples, seen.contig)
+        truth = truth.assign(ancestral=seen.minor_alleles() == 0).set_index("position")
+        calls, truth = with_second_origins(seen.calls.sum(axis=2).clip(-1), truth, seed)
+        array = f2age.GenotypeArray(calls, truth.index.to_numpy(), seen.samples, seen.contig)
         settings = Settings(simulation.mutation_rate, map=simulation.map)
         (work / name).mkdir()
         with start_workers(threads=1) as workers:
             cohort, _ = read_cohort(open_inputs(array, None, settings), work / name, workers)
-        truth = truth.assign(ancestral=seen.minor_alleles() == 0).set_index("position")
         yield name, cohort, simulation.mutation_rate, truth
+
+
+def with_second_origins(calls: np.ndarray, truth: pd.DataFrame, seed: int) -> tuple[np.ndarray, pd.DataFrame]:
+    """Some sites take over the next one's mutation, as if both had hit one base."""
+    first = 2 * np.flatnonzero(np.random.default_rng(seed).random(len(calls) // 2) < 2 * MERGED)
+    first = first[(calls[first] >= 0).all(axis=1) & (calls[first + 1] >= 0).all(axis=1)]
+    first = first[~((calls[first] > 0) & (calls[first + 1] > 0)).any(axis=1)]
+    calls[first] += calls[first + 1]
+    truth, kept = truth.copy(), ~np.isin(np.arange(len(calls)), first + 1)
+    truth.loc[truth.index[first], "recurrent"] = True
+    return calls[kept], truth[kept]
 
 
 def case_of(name: str, cohort: Cohort, mutation_rate: float, truth: pd.DataFrame) -> Case:
@@ -196,7 +209,7 @@ def two_origins(case: Case) -> np.ndarray:
 def origin_scores(case: Case, constants: AlleleConstants) -> np.ndarray:
     two, classes = two_origins(case), np.digitize(case.evidence.copies, CLASS_EDGES)
     odds = (np.bincount(classes, two) + 0.5) / (np.bincount(classes, ~two) + 0.5)
-    logits = np.log(odds)[classes] + likelihood.linear(constants.origins, *origin_terms(case.evidence, case.history))
+    logits = np.log(odds)[classes] + origin_log_ratios(case.evidence, case.history, constants)
     return -np.logaddexp(0, np.where(two, -logits, logits))
 
 
@@ -219,9 +232,9 @@ def fit_all(cases: list[Case]) -> AlleleConstants:
     sampled, names = [single_origins(case, PER_CLASS) for case in cases], _OF_ANCESTRAL + _OF_TMRCA + _OF_BRANCH[1:]
     constants = maximise(age_scores, sampled, AlleleConstants(), names)
     constants = maximise(free_scores, sampled, constants, ("free_shift", "free_log_scale"), 30)
-    mixed = [case.rows(np.flatnonzero(case.evidence.copies > 2)) for case in cases if two_origins(case).mean() > 0.003]
-    constants = maximise(origin_scores, mixed, constants, ("origins",), 30)
-    for name in (*names, "free_shift", "free_log_scale", "origins"):
+    mixed = [case.rows(np.flatnonzero(case.evidence.copies > 2)[::2]) for case in cases]
+    constants = maximise(origin_scores, mixed, constants, ("stray_copy", "two_clades"), 30)
+    for name in (*names, "free_shift", "free_log_scale", "stray_copy", "two_clades"):
         print(name, "=", getattr(constants, name))
     for case in cases:
         print(accuracy(single_origins(case, 10 * PER_CLASS), constants))

@@ -1,4 +1,4 @@
-"""The report's tables of alleles: the candidates that were asked for, and classes at equal allele count."""
+"""The report's tables of alleles: the candidates that were asked for, ages by count, and classes at equal count."""
 
 import numpy as np
 import pandas as pd
@@ -6,9 +6,10 @@ import pandas as pd
 from f2age.report.page import Page
 from f2age.report.tables import MOST_ROWS
 from f2age.report.wording import number
+from f2age.results.alleles import LIKELY
 
 _MOST_NAMED = 6  # carriers
-_DOUBTFUL, _LIKELY = 0.2, 0.5  # probabilities of two origins
+_DOUBTFUL = 0.2  # probability of two origins
 _STATUSES = {
     "ok": "",
     "contig_end": "The haplotype reaches the end of the data.",
@@ -25,6 +26,11 @@ _CANDIDATES = (
     "TMRCA that of the common ancestor of all its copies. A low percentile is young for its number of copies. Ages "
     "assume one origin, so they mean little in a shaded row. If the carriers were recruited for carrying the allele, "
     "read tmrca_ml in alleles.tsv.",
+)
+BY_COUNT = (
+    "Ages by number of copies.",
+    "Geometric means of the estimates in alleles.tsv, in generations. They leave out those counted as recurrent, "
+    "which probably have two origins or a wrong call. The rest of this page is about doubletons.",
 )
 CLASS_TESTS = (
     "Allele ages of classes, at equal allele count.",
@@ -52,7 +58,7 @@ def add_candidates(page: Page, alleles: pd.DataFrame, level: float, generation_t
     )
     chance = shown["recurrent_probability"]
     marks = np.select(
-        [chance >= _LIKELY, chance >= _DOUBTFUL, shown["allele_age"].isna()], ["bad", "doubtful", "faint"], ""
+        [chance >= LIKELY, chance >= _DOUBTFUL, shown["allele_age"].isna()], ["bad", "doubtful", "faint"], ""
     )
     title, caption = _CANDIDATES
     caption = caption.format(level=100 * level)
@@ -75,7 +81,7 @@ def _some(names: str) -> str:
 def _doubts(allele: pd.Series) -> str:
     doubts, chance = [], allele["recurrent_probability"]
     if chance >= _DOUBTFUL:
-        doubts.append(f"{'Probably' if chance >= _LIKELY else 'Perhaps'} two mutations or a wrong call ({chance:.0%}).")
+        doubts.append(f"{'Probably' if chance >= LIKELY else 'Perhaps'} two mutations or a wrong call ({chance:.0%}).")
     if pd.notna(allele["second_origin"]) and allele["copies"] > 2:
         doubts.append(f"Apart from the others: {_some(allele['second_origin'])}.")
     doubts.append(_STATUSES.get(allele["status"], f"{allele['status'].replace('_', ' ').capitalize()}."))

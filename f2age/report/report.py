@@ -5,13 +5,14 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
+from f2age.analysis.summaries.allele_classes import ages_by_count
 from f2age.analysis.summaries.blocks import BLOCK_CM
 from f2age.analysis.summaries.pairs import MATRICES, MOST_SHOWN
 from f2age.analysis.summaries.sharing import similar_order
 from f2age.analysis.summaries.summary import Summary
 from f2age.core.settings import Settings, flag
 from f2age.report import captions
-from f2age.report.alleles import CLASS_TESTS, add_candidates
+from f2age.report.alleles import BY_COUNT, CLASS_TESTS, add_candidates
 from f2age.report.figures.axes import MOST_OVERLAID
 from f2age.report.figures.classes import plot_classes
 from f2age.report.figures.densities import each_with_all, plot_ages, plot_ancestry, plot_densities
@@ -89,6 +90,9 @@ def _opening(page: _Report) -> None:
     elif "requests" in run.counts:
         columns = ["request", "status", "sample1", "sample2", "tmrca", "tmrca_lower", "tmrca_upper"]
         page.show_table(summary.result.variants[columns], "requests")
+    elif run["counts"].get("alleles", {}).get("dated"):
+        page.section("Every allele count")
+        add_table(page, ages_by_count(summary.result), *BY_COUNT)
 
 
 def _ages(page: _Report) -> None:

@@ -9,7 +9,7 @@ from allele_cohorts import every_count
 from cohorts import baseline, cohort
 
 import f2age
-from f2age.analysis.summaries.allele_classes import allele_class_tests
+from f2age.analysis.summaries.allele_classes import ages_by_count, allele_class_tests
 from f2age.report.alleles import add_candidates
 from f2age.report.page import Page
 from f2age.report.wording import number
@@ -49,6 +49,13 @@ def test_a_variant_that_cannot_be_drawn_says_why():
         f2age.plot_variant(every_count(), "1:3")
     with pytest.raises(f2age.InputError, match="same carriers"):
         f2age.plot_variant(every_count(), f"1:{at}", genotypes=f2age.GenotypeArray(calls[:, ::-1], positions))
+
+
+def test_ages_by_count_are_geometric_means():
+    table, own = ages_by_count(every_count()).set_index("copies"), every_count().alleles.query("3 <= copies <= 5")
+    single = own[own["recurrent_probability"] < 0.5]
+    expected = [len(own), len(own) - len(single), *np.exp(np.log(single[["allele_age", "tmrca"]]).mean())]
+    assert table.loc["3-5"].tolist() == pytest.approx(expected) and np.isnan(table["tmrca"]["1"])
 
 
 def test_classes_differ_by_age_and_not_by_frequency():

@@ -130,6 +130,37 @@ def test_a_stopped_run_resumes(tmp_path, monkeypatch):
     assert dated.count(dated[0]) == 1 and result.alleles["allele_age"].equals(every_count().alleles["allele_age"])
 
 
+def test_two_origins_are_found_and_named():
+    calls, positions = cohort(samples=60, length=3_000_000)
+    rows, planted = np.flatnonzero((calls.sum(axis=1) == 4) & (calls.max(axis=1) == 1)), {}
+    for row, after in zip(rows[::8], rows[3::8], strict=False):
+        if not (calls[row] & calls[after]).any():
+            groups = [",".join(sorted(np.array(names(60))[calls[one] > 0])) for one in (row, after)]
+            planted[positions[row]], calls[row] = set(groups), calls[row] + calls[after]
+    alleles = date_all((calls, positions)).alleles.set_index("position")
+    flagged = alleles.loc[list(planted)].query("recurrent_probability >= 0.5")
+    assert len(flagged) > 0.4 * len(planted) > 10
+    assert (alleles.drop(list(planted))["recurrent_probability"] >= 0.5).mean() < 0.02
+    assert alleles["second_origin"].notna().equals(alleles["recurrent_probability"] >= 0.5)
+    for row in flagged.itertuples():
+        assert sorted(f"{row.first_origin},{row.second_origin}".split(",")) == row.carriers.split(",")
+
+
+def test_missing_calls_and_masks_leave_ages_unbiased():
+    (calls, positions), starts = cohort(), np.arange(0, 2_000_000, 10_000)
+    mask = pd.DataFrame({"contig": "1", "start": starts, "end": starts + 3_000})
+    masked = date_all((calls, positions), exclude=mask)
+    calls[np.random.default_rng(1).random(calls.shape) < 0.03] = -1
+    for result in (masked, date_all((calls, positions))):
+        assert abs(log_ratio(result)) < 0.06 and abs(log_ratio(result, "tmrca")) < 0.06
+
+
+def test_a_cluster_gives_the_same_table(dask_cluster, tmp_path):
+    vcf = write_vcf(tmp_path / "a.vcf", records(*cohort()))
+    result = date_all(vcf, scheduler=dask_cluster.address, output=tmp_path / "out", no_report=True)
+    assert result.alleles[[*AGES, *ALLELE_AGES]].equals(every_count().alleles[[*AGES, *ALLELE_AGES]])
+
+
 def test_ancestral_alleles_are_used(tmp_path):
     rows, whole = records(*cohort()), every_count().alleles
     for row in rows:

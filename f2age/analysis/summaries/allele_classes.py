@@ -1,4 +1,4 @@
-"""Allele ages by class of variant, at equal allele count.
+"""Allele ages by count, and by class of variant at equal allele count.
 
 Selection makes an allele both rarer and, at its frequency, younger. Only the second is news, so each variant is
 measured against the mean log age of those with its own count.
@@ -14,7 +14,8 @@ import pandas as pd
 from f2age.analysis.summaries.blocks import genome_blocks, jackknife_difference
 from f2age.analysis.summaries.classes import Members
 from f2age.analysis.summaries.selection import is_transversion
-from f2age.results.result import Result, stored_table
+from f2age.results.alleles import LIKELY
+from f2age.results.result import Result, stored_batches, stored_table
 
 COUNT_CLASSES = {"1": (1, 1), "2": (2, 2), "3-5": (3, 5), "6-10": (6, 10), "11-20": (11, 20), "21-50": (21, 50)}
 _SITE = ["contig", "position", "id", "ref", "alt"]
@@ -24,11 +25,25 @@ _COLUMNS = ["copies", "class1", "class2", "variants1", "variants2", "ratio", "ra
 def dated_alleles(result: Result, *, transversions: bool = False) -> pd.DataFrame:
     """Each dated variant that probably has one origin, in order, with its `block`."""
     sites = stored_table(result, "alleles", [*_SITE, "copies", "allele_age", "recurrent_probability"])
-    sites = sites[(sites["allele_age"] > 0) & ~(sites["recurrent_probability"] >= 0.5)].drop_duplicates(_SITE)
+    sites = sites[(sites["allele_age"] > 0) & ~(sites["recurrent_probability"] >= LIKELY)].drop_duplicates(_SITE)
     sites = sites[is_transversion(sites)] if transversions else sites
     sites = sites.astype({"position": int, "copies": int}).sort_values(_SITE[:2], kind="stable", ignore_index=True)
     contigs = stored_table(result, "contigs", ["contig", "first", "last", "length_cm"])
     return sites.assign(block=genome_blocks(sites, contigs)[0] if len(sites) else 0)
+
+
+def ages_by_count(result: Result) -> pd.DataFrame:
+    """For each class of count: its dated variants, those that probably have two origins, and the others' mean ages."""
+    sums, edges = [], [0, *(most for _, most in COUNT_CLASSES.values())]
+    for batch in stored_batches(result, "alleles", ["copies", "allele_age", "tmrca", "recurrent_probability"]):
+        batch = batch[batch["allele_age"] > 0]
+        recurrent = batch["recurrent_probability"] >= LIKELY
+        logs = np.log(batch[["allele_age", "tmrca"]].mask(recurrent, axis=0))
+        classes = pd.cut(batch["copies"], edges, labels=list(COUNT_CLASSES))
+        sums.append(logs.assign(variants=1, recurrent=recurrent).groupby(classes, observed=False).sum(min_count=1))
+    totals = pd.concat(sums).groupby(level=0, observed=True).sum(min_count=1).dropna(subset="variants")
+    means = np.exp(totals[["allele_age", "tmrca"]].div(totals["variants"] - totals["recurrent"], axis=0))
+    return totals[["variants", "recurrent"]].astype(int).join(means).reset_index().astype({"copies": "str"})
 
 
 def allele_class_tests(

@@ -43,31 +43,59 @@ class AlleleConstants:
 
     # likelihood.py, fitted
     # log10 of the carriers' unit of time, with no constant term: sample rate, affinity, least affinity
-    structure: tuple[float, ...] = (1.401, -0.115, -0.009)
-    singleton_scale: float = 0.604  # the same for a singleton: sample rate
-    slope: float = 0.971
-    # 1, frequency, oldest copy, oldest pair, hotspot doubt, mutation share, nested, trimmed share, dropout, similar
-    shift: tuple[float, ...] = (-0.348, 0.126, 0.169, 0.008, 1.018, 0.556, 0.206, 0.446, -2.788, -0.054)
+    structure: tuple[float, ...] = (1.474, -0.152, -0.006)
+    singleton_scale: float = 0.522  # the same for a singleton: sample rate
+    slope: float = 0.982
+    # 1, frequency, oldest copy, oldest pair, hotspot doubt, mutation share, nested,
+    # trimmed share, dropout, similar, unevenness
+    shift: tuple[float, ...] = (-0.181, 0.008, 0.14, 0.056, 0.708, 0.396, 0.185, 0.184, -2.689, -0.048, -0.178)
     # 1, log copies, few events, spread, trimmed share, dropout
-    log_scale: tuple[float, ...] = (-1.856, -0.243, 1.302, 0.657, 0.217, 4.274)
+    log_scale: tuple[float, ...] = (-1.865, -0.261, 1.334, 0.631, 0.088, 4.965)
     degrees_of_freedom: float = 12.0
-    # log rate, log background, log decay, log shape and power; then the carriers' parting, partial, dropout
-    branch: tuple[float, ...] = (-0.01, 1.262, 0.04, -0.858, 1.117, 0.48, 1.012, 7.237)
-    singleton_branch: tuple[float, ...] = (0.147, 0.904, 0.34, -0.355, 1.364)
+    # log rate, log background, log decay, log shape, power, unevenness; then the carriers' parting, partial, dropout
+    branch: tuple[float, ...] = (0.033, 0.741, 0.193, -0.809, 1.074, 0.58, 0.354, 0.968, 6.995)
+    singleton_branch: tuple[float, ...] = (0.132, 0.302, 0.141, -0.147, 1.251, 0.508)
 
     # posterior.py, fitted: a minor allele that is ancestral. Terms: 1 and the branch over T, then as named.
-    clade_odds: tuple[float, ...] = (1.941, 3.391)
-    scattered_odds: tuple[float, ...] = (1.991, 1.656, -4.318, 1.871)  # mutation share, nested
-    root: tuple[float, ...] = (0.206, 0.443, 0.276)  # log10 over T: centre, slope on the pairs' TMRCA, deviation
-    major_age: tuple[float, ...] = (0.149, 0.234)  # log10 over T: centre, deviation
+    clade_odds: tuple[float, ...] = (1.941, 3.356)
+    scattered_odds: tuple[float, ...] = (2.176, 1.668, -4.623, 2.102)  # mutation share, nested
+    root: tuple[float, ...] = (0.192, 0.458, 0.291)  # log10 over T: centre, slope on the pairs' TMRCA, deviation
+    major_age: tuple[float, ...] = (0.159, 0.228)  # log10 over T: centre, deviation
     wrong_ancestral: float = 0.02  # the share of stated ancestral alleles that are wrong
 
     # posterior.py, fitted: the prior-free TMRCA
-    free_shift: tuple[float, ...] = (0.312, 0.31, -0.104)  # 1, log copies, spread
-    free_log_scale: tuple[float, ...] = (-1.293, -0.024, 0.338)  # 1, log copies, few events
+    free_shift: tuple[float, ...] = (0.318, 0.311, -0.103)  # 1, log copies, spread
+    free_log_scale: tuple[float, ...] = (-1.294, -0.043, 0.312)  # 1, log copies, few events
 
-    # origins.py, fitted: the log-likelihood ratio of two origins
-    origins: tuple[float, ...] = (1.293, -1.97, 1.557, -1.881, 1.033, 1.849, 0.573, -3.019, -1.111, 0.232, -0.396)
+    # origins.py, fitted: the log-likelihood ratios of two kinds of second origin. Terms: `origin_terms`.
+    stray_copy: tuple[float, ...] = (
+        1.044,
+        -1.031,
+        2.071,
+        -2.026,
+        2.203,
+        1.821,
+        0.764,
+        -4.983,
+        -0.865,
+        0.188,
+        -0.379,
+        -0.689,
+    )
+    two_clades: tuple[float, ...] = (
+        1.129,
+        -1.764,
+        1.771,
+        -0.436,
+        0.058,
+        -1.723,
+        2.11,
+        -1.325,
+        -2.258,
+        0.177,
+        -1.942,
+        -0.385,
+    )
     usual_recurrent: float = 0.01  # the share, until the cohort shows its own
     recurrent_prior: float = 100  # and the weight that this keeps, in variants
     most_recurrent: float = 0.25

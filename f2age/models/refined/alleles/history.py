@@ -23,6 +23,7 @@ from f2age.models.refined.constants import AGES, STEP
 
 TMRCAS = np.append(0, AGES[1:])  # The first place of the grid is a singleton's.
 _BIN_RATIO = 1.1  # of the commoner counts, which are taken together
+_SITES_AT_ONCE = 2**16
 _MOST_FILTERED = 10  # counts
 
 
@@ -39,8 +40,10 @@ class Spectrum:
         store, edges = contig.sequence, count_bins(contig.num_samples)
         variants = np.zeros(len(edges) + 1)
         for kind in ("list", "marker"):
-            counts = store[f"{kind}_counts"][contig.callable.contains(store[f"{kind}_positions"])]
-            variants += np.bincount(np.searchsorted(edges, counts, "right"), minlength=len(variants))
+            counts, positions = store[f"{kind}_counts"], store[f"{kind}_positions"]
+            for part in (slice(at, at + _SITES_AT_ONCE) for at in range(0, len(counts), _SITES_AT_ONCE)):
+                bins = np.searchsorted(edges, counts[part][contig.callable.contains(positions[part])], "right")
+                variants += np.bincount(bins, minlength=len(variants))
         return cls(variants[1:-1], contig.callable.bases, contig.callable.bases * contig.call_rates().mean())
 
     @classmethod
@@ -71,6 +74,11 @@ class History:
     below: np.ndarray  # [count, TMRCAS]; times `above`, the prior's masses
     above: np.ndarray  # [TMRCAS, BRANCHES]
     pair_tmrcas: np.ndarray  # [count, TMRCAS]: the expected TMRCA of two copies
+
+    @property
+    def unevenness(self) -> np.ndarray:
+        """log10 of the typical branch on which an allele arose, over tau. It is high where a few branches are long."""
+        return self.below @ self.above @ np.log10(BRANCHES) - np.log10(self.scales)
 
     @property
     def external(self) -> np.ndarray:

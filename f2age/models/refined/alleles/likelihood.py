@@ -42,7 +42,7 @@ def tmrca_likelihoods(evidence: Evidence, history: History, constants: AlleleCon
     """(variants, TMRCAS)"""
     e, scale = evidence, np.log10(history.scales[evidence.copies])
     terms = [e.oldest_copy, e.oldest_pair, e.hotspot_doubt, e.mutation_share, e.nested, e.trimmed_share, e.dropout]
-    terms.append(np.log1p(e.similar.sum(axis=1)))
+    terms += [np.log1p(e.similar.sum(axis=1)), history.unevenness[e.copies]]
     seen = e.pair_tmrca - time_scales(e, constants) + linear(constants.shift, e.copies / history.chromosomes, *terms)
     log_scale = linear(constants.log_scale, np.log10(e.copies / 8), e.few_events, e.spread, e.trimmed_share, e.dropout)
     expected = (constants.slope * np.log10(history.pair_tmrcas)).astype(np.float32)[e.copies]
@@ -55,8 +55,9 @@ def branch_likelihoods(evidence: Evidence, history: History, constants: AlleleCo
     """(variants, BRANCHES)"""
     e, single, unit = evidence, evidence.copies == 1, 10 ** time_scales(evidence, constants)[:, None]
     *shared, parting, tilt, missed = constants.branch
-    *logs, power = np.where(single, np.array(constants.singleton_branch)[:, None], np.array(shared)[:, None])
+    *logs, power, uneven = np.where(single, np.array(constants.singleton_branch)[:, None], np.array(shared)[:, None])
     rate, usual, decay, shape = np.exp(logs)
+    usual *= 10 ** (uneven * history.unevenness[e.copies])
     rate *= np.exp(-missed * e.dropout * ~single)
     parted = ~single * 10 ** (e.pair_tmrca + parting) * (e.copies / 8) ** 0.25
     exposures = unit * rate[:, None] * e.mutations / (1 + parted[:, None] * e.morgans) ** 2

@@ -1,8 +1,9 @@
 """Whether an allele's copies come from two origins: two mutations, or one and a wrong call.
 
-Copies of one mutation share the haplotype on which it arose, with its other rare alleles. With two origins some copy
-is far from the others, and no neighbour has all the carriers. A logistic score turns that into a likelihood ratio.
-The share of such variants is the cohort's own, fitted to the ratios in each class of allele count.
+Copies of one mutation share the haplotype on which it arose, with its other rare alleles. With two origins some copy is
+far from the others, and no neighbour has all the carriers. Two log-linear scores, for a stray copy and for two clades,
+add up to a likelihood ratio. The share of such variants is the cohort's own, fitted to the ratios in each class of
+allele count.
 """
 
 import numpy as np
@@ -33,13 +34,15 @@ def origin_terms(evidence: Evidence, history: History) -> list[np.ndarray]:
         e.enclosing,
         e.enclosing * size,
         similar,
+        e.nested,
     ]
 
 
 def origin_log_ratios(evidence: Evidence, history: History, constants: AlleleConstants) -> np.ndarray:
     """The natural logarithm of the likelihood of two origins over that of one. NaN where no pair was scanned."""
-    ratios = linear(constants.origins, *origin_terms(evidence, history)).clip(*LOG_RATIOS[[0, -1]])
-    return np.where(evidence.pairs > 0, ratios, np.nan)
+    terms = origin_terms(evidence, history)
+    ratios = np.logaddexp(linear(constants.stray_copy, *terms), linear(constants.two_clades, *terms))
+    return np.where(evidence.pairs > 0, ratios.clip(*LOG_RATIOS[[0, -1]]), np.nan)
 
 
 def recurrent_probabilities(log_ratios: np.ndarray, shares: np.ndarray | float) -> np.ndarray:
