@@ -69,33 +69,14 @@ class AlleleConstants:
 
     # origins.py, fitted: the log-likelihood ratios of two kinds of second origin. Terms: `origin_terms`.
     stray_copy: tuple[float, ...] = (
-        1.044,
-        -1.031,
-        2.071,
-        -2.026,
-        2.203,
-        1.821,
-        0.764,
-        -4.983,
-        -0.865,
-        0.188,
-        -0.379,
-        -0.689,
-    )
+        1.973, -1.141, 1.995, -1.564, 2.705, 1.707, -0.037, -4.128, -0.917, 0.114, -0.356, -0.741, -0.125, -0.836,
+        2.001,
+    )  # fmt: skip
     two_clades: tuple[float, ...] = (
-        1.129,
-        -1.764,
-        1.771,
-        -0.436,
-        0.058,
-        -1.723,
-        2.11,
-        -1.325,
-        -2.258,
-        0.177,
-        -1.942,
-        -0.385,
-    )
-    usual_recurrent: float = 0.01  # the share, until the cohort shows its own
+        -2.07, -1.473, 0.812, 0.119, 1.049, -1.009, 2.552, 0.086, -2.009, 0.541, -1.996, -0.343, 1.263, 1.928, -0.159,
+    )  # fmt: skip
+    usual_recurrent: float = 0.03  # the share, until the cohort shows its own
     recurrent_prior: float = 100  # and the weight that this keeps, in variants
+    recurrent_trust: float = 0.6  # the weight of the cohort's own, in the logarithm
+    least_recurrent: float = 0.003  # before that
     most_recurrent: float = 0.25

@@ -60,7 +60,7 @@ def posterior(
     tmrcas = _mixed(derived.tmrcas, scattered, root, constants.root[2])
     ages = _mixed(derived.ages, ancestral, pairwise + constants.major_age[0], constants.major_age[1])
     expected = history.below * history.above.sum(axis=1) @ _LOG_AGES
-    surprise = np.einsum("vt,t->v", derived.tmrcas, _LOG_AGES) - expected[e.copies]
+    surprise = np.einsum("vt,t->v", derived.tmrcas, _LOG_AGES) + scales - expected[e.copies]
     return Posterior(tmrcas, ages, 10**scales, ancestral, surprise)
 
 

@@ -12,7 +12,8 @@ from f2age.models.refined.alleles.origins import LOG_RATIOS, fit_recurrent_share
 _AGE_EDGES = np.arange(-100, 801) / 100  # in log10 generations
 _ORIGIN_CLASSES = np.array([2, 6, 11, 21])  # the least count of each class that has a share of its own
 _CHECKED = slice(3, 11)  # the counts at which the prior is held against the haplotypes
-_LEAST_CHECKED, _MOST_SURPRISE = 500, 1.25
+_LEAST_CHECKED, _MOST_SURPRISE = 500, 1.3  # Simulated cohorts with whole spectra give 1.0 to 1.25.
+_SURPRISE_DEVIATION = 4.0  # allowed for sampling: in the logarithm, over the root of the number of variants
 
 
 def _zeros(size: int) -> np.ndarray:
@@ -67,7 +68,8 @@ class Tally:
 
     def warnings(self) -> list[str]:
         ratio = self.surprise()
-        if ratio is None or 1 / _MOST_SURPRISE <= ratio <= _MOST_SURPRISE:
+        limit = _MOST_SURPRISE * np.exp(_SURPRISE_DEVIATION / np.sqrt(self.surprises[_CHECKED, 0].sum() + 1))
+        if ratio is None or 1 / limit <= ratio <= limit:
             return []
         found = f"By their haplotypes, alleles of 3 to 10 copies are {ratio:.2f} times as old as the spectrum implies"
         if ratio > 1:
