@@ -12,7 +12,7 @@ from f2age.core.files import digest
 from f2age.core.provenance import code_digest, versions
 from f2sim.writing import mask_table
 
-from .estimator import PROVIDED_COLUMNS, Estimator, timed_answer
+from .estimator import MOST_COPIES, PROVIDED_COLUMNS, Estimator, timed_answer
 from .inputs import Inputs
 from .known import PUBLISHED_MISSES, REFINED_MISSES
 
@@ -56,7 +56,11 @@ def _published(cohort: list[Inputs]) -> pd.DataFrame:
 
 
 def _refined(cohort: list[Inputs]) -> pd.DataFrame:
-    return run_model(cohort, model="refined").variants
+    most = max(cohort[0].counts)
+    if set(cohort[0].counts) == {2}:
+        return run_model(cohort, model="refined").variants
+    alleles = run_model(cohort, model="refined", max_copies=most).alleles
+    return alleles.rename(columns={"recurrent_probability": "unshared_probability"})
 
 
 PUBLISHED = BuiltIn(
@@ -73,6 +77,7 @@ REFINED = BuiltIn(
     name="refined",
     needs="cohort",
     estimates=("tmrca", "allele_age"),
+    counts=range(1, MOST_COPIES + 1),
     any_level=True,
     provides=("prior_free", "flags"),
     pipeline=partial(f2age.estimate_ages, model="refined"),

@@ -12,6 +12,7 @@ from .. import standards
 from ..lab import Lab
 from ..study import Plot, Study, Tables
 from ..verdicts import Check, Measured, pooled
+from . import _cohort_alleles as alleles
 from . import _cohort_figures as figures
 from ._cohort_data import ADMIXED, LIFETIMES
 from ._cohort_figures import of_pair
@@ -45,6 +46,7 @@ def measure(lab: Lab) -> Tables:
         "cohort_pairs": parts["pairs"],
         "cohort_by_contig": parts["by_contig"],
         "cohort_robustness": parts["robustness"],
+        **alleles.measure(lab, cohort, lab.pick(250, 1_000)),
     }
 
 
@@ -79,6 +81,7 @@ def _cross_coalescence(graph: demes.Graph, one: str, other: str) -> pd.DataFrame
 
 def check(tables: Tables) -> Iterator[Check]:
     """Contigs are simulated independently, so they are the replicates."""
+    yield from alleles.check(tables)
     by_contig = tables["cohort_by_contig"].rename(columns={"contig": "replicate"}).dropna(subset="median")
     for model, rows in by_contig.groupby("estimator", sort=False):
         checks = [
@@ -201,5 +204,6 @@ STUDY = Study(
         "table_S16": "Table S16: 5% quantiles.",
         "table_S17": "Table S17: 95% quantiles.",
         "table_S18": "Table S18: each contig's median, fitted parameters and theta.",
+        **alleles.SHOWN,
     },
 )
