@@ -220,7 +220,8 @@ def test_the_posterior_matches_draws_from_it(dropout):
     alleles = AGES[age] + rng.random(draws) * BRANCHES[length]
     lost = CONSTANTS.lost_copies * dropout
     support = lost * (ages * masses) @ ((prior / BRANCHES) @ seen / (prior / BRANCHES).sum(axis=1))
-    older = CONSTANTS.lost_age * (300 + found[0]) * 10 ** rng.normal(0, CONSTANTS.lost_width, draws)
+    typical = np.exp(prior[np.abs(np.log(AGES / found[0])).argmin()] @ np.log(BRANCHES))
+    older = (found[0] + CONSTANTS.lost_age * typical) * 10 ** rng.normal(0, CONSTANTS.lost_width, draws)
     alleles = np.where(rng.random(draws) < support / (support + (1 - lost) * joint.sum()), older, alleles)
     expected = [[np.exp(np.log(one).mean()), *np.quantile(one, [0.05, 0.95])] for one in (tmrcas, alleles)]
     np.testing.assert_allclose(found[:6], np.ravel(expected), rtol=0.04)

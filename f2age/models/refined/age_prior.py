@@ -51,8 +51,9 @@ def fit_age_prior(
     posteriors = ages * simple.masses[0]
     variances = [_variance(one).mean() for one in (posteriors, simple.masses[:1])]
     information = float(1 - variances[0] / variances[1])
+    centre = float(simple.masses[0] @ _LOGS)
     flexible = information >= constants.flexible_information and len(ages) >= constants.flexible_doubletons
-    masses, shares = _fit_flexible(ages, unshared, counts, constants) if flexible else simple
+    masses, shares = _fit_flexible(ages, unshared, counts, centre, constants) if flexible else simple
     return AgePrior(Mixture(masses[0], shares[0]), nodes, Mixture(masses[1:], shares[1:]), flexible, information)
 
 
@@ -94,12 +95,18 @@ def fit_weights(likelihoods: np.ndarray, counts: np.ndarray, start: np.ndarray, 
     return weights.astype(float)
 
 
-def _fit_flexible(ages: np.ndarray, unshared: np.ndarray, counts: np.ndarray, constants: Constants) -> Mixture:
-    """Mixtures of wide Gaussians. Narrower ones overfit, since a haplotype's doubletons repeat its evidence."""
+def _fit_flexible(
+    ages: np.ndarray, unshared: np.ndarray, counts: np.ndarray, centre: float, constants: Constants
+) -> Mixture:
+    """Mixtures of wide Gaussians. Narrower ones overfit, since a haplotype's doubletons repeat its evidence.
+
+    The fit starts from a log-normal about `centre`, whose tails then remain wherever the likelihoods are flat.
+    """
     basis = gaussian_components(_LOGS[::2], constants.prior_width)
     components = np.column_stack([ages @ basis.T, unshared])
-    even = np.full(len(basis) + 1, 1 / (len(basis) + 1))
-    cohort = fit_weights(components, counts[:1], even, constants.even_prior, constants.prior_steps)
+    start = gaussian_components(np.array([centre]), constants.start_width)[0, ::2] + 1e-6
+    start = np.append((1 - constants.usual_unshared) * start / start.sum(), constants.usual_unshared)
+    cohort = fit_weights(components, counts[:1], start, constants.start_prior, constants.prior_steps)
     by_affinity = fit_weights(components, counts[1:], cohort[0], constants.cohort_prior, constants.affinity_steps)
     weights = np.vstack([cohort, by_affinity])
     return Mixture(weights[:, :-1] @ basis / weights[:, :-1].sum(axis=1, keepdims=True), weights[:, -1])

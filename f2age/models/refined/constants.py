@@ -127,7 +127,9 @@ class Constants:
     # age_prior.py
     prior_width: float = 0.3  # of the flexible prior's mixture components, in log10 generations
     prior_steps: int = 40  # of EM
-    even_prior: float = 0.1  # doubletons, spread over all the components, so that a few cannot rule any out
+    start_width: float = 0.6  # of the log-normal weights that they start from,
+    start_prior: float = 30.0  # which count as this many doubletons
+    even_prior: float = 0.1  # doubletons, spread over all the components, in judging a map
     affinity_window: float = 0.25  # the deviation of the Gaussian that weighs the doubletons near an affinity
     affinity_step: float = 0.25  # between the affinities at which priors are fitted
     affinity_doubletons: int = 10  # the fewest that a step is taken to have
@@ -149,7 +151,7 @@ class Constants:
 
     # posterior.py: a doubleton may be a commoner allele that lost a copy, to a wrong call or to gene conversion
     lost_copies: float = 1.8  # the share that are, over the dropout
-    lost_age: float = 2.5  # their typical age, over the branch's offset + t
+    lost_age: float = 1.0  # their typical age, less t, over the prior's typical branch
     lost_width: float = 0.45  # and its deviation, in log10
 
     alleles: AlleleConstants = field(default_factory=AlleleConstants)

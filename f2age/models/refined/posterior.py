@@ -33,7 +33,8 @@ class Posterior:
         )
         tmrcas, constants = summarise_masses(ages, self._tail), self._prior.constants
         lost = constants.lost_copies * likelihoods.dropouts
-        typical = constants.lost_age * (self._prior.branch_offset * factors[classes] + tmrcas[:, 0])
+        place = np.searchsorted(AGES * 10 ** (STEP / 2), tmrcas[:, 0]).clip(max=len(AGES) - 1)
+        typical = tmrcas[:, 0] + constants.lost_age * np.exp((tables * np.log(BRANCHES)).sum(axis=2))[classes, place]
         older = gaussian_components(np.log10(typical), constants.lost_width)
         alleles = (1 - lost[:, None]) * alleles + (lost * support)[:, None] * older
         return np.column_stack(
