@@ -80,7 +80,7 @@ def date_every_count(
     for table in dated.batches():
         copies, own = table["copies"].to_numpy(), table["_row"].to_numpy() < 0
         tally.add_ages(copies[own], table["allele_age"].to_numpy()[own])
-        tally.add_evidence(copies, table["_origin_log_ratio"].to_numpy(), table["_surprise"].to_numpy())
+        tally.add_log_ratios(copies, table["_origin_log_ratio"].to_numpy())
     if inputs.requests is not None:
         return [_answers(cohort, inputs, remarks, most, dated)], tally
     return (table.filter(_in_regions(inputs, table)) for table in _numbered(dated)), tally
@@ -96,15 +96,14 @@ def _date(parts: Sequence[tuple[VariantBatch, Parameters, History]], level: floa
 
 def _filter_warnings(cohort: Cohort, histories: dict[str, History]) -> list[str]:
     """Missing singletons have a warning of their own."""
-    least = {one.name: histories[one.name].least_trusted for one in cohort.contigs}
+    least = {one.name: histories[one.name].filtered_below for one in cohort.contigs}
     filtered = [one.name for one in cohort.contigs if least[one.name] > 2 - one.has_singletons]
     if not filtered:
         return []
-    count = max(least[name] for name in filtered)
     return [
-        f"On contig {listing(filtered)}, variants with fewer than {count} copies are scarcer than commoner ones, so "
-        "some were filtered out or missed. The prior of alleles.tsv does without their number, but their loss still "
-        "makes ages younger. Give calls with no filter on allele frequency."
+        f"On contig {listing(filtered)}, variants with fewer than {max(least[name] for name in filtered)} copies are "
+        "scarcer than commoner ones. If some were filtered out or missed, the ages in alleles.tsv are too young: give "
+        "calls with no filter on allele frequency. A few very distant samples can do the same."
     ]
 
 
@@ -148,7 +147,7 @@ def _answers(cohort: Cohort, inputs: Inputs, remarks: Remarks, most: int, dated:
 def write_alleles(
     writer: ResultWriter, record: RunRecord, alleles: Alleles, doubletons: Spool, samples: pd.Series
 ) -> RunRecord:
-    """Write alleles.tsv. `doubletons` are the pairwise model's ages. The record gains what the tally shows."""
+    """Write alleles.tsv. `doubletons` are the pairwise model's ages. The record gains the shares with two origins."""
     writer.append("allele_tally", alleles.tally.table())
     tally, names = replace(alleles.tally, ages=alleles.tally.ages.copy()), sorted(samples)
     for table in doubletons.batches(["allele_age"]):
@@ -166,8 +165,8 @@ def write_alleles(
         columns["allele_age_percentile"] = tally.percentiles(copies, columns["allele_age"])
         status = _statuses(rows["_status"], pairwise["status"].cast(pa.string()))
         writer.append("alleles", final_rows(rows, columns, status, names, alleles.generation_time))
-    prior = record.prior | {"alleles": {"recurrent_shares": shares, "tmrca_over_prior": tally.surprise()}}
-    return replace(record, prior=prior, warnings=record.warnings + tally.warnings())
+    prior = record.prior | {"alleles": {"recurrent_shares": shares}}
+    return replace(record, prior=prior)
 
 
 def _statuses(own: pa.ChunkedArray, pairwise: pa.ChunkedArray) -> pa.ChunkedArray:

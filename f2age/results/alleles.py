@@ -43,7 +43,6 @@ def provisional_rows(batch: VariantBatch, minor: pa.Array, ages: AlleleAges) -> 
             "_origin_log_ratio": np.where(paired, np.nan, ages.origin_log_ratios),
             "_masses": pa.Array.from_buffers(_MASSES, len(batch), [None, pa.py_buffer(heights.tobytes())]),
             "_unit": ages.units,
-            "_surprise": ages.surprise,
         }
     )
 

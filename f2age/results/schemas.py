@@ -166,7 +166,6 @@ SCHEMAS = {
             "copies": (WHOLE, "Of the minor allele"),
             "ages": (NUMBERS, "Dated variants by allele age, without the pairwise model's doubletons"),
             "log_ratios": (NUMBERS, "The same by the likelihood ratio of two origins"),
-            "surprises": (NUMBERS, "Their number, and the sum of log10 TMRCA over the prior's, in millionths"),
         }
     ),
     "samples": Schema(

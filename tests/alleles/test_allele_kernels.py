@@ -179,8 +179,16 @@ def test_filtered_counts_do_not_move_the_prior(found, least):
     history = constant_history(
         2000, change=lambda variants: variants * np.append(found, [1] * len(variants))[: len(variants)]
     )
-    assert (whole.least_trusted, history.least_trusted) == (1, least)
+    assert (whole.filtered_below, history.filtered_below) == (1, least)
     np.testing.assert_allclose(history.scales[1:], whole.scales[1:], rtol=0.05)
+
+
+@pytest.mark.parametrize("below", [6, 16])
+def test_a_partial_filter_is_noticed(below):
+    history = constant_history(
+        change=lambda variants: variants * np.where(np.arange(1, len(variants) + 1) < below, 0.5, 1)
+    )
+    assert history.filtered_below == below
 
 
 def test_the_gradient_of_the_doubletons_fit():

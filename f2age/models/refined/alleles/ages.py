@@ -26,7 +26,6 @@ class AlleleAges(NamedTuple):
     tmrca_ml: np.ndarray
     masses: np.ndarray  # (variants, 2, AGES): of the TMRCA and of the allele's age
     units: np.ndarray  # by which AGES are multiplied for those
-    surprise: np.ndarray  # log10 of the TMRCA over the prior's
     origin_log_ratios: np.ndarray
     groups: dict[int, tuple[np.ndarray, np.ndarray]]  # by row, wherever two origins could turn out likely
 
@@ -63,7 +62,6 @@ def date_alleles(
         free,
         np.stack([found.tmrcas, found.ages], axis=1, dtype=np.float32),
         found.units,
-        np.where(unscanned, np.nan, found.surprise),
         ratios,
         dict(zip(doubted.tolist(), groups, strict=True)),
     )

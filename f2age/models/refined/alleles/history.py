@@ -24,6 +24,7 @@ from f2age.models.refined.constants import AGES, STEP
 TMRCAS = np.append(0, AGES[1:])  # The first place of the grid is a singleton's.
 _BIN_RATIO = 1.1  # of the commoner counts, which are taken together
 _SITES_AT_ONCE = 2**16
+_STEP_WIDTH, _STEP_SCORE = 5, 2.5  # counts, and standard deviations
 _MOST_FILTERED = 10  # counts
 
 
@@ -57,6 +58,17 @@ class Spectrum:
         later = np.maximum.accumulate(counts[::-1])[::-1]
         return 1 + int(np.argmax(counts + 3 * np.sqrt(later) >= later))
 
+    def step(self) -> int:
+        """The count at which the spectrum most clearly steps up, as after a partial filter, or 1 if it never does.
+
+        A few counts on either side are compared. Variants come in linked clusters, which are larger the commoner.
+        """
+        sums, last = np.append(0, np.cumsum(self.variants)), np.arange(1, min(len(self.variants), MOST_COPIES) // 2 + 1)
+        widths = np.minimum((last + 1) // 2, _STEP_WIDTH)
+        below, above = sums[last] - sums[last - widths], sums[last + widths] - sums[last]
+        scores = (above - below) / np.sqrt(last * (above + below) + 1)
+        return int(last[scores.argmax()]) + 1 if scores.max(initial=0) > _STEP_SCORE else 1
+
 
 def count_bins(num_samples: int) -> np.ndarray:
     steps = np.arange(1 + np.log(max(num_samples / MOST_COPIES, 1)) / np.log(_BIN_RATIO))
@@ -69,7 +81,7 @@ class History:
     """The prior's tables. A first axis that is not named is the allele count, from 0 to MOST_COPIES."""
 
     chromosomes: float  # N
-    least_trusted: int  # Rarer variants were filtered, and the prior does not use their number.
+    filtered_below: int  # the count below which variants seem to have been lost, or 1
     scales: np.ndarray  # tau: the copies of alleles up to that count, over N mu L
     below: np.ndarray  # [count, TMRCAS]; times `above`, the prior's masses
     above: np.ndarray  # [TMRCAS, BRANCHES]
@@ -126,7 +138,7 @@ def fit_history(
     below /= below @ above.sum(axis=1, keepdims=True)
     copies = (branches @ pace)[:MOST_COPIES] * counts[1 : len(branches) + 1]
     scales = np.cumsum(np.pad(copies, (1, MOST_COPIES - len(copies)))).clip(1)
-    return History(chromosomes, least, scales, below, above, pair_tmrcas(merged))
+    return History(chromosomes, max(least, spectrum.step()), scales, below, above, pair_tmrcas(merged))
 
 
 def pair_tmrcas(merged: np.ndarray) -> np.ndarray:

@@ -28,7 +28,6 @@ class Posterior(NamedTuple):
     ages: np.ndarray
     units: np.ndarray
     ancestral: np.ndarray  # the probability that the minor allele is
-    surprise: np.ndarray  # log10 of the TMRCA over the prior's, were it derived
 
 
 class Derived(NamedTuple):
@@ -59,9 +58,7 @@ def posterior(
     root = pairwise + linear(constants.root[:2], (e.pairs > 0) * (e.pair_tmrca - e.pairwise))
     tmrcas = _mixed(derived.tmrcas, scattered, root, constants.root[2])
     ages = _mixed(derived.ages, ancestral, pairwise + constants.major_age[0], constants.major_age[1])
-    expected = history.below * history.above.sum(axis=1) @ _LOG_AGES
-    surprise = np.einsum("vt,t->v", derived.tmrcas, _LOG_AGES) + scales - expected[e.copies]
-    return Posterior(tmrcas, ages, 10**scales, ancestral, surprise)
+    return Posterior(tmrcas, ages, 10**scales, ancestral)
 
 
 def _mixed(masses: np.ndarray, shares: np.ndarray, centres: np.ndarray, deviation: float) -> np.ndarray:

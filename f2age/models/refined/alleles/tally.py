@@ -1,4 +1,4 @@
-"""What all the dated variants say together: the ages at each count, the share with two origins, and the prior's fit."""
+"""What all the dated variants say together: the ages at each count, and the share with two origins."""
 
 from dataclasses import dataclass, field
 
@@ -11,9 +11,6 @@ from f2age.models.refined.alleles.origins import LOG_RATIOS, fit_recurrent_share
 
 _AGE_EDGES = np.arange(-100, 801) / 100  # in log10 generations
 _ORIGIN_CLASSES = np.array([2, 6, 11, 21])  # the least count of each class that has a share of its own
-_CHECKED = slice(3, 11)  # the counts at which the prior is held against the haplotypes
-_LEAST_CHECKED, _MOST_SURPRISE = 500, 1.3  # Simulated cohorts with whole spectra give 1.0 to 1.25.
-_SURPRISE_DEVIATION = 4.0  # allowed for sampling: in the logarithm, over the root of the number of variants
 
 
 def _zeros(size: int) -> np.ndarray:
@@ -26,18 +23,15 @@ class Tally:
 
     ages: np.ndarray = field(default_factory=lambda: _zeros(len(_AGE_EDGES) - 1))
     log_ratios: np.ndarray = field(default_factory=lambda: _zeros(len(LOG_RATIOS)))
-    surprises: np.ndarray = field(default_factory=lambda: _zeros(2))  # the variants, and their sum in millionths
 
     def add_ages(self, copies: np.ndarray | int, ages: np.ndarray) -> None:
         dated = ages > 0
         np.add.at(self.ages, (np.broadcast_to(copies, len(ages))[dated], _age_places(ages[dated]).astype(int)), 1)
 
-    def add_evidence(self, copies: np.ndarray, log_ratios: np.ndarray, surprises: np.ndarray) -> None:
+    def add_log_ratios(self, copies: np.ndarray, log_ratios: np.ndarray) -> None:
         known = ~np.isnan(log_ratios)
         places = np.rint(np.interp(log_ratios[known], LOG_RATIOS, np.arange(len(LOG_RATIOS)))).astype(int)
         np.add.at(self.log_ratios, (copies[known], places), 1)
-        np.add.at(self.surprises[:, 0], copies[known], 1)
-        np.add.at(self.surprises[:, 1], copies[known], np.rint(1e6 * surprises[known]).astype(np.int64))
 
     def table(self) -> pd.DataFrame:
         return pd.DataFrame({"copies": np.arange(MOST_COPIES + 1), **{n: list(v) for n, v in vars(self).items()}})
@@ -60,27 +54,6 @@ class Tally:
         """For each count."""
         shares = [fit_recurrent_share(one, constants) for one in np.add.reduceat(self.log_ratios, _ORIGIN_CLASSES)]
         return np.array(shares)[np.maximum(np.digitize(np.arange(MOST_COPIES + 1), _ORIGIN_CLASSES) - 1, 0)]
-
-    def surprise(self) -> float | None:
-        """The geometric mean of the TMRCA over its prior expectation, which is 1 if the prior is right."""
-        variants, total = self.surprises[_CHECKED].sum(axis=0)
-        return float(10 ** (total / variants / 1e6)) if variants >= _LEAST_CHECKED else None
-
-    def warnings(self) -> list[str]:
-        ratio = self.surprise()
-        limit = _MOST_SURPRISE * np.exp(_SURPRISE_DEVIATION / np.sqrt(self.surprises[_CHECKED, 0].sum() + 1))
-        if ratio is None or 1 / limit <= ratio <= limit:
-            return []
-        found = f"By their haplotypes, alleles of 3 to 10 copies are {ratio:.2f} times as old as the spectrum implies"
-        if ratio > 1:
-            return [
-                f"{found}, so ages in alleles.tsv are probably too young. Rare variants may have been filtered out or "
-                "missed: give unfiltered calls, and the callable sequence with --include. Also check --mutation-rate."
-            ]
-        return [
-            f"{found}, so ages in alleles.tsv are probably too old. Many rare variants may be false, or "
-            "--mutation-rate too low. If carriers were recruited for an allele, read its tmrca_ml."
-        ]
 
 
 def _age_places(ages: np.ndarray) -> np.ndarray:
