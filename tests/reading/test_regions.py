@@ -152,3 +152,7 @@ def test_a_bad_record_in_an_indexed_file_is_named(tmp_path):
     path = pysam.tabix_index(str(write_vcf(tmp_path / "a.vcf", rows)), preset="vcf")
     with pytest.raises(f2age.InputError, match=f"record 1:{rows[3000][1]}: sample tsk_3 has the call '0/x'"):
         date(path)
+
+
+def test_a_real_cluster_reads_one_file(folder, expected, dask_cluster):
+    assert_same_haplotypes(date(folder / "a.bcf", scheduler=dask_cluster.address, memory="2M"), expected)
