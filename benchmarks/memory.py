@@ -13,7 +13,7 @@ COMMON = ["--threads", 1, "--no-report", "--force", "-o"]
 if __name__ == "__main__":
     folder, last = pgen_dataset(work_folder(), "constant", 100, 10), None
     header("Mb", "Doubletons", "MB: run", "Ratio", "MB: merge", "Ratio")
-    for copies in 1, 10, 100:
+    for copies in 1, 10:
         parts = [folder / f"part-{contig}" for contig in "12"]
         genotypes = repeated(folder, 2 * copies)
         run = max(own_megabytes(F2AGE, "run", genotypes, *RATES, "--region", p.name[-1], *COMMON, p) for p in parts)

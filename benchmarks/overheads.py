@@ -13,13 +13,13 @@ import f2age
 
 
 def scaffolds(work: Path, rounds: int = 3) -> None:
-    header("Diploids", "Mb", "CPU seconds: 5 contigs", "5,000 scaffolds", "Ratio", "Milliseconds a scaffold")
-    for diploids, megabases in (100, 100), (1000, 100):
-        folder = pgen_dataset(work, "constant", diploids, megabases)
-        options = ["--recombination-rate", "1.2e-8", "--mutation-rate", "1.2e-8", "--threads", 1, "--no-report"]
-        commands = [[F2AGE, "run", cut_into(folder, n), *options, "--force", "-o", folder / "cut"] for n in (5, 5000)]
-        few, many = (one.cpu for one in costs(commands, rounds))
-        row(f"{diploids:,}", megabases, few, many, many / few, (many - few) / 5)
+    """For 1,000 diploids and 100 Mb."""
+    header("CPU seconds: 5 contigs", "5,000 scaffolds", "Ratio", "Milliseconds a scaffold")
+    folder = pgen_dataset(work, "constant", 1000, 100)
+    options = ["--recombination-rate", "1.2e-8", "--mutation-rate", "1.2e-8", "--threads", 1, "--no-report"]
+    commands = [[F2AGE, "run", cut_into(folder, n), *options, "--force", "-o", folder / "cut"] for n in (5, 5000)]
+    few, many = (one.cpu for one in costs(commands, rounds))
+    row(few, many, many / few, (many - few) / 5)
 
 
 def tiny(work: Path) -> None:
