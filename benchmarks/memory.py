@@ -12,6 +12,7 @@ COMMON = ["--threads", 1, "--no-report", "--force", "-o"]
 
 if __name__ == "__main__":
     folder, last = pgen_dataset(work_folder(), "constant", 100, 10), None
+    own_megabytes(F2AGE, "run", repeated(folder, 2), *RATES, *COMMON, folder / "part-1")  # compiles the kernels
     header("Mb", "Doubletons", "MB: run", "Ratio", "MB: merge", "Ratio")
     for copies in 1, 10:
         parts = [folder / f"part-{contig}" for contig in "12"]
