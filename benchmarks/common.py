@@ -58,7 +58,7 @@ def costs(commands: Sequence[Sequence[Any]], rounds: int = 5) -> list[Cost]:
     return [Cost(*map(float, medians)) for medians in np.median(figures, axis=0)]
 
 
-def dataset(work: Path, scenario: str, diploids: int, megabases: int) -> Path:
+def dataset(work: Path, scenario: str, diploids: int, megabases: float) -> Path:
     """The folder of one simulated contig, as vcf.gz and as pgen. It is made once."""
     import f2sim
 
