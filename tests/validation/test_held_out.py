@@ -54,16 +54,21 @@ def test_the_correlation_is_spearmans_within_each_count():
     assert correlation(by_count.assign(estimate=by_count["copies"])) == 0
 
 
-def test_ages_pass_on_a_file_and_the_allele_count_alone_fails(folder, simulation, cache, tmp_path):
+def test_true_ages_pass_on_a_file_and_the_allele_count_alone_fails(folder, simulation, cache, tmp_path):
     def by_count(inputs):
         return inputs.variants.assign(tmrca=inputs.variants["copies"])
 
-    estimators = ["refined", f2validation.Estimator(by_count, counts=COUNTS)]
+    truth = SimulatedSubsample(simulation).observe([2], False).truth
+
+    def knowing(inputs):
+        return truth[truth["contig"] == inputs.contig].rename(columns={"true_allele_age": "allele_age"})
+
+    estimators = ["published", f2validation.Estimator(knowing, estimates="allele_age"), f2validation.Estimator(by_count, counts=COUNTS)]
     given = {"real": folder / "genotypes.vcf.gz", "map": folder / "map.txt", "mutation_rate": 1.2e-8}
     checks = f2validation.run(**given, estimators=estimators, cache=cache, threads=1, output=tmp_path, dpi=50)
     assert set(checks.query("estimator == 'by_count'")["verdict"]) == {"fail"}
     table = pd.read_csv(tmp_path / "held_out.tsv", sep="\t").set_index(["estimator", "target", "stratum"])
-    row = table.loc["refined", "allele_age", "2 copies"]
+    row = table.loc["knowing", "allele_age", "2 copies"]
     assert row["blocks"] == 10 and row["correlation"] - row["correlation_margin"] > 0
 
 

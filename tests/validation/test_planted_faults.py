@@ -16,7 +16,8 @@ pytestmark = pytest.mark.validation
 @pytest.fixture(scope="module")
 def checks(tmp_path_factory):
     folder = tmp_path_factory.mktemp("truth")
-    for replicates in scorecard.cases(Lab([], _cache(None, folder), folder)).values():
+    cases = scorecard.cases(Lab([], _cache(None, folder), folder))
+    for replicates in (cases[case] for case in cases if case.endswith(scorecard.JUDGED)):
         for simulation in replicates:
             genotypes, truth = scored_variants(simulation, simulation.contigs[0], [2])
             truth[~truth["false"] & ~truth["recurrent"]].to_parquet(planted.truth_file(folder, genotypes))
@@ -24,7 +25,9 @@ def checks(tmp_path_factory):
         f2validation.Estimator(partial(planted.from_truth, folder=folder, fault=fault), name=fault or "unspoilt")
         for fault in [None, *planted.FAULTS]
     ]
-    return f2validation.run("scorecard", estimators=_Alone(estimators))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(scorecard, "REPORTED", ())  # They have no checks.
+        return f2validation.run("scorecard", estimators=_Alone(estimators))
 
 
 def test_the_unspoilt_estimator_passes(checks):
