@@ -23,11 +23,12 @@ def scaffolds(work: Path, rounds: int = 3) -> None:
 
 
 def tiny(work: Path) -> None:
-    """For 20 diploids and 200 kb."""
-    header("CPU seconds: importing numba, pandas and pyarrow", "A whole run", "Ratio")
-    run = run_command(dataset(work, "constant", 20, 0.2), "genotypes.vcf.gz", "refined")
-    imports, whole = (one.cpu for one in costs([[sys.executable, "-c", "import numba, pandas, pyarrow"], run], 9))
-    row(imports, whole, whole / imports)
+    """For 20 diploids."""
+    header("Mb", "CPU seconds: importing numba, pandas and pyarrow", "A whole run", "Ratio")
+    for megabases in (0.2, 1):
+        run = run_command(dataset(work, "constant", 20, megabases), "genotypes.vcf.gz", "refined")
+        imports, whole = (one.cpu for one in costs([[sys.executable, "-c", "import numba, pandas, pyarrow"], run], 5))
+        row(megabases, imports, whole, whole / imports)
 
 
 def threads(work: Path) -> None:

@@ -63,7 +63,11 @@ def test_true_ages_pass_on_a_file_and_the_allele_count_alone_fails(folder, simul
     def knowing(inputs):
         return truth[truth["contig"] == inputs.contig].rename(columns={"true_allele_age": "allele_age"})
 
-    estimators = ["published", f2validation.Estimator(knowing, estimates="allele_age"), f2validation.Estimator(by_count, counts=COUNTS)]
+    estimators = [
+        "published",
+        f2validation.Estimator(knowing, estimates="allele_age"),
+        f2validation.Estimator(by_count, counts=COUNTS),
+    ]
     given = {"real": folder / "genotypes.vcf.gz", "map": folder / "map.txt", "mutation_rate": 1.2e-8}
     checks = f2validation.run(**given, estimators=estimators, cache=cache, threads=1, output=tmp_path, dpi=50)
     assert set(checks.query("estimator == 'by_count'")["verdict"]) == {"fail"}
