@@ -216,6 +216,21 @@ def test_phytophthora_is_told_of_its_outgroup_and_not_of_filtered_singletons(sha
     assert flagged(result) == {"outgroup", "relatives", "missingness", "ancestral_alleles"}
 
 
+def test_the_sparrows_get_no_contradictions_and_no_filter_that_they_lack(shared):
+    file = shared / "real/genotypes/sparrows10.chr24.vcf.gz"
+    result = date(file, model="refined", mutation_rate=4.6e-9, recombination_rate=2e-8)
+    assert flagged(result) == {"uncalled_sequence", "genotype_errors", "ancestral_alleles"}
+    assert not warned(result, "--min-depth")
+
+
+def test_batches_are_named_by_their_samples():
+    simulation = f2sim.simulate("constant", samples=100, contigs="4Mb", seed=100)
+    contigs = [simulation.genotypes(contig) for contig in simulation.contigs]
+    result = f2age.estimate_ages(**planted(simulation, contigs, FAULTS["a batch has swapped alleles"]))
+    parities = [int(name.removeprefix("tsk_")) % 2 for name in result.run["checks"]["batches"]["samples"]]
+    assert flagged(result) == {"batches"} and len(parities) >= 45 and len(set(parities)) == 1
+
+
 def test_the_file_without_singletons(shared):
     real = shared / "real"
     (genotypes,) = real.glob("genotypes/*PAR1*.bcf")
