@@ -102,6 +102,13 @@ NEED_A_LARGER_SCALE: dict[str, list[str]] = {
     "figure_S9": ["with migration / without"],
     "figure_S12": ["lower bound"],
     "comparison": ["TMRCA: (geometric mean|coverage)"],
+    "cohort": [
+        "median of ASIA with",
+        "of ASIA ancestry",
+        "of any ancestry",
+        "age of the class under weak",
+        "regions with p < 0.05 by blocks",
+    ],
     "gaps": ["median over haplotypes", "dated both times"],
     "robustness": ["microchromosomes"],
 }

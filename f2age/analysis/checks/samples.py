@@ -11,6 +11,7 @@ from f2age.results.tables import summed
 
 _LEAST_GROUP = 20  # Samples of smaller populations are compared with the whole cohort.
 _LEAST_FOLD = 3
+_TELLING_COUNT = 100  # With a smaller median, the region is so short that a sample can lack singletons by chance.
 _ONE_BRANCH, _FOLD_OF_FEW = 300, 5  # An excess that one deep branch could give must be this many times the median.
 _OUTGROUP_HOMOZYGOUS, _OUTGROUP_ALLELES = 5, 2  # times the median sample's minor homozygotes, and its minor alleles
 _INBRED = 0.05  # of the windows, in runs of homozygosity
@@ -77,7 +78,9 @@ def outlying_singletons(data: RunData) -> Finding:
     beyond &= (counts < tails[:, 0] / 2) | (counts > 2 * tails[:, 1])
     fold = (counts + 1) / (usual + 1)
     beyond &= (fold < 1) | (fold > _FOLD_OF_FEW) | (counts - usual > _ONE_BRANCH)
-    odd = samples.assign(usual=usual)[beyond & ((fold > _LEAST_FOLD) | ((fold < 1 / _LEAST_FOLD**2) & (usual >= 20)))]
+    odd = samples.assign(usual=usual)[
+        beyond & ((fold > _LEAST_FOLD) | ((fold < 1 / _LEAST_FOLD**2) & (usual >= _TELLING_COUNT)))
+    ]
     odd = odd[~odd["sample"].isin(data.explained)].sort_values("singletons", ascending=False, kind="stable")
     values = {"median": np.median(counts), "samples": odd[["sample", "singletons", "usual"]].to_dict("records")}
     if odd.empty:
