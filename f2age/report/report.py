@@ -90,7 +90,7 @@ def _opening(page: _Report) -> None:
     elif "requests" in run.counts:
         columns = ["request", "status", "sample1", "sample2", "tmrca", "tmrca_lower", "tmrca_upper"]
         page.show_table(summary.result.variants[columns], "requests")
-    elif run["counts"].get("alleles", {}).get("dated"):
+    elif run.counts.get("alleles", {}).get("dated"):
         page.section("Every allele count")
         add_table(page, ages_by_count(summary.result), *BY_COUNT)
 
