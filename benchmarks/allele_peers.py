@@ -57,7 +57,7 @@ def scores(rows: pd.DataFrame) -> pd.DataFrame:
 
 @styled()
 def draw(table: pd.DataFrame, path: Path) -> None:
-    figure, grid = panels(1, 2, width=7.0, height=2.9)
+    figure, grid = panels(1, 2, width=3.6, height=2.9)
     for ax, (target, title) in zip(grid[0], TARGETS.items(), strict=True):
         for method, colour in ((BASELINE, GREY), (THEIRS, COLOURS[1]), (OURS, COLOURS[0])):
             own = table[(table["data"] == "errors") & (table["method"] == method) & (table["target"] == target)]

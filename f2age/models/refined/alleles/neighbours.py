@@ -49,7 +49,7 @@ def count_neighbours(
 ) -> Neighbours:
     """`edges` is (variants, sides, cells + 1): positions, from the variant outwards. Nothing beyond them counts."""
     store, commonest = contig.sequence, constants.commonest_neighbour
-    lists = [store[name] for name in ("shared_offsets", "shared_values", "list_positions", "list_counts")]
+    lists = store["shared_offsets"], store["shared_values"], store["list_positions"], store["list_counts"]
     positions, counts = store["marker_positions"], store["marker_counts"]
     arrays = _Store(*lists, store.planes, marker_mask(counts <= commonest), positions, counts, commonest)
     starts = np.searchsorted(pairs.variants, np.arange(len(copies.positions) + 1))

@@ -73,7 +73,7 @@ def two_groups(landscape: Landscape, history: History, copies: Copies) -> list[t
 
     The copies are clustered by average linkage on the roots of all pairs' TMRCAs, from their ends and singletons.
     """
-    from scipy.cluster.hierarchy import linkage, to_tree
+    from scipy.cluster.hierarchy import linkage
 
     pairs = find_ends(landscape, copies, *choose_pairs(copies, copies.counts**2))
     roots = np.sqrt(pair_clocks(landscape, history, copies, pairs, np.zeros(len(pairs.variants))).tmrcas)
@@ -82,8 +82,11 @@ def two_groups(landscape: Landscape, history: History, copies: Copies) -> list[t
         distances = np.full((count, count), roots[start:stop].mean())  # for a copy that has no markers
         one, other = pairs.copies[start:stop].T - first
         distances[one, other] = distances[other, one] = roots[start:stop]
-        root = to_tree(linkage(distances[np.triu_indices(count, 1)], "average"))
-        sides = [np.unique(copies.samples[first + np.array(side.pre_order())]) for side in (root.left, root.right)]
+        clusters = [[sample] for sample in copies.samples[first : first + count].tolist()]
+        merges = linkage(distances[np.triu_indices(count, 1)], "average")[:, :2].astype(int).tolist()
+        for left, right in merges:  # Several times as fast as scipy's to_tree.
+            clusters.append(clusters[left] + clusters[right])
+        sides = [np.array(sorted(set(clusters[side]))) for side in merges[-1]]
         larger, smaller = sorted(sides, key=lambda side: (-len(side), side[0]))
         groups.append((larger, smaller))
     return groups
