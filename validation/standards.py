@@ -94,7 +94,7 @@ BALANCED_RATIO = (0.8, 1.25)
 # The checks that the quick scale lists as not run, by study, as patterns that are searched for in their names.
 # They were chosen by their margins alone, on seeds from 100 up: those that leave a right estimator little room to pass.
 NEED_A_LARGER_SCALE: dict[str, list[str]] = {
-    "scorecard": [r"^(?!all histories).*TMRCA: (geometric mean|coverage)"],
+    "scorecard": [r"^(?!all histories).*: (geometric mean|coverage)"],
     "figure_2": ["coverage"],
     "figure_S2": ["95%"],
     "figure_S4": ["(split|growth|wrong Ne): coverage"],

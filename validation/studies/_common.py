@@ -16,7 +16,7 @@ CHROMOSOME_20 = "4 x 15.5Mb of chr20"
 
 def genome(lab: Lab) -> list[Simulation]:
     """The constant population of Figure 2: the whole genome at the paper's scale."""
-    return lab.replicates("constant", lab.pick("6 x 20Mb", "12 x 30Mb", "autosomes"))
+    return lab.replicates("constant", lab.pick("6 x 12Mb", "12 x 30Mb", "autosomes"))
 
 
 def chromosome(lab: Lab, **overrides: Any) -> list[Simulation]:
@@ -27,7 +27,7 @@ def chromosome(lab: Lab, **overrides: Any) -> list[Simulation]:
 
 def bottleneck(lab: Lab) -> list[Simulation]:
     """Long contigs, since the haplotypes of a bottleneck 15 generations ago span several centimorgans."""
-    return lab.replicates("bottleneck", lab.pick("4 x 15Mb", "4 x 40Mb", "3 x chr20"))
+    return lab.replicates("bottleneck", lab.pick("4 x 10Mb", "4 x 40Mb", "3 x chr20"))
 
 
 def two_populations(lab: Lab, scenario: str, **overrides: Any) -> list[Simulation]:

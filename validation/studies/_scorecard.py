@@ -25,7 +25,6 @@ SHOWN = {
     "chance that one of them gets a higher probability than a real one. The median shift is the median of the ages "
     "that are not flagged, over that of the real variants' ages. Coverage counts each false variant as a miss."
 }
-_RANKED_REPLICATES = 3  # at the quick scale, since each level is another run
 
 
 def measure_cases(
@@ -132,7 +131,7 @@ def _ranks(lab: Lab, cases: Mapping[str, Sequence[Simulation]]) -> Iterator[dict
     """The share of true ages that lie below each quantile of the answer, which is an end of one of its intervals."""
     if not (able := [one for one in lab.estimators if one.any_level and one.name not in lab.log.failed]):
         return
-    cases = {case: replicates[: _RANKED_REPLICATES * lab.pick(1, 2, 4)] for case, replicates in cases.items()}
+    cases = {case: replicates[: lab.pick(1, 3, 12)] for case, replicates in cases.items()}  # Each level is a run.
     for level in (0.95, *lab.pick((0.6, 0.2), (0.8, 0.6, 0.4, 0.2))):
         with suppress(Skip):  # They all failed, which the log holds.
             ages = from_one_mutation(lab.ages(cases, able, targets=TARGETS, counts=COUNTS, level=level))

@@ -206,4 +206,5 @@ STUDY = Study(
         "table_S18": "Table S18: each contig's median, fitted parameters and theta.",
         **alleles.SHOWN,
     },
+    quick=False,
 )

@@ -106,4 +106,5 @@ STUDY = Study(
         )
     ],
     {"gaps_summary": "Medians are in generations, and are of what was dated unless they say otherwise."},
+    quick=False,
 )

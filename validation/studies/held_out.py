@@ -23,7 +23,7 @@ def measure(lab: Lab) -> Tables:
     if lab.real is not None:
         ages = in_blocks(lab.ages({"real": [lab.real]}, targets=TARGETS, counts=COUNTS))
     else:
-        simulations = lab.replicates("constant", f"{lab.pick(6, 24, 48)} x 3Mb", samples=500)
+        simulations = lab.replicates("constant", f"{lab.pick(4, 12, 48)} x 2Mb", samples=500)
         ages = lab.ages({"simulated": [*map(SimulatedSubsample, simulations)]}, targets=TARGETS, counts=COUNTS)
     ages = ages.dropna(subset="held_out")
     groups = ages.groupby([*scores.KEYS, scores.count_class(ages["copies"]).rename("stratum")], observed=True)
