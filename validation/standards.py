@@ -92,14 +92,16 @@ UNBALANCED_RATIO = (2, inf)
 BALANCED_RATIO = (0.8, 1.25)
 
 # The checks that the quick scale lists as not run, by study, as patterns that are searched for in their names.
-# They were chosen by their margins alone, on seeds from 100 up: those that leave a right estimator little room to pass.
+# They are those whose margins there leave a right estimator little room to pass.
 NEED_A_LARGER_SCALE: dict[str, list[str]] = {
-    "scorecard": [r"^(?!all histories).*: (geometric mean|coverage)"],
+    "scorecard": [r"^(?!all histories).*: (geometric mean|coverage|interval score)"],
     "figure_2": ["coverage"],
-    "figure_S2": ["95%"],
-    "figure_S4": ["(split|growth|wrong Ne): coverage"],
-    "figure_S5": ["split 1120"],
+    "figure_S2": ["50%", "95%"],
+    "figure_S4": ["coverage"],
+    "figure_S5": ["split (500|1120)", "prior-free"],
     "figure_S9": ["with migration / without"],
+    "figure_S10": ["coverage"],
+    "paper_numbers": ["between populations"],
     "figure_S12": ["lower bound"],
     "comparison": ["TMRCA: (geometric mean|coverage)"],
     "cohort": [

@@ -14,7 +14,7 @@ from f2sim.writing import mask_table
 
 from .estimator import MOST_COPIES, PROVIDED_COLUMNS, Estimator, timed_answer
 from .inputs import Inputs
-from .known import PUBLISHED_MISSES, REFINED_MISSES
+from .known import known_misses
 
 _PACKAGE = Path(f2age.__file__).parent
 _AFTER_AGES = {"cli", "demography", "report", "summaries"}  # No age depends on these.
@@ -70,7 +70,7 @@ PUBLISHED = BuiltIn(
     any_level=True,
     provides="paper_terms",
     pipeline=partial(f2age.estimate_ages, model="published"),
-    known=PUBLISHED_MISSES,
+    known=known_misses("published"),
 )
 REFINED = BuiltIn(
     _refined,
@@ -81,6 +81,6 @@ REFINED = BuiltIn(
     any_level=True,
     provides=("prior_free", "flags"),
     pipeline=partial(f2age.estimate_ages, model="refined"),
-    known=REFINED_MISSES,
+    known=known_misses("refined"),
 )
 BUILT_IN = {one.name: one for one in (PUBLISHED, REFINED)}

@@ -1,6 +1,31 @@
-"""The misses that f2age's own models declare."""
+"""The misses that f2age's own models declare. known.tsv has each one's check, measured size, scales and cause."""
+
+import csv
+from pathlib import Path
 
 from ..verdicts import Known
 
-PUBLISHED_MISSES: list[Known] = []
-REFINED_MISSES: list[Known] = []
+CAUSES = {
+    "ends": "It leaves undated the haplotypes that run off a contig, which are the young ones",
+    "young": "Its overshoot and its singleton background are wrong, so it runs young, most of all for old haplotypes",
+    "errors": "One wrong call ends a haplotype, and a false doubleton passes as an old one, so it runs old",
+    "background": "It expects twice the singletons that the unshared chromosomes carry",
+    "overshoot": "Its overshoot is fitted from points that are uniform in bases, where haplotypes end in hotspots",
+    "flat_map": "One recombination rate hides the hotspots",
+    "call_rate": "By default, a site at which under 90% of the samples are called gets no age",
+    "t_test": "The paper's t test takes linked doubletons as independent",
+    "commoner": "With wrong calls or after growth, the haplotypes add too little to what the allele count says",
+    "admixture": "Its TMRCA intervals are too narrow in a cohort from several continents",
+    "bottleneck": "Its smooth priors spread out a recent bottleneck, so TMRCAs run young",
+    "shrinkage": "Its prior draws a small class of ages towards the cohort's",
+    "unshared": "Doubletons that mark no shared haplotype are told from old ones only in part",
+}
+
+
+def known_misses(model: str) -> list[Known]:
+    with Path(__file__).with_suffix(".tsv").open(encoding="utf-8") as file:
+        rows = [row for row in csv.DictReader(file, delimiter="\t") if row["model"] == model]
+    return [
+        Known(row["study"], row["check"], float(row["size"]), CAUSES[row["cause"]], scales=row["scales"].split())
+        for row in rows
+    ]

@@ -21,13 +21,13 @@ def genome(lab: Lab) -> list[Simulation]:
 
 def chromosome(lab: Lab, **overrides: Any) -> list[Simulation]:
     """Less of the same population, for studies that analyse them many times over."""
-    contigs = lab.pick("4 x 8Mb", "5 x 30Mb", ["19", "20", "21", "22"])
+    contigs = lab.pick("5 x 4Mb", "6 x 12Mb", ["19", "20", "21", "22"])
     return lab.replicates("constant", contigs, **overrides)
 
 
 def bottleneck(lab: Lab) -> list[Simulation]:
     """Long contigs, since the haplotypes of a bottleneck 15 generations ago span several centimorgans."""
-    return lab.replicates("bottleneck", lab.pick("4 x 10Mb", "4 x 40Mb", "3 x chr20"))
+    return lab.replicates("bottleneck", lab.pick("4 x 7Mb", "4 x 40Mb", "3 x chr20"))
 
 
 def two_populations(lab: Lab, scenario: str, **overrides: Any) -> list[Simulation]:

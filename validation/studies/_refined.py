@@ -18,7 +18,7 @@ def human_like(lab: Lab) -> dict[str, list[Simulation]]:
 
     cases = {
         "constant": chromosome(lab, observe=ERRORS),
-        "bottleneck": more("bottleneck", lab.pick("4 x 10Mb", "4 x 40Mb")),
+        "bottleneck": more("bottleneck", lab.pick("4 x 7Mb", "4 x 40Mb")),
     }
     if lab.scale == "quick":
         return cases

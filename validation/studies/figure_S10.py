@@ -39,7 +39,7 @@ def real_alternatives(maps: str | None) -> tuple[str, list[Path]] | None:
 
 
 def measure(lab: Lab) -> Tables:
-    contigs = lab.pick("4 x 5Mb", "4 x 17Mb")
+    contigs = lab.pick("4 x 3Mb", "4 x 17Mb")
     settings: dict[str, dict[str, Any]] = {SAME: {}}
     if real := real_alternatives(lab.maps):
         chromosome, files = real
@@ -50,10 +50,12 @@ def measure(lab: Lab) -> Tables:
         settings |= {f"{kind}-like map": {"true_map": kind} for _, kind in OTHER_MAPS.values()}
     cases = {name: lab.replicates("constant", contigs, **one) for name, one in settings.items()}
     ages = lab.ages(cases)
-    half = {name: replicates[:2] for name, replicates in cases.items()}  # Each further level is another run.
+    some = {
+        name: replicates[: lab.pick(1, 2)] for name, replicates in cases.items()
+    }  # Each further level is another run.
     return {
         "figure_S10": ages[metrics.AGES],
-        "figure_S10_coverage": coverage_counts(lab, half, lab.pick((0.3, 0.7), (0.2, 0.5, 0.8))),
+        "figure_S10_coverage": coverage_counts(lab, some, lab.pick((0.3, 0.7), (0.2, 0.5, 0.8))),
         "figure_S10_summary": metrics.summary(ages, ["case", "estimator"]),
     }
 

@@ -14,7 +14,7 @@ from ._levels import coverage_counts, coverage_panel, share_covered
 
 
 def measure(lab: Lab) -> Tables:
-    levels = lab.pick((0.5, 0.8), (0.1, 0.2, 0.35, 0.5, 0.65, 0.8))
+    levels = lab.pick((0.5, 0.8), (0.2, 0.5, 0.8), (0.1, 0.2, 0.35, 0.5, 0.65, 0.8))
     counts = coverage_counts(lab, {"constant": chromosome(lab)}, levels)
     for name in set(lab.log.answered) - set(counts["estimator"]):
         lab.log.skipped[name] = "it gives no intervals"

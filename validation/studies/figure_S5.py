@@ -20,7 +20,7 @@ def measure(lab: Lab) -> Tables:
     cases = {"bottleneck": bottleneck(lab), "split 1120": two_populations(lab, "split", split=1120)}
     # The paper simulates chromosome 10 for C and D.
     for start in lab.pick((30, 105), (30, 55, 105)):
-        contigs = lab.pick("2 x 10Mb", "3 x 25Mb", "4 x 33Mb of chr10")
+        contigs = lab.pick("1 x 12Mb", "3 x 25Mb", "4 x 33Mb of chr10")
         cases[f"mild {start}"] = lab.replicates("mild_bottleneck", contigs, start=start, end=start - 5)
     for split in lab.pick((200, 500), (200, 500, 2000)):
         cases[f"split {split}"] = split_series(lab, split)

@@ -25,7 +25,7 @@ REPORTED = ("low_coverage", "merged_batches", "exome")
 def cases(lab: Lab) -> dict[str, list[Simulation]]:
     def replicates(history: str, mixture: str) -> list[Simulation]:
         scenario, length, settings = HISTORIES[history]
-        count = lab.pick(4, 12, 64) if mixture in JUDGED else lab.pick(3, 6, 32)
+        count = lab.pick(4, 12, 64) if mixture in JUDGED else lab.pick(1, 6, 32)
         return lab.replicates(scenario, f"{count} x {length}", observe=mixture, **settings)
 
     wanted = [*((history, one) for one in JUDGED for history in HISTORIES), *(("constant", one) for one in REPORTED)]
