@@ -1,5 +1,7 @@
 """Pairs that may be close relatives, found through rare variants so that not all pairs need be tried."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -26,7 +28,8 @@ def candidate_relatives(cohort: Cohort) -> pd.DataFrame:
     pairs, shared = np.empty((2, 0), np.int64)
     # A few samples at a time, so that memory does not grow with the variants.
     for some in np.array_split(np.arange(size), min(1 + carried.sum() // _CARRIED_AT_ONCE, size)):
-        codes = np.concatenate([_partners(*map(store.__getitem__, _LISTS), some[0], some[-1] + 1) for store in stores])
+        arguments: list[list[Any]] = [[*(store[name] for name in _LISTS), some[0], some[-1] + 1] for store in stores]
+        codes = np.concatenate([_partners(*each) for each in arguments])
         codes, counts = np.unique(codes, return_counts=True)
         pairs, shared = np.append(pairs, codes[counts >= 3]), np.append(shared, counts[counts >= 3])
         share = shared / np.minimum(carried[pairs // size], carried[pairs % size])

@@ -25,7 +25,8 @@ class Remarks:
             one.name: distinct(chain(*(getattr(part, one.name) for part in parts))) for one in fields(cls)
         }
         passed_over = [contig for contig in lists["passed_over"] if contig not in used and contig not in skipped]
-        return cls(**lists | {"skipped": skipped, "passed_over": passed_over})
+        lists.update(skipped=skipped, passed_over=passed_over)
+        return cls(**lists)
 
 
 def distinct(items: Iterable[Any]) -> list[Any]:

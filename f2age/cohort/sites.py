@@ -67,8 +67,8 @@ def answer_requests(
     sites = _described(parts, np.concatenate(evidence_rows))
     if most_copies is not None:
         mapped = np.concatenate([[], *(one.mapped.contains(batch["position"].to_numpy()) for one, batch in parts)])
-        status = np.select([sites["allele_count"] > most_copies, mapped == 0], ["too_common", "outside_map"], "ok")
-        sites["status"] = sites["status"].where(sites["status"].isin(FATES), status)
+        by_count = np.select([sites["allele_count"] > most_copies, mapped == 0], ["too_common", "outside_map"], "ok")
+        sites["status"] = sites["status"].where(sites["status"].isin(FATES), by_count)
     by_name: dict[object, list[int]] = {}
     for row, (contig, position, names) in enumerate(sites[["contig", "position", "id"]].itertuples(index=False)):
         for name in [(contig, position), *(name for name in names.split(";") if name not in ("", "."))]:

@@ -5,9 +5,12 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+# Callers pass a constant as np.int64, since numba would compile a kernel again for each literal.
+Integer = int | np.int64
 
 
 def kernel(function: Function) -> Function:

@@ -78,7 +78,7 @@ class Spool:
         cuts = np.searchsorted(distinct, self._edges)
         parts = [
             self._block(at, columns).take(distinct[cuts[at] : cuts[at + 1]] - self._edges[at])
-            for at in np.flatnonzero(np.diff(cuts))
+            for at in np.flatnonzero(np.diff(cuts)).tolist()
         ]
         table = self._joined(parts, columns)
         if np.array_equal(rows, distinct):

@@ -39,8 +39,10 @@ class RunRecord:
     @classmethod
     def from_json(cls, run: dict[str, Any]) -> "RunRecord":
         """Raises KeyError or TypeError if this is no run's record."""
+        values = {name: value for name, value in run.items() if name != "files"}
         parts = {"inputs": [InputFile(**one) for one in run["inputs"]], "reading": Remarks(**run["reading"])}
-        return cls(**{name: value for name, value in run.items() if name != "files"} | parts)
+        values.update(parts)
+        return cls(**values)
 
     def to_json(self) -> dict[str, Any]:
         parts = {"inputs": [one.to_json() for one in self.inputs], "reading": vars(self.reading)}

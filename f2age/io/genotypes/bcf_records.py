@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from f2age.core.kernels import kernel
+from f2age.core.kernels import Integer, kernel
 from f2age.io.genotypes.chunk import DOSAGE, FAILED, MISSING, GenotypeChunk, site_table, unknown_allele
 from f2age.io.genotypes.reader import ReadOptions
 from f2age.io.genotypes.records import ALT, DP, FT, GQ, GT, ID, INFO, REF, BadRecord, find_layout, labels
@@ -65,7 +66,7 @@ def count_records(encoded: bytearray) -> int:
 
 
 @kernel
-def _unsigned(data: np.ndarray, at: int, size: int) -> int:
+def _unsigned(data: np.ndarray, at: int, size: Integer) -> int:
     value = 0
     for byte in range(size):
         value |= np.int64(data[at + byte]) << (8 * byte)  # type: ignore[assignment]
@@ -90,7 +91,7 @@ def _record_starts(data: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _vector(data: np.ndarray, at: int, stop: int, repeats: int) -> tuple[int, int, int, int]:
+def _vector(data: np.ndarray, at: int, stop: int, repeats: Integer) -> tuple[Any, Any, int, int]:
     """The type and length of the vector at `at`, and where its values, `repeats` times over, start and stop.
 
     One that is not valid, or does not fit before `stop`, stops after it, and so do all that follow.
@@ -102,7 +103,7 @@ def _vector(data: np.ndarray, at: int, stop: int, repeats: int) -> tuple[int, in
     if length == 15:  # The length follows, as one integer.
         if at >= stop or not 16 + _INT8 <= data[at] <= 16 + _INT32 or at + _WIDTHS[data[at] & 15] >= stop:
             return invalid
-        length, at = _signed(data, at + 1, _WIDTHS[data[at] & 15]), at + 1 + _WIDTHS[data[at] & 15]
+        length, at = np.int64(_signed(data, at + 1, _WIDTHS[data[at] & 15])), at + 1 + _WIDTHS[data[at] & 15]
     end = at + repeats * length * _WIDTHS[kind]
     return (kind, length, at, end) if _WIDTHS[kind] >= 0 and length >= 0 and end <= stop else invalid
 

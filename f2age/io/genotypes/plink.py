@@ -139,10 +139,10 @@ class PlinkReader(GenotypeReader):
         calls = np.empty((len(several), 2 * len(self.samples)), np.int32)
         pgen.read_alleles_list((first + several).astype(np.uint32), calls)
         alts = [alt.split(",") for alt in records["alt"].take(several).to_pylist()]
-        calls = np.maximum(calls, MISSING).reshape(len(several), -1, 2)
+        pairs = np.maximum(calls, MISSING).reshape(len(several), -1, 2)
         origin = np.append(np.arange(len(records)), np.repeat(several, list(map(len, alts))))
         rows = np.delete(np.arange(len(origin)), several)
-        both = GenotypeChunk.join([chunk, split_records(self.label, records.take(several), alts, calls)])
+        both = GenotypeChunk.join([chunk, split_records(self.label, records.take(several), alts, pairs)])
         return both[rows[np.argsort(origin[rows], kind="stable")]]
 
     def _mark_haploids(self, chunk: GenotypeChunk) -> None:

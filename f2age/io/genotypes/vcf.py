@@ -154,7 +154,7 @@ class VcfReader(GenotypeReader):
         if self.is_stream:
             yield self._unread
             return
-        with self._path.open("rb", buffering=2**18) as file:
+        with io.BufferedReader(io.FileIO(self._path), 2**18) as file:
             yield pieces(file, file.peek(), self.label, size, division.pool, division.ahead)
 
     def _whole(self, contents: Iterable[bytes], options: ReadOptions, ends_file: bool) -> Iterator[bytearray]:

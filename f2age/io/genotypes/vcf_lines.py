@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
+from numba import extending, types
 
-from f2age.core.kernels import kernel
+from f2age.core.kernels import Integer, kernel
 from f2age.io.genotypes.chunk import DOSAGE, FAILED, MISSING, GenotypeChunk, info_values, site_table, unknown_allele
 from f2age.io.genotypes.reader import ReadOptions
 from f2age.io.genotypes.records import ALT, CONTIG, DP, FT, GQ, GT, ID, INFO, REF, BadRecord, find_layout, labels
 from f2age.io.genotypes.vcf_header import Header
+
+intrinsic: Any = extending.intrinsic  # Kernels call an intrinsic without its first argument.
 
 _TAB, _NEWLINE, _RETURN, _SPACE, _HASH, _PLUS, _COMMA, _MINUS, _DOT, _SLASH, _ZERO, _ONE = b"\t\n\r #+,-./01"
 _COLON, _SEMICOLON, _BAR, _E = b":;|e"
@@ -105,7 +106,7 @@ def _count_bits(context: Any, bits: Any) -> Any:
 
 
 @kernel
-def _matches(text: np.ndarray, at: int, stop: int, byte: int) -> int:
+def _matches(text: np.ndarray, at: int, stop: int, byte: Integer) -> int:
     """A bit for each of the next 64 bytes before `stop` that equals `byte`."""
     if at + 64 <= len(text):
         bits = _equal_bytes(text, at, np.uint8(byte))
@@ -117,7 +118,7 @@ def _matches(text: np.ndarray, at: int, stop: int, byte: int) -> int:
 
 
 @kernel
-def _find(text: np.ndarray, at: int, stop: int, byte: int) -> int:
+def _find(text: np.ndarray, at: int, stop: int, byte: Integer) -> int:
     """Where `byte` next comes, or `stop`."""
     while at < stop:
         bits = _matches(text, at, stop, byte)

@@ -46,7 +46,7 @@ class ZarrReader(GenotypeReader):
         if any((item / name).exists() for name in GROUP_FILES):
             return cls(item)
         groups = [path.parts[:-1] for path in map(PurePosixPath, zip_members(item) or ()) if path.name in GROUP_FILES]
-        return cls(item, "/".join(min(groups, key=len))) if groups else None
+        return cls(item, "/".join(sorted(groups, key=len)[0])) if groups else None
 
     def has_random_access(self) -> bool:
         return True

@@ -28,7 +28,7 @@ _BRANCHES = len(BRANCHES)  # Known when compiling, so that loops become vectors.
 
 def linear(coefficients: Sequence[float], *terms: np.ndarray) -> np.ndarray:
     """The first coefficient, plus each of the others times its term."""
-    return coefficients[0] + sum(weight * term for weight, term in zip(coefficients[1:], terms, strict=True))
+    return np.add(coefficients[0], sum(weight * term for weight, term in zip(coefficients[1:], terms, strict=True)))
 
 
 def time_scales(evidence: Evidence, constants: AlleleConstants) -> np.ndarray:
