@@ -17,7 +17,6 @@ CAUSES = {
     "commoner": "With wrong calls or after growth, the haplotypes add too little to what the allele count says",
     "admixture": "Its TMRCA intervals are too narrow in a cohort from several continents",
     "bottleneck": "Its smooth priors spread out a recent bottleneck, so TMRCAs run young",
-    "shrinkage": "Its prior draws a small class of ages towards the cohort's",
     "unshared": "Doubletons that mark no shared haplotype are told from old ones only in part",
 }
 
