@@ -130,15 +130,25 @@ def test_a_stopped_run_resumes(tmp_path, monkeypatch):
     assert dated.count(dated[0]) == 1 and result.alleles["allele_age"].equals(every_count().alleles["allele_age"])
 
 
-def test_two_origins_are_found_and_named():
-    """Pairs of alleles with four copies are joined."""
+def with_two_origins():
+    """The ages once pairs of alleles with four copies are joined, and each such position's groups of carriers."""
     calls, positions = cohort(samples=60, length=3_000_000)
     rows, planted = np.flatnonzero((calls.sum(axis=1) == 4) & (calls.max(axis=1) == 1)), {}
     for row, after in zip(rows[:-3:2], rows[3::2], strict=False):
         if not (calls[row] & calls[after]).any():
             groups = [",".join(sorted(np.array(names(60))[calls[one] > 0])) for one in (row, after)]
             planted[positions[row]], calls[row] = set(groups), calls[row] + calls[after]
-    alleles = date_all((calls, positions)).alleles.set_index("position")
+    return date_all((calls, positions)).alleles.set_index("position"), planted
+
+
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="Only about an eighth of them are flagged")
+def test_two_in_five_alleles_of_two_origins_are_flagged():
+    alleles, planted = with_two_origins()
+    assert (alleles["recurrent_probability"][list(planted)] >= 0.5).mean() >= 0.4
+
+
+def test_two_origins_are_found_and_named():
+    alleles, planted = with_two_origins()
     flagged, others = alleles.loc[list(planted)], alleles.drop(list(planted)).query("6 <= copies <= 10")
     chances = (one["recurrent_probability"].to_numpy() for one in (flagged, others))
     assert np.greater.outer(*chances).mean() > 0.85  # the area under the ROC curve
@@ -151,12 +161,21 @@ def test_two_origins_are_found_and_named():
     assert right > 0.3, right  # of 127 ways to split eight carriers
 
 
-def test_missing_calls_and_masks_move_ages_no_more_than_doubletons():
+def masked_and_missing():
     (calls, positions), starts = cohort(), np.arange(0, 2_000_000, 10_000)
     mask = pd.DataFrame({"contig": "1", "start": starts, "end": starts + 3_000})
     masked = date_all((calls, positions), exclude=mask)
     calls[np.random.default_rng(1).random(calls.shape) < 0.03] = -1
-    for result in (masked, date_all((calls, positions))):  # With fewer markers, ends are seen later.
+    return masked, date_all((calls, positions))
+
+
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="They move by about 0.08")
+def test_missing_calls_and_masks_hardly_move_tmrcas():
+    assert max(abs(log_ratio(result, "tmrca")) for result in masked_and_missing()) < 0.06
+
+
+def test_missing_calls_and_masks_move_ages_no_more_than_doubletons():
+    for result in masked_and_missing():  # With fewer markers, ends are seen later.
         assert abs(log_ratio(result)) < 0.06
         assert abs(log_ratio(result, "tmrca")) < abs(log_ratio(result, "tmrca", "copies == 2")) + 0.02
 

@@ -82,16 +82,20 @@ def test_one_sample_counts_once_in_a_window():
     assert list(_separate_pairs(pairs, np.array([0, 3, 6]), 8)) == [1, 2]
 
 
-def test_each_sample_gets_its_own_error_rate_and_keeps_it_through_a_merge():
+LEAKS = pytest.mark.xfail(strict=True, raises=AssertionError, reason="On a short contig, a low rate leaks to partners")
+
+
+@pytest.mark.parametrize("rate", [pytest.param(0.02, marks=LEAKS), 0.08])
+def test_each_sample_gets_its_own_error_rate_and_keeps_it_through_a_merge(rate):
     calls, positions = cohort(**SIZE)
     rng, wrong = np.random.default_rng(1), np.zeros(calls.shape, bool)
     markers = (calls == 0).any(axis=1) & (calls == 2).any(axis=1)
-    wrong[markers, BATCH] = rng.random((markers.sum(), 50)) < 0.08  # as at sevenfold depth
+    wrong[markers, BATCH] = rng.random((markers.sum(), 50)) < rate  # 8% is as at sevenfold depth
     calls[wrong] = np.where(calls[wrong] == 1, rng.choice([0, 2], wrong.sum()), 1)
     contigs = [f2age.GenotypeArray(calls, positions, contig="1"), f2age.GenotypeArray(*cohort(**SIZE), contig="2")]
     parts = [date(one, model="refined") for one in contigs]
     rates = parts[0].samples["error_rate"].to_numpy()
-    assert rates[BATCH].mean() == pytest.approx(0.08, rel=0.3)
+    assert rates[BATCH].mean() == pytest.approx(rate, rel=0.3)
     assert rates[::2].mean() < 0.25 * rates[BATCH].mean()
     merged, together = f2age.merge(parts, threads=1), date(contigs, model="refined")
     pd.testing.assert_series_equal(merged.samples["error_rate"], together.samples["error_rate"])
