@@ -1,6 +1,7 @@
 """A scenario with a seed: its trees, maps, truth and observed genotypes, each made when first asked for."""
 
 import hashlib
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import asdict, fields
 from functools import cached_property
@@ -211,13 +212,21 @@ class Simulation:
         return tables[which]
 
 
-def simulate_missing(simulations: list[Simulation], executor: Executor | None) -> None:
-    """Simulate the contigs that have no trees yet. The executor's workers need not see the cache."""
-    wanted = {s._keys[c]: (s, c) for s in simulations for c in s.contigs if not s._has_trees(c)}
-    recipes = (simulation._recipe(contig) for simulation, contig in wanted.values())
+def missing_contigs(simulations: list[Simulation]) -> list[tuple[Simulation, str]]:
+    """The contigs that have no trees yet, each once however many simulations share it."""
+    return list({s._keys[c]: (s, c) for s in simulations for c in s.contigs if not s._has_trees(c)}.values())
+
+
+def simulate_missing(
+    simulations: list[Simulation], executor: Executor | None, done: Callable[[], object] = lambda: None
+) -> None:
+    """Simulate the `missing_contigs`, and call `done` after each. The executor's workers need not see the cache."""
+    wanted = missing_contigs(simulations)
+    recipes = (simulation._recipe(contig) for simulation, contig in wanted)
     results = in_order(simulate_contig, recipes, executor, _TASKS_AHEAD)
-    for (simulation, contig), ts in zip(wanted.values(), results, strict=True):
+    for (simulation, contig), ts in zip(wanted, results, strict=True):
         simulation._keep(contig, ts)
+        done()
 
 
 def _recipe_key(recipe: Recipe) -> str:

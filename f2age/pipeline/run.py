@@ -167,7 +167,7 @@ def _analyse(
     fit = model.fit(cohort)
     sites, evidence = listing(), date_doubletons(cohort, model, fit, settings.level, work, workers)
     varying = None
-    if isinstance(model, RefinedModel):
+    if isinstance(model, RefinedModel) and model.self_checked:
         varying = started(partial(variations, cohort, model, fit, evidence), workers.pool)
     alleles = None
     if most is not None:

@@ -29,6 +29,7 @@ class RefinedModel(ArrayEvidence, BatchStages, AgeModel):
     ages: ClassVar[np.ndarray] = AGES
     constants: ClassVar[Constants] = Constants()
     prior_sample: ClassVar[int] = 10_000
+    self_checked: ClassVar[bool] = True  # whether a run dates a sample again, for the checks and the report
     group_columns: ClassVar[tuple[str, ...]] = ("inferred_left", "inferred_right")
 
     mutation_rate: float
