@@ -92,7 +92,7 @@ def imputed_carriers(genotypes: Genotypes, rng: np.random.Generator, share: floa
         around = before[max(0, site - _FLANK) : site + _FLANK + 1]
         free = rng.permutation(np.flatnonzero(np.repeat((calls[site] == 0).all(axis=1), 2)))
         if len(free):
-            differences = np.count_nonzero(around[:, free] != around[:, before[site] == 1], axis=0)
+            differences = np.count_nonzero(around[:, free] != around[:, [np.argmax(before[site] == 1)]], axis=0)
             after[site, free[np.argmin(differences)]] = 1
     return genotypes.recalled(calls)
 
@@ -128,8 +128,22 @@ def false_singletons(genotypes: Genotypes, rng: np.random.Generator, share: floa
     )
 
 
+def as_haploids(before: Genotypes, after: Genotypes) -> Genotypes:
+    """After a step, a haploid whose two alleles differ has the one that the step changed. At a new site that is ALT."""
+    if after.haploid is None:
+        return after
+    site, sample = np.nonzero((after.calls[:, :, 0] != after.calls[:, :, 1]) & after.haploid)
+    if not len(site):
+        return after
+    row, calls = np.searchsorted(before.positions, after.positions[site]), after.calls.copy()
+    row = np.minimum(row, len(before.positions) - 1)
+    was_alt = (before.positions[row] == after.positions[site]) & (before.calls[row, sample, 0] == 1)
+    calls[site, sample] = ~was_alt[:, None]
+    return replace(after, calls=calls)
+
+
 def is_common(genotypes: Genotypes, min_frequency: float = COMMON) -> np.ndarray:
-    return genotypes.minor_counts() >= min_frequency * 2 * len(genotypes.samples)
+    return genotypes.minor_counts() >= min_frequency * genotypes.num_chromosomes
 
 
 def errors_at(genotypes: Genotypes, rng: np.random.Generator, rate: float, where: np.ndarray) -> Genotypes:

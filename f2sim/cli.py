@@ -95,9 +95,18 @@ def run(
         output / "populations.tsv",
     ]
     command += ["--exclude", output / "exclude.bed"] if (output / "exclude.bed").exists() else []
+    command += ["--ploidy", "1", "--selfing", f"{resolved.selfing:g}"] if resolved.selfing else []
+    if resolved.males is not None:
+        command += [
+            "--sex",
+            output / "sex.tsv",
+            *(word for name in simulation.contigs for word in ("--x-contig", name)),
+        ]
+        command += ["--female-map"]
+    kind = "lines" if resolved.selfing else "haploids" if resolved.ploidy == 1 else "diploids"
     megabases = sum(simulation.lengths.values()) / 1e6
     click.echo(
-        f"Simulated {len(simulation.populations):,} diploids and {megabases:g} Mb "
+        f"Simulated {len(simulation.populations):,} {kind} and {megabases:g} Mb "
         f"into {output}. To date their doubletons:\n  {shlex.join(map(str, command))} -o ages",
         err=True,
     )

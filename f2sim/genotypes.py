@@ -16,6 +16,9 @@ class Genotypes:
     `alleles` is (sites, 2), REF then ALT, and REF is ancestral. `masked` is (intervals, 2): the sequence
     that the study knows it could not call, as a BED file would give it. After a `depth` step, `reads` is
     int16 (sites, samples, 2): the reads of REF and of ALT, or -1 for a call that has no record of them.
+
+    `haploid` flags the samples that count as one chromosome, if there are any. Their calls hold its allele twice.
+    With `selfing` they are inbred lines, which are written as diploids, and whose calls can be heterozygous.
     """
 
     contig: str
@@ -27,6 +30,21 @@ class Genotypes:
     phased: bool = True
     masked: np.ndarray = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))
     reads: np.ndarray | None = None
+    haploid: np.ndarray | None = None
+    selfing: float = 0.0
+
+    @property
+    def num_chromosomes(self) -> int:
+        return 2 * len(self.samples) - (0 if self.haploid is None else int(self.haploid.sum()))
+
+    def counted(self) -> np.ndarray:
+        """The calls with each chromosome once: a haploid's second allele is missing, as is its first if they differ."""
+        if self.haploid is None:
+            return self.calls
+        calls = self.calls.copy()
+        calls[:, :, 0][(calls[:, :, 0] != calls[:, :, 1]) & self.haploid] = MISSING
+        calls[:, self.haploid, 1] = MISSING
+        return calls
 
     def sites(self, keep: np.ndarray | slice) -> "Genotypes":
         """Only the chosen sites."""
@@ -37,7 +55,7 @@ class Genotypes:
 
     def allele_counts(self) -> tuple[np.ndarray, np.ndarray]:
         """Copies of REF and of ALT at each site, among the calls that were made."""
-        flat = self.calls.reshape(len(self.calls), 2 * len(self.samples))
+        flat = self.counted().reshape(len(self.calls), 2 * len(self.samples))
         return np.count_nonzero(flat == 0, axis=1), np.count_nonzero(flat == 1, axis=1)
 
     def minor_counts(self) -> np.ndarray:
@@ -71,7 +89,8 @@ def true_genotype_blocks(ts: tskit.TreeSequence, sites: int) -> Iterator[Genotyp
     first_mutation = np.searchsorted(ts.mutations_site, np.arange(ts.num_sites))
     spelt = np.column_stack([ts.sites_ancestral_state, ts.mutations_derived_state[first_mutation]])
     alleles, variants = spelt.astype(f"U{np.strings.str_len(spelt).max(initial=1)}"), ts.variants(copy=False)
-    samples = [f"tsk_{i}" for i in range(ts.num_individuals)]
+    samples, nodes = [f"tsk_{i}" for i in range(ts.num_individuals)], sample_nodes(ts)
+    haploid = nodes[:, 0] == nodes[:, 1]
     for start in range(0, max(ts.num_sites, 1), sites):
         positions = ts.sites_position[start : start + sites].astype(np.int64)
         calls = np.empty((len(positions), ts.num_samples), dtype=np.int8)
@@ -83,6 +102,15 @@ def true_genotype_blocks(ts: tskit.TreeSequence, sites: int) -> Iterator[Genotyp
             samples=samples,
             positions=positions,
             alleles=alleles[start : start + sites],
-            calls=calls.reshape(len(positions), len(samples), 2),
+            calls=calls.take(nodes, axis=1) if haploid.any() else calls.reshape(len(positions), len(samples), 2),
             masked=np.array(ts.metadata.get("masked", []), dtype=np.int64).reshape(-1, 2),
+            haploid=haploid if haploid.any() else None,
+            selfing=ts.metadata.get("selfing", 0.0),
         )
+
+
+def sample_nodes(ts: tskit.TreeSequence) -> np.ndarray:
+    """(samples, 2): each one's nodes, which come first and in order. A haploid has its own twice."""
+    owners = ts.nodes_individual[: ts.num_samples]
+    ploidies = np.bincount(np.where(owners == tskit.NULL, np.arange(len(owners)) // 2, owners))
+    return np.cumsum(ploidies)[:, None] - np.column_stack([ploidies, np.ones_like(ploidies)])

@@ -21,7 +21,8 @@ def checked_graph(value: Any) -> demes.Graph:
             if epoch.selfing_rate or epoch.cloning_rate:
                 raise InputError(
                     f"deme {deme.name} has a {'selfing' if epoch.selfing_rate else 'cloning'}_rate, which msprime "
-                    "cannot simulate. Remove it, or simulate with SLiM and give its .trees file as the scenario."
+                    "cannot simulate. Remove it. For inbred lines set the scenario's `selfing`, or else simulate with "
+                    "SLiM and give its .trees file as the scenario."
                 )
             if epoch.size_function not in ("constant", "exponential"):
                 raise InputError(

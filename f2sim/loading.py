@@ -37,6 +37,9 @@ _RANGES = {
     "census": (1e-3, 1e9),
     "map_seed": (0, 2**32),
     "wright_fisher": (0, 100_000),
+    "ploidy": (1, 2),
+    "selfing": (0, 0.9999),
+    "males": (0, 1),
 }
 
 
@@ -160,7 +163,20 @@ def _resolve(name: str, document: dict[str, Any], parameters: dict[str, Any]) ->
     if values.get("census", 0.5) % 1 == 0:
         raise InputError("census must fall between two generations. Add a half, as in 12.5.")
     _check_observe(values["observe"], values["contigs"], values.get("census"))
+    values["ploidy"] = _ploidy(values)
     return Scenario(name=name, parameters=parameters, **values)
+
+
+def _ploidy(values: dict[str, Any]) -> int:
+    """A selfing line counts as one chromosome."""
+    ploidy = values.get("ploidy", 2) if not values.get("selfing") else 1
+    if ploidy == 1 and "males" in values:
+        raise InputError("males makes every contig the X of outbred diploids. Leave out males, or ploidy and selfing.")
+    if values["trees"] and (ploidy == 1 or "males" in values):
+        raise InputError("ploidy, selfing and males cannot be set for trees that are already simulated.")
+    if ploidy == 1 and sum(values["samples"].values()) < 5:
+        raise InputError("samples must hold at least 5 haploids, or a doubleton is no minor allele.")
+    return int(ploidy)
 
 
 def _of_history(values: dict[str, Any]) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from f2age.core.errors import InputError, listing
 from . import biology
 from .calling import (
     array,
+    as_haploids,
     doubleton_power,
     false_carriers,
     false_singletons,
@@ -31,7 +32,7 @@ from .calling import (
 from .genotypes import MISSING, Genotypes
 from .numbers import checked_number
 from .reads import depth
-from .regions import bad_regions, batches, deletions, error_runs, gaps, mask, targets
+from .regions import bad_regions, batches, deletions, error_runs, gaps, heterozygous_tracts, mask, targets
 
 __all__ = ["MISSING", "MIXTURES", "STEPS", "Genotypes", "check_steps", "observe", "observe_with_truth"]
 
@@ -136,13 +137,13 @@ def observe_with_truth(true: Genotypes, steps: object, seed: int) -> tuple[Genot
     for name, arguments in check_steps(steps).items():
         if name in STEPS:
             rng = np.random.default_rng([seed, zlib.crc32(true.contig.encode()), zlib.crc32(name.encode())])
-            before, seen = seen, STEPS[name](seen, rng, **arguments)
+            before, seen = seen, as_haploids(seen, STEPS[name](seen, rng, **arguments))
             if STEPS[name] is recurrent_doubletons:
                 real_site = np.isin(seen.positions, true.positions)[:, None, None]
                 site, sample, copy = np.nonzero((seen.calls != before.calls) & real_site)
                 true = replace(true, calls=true.calls.copy())
                 true.calls[np.searchsorted(true.positions, seen.positions[site]), sample, copy] = 1
-    return seen, true
+    return heterozygous_tracts(seen, seed) if seen.selfing else seen, true
 
 
 def _named(steps: object) -> list[tuple[str, Any]]:

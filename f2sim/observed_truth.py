@@ -1,5 +1,6 @@
 """The truth about each observed site: which of its called copies are real, and how old those are."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import tskit
 
 from f2age.core.kernels import kernel
 
-from .genotypes import Genotypes
+from .genotypes import Genotypes, sample_nodes
 
 
 class _Trees(NamedTuple):
@@ -25,6 +26,7 @@ class _Trees(NamedTuple):
     first_mutation: np.ndarray  # Of each site, and one past the last.
     mutation_node: np.ndarray
     mutation_time: np.ndarray
+    sample_nodes: np.ndarray
 
 
 class _Copies(NamedTuple):
@@ -46,7 +48,7 @@ def observed_variants(ts: tskit.TreeSequence, seen: Genotypes, true: Genotypes, 
     row, site = (pd.Index(known).get_indexer(seen.positions) for known in (true.positions, ts.sites_position))
     true_calls = np.zeros_like(seen.calls)
     true_calls[row >= 0] = true.calls[row[row >= 0]]
-    has, called = (calls == minor[:, None, None] for calls in (true_calls, seen.calls))
+    has, called = (one.counted() == minor[:, None, None] for one in (replace(seen, calls=true_calls), seen))
     true_copies = np.count_nonzero(has, axis=(1, 2))
     trees = _Trees(
         ts.edges_left,
@@ -60,6 +62,7 @@ def observed_variants(ts: tskit.TreeSequence, seen: Genotypes, true: Genotypes, 
         np.searchsorted(ts.mutations_site, np.arange(ts.num_sites + 1)),
         ts.mutations_node,
         ts.mutations_time,
+        sample_nodes(ts),
     )
     found = _Copies(*_trace(trees, site, has, called, minor))
     false = (found.real < 2) & (copies > found.real)
@@ -96,7 +99,7 @@ def _trace(
             left = int(called[row, sample, 0]) + int(called[row, sample, 1])
             for copy in range(2):
                 if left and has[row, sample, copy]:
-                    nodes[count] = 2 * sample + copy
+                    nodes[count] = trees.sample_nodes[sample, copy]
                     count, left = count + 1, left - 1
         real[row] = count
         if site < 0 or count == 0:

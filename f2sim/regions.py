@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from f2age.core.intervals import Intervals
+from f2age.core.seeds import generator
 from f2age.io.regions import read_bed
 
 from .calling import errors_at, is_common
 from .genotypes import MISSING, Genotypes
 
 _EXONS, _GENE_BASES = 10, 30_000  # The targets of one gene, and the stretch that they lie in.
+_TRACT_BASES = 10_000_000  # Between the crossovers of one generation of selfing, at 5 cM/Mb.
 
 
 def gaps(
@@ -64,6 +66,24 @@ def error_runs(genotypes: Genotypes, rng: np.random.Generator, share: float, siz
         old, new = calls[rows, sample[run], copy[run]], genotypes.calls[rows, source[run], source_copy[run]]
         np.copyto(old, new, where=(old != MISSING) & (new != MISSING))
     return genotypes.recalled(calls).discovered()
+
+
+def heterozygous_tracts(genotypes: Genotypes, seed: int) -> Genotypes:
+    """What selfing has left of each line's last outcross: tracts in which its second allele is another line's.
+
+    The outcross was g generations ago with the chance (1 - S) S^g. It leaves 2^-g of the genome heterozygous, in
+    tracts that shorten with g. Each line has the same g on every contig.
+    """
+    samples, calls = len(genotypes.samples), genotypes.calls.copy()
+    generations = generator(seed, "outcrosses").geometric(1 - genotypes.selfing, samples) - 1
+    rng = generator(seed, "heterozygous_tracts", genotypes.contig)
+    for line, since in enumerate(generations.tolist()):
+        size = _TRACT_BASES / max(since, 1)
+        tracts = (genotypes.positions + rng.uniform(0, size)) // size
+        kept = (rng.random(int(genotypes.length // size) + 2) < 0.5**since)[tracts.astype(np.int64)]
+        own, other = genotypes.calls[:, line, 0], genotypes.calls[:, (line + rng.integers(1, samples)) % samples, 0]
+        np.copyto(calls[:, line, 1], other, where=kept & (own != MISSING) & (other != MISSING))
+    return replace(genotypes, phased=False).recalled(calls)
 
 
 def deletions(genotypes: Genotypes, rng: np.random.Generator, per_mb: float, size: float = 3_000) -> Genotypes:

@@ -37,6 +37,9 @@ class Scenario:
     assumed_flat_map: bool = False
     sampling_times: dict[str, float | None] = field(default_factory=dict)
     trees: dict[str, str] = field(default_factory=dict)  # With these, `demography` has no demes.
+    ploidy: int = 2
+    selfing: float = 0.0
+    males: float | None = None  # The share of the samples. With it, every contig is an X.
 
     def asdict(self) -> dict[str, Any]:
         """The settings as plain data."""

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -19,7 +19,7 @@ from f2age.core.parallel import in_order
 from f2age.core.provenance import code_digest, versions
 from f2age.io.maps import map_table
 
-from . import ancestry, truth
+from . import ancestry, inheritance, truth
 from .ancestry import Recipe, simulate_contig
 from .biology import Biology
 from .genotypes import Genotypes, true_genotypes
@@ -51,6 +51,11 @@ class Simulation:
         return {f"tsk_{i}": label for i, label in enumerate(labels)}
 
     @property
+    def _is_diploid(self) -> bool:
+        """Whether the samples are the diploids that were simulated."""
+        return self.scenario.ploidy == 2 and self.scenario.males is None
+
+    @property
     def mutation_rate(self) -> float:
         """The rate that an analyst would assume: the true mean rate of all variants, unless the scenario says."""
         true = self.scenario.mutation_rate * Biology.of(self.scenario.observe).variants_per_snp
@@ -68,7 +73,7 @@ class Simulation:
 
     @cached_property
     def true_map(self) -> pd.DataFrame:
-        """The map that was simulated with."""
+        """The map that was simulated with. With selfing or on X, that is the effective one."""
         return map_table({contig: true for contig, (_, true) in self._maps.items()})
 
     @property
@@ -78,6 +83,10 @@ class Simulation:
 
     def trees(self, contig: str) -> tskit.TreeSequence:
         """A contig's tree sequence, with its mutations."""
+        ts = self._diploid_trees(contig)
+        return ts if self._is_diploid else inheritance.regrouped(ts, self.scenario)
+
+    def _diploid_trees(self, contig: str) -> tskit.TreeSequence:
         if self._cache is not None and self._has_trees(contig):
             try:
                 return tskit.load(self._path(contig, "trees"))
@@ -112,7 +121,7 @@ class Simulation:
     def local_ancestry(self, contig: str) -> pd.DataFrame:
         """The population of each chromosome's ancestor at the census: node, left, right, population.
 
-        Nodes 2i and 2i + 1 belong to sample i. Where all have one ancestor by then, there is no row.
+        Nodes are numbered as in `trees`. Where all have one ancestor by then, there is no row.
         """
         if self.scenario.census is None:
             raise InputError("Local ancestry needs a census. Set the scenario's `census` to a time.")
@@ -138,14 +147,22 @@ class Simulation:
     def key(self) -> str:
         """Changes with anything that changes the trees, the truth, the calls or what the analyst assumes."""
         map_hash = int(pd.util.hash_pandas_object(self.map).sum())
-        assumed = [self.mutation_rate, self.scenario.assumed_ne, map_hash]
+        assumed = [self.mutation_rate, self.scenario.assumed_ne, map_hash, *self._grouping]
         bed = checksum(Path(mask["bed"])) if (mask := self.scenario.observe.get("mask")) else None
         code = code_digest(str(Path(__file__).parent))
         return digest([list(self._keys.values()), list(self.scenario.observe.items()), bed, assumed, code])
 
+    @property
+    def _grouping(self) -> list[object]:
+        """What decides the samples, beside the trees that were simulated."""
+        scenario = self.scenario
+        return [] if self._is_diploid else [scenario.samples, scenario.ploidy, scenario.selfing, scenario.males]
+
     @cached_property
     def _maps(self) -> dict[str, tuple[GeneticMap, GeneticMap]]:
-        return {contig.name: contig_maps(self.scenario, contig) for contig in self.scenario.contigs}
+        maps = {contig.name: contig_maps(self.scenario, contig) for contig in self.scenario.contigs}
+        factor = inheritance.map_factor(self.scenario)
+        return {name: (told, replace(true, cumulative=true.cumulative * factor)) for name, (told, true) in maps.items()}
 
     @cached_property
     def _files(self) -> dict[str, TreeFile]:
@@ -157,11 +174,11 @@ class Simulation:
 
     def _recipe(self, contig: str) -> Recipe:
         scenario, true = self.scenario, self._maps[self._known(contig)][1]
-        demography = scenario.demography.asdict()
+        demography = scenario.demography.asdict() | {"demes": inheritance.coalescent_demes(scenario)}
         return Recipe(
             contig=contig,
             demography={key: demography.get(key) for key in ("time_units", "demes", "migrations", "pulses")},
-            samples=list(scenario.samples.items()),
+            samples=inheritance.diploids_to_simulate(scenario),
             sampling_times=scenario.sampling_times,
             file=self._files.get(contig),
             map_position=true.positions,
@@ -197,7 +214,7 @@ class Simulation:
         return ts
 
     def _truth_paths(self, contig: str) -> list[Path]:
-        code = digest(code_digest(truth.__file__))[:12]
+        code = digest([code_digest(truth.__file__), *self._grouping])[:12]
         return [self._path(contig, f"{code}.{name}.parquet") for name in ("haplotypes", "variants")]
 
     def _truth(self, contig: str, which: int) -> pd.DataFrame:

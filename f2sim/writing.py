@@ -12,6 +12,7 @@ from f2age.core.files import checksum, write_tsv
 from f2age.core.provenance import versions
 
 from .genotypes import Genotypes, true_genotype_blocks
+from .inheritance import sample_ploidies
 from .maps import describe_maps
 from .observation import STEPS
 from .observed_truth import observed_variants
@@ -86,6 +87,9 @@ def _write_data(simulation: Simulation, folder: Path) -> None:
     if not simulation.true_map.equals(simulation.map):
         write_map(simulation.true_map, folder / "true_map.txt")
     write_populations(simulation.populations, folder / "populations.tsv")
+    if simulation.scenario.males is not None:
+        sexes = np.where(np.concatenate(list(sample_ploidies(simulation.scenario).values())) == 1, "male", "female")
+        write_tsv(pd.DataFrame({"sample": list(simulation.populations), "sex": sexes}), folder / "sex.tsv")
     write_by_contig(simulation.true_haplotypes, "true_haplotypes.tsv")
     write_by_contig(simulation.true_variants, "true_variants.tsv")
     write_by_contig(lambda contig: pd.concat(truth[contig]), "observed_variants.tsv")
@@ -94,7 +98,7 @@ def _write_data(simulation: Simulation, folder: Path) -> None:
 
 
 def _observed_blocks(simulation: Simulation, contig: str) -> Iterator[tuple[Genotypes, pd.DataFrame]]:
-    if simulation.scenario.observe.keys() & STEPS.keys():
+    if simulation.scenario.observe.keys() & STEPS.keys() or simulation.scenario.selfing:
         yield simulation.observed(contig)
         return
     # No step needs the whole contig, which for a biobank would fill the memory.
