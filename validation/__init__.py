@@ -7,19 +7,31 @@ from f2age.core.lazy import import_on_use
 if TYPE_CHECKING:
     from .estimators.estimator import Estimator
     from .estimators.inputs import Inputs
-    from .running import assert_study, draw, run
+    from .running import assert_no_regression, assert_study, draw, run
     from .study import list_studies
+    from .sweeps.running import sweep
     from .verdicts import Known
 
-__all__ = ["Estimator", "Inputs", "Known", "assert_study", "draw", "list_studies", "run"]
+__all__ = [
+    "Estimator",
+    "Inputs",
+    "Known",
+    "assert_no_regression",
+    "assert_study",
+    "draw",
+    "list_studies",
+    "run",
+    "sweep",
+]
 
 __getattr__, __dir__ = import_on_use(
     __name__,
     {
         "estimators.inputs": ["Inputs"],
         "estimators.estimator": ["Estimator"],
-        "running": ["assert_study", "draw", "run"],
+        "running": ["assert_no_regression", "assert_study", "draw", "run"],
         "study": ["list_studies"],
+        "sweeps.running": ["sweep"],
         "verdicts": ["Known"],
     },
 )

@@ -1,6 +1,7 @@
 """The f2validate command."""
 
-from functools import partial
+from collections.abc import Callable
+from functools import partial, reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,13 +10,51 @@ import click
 from f2age import __version__
 from f2age.cli.common import Group
 
-from .scales import DPI, DPI_RANGE, SCALES
+from .scales import DPI, DPI_RANGE, MEASURES, SCALES
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 _say = partial(click.echo, err=True)
+_SHARED = [
+    click.option("-o", "--output", type=_FOLDER, help="Folder for the report, tables and figures."),
+    click.option(
+        "--scale", type=click.Choice(SCALES), default="quick", show_default=True, help="How much to simulate."
+    ),
+    click.option("--maps", metavar="FOLDER", help="Real genetic maps, or a stdpopsim map.  [default: generated]"),
+    click.option(
+        "--estimator",
+        "estimators",
+        multiple=True,
+        metavar="MODULE:NAME",
+        help="Judge this estimator beside the built-in models, or name the built-in ones to run. Repeatable.",
+    ),
+    click.option(
+        "--baseline", type=_FOLDER, metavar="DIR", help="Compare each estimator with itself in this earlier run."
+    ),
+    click.option(
+        "--seed", type=click.IntRange(0, 2**32 - 1), default=1, show_default=True, help="Seed of the simulations."
+    ),
+    click.option("--dpi", type=click.IntRange(*DPI_RANGE), default=DPI, show_default=True, help="Of the figures."),
+    click.option(
+        "--cache",
+        type=_FOLDER,
+        help="Where simulations and answers are kept.  [default: $F2VALIDATE_CACHE or ~/.cache/f2validate]",
+    ),
+    click.option(
+        "--timeout",
+        type=click.FloatRange(0, 1e6, min_open=True),
+        metavar="SECONDS",
+        help="Time that an outside estimator has for one contig.  [default: 600, 1800 or 14400, by scale]",
+    ),
+    click.option("--threads", type=click.IntRange(1), help="Tasks run at once.  [default: all processors]"),
+    click.option("--scheduler", metavar="ADDRESS", help="Run the tasks on this dask.distributed scheduler."),
+]
+
+
+def _shared_options(command: Callable[..., None]) -> Callable[..., None]:
+    return reduce(lambda inner, option: option(inner), reversed(_SHARED), command)
 
 
 @click.group(cls=Group)
@@ -35,60 +74,79 @@ def list_command() -> None:
 
 @main.command()
 @click.argument("studies", nargs=-1, metavar="[STUDY]...")
-@click.option("-o", "--output", required=True, type=_FOLDER, help="Folder for the report, tables and figures.")
-@click.option("--scale", type=click.Choice(SCALES), default="quick", show_default=True, help="How much to simulate.")
-@click.option("--maps", metavar="FOLDER", help="Real genetic maps, or a stdpopsim map.  [default: generated]")
 @click.option(
-    "--estimator",
-    "estimators",
-    multiple=True,
-    metavar="MODULE:NAME",
-    help="Judge this estimator beside the built-in models, or name the built-in ones to run. Repeatable.",
+    "--case", multiple=True, metavar="NAME", help="Only this case of the scorecard, as 'split, deep'. Repeatable."
 )
 @click.option("--scenario", metavar="FILE", help="Make the scorecard for a scenario or tree sequence of your own.")
 @click.option("--real", multiple=True, metavar="GENOTYPES", help="Run held_out on these genotypes. Repeatable.")
 @click.option("--map", multiple=True, metavar="MAP", help="With --real: a genetic map, or a folder. Repeatable.")
 @click.option("--recombination-rate", type=float, metavar="R", help="With --real and no map: one rate per base.")
 @click.option("--mutation-rate", type=float, metavar="MU", help="With --real: per base and generation.")
-@click.option(
-    "--seed", type=click.IntRange(0, 2**32 - 1), default=1, show_default=True, help="Seed of the simulations."
-)
-@click.option("--dpi", type=click.IntRange(*DPI_RANGE), default=DPI, show_default=True, help="Of the figures.")
-@click.option(
-    "--cache",
-    type=_FOLDER,
-    help="Where simulations and answers are kept.  [default: $F2VALIDATE_CACHE or ~/.cache/f2validate]",
-)
-@click.option(
-    "--timeout",
-    type=click.FloatRange(0, 1e6, min_open=True),
-    metavar="SECONDS",
-    help="Time that an outside estimator has for one contig.  [default: 600, 1800 or 14400, by scale]",
-)
-@click.option("--threads", type=click.IntRange(1), help="Tasks run at once.  [default: all processors]")
-@click.option("--scheduler", metavar="ADDRESS", help="Run the tasks on this dask.distributed scheduler.")
-def run(studies: tuple[str, ...], output: Path, **settings: Any) -> None:
-    """Run the STUDY names, or all studies. The exit status is 1 if a check fails."""
+@_shared_options
+def run(studies: tuple[str, ...], output: Path | None, **settings: Any) -> None:
+    """Run the STUDY names, or all studies. The exit status is 1 if a check fails.
+
+    With --case or --baseline, -o may be left out. The result is then printed, and no time goes on figures.
+    """
+    if output is None and not (settings["case"] or settings["baseline"]):
+        raise click.MissingParameter(param_type="option", param_hint="'-o' / '--output'")
     from . import running
 
     _conclude(running.run(studies, output=output, progress=_say, **settings), output)
 
 
 @main.command()
+@click.argument("scenario")
+@click.option(
+    "--vary",
+    multiple=True,
+    metavar="NAME=A,B,...",
+    help="A setting or parameter of the scenario, a step as in observe.depth, or an estimator's option or constant "
+    "as in published.k. Repeatable: all combinations are measured.",
+)
+@click.option("--set", "fixed", multiple=True, metavar="NAME=VALUE", help="Any of those, at one value. Repeatable.")
+@click.option("--measure", multiple=True, type=click.Choice(MEASURES), help="Repeatable.  [default: ages]")
+@click.option("--replicates", type=int, metavar="N", help="Cohorts at each point.  [default: by scale and measure]")
+@click.option("--dry-run", is_flag=True, help="Check the values and say how long the sweep would take.")
+@_shared_options
+def sweep(scenario: str, vary: tuple[str, ...], fixed: tuple[str, ...], output: Path, **settings: Any) -> None:
+    """Measure SCENARIO at each combination of values: a built-in name, a file, or stdpopsim:SPECIES/MODEL."""
+    if output is None and not settings["dry_run"]:
+        raise click.MissingParameter(param_type="option", param_hint="'-o' / '--output'")
+    from .sweeps import grid, running
+
+    given = {"vary": grid.parse_options("--vary", vary), "set": grid.parse_options("--set", fixed)}
+    table = running.sweep(scenario, **given, output=output, progress=_say, **settings)
+    if not settings["dry_run"]:
+        for failure in table.attrs["failures"]:
+            _say(f"FAIL {failure}")
+        _say(f"The report is {output / 'report.html'}" + f", and the table {output / 'sweep.tsv'}" * (len(table) > 0))
+        raise SystemExit(1 if table.attrs["failures"] or table.empty else 0)
+
+
+@main.command()
 @click.argument("folder", type=_FOLDER)
 @click.option("--dpi", type=click.IntRange(*DPI_RANGE), help="Of the figures.  [default: the run's]")
-def draw(folder: Path, dpi: int | None) -> None:
+@click.option(
+    "--against",
+    multiple=True,
+    metavar="COLUMN",
+    help="Draw the error against this column of variants.parquet. Repeatable.",
+)
+def draw(folder: Path, **settings: Any) -> None:
     """Make the figures, verdicts and report in FOLDER again from its tables."""
     from . import running
 
-    _conclude(running.draw(folder, dpi=dpi), folder)
+    _conclude(running.draw(folder, **settings), folder)
 
 
-def _conclude(checks: "pd.DataFrame", folder: Path) -> None:
-    from .running import describe, verdict_counts
+def _conclude(checks: "pd.DataFrame", folder: Path | None) -> None:
+    from .running import describe
+    from .session import verdict_counts
 
     failed = checks[checks["verdict"] == "fail"]
     for row in failed.itertuples():
         _say(f"FAIL {row.study}, {describe(row)}")
-    _say(f"Checks: {', '.join(verdict_counts(checks)) or 'none'}. The report is {folder / 'report.html'}")
+    report = f" The report is {folder / 'report.html'}" if folder else ""
+    _say(f"Checks: {', '.join(verdict_counts(checks)) or 'none'}.{report}")
     raise SystemExit(1 if len(failed) else 0)

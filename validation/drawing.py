@@ -96,6 +96,37 @@ def key(axes: Axes, entries: Sequence[tuple[str, dict[str, Any]]], **placement: 
     axes.legend(**placement)
 
 
+def shared_legend(figure: Figure) -> None:
+    """One legend above the panels, with each of their labels once."""
+    pairs = [zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes]
+    handles = {label: handle for one in pairs for handle, label in one}
+    figure.legend(handles.values(), handles, loc="outside upper center", ncols=4 if figure.get_figwidth() > 5 else 2)
+
+
+def series(axes: Axes, x: Any, y: pd.Series, margins: Any, target: str, joined: bool, **style: Any) -> None:
+    """Points with their margins. Those of allele ages are open and dashed."""
+    shape = (
+        {"marker": "s", "markerfacecolor": "white", "linestyle": "--"} if target == "allele_age" else {"marker": "o"}
+    )
+    style = shape | style | ({} if joined else {"linestyle": "none"})
+    axes.errorbar(x, y, np.where(np.isfinite(margins), margins, 0), linewidth=1, elinewidth=0.7, **style)
+
+
+def value_axis(axes: Axes, values: pd.Series, label: str) -> None:
+    """An x axis for texts or numbers. It is logarithmic for those that are positive and spread out."""
+    axes.set_xlabel(label)
+    if values.dtype.kind not in "iuf":
+        axes.margins(x=0.2)
+        axes.tick_params("x", labelrotation=90 if sum(map(len, values.unique())) > 22 else 0)
+    elif values.min() > 0 and values.max() > 7 * values.min():
+        axes.set_xscale("log")
+        axes.minorticks_off()
+        if values.max() < 100 * values.min():
+            axes.set_xticks(
+                ticks := np.geomspace(values.min(), values.max(), 3), [f"{float(f'{x:.2g}'):g}" for x in ticks]
+            )
+
+
 def interval_plot(axes: Axes, labels: Sequence[str], series: Sequence[tuple[str, list[Measured], str]]) -> None:
     """For each series of name, measurements and colour: a point with its margin above each label."""
     for index, (name, measured, colour) in enumerate(series):

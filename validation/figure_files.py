@@ -2,13 +2,16 @@
 
 import itertools
 import textwrap
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from string import ascii_uppercase
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
+from f2age.core.files import atomic
 from f2age.report.figures.style import GREY, save_figure, styled
 
 from .study import Plot, Tables
@@ -17,7 +20,7 @@ MOST_WIDTH = 179.5 / 25.4  # inches
 
 
 def plots_of(plots: Sequence[Plot], tables: Tables) -> list[Plot]:
-    return [plot for plot in plots if plot.table is None or len(tables.get(plot.table, ()))]
+    return [plot for plot in plots if (plot.table is None or len(tables.get(plot.table, ()))) and plot.when(tables)]
 
 
 def write_plot(plot: Plot, tables: Tables, folder: Path, *, footer: str, dpi: int) -> None:
@@ -26,13 +29,19 @@ def write_plot(plot: Plot, tables: Tables, folder: Path, *, footer: str, dpi: in
         figure = plot.draw(tables)
         figure.set_figwidth(min(figure.get_figwidth(), MOST_WIDTH))
         letter_panels(figure)
+        if engine := figure.get_layout_engine():  # Once, where each file would take the layout and a drawing more.
+            with warnings.catch_warnings(action="ignore"):
+                engine.execute(figure)
+            figure.set_layout_engine(None)
         save_figure(figure, folder / f"{plot.name}.pdf", dpi=dpi)
-        lines = textwrap.wrap(footer, int(21 * figure.get_figwidth()))
+        width, height = figure.get_size_inches()
+        lines = textwrap.wrap(footer, int(21 * width))
         strip = 0.04 + 0.1 * len(lines)  # inches
-        figure.set_figheight(height := figure.get_figheight() + strip)
-        figure.set_layout_engine("constrained", rect=(0, strip / height, 1, 1 - strip / height))
-        figure.text(0.005, 0.03 / height, "\n".join(lines), fontsize=6, color=GREY, va="bottom", parse_math=False)
-        save_figure(figure, folder / f"{plot.name}.png", dpi=dpi)
+        figure.text(
+            0.005, (0.03 - strip) / height, "\n".join(lines), fontsize=6, color=GREY, va="bottom", parse_math=False
+        )
+        with atomic(folder / f"{plot.name}.png") as file, warnings.catch_warnings(action="ignore"):  # of missing glyphs
+            figure.savefig(file, dpi=dpi, bbox_inches=Bbox([[0, -strip], [width, height]]), metadata={"Software": None})
 
 
 def letter_panels(figure: Figure) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from . import standards
+from . import changes, standards
 from .study import Tables, load_study
 from .verdicts import Check, Known, Measured, judge
 
@@ -43,6 +43,8 @@ def _checks(name: str, tables: Tables, entry: dict[str, Any]) -> Iterator[Check]
     if entry["not_run"]:
         return
     yield from load_study(name).check(tables)
+    if "changes" in tables:
+        yield from changes.check_changes(tables["changes"])
     for estimator, (answered, asked) in entry["answered"].items():
         # Only a miss is listed, so that answering is never by itself the check that an estimator has passed.
         share = Measured(answered / asked)

@@ -6,6 +6,7 @@ from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -22,31 +23,45 @@ from f2sim.maps import describe_maps
 from f2sim.scenario import ScenarioSource
 from f2sim.simulation import simulate_missing
 
-from .estimators.estimator import Estimator
-from .scoring import Failure, Simulated, Subject, Task, asked_counts, score
+from .baseline import Baseline
+from .estimators.estimator import OWN, Estimator
+from .estimators.options import bound_options
+from .scoring import CARRIERS, Failure, Simulated, Subject, Task, asked_counts, score
 from .study import Skip
+from .variant_table import VariantWriter
 
 Value = TypeVar("Value")
 Cases = Mapping[str, Sequence[Simulation | Subject]]
 Measure = Callable[..., pd.DataFrame]
+Question = tuple[Subject, Estimator]
 
 _HERE = Path(__file__).parent
-_SCORING_CODE = tuple(str(_HERE / name) for name in ("scoring.py", "subsamples.py", "estimators/inputs.py"))
+_SCORING_CODE = tuple(
+    str(_HERE / name) for name in ("scoring.py", "subsamples.py", "estimators/inputs.py", "estimators/estimator.py")
+)
 
 
 @dataclass
 class Log:
-    """What one study used, which estimators it could not judge and why, and each one's variants [answered, asked]."""
+    """What one study used, which estimators it could not judge and why, and each one's variants [answered, asked].
+
+    `cases` has a digest of the cohorts of each case of a scorecard, by which a later run knows that it has the same.
+    """
 
     simulations: list[dict[str, Any]] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)
     failed: dict[str, str] = field(default_factory=dict)
     answered: dict[str, list[int]] = field(default_factory=dict)
+    cases: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass
 class Lab:
-    """One run's settings and resources. `scratch` holds the answers that must not outlive the run."""
+    """One run's settings and resources. `scratch` holds the answers that must not outlive the run.
+
+    A scorecard is of the `cases` that are named, or of all. Its rows go to `variants`. `done` is called after each
+    task of `map`, and `say` tells the user of progress.
+    """
 
     estimators: Sequence[Estimator]
     cache: Path
@@ -59,6 +74,12 @@ class Lab:
     timeout: float = 600
     executor: Executor | None = None
     ahead: int | None = None
+    workers: int = 1
+    cases: Sequence[str] = ()
+    baseline: Baseline | None = None
+    variants: VariantWriter | None = None
+    done: Callable[[], object] = lambda: None
+    say: Callable[[str], object] = lambda text: None
     log: Log = field(default_factory=Log)
     _hung: dict[str, str] = field(default_factory=dict)
 
@@ -91,18 +112,28 @@ class Lab:
         targets: Sequence[str] = ("tmrca",),
         counts: Sequence[int] = (2,),
         level: float = 0.95,
+        detailed: bool = False,
     ) -> pd.DataFrame:
         """A row for each case, replicate, estimator, target and observed variant, whether it was answered or not.
 
         Each estimator has those of the `targets` and allele `counts` that it declares. `truth`, `estimate`, `lower`
         and `upper` are of the `target`; a false variant has no truth. A limit that is absent beside an estimate is
-        open, unless the estimator gives no limits at all. The other columns are those of `scoring.score`. An
-        estimator that does not apply, or fails on any cohort, has no rows.
+        open, unless the estimator gives no limits at all. The other columns are those of `scoring.score`, but
+        for the carriers and the estimators' own, which only `detailed` keeps. An estimator that does not apply, or
+        fails on any cohort, has no rows.
         """
-        subjects = {case: [Simulated(s) if isinstance(s, Simulation) else s for s in cases[case]] for case in cases}
+        cache = self.cache if detailed else None
+        subjects = {
+            case: [Simulated(s, cache=cache) if isinstance(s, Simulation) else s for s in cases[case]] for case in cases
+        }
         distinct = list({s.key: s for replicates in subjects.values() for s in replicates}.values())
         chosen = [e for e in estimators or self.estimators if self._applies(e, distinct, targets, counts)]
         scored = self._scored(distinct, chosen, counts, level)
+        if not detailed:
+            scored = {
+                key: table[[name for name in table if name not in CARRIERS and not name.startswith(OWN)]]
+                for key, table in scored.items()
+            }
         tables = [
             _of_target(scored[s.key, e.name], target).assign(case=case, replicate=i, estimator=e.name, target=target)
             for target in targets
@@ -119,13 +150,47 @@ class Lab:
             self.log.answered[name] = [answered + int(estimates.count()), asked + len(estimates)]
         return ages
 
+    def unanswered(self, questions: Sequence[Question], counts: Sequence[int], level: float = 0.95) -> list[Question]:
+        """Those that apply and whose answers are not kept, each once."""
+        able = [(s, e) for s, e in questions if self._applies(e, [s], e.estimates, counts)]
+        paths = {self._answer_path(s, e, counts, level): (s, e) for s, e in able}
+        return [question for path, question in paths.items() if not path.exists()]
+
+    def ask(
+        self, questions: Sequence[Question], counts: Sequence[int], level: float = 0.95
+    ) -> Iterator[tuple[Question, pd.DataFrame]]:
+        """The answers, made in parallel and kept as they come. An estimator that has failed is not asked again."""
+        simulate_missing([one for subject, _ in questions for one in subject.simulations], self.executor)
+        self.log.failed |= {e.name: self._hung[e.name] for _, e in questions if e.name in self._hung}
+        groups = [list(group) for _, group in groupby(questions, lambda question: question[0].key)]
+        asked: list[list[Estimator]] = []
+
+        def tasks() -> Iterator[Task]:
+            for group in groups:
+                asked.append([e for _, e in group if e.name not in self.log.failed])
+                yield Task(group[0][0], asked[-1], counts, level, self.timeout)
+
+        for at, answers in enumerate(in_order(score, tasks(), self.executor, self.ahead)):
+            subject = groups[at][0][0]
+            for e, answer in zip(asked[at], answers, strict=True):
+                if not isinstance(answer, Failure):
+                    yield (subject, e), _write(answer, self._answer_path(subject, e, counts, level))
+                    continue
+                self.log.failed.setdefault(e.name, f"on {subject.name}: {answer.reason}")
+                if answer.hung:
+                    self._hung[e.name] = f"not asked again after {answer.reason}"
+
+    def unmapped(self, function: Measure, subjects: Sequence[Any], **settings: Any) -> list[Any]:
+        """The subjects whose tables `map` has yet to make."""
+        return [one for one in subjects if not self._table_path(function, one, settings).exists()]
+
     def map(self, function: Measure, subjects: Sequence[Any], **settings: Any) -> pd.DataFrame:
         """The tables `function(subject, **settings)`, made in parallel and joined, with their `replicate`.
 
         A subject is a simulation, or else plain data. Each table is cached under its subject, the settings,
         and the code of f2age, of the function's file and of the helpers beside it.
         """
-        paths = [self.cache / f"{_table_key(function, subject, settings)}.table.parquet" for subject in subjects]
+        paths = [self._table_path(function, subject, settings) for subject in subjects]
         return _joined(self._cached([partial(function, s, **settings) for s in subjects], paths))
 
     def results(
@@ -177,6 +242,14 @@ class Lab:
     def _folder(self, estimator: Estimator) -> Path:
         return self.cache if estimator.key else self.scratch
 
+    def _table_path(self, function: Measure, subject: Any, settings: Any) -> Path:
+        return self.cache / f"{_table_key(function, subject, settings)}.table.parquet"
+
+    def _answer_path(self, subject: Subject, e: Estimator, counts: Sequence[int], level: float) -> Path:
+        identity = e.key or [e.name, bound_options(e.function)]
+        key = digest([subject.key, identity, asked_counts(e, counts), level, code_digest(*_SCORING_CODE)])
+        return self._folder(e) / f"{key[:32]}.answer.parquet"
+
     def _applies(
         self, estimator: Estimator, subjects: list[Subject], targets: Sequence[str], counts: Sequence[int]
     ) -> bool:
@@ -198,37 +271,16 @@ class Lab:
         simulate_missing([subject for subject in subjects if isinstance(subject, Simulation)], self.executor)
         for i, table in zip(missing, in_order(_call, (tasks[i] for i in missing), self.executor), strict=True):
             tables[i] = table if isinstance(table, Failure) else _write(table, paths[i])
+            self.done()
         return tables
 
     def _scored(
         self, subjects: list[Subject], estimators: list[Estimator], counts: Sequence[int], level: float
     ) -> dict[tuple[str, str], pd.DataFrame]:
-        def path(subject: Subject, e: Estimator) -> Path:
-            key = digest([subject.key, e.key or e.name, asked_counts(e, counts), level, code_digest(*_SCORING_CODE)])
-            return self._folder(e) / f"{key[:32]}.answer.parquet"
-
-        kept = {(s.key, e.name): _read(path(s, e)) for s in subjects for e in estimators}
+        kept = {(s.key, e.name): _read(self._answer_path(s, e, counts, level)) for s in subjects for e in estimators}
         scored = {key: table for key, table in kept.items() if table is not None}
-        wanted = [s for s in subjects if any((s.key, e.name) not in scored for e in estimators)]
-        simulate_missing([one for subject in wanted for one in subject.simulations], self.executor)
-        self.log.failed |= {e.name: self._hung[e.name] for e in estimators if e.name in self._hung}
-        asked: dict[str, list[Estimator]] = {}
-
-        def tasks() -> Iterator[Task]:
-            for s in wanted:  # Made one by one, so that an estimator that has failed is not asked again.
-                left = [e for e in estimators if (s.key, e.name) not in scored]
-                asked[s.key] = [e for e in left if e.name not in self.log.failed]
-                yield Task(s, asked[s.key], counts, level, self.timeout)
-
-        for s, answers in zip(wanted, in_order(score, tasks(), self.executor, self.ahead), strict=True):
-            for estimator, answer in zip(asked[s.key], answers, strict=True):
-                if not isinstance(answer, Failure):
-                    scored[s.key, estimator.name] = _write(answer, path(s, estimator))
-                    continue
-                self.log.failed.setdefault(estimator.name, f"on {s.name}: {answer.reason}")
-                if answer.hung:
-                    self._hung[estimator.name] = f"not asked again after {answer.reason}"
-        return scored
+        questions = [(s, e) for s in subjects for e in estimators if (s.key, e.name) not in scored]
+        return scored | {(s.key, e.name): table for (s, e), table in self.ask(questions, counts, level)}
 
 
 def _of_target(table: pd.DataFrame, target: str) -> pd.DataFrame:
@@ -246,7 +298,9 @@ def _of_target(table: pd.DataFrame, target: str) -> pd.DataFrame:
 def _table_key(function: Measure, subject: Any, settings: Any) -> str:
     file = Path(inspect.getfile(function))
     code = code_digest(*map(str, [file, *sorted(file.parent.glob("_*.py")), Path(f2age.__file__).parent]))
-    code += code_digest(*_SCORING_CODE) + str(versions("msprime", "numpy", "scipy"))
+    code += code_digest(*_SCORING_CODE, str(_HERE / "estimators/built_in.py")) + str(
+        versions("msprime", "numpy", "scipy")
+    )
     return digest([function.__qualname__, code, settings, getattr(subject, "key", subject)])[:32]
 
 

@@ -9,7 +9,7 @@ from PIL import Image
 
 from f2age.report.page import Page, number
 
-from . import report_opening
+from . import report_opening, variant_figures
 from .outputs import read_tables
 from .study import SCORECARDS, load_study
 from .verdicts import VERDICTS
@@ -30,10 +30,19 @@ def write_report(checks: pd.DataFrame, record: dict[str, Any], folder: Path) -> 
     page = Page("f2age validation", f"Scale {record['scale']}, seed {record['seed']}. {software}.")
     has_card = any("scorecard" in record["studies"].get(name, {}).get("tables", ()) for name in SCORECARDS)
     card = read_tables(["scorecard"], folder)["scorecard"] if has_card else None
-    report_opening.write(page, card, checks, list(record["estimators"]))
-    _overview(page, checks, record)
+    for name, entry in record["studies"].items():
+        if "changes" in entry["tables"]:
+            table = read_tables(["changes"], folder)["changes"]
+            variant_figures.write_changes(page, table, list(record["estimators"]), record["baseline"])
+        if entry["tables"] and (opening := load_study(name).opening):
+            opening(page, read_tables(entry["tables"], folder), record)
+    if not all(load_study(name).opening for name in record["studies"]):
+        report_opening.write(page, card, checks, list(record["estimators"]))
+        _overview(page, checks, record)
     for name, entry in record["studies"].items():
         _study(page, name, entry, checks[checks["study"] == name], folder)
+        if "errors_by_column" in entry["tables"]:
+            variant_figures.write_columns(page, folder)
         if card is not None and name in SCORECARDS:
             with page.folded("Each case and stratum"):
                 page.table(card[report_opening.SHOWN_COLUMNS], "scorecard.tsv.", "The file has the margins too.")

@@ -4,7 +4,7 @@ All are in log10 age. The baseline answers the geometric mean of the true ages o
 their 2.5% and 97.5% quantiles, so nothing that ignores the haplotypes can beat it. It is scored on the same variants.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,8 @@ import pandas as pd
 from .verdicts import Measured, jackknife
 
 KEYS = ["estimator", "case", "target"]
+TARGETS = ("tmrca", "allele_age")
+FEWEST_COHORTS = 4  # for margins
 COUNT_CLASSES = {"1 copy": 1, "2 copies": 2, "3-5 copies": 5, "6-10 copies": 10, "11-20 copies": 20, "21-50 copies": 50}
 POPULATIONS = ["within populations", "between populations"]
 FIFTHS = {kind: [f"{kind}, fifth {n}" for n in range(1, 6)] for kind in ("estimated age", "true age")}
@@ -21,7 +23,7 @@ _TAIL = 0.025
 _OPEN_ENDS = 0.1, 1e7  # generations: how far an interval with an open end is taken to reach
 
 Sums = dict[str, np.ndarray]
-_MEASURES: dict[str, Callable[[Sums], np.ndarray]] = {
+MEASURES: dict[str, Callable[[Sums], np.ndarray]] = {
     "answered": lambda s: s["answered"] / s["variants"],
     "rmse": lambda s: np.sqrt(s["squares"] / s["answered"]),
     "bias": lambda s: 10 ** (s["errors"] / s["answered"]),
@@ -36,11 +38,27 @@ _BASELINE: dict[str, Callable[[Sums], np.ndarray]] = {
     "baseline_coverage": lambda s: s["baseline_covered"] / s["answered"],
     "baseline_interval_score": lambda s: s["baseline_scores"] / s["answered"],
 }
-COLUMNS = [*KEYS, "stratum", "variants", *_MEASURES, *_BASELINE, *(f"{name}_margin" for name in _MEASURES)]
+COLUMNS = [*KEYS, "stratum", "variants", *MEASURES, *_BASELINE, *(f"{name}_margin" for name in MEASURES)]
 
 
 def count_class(copies: pd.Series) -> pd.Series:
     return pd.cut(copies, [0, *COUNT_CLASSES.values()], labels=list(COUNT_CLASSES))
+
+
+def from_one_mutation(ages: pd.DataFrame) -> pd.DataFrame:
+    """The variants that have an age, miscounted ones included."""
+    return ages[~ages["false"] & ~ages["recurrent"] & ages["truth"].notna()]
+
+
+def in_blocks(ages: pd.DataFrame) -> pd.DataFrame:
+    """The rows with ten stretches of their genomes in place of independent replicates."""
+    each = ages.groupby(KEYS)["position"]  # They are in order along the genome.
+    return ages.assign(replicate=10 * each.cumcount() // each.transform("size"))
+
+
+def independent_parts(ages: pd.DataFrame) -> pd.DataFrame:
+    """The rows with the `replicate` that margins are taken from: cohorts, or blocks if those are too few."""
+    return ages if ages["replicate"].nunique() >= FEWEST_COHORTS else in_blocks(ages)
 
 
 def interval_score(truth: pd.Series, lower: pd.Series, upper: pd.Series) -> pd.Series:
@@ -54,16 +72,28 @@ def tally(ages: pd.DataFrame) -> pd.DataFrame:
     `ages` has the `KEYS`, replicate, copies, between, truth, estimate, lower and upper. `between` is empty for a
     singleton, or in a cohort of one population.
     """
-    sums = []
-    for key, rows in ages.reset_index(drop=True).groupby(KEYS, sort=False):
-        terms = _terms(rows)
-        for labels in _strata(rows):
-            summed = terms.groupby([labels.rename("stratum"), rows["replicate"]], observed=True).sum().reset_index()
-            sums.append(summed.assign(**dict(zip(KEYS, key, strict=True)), stratum=summed["stratum"].astype(str)))
+    groups = ages.reset_index(drop=True).groupby(KEYS, sort=False)
+    sums = [by_stratum(terms(rows), rows).assign(**dict(zip(KEYS, key, strict=True))) for key, rows in groups]
     return pd.concat(sums, ignore_index=True) if sums else pd.DataFrame(columns=[*KEYS, "stratum", "replicate"])
 
 
-def _terms(rows: pd.DataFrame) -> pd.DataFrame:
+def by_stratum(values: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """Sums of the `values` of one estimator's, case's and target's `rows`, for each stratum and replicate."""
+    groups = (values.groupby([labels.rename("stratum"), rows["replicate"]], observed=True) for labels in strata(rows))
+    return pd.concat([group.sum().reset_index().astype({"stratum": str}) for group in groups], ignore_index=True)
+
+
+def pooled_cases(table: pd.DataFrame, pools: Mapping[str, Sequence[str]]) -> Iterator[pd.DataFrame]:
+    return (table[table["case"].isin(members)].assign(case=name) for name, members in pools.items())
+
+
+def in_order(table: pd.DataFrame, estimators: Sequence[str], cases: Sequence[str]) -> pd.DataFrame:
+    order = {"estimator": list(estimators), "case": list(cases), "target": list(TARGETS), "stratum": STRATA}
+    return table.sort_values(list(order), key=lambda column: column.map(order[column.name].index), kind="stable")
+
+
+def terms(rows: pd.DataFrame) -> pd.DataFrame:
+    """What each variant adds to the sums."""
     truth, answered = np.log10(rows["truth"]), rows["estimate"].notna()
     lower, upper = (np.log10(rows[end].clip(*_OPEN_ENDS)) for end in ("lower", "upper"))
     errors, by_count = np.log10(rows["estimate"]) - truth, truth.groupby(rows["copies"])
@@ -77,7 +107,7 @@ def _terms(rows: pd.DataFrame) -> pd.DataFrame:
             "scores": interval_score(truth, low, high),
         }
     )
-    terms = {
+    own = {
         "variants": 1,
         "answered": answered,
         "errors": errors,
@@ -86,10 +116,10 @@ def _terms(rows: pd.DataFrame) -> pd.DataFrame:
         "covered": rows["truth"].between(rows["lower"], rows["upper"]),
         "scores": interval_score(truth, lower, upper),
     }
-    return pd.DataFrame(terms).join(baseline.mul(answered, axis="index").add_prefix("baseline_")).astype(float)
+    return pd.DataFrame(own).join(baseline.mul(answered, axis="index").add_prefix("baseline_")).astype(float)
 
 
-def _strata(rows: pd.DataFrame) -> Iterator[pd.Series]:
+def strata(rows: pd.DataFrame) -> Iterator[pd.Series]:
     yield pd.Series("all", rows.index)
     yield count_class(rows["copies"])
     yield rows["between"].map(dict(zip((False, True), POPULATIONS, strict=True)))
@@ -105,7 +135,7 @@ def scorecard(sums: pd.DataFrame) -> pd.DataFrame:
         total = {name: values.sum() for name, values in each.items()}
         without = {name: total[name] - values for name, values in each.items()}
         with np.errstate(divide="ignore", invalid="ignore"):
-            measures = [jackknife(float(measure(total)), measure(without)) for measure in _MEASURES.values()]
+            measures = [jackknife(float(measure(total)), measure(without)) for measure in MEASURES.values()]
             baseline = [measure(total) for measure in _BASELINE.values()]
         values, margins = [one.value for one in measures], [one.margin for one in measures]
         rows.append([*key, int(total["variants"]), *values, *baseline, *margins, len(parts)])

@@ -2,20 +2,27 @@
 
 import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from f2age.core.files import digest
+from f2age.core.provenance import code_digest
 from f2sim import Simulation
 from f2sim.observation import Genotypes
 
 from .estimators.estimator import Estimator
 from .estimators.inputs import Assumptions, allele_counts, make_inputs
+from .observations import Observation, kept_observation
 
-_SITE = ["contig", "position"]
+SITE = ["contig", "position"]
+CARRIERS = ["carriers", "populations"]
 
 
 class Observed(NamedTuple):
@@ -47,9 +54,10 @@ class Subject(Protocol):
 
 @dataclass(frozen=True)
 class Simulated:
-    """A whole simulation as a `Subject`."""
+    """A whole simulation as a `Subject`. What is observed of it is kept in the `cache`, if there is one."""
 
     simulation: Simulation
+    cache: Path | None = field(default=None, kw_only=True)
 
     @property
     def key(self) -> str:
@@ -68,9 +76,15 @@ class Simulated:
         return [self.simulation]
 
     def observe(self, counts: Sequence[int], phase: bool) -> Observed:
-        simulation = self.simulation
-        contigs, tables = zip(*(scored_variants(simulation, one, counts) for one in simulation.contigs), strict=True)
-        return Observed(Assumptions.of(simulation), list(contigs), pd.concat(tables, ignore_index=True))
+        contigs, tables = zip(*(self._contig(one, counts) for one in self.simulation.contigs), strict=True)
+        return Observed(Assumptions.of(self.simulation), list(contigs), pd.concat(tables, ignore_index=True))
+
+    def _contig(self, contig: str, counts: Sequence[int]) -> Observation:
+        observe = partial(scored_variants, self.simulation, contig, counts)
+        if self.cache is None:
+            return observe()
+        key = digest([self.simulation.key, contig, list(counts), code_digest(__file__)])
+        return kept_observation(self.cache / key[:32], observe)
 
 
 @dataclass(frozen=True)
@@ -105,8 +119,9 @@ def score(task: Task) -> list[pd.DataFrame | Failure]:
     """For each estimator, the subject's truth with its columns and its CPU `seconds` added."""
     if not task.estimators:
         return []
-    wanted = sorted({count for one in task.estimators for count in asked_counts(one, task.counts)})
-    assumed, contigs, truth = task.subject.observe(wanted, any("phase" in one.needs for one in task.estimators))
+    assumed, contigs, truth = task.subject.observe(
+        list(task.counts), any("phase" in one.needs for one in task.estimators)
+    )
 
     def scored(estimator: Estimator) -> pd.DataFrame | Failure:
         counts = asked_counts(estimator, task.counts)
@@ -119,17 +134,18 @@ def score(task: Task) -> list[pd.DataFrame | Failure]:
                 answer, seconds = estimator.answer(inputs, task.timeout)
             except Exception as error:
                 return Failure.of(error)
-        return truth[truth["copies"].isin(counts)].merge(answer, how="left", on=_SITE).assign(seconds=seconds)
+        return truth[truth["copies"].isin(counts)].merge(answer, how="left", on=SITE).assign(seconds=seconds)
 
     return [scored(estimator) for estimator in task.estimators]
 
 
-def scored_variants(simulation: Simulation, contig: str, counts: Sequence[int]) -> tuple[Genotypes, pd.DataFrame]:
+def scored_variants(simulation: Simulation, contig: str, counts: Sequence[int]) -> Observation:
     """A contig's calls, and the truth of each variant that is observed with one of the `counts`, right or wrong.
 
     A doubleton must have two carriers. `first` marks the leftmost doubleton of each true haplotype, so that those rows
     count every haplotype once; a recurrent one marks none (-1) and counts by itself. `between` says that the carriers
-    are of different populations, and `structured` that they could have been.
+    are of different populations, and `structured` that they could have been. `carriers` and their `populations` are
+    names with commas between.
     """
     genotypes, variants = simulation.observed(contig)
     sites = np.flatnonzero(variants["copies"].isin(counts))
@@ -138,7 +154,8 @@ def scored_variants(simulation: Simulation, contig: str, counts: Sequence[int]) 
     minor = (alt <= ref).astype(np.int8)[:, None]
     carries = (calls[:, :, 0] == minor) | (calls[:, :, 1] == minor)
     labels = np.array(list(simulation.populations.values()))
-    populations = sum(carries[:, labels == name].any(axis=1) for name in simulation.scenario.samples)
+    names = sorted(simulation.scenario.samples)
+    present = np.column_stack([carries[:, labels == name].any(axis=1) for name in names])
     marks_none = variants["haplotype"] < 0
     table = pd.DataFrame(
         {
@@ -146,8 +163,16 @@ def scored_variants(simulation: Simulation, contig: str, counts: Sequence[int]) 
             **{name: variants[name] for name in ("position", "copies", "false", "recurrent", "miscounted")},
             **{f"true_{name}": variants[name] for name in ("tmrca", "allele_age", "haplotype")},
             "first": ~variants["haplotype"].duplicated().mask(marks_none, variants["false"] | variants["miscounted"]),
-            "between": populations > 1,
+            "carriers": _joined(carries, genotypes.samples),
+            "populations": _joined(present, names),
+            "between": present.sum(axis=1) > 1,
             "structured": (variants["copies"] > 1) & (len(simulation.scenario.samples) > 1),
         }
     )
     return genotypes, table[(table["copies"] != 2) | (carries.sum(axis=1) == 2)]
+
+
+def _joined(chosen: np.ndarray, names: Sequence[str]) -> pd.arrays.ArrowStringArray:
+    """For each row of flags, its names as one text."""
+    offsets, members = np.append(0, chosen.sum(axis=1).cumsum()), pa.array(names).take(np.nonzero(chosen)[1])
+    return pd.array(pc.binary_join(pa.ListArray.from_arrays(offsets, members), ","), "str")

@@ -17,6 +17,10 @@ STRATUM_BIAS = (0.75, 1.33)
 STRATUM_COVERAGE = (0.88, inf)
 MEDIAN_SHIFT = STRATUM_BIAS  # the median of all that a user gets, over that without the false and recurrent variants
 
+# Against a baseline: the least change that counts, however sure it is. That of the bias is in natural logarithms.
+LEAST_CHANGE = {"rmse": 0.003, "bias": 0.02, "coverage": 0.01, "interval_score": 0.02, "answered": 0.005}
+REGRESSIONS = (-inf, 0)
+
 # Any study: below this share answered, its other checks describe a few variants that the estimator chose.
 ANSWERED_IN_A_STUDY = (0.5, inf)
 

@@ -17,8 +17,12 @@ from .verdicts import Check
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from f2age.report.page import Page
+
 Tables = dict[str, pd.DataFrame]
-SCORECARDS = ("scorecard", "scenario")  # the same measures, of the built-in cases and of a user's own
+SCORECARDS = ("scorecard", "scenario", "twin")  # the same measures: of the built-in cases, or of a user's own
+ON_REQUEST = {"scenario": "--scenario FILE", "twin": "--like DIR"}  # studies that run only with an option
+SWEEP = "sweep"  # has a command of its own, and is drawn and reported as a study
 
 
 class Skip(Exception):
@@ -27,12 +31,13 @@ class Skip(Exception):
 
 @dataclass(frozen=True)
 class Plot:
-    """A figure, saved as NAME.png and NAME.pdf. With a `table`, it is drawn only where that is there and has rows."""
+    """A figure, saved as NAME.png and NAME.pdf. It is drawn `when` that holds, and any `table` is there with rows."""
 
     name: str
     draw: Callable[[Tables], "Figure"]
     caption: str
     table: str | None = None
+    when: Callable[[Tables], bool] = bool
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,8 @@ class Study:
     """`measure` takes the `Lab` and makes tables, each saved as NAME.tsv. Checks and plots see only those, read back.
 
     `shown` gives the captions of the small tables that the report prints in full. A study that is not `quick` has
-    margins too wide for that scale, which runs it only when it is named.
+    margins too wide for that scale, which runs it only when it is named. An `opening` writes the top of the report
+    in place of the usual verdicts, from the tables and the run's record.
     """
 
     title: str
@@ -49,6 +55,7 @@ class Study:
     plots: Sequence[Plot] = ()
     shown: dict[str, str] | None = None
     quick: bool = True
+    opening: Callable[["Page", Tables, dict[str, Any]], None] | None = None
 
 
 def study_names() -> list[str]:
@@ -63,6 +70,8 @@ def study_names() -> list[str]:
 
 
 def load_study(name: str) -> Study:
+    if name == SWEEP:
+        return import_module(".sweeps.study", __package__).STUDY
     if name not in study_names():
         raise InputError(f"There is no study {name!r}. Choose from {listing(study_names(), 60)}.")
     return import_module(f".studies.{name}", __package__).STUDY

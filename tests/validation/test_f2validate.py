@@ -9,7 +9,7 @@ import pytest
 from click.testing import CliRunner
 from f2validation.cli import main
 from f2validation.figure_files import letter_panels
-from f2validation.study import load_study
+from f2validation.study import ON_REQUEST, load_study
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -38,7 +38,9 @@ def test_every_figure_of_the_paper_has_a_study():
     for number in "1", "2", "S1", "S2", "S3", "S4", "S5", "S9", "S10", "S11", "S12":
         assert f"figure_{number} " in output
         assert [plot.name for plot in load_study(f"figure_{number}").plots] == [f"figure_{number}"]
-    plots = [plot.name for name in set(f2validation.list_studies()) - {"scenario"} for plot in load_study(name).plots]
+    plots = [
+        plot.name for name in set(f2validation.list_studies()) - set(ON_REQUEST) for plot in load_study(name).plots
+    ]
     assert len(plots) == len(set(plots))
 
 

@@ -6,8 +6,9 @@ import f2validation
 import planted
 import pytest
 from f2validation.lab import Lab
-from f2validation.running import _Alone, _cache
+from f2validation.running import _Alone
 from f2validation.scoring import scored_variants
+from f2validation.session import cache_folder
 from f2validation.studies import scorecard
 
 pytestmark = pytest.mark.validation
@@ -16,7 +17,7 @@ pytestmark = pytest.mark.validation
 @pytest.fixture(scope="module")
 def checks(tmp_path_factory):
     folder = tmp_path_factory.mktemp("truth")
-    cases = scorecard.cases(Lab([], _cache(None, folder), folder))
+    cases = scorecard.cases(Lab([], cache_folder(None, folder), folder))
     for replicates in (cases[case] for case in cases if case.endswith(scorecard.JUDGED)):
         for simulation in replicates:
             genotypes, truth = scored_variants(simulation, simulation.contigs[0], [2])

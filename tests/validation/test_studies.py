@@ -11,10 +11,11 @@ import pytest
 from f2validation import standards
 from f2validation.estimators.built_in import BUILT_IN, run_model
 from f2validation.studies import figure_S9, figure_S10, figure_S12
+from f2validation.study import ON_REQUEST
 
 import f2sim
 
-STUDIES = [name for name in f2validation.list_studies() if name != "scenario"]
+STUDIES = [name for name in f2validation.list_studies() if name not in ON_REQUEST]
 AGES = ["tmrca", "tmrca_lower", "tmrca_upper"]
 SPOILT = {
     "constant": lambda t: t.assign(tmrca=130 * (t["tmrca"] / 130) ** 0.01, tmrca_lower=5, tmrca_upper=2_500),

@@ -10,23 +10,31 @@ import pandas as pd
 import f2age
 from f2age.core.files import digest
 from f2age.core.provenance import code_digest, versions
+from f2sim import Simulation
 from f2sim.writing import mask_table
 
 from .estimator import MOST_COPIES, PROVIDED_COLUMNS, Estimator, timed_answer
-from .inputs import Inputs
+from .inputs import Assumptions, Inputs, make_inputs
 from .known import known_misses
+from .options import bound_options, model_keywords
 
 _PACKAGE = Path(f2age.__file__).parent
 _AFTER_AGES = {"cli", "demography", "report", "summaries"}  # No age depends on these.
+_DESCRIPTIONS = [  # Columns of the models' tables that the harness has of its own, or that say nothing in a simulation.
+    *("id", "ref", "alt", "minor_allele", "copies", "sample1", "sample2"),
+    *("carriers", "homozygotes", "first_origin", "second_origin"),
+]
 
 
 @dataclass(frozen=True)
 class BuiltIn(Estimator):
     @cached_property
     def key(self) -> str:
-        """Changes with any code that the ages depend on."""
-        files = [f for f in sorted(_PACKAGE.rglob("*.py")) if _AFTER_AGES.isdisjoint(f.relative_to(_PACKAGE).parts)]
-        return digest([self.name, code_digest(__file__, *map(str, files)), versions("numpy", "scipy", "numba")])
+        """Changes with its options, and with any file that its ages depend on: not with the other model's."""
+        apart = {"__pycache__", *_AFTER_AGES, *(BUILT_IN.keys() - {self.name} if self.name in BUILT_IN else ())}
+        files = [f for f in sorted(_PACKAGE.rglob("*.*")) if apart.isdisjoint(f.relative_to(_PACKAGE).parts)]
+        code = code_digest(__file__, str(Path(__file__).with_name("options.py")), *map(str, files))
+        return digest([self.name, bound_options(self.function), code, versions("numpy", "scipy", "numba")])
 
     def answer(self, cohort: list[Inputs], timeout: float) -> tuple[pd.DataFrame, float]:
         return timed_answer(self, cohort)
@@ -35,32 +43,46 @@ class BuiltIn(Estimator):
 def run_model(cohort: list[Inputs], **options: Any) -> "f2age.Result":
     """`f2age.estimate_ages` on a cohort's contigs together."""
     first, mask = cohort[0], mask_table({inputs.contig: inputs.masked for inputs in cohort})
-    arrays = [  # As dosages, which are read faster. The harness loses both alleles of a call or neither.
-        f2age.GenotypeArray(i.calls[:, :, 0] + i.calls[:, :, 1], i.positions, i.samples, i.contig) for i in cohort
-    ]
     return f2age.estimate_ages(
-        arrays,
+        list(map(_array, cohort)),
         mutation_rate=first.mutation_rate,
         map=pd.concat([inputs.map for inputs in cohort], ignore_index=True),
         exclude=mask if len(mask) else None,
-        singleton_power=first.singleton_power,
         level=first.level,
         threads=1,
-        **options,
+        **{"singleton_power": first.singleton_power, **options},
     )
 
 
-def _published(cohort: list[Inputs]) -> pd.DataFrame:
-    result = run_model(cohort, model="published")
-    return result.variants.merge(result.haplotypes[PROVIDED_COLUMNS["paper_terms"]], how="left", on="haplotype")
+def run_simulation(simulation: Simulation, **options: Any) -> tuple["f2age.Result", list[f2age.GenotypeArray]]:
+    """A whole run on a simulation with its populations, as its analyst would make it, and the genotypes."""
+    assumed, given = Assumptions.of(simulation), ("phase", "ancestral")  # No model uses them, and hiding them is slow.
+    cohort = [make_inputs(assumed, simulation.genotypes(one), given, 0.95, Path()) for one in simulation.contigs]
+    return run_model(cohort, populations=simulation.populations, **options), list(map(_array, cohort))
 
 
-def _refined(cohort: list[Inputs]) -> pd.DataFrame:
-    most = max(cohort[0].counts)
-    if set(cohort[0].counts) == {2}:
-        return run_model(cohort, model="refined").variants
-    alleles = run_model(cohort, model="refined", max_copies=most).alleles
-    return alleles.rename(columns={"recurrent_probability": "unshared_probability"})
+def _array(inputs: Inputs) -> f2age.GenotypeArray:
+    """As dosages, which are read faster. The harness loses both alleles of a call or neither."""
+    dosages = inputs.calls[:, :, 0] + inputs.calls[:, :, 1]
+    return f2age.GenotypeArray(dosages, inputs.positions, inputs.samples, inputs.contig)
+
+
+def _published(cohort: list[Inputs], **options: Any) -> pd.DataFrame:
+    first = cohort[0]
+    result = run_model(cohort, **model_keywords("published", first.mutation_rate, first.singleton_power, options))
+    table = result.variants.merge(result.haplotypes[PROVIDED_COLUMNS["paper_terms"]], how="left", on="haplotype")
+    return table.drop(columns=_DESCRIPTIONS, errors="ignore")
+
+
+def _refined(cohort: list[Inputs], **options: Any) -> pd.DataFrame:
+    first = cohort[0]
+    keywords = model_keywords("refined", first.mutation_rate, first.singleton_power, options)
+    if set(first.counts) == {2}:
+        table = run_model(cohort, **keywords).variants.drop(columns="haplotype")
+    else:
+        table = run_model(cohort, max_copies=max(first.counts), **keywords).alleles
+    table = table.rename(columns={"recurrent_probability": "unshared_probability"})
+    return table.drop(columns=_DESCRIPTIONS, errors="ignore")
 
 
 PUBLISHED = BuiltIn(

@@ -1,14 +1,12 @@
 """An estimator with what it declares, and running it in a process of its own."""
 
-import inspect
 import os
 import re
-import sys
 import traceback
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import cloudpickle
@@ -17,14 +15,16 @@ import pandas as pd
 
 import f2age
 from f2age.core.errors import InputError, listing
-from f2age.core.files import checksum, digest
+from f2age.core.files import digest
 from f2age.models.published.model import EVIDENCE
 
 from ..processes import child
 from ..verdicts import Known
 from .inputs import Inputs
+from .source import sources
 
 MOST_COPIES = 50
+OWN = "own:"  # before the name of a column that an estimator adds, so that it can never stand for one of the harness
 PROVIDED_COLUMNS = {
     "prior_free": ["tmrca_ml"],
     "flags": ["unshared_probability"],
@@ -88,14 +88,9 @@ class Estimator:
         """Changes with the version, the declaration and the code. None if answers must not be kept."""
         if self.version is None:
             return None
-        module = getattr(inspect.getmodule(self.function), "__name__", "")
-        file = getattr(sys.modules.get(module.partition(".")[0]), "__file__", None)
-        files = [Path(file)] if file and Path(file).is_file() else []
-        if files and files[0].name == "__init__.py":
-            files = sorted(files[0].parent.rglob("*.py"))
         declared = [self.name, self.version, self.needs, self.estimates, self.provides]
         code = cloudpickle.dumps((self.function, self.pipeline)).hex()
-        return digest([declared, code, [checksum(file) for file in files]])
+        return digest([declared, code, sources(self.function), sources(self.pipeline)])
 
     def answer(self, cohort: list[Inputs], timeout: float) -> tuple[pd.DataFrame, float]:
         """The rows for every contig, and the CPU seconds of the function and the programs that it ran."""
@@ -108,7 +103,7 @@ class Estimator:
 
 
 def timed_answer(estimator: Estimator, given: Inputs | list[Inputs]) -> tuple[pd.DataFrame, float]:
-    """The declared columns and the CPU seconds. What the function raises comes back as text, which can be pickled."""
+    """The checked table and the CPU seconds. What the function raises comes back as text, which can be pickled."""
     started = sum(os.times()[:4])
     try:
         answer = estimator.function(given)
@@ -136,4 +131,13 @@ def _checked(answer: Any, estimator: Estimator, contig: str | None) -> pd.DataFr
     bounds = table.reindex(columns=limits).to_numpy()
     if (bounds[:, ::2] > bounds[:, 1::2]).any():
         raise ChildProcessError("it must return no interval whose lower end is above its upper end")
+    for name in answer:
+        if name not in table:
+            with suppress(ValueError, TypeError):  # It is not one value for each row.
+                table[f"{OWN}{name}"] = _numbers_or_text(np.broadcast_to(np.asarray(answer[name]), len(table)))
     return table.astype({"contig": str, "position": np.int64})
+
+
+def _numbers_or_text(values: np.ndarray) -> pd.Series:
+    column = pd.Series(values).infer_objects()
+    return column.astype(float if column.dtype.kind in "iuf" else "str")

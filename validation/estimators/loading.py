@@ -2,7 +2,9 @@
 
 import inspect
 import sys
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,7 @@ from f2age.core.errors import InputError, listing
 
 from .built_in import BUILT_IN, BuiltIn
 from .estimator import Estimator
+from .options import function_options, model_keywords, model_options
 
 
 def choose_estimators(sources: Any) -> list[Estimator]:
@@ -38,6 +41,17 @@ def load_estimator(source: Any) -> Estimator:
     if name in BUILT_IN:
         name = source if isinstance(source, str) else f"outside {name}"
     return replace(estimator, name=estimator.name or name.strip("<>_") or "estimator")
+
+
+def options_of(estimator: Estimator) -> dict[str, Any]:
+    """Those that `with_options` can set, with their defaults."""
+    return model_options(estimator.name) if isinstance(estimator, BuiltIn) else function_options(estimator.function)
+
+
+def with_options(estimator: Estimator, options: Mapping[str, Any]) -> Estimator:
+    if options and isinstance(estimator, BuiltIn):
+        model_keywords(estimator.name, 1e-8, 1.0, options)
+    return replace(estimator, function=partial(estimator.function, **options)) if options else estimator
 
 
 def _make_sendable(function: Any) -> None:

@@ -44,12 +44,6 @@ def labelled_targets(ages: pd.DataFrame) -> pd.DataFrame:
     return ages.assign(target=ages["target"].map(grading.TARGET_WORDS))
 
 
-def in_blocks(ages: pd.DataFrame) -> pd.DataFrame:
-    """One cohort's rows, with ten stretches of its genome in place of independent replicates."""
-    each = ages.groupby(["estimator", "target"])["position"]  # They are in order along the genome.
-    return ages.assign(replicate=10 * each.cumcount() // each.transform("size"))
-
-
 def haplotypes_without_prior(ages: pd.DataFrame, lab: Lab) -> pd.DataFrame:
     """The dated haplotypes, with the prior-free age as the `estimate` of each estimator that provides one.
 

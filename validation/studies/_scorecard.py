@@ -1,6 +1,6 @@
 """The scorecard's tables and checks, for any cases."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -8,17 +8,20 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 
+from f2age.core.errors import InputError
 from f2sim import Simulation
 from f2sim.simulation import simulate_missing
 
-from .. import grading, scores, standards
-from ..estimators.estimator import MOST_COPIES
+from .. import changes, grading, scores, standards
+from ..baseline import cohorts_digest
+from ..estimators.estimator import MOST_COPIES, OWN
 from ..lab import Lab
+from ..scoring import CARRIERS
 from ..study import Skip, Tables
+from ..variant_table import errors_by_column
 from ..verdicts import Check, Measured, pooled, worst
-from ._common import in_blocks
 
-TARGETS = tuple(grading.TARGET_WORDS)
+TARGETS = scores.TARGETS
 COUNTS = range(1, MOST_COPIES + 1)
 SHOWN = {
     "scorecard_flags": "The variants that come from no single mutation, and how often they are flagged. AUC is the "
@@ -34,20 +37,53 @@ def measure_cases(
     judged: Sequence[str],
     ranked: Sequence[str],
     pools: Mapping[str, Sequence[str]],
+    counts: Sequence[int] = COUNTS,
 ) -> Tables:
     """The standards hold for the `judged` cases. The `ranked` get a rank histogram. `pools` join cases."""
+    enter_cases(lab, cases)
     simulate_missing([one for replicates in cases.values() for one in replicates], lab.executor)
+    answers = (lab.ages({case: cases[case]}, targets=TARGETS, counts=counts, detailed=True) for case in cases)
+    tables = score_cases(lab, answers, judged=judged, pools=pools)
+    ranks = pd.DataFrame(_ranks(lab, {case: cases[case] for case in ranked})) if ranked else []
+    return tables | ({"scorecard_ranks": ranks} if len(ranks) else {})
+
+
+def named_cases(cases: dict[str, list[Simulation]], names: Sequence[str]) -> dict[str, list[Simulation]]:
+    """A name is a case's, or one of its parts, such as `deep`. No name means all the cases."""
+
+    def fits(case: str, name: str) -> bool:
+        return set(name.replace(",", " ").split()) <= set(case.replace(",", " ").split())
+
+    if unknown := [name for name in names if not any(fits(case, name) for case in cases)]:
+        raise InputError(f"The scorecard has no case {unknown[0]!r}. Choose from: {'; '.join(cases)}.")
+    return {case: cases[case] for case in cases if not names or any(fits(case, name) for name in names)}
+
+
+def enter_cases(lab: Lab, cases: Mapping[str, Sequence[Simulation]]) -> None:
+    """Record the cohorts that will be scored, and refuse a baseline that has others."""
+    lab.log.cases = {case: cohorts_digest(cohorts) for case, cohorts in cases.items()}
+    if lab.baseline:
+        lab.baseline.require_cases(lab.log.cases)
+
+
+def score_cases(
+    lab: Lab, answers: Iterable[pd.DataFrame], *, judged: Sequence[str], pools: Mapping[str, Sequence[str]]
+) -> Tables:
+    """`answers` has a detailed table of `Lab.ages` for one case at a time, since a case can have millions of rows."""
     sums, seconds = [], []
     flags: list[dict[str, object]] = []
-    for case, replicates in cases.items():  # One at a time, since a case can have millions of rows.
-        ages = lab.ages({case: replicates}, targets=TARGETS, counts=COUNTS)
+    for ages in filter(len, answers):
         seconds.append(ages.drop_duplicates(["estimator", "replicate"])[["estimator", "case", "seconds"]])
-        ages = in_blocks(ages) if len(replicates) == 1 else ages
-        real = from_one_mutation(ages)
+        if lab.variants:
+            lab.variants.add(ages)
+        ages = scores.independent_parts(ages.drop(columns=[n for n in ages if n in CARRIERS or n.startswith(OWN)]))
+        real = scores.from_one_mutation(ages)
         sums.append(scores.tally(real.assign(between=real["between"].where(real["structured"]))))
         flags += _flags(ages)
+    if not sums:
+        raise Skip("there is no variant to score")
     tally, spent = pd.concat(sums), pd.concat(seconds)
-    tally, spent = (pd.concat([*_pooled(table, pools), table]) for table in (tally, spent))
+    tally, spent = (pd.concat([*scores.pooled_cases(table, pools), table]) for table in (tally, spent))
     card = scores.scorecard(tally[~tally["estimator"].isin(lab.log.failed)])
     if card.empty:
         raise Skip("there is no variant to score")
@@ -56,20 +92,16 @@ def measure_cases(
     calibrated = {key: grading.calibration(rows.set_index("stratum")) for key, rows in groups}
     card["calibrated_by"] = [calibrated[key] for key in card[scores.KEYS].itertuples(index=False)]
     card["judged"] = card["case"].isin([*judged, *pools])
-    order = {"estimator": [e.name for e in lab.estimators], "case": [*pools, *cases], "target": TARGETS}
-    order["stratum"] = scores.STRATA
-    card = card.sort_values(list(order), key=lambda column: column.map(list(order[column.name]).index))
-    tables = {
-        "scorecard": card,
-        "scorecard_flags": pd.DataFrame(flags),
-        "scorecard_ranks": pd.DataFrame(_ranks(lab, {case: cases[case] for case in ranked})),
-    }
-    return {name: table for name, table in tables.items() if len(table)}
-
-
-def from_one_mutation(ages: pd.DataFrame) -> pd.DataFrame:
-    """The variants that have an age, miscounted ones included."""
-    return ages[~ages["false"] & ~ages["recurrent"] & ages["truth"].notna()]
+    names, cases = [e.name for e in lab.estimators if e.name not in lab.log.failed], list(lab.log.cases)
+    tables = {"scorecard": scores.in_order(card, names, [*pools, *cases])}
+    if flags:
+        tables["scorecard_flags"] = pd.DataFrame(flags)
+    if lab.variants:
+        lab.variants.write()
+        tables["errors_by_column"] = errors_by_column(lab.variants.folder, (), names[::-1])
+        if lab.baseline:
+            tables["changes"] = changes.compare(lab.baseline, lab.variants.folder, cases, names, pools)
+    return tables
 
 
 def unflagged(ages: pd.DataFrame) -> pd.DataFrame:
@@ -79,10 +111,6 @@ def unflagged(ages: pd.DataFrame) -> pd.DataFrame:
 
 def _probability(ages: pd.DataFrame) -> pd.Series:
     return ages.reindex(columns=["unshared_probability"])["unshared_probability"].astype(float)
-
-
-def _pooled(table: pd.DataFrame, pools: Mapping[str, Sequence[str]]) -> Iterator[pd.DataFrame]:
-    return (table[table["case"].isin(members)].assign(case=name) for name, members in pools.items())
 
 
 def _flags(ages: pd.DataFrame) -> Iterator[dict[str, object]]:
@@ -134,7 +162,7 @@ def _ranks(lab: Lab, cases: Mapping[str, Sequence[Simulation]]) -> Iterator[dict
     cases = {case: replicates[: lab.pick(1, 3, 12)] for case, replicates in cases.items()}  # Each level is a run.
     for level in (0.95, *lab.pick((0.6, 0.2), (0.8, 0.6, 0.4, 0.2))):
         with suppress(Skip):  # They all failed, which the log holds.
-            ages = from_one_mutation(lab.ages(cases, able, targets=TARGETS, counts=COUNTS, level=level))
+            ages = scores.from_one_mutation(lab.ages(cases, able, targets=TARGETS, counts=COUNTS, level=level))
             for key, rows in ages.dropna(subset="lower").groupby(scores.KEYS, sort=False):
                 for quantile, end in ((1 - level) / 2, "lower"), ((1 + level) / 2, "upper"):
                     below = {"quantile": round(quantile, 3), "share_below": (rows["truth"] < rows[end]).mean()}

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from f2age.report.figures.style import as_text
 
-from .. import drawing, scores, standards
+from .. import drawing, scores, standards, variant_figures
 from ..grading import TARGET_WORDS
 from ..study import Plot, Tables
 
@@ -36,10 +36,6 @@ def _points(axes: Axes, rows: pd.DataFrame, by: str, name: str, band: tuple[floa
     axes.set_ylabel(_LABELS[name])
 
 
-def _legend(figure: Figure, axes: Axes) -> None:
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=5)
-
-
 def _overall(tables: Tables) -> Figure:
     card = tables["scorecard"]
     targets = list(card["target"].unique())
@@ -51,7 +47,7 @@ def _overall(tables: Tables) -> Figure:
             _points(axes, rows, "case", name, band, card)
             axes.set_title(TARGET_WORDS[target])
             axes.tick_params("x", labelrotation=90, labelsize=6.5, labelbottom=axes is column[-1])
-    _legend(figure, grid[0, 0])
+    drawing.shared_legend(figure)
     return figure
 
 
@@ -68,7 +64,7 @@ def _by_stratum(tables: Tables) -> Figure:
             for axes in above, below:
                 axes.set_title(f"{TARGET_WORDS[target]}: {as_text(case)}")
                 axes.tick_params("x", labelrotation=90, labelsize=6.5, labelbottom=axes is column[-1])
-    _legend(figure, grid[0, 0])
+    drawing.shared_legend(figure)
     return figure
 
 
@@ -85,7 +81,7 @@ def _ranks(tables: Tables) -> Figure:
             axes.axhline(1, color="black", linewidth=0.6)
             axes.set(xlim=(0, 1), ylim=(0, None), xlabel="Rank of the true age in the answer", ylabel="Density")
             axes.set_title(f"{TARGET_WORDS[target]}: {as_text(case)}")
-    _legend(figure, grid[0, 0])
+    drawing.shared_legend(figure)
     return figure
 
 
@@ -113,4 +109,5 @@ PLOTS = [
         "narrow, and a hump intervals that are too wide.",
         "scorecard_ranks",
     ),
+    *variant_figures.PLOTS,
 ]

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from .. import drawing, scores, standards
 from ..grading import TARGET_WORDS
 from ..lab import Lab
+from ..scores import in_blocks
 from ..study import Plot, Skip, Study, Tables
 from ..subsamples import SimulatedSubsample
 from ..verdicts import Check, Measured, pooled
-from ._common import in_blocks
 from ._scorecard import COUNTS, TARGETS
 
 TRUTH = "true ages"

@@ -6,7 +6,7 @@ from f2sim import Simulation
 
 from ..lab import Lab
 from ..study import Study, Tables
-from ._scorecard import SHOWN, check_cases, measure_cases
+from ._scorecard import SHOWN, check_cases, measure_cases, named_cases
 from ._scorecard_figures import PLOTS
 
 # A scenario, the length of a replicate, and settings. A larger scale has more replicates of the same length, so that
@@ -35,7 +35,10 @@ def cases(lab: Lab) -> dict[str, list[Simulation]]:
 def measure(lab: Lab) -> Tables:
     pools = {f"all histories, {one}": [f"{history}, {one}" for history in HISTORIES] for one in JUDGED}
     judged = [case for members in pools.values() for case in members]
-    return measure_cases(lab, cases(lab), judged=judged, ranked=[f"constant, {one}" for one in JUDGED], pools=pools)
+    chosen = named_cases(cases(lab), lab.cases)
+    pools = {name: members for name, members in pools.items() if set(members) <= set(chosen)}
+    ranked = [case for case in (f"constant, {one}" for one in JUDGED) if case in chosen]
+    return measure_cases(lab, chosen, judged=judged, ranked=ranked, pools=pools)
 
 
 STUDY = Study("Error, bias and calibration, on clean and realistic calls", measure, check_cases, PLOTS, SHOWN)
