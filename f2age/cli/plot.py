@@ -9,6 +9,7 @@ from f2age.cli.summarise import CLASSES, GROUPS, OVERWRITE, PAIRS
 from f2age.core.errors import InputError
 
 _OF_SUMMARY = {
+    "inheritance",
     "populations",
     "population_column",
     "annotation",

@@ -16,7 +16,9 @@ def print_closing(result: "Result", output: str) -> None:
     counts = run.counts
     assert result.folder is not None
     of_groups = json.loads((result.folder / "summary.json").read_text("utf-8"))["population_warnings"]
-    for kind, texts in (("Note", run.reading.notes), ("Warning", dict.fromkeys(run.warnings + of_groups))):
+    related = run.checks["relatives"]
+    notes = run.reading.notes + [related["finding"]] * bool(related.get("alike") and not related["warning"])
+    for kind, texts in (("Note", notes), ("Warning", dict.fromkeys(run.warnings + of_groups))):
         for text in texts:
             click.echo(f"{kind}: {text}", err=True)
     doubletons, haplotypes = counts["doubletons"], counts["haplotypes"]
@@ -25,7 +27,10 @@ def print_closing(result: "Result", output: str) -> None:
         f"model dated {doubletons['dated']:,} of them, "
         f"on {haplotypes['dated']:,} of {haplotypes['total']:,} haplotypes."
     ]
-    if haplotypes["dated"]:
+    if kinds := counts.get("by_inheritance"):
+        medians = [f"{one['median_tmrca']:,.0f} {kind}" for kind, one in kinds.items() if one["dated"]]
+        lines += [f"Median estimates over haplotypes, in generations: {', '.join(medians)}."] * bool(medians)
+    elif haplotypes["dated"]:
         lines.append(f"Median estimate: {haplotypes['median_tmrca']:,.0f} generations over haplotypes.")
     lines.append(_tally("Doubletons left out or flagged", doubletons["fates"]))
     lines.append(_tally("Sites left out", counts["sites"]["fates"]))

@@ -30,6 +30,7 @@ GROUPS = _together(
     click.option("--local-ancestry", metavar="FILE", multiple=True, help="RFMix or FLARE output. Repeatable."),
     click.option("--ancestry", metavar="NAME", help="Keep only haplotypes with a carrier homozygous for it."),
     click.option("--transversions", is_flag=True, help="Keep only transversions, which seldom recur."),
+    click.option("--inheritance", metavar="KIND", help="Only sex-linked, pseudoautosomal or haploid contigs."),
     GENERATION_TIME,
 )
 CLASSES = _together(

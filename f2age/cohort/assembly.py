@@ -1,30 +1,44 @@
 """From opened inputs to a cohort: fill the stores, and give each contig its map and markers."""
 
+import tempfile
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from f2age.cohort.contig import Cohort, Contig
-from f2age.cohort.ingest import Ingest, Mask, columns_of, first_site, read_stores
+from f2age.cohort.haploid_calls import observed_stretches
+from f2age.cohort.ingest import Ingest, Mask, first_site, read_stores
 from f2age.cohort.inputs import Inputs
+from f2age.cohort.ploidies import Ploidies, require_named_contigs
 from f2age.cohort.remarks import Remarks
 from f2age.cohort.site_filters import Rules
-from f2age.cohort.store import StoredContig
+from f2age.cohort.store import StoredContig, open_store
+from f2age.cohort.stretches import Part, effective_map, labelled, reasons_to_skip, remark_on_ploidy
 from f2age.cohort.suitability import has_singletons, why_unsuitable
 from f2age.core.errors import InputError, listing
 from f2age.core.files import digest
+from f2age.core.ploidy import INHERITANCES
 from f2age.core.workers import Workers
 from f2age.io.genotypes.reader import ReadOptions
+from f2age.io.genotypes.replay import Replay
+from f2age.io.maps import NoRecombinationError
 from f2age.io.names import match_contig, require_overlap
 
 _PLACE = r"[0-9].*:[0-9]|^(?i:chr)?(?:[XYZWM]|MT):"  # a request that is a place, though its contig is not declared
 
 
+class _Read(NamedTuple):
+    parts: dict[str, Part]  # by label
+    passed_over: list[str]  # the names of the other contigs
+    ploidies: Ploidies  # as declared, and as the calls showed
+
+
 def read_cohort(inputs: Inputs, work: Path, workers: Workers) -> tuple[Cohort, Remarks]:
-    """Read the genotypes once, into stores under `work`. Stores that are there already are kept."""
+    """Read the genotypes into stores under `work`. Stores that are there already are kept."""
     samples, remarks = sorted(inputs.samples), Remarks()
     settings = inputs.settings
     options = ReadOptions(
@@ -35,28 +49,34 @@ def read_cohort(inputs: Inputs, work: Path, workers: Workers) -> tuple[Cohort, R
         settings.ancestral_field,
     )
     mask = Mask(inputs.include, inputs.exclude) if inputs.include or inputs.exclude else None
-    rules = Rules(settings.keep, settings.snps_only, settings.min_call_rate, mask)
+    rules = Rules(settings.keep, settings.snps_only, settings.min_call_rate, mask, inputs.ploidies)
     contigs_asked = None if inputs.regions is None else frozenset(inputs.regions.by_contig)
     task = Ingest([], work, samples, contigs_asked, options, rules, settings.max_gap)
-    stored, remarks.passed_over = _sequence(inputs, task, workers)
-    _check_names(inputs, list(stored), remarks)
-    sequences = _suitable(stored, samples, inputs, remarks)
+    parts, remarks.passed_over, ploidies = _sequence(inputs, task, workers)
+    _check_names(inputs, list(dict.fromkeys(part.store.name for part in parts.values())), remarks)
+    parts = _suitable(parts, inputs, remarks)
+    sequences = {label: part.store for label, part in parts.items()}
     _remark_on_calls(inputs, sequences, remarks)
+    remark_on_ploidy(inputs, parts, remarks)
 
     markers, columns = sequences, np.arange(len(samples))
     if inputs.ends_from:
-        markers, columns = _second_call_set(inputs, task, sequences, workers)
+        markers, columns = _second_call_set(inputs, task, ploidies, parts, workers)
     if absent := [name for name, column in zip(samples, columns, strict=True) if column < 0]:
         remarks.warnings.append(
             f"{len(absent):,} samples are absent from --ends-from: {listing(absent, 4)}. Their doubletons have the "
             "status absent_sample and no age."
         )
-    inputs.maps.require(list(sequences))
+    names = list(dict.fromkeys(store.name for store in sequences.values()))
+    inputs.maps.require(names)
     if inputs.maps.constant is None and "" not in inputs.maps.builders:
-        remarks.notes += require_overlap(sequences, inputs.maps.builders, inputs.maps.source)
-    singletons = has_singletons(sequences, settings.singleton_power)
+        remarks.notes += require_overlap(names, inputs.maps.builders, inputs.maps.source)
+    singletons = {}
+    for kind in INHERITANCES:
+        alike = {label: part.store for label, part in parts.items() if part.stretch.inheritance == kind}
+        singletons |= has_singletons(alike, settings.singleton_power)
     contigs = [
-        _contig(inputs, sequence, markers[name], columns, singletons[name]) for name, sequence in sequences.items()
+        _contig(inputs, label, part, markers[label], columns, singletons[label]) for label, part in parts.items()
     ]
     if not any(len(contig.segments) for contig in contigs):
         first = contigs[0].markers.intervals("segments")
@@ -69,24 +89,41 @@ def read_cohort(inputs: Inputs, work: Path, workers: Workers) -> tuple[Cohort, R
     return Cohort(samples, contigs, settings.seed, digest(samples), workers.pool), remarks
 
 
-def _sequence(inputs: Inputs, task: Ingest, workers: Workers) -> tuple[dict[str, StoredContig], list[str]]:
-    """The contigs that are asked for, and the names of the others."""
-    readers = inputs.genotypes
+def _sequence(inputs: Inputs, task: Ingest, workers: Workers) -> _Read:
+    """The contigs that are asked for."""
     if named := _contigs_of_requests(inputs):
-        narrowed = replace(task, contigs=named)
-        stored, passed_over = read_stores(narrowed, "requested", readers, _checked_firsts(inputs, narrowed), workers)
-        sexes = _sexes(inputs)
-        usable = (one for one in stored.values() if not why_unsuitable(one, task.samples, sexes))
-        is_stream = any(reader.is_stream for reader in readers)
-        if any(one.facts["shared_doubletons"] for one in usable) or (stored and is_stream):
-            return stored, passed_over
+        read = _read(inputs, replace(task, contigs=named), "requested", workers)
+        skipped, is_stream = reasons_to_skip(inputs, read.parts), any(reader.is_stream for reader in inputs.genotypes)
+        usable = (part.store for label, part in read.parts.items() if label not in skipped)
+        if any(one.facts["shared_doubletons"] for one in usable) or (read.parts and is_stream):
+            return read
         if is_stream:
             raise InputError(
                 f"--variants names contig {listing(named)}, for which the genotypes have no records. They have "
-                f"{listing(passed_over, 30)}."
+                f"{listing(read.passed_over, 30)}."
             )
     # Where the named contigs have nothing to date, the others are read so that each request still gets its row.
-    return read_stores(task, "sequence", readers, _checked_firsts(inputs, task), workers)
+    return _read(inputs, task, "sequence", workers)
+
+
+def _read(inputs: Inputs, task: Ingest, kind: str, workers: Workers) -> _Read:
+    """Only a whole contig tells haploid samples from stray calls, so one that proves to have them is read again."""
+    settings, ploidies, firsts = inputs.settings, inputs.ploidies, _checked_firsts(inputs, task)
+    observes = settings.ploidy is None and not inputs.diploid_model
+    with tempfile.TemporaryDirectory(prefix="partial-", dir=task.folder) as copies:
+        readers = [Replay(one, Path(copies)) if one.is_stream and observes else one for one in inputs.genotypes]
+        stored, passed_over = read_stores(task, kind, readers, firsts, workers)
+        found = {name: observed_stretches(own[0], ploidies, settings.female_map) for name, own in stored.items()}
+        if observed := {name: own for name, own in found.items() if own and observes}:
+            ploidies = ploidies.changed(observed)
+            again = replace(task, contigs=frozenset(observed), rules=replace(task.rules, ploidies=ploidies))
+            folders = {stored[name][0].folder for name in observed}
+            sources = {label for folder in folders for label in open_store(folder)[1]["sources"]}
+            readers = [one for one in readers if one.label in sources]
+            stored |= read_stores(again, f"{kind}-haploid", readers, [first_site(r, again) for r in readers], workers)[
+                0
+            ]
+    return _Read(labelled(stored, ploidies), passed_over, ploidies)
 
 
 def _contigs_of_requests(inputs: Inputs) -> frozenset[str]:
@@ -102,12 +139,6 @@ def _contigs_of_requests(inputs: Inputs) -> frozenset[str]:
     return frozenset(name for name in requests["contig"].unique() if inputs.regions is None or name in inputs.regions)
 
 
-def _sexes(inputs: Inputs) -> np.ndarray | None:
-    """In the order of the sorted samples, from the first file that gives them."""
-    reader = next((one for one in inputs.genotypes if one.sexes is not None), None)
-    return None if reader is None or reader.sexes is None else reader.sexes[columns_of(reader, sorted(inputs.samples))]
-
-
 def _checked_firsts(inputs: Inputs, task: Ingest) -> list[tuple[str, int] | None]:
     """Each file's first site, after refusing what they, the headers and the indexes show to be wrong."""
     firsts = [first_site(reader, task) for reader in inputs.genotypes]
@@ -115,6 +146,7 @@ def _checked_firsts(inputs: Inputs, task: Ingest) -> list[tuple[str, int] | None
     if all(listed):
         known = list(dict.fromkeys(name for own in listed for name in own or ()))
         _require_regions(inputs, known)
+        require_named_contigs(inputs.settings, inputs.ploidies, _every_name(inputs, known))
         for mask in filter(None, (inputs.include, inputs.exclude)):
             require_overlap(known, mask.by_contig, mask.source)
     named = [name for own in listed for name in own or ()] if task.contigs else []
@@ -123,8 +155,14 @@ def _checked_firsts(inputs: Inputs, task: Ingest) -> list[tuple[str, int] | None
     if not mapped:
         inputs.maps.require(wanted)
     for name in mapped:
-        inputs.maps[name]
+        with suppress(*[NoRecombinationError] * (len(inputs.maps.builders) > 1)):  # The others may go on without it.
+            inputs.maps[name]
     return firsts
+
+
+def _every_name(inputs: Inputs, known: Sequence[str]) -> list[str]:
+    """With those that are only declared, so that the runs of single chromosomes can share their options."""
+    return [*known, *(name for reader in inputs.genotypes for name in reader.contigs)]
 
 
 def _require_regions(inputs: Inputs, known: Sequence[str]) -> None:
@@ -143,6 +181,7 @@ def _check_names(inputs: Inputs, read: list[str], remarks: Remarks) -> None:
     if not known:
         raise InputError(f"{inputs.genotypes[0].label} has no records. Check that this is the right file.")
     _require_regions(inputs, known)
+    require_named_contigs(inputs.settings, inputs.ploidies, _every_name(inputs, known))
     for mask in filter(None, (inputs.include, inputs.exclude)):
         remarks.notes += require_overlap(known, mask.by_contig, mask.source)
 
@@ -159,52 +198,60 @@ def _remark_on_calls(inputs: Inputs, contigs: dict[str, StoredContig], remarks: 
         )
 
 
-def _suitable(
-    stored: dict[str, StoredContig], samples: Sequence[str], inputs: Inputs, remarks: Remarks
-) -> dict[str, StoredContig]:
-    sexes = _sexes(inputs)
-    reasons = {name: why_unsuitable(contig, samples, sexes) for name, contig in stored.items()}
-    remarks.skipped = {name: reason for name, reason in reasons.items() if reason}
-    if len(remarks.skipped) == len(stored):
-        name, reason = next(iter(remarks.skipped.items()))
-        raise InputError(f"{inputs.genotypes[0].label} has no contig that can be used. On contig {name}, {reason}")
+def _suitable(parts: dict[str, Part], inputs: Inputs, remarks: Remarks) -> dict[str, Part]:
+    remarks.skipped = reasons_to_skip(inputs, parts)
     if remarks.skipped:
-        name, reason = next(iter(remarks.skipped.items()))
-        remarks.warnings.append(f"Skipped contig {listing(remarks.skipped)}. On {name}, {reason}")
-    return {name: contig for name, contig in stored.items() if name not in remarks.skipped}
+        name = next((one for one in remarks.skipped if parts[one].store.name == one), next(iter(remarks.skipped)))
+        why = f"{name}, {remarks.skipped[name]}"
+        if len(remarks.skipped) == len(parts):
+            raise InputError(f"{inputs.genotypes[0].label} has no contig that can be used. On contig {why}")
+        remarks.warnings.append(f"Skipped contig {listing(remarks.skipped)}. On {why}")
+    return {label: part for label, part in parts.items() if label not in remarks.skipped}
 
 
 def _second_call_set(
-    inputs: Inputs, task: Ingest, sequences: dict[str, StoredContig], workers: Workers
+    inputs: Inputs, task: Ingest, ploidies: Ploidies, parts: dict[str, Part], workers: Workers
 ) -> tuple[dict[str, StoredContig], np.ndarray]:
-    """The markers of each contig, and each sample's column among them or -1."""
+    """The markers of each stretch, and each sample's column among them or -1. Ploidy is that of the sequence."""
     sources, label = inputs.ends_from, inputs.ends_from[0].label
     present = sorted(set(sources[0].samples) & set(task.samples))
-    options = replace(task.options, ancestral_field=None)
-    task_of_markers = replace(task, samples=present, contigs=frozenset(sequences), options=options)
+    ploidies = ploidies.of_samples(np.flatnonzero(np.isin(task.samples, present)))
+    task_of_markers = replace(
+        task,
+        samples=present,
+        contigs=frozenset(part.store.name for part in parts.values()),
+        options=replace(task.options, ancestral_field=None),
+        rules=replace(task.rules, ploidies=ploidies),
+    )
     firsts = [first_site(source, task_of_markers) for source in sources]
     stored, others = read_stores(task_of_markers, "markers", sources, firsts, workers)
-    matches = dict(zip(sequences, map(partial(match_contig, known=stored), sequences), strict=True))
-    if lacking := [name for name, match in matches.items() if match is None]:
+    markers = {
+        name: one
+        for name, part in parts.items()
+        for one in stored.get(match_contig(part.store.name, stored) or "", ())
+        if one.stretch == part.store.stretch
+    }
+    if lacking := [name for name in parts if name not in markers]:
         raise InputError(
             f"--ends-from has no records on contig {listing(lacking)}; {label} has "
-            f"{listing([*stored, *others]) or 'none'}. Add a file for it, or choose the other contigs with --region."
+            f"{listing([*stored, *others]) or 'none'}. Add a file for it, or choose the other contigs with --region, "
+            "or leave it out with --exclude."
         )
-    markers = {name: stored[str(match)] for name, match in matches.items()}
     for name, contig in markers.items():
-        if reason := why_unsuitable(contig, present):
+        if reason := why_unsuitable(contig, ploidies[contig.name][contig.stretch], present):
             raise InputError(f"--ends-from cannot be used on contig {name}: {reason}")
     place = {name: column for column, name in enumerate(present)}
     return markers, np.array([place.get(name, -1) for name in task.samples])
 
 
 def _contig(
-    inputs: Inputs, sequence: StoredContig, markers: StoredContig, columns: np.ndarray, singletons: bool
+    inputs: Inputs, label: str, part: Part, markers: StoredContig, columns: np.ndarray, singletons: bool
 ) -> Contig:
     """The end of the map is treated as an end of the contig."""
-    whole = inputs.maps[sequence.name]
+    sequence, whole = part.store, effective_map(inputs, part)
     segments, callable_ = markers.intervals("segments"), sequence.intervals("callable")
     extent = segments | sequence.intervals("segments")
     first, last = np.clip([extent.starts[0], extent.stops[-1] - 1], whole.positions[0], whole.positions[-1])
-    part, span = whole.between(int(first), int(last)), whole.span
-    return Contig(sequence.name, sequence, markers, columns, part, span, segments & span, callable_ & span, singletons)
+    own, span = whole.between(int(first), int(last)), whole.span
+    within = segments & span, callable_ & span
+    return Contig(sequence.name, sequence, markers, columns, own, span, *within, singletons, label, part.stretch)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from f2age.cohort.store import BLOCK, StoredContig
 from f2age.core.genetic_map import GeneticMap
 from f2age.core.intervals import Intervals
 from f2age.core.parallel import in_order
+from f2age.core.ploidy import INHERITANCES, Stretch
 from f2age.core.seeds import generator
 
 Answer = TypeVar("Answer")
@@ -35,6 +36,9 @@ class Contig:
 
     Rare variants are those of `sequence`. Markers are those of `markers`, which is the same store unless
     there is a second call set. `marker_columns` gives each sample's number there, or -1.
+
+    A contig on which ploidy changes, as X with its pseudoautosomal regions, is one of these for each stretch. They
+    have one `name`. The `label` tells them apart, and is the name for any other contig.
     """
 
     name: str
@@ -46,6 +50,21 @@ class Contig:
     segments: Intervals  # within which scans run: the markers' span less gaps, as far as the map goes
     callable: Intervals  # where a singleton would have been seen, as far as the map goes
     has_singletons: bool  # False where they were evidently filtered out
+    label: str
+    stretch: Stretch
+
+    @property
+    def inheritance(self) -> str:
+        return self.stretch.inheritance
+
+    @property
+    def ploidy(self) -> np.ndarray:
+        """Each sample's chromosomes: 1 or 2."""
+        return self.stretch.ploidies(self.num_samples)
+
+    @property
+    def num_chromosomes(self) -> int:
+        return 2 * self.num_samples if self.stretch.haploid is None else int(self.ploidy.sum())
 
     @property
     def num_samples(self) -> int:
@@ -102,7 +121,9 @@ class Contig:
         words = self.planes[start // BLOCK : -(-stop // BLOCK), column].transpose(1, 0, 2).reshape(2, -1)
         bits = np.unpackbits(np.ascontiguousarray(words).view(np.uint8), axis=1, bitorder="little")
         low, high = bits[:, start % BLOCK :][:, : stop - start]
-        return positions[start:stop], np.where(low & high, np.int8(-1), (low + 2 * high).astype(np.int8))
+        return positions[start:stop], np.where(
+            low & high, np.int8(-1), (low + self.ploidy[sample] * high).astype(np.int8)
+        )
 
     def ends(self, first: ArrayLike, second: ArrayLike, positions: ArrayLike) -> Ends:
         """The nearest opposite homozygotes of each pair on either side of a position (the paper's Figure 1A).
@@ -129,6 +150,14 @@ class Cohort:
     def generator(self, *purpose: Any) -> np.random.Generator:
         """Random draws that depend only on the seed, the samples' names and labels such as a contig's name."""
         return generator(self.seed, self.samples_key, *purpose)
+
+    def by_inheritance(self) -> dict[str, "Cohort"]:
+        """The contigs of each kind that it has, the main one first."""
+        kinds = {kind: [one for one in self.contigs if one.inheritance == kind] for kind in INHERITANCES}
+        return {kind: replace(self, contigs=contigs) for kind, contigs in kinds.items() if contigs}
+
+    def main(self) -> "Cohort":
+        return next(iter(self.by_inheritance().values()))
 
     def each_contig(self, function: Callable[[Contig], Answer]) -> list[Answer]:
         """Call a function on every contig, on this machine's threads."""

@@ -13,6 +13,7 @@ from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -101,8 +102,8 @@ def read_stores(
     readers: Sequence[GenotypeReader],
     firsts: Sequence[tuple[str, int] | None],
     workers: Workers,
-) -> tuple[dict[str, StoredContig], list[str]]:
-    """The contigs that were read, and the names of those passed over.
+) -> tuple[dict[str, list[StoredContig]], list[str]]:
+    """The stretches of each contig that was read, and the names of those passed over.
 
     Files that start on the same contig are parts of it, and share a store. Others have one each.
     """
@@ -123,20 +124,20 @@ def read_stores(
             list(in_order(fill_store, whole, workers.cluster))
         for one in tasks:
             fill_store(one, workers, advance)
-    contigs: dict[str, StoredContig] = {}
+    contigs: dict[str, list[StoredContig]] = {}
     homes: dict[str, str] = {}
     passed_over: dict[str, None] = {}
     for one in tasks:
         stored, index = open_store(one.folder)
         passed_over |= dict.fromkeys(index["passed_over"])
-        for contig in stored:
-            if twin := match_contig(contig.name, homes):
+        for name, stretches in groupby(stored, lambda contig: contig.name):
+            if twin := match_contig(name, homes):
                 raise InputError(
-                    f"Contig {contig.name} of {one.readers[0].label} is also in {homes[twin]}, as {twin}. Join "
+                    f"Contig {name} of {one.readers[0].label} is also in {homes[twin]}, as {twin}. Join "
                     "them under one name with `bcftools concat --allow-overlaps` (-a), or give each contig in files "
                     "of its own."
                 )
-            contigs[contig.name], homes[contig.name] = contig, one.readers[0].label
+            contigs[name], homes[name] = list(stretches), one.readers[0].label
     return contigs, list(passed_over)
 
 
@@ -151,6 +152,7 @@ def fill_store(task: Ingest, workers: Workers | None = None, advance: Advance = 
         with StoreWriter(unfinished, len(task.samples)) as store:
             contigs = list(_write_contigs(task, store, _packed(task, workers or Workers(), passed_over), advance))
         index = {"num_samples": len(task.samples), "contigs": contigs, "passed_over": list(passed_over)}
+        index["sources"] = [reader.label for reader in task.readers]
         (unfinished / INDEX_FILE).write_text(json.dumps(index))
         if not task.folder.exists():  # A cluster may have run this task twice.
             unfinished.rename(task.folder)
@@ -247,12 +249,13 @@ def _write_contigs(
     writer, finishing = None, (task.rules.mask, task.max_gap)
     for packed in parts:
         for sites in packed.sites:
-            if writer is None or writer.name != sites.contig:
+            key = sites.contig, sites.stretch
+            if writer is None or (writer.name, writer.stretch) != key:
                 if writer is not None:
                     yield writer.finish(*finishing)
-                writer = ContigWriter(store, sites.contig)
-            if sites.contig in packed.tallies:
-                writer.tallies += packed.tallies.pop(sites.contig)
+                writer = ContigWriter(store, *key, task.rules.ploidies[sites.contig][sites.stretch].haploid)
+            if key in packed.tallies:
+                writer.tallies += packed.tallies.pop(key)
             writer.add(sites)
         advance(sum(len(sites.positions) for sites in packed.sites))
     if writer is not None:

@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from f2age.cohort.ploidies import Ploidies, declared_ploidies
 from f2age.core.errors import InputError, counted, listing
 from f2age.core.provenance import PARTLY_READ_BYTES, WHOLE_CHECKSUM_BYTES, InputFile
 from f2age.core.seeds import generator
@@ -35,6 +37,13 @@ class Inputs:
     exclude: Regions | None
     regions: Regions | None
     requests: pd.DataFrame | None
+    ploidies: Ploidies
+    diploid_model: str | None  # the name of the run's model, if that cannot date haploids
+
+    def of_samples(self, samples: list[str]) -> "Inputs":
+        """With only some of the samples in use."""
+        rows = np.flatnonzero(np.isin(sorted(self.samples), samples))
+        return replace(self, samples=samples, ploidies=self.ploidies.of_samples(rows))
 
     def notes(self) -> list[str]:
         """What was understood of each table."""
@@ -57,7 +66,7 @@ class Inputs:
             yield from ((role, path) for source in getattr(self, role) for path in source.files)
         if self.settings.map is not None:
             yield from (("map", path.absolute()) for path in map_files(self.settings.map))
-        for role in ("recombination_rate", "samples", "populations", "variants", "include", "exclude"):
+        for role in ("recombination_rate", "samples", "populations", "variants", "include", "exclude", "sex"):
             if isinstance(path := getattr(self.settings, role), str | os.PathLike):
                 yield role, Path(path).absolute()
 
@@ -78,7 +87,9 @@ class Inputs:
         return {path: (stat.st_size, stat.st_mtime_ns) for path, stat in stats.items()}
 
 
-def open_inputs(genotypes: Any, ends_from: Any, settings: Settings) -> Inputs:
+def open_inputs(genotypes: Any, ends_from: Any, settings: Settings, diploid_model: str | None = None) -> Inputs:
+    if diploid_model and settings.ploidy == 1:
+        raise InputError(f"The {diploid_model} model needs diploids. With --ploidy 1, use the refined model.")
     maps = _open_maps(settings)
     named = [name for name in maps.builders if name != UNNAMED]
     contig = settings.contig or (named[0] if len(named) == 1 else "1")
@@ -105,6 +116,8 @@ def open_inputs(genotypes: Any, ends_from: Any, settings: Settings) -> Inputs:
         None if settings.exclude is None else read_bed(settings.exclude),
         regions,
         requests,
+        declared_ploidies(settings, sources, sorted(samples)),
+        diploid_model,
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from f2age.cohort.contig import Cohort
+from f2age.cohort.contig import Cohort, Contig
 from f2age.cohort.pair_scans import kinship_counts
 from f2age.cohort.store import WORDS, StoredContig
 from f2age.core.kernels import kernel
@@ -41,9 +41,18 @@ def candidate_relatives(cohort: Cohort) -> pd.DataFrame:
     for store in stores:
         counts += pair_counts(store, first, second)
     sites = sum(contig.sequence.facts["sites"]["used"] for contig in cohort.contigs)
+    expected = sum((_unrelated_mismatches(contig, first, second) for contig in cohort.contigs), np.zeros(len(first)))
     return pd.DataFrame(
         {"first": first, "second": second, "rare_shared": shared, **dict(zip(COUNTS, counts, strict=True))}
-    ).assign(sites=sites)
+    ).assign(sites=sites, expected_opposite=expected)
+
+
+def _unrelated_mismatches(contig: Contig, first: np.ndarray, second: np.ndarray) -> np.ndarray | float:
+    """For each pair of haploids, the markers at which two unrelated ones would differ. It is 0 for other pairs."""
+    if (haploid := contig.stretch.haploid) is None:
+        return 0.0
+    frequency, called = contig.sequence["marker_counts"] / contig.sequence["marker_chromosomes"], contig.call_rates()
+    return np.asarray(2 * frequency @ (1 - frequency) * (haploid * called)[first] * (haploid * called)[second])
 
 
 @kernel

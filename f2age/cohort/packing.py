@@ -8,76 +8,96 @@ import numpy as np
 import pyarrow as pa
 
 from f2age.cohort.site_filters import USED, Screened
+from f2age.core.intervals import LAST_POSITION
 from f2age.core.kernels import kernel
-from f2age.io.genotypes.chunk import FAILED
+from f2age.io.genotypes.chunk import FAILED, HAPLOID_REF, LEFTOVER, POLYPLOID
 
 # For each sample, its number of such calls: the first three at used sites, and the others at any that is not left out.
-TALLIES = ("heterozygous", "minor_homozygous", "missing", "failed", "not_diploid")
+# The last two count only the sites at which some call is not of its sample's ploidy.
+TALLIES = ["heterozygous", "minor_homozygous", "missing", "failed", "haploid", "polyploid", "leftover"]
+TALLIES += ["set_aside_heterozygous", "set_aside_called"]
 _LABELS = ["position", "id", "ref", "alt", "ancestral"]
 
 
 class PackedSites(NamedTuple):
-    """Consecutive sites of one contig."""
+    """Consecutive sites of one stretch of a contig."""
 
     contig: str
+    stretch: int
     table: pa.RecordBatch  # store.SITES but for the last two columns. Several contigs may share it,
     rows: slice  # and these rows are this one's.
     positions: np.ndarray
     fates: np.ndarray
     seen: np.ndarray
     called: np.ndarray
+    chromosomes: np.ndarray
     minor_counts: np.ndarray
     markers: np.ndarray  # the rows that are markers
     marker_bits: np.ndarray  # [marker, plane, byte], with a bit for each sample
     lists: np.ndarray  # the rows that are kept as lists of carriers
     carriers: np.ndarray
+    haploid_calls: np.ndarray  # the rows that `Screened` flags so
+    leftovers: np.ndarray
+    haploid_spans: np.ndarray | None  # (2, samples): where the first and last stray haploid calls are, if there are any
 
 
 @dataclass
 class Packed:
-    """Sites in order, and TALLIES for each of their contigs."""
+    """Sites in order, and TALLIES for each of their contigs' stretches."""
 
     sites: list[PackedSites] = field(default_factory=list)
-    tallies: dict[str, np.ndarray] = field(default_factory=dict)
+    tallies: dict[tuple[str, int], np.ndarray] = field(default_factory=dict)
 
     def add(self, screened: Screened) -> None:
         chunk, dosages, ref_is_minor = screened.chunk, screened.dosages, screened.ref_is_minor
         used, counts = screened.fates == USED, screened.minor_counts
-        markers = np.flatnonzero(screened.seen & screened.both_homozygotes)
-        lists = np.flatnonzero(used & ~screened.both_homozygotes & (counts > 0))
+        markers = np.flatnonzero(screened.seen & screened.is_marker)
+        lists = np.flatnonzero(used & ~screened.is_marker & (counts > 0))
         list_starts = np.append(0, np.cumsum(counts[lists]))
         carriers = _heterozygotes(dosages, lists, int(list_starts[-1]))
         bits = _marker_bits(dosages[markers], ref_is_minor[markers])
-        dense = used & (screened.both_homozygotes | (screened.called < dosages.shape[1]))
+        dense = used & (screened.is_marker | (screened.called < dosages.shape[1]))
         found = {"fate": screened.fates, "minor_count": counts, "ref_is_minor": ref_is_minor}
         table = pa.record_batch({name: chunk.sites[name] for name in _LABELS} | found)
-        edges = [0, *(stop for _, _, stop in chunk.runs)]
+        edges = [0, *(run.rows.stop for run in screened.runs)]
         marker_runs, list_runs = (
             starmap(slice, pairwise(one.searchsorted(edges).tolist())) for one in (markers, lists)
         )
-        for (contig, start, stop), own_markers, own_lists in zip(chunk.runs, marker_runs, list_runs, strict=True):
-            rows = slice(start, stop)
+        for run, own_markers, own_lists in zip(screened.runs, marker_runs, list_runs, strict=True):
+            rows, start, stop = run.rows, run.rows.start, run.rows.stop
+            strays = start + np.flatnonzero(screened.haploid_calls[rows] & screened.set_aside[rows])
             self.sites.append(
                 PackedSites(
-                    contig,
+                    run.contig,
+                    run.stretch,
                     table,
                     rows,
                     chunk.positions[rows],
                     screened.fates[rows],
                     screened.seen[rows],
                     screened.called[rows],
+                    screened.chromosomes[rows],
                     counts[rows],
                     markers[own_markers] - start,
                     bits[own_markers],
                     lists[own_lists] - start,
                     carriers[list_starts[own_lists.start] : list_starts[own_lists.stop]],
+                    screened.haploid_calls[rows],
+                    screened.leftovers[rows],
+                    _haploid_spans(dosages[strays], chunk.positions[strays]) if len(strays) else None,
                 )
             )
-            if contig not in self.tallies:
-                self.tallies[contig] = np.zeros((len(TALLIES), dosages.shape[1]), np.int32)
-            tallies = self.tallies[contig]
+            if run[:2] not in self.tallies:
+                self.tallies[run[:2]] = np.zeros((len(TALLIES), dosages.shape[1]), np.int32)
+            tallies = self.tallies[run[:2]]
             _tally(dosages, start, stop, dense, screened.set_aside, ref_is_minor, tallies)
             _tally_carriers(carriers, list_starts, lists, own_lists.start, own_lists.stop, dense, tallies[0])
+
+
+def _haploid_spans(dosages: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    haploid = dosages <= HAPLOID_REF
+    ends = positions[[haploid.argmax(axis=0), -1 - haploid[::-1].argmax(axis=0)]]
+    return np.where(haploid.any(axis=0), ends, [[LAST_POSITION], [-1]])
 
 
 def _marker_bits(dosages: np.ndarray, ref_is_minor: np.ndarray) -> np.ndarray:
@@ -98,7 +118,8 @@ def _tally(
     tallies: np.ndarray,
 ) -> None:
     """Add the used sites that are `dense`, having more to count than heterozygotes, and the calls set aside."""
-    heterozygous, homozygous, missing, failed, not_diploid = tallies[0], tallies[1], tallies[2], tallies[3], tallies[4]
+    heterozygous, homozygous, missing, failed = tallies[0], tallies[1], tallies[2], tallies[3]
+    haploid, polyploid, leftover, beside, called = tallies[4], tallies[5], tallies[6], tallies[7], tallies[8]
     for site in range(start, stop):
         row, minor = dosages[site], np.int8(0 if ref_is_minor[site] else 2)
         if dense[site]:
@@ -109,9 +130,16 @@ def _tally(
             for sample in range(len(row)):
                 missing[sample] += np.int32(row[sample] < 0)
         if set_aside[site]:
+            odd = False
             for sample in range(len(row)):
                 failed[sample] += np.int32(row[sample] == FAILED)
-                not_diploid[sample] += np.int32(row[sample] < FAILED)
+                odd |= row[sample] < FAILED
+            for sample in range(len(row) if odd else 0):
+                haploid[sample] += np.int32(row[sample] <= HAPLOID_REF)
+                polyploid[sample] += np.int32(row[sample] == POLYPLOID)
+                leftover[sample] += np.int32(row[sample] == LEFTOVER)
+                beside[sample] += np.int32(row[sample] == 1)
+                called[sample] += np.int32(row[sample] >= 0)
 
 
 @kernel

@@ -16,6 +16,7 @@ class Remarks:
     samples_only_in_file: list[str] = field(default_factory=list)  # of populations
     format_fields: list[str] = field(default_factory=list)  # that the genotypes declare
     dropped_relatives: list[dict[str, Any]] = field(default_factory=list)  # rows of relatives.tsv
+    ploidy: list[dict[str, Any]] = field(default_factory=list)  # what was assumed of each stretch that is no autosome
 
     @classmethod
     def merged(cls, parts: Sequence["Remarks"], used: Collection[str]) -> "Remarks":

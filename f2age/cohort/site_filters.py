@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from f2age.cohort.ploidies import Ploidies
+from f2age.cohort.stretch_calls import Run, count_haploids, read_ploidy, stretch_runs
 from f2age.core.intervals import Intervals
 from f2age.core.kernels import kernel
 from f2age.io.alleles import trimmed
-from f2age.io.genotypes.chunk import MISSING, GenotypeChunk
+from f2age.io.genotypes.chunk import HAPLOID_REF, MISSING, GenotypeChunk
 
 # A site's fate is the first of these that applies. Sites with a low call rate still end haplotypes, but are
 # never singletons or doubletons.
@@ -30,29 +32,37 @@ class Rules:
     snps_only: bool
     min_call_rate: float
     mask: Callable[[str], Intervals] | None  # the bases of a contig that are used, or None for all
+    ploidies: Ploidies = field(default_factory=Ploidies)
 
 
 @dataclass(frozen=True)
 class Screened:
     """Sites with their fate. `dosages` counts the ALT allele in the cohort's samples, in sorted order.
 
-    Every negative dosage counts as missing.
+    Every negative dosage counts as missing. A haploid is written as a homozygote, but where the site is no marker
+    its one copy of the minor allele is written as a heterozygote's.
     """
 
     chunk: GenotypeChunk
+    runs: list[Run]
     dosages: np.ndarray
     fates: np.ndarray
     seen: np.ndarray  # shows that the sequence here was read: used, or kept although it is not
     called: np.ndarray  # samples
+    chromosomes: np.ndarray  # of those
     minor_counts: np.ndarray
     ref_is_minor: np.ndarray
-    both_homozygotes: np.ndarray
-    set_aside: np.ndarray  # passed the filters of records, and has calls that failed FT or are not diploid
+    is_marker: np.ndarray
+    set_aside: np.ndarray  # passed the filters of records, and has calls that failed FT or are of another ploidy
+    haploid_calls: np.ndarray  # passed them, and has calls that were written as haploid
+    leftovers: np.ndarray  # passed them, and a good share of its haploids were written as heterozygous
 
 
 def screen(chunk: GenotypeChunk, rules: Rules) -> Screened:
     """Give each site its fate. `chunk` holds whole positions, in order, for the cohort's samples only."""
-    fates, dosages, num_samples = _record_fates(chunk, rules), chunk.dosages, chunk.dosages.shape[1]
+    fates, num_samples = _record_fates(chunk, rules), chunk.dosages.shape[1]
+    runs = stretch_runs(chunk, rules.ploidies)
+    dosages, haploid_calls, leftovers = read_ploidy(chunk.dosages, runs)
     counts = _count(dosages)
     repeats = np.diff(chunk.positions, prepend=-1) == 0
     repeats[[start for _, start, _ in chunk.runs]] = False
@@ -68,16 +78,25 @@ def screen(chunk: GenotypeChunk, rules: Rules) -> Screened:
 
     heterozygous, homozygous, missing, set_aside = counts
     called = num_samples - missing
-    alt_counts = heterozygous + 2 * homozygous
-    minor_counts = np.minimum(alt_counts, 2 * called - alt_counts)
+    alt_counts, chromosomes = heterozygous + 2 * homozygous, 2 * called
+    is_marker = (homozygous > 0) & (called > heterozygous + homozygous)
+    for run in runs:
+        if run.haploid is not None:
+            count_haploids(
+                dosages[run.rows], run.haploid, *(one[run.rows] for one in (alt_counts, chromosomes, is_marker))
+            )
+    minor_counts = np.minimum(alt_counts, chromosomes - alt_counts)
     eligible = fates == USED
     fates[eligible & (called < rules.min_call_rate * num_samples - 1e-9)] = LOW_CALL_RATE
     invariant = (minor_counts == 0) & (fates == USED)
     fates[invariant] = MONOMORPHIC
     seen = eligible if "monomorphic" in rules.keep else eligible & ~invariant
-    both = (homozygous > 0) & (called > heterozygous + homozygous)
     set_aside = eligible & (set_aside > 0)
-    return Screened(chunk, dosages, fates, seen, called, minor_counts, alt_counts > called, both, set_aside)
+    haploid_calls[set_aside] |= dosages[set_aside].min(axis=1) <= HAPLOID_REF
+    counted = called, chromosomes, minor_counts, 2 * alt_counts > chromosomes, is_marker
+    return Screened(
+        chunk, runs, dosages, fates, seen, *counted, set_aside, eligible & haploid_calls, eligible & leftovers
+    )
 
 
 def _record_fates(chunk: GenotypeChunk, rules: Rules) -> np.ndarray:

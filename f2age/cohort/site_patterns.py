@@ -18,9 +18,9 @@ _WORDS_AT_ONCE = 2**20
 
 def site_patterns(cohort: Cohort, min_call_rate: float) -> pd.DataFrame:
     """A row for each of the contigs with most sites."""
-    contigs = sorted(cohort.contigs, key=lambda one: (-one.sequence.facts["sites"]["used"], one.name))
+    contigs = sorted(cohort.contigs, key=lambda one: (-one.sequence.facts["sites"]["used"], one.label))
     return pd.DataFrame(
-        {"contig": one.name, **_spacing(one), **_missing(one, min_call_rate), **_homozygous_runs(one)}
+        {"contig": one.label, **_spacing(one), **_missing(one, min_call_rate), **_homozygous_runs(one)}
         for one in contigs[:_MOST_CONTIGS]
     )
 
@@ -52,7 +52,7 @@ def _missing(contig: Contig, min_call_rate: float) -> dict[str, Any]:
 
 def _homozygous_runs(contig: Contig) -> dict[str, Any]:
     """Windows of whole blocks of markers, and for each sample those in which it has next to no heterozygotes."""
-    whole = min(contig.sequence.size("marker_positions"), _MOST_SITES) // BLOCK
+    whole = min(contig.sequence.size("marker_positions"), _MOST_SITES) // BLOCK * (contig.stretch.haploid is None)
     ends = contig.morgans(contig.sequence["marker_positions"][: whole * BLOCK].reshape(whole, BLOCK)[:, [0, -1]])
     runs, windows, start = np.zeros(contig.num_samples, np.int64), 0, 0
     step = max(1, _WORDS_AT_ONCE // (2 * WORDS * contig.num_samples))

@@ -1,12 +1,15 @@
 """The layout of the store on disk, and reading it back.
 
-A store is a folder with one file for each column, in which each contig has one stretch. Samples are numbered
+A store is a folder with one file for each column, in which each contig has one extent. Samples are numbered
 in the order of their sorted names, and alleles are counted as minor and major, so that neither the order of
 the input's columns nor its choice of REF reaches a model.
 
 A *marker* is a site where both homozygotes occur, so that it can end a haplotype. Markers are bit-packed by
 sample. At every other site all copies of the minor allele are in heterozygotes, and it is kept as a *list* of
 those carriers. In a large cohort most sites are lists, and short ones.
+
+A haploid is a homozygote at a marker. Its rarest alleles make no marker, and are listed as a heterozygote's are. A
+contig on which ploidy changes is stored as one contig for each of its stretches.
 """
 
 import json
@@ -33,6 +36,7 @@ COLUMNS: dict[str, Any] = {
     "marker_positions": np.int64,
     "marker_counts": np.int32,  # copies of the minor allele
     "marker_called": np.int32,  # samples with a call
+    "marker_chromosomes": np.int32,  # that those have
     "list_positions": np.int64,
     "list_counts": np.int32,
     "list_starts": np.int64,  # of each list in list_carriers
@@ -43,9 +47,12 @@ COLUMNS: dict[str, Any] = {
     "shared_offsets": np.int64,
     "shared_values": np.int64,  # indices of the lists that have two or more carriers
     # For each sample, its number of such calls at the sites that are used.
-    "heterozygous": np.int64,
-    "minor_homozygous": np.int64,
+    "heterozygous": np.int64,  # For a haploid, those that were read as missing, at any site.
+    "minor_homozygous": np.int64,  # For a haploid, all its minor alleles.
     "missing": np.int64,
+    # What shows where ploidy changes: sites with haploid calls, and those with many haploids called heterozygous.
+    "haploid_positions": np.int64,
+    "leftover_positions": np.int64,
     # Intervals, as start, stop, start, stop...
     "segments": np.int64,  # from the first site to the last, less the gaps
     "callable": np.int64,  # the segments, less masks and what sites with a low call rate stand for
@@ -80,9 +87,10 @@ class StoredContig:
 
     folder: Path
     name: str
+    stretch: int  # its number among those of the contig
     num_samples: int
     extents: dict[str, list[int]]  # first item and number of items, in each column and in the sites' batches
-    facts: dict[str, Any]  # sites by fate, the used sites' spectrum, gaps, and any call that was not diploid
+    facts: dict[str, Any]  # sites by fate, the used sites' spectrum, gaps, and calls of another ploidy
     opening: str = field(default_factory=lambda: uuid.uuid4().hex)  # tells it from an earlier store at that path
 
     def size(self, column: str) -> int:
@@ -108,14 +116,14 @@ class StoredContig:
         return (batch for _, batch in site_batches([self]))
 
 
-def site_batches(contigs: Iterable[StoredContig]) -> Iterator[tuple[str, pa.RecordBatch]]:
-    """Each contig's name and SITES, batch by batch. A store is opened once for all its contigs."""
+def site_batches(contigs: Iterable[StoredContig]) -> Iterator[tuple[StoredContig, pa.RecordBatch]]:
+    """Each contig and its SITES, batch by batch. A store is opened once for all its contigs."""
     for folder, own in groupby(contigs, lambda contig: contig.folder):
         with pa.OSFile(str(folder / SITES_FILE)) as file:
             reader = pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(use_threads=False))
             for contig in own:
                 first, count = contig.extents["sites"]
-                yield from ((contig.name, reader.get_batch(batch)) for batch in range(first, first + count))
+                yield from ((contig, reader.get_batch(batch)) for batch in range(first, first + count))
 
 
 @lru_cache(32)

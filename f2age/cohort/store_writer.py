@@ -72,8 +72,9 @@ class StoreWriter(ExitStack):
 class ContigWriter:
     """Appends one contig to a store. It holds nothing that grows with the contig."""
 
-    def __init__(self, store: StoreWriter, name: str) -> None:
-        self._store, self.name = store, name
+    def __init__(self, store: StoreWriter, name: str, stretch: int, haploid: np.ndarray | None) -> None:
+        self._store, self.name, self.stretch, self._haploid = store, name, stretch, haploid
+        self._haploid_spans: np.ndarray | None = None
         self._firsts = dict(store.sizes)
         self._filled = 0
         self.tallies = np.zeros((len(TALLIES), store.num_samples), np.int64)
@@ -91,6 +92,11 @@ class ContigWriter:
         self._fates += np.bincount(sites.fates, minlength=len(FATES))
         self._spectrum += np.bincount(np.minimum(counts[sites.fates == USED], SPECTRUM + 1), minlength=SPECTRUM + 2)
         store.append(_SEEN, (2 * sites.positions + (sites.fates == LOW_CALL_RATE))[sites.seen])
+        store.append("haploid_positions", sites.positions[sites.haploid_calls])
+        store.append("leftover_positions", sites.positions[sites.leftovers])
+        if (spans := sites.haploid_spans) is not None:
+            known = spans if self._haploid_spans is None else self._haploid_spans
+            self._haploid_spans = np.array([np.minimum(known[0], spans[0]), np.maximum(known[1], spans[1])])
 
         numbers = np.full((2, len(counts)), -1)
         numbers[0, lists] = self._size("list_counts") + np.arange(len(lists))
@@ -100,6 +106,7 @@ class ContigWriter:
         store.append("marker_positions", sites.positions[markers])
         store.append("marker_counts", counts[markers])
         store.append("marker_called", sites.called[markers])
+        store.append("marker_chromosomes", sites.chromosomes[markers])
         bits = sites.marker_bits
         while len(bits):
             taken, bits = bits[: BLOCK - self._filled], bits[BLOCK - self._filled :]
@@ -126,6 +133,9 @@ class ContigWriter:
         store, tallies = self._store, dict(zip(TALLIES, self.tallies, strict=True))
         if self._filled:
             self._write_block()
+        if (haploid := self._haploid) is not None:
+            tallies["minor_homozygous"] += tallies["heterozygous"] * haploid
+            tallies["heterozygous"][haploid] = tallies["leftover"][haploid]
         for column in ("heterozygous", "minor_homozygous", "missing"):
             store.append(column, tallies[column])
         positions, counts, carriers = map(self._written, ("list_positions", "list_counts", "list_carriers"))
@@ -144,10 +154,10 @@ class ContigWriter:
             "shared_doubletons": int(np.count_nonzero(counts == 2)),
             "max_gap": max_gap,
             "failed_calls": int(tallies["failed"].sum()),
-            **ploidy_facts(tallies["not_diploid"], tallies["heterozygous"], len(seen)),
+            **ploidy_facts(tallies, self._haploid_spans, len(seen)),
         }
         extents = {column: [first, self._size(column)] for column, first in self._firsts.items() if column != _SEEN}
-        return {"name": self.name, "extents": extents, "facts": facts}
+        return {"name": self.name, "stretch": self.stretch, "extents": extents, "facts": facts}
 
 
 @kernel

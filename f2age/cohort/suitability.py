@@ -7,9 +7,11 @@ import numpy as np
 
 from f2age.cohort.store import StoredContig
 from f2age.core.errors import listing
+from f2age.core.ploidy import DIPLOID, Stretch
 
 _ENOUGH_HOMOZYGOTES = 20  # of the minor allele, for a lack of heterozygotes to mean something
 _ENOUGH_DOUBLETONS = 200
+_LEAST_CHROMOSOMES = 5
 _FEW_STRAYS = 5  # calls that are not diploid, in one sample on one contig
 _STRAY_SHARE = 0.05  # of the contig's sites
 _STRAYS_PER_HETEROZYGOTE = 5
@@ -17,28 +19,49 @@ _HAPLOID_HETEROZYGOTES = 0.2  # for each homozygote of the minor allele
 _FEWEST_SINGLETONS = 0.2  # for each doubleton; a constant population has two, and bottlenecks about one
 
 
-def ploidy_facts(not_diploid: np.ndarray, heterozygous: np.ndarray, sites: int) -> dict[str, Any]:
-    """From each sample's calls on a contig: how many are not diploid, and a sample with too many to be strays.
+def ploidy_facts(tallies: Mapping[str, np.ndarray], haploid_spans: np.ndarray | None, sites: int) -> dict[str, Any]:
+    """From each sample's TALLIES on a contig: the calls that are not of its ploidy, and who has too many for strays.
 
-    Where files of haploids were merged, only their ALT calls may be haploid, but these outnumber heterozygotes.
+    A row of `haploids` is a sample, its first and last haploid calls, and its heterozygotes beside others' haploid
+    calls. Where files of haploids were merged, only their ALT calls may be haploid, but these outnumber heterozygotes.
     """
-    total = int(not_diploid.sum())
-    if total:
-        many = (not_diploid > _STRAY_SHARE * sites) | (not_diploid > _STRAYS_PER_HETEROZYGOTE * heterozygous)
-        if len(samples := np.flatnonzero(many & (not_diploid > min(_FEW_STRAYS, sites / 2)))):
-            return {"stray_calls": 0, "not_diploid": [int(samples[0]), int(not_diploid[samples[0]]), len(samples)]}
-    return {"stray_calls": total, "not_diploid": None}
+    haploid, polyploid = tallies["haploid"], tallies["polyploid"]
+    facts = {"stray_calls": int(haploid.sum() + polyploid.sum()), "haploids": [], "polyploid": None}
+    if not facts["stray_calls"]:
+        return facts
+    heterozygous = np.maximum(tallies["heterozygous"], tallies["set_aside_heterozygous"])
+
+    def many(calls: np.ndarray) -> np.ndarray:
+        beyond = (calls > _STRAY_SHARE * sites) | (calls > _STRAYS_PER_HETEROZYGOTE * heterozygous)
+        return beyond & (calls > min(_FEW_STRAYS, sites / 2))
+
+    if len(samples := np.flatnonzero(many(polyploid))):
+        facts["polyploid"] = [int(samples[0]), int(polyploid[samples[0]]), len(samples)]
+    if haploid_spans is not None and (flags := many(haploid)).any():
+        uncalled = tallies["set_aside_called"] == 0  # but for haploid calls
+        flags |= uncalled & ((haploid > 0) | (flags | uncalled).all())
+        rows = np.column_stack([np.arange(len(flags)), *haploid_spans, tallies["set_aside_heterozygous"]])
+        facts["haploids"] = rows[flags].tolist()
+    return facts
 
 
-def why_unsuitable(contig: StoredContig, samples: Sequence[str], sexes: np.ndarray | None = None) -> str | None:
+def why_unsuitable(
+    contig: StoredContig, stretch: Stretch, samples: Sequence[str], sexes: np.ndarray | None = None
+) -> str | None:
     """The end of a sentence that says why a contig cannot be used and what to do, or None if it can."""
-    if contig.facts["not_diploid"]:
-        sample, calls, count = contig.facts["not_diploid"]
+    if contig.facts["polyploid"]:
+        sample, calls, count = contig.facts["polyploid"]
         others = f", and {count - 1:,} other samples have such calls too" if count > 1 else ""
         return (
-            f"sample {samples[sample]} has {calls:,} calls that are not diploid (haploid, or of higher ploidy)"
-            f"{others}. The method needs diploid calls: list the diploid samples in --samples, or leave out that "
-            "region with --exclude."
+            f"sample {samples[sample]} has {calls:,} calls that are not diploid or haploid, but of higher ploidy"
+            f"{others}. Those cannot be dated: list the other samples in --samples, or leave out that region with "
+            "--exclude."
+        )
+    if haploids := [samples[row[0]] for row in contig.facts["haploids"]]:
+        return (
+            f"samples that would be diploid here have haploid calls: {listing(haploids, 3)}. "
+            "Say where ploidy changes with --sex, --x-contig and --par, or correct those, or leave such samples out "
+            "with --samples."
         )
     sites = contig.facts["sites"]
     if not sites["used"]:
@@ -47,21 +70,27 @@ def why_unsuitable(contig: StoredContig, samples: Sequence[str], sexes: np.ndarr
             f"no site has usable genotypes (GT) that vary among the samples ({fates}). Check the file and "
             "the masks, or see --keep and --min-call-rate."
         )
-    homozygous = contig["minor_homozygous"]
-    inbred = (homozygous >= _ENOUGH_HOMOZYGOTES) & (contig["heterozygous"] <= 0.01 * homozygous)
-    if contig["heterozygous"].sum() <= 0.02 * homozygous.sum() and homozygous.sum() >= _ENOUGH_HOMOZYGOTES:
-        return (
-            "there are almost no heterozygotes, as in inbred lines or haploids. The method needs them: a "
-            "doubleton is two heterozygotes. Give an outbred cohort."
-        )
-    if sexes is not None and (reason := _haploid_sex(contig, samples, sexes)):
+    ploidy = stretch.ploidies(len(samples))
+    if ploidy.sum() < _LEAST_CHROMOSOMES:
+        return f"the samples have {ploidy.sum()} chromosomes, and doubletons need {_LEAST_CHROMOSOMES}. Give more."
+    homozygous, heterozygous = (contig[name] * (ploidy == 2) for name in ("minor_homozygous", "heterozygous"))
+    inbred = (homozygous >= _ENOUGH_HOMOZYGOTES) & (heterozygous <= 0.01 * homozygous)
+    if heterozygous.sum() <= 0.02 * homozygous.sum() and homozygous.sum() >= _ENOUGH_HOMOZYGOTES:
+        if stretch.haploid is None and stretch.inheritance == DIPLOID:
+            return (
+                "there are almost no heterozygotes, and dating diploids needs them. For inbred lines or haploids, give "
+                "--ploidy 1, and --selfing if they self. For the X of males, give --sex and --x-contig."
+            )
+        if (ploidy == 2).sum() > _FEW_STRAYS:
+            return "the diploid samples have almost no heterozygotes. Check --sex and --par, or give --ploidy 1."
+    if stretch.inheritance == DIPLOID and sexes is not None and (reason := _haploid_sex(contig, samples, sexes)):
         return reason
     # On a short contig, a run of homozygosity can cover all of it, in a few samples by chance.
     if inbred.mean() >= 0.2 and homozygous[inbred].mean() >= 10 * _ENOUGH_HOMOZYGOTES:
         return (
             f"{inbred.sum():,} samples have almost no heterozygotes ({listing(np.asarray(samples)[inbred], 3)}), "
-            "like inbred lines or haploid calls written as homozygous. The method needs heterozygotes: list "
-            "the other samples in --samples."
+            "like inbred lines or haploid calls written as homozygous. If this is X, say who is male with --sex and "
+            "--x-contig. If all are inbred, give --ploidy 1. Or list the other samples in --samples."
         )
     return None
 
@@ -75,15 +104,14 @@ def _haploid_sex(contig: StoredContig, samples: Sequence[str], sexes: np.ndarray
     if not contig.name.lower().removeprefix("chr").isdecimal():
         return None
     heterozygous, homozygous = contig["heterozygous"], contig["minor_homozygous"]
-    for code, sex in ((1, "males"), (2, "females")):
+    for code, sex, option in ((1, "males", "--x-contig"), (2, "females", "--z-contig")):
         own = sexes == code
         haploid = heterozygous[own].sum() <= _HAPLOID_HETEROZYGOTES * homozygous[own].sum()
         others_diploid = heterozygous[~own].sum() > _HAPLOID_HETEROZYGOTES * 4 * homozygous[~own].sum() or own.all()
         if haploid and others_diploid and homozygous[own].sum() >= 2.5 * _ENOUGH_HOMOZYGOTES:
             return (
                 f"the {sex} ({listing(np.asarray(samples)[own], 3)}) have almost no heterozygotes, so this is a sex "
-                "chromosome, on which they are haploid and not diploid. The method needs diploid calls: list the "
-                "other samples in --samples."
+                f"chromosome, on which they are haploid and not diploid. To date it, give {option} {contig.name}."
             )
     return None
 

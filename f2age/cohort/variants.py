@@ -64,9 +64,10 @@ class VariantBatch:
     @cached_property
     def _ragged(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         store = self.contig.sequence
-        return _carriers(
+        offsets, carriers, copies = _carriers(
             self.lists, self.markers, self.counts, store["list_starts"], store["list_carriers"], store.planes
         )
+        return offsets, carriers, np.minimum(copies, self.contig.ploidy[carriers])
 
 
 def with_copies(least: int, most: int) -> Choice:
@@ -88,9 +89,9 @@ def variant_batches(cohort: Cohort, choose: Choice, size: int) -> Iterator[list[
     """The chosen variants along the genome, `size` at a time. A list has a batch for each contig that it reaches."""
     batches: list[VariantBatch] = []
     room = size
-    contigs = {contig.sequence.name: contig for contig in cohort.contigs}
-    for name, own in groupby(site_batches(contig.sequence for contig in cohort.contigs), lambda named: named[0]):
-        contig = contigs[name]
+    contigs = {id(contig.sequence): contig for contig in cohort.contigs}
+    for key, own in groupby(site_batches(contig.sequence for contig in cohort.contigs), lambda pair: id(pair[0])):
+        contig = contigs[key]
         parts: list[pa.RecordBatch] = []
         for _, sites in own:
             chosen = sites.filter(choose(contig, sites))

@@ -47,6 +47,13 @@ class Settings:
     max_gap: int | None = None
     ancestral_field: str | None = None
     seed: int = DEFAULT_SEED
+    ploidy: int | None = None
+    sex: Any = None
+    x_contig: Any = None
+    z_contig: Any = None
+    par: Any = None
+    female_map: bool = False
+    selfing: float | None = None
 
     def __post_init__(self) -> None:
         check_rates(self.mutation_rate, self.singleton_power)
@@ -77,6 +84,21 @@ class Settings:
         object.__setattr__(self, "keep", tuple(sorted(set(as_list(self.keep)))))
         if unknown := set(self.keep) - set(KEEPABLE):
             raise InputError(f"--keep {listing(unknown)} is not known. Choose from {listing(KEEPABLE)}.")
+        self._check_ploidy()
+
+    def _check_ploidy(self) -> None:
+        if self.ploidy is not None:
+            require("ploidy", self.ploidy, 1, 2, "Higher ploidy cannot be dated.", whole=True)
+        if self.selfing is not None:
+            remedy = "It is the share of offspring that are selfed. With no outcrossing, no haplotype ends."
+            require("selfing", self.selfing, 0, 0.9999, remedy)
+        if as_list(self.z_contig) and (as_list(self.x_contig) or self.female_map):
+            raise InputError(
+                "--z-contig is for species whose females have one copy, and --x-contig and --female-map for those "
+                "whose males do. Give one or the other, and for Z a map of two thirds of the male rates."
+            )
+        if self.ploidy == 1 and (self.sex is not None or as_list(self.par)):
+            raise InputError("--ploidy 1 makes every sample haploid everywhere. Leave it out, or --sex and --par.")
 
     def record(self) -> dict[str, Any]:
         """For run.json. A table given in Python is recorded by its checksum."""
@@ -88,7 +110,7 @@ def _recorded(value: Any) -> Any:
         from pandas.util import hash_pandas_object
 
         return {"table": digest(hash_pandas_object(value, index=False).to_numpy())}
-    return plain(value)
+    return plain(dict(value.items()) if hasattr(value, "to_frame") else value)
 
 
 def as_list(value: Any) -> list[Any]:

@@ -38,8 +38,8 @@ class Populations:
                 "allele frequencies, and are left out of the comparisons between populations."
             )
         plain = {name: unicodedata.normalize("NFKC", name).casefold().rstrip(".") for name in self.of_sample.values()}
-        spellings = Counter(plain.values())
-        if alike := sorted(name for name in plain if spellings[plain[name]] > 1):
+        uses = Counter(plain.values())
+        if alike := sorted(name for name in plain if uses[plain[name]] > 1):
             texts.append(f"The populations {listing(map(repr, alike))} are kept apart. If they are one, spell it so.")
         return texts
 
@@ -56,7 +56,7 @@ class Populations:
 
 def read_samples(source: SampleSource, known: Collection[str]) -> list[str]:
     """The samples listed in a file or a sequence, each once. All must be among `known`."""
-    names = _spellings(known)
+    names = spellings(known)
     if isinstance(source, str | os.PathLike):
         table = _read(source, names)
         lines = table.lines.to_pylist()
@@ -82,7 +82,7 @@ def read_populations(
     source: PopulationSource, samples: Collection[str], column: str | int | None = None
 ) -> Populations:
     """The population of each sample. `column` is the heading of a file's column, or its number from 1."""
-    names = _spellings(samples)
+    names = spellings(samples)
     if isinstance(source, Mapping):
         label, origin, given = "populations", "", {str(sample): str(group) for sample, group in source.items()}
     else:
@@ -98,9 +98,14 @@ def read_populations(
     return Populations(found, [sample for sample in samples if sample not in found], unknown, origin)
 
 
+def sample_table(path: PathLike, names: Collection[str], heading: str | None = None) -> tuple[Table, int]:
+    """The rows of a table of samples, and the column that names them. A line with `heading` is a header."""
+    return _sample_rows(_read(path, names), names, heading)
+
+
 def _read_population_file(path: PathLike, names: dict[str, str], chosen: str | None) -> tuple[dict[str, str], str]:
     by_name = chosen if chosen is not None and not chosen.isdecimal() else None
-    rows, samples = _sample_rows(_read(path, names), names, by_name)
+    rows, samples = sample_table(path, names, by_name)
     known = [at for at, name in enumerate(rows.texts(samples)) if name in names]
     if not known:
         return dict.fromkeys(rows.texts(samples), ""), ""
@@ -121,7 +126,7 @@ def _as_listed(line: str, cells: list[str], names: Collection[str]) -> list[str]
     return [line] if is_one_name else cells
 
 
-def _spellings(known: Collection[str]) -> dict[str, str]:
+def spellings(known: Collection[str]) -> dict[str, str]:
     """Each name, also under the two ways that Unicode has of writing an accent."""
     forms = {unicodedata.normalize(form, name): name for name in known for form in ("NFC", "NFD")}
     return forms | {name: name for name in known}

@@ -34,6 +34,10 @@ class UnmappedError(InputError):
     """A chromosome of the species that a stdpopsim map leaves out."""
 
 
+class NoRecombinationError(InputError):
+    """A contig whose map has no length, or whose rate is 0."""
+
+
 @dataclass(frozen=True)
 class Maps:
     """A map for each contig, built and checked when it is first asked for."""
@@ -168,7 +172,7 @@ def constant_rates(source: RateSource) -> Maps:
         return Maps("--recombination-rate", {}, _checked_rate(source, "--recombination-rate"))
     if isinstance(source, Mapping):
         label = "recombination_rate"
-        rates = {str(name): _checked_rate(rate, f"The rate of contig {name}") for name, rate in source.items()}
+        rates = {str(name): rate and _checked_rate(rate, f"The rate of contig {name}") for name, rate in source.items()}
     else:
         label, rates = str(source), {}
         rows = numeric_rows(read_table(source), ".*rate.*")
@@ -179,8 +183,15 @@ def constant_rates(source: RateSource) -> Maps:
         for row, (name, rate) in enumerate(zip(rows.texts(columns["contig"]), values, strict=True)):
             if rates.setdefault(name, rate) != rate:
                 raise rows.error(row, f"contig {name} has a second, different rate. Keep one.")
-            _checked_rate(rate, f"{label}, line {rows.line_numbers[row]}: the rate")
-    return Maps(label, {name: partial(GeneticMap.uniform, rate) for name, rate in rates.items()})
+            if rate:
+                _checked_rate(rate, f"{label}, line {rows.line_numbers[row]}: the rate")
+    return Maps(label, {name: partial(_uniform, rate, f"{label} gives contig {name}") for name, rate in rates.items()})
+
+
+def _uniform(rate: float, what: str) -> GeneticMap:
+    if not rate:
+        raise NoRecombinationError(f"{what} a rate of 0. Give its rate, or choose the other contigs with --region.")
+    return GeneticMap.uniform(rate)
 
 
 def _checked_rate(rate: float, what: str) -> float:
@@ -232,11 +243,11 @@ def _build(table: Table, members: np.ndarray, layout: Layout, ne: float | None, 
         positions, cumulative = starts, values
     total, span = cumulative[-1] - cumulative[0], positions[-1] - positions[0]
     if not (total > 0 and span > 0):
-        raise rows.error(
-            0,
+        problem = (
             f"the map has no length: its {used} column is all zero, or its rows do not advance, down to line "
-            f"{rows.line_numbers[-1]:,}. Give a real map, or choose another column with --map-layout.",
+            f"{rows.line_numbers[-1]:,}. Give a real map, or choose another column with --map-layout."
         )
+        raise NoRecombinationError(*rows.error(0, problem).args)
     scaled = used == "rate" and layout.units["rate"].startswith("rho")
     if cm is not None:
         cumulative = cumulative * (cm / 100 / total)

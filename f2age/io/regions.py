@@ -102,7 +102,7 @@ def may_be_indexed(rows: Table) -> bool:
     )
 
 
-def parse_regions(texts: Sequence[str], contigs: Sequence[str] = ()) -> Regions:
+def parse_regions(texts: Sequence[str], contigs: Sequence[str] = (), option: str = "--region") -> Regions:
     """CONTIG, CONTIG:POSITION, CONTIG:FIRST- or CONTIG:FIRST-LAST, inclusive, as in bcftools.
 
     A text that is the name of one of `contigs` means that contig, whatever it holds.
@@ -117,8 +117,8 @@ def parse_regions(texts: Sequence[str], contigs: Sequence[str] = ()) -> Regions:
                 first = int(found[1])
                 last = int(found[3]) if found[3] else last if found[2] else first
             if not found or not name or last < first:
-                raise InputError(f"--region {text!r} is not a region. Write such as 20 or 20:1000000-4000000.")
+                raise InputError(f"{option} {text!r} is not a region. Write such as 20 or 20:1000000-4000000.")
         names.append(name)
         starts.append(first)
         stops.append(last + 1)
-    return Regions.gather("--region", names, np.array(starts), np.array(stops))
+    return Regions.gather(option, names, np.array(starts), np.array(stops))

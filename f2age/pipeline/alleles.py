@@ -1,6 +1,6 @@
 """Dating every allele count: the tasks of a run, and the last pass, which a merge repeats."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -30,7 +30,9 @@ from f2age.models.refined.model import RefinedModel
 from f2age.models.refined.parameters import Parameters
 from f2age.pipeline.tasks import run_tasks, split_likelihoods
 from f2age.results.alleles import ALLELE_AGE, PRIOR_FREE, PROVISIONAL, TMRCA, final_rows, provisional_rows
+from f2age.results.contigs import Stretches
 from f2age.results.record import RunRecord
+from f2age.results.result import ROW_GROUP
 from f2age.results.writer import ResultWriter
 
 TASK_ALLELES = 4000
@@ -39,10 +41,10 @@ _KEY = ["contig", "position", "ref", "alt"]
 
 @dataclass(frozen=True)
 class Alleles:
-    """The rows of alleles.tsv as PROVISIONAL has them, and the tally of all that were dated, chosen or not."""
+    """The rows of alleles.tsv as PROVISIONAL has them, and by inheritance the tally of all that were dated."""
 
     rows: Iterable[pa.Table]
-    tally: Tally
+    tallies: Mapping[str, Tally]
     generation_time: float | None
 
 
@@ -57,7 +59,7 @@ def most_copies(settings: Settings, model: AgeModel) -> int | None:
 
 def date_every_count(
     cohort: Cohort, inputs: Inputs, remarks: Remarks, fit: Fit, evidence: Spool, most: int, work: Path, workers: Workers
-) -> tuple[Iterable[pa.Table], Tally]:
+) -> tuple[Iterable[pa.Table], dict[str, Tally]]:
     """All variants up to `most` copies are dated, since a percentile needs them. The chosen ones are returned."""
 
     def doubletons(rows: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
@@ -69,21 +71,23 @@ def date_every_count(
     works = (
         partial(
             _date,
-            [(batch, fit.parameters[batch.contig.name], histories[batch.contig.name]) for batch in batches],
+            [(batch, fit.parameters[batch.contig.label], histories[batch.contig.label]) for batch in batches],
             inputs.settings.level,
         )
         for batches in variant_batches(cohort, with_copies(1, most), TASK_ALLELES)
     )
-    dated, tally = run_tasks(works, work / "alleles", workers, "variants"), Tally()
+    dated, stretches = run_tasks(works, work / "alleles", workers, "variants"), Stretches.of(cohort)
+    tallies = {kind: Tally() for kind in stretches.kinds}
     if not len(dated):
         raise InputError("There is no singleton to date. Give a higher --max-copies, or calls that have singletons.")
-    for table in dated.batches():
+    for batch, (kind, tally) in ((batch, each) for batch in dated.batches() for each in tallies.items()):
+        table = stretches.of_kind(batch, kind)
         copies, own = table["copies"].to_numpy(), table["_row"].to_numpy() < 0
         tally.add_ages(copies[own], table["allele_age"].to_numpy()[own])
         tally.add_log_ratios(copies, table["_origin_log_ratio"].to_numpy())
     if inputs.requests is not None:
-        return [_answers(cohort, inputs, remarks, most, dated)], tally
-    return (table.filter(_in_regions(inputs, table)) for table in _numbered(dated)), tally
+        return [_answers(cohort, inputs, remarks, most, dated)], tallies
+    return (table.filter(_in_regions(inputs, table)) for table in _numbered(dated)), tallies
 
 
 def _date(parts: Sequence[tuple[VariantBatch, Parameters, History]], level: float) -> pa.Table:
@@ -96,8 +100,8 @@ def _date(parts: Sequence[tuple[VariantBatch, Parameters, History]], level: floa
 
 def _filter_warnings(cohort: Cohort, histories: dict[str, History]) -> list[str]:
     """Missing singletons have a warning of their own."""
-    least = {one.name: histories[one.name].filtered_below for one in cohort.contigs}
-    filtered = [one.name for one in cohort.contigs if least[one.name] > 2 - one.has_singletons]
+    least = {one.label: histories[one.label].filtered_below for one in cohort.contigs}
+    filtered = [one.label for one in cohort.contigs if least[one.label] > 2 - one.has_singletons]
     if not filtered:
         return []
     return [
@@ -145,27 +149,40 @@ def _answers(cohort: Cohort, inputs: Inputs, remarks: Remarks, most: int, dated:
 
 
 def write_alleles(
-    writer: ResultWriter, record: RunRecord, alleles: Alleles, doubletons: Spool, samples: pd.Series
+    writer: ResultWriter,
+    record: RunRecord,
+    alleles: Alleles,
+    evidence: Spool,
+    doubletons: Spool,
+    stretches: Stretches,
+    samples: pd.Series,
 ) -> RunRecord:
     """Write alleles.tsv. `doubletons` are the pairwise model's ages. The record gains the shares with two origins."""
-    writer.append("allele_tally", alleles.tally.table())
-    tally, names = replace(alleles.tally, ages=alleles.tally.ages.copy()), sorted(samples)
-    for table in doubletons.batches(["allele_age"]):
-        tally.add_ages(2, table["allele_age"].to_numpy())
-    shares = tally.recurrent_shares(RefinedModel.constants.alleles)
+    tallies, names = [], sorted(samples)
+    for kind in stretches.kinds:
+        writer.append("allele_tally", alleles.tallies[kind].table().assign(inheritance=kind))
+        tallies.append(replace(alleles.tallies[kind], ages=alleles.tallies[kind].ages.copy()))
+    for start in range(0, len(evidence), ROW_GROUP):
+        kinds = stretches.kind_numbers(evidence.slice(start, start + ROW_GROUP, _KEY[:2]))
+        ages = doubletons.slice(start, start + ROW_GROUP, ["allele_age"])["allele_age"].to_numpy()
+        for at, tally in enumerate(tallies):
+            tally.add_ages(2, ages[kinds == at])
+    shares = np.array([tally.recurrent_shares(RefinedModel.constants.alleles) for tally in tallies])
     for rows in alleles.rows:
         numbers, copies = rows["_row"].to_numpy(), np.minimum(rows["copies"].fill_null(0).to_numpy(), MOST_COPIES)
-        pairwise = doubletons.take(numbers)
+        pairwise, kinds = doubletons.take(numbers), stretches.kind_numbers(rows)
         columns = {
             name: np.where(numbers < 0, rows[name].to_numpy(), pairwise[name].to_numpy())
             for name in TMRCA + ALLELE_AGE + PRIOR_FREE
         }
-        own = recurrent_probabilities(rows["_origin_log_ratio"].to_numpy(), shares[copies])
+        own = recurrent_probabilities(rows["_origin_log_ratio"].to_numpy(), shares[kinds, copies])
         columns["recurrent_probability"] = np.where(numbers < 0, own, pairwise["unshared_probability"].to_numpy())
-        columns["allele_age_percentile"] = tally.percentiles(copies, columns["allele_age"])
+        columns["allele_age_percentile"] = np.choose(
+            kinds, [one.percentiles(copies, columns["allele_age"]) for one in tallies]
+        )
         status = _statuses(rows["_status"], pairwise["status"].cast(pa.string()))
         writer.append("alleles", final_rows(rows, columns, status, names, alleles.generation_time))
-    prior = record.prior | {"alleles": {"recurrent_shares": shares}}
+    prior = record.prior | {"alleles": {"recurrent_shares": shares[0]}}
     return replace(record, prior=prior)
 
 

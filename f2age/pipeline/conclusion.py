@@ -16,6 +16,7 @@ from f2age.core.spool import Spool, as_pandas, scratch_array, write_block
 from f2age.core.workers import Workers
 from f2age.models.base import AgeModel, BatchStages, sampling_keys
 from f2age.pipeline.tasks import LIKELIHOODS, split_likelihoods
+from f2age.results.contigs import Stretches
 
 WINDOW = 2**11  # doubletons that are given their posterior together
 GROUPED = 2**15  # about the most that are grouped into haplotypes together
@@ -33,11 +34,13 @@ class Ages:
     warnings: list[str]
 
 
-def conclude(model: AgeModel, evidence: Spool, level: float, work: Path, workers: Workers) -> Ages:
+def conclude(
+    model: AgeModel, evidence: Spool, stretches: Stretches, level: float, work: Path, workers: Workers
+) -> Ages:
     if isinstance(model, BatchStages) and type(model).conclude is BatchStages.conclude:
-        return _in_batches(model, evidence, level, work, workers)
+        return _in_batches(model, evidence, stretches, level, work, workers)
     if type(model).group is AgeModel.group and type(model).conclude is AgeModel.conclude:
-        return _in_batches(BatchStages(), evidence, level, work, workers)
+        return _in_batches(BatchStages(), evidence, stretches, level, work, workers)
     return _whole(model, evidence, level, work, workers)
 
 
@@ -51,15 +54,24 @@ def _whole(model: AgeModel, evidence: Spool, level: float, work: Path, workers: 
     return Ages(Spool.of([conclusion.variants], work / "posterior"), numbers, iter([haplotypes]), conclusion.record, [])
 
 
-def _in_batches(stages: BatchStages, evidence: Spool, level: float, work: Path, workers: Workers) -> Ages:
+def _in_batches(
+    stages: BatchStages, evidence: Spool, stretches: Stretches, level: float, work: Path, workers: Workers
+) -> Ages:
+    """Each inheritance has a prior of its own."""
     numbering = started(partial(_number_haplotypes, stages, evidence, work), workers.pool)
-    sample, likelihoods = split_likelihoods(evidence.take(_sample(evidence, stages.prior_sample)))
-    prior = stages.fit_prior(as_pandas(sample), likelihoods)
-    del sample, likelihoods
+
+    def fitted(kind: int) -> Any:
+        sample, likelihoods = split_likelihoods(evidence.take(_sample(evidence, stages.prior_sample, stretches, kind)))
+        return stages.fit_prior(as_pandas(sample), likelihoods)
+
+    priors = list(map(fitted, range(len(stretches.kinds))))
 
     def posterior(start: int) -> Path:
         table, likelihoods = split_likelihoods(evidence.slice(start, start + WINDOW))
-        return write_block(stages.posterior(as_pandas(table), likelihoods, prior, level), work / f"posterior-{start}")
+        kinds = stretches.kind_numbers(table)
+        runs = pairwise([0, *np.flatnonzero(np.diff(kinds)) + 1, len(kinds)])
+        parts = [stages.posterior(as_pandas(table[a:b]), likelihoods[a:b], priors[kinds[a]], level) for a, b in runs]
+        return write_block(pd.concat(parts, ignore_index=True), work / f"posterior-{start}")
 
     ages = Spool(in_order(posterior, range(0, len(evidence), WINDOW), workers.pool, workers.tasks_ahead))
     numbers, windows = numbering()
@@ -72,15 +84,19 @@ def _in_batches(stages: BatchStages, evidence: Spool, level: float, work: Path, 
         return _placed(table, doubletons, rows, window.numbers.start)
 
     tables = in_order(haplotypes, windows, workers.pool, workers.threads)
-    return Ages(ages, numbers, tables, {} if prior is None else prior.record(), stages.prior_warnings(prior))
+    record, *others = ({} if prior is None else prior.record() for prior in priors)
+    record |= {"by_inheritance": dict(zip(stretches.kinds[1:], others, strict=True))} if others else {}
+    return Ages(ages, numbers, tables, record, stages.prior_warnings(priors[0]))
 
 
-def _sample(evidence: Spool, size: int) -> np.ndarray:
-    """The rows with the least `sampling_keys`, in the order of those."""
+def _sample(evidence: Spool, size: int, stretches: Stretches, kind: int) -> np.ndarray:
+    """The rows of one inheritance with the least `sampling_keys`, in the order of those."""
     keys, rows = np.empty(0, np.uint64), np.empty(0, np.int64)
     for start in range(0, len(evidence) if size else 0, GROUPED):
-        more = sampling_keys(as_pandas(evidence.slice(start, start + GROUPED, _PLACE[1:])))
-        keys, rows = np.append(keys, more), np.append(rows, start + np.arange(len(more)))
+        places = evidence.slice(start, start + GROUPED, _PLACE)
+        own = np.flatnonzero(stretches.kind_numbers(places) == kind)
+        more = sampling_keys(as_pandas(places.select(_PLACE[1:])))[own]
+        keys, rows = np.append(keys, more), np.append(rows, start + own)
         kept = np.argsort(keys, kind="stable")[:size]
         keys, rows = keys[kept], rows[kept]
     return rows

@@ -10,6 +10,7 @@ from f2age.core.errors import InputError, listing
 from f2age.core.files import PathLike
 from f2age.io.exports import Field, annotate_vcf, write_columns, write_sites
 from f2age.results.alleles import LIKELY, TMRCA
+from f2age.results.contigs import stored_contigs
 from f2age.results.result import Result, load, run_record, stored_columns, stored_names, stored_table
 
 _OF_VARIANTS, _OF_HAPLOTYPES = (".vcf", ".vcf.gz", ".bcf"), (".bed", ".bed.gz", ".ibd", ".ibd.gz")
@@ -38,7 +39,7 @@ def export(
     if path.exists() and not force:
         raise InputError(f"{path} exists. Name another file with -o, or add --force.")
     result = result if isinstance(result, Result) else load(result)
-    contigs = stored_table(result, "contigs", ["contig", "declared_length"]).set_index("contig")["declared_length"]
+    contigs = stored_contigs(result, ["declared_length"]).groupby("chromosome", sort=False)["declared_length"].first()
     if path.name.endswith(_OF_HAPLOTYPES):
         return _export_haplotypes(result, contigs.index, path)
     sites, fields = _ages(result, contigs.index)

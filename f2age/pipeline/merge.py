@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from f2age.core.errors import InputError, listing
 from f2age.core.files import PathLike
+from f2age.core.ploidy import INHERITANCES
 from f2age.core.settings import as_list, check_generation_time, flag
 from f2age.core.spool import Spool, as_pandas
 from f2age.core.workers import start_workers
@@ -20,28 +21,32 @@ from f2age.pipeline.alleles import Alleles, with_column
 from f2age.pipeline.output import finish, open_output, software, write_ages
 from f2age.pipeline.tasks import with_likelihoods
 from f2age.results.alleles import PROVISIONAL
+from f2age.results.contigs import inheritances, stored_contigs
 from f2age.results.record import RunRecord
 from f2age.results.result import (
     Result,
     arrow_batches,
     load,
     run_record,
+    stored_arrow,
     stored_batches,
     stored_columns,
     stored_length,
     stored_names,
-    stored_table,
 )
+from f2age.results.schemas import SCHEMAS
 
 # These may be given contig by contig. Whether they were given at all must agree.
 _BY_CONTIG = ("map", "recombination_rate", "include", "exclude", "variants")
 # These say where a part's data are, or are compared by their effect.
 _FREE: tuple[str, ...] = ("region", "contig", "map_length", "map_layout", "samples", "populations", "population_column")
-_FREE += ("drop_relatives",)
+_FREE += ("drop_relatives", "ploidy", "sex", "x_contig", "z_contig", "par", "female_map")
 _SITE_COLUMNS = ["contig", "position", "id", "ref", "alt", "minor_allele", "allele_count", "request"]
 _SITE_COLUMNS += ["_row", "_first", "_second", "_status"]
 # Every other table is the parts' rows, one after another.
 _REBUILT = ("samples", "variants", "haplotypes", "evidence", "likelihoods", "related_pairs", "alleles", "allele_tally")
+# These describe a run's main inheritance only, so a part that has another adds nothing to them.
+_OF_THE_MAIN = ("relatives", "site_patterns", "variations", "sample_errors", "audit_pairs")
 
 
 def merge(
@@ -63,15 +68,20 @@ def merge(
     model = _model(record, _name(parts, 0))
     with start_workers(threads=threads) as workers, open_output(output, force, "merge", workers) as opened:
         for name in stored_names(parts[0]):
-            for part in parts if name not in _REBUILT else ():
+            for part in () if name in _REBUILT else _of_the_main(parts) if name in _OF_THE_MAIN else parts:
                 for batch in arrow_batches(part, name):
-                    opened.writer.append(name, batch)
+                    opened.writer.append(name, SCHEMAS[name].completed(batch))
         has_requests = "request" in stored_columns(parts[0], "variants")
         sites = Spool.of(_best_answers(_sites(parts)) if has_requests else _sites(parts), opened.work / "sites")
         evidence = Spool.of(_evidence(parts), opened.work / "ages")
         alleles = _alleles(parts, generation_time) if "alleles" in stored_names(parts[0]) else None
         record = write_ages(opened, record, model, parts[0].samples, sites, evidence, alleles)
         return finish(opened, record, no_report=no_report, generation_time=generation_time)
+
+
+def _of_the_main(parts: Sequence[Result]) -> list[Result]:
+    ranks = [INHERITANCES.index(inheritances(stored_contigs(part, []))[0]) for part in parts]
+    return [part for part, rank in zip(parts, ranks, strict=True) if rank == min(ranks)]
 
 
 def _model(record: RunRecord, label: str) -> AgeModel:
@@ -115,7 +125,7 @@ def _require_compatible(parts: Sequence[Result]) -> None:
             raise InputError(f"{both} have different samples: only one has {listing(odd)}. Give both one --samples.")
         if odd := [name for name, group in labels[0].items() if labels[at][name] != group]:
             raise InputError(f"{both} put {listing(odd)} in different populations. Give both one --populations.")
-        for contig in stored_table(part, "contigs", ["contig"])["contig"]:
+        for contig in stored_contigs(part, [])["chromosome"].unique():
             if twin := match_contig(contig, homes):
                 raise InputError(
                     f"{_name(parts, homes[twin])} and {_name(parts, at)} both cover contig {contig}. Give each "
@@ -166,10 +176,11 @@ def _alleles(parts: Sequence[Result], generation_time: float | None) -> Alleles:
                 yield with_column(table, "_row", np.where(rows < 0, -1, rows + earlier))
             earlier += stored_length(part, "evidence")
 
-    tally = Tally.of_table(pd.concat([stored_table(part, "allele_tally") for part in parts]))
+    tables = (as_pandas(SCHEMAS["allele_tally"].completed(stored_arrow(part, "allele_tally"))) for part in parts)
+    tallies = {str(kind): Tally.of_table(rows) for kind, rows in pd.concat(tables).groupby("inheritance")}
     if not has_requests:
-        return Alleles(batches(), tally, generation_time)
+        return Alleles(batches(), tallies, generation_time)
     answers = pa.concat_tables(batches())
     asked = as_pandas(answers.select(["request", "copies", "_status"]))
     best = answers.filter(_is_best(asked["request"], asked["copies"].isna(), asked["_status"]))
-    return Alleles([best], tally, generation_time)
+    return Alleles([best], tallies, generation_time)

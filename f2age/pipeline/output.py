@@ -24,6 +24,7 @@ from f2age.pipeline.conclusion import conclude
 from f2age.pipeline.relatives import relatives_table
 from f2age.pipeline.summarise import write_summary
 from f2age.pipeline.tasks import split_likelihoods
+from f2age.results.contigs import Stretches, stored_contigs
 from f2age.results.counts import count_fates
 from f2age.results.folder import OutputFolder
 from f2age.results.record import RunRecord
@@ -78,9 +79,11 @@ def write_ages(
     writer, names = output.writer, SampleNames(labels["sample"])
     tables = StoredTables(writer.result(record))
     columns = model.sample_columns(tables) if isinstance(model, BatchStages) else {}
-    writer.append("samples", sample_table(labels, tables["contigs"], columns))
+    contigs = stored_contigs(writer.result(record))
+    stretches = Stretches(contigs)
+    writer.append("samples", sample_table(labels, contigs, columns))
 
-    ages = conclude(model, evidence, record.level, output.work, output.workers)
+    ages = conclude(model, evidence, stretches, record.level, output.work, output.workers)
     for start in range(0, len(evidence), ROW_GROUP):
         table, likelihoods = split_likelihoods(evidence.slice(start, start + ROW_GROUP))
         writer.append("evidence", table.append_column("haplotype", pa.array(ages.haplotype[start:][:ROW_GROUP])))
@@ -97,7 +100,9 @@ def write_ages(
     for batch in ages.haplotypes:
         writer.append("haplotypes", haplotype_rows(batch[chosen[np.asarray(batch["haplotype"])]], names, has_blanks))
     record = replace(record, prior=ages.prior, warnings=ages.warnings)
-    return record if alleles is None else write_alleles(writer, record, alleles, ages.doubletons, labels["sample"])
+    if alleles is None:
+        return record
+    return write_alleles(writer, record, alleles, evidence, ages.doubletons, stretches, labels["sample"])
 
 
 def finish(output: Output, record: RunRecord, *, no_report: bool, generation_time: float | None) -> Result:

@@ -1,6 +1,5 @@
 """The table of related pairs, and `--drop-relatives`, which reads the genotypes again without some of them."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -12,6 +11,7 @@ from f2age.cohort.inputs import MIN_SAMPLES, Inputs
 from f2age.cohort.remarks import Remarks
 from f2age.core.errors import InputError, counted, listing
 from f2age.core.workers import Workers
+from f2age.results.contigs import main_contigs
 from f2age.results.record import RunRecord
 from f2age.results.tables import Tables, cohort_tables, summed
 
@@ -22,13 +22,14 @@ def read_unrelated(inputs: Inputs, work: Path, workers: Workers) -> tuple[Inputs
         raise InputError("--drop-relatives reads the genotypes twice, which a stream cannot be. Save them to a file.")
     cohort, remarks = read_cohort(inputs, work, workers)
     tables, rate = cohort_tables(cohort, inputs), inputs.settings.mutation_rate * inputs.settings.singleton_power
-    missing = dict(zip(cohort.samples, summed(tables["contigs"], "missing"), strict=True))
-    pairs = with_dropped(related_pairs(tables["relatives"], tables["contigs"], cohort.samples, rate), missing)
+    contigs = main_contigs(tables["contigs"])
+    missing = dict(zip(cohort.samples, summed(contigs, "missing"), strict=True))
+    pairs = with_dropped(related_pairs(tables["relatives"], contigs, cohort.samples, rate), missing)
     dropped = set(pairs["dropped"])
     if not dropped:
         remarks.notes.append("--drop-relatives found no pair that is related beyond chance.")
         return inputs, cohort, remarks
-    inputs = replace(inputs, samples=[name for name in inputs.samples if name not in dropped])
+    inputs = inputs.of_samples([name for name in inputs.samples if name not in dropped])
     if len(inputs.samples) < MIN_SAMPLES:
         raise InputError(
             f"--drop-relatives leaves only {listing(inputs.samples)}, and doubletons need {MIN_SAMPLES} or more "
@@ -44,6 +45,6 @@ def read_unrelated(inputs: Inputs, work: Path, workers: Workers) -> tuple[Inputs
 def relatives_table(tables: Tables, record: RunRecord) -> pd.DataFrame:
     """The pairs that lost a member, and then those that are in the cohort."""
     rate, names = record.settings["mutation_rate"] * record.settings["singleton_power"], tables["samples"]["sample"]
-    pairs = related_pairs(tables["relatives"], tables["contigs"], sorted(names), rate)
+    pairs = related_pairs(tables["relatives"], main_contigs(tables["contigs"]), sorted(names), rate)
     dropped = pd.DataFrame(record.reading.dropped_relatives, columns=pairs.columns).astype(pairs.dtypes)
     return pd.concat([dropped, pairs], ignore_index=True)

@@ -71,6 +71,13 @@ def estimate_ages(
     max_gap: int | None = None,
     ancestral_field: str | None = None,
     seed: int = Settings.seed,
+    ploidy: int | None = None,
+    selfing: float | None = None,
+    sex: Any = None,
+    x_contig: Any = None,
+    z_contig: Any = None,
+    par: Any = None,
+    female_map: bool = False,
     output: PathLike | None = None,
     force: bool = False,
     no_report: bool = False,
@@ -84,7 +91,7 @@ def estimate_ages(
     """Date the rare variants of a cohort. The keywords are the options of `f2age run`.
 
     `genotypes` and `ends_from` are paths, tree sequences or GenotypeArrays: one, or a list. A map, a mask, or a
-    list of samples, populations or variants may be a Python object instead of a file (docs/python.md). With
+    list of samples, populations, sexes or variants may be a Python object instead of a file (docs/python.md). With
     `output` the result is stored in that folder, and otherwise it is held in memory. Warnings about the data are
     in `result.run["warnings"]`, and bad input raises InputError.
     """
@@ -117,6 +124,13 @@ def estimate_ages(
         max_gap=max_gap,
         ancestral_field=ancestral_field,
         seed=seed,
+        ploidy=ploidy,
+        selfing=selfing,
+        sex=sex,
+        x_contig=x_contig,
+        z_contig=z_contig,
+        par=par,
+        female_map=female_map,
     )
     rates = {"mutation_rate": mutation_rate, "singleton_power": singleton_power}
     chosen = choose_model(model, rates, {"error_rate": error_rate, "k": k, "overshoot": overshoot, "clocks": clocks})
@@ -125,7 +139,7 @@ def estimate_ages(
     with start_workers(
         threads=threads, scheduler=scheduler, executor=executor, memory=memory, progress=progress
     ) as workers:
-        inputs = open_inputs(genotypes, ends_from, settings)
+        inputs = open_inputs(genotypes, ends_from, settings, None if isinstance(chosen, RefinedModel) else chosen.name)
         stamps, files = inputs.stamps(), inputs.identities()
         key = "" if output is None else _work_key(inputs, files, chosen)
         with open_output(output, force, key, workers) as opened:

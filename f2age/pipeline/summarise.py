@@ -26,6 +26,7 @@ def summarise(
     ancestry: str | None = None,
     transversions: bool = False,
     generation_time: float | None = None,
+    inheritance: str | None = None,
     no_report: bool = False,
     output: PathLike | None = None,
 ) -> Summary:
@@ -45,6 +46,7 @@ def summarise(
         "ancestry": ancestry,
         "transversions": transversions,
         "generation_time": generation_time,
+        "inheritance": inheritance,
     }
     summary = Summary(result, annotation=annotation, population_column=population_column, **files, **choices)
     if output is not None:

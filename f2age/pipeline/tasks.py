@@ -59,7 +59,7 @@ def run_tasks(works: Iterable[Work], stem: Path, workers: Workers, label: str, t
 def date_doubletons(cohort: Cohort, model: AgeModel, fit: Fit, level: float, work: Path, workers: Workers) -> Spool:
     """The stored evidence, the estimates and the LIKELIHOODS of each doubleton within the map."""
     works = (
-        partial(_evidence, model, batches, [fit.parameters.get(batch.contig.name) for batch in batches], level)
+        partial(_evidence, model, batches, [fit.parameters.get(batch.contig.label) for batch in batches], level)
         for batches in variant_batches(cohort, in_two_heterozygotes, TASK_DOUBLETONS)
     )
     total = sum(contig.sequence.facts["spectrum"][2] for contig in cohort.contigs)

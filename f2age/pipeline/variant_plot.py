@@ -22,6 +22,7 @@ from f2age.pipeline.allele_plot import shared_stretches
 from f2age.report.figures.allele import draw_allele
 from f2age.report.figures.variant import Carrier, Evidence, draw_variant
 from f2age.results.alleles import stored_masses
+from f2age.results.contigs import Stretches, stored_contigs
 from f2age.results.result import (
     Result,
     load,
@@ -58,7 +59,8 @@ def plot_variant(
     site = _find(result, variant)
     with tempfile.TemporaryDirectory(prefix="f2age-") as work, start_workers(threads=1) as workers:
         sources = {"genotypes": genotypes, "ends_from": ends_from}
-        cohort = reopen_cohort(result, Path(work), workers, contigs=[site["contig"]], verify=False, **sources)
+        label = Stretches(stored_contigs(result, [])).label(site["contig"], int(site["position"]))
+        cohort = reopen_cohort(result, Path(work), workers, contigs=[label], verify=False, **sources)
         if "_carriers" in site:
             model = RefinedModel(**{name: value for name, value in run_record(result).model.items() if name != "name"})
             return draw_allele(ax, site, *shared_stretches(cohort, model, site), stored_masses(site), generation_time)
@@ -114,9 +116,8 @@ def _evidence(contig: Contig, samples: Sequence[str], site: pd.Series, haplotype
 
     def carrier(sample: int) -> Carrier:
         alone = singletons[offsets[sample] : offsets[sample + 1]]
-        return Carrier(
-            samples[sample], *contig.genotypes(sample, start, stop), alone[(alone >= start) & (alone <= stop)]
-        )
+        shown = alone[(alone >= start) & (alone <= stop)]
+        return Carrier(samples[sample], *contig.genotypes(sample, start, stop), shown, int(contig.ploidy[sample]))
 
     others = own[own.between(start, stop) & (own != position)].to_numpy()
     return Evidence((start, stop), (left, right), [carrier(sample) for sample in carriers], others)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from f2age.cohort.contig import Cohort, Contig
 from f2age.core.genetic_map import GeneticMap
+from f2age.core.ploidy import INHERITANCES
 from f2age.core.spool import Spool, as_pandas
 from f2age.models.base import Fit, as_arrays, evidence_table
 from f2age.models.refined.model import RefinedModel
@@ -34,13 +35,13 @@ def variations(cohort: Cohort, model: RefinedModel, fit: Fit, evidence: Spool) -
     where the changed model doubts that there is a shared haplotype.
     """
     doubletons, likelihoods = _sample(cohort, evidence)
-    contigs, tables = {contig.name: contig for contig in cohort.contigs}, []
+    contigs, tables = {contig.label: contig for contig in cohort.contigs}, []
     for change, (mutation, recombination) in {WITHOUT_SINGLETONS: (1, 1), **RATES}.items():
         rows = doubletons[:: 1 + (len(doubletons) - 1) // _FOR_RATES if change in RATES else 1]
         parts = []
         for name, own in rows.groupby("contig", sort=False):
             contig = _changed(contigs[str(name)], recombination / mutation, change in RATES)
-            parts.append(model.evidence_arrays(contig, as_arrays(own), fit.parameters[contig.name]))
+            parts.append(model.evidence_arrays(contig, as_arrays(own), fit.parameters[contig.label]))
         found = evidence_table(parts)
         new, doubts = _log_ages(model.log_likelihood(found, model.ages), found[_UNSHARED].to_numpy(), model.ages)
         old, _ = _log_ages(likelihoods[rows.index], rows[_UNSHARED].to_numpy(), model.ages)
@@ -55,10 +56,14 @@ def _changed(contig: Contig, map_factor: float, singletons: bool) -> Contig:
 
 
 def _sample(cohort: Cohort, evidence: Spool) -> tuple[pd.DataFrame, np.ndarray]:
-    """Doubletons of different haplotypes, spread along the contigs that have most, and their log-likelihoods."""
+    """Doubletons of different haplotypes, spread along the contigs that have most, and their log-likelihoods.
+
+    They are of the main inheritance, and their contigs are given by label.
+    """
     sizes = np.array([len(contig.doubleton_lists()) for contig in cohort.contigs])
-    starts = np.cumsum(sizes) - sizes
-    largest = sorted(np.flatnonzero(sizes).tolist(), key=lambda at: (-sizes[at], cohort.contigs[at].name))[
+    starts, kinds = np.cumsum(sizes) - sizes, np.array([INHERITANCES.index(one.inheritance) for one in cohort.contigs])
+    sizes *= kinds == kinds[sizes > 0].min()
+    largest = sorted(np.flatnonzero(sizes).tolist(), key=lambda at: (-sizes[at], cohort.contigs[at].label))[
         :_MOST_CONTIGS
     ]
     largest = largest[: 1 + np.searchsorted(np.cumsum(sizes[largest]), 20 * _MOST_DOUBLETONS)]
@@ -66,6 +71,9 @@ def _sample(cohort: Cohort, evidence: Spool) -> tuple[pd.DataFrame, np.ndarray]:
     rows = np.concatenate([starts[at] + np.arange(0, sizes[at], step) for at in largest])
     table, likelihoods = split_likelihoods(evidence.take(rows))
     found = as_pandas(table.select([*_COLUMNS, _UNSHARED]))
+    found["contig"] = pd.array([one.label for one in cohort.contigs], "str").take(
+        starts.searchsorted(rows, "right") - 1
+    )
     apart = ~found.assign(position=found["position"] // _ONE_HAPLOTYPE).duplicated(_COLUMNS).to_numpy()
     kept = np.flatnonzero(apart)
     kept = kept[np.linspace(0, len(kept) - 1, min(len(kept), _MOST_DOUBLETONS)).astype(np.int64)]

@@ -7,6 +7,7 @@ from f2age.analysis.summaries.ages import FEW
 from f2age.analysis.summaries.comparisons import MOSTLY_UNSHARED, chance_within
 from f2age.analysis.summaries.summary import Summary
 from f2age.core.errors import listing
+from f2age.core.ploidy import DIPLOID
 from f2age.report.wording import number, p_value, pair_name
 from f2age.results.result import run_record
 
@@ -29,6 +30,7 @@ def findings(summary: Summary) -> list[str]:
         *(_classes(summary) if summary.record["classes"] else []),
         *_unshared(summary),
         *_contigs(summary),
+        *_apart(summary),
     ]
 
 
@@ -46,8 +48,22 @@ def _rounded(value: float) -> str:
 
 def _restrictions(summary: Summary) -> list[str]:
     texts = ["Only transversions are counted, with the haplotypes that carry one."] * summary.record["transversions"]
+    if "by_inheritance" in run_record(summary.result).counts:
+        texts.append(f"Only the {summary.record['inheritance']} contigs are counted, unless another kind is named.")
     if (ancestry := summary.record["ancestry"]) is not None:
         texts.append(f"Only haplotypes where a carrier is homozygous for {ancestry} ancestry are counted.")
+    return texts
+
+
+def _apart(summary: Summary) -> list[str]:
+    texts = []
+    for kind, row in summary.record["apart"].items():
+        named = listing(summary.contigs["contig"][summary.contigs["inheritance"] == kind], 4)
+        age = f", whose median age is {_age(summary, pd.Series(row), 'median')}" if row["haplotypes"] else ""
+        texts.append(
+            f"Kept apart as {kind}: contig {named}, with {row['haplotypes']:,} dated haplotypes{age}. "
+            f"`f2age summarise --inheritance {kind}` gives all the tables for them."
+        )
     return texts
 
 
@@ -143,5 +159,7 @@ def _contigs(summary: Summary) -> list[str]:
         texts.append(
             f"The singletons are as many as in one population of constant size {_rounded(size)}. "
             "Growth and structure both raise this Ne."
+            + " It is in outbred diploids: half the chromosomes."
+            * (summary.record["inheritance"] != DIPLOID)
         )
     return texts

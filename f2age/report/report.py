@@ -92,7 +92,7 @@ def _opening(page: _Report) -> None:
         page.show_table(summary.result.variants[columns], "requests")
     elif run.counts.get("alleles", {}).get("dated"):
         page.section("Every allele count")
-        add_table(page, ages_by_count(summary.result), *BY_COUNT)
+        add_table(page, ages_by_count(summary.result, summary.record["inheritance"]), *BY_COUNT)
 
 
 def _ages(page: _Report) -> None:

@@ -9,8 +9,17 @@ import numpy as np
 import pandas as pd
 
 from f2age.cohort.site_filters import FATES
-from f2age.core.spool import scratch_array
-from f2age.results.result import Result, stored_batches, stored_columns, stored_length, stored_names, stored_table
+from f2age.core.spool import as_pandas, scratch_array
+from f2age.results.contigs import Stretches, stored_contigs
+from f2age.results.result import (
+    Result,
+    arrow_batches,
+    stored_batches,
+    stored_columns,
+    stored_length,
+    stored_names,
+    stored_table,
+)
 from f2age.results.tables import summed
 
 _TALLIED = ["_row", "status", "tmrca"]
@@ -42,8 +51,20 @@ def count_fates(result: Result, work: Path) -> dict[str, Any]:
         "doubletons": {**dated, "total": int(spectrum[2]), "fates": dated["fates"] | left_out},
         "haplotypes": _tally(stored_batches(result, "haplotypes", _TALLIED), ages),
         **requests,
+        **_by_inheritance(result, ages),
         **({"alleles": _count_alleles(result)} if "alleles" in stored_names(result) else {}),
     }
+
+
+def _by_inheritance(result: Result, ages: np.ndarray) -> dict[str, Any]:
+    """The haplotypes of each, where there are several."""
+    stretches = Stretches(stored_contigs(result, []))
+
+    def tally(kind: str) -> dict[str, Any]:
+        batches = arrow_batches(result, "haplotypes", ["contig", "position", *_TALLIED])
+        return _tally((as_pandas(stretches.of_kind(batch, kind)) for batch in batches), ages)
+
+    return {"by_inheritance": {kind: tally(kind) for kind in stretches.kinds}} if len(stretches.kinds) > 1 else {}
 
 
 def _count_alleles(result: Result) -> dict[str, Any]:

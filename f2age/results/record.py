@@ -53,7 +53,9 @@ class RunRecord:
     def merged(cls, parts: Sequence["RunRecord"], software: dict[str, str]) -> "RunRecord":
         """The record of runs on different contigs, with the same model and seed, before their tables are joined."""
         maps = {contig: origin for part in parts for contig, origin in part.maps.items()}
-        settings = {name: [part.settings.get(name) for part in parts] for name in parts[0].settings}
+        settings = {
+            name: [part.settings.get(name) for part in parts] for name in chain(*(one.settings for one in parts))
+        }
         return replace(
             parts[0],
             format_version=FORMAT_VERSION,

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
+from f2age.core.ploidy import DIPLOID
+
 
 class Kind(NamedTuple):
     name: str
@@ -30,6 +32,12 @@ class Schema:
     optional: Columns = field(default_factory=dict)
     export: str | None = None  # the text file that is written beside it: .tsv, or .bed without a header
     extensible: bool = False  # whether a model may add columns that are not declared
+    defaults: Mapping[str, pa.Scalar] = field(default_factory=dict)  # of optional columns that earlier results lack
+
+    def completed(self, table: pa.Table) -> pa.Table:
+        for name, value in self.defaults.items():
+            table = table if name in table.column_names else table.append_column(name, pa.repeat(value, len(table)))
+        return table
 
     def fault(self, schema: pa.Schema, *, writing: bool) -> str | None:
         """What is wrong with a table of this Arrow schema, as the end of a sentence."""
@@ -79,6 +87,8 @@ _AUDITED: Columns = {
 }
 _INTERVALS: Columns = {**_CONTIG, "start": (WHOLE, "From 0, as in BED"), "end": (WHOLE, "Not included")}
 _FATES = ("no_gt", "filtered", "symbolic", "indel", "masked", "duplicate", "monomorphic", "low_call_rate", "used")
+_INHERITANCE: Columns = {"inheritance": (TEXT, "diploid, haploid, sex-linked or pseudoautosomal")}
+_DIPLOID = {"inheritance": pa.scalar(DIPLOID)}
 WITHOUT_SINGLETONS = "singletons ignored"  # a `change` in the table of variations
 
 SCHEMAS = {
@@ -166,7 +176,9 @@ SCHEMAS = {
             "copies": (WHOLE, "Of the minor allele"),
             "ages": (NUMBERS, "Dated variants by allele age, without the pairwise model's doubletons"),
             "log_ratios": (NUMBERS, "The same by the likelihood ratio of two origins"),
-        }
+        },
+        _INHERITANCE,
+        defaults=_DIPLOID,
     ),
     "samples": Schema(
         {
@@ -181,6 +193,7 @@ SCHEMAS = {
         {
             "singleton_rate": (NUMBER, "The same as theta, by a name that cannot be taken for 4 Ne mu"),
             "error_rate": _ERROR_RATE,
+            "ploidy": (WHOLE, "Its least on any contig, in a run that has haploids"),
         },
         export="samples.tsv",
     ),
@@ -190,7 +203,7 @@ SCHEMAS = {
     "likelihoods": Schema({"age_0": (NUMBER, "Prior-free, in logarithms, less its row's greatest")}, extensible=True),
     "contigs": Schema(
         {
-            **_CONTIG,
+            "contig": (TEXT, "Its name, or CONTIG:FIRST-LAST for a lesser stretch of one on which ploidy changes"),
             "declared_length": (WHOLE, "In the genotypes' header, or 0"),
             "first": (WHOLE, "The first site's position"),
             "last": (WHOLE, "The last site's"),
@@ -213,6 +226,18 @@ SCHEMAS = {
             "missing": (NUMBERS, "Calls of each sample"),
             "heterozygous": (NUMBERS, "Calls of each sample"),
             "minor_homozygous": (NUMBERS, "Calls of each sample"),
+        },
+        {
+            "chromosome": (TEXT, "As the genotypes spell it"),
+            **_INHERITANCE,
+            "haploids": (NUMBERS, "Their places among the sorted names"),
+            "map_factor": (NUMBER, "By which the given map was multiplied, for selfing or a female map of X"),
+        },
+        defaults={
+            "chromosome": pa.scalar(None, pa.string()),
+            **_DIPLOID,
+            "haploids": pa.scalar([], pa.list_(pa.int32())),
+            "map_factor": pa.scalar(1.0),
         },
     ),
     "callable": Schema(_INTERVALS),
@@ -266,6 +291,8 @@ SCHEMAS = {
             "opposite_homozygous": (WHOLE, "Markers"),
             "heterozygous": (WHOLE, "Calls of the two together, where both have one"),
             "sites": (WHOLE, "In use, on the contigs where the pair was measured"),
-        }
+        },
+        {"expected_opposite": (NUMBER, "Markers, were the two unrelated haploids; 0 for other pairs")},
+        defaults={"expected_opposite": pa.scalar(0.0)},
     ),
 }

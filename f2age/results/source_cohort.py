@@ -1,21 +1,28 @@
 """Reading a stored run's genotypes again, with its samples, map and masks, for stages that need more than it kept."""
 
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from f2age.cohort.assembly import read_cohort
 from f2age.cohort.contig import Cohort
 from f2age.cohort.inputs import Inputs, open_inputs
+from f2age.cohort.ploidies import Ploidies
 from f2age.core.errors import InputError, listing
 from f2age.core.files import checksum
+from f2age.core.ploidy import DIPLOID, Stretch
 from f2age.core.provenance import InputFile
 from f2age.core.settings import Settings, as_list, flag
 from f2age.core.workers import Workers
+from f2age.results.contigs import ploidies, stored_contigs
 from f2age.results.result import Result, run_record, stored_table
 
 _OF_THE_RUN_ONLY = ("recombination_rate", "map_layout", "map_units", "map_ne", "map_length", "variants", "exclude")
+# The stored map has been scaled, and the stored contigs say who is haploid.
+_OF_PLOIDY = ("ploidy", "selfing", "sex", "x_contig", "z_contig", "par", "female_map")
 
 
 def reopen_cohort(
@@ -31,18 +38,36 @@ def reopen_cohort(
 ) -> Cohort:
     """The run's cohort, or some of its samples (recounted) or contigs, in stores under the empty folder `work`.
 
+    `contigs` are labels, at most one of each chromosome. Without them, the cohort has the diploid contigs.
     `genotypes` and `ends_from` say where the files are now. With `verify`, files must have the run's checksums.
     """
     known = {field.name for field in fields(Settings)}
-    options = {name: value for name, value in run_record(result).settings.items() if name in known}
-    names = list(contigs or stored_table(result, "contigs", ["contig", "length_cm"]).query("length_cm > 0")["contig"])
+    options = {name: value for name, value in run_record(result).settings.items() if name in known - set(_OF_PLOIDY)}
+    table = stored_contigs(result, ["length_cm"])
+    diploid = (table["length_cm"] > 0) & (table["inheritance"] == DIPLOID)
+    table = table[table["contig"].isin(contigs) if contigs else diploid]
+    names, others, mask = (
+        list(table["chromosome"]),
+        table[table["inheritance"] != DIPLOID],
+        stored_table(result, "mask"),
+    )
+    for row in others.itertuples():
+        own = mask["contig"] == row.chromosome
+        mask.loc[own, ["start", "end"]] = mask.loc[own, ["start", "end"]].clip(row.first - 1, row.last)
     options |= dict.fromkeys(_OF_THE_RUN_ONLY) | {"populations": None, "balance": False, "region": names}
     options["population_column"] = None
-    options |= {"map": stored_table(result, "map"), "include": stored_table(result, "mask")}
+    options |= {"map": stored_table(result, "map"), "include": mask}
     options["samples"] = list(samples or result.samples["sample"])
     roles = {"genotypes": genotypes, "ends_from": ends_from}
     sources = [as_list(given) or _recorded_paths(result, role) for role, given in roles.items()]
     inputs = open_inputs(sources[0], sources[1], Settings(**options))
+    kept = np.isin(sorted(result.samples["sample"]), inputs.samples)
+    flags = {row.chromosome: ploidies(row.haploids, len(kept))[kept] == 1 for row in others.itertuples()}
+    stretches = {
+        name: [Stretch(kind, flags[name] if flags[name].any() else None)]
+        for name, kind in zip(others["chromosome"], others["inheritance"], strict=True)
+    }
+    inputs = replace(inputs, ploidies=Ploidies(by_contig=stretches))
     if verify:
         _require_same_files(result, inputs)
     return read_cohort(inputs, work, workers)[0]

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 from functools import reduce
+from itertools import groupby
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -15,11 +17,14 @@ from f2age.cohort.remarks import Remarks
 from f2age.cohort.site_filters import FATES
 from f2age.cohort.site_patterns import site_patterns
 from f2age.cohort.sites import answer_requests, doubleton_sites
+from f2age.cohort.stretches import map_factor
 from f2age.core.errors import InputError
+from f2age.core.genetic_map import GeneticMap
 from f2age.core.intervals import EVERYWHERE, NOWHERE, Intervals
 from f2age.io.maps import map_table
 from f2age.models.confidence import AGE_COLUMNS
 from f2age.models.published.overshoot import moments
+from f2age.results.contigs import main_contigs, mean_ploidies, ploidies
 
 Tables = Mapping[str, pd.DataFrame]
 
@@ -31,31 +36,41 @@ _HAPLOTYPE_COLUMNS = ["contig", "sample1", "sample2", "position", *_OBSERVED, "d
 
 def cohort_tables(cohort: Cohort, inputs: Inputs) -> Tables:
     lengths = {name: length for source in inputs.genotypes for name, length in source.lengths.items()}
-    contigs = pd.DataFrame(cohort.each_contig(lambda contig: _contig_row(cohort, contig, lengths)))
+    contigs = pd.DataFrame(cohort.each_contig(lambda contig: _contig_row(cohort, contig, inputs, lengths)))
     masks = {
         one.name: (inputs.include[one.name] if inputs.include else EVERYWHERE)
         - (inputs.exclude[one.name] if inputs.exclude else NOWHERE)
         for one in cohort.contigs
     }
+    stretches = {name: list(own) for name, own in groupby(cohort.contigs, lambda contig: contig.name)}
     return {
         "contigs": contigs,
-        "callable": _interval_table({one.name: one.callable for one in cohort.contigs}),
+        "callable": _interval_table(
+            {name: reduce(or_, (one.callable for one in own)) for name, own in stretches.items()}
+        ),
         "mask": _interval_table(masks),
-        "relatives": candidate_relatives(cohort),
-        "site_patterns": site_patterns(cohort, inputs.settings.min_call_rate),
-        "map": map_table({one.name: one.map for one in cohort.contigs}),
+        "relatives": candidate_relatives(cohort.main()),
+        "site_patterns": site_patterns(cohort.main(), inputs.settings.min_call_rate),
+        "map": map_table({name: reduce(_continued, (one.map for one in own)) for name, own in stretches.items()}),
     }
 
 
-def _contig_row(cohort: Cohort, contig: Contig, lengths: Mapping[str, int]) -> dict[str, Any]:
+def _continued(before: GeneticMap, after: GeneticMap) -> GeneticMap:
+    """One map for two stretches of a contig, each of which has its own scale."""
+    later = after.positions > before.positions[-1]
+    morgans = after.cumulative[later] - after.cumulative[0] + before.cumulative[-1]
+    return GeneticMap(np.append(before.positions, after.positions[later]), np.append(before.cumulative, morgans))
+
+
+def _contig_row(cohort: Cohort, contig: Contig, inputs: Inputs, lengths: Mapping[str, int]) -> dict[str, Any]:
     """Lists by sample are in the order of the sorted names."""
     sequence, extent = contig.sequence, contig.sequence.intervals("segments")
     positions = sequence["list_positions"], sequence["marker_positions"]
     two_carriers = int((sequence["list_counts"] == 2).sum())
     draws = min(_OVERSHOOT_DRAWS, 2 * contig.markers.size("marker_positions") + 20)
-    overshoots = random_lengths(contig, cohort.generator("typical overshoot", contig.name), draws)
+    overshoots = random_lengths(contig, cohort.generator("typical overshoot", contig.label), draws)
     return {
-        "contig": contig.name,
+        "contig": contig.label,
         "declared_length": lengths.get(contig.name, 0),
         "first": extent.starts[0],
         "last": extent.stops[-1] - 1,
@@ -76,6 +91,10 @@ def _contig_row(cohort: Cohort, contig: Contig, lengths: Mapping[str, int]) -> d
         "spectrum": np.array(sequence.facts["spectrum"]),
         "singletons": contig.singletons_by_sample().astype(np.int32),
         **{name: sequence[name].astype(np.int32) for name in ("missing", "heterozygous", "minor_homozygous")},
+        "chromosome": contig.name,
+        "inheritance": contig.inheritance,
+        "haploids": np.flatnonzero(contig.ploidy == 1).astype(np.int32),
+        "map_factor": map_factor(inputs, contig.stretch),
     }
 
 
@@ -90,13 +109,14 @@ def sample_labels(inputs: Inputs) -> pd.DataFrame:
 
 
 def sample_table(labels: pd.DataFrame, contigs: pd.DataFrame, of_model: Mapping[str, np.ndarray]) -> pd.DataFrame:
-    """Each sample's totals over the contigs. `_index` is its place among the sorted names."""
+    """Each sample's totals over the contigs of the main inheritance. `_index` is its place among the sorted names."""
+    haploids, contigs = np.unique(np.concatenate(contigs["haploids"].tolist())), main_contigs(contigs)
     index = np.argsort(np.argsort(labels["sample"].to_numpy(object)))
     singletons, missing, heterozygous = (
         summed(contigs, name)[index] for name in ("singletons", "missing", "heterozygous")
     )
     sites = contigs["sites_used"].sum()
-    rates = singletons / (2 * max(contigs["callable_bp"].sum(), 1))
+    rates = singletons / (mean_ploidies(contigs, len(index))[index] * max(contigs["callable_bp"].sum(), 1))
     return labels[["sample", "population"]].assign(
         singletons=singletons,
         theta=rates,
@@ -104,6 +124,7 @@ def sample_table(labels: pd.DataFrame, contigs: pd.DataFrame, of_model: Mapping[
         heterozygosity=heterozygous / np.maximum(sites - missing, 1),
         **{name: values[index] for name, values in of_model.items()},
         singleton_rate=rates,
+        **({"ploidy": ploidies(haploids, len(index))[index]} if len(haploids) else {}),
         _index=index,
     )
 

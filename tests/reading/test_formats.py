@@ -322,3 +322,5 @@ def test_plink_males_are_haploid_on_x(tmp_path):
         tmp_path / "set",
     )
     assert "tsk_3" in date(tmp_path / "set.pgen").run["reading"]["skipped"]["X"]
+    samples = date(tmp_path / "set.pgen", model="refined").samples
+    assert samples["sample"][samples["ploidy"] == 1].tolist() == ["tsk_3"]

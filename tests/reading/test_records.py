@@ -163,7 +163,7 @@ def test_haploids_whose_ref_calls_were_filled_in_as_diploid(rows, run):
     """Only 2% of this sample's calls are haploid, but it has no heterozygote."""
     for at, row in enumerate(rows):
         row[12] = "0/0" if at % 50 else "1"
-    with pytest.raises(f2age.InputError, match=r"tsk_3 has .* calls that are not diploid"):
+    with pytest.raises(f2age.InputError, match=r"not diploid \(tsk_3\)"):
         run(rows)
 
 

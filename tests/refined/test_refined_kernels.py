@@ -105,7 +105,7 @@ def test_the_weights_of_ends_match_the_chain_integrated_finely(landscape):
     _, walks = walked(landscape, 60)
     cells = weigh_ends(walks, landscape)
     chance = chance_sharing(landscape, PAIR)
-    chain = chance.shares[0], chance.leaving[0], chance.opposites, chance.rare, chance.rare_rates[0]
+    chain = chance.shares[0], chance.leaving[0], chance.opposites[0], chance.rare, chance.rare_rates[0]
     differences = []
     for side in np.flatnonzero(np.diff(walks.offsets) > 1):
         parts, _ = plain.end_density(plain_steps(landscape, walks, side), *chain)

@@ -2,12 +2,14 @@
 
 from typing import Any
 
-from f2age.analysis.checks import ages, calls, genome, merges, relatives, samples, spectrum
+from f2age.analysis.checks import ages, calls, genome, merges, ploidy, relatives, samples, spectrum
 from f2age.analysis.checks.run_data import RunData
 from f2age.results.result import Result
 
 # Causes come before their symptoms.
 _CHECKS = {
+    "heterozygous_haploids": ploidy.heterozygous_haploids,
+    "homozygous_diploids": ploidy.homozygous_diploids,
     "outgroup": samples.outgroup,
     "relatives": relatives.relatives,
     "plain_merge": merges.plain_merge,

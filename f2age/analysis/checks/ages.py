@@ -30,7 +30,8 @@ def clock_agreement(data: RunData) -> Finding:
     haplotypes = haplotypes[haplotypes["contig"].isin(contigs.index)]
     if len(haplotypes) < 50 or haplotypes["status"].isin(["contig_end", "gap"]).mean() > 0.5:
         return Finding("There are too few singletons or whole haplotypes to compare the two clocks.", {"ratio": None})
-    singletons, rate = summed(contigs, "singletons"), settings["mutation_rate"] * settings["singleton_power"]
+    singletons = summed(contigs, "singletons") * (2 / data.ploidies)
+    rate = settings["mutation_rate"] * settings["singleton_power"]
     carriers = np.concatenate([haplotypes["_first"], haplotypes["_second"]])
     tau = max(np.median(singletons[carriers]), 0.5) / (2 * rate * contigs["callable_bp"].sum())
     expected = 100 / tau + 1.5 * haplotypes["contig"].map(contigs["overshoot_cm"]).median()

@@ -46,6 +46,8 @@ def genotype_errors(data: RunData) -> Finding:
 
 def heterozygote_deficit(data: RunData) -> Finding:
     """With inbreeding F, a share F / 2 of private alleles are homozygous. By chance, 1 / (2n - 1) of doubletons are."""
+    if data.ploidies.min() < 2:
+        return Finding("With haploid samples, a lack of heterozygotes is not looked for.", {})
     spectrum, homozygous = summed(data.contigs, "spectrum"), data.contigs["doubletons_one_individual"].sum()
     excess = homozygous - spectrum[2] / (2 * len(data.samples) - 1)
     deficit = 2 * excess / max(spectrum[1] + 2 * homozygous, 1)

@@ -43,7 +43,7 @@ def hotspots(data: RunData) -> Finding:
     """The refined model fits the share of recombination that is not where the map puts it."""
     unmapped = {name: one for name, one in data.record.fitted.items() if one.get("unmapped_share", 0) > _UNMAPPED}
     flat = [name for name, one in unmapped.items() if one.get("flat_map")]
-    values, lengths = {"contigs": list(unmapped)}, data.contigs.set_index("contig")["scanned_bp"]
+    values, lengths = {"contigs": list(unmapped)}, data.every_contig.set_index("contig")["scanned_bp"]
     if not unmapped:
         return Finding("Nothing suggests that the map misplaces most recombination.", values)
     where = f"On {len(unmapped):,} of {counted(len(lengths), 'contig')} ({listing(unmapped)})"
@@ -77,7 +77,8 @@ def marker_density(data: RunData) -> Finding:
 
 
 def map_scale(data: RunData) -> Finding:
-    contigs = data.contigs.set_index("contig")
+    contigs = data.every_contig.set_index("contig")
+    contigs = contigs.assign(length_cm=contigs["length_cm"] / contigs["map_factor"])  # as it was given
     spans = np.minimum(contigs["last"], contigs["map_last"]) - np.maximum(contigs["first"], contigs["map_first"])
     rates = (1e6 * contigs["length_cm"] / spans)[spans > 0]
     odd = rates[~rates.between(*_PLAUSIBLE_CM_PER_MB)]
@@ -98,10 +99,10 @@ def map_scale(data: RunData) -> Finding:
 
 
 def map_build(data: RunData) -> Finding:
-    contigs, sites = data.contigs, data.record.counts["sites"]
+    contigs, sites = data.every_contig, data.record.counts["sites"]
     short = contigs[contigs["sites_outside_map"] > 0]
     long = contigs[(contigs["declared_length"] > 0) & (contigs["map_last"] > contigs["declared_length"] + 1)]
-    long = long[long["contig"].map(lambda name: "recombination_rate" not in data.record.maps[name]).astype(bool)]
+    long = long[long["chromosome"].map(lambda name: "recombination_rate" not in data.record.maps[name]).astype(bool)]
     values = {"sites_outside_map": sites["outside_map"], "maps_longer_than_contig": list(long["contig"])}
     texts = []
     if not short.empty:

@@ -10,6 +10,7 @@ import pandas as pd
 from f2age.analysis.checks.finding import Finding
 from f2age.analysis.checks.run_data import RunData
 from f2age.core.errors import listing
+from f2age.core.ploidy import SEX_LINKED
 from f2age.results.tables import summed
 
 DUPLICATES = "duplicates or twins"
@@ -17,6 +18,7 @@ _LEAST_HETEROZYGOUS = 200  # markers, in the two together
 _WHOLE_GENOME_CM = 500  # With less, distant relatives reach a close one's kinship by chance.
 _LEAST_CM = 1  # Shorter contigs may be neighbours on one chromosome, and count together.
 _RECENT_SIZE = 0.5  # of the size that the singletons give, in case the population has shrunk
+_CLONES = 0.475  # Haploids' kinship, with a twentieth of unrelated ones' differences
 _CHANCE = 0.02
 _CLUSTERING = 3  # Chance pairs come in groups, where several samples share one haplotype.
 
@@ -26,26 +28,34 @@ def related_pairs(
 ) -> pd.DataFrame:
     """The rows of relatives.tsv. `names` are sorted, and `singleton_rate` is the mutation rate times their power.
 
-    Kinship is the robust estimate of Manichaikul et al. (2010): 1/2 for duplicates, 1/4 for first degree.
+    Kinship is the robust estimate of Manichaikul et al. (2010): 1/2 for duplicates, 1/4 for first degree. For two
+    haploids it is half the share of unrelated ones' differences that they lack, which is on the same scale.
     """
     pairs = candidates.groupby(["first", "second"], as_index=False).sum()
-    pairs = pairs[pairs["heterozygous"] >= _LEAST_HETEROZYGOUS]
+    pairs = pairs[pairs["heterozygous"] + 2 * pairs["expected_opposite"] >= _LEAST_HETEROZYGOUS]
+    haploid = pairs["expected_opposite"] > 0
     # In a merge, a pair was measured only in the parts where it was a candidate.
     measured = pairs["sites"] / contigs["sites_used"].sum()
     kinship = measured * (pairs["both_heterozygous"] - 2 * pairs["opposite_homozygous"]) / pairs["heterozygous"]
-    never_opposite = (pairs["opposite_homozygous"] <= 0.002 * pairs["heterozygous"]) & (measured > 0.9)
-    whole = contigs["length_cm"].sum() >= _WHOLE_GENOME_CM
+    kinship = kinship.mask(haploid, measured * (1 - pairs["opposite_homozygous"] / pairs["expected_opposite"]) / 2)
+    never_opposite = (pairs["opposite_homozygous"] <= 0.002 * pairs["heterozygous"]) & (measured > 0.9) & ~haploid
+    # A mother and son, or two brothers, share the whole of an X, and a haploid's genome can be mostly its parent's.
+    on_x = (contigs["inheritance"] == SEX_LINKED).any()
+    whole, clones = contigs["length_cm"].sum() >= _WHOLE_GENOME_CM and not on_x, haploid & (kinship > _CLONES)
+    never_opposite |= clones & on_x
     kinds = {
-        DUPLICATES: kinship > (0.354 if whole else 0.45),
+        DUPLICATES: (kinship > (0.354 if whole else 0.45)).mask(haploid, clones & ~never_opposite),
         "parent and child" if whole else "one chromosome shared throughout": never_opposite,
         "first degree": whole & (kinship > 0.177),
         "second degree": whole & (kinship > 0.0884),
     }
     pairs = pairs.assign(kinship=kinship, kind=np.select(list(kinds.values()), list(kinds), ""))
     pairs = pairs[pairs["kind"] != ""].sort_values("kinship", ascending=False, kind="stable", ignore_index=True)
-    certain = (pairs["kind"] == DUPLICATES) | whole
-    if not certain.all():
-        certain[~certain] = _beyond_chance(pairs[~certain], contigs, singleton_rate)
+    haploid = pairs["expected_opposite"] > 0
+    certain = ((pairs["kind"] == DUPLICATES) & ~haploid) | whole
+    for doubted, judge in ((~certain & ~haploid, _beyond_chance), (~certain & haploid, _clones_beyond_chance)):
+        if doubted.any():
+            certain[doubted] = judge(pairs[doubted], contigs, singleton_rate)
     labels = pd.array(names, "str")
     named = pd.DataFrame({"sample1": labels.take(pairs["first"]), "sample2": labels.take(pairs["second"])})
     table = named.join(pairs[["kind", "kinship", "rare_shared"]]).astype({"kind": "str"})
@@ -58,17 +68,37 @@ def _beyond_chance(pairs: pd.DataFrame, contigs: pd.DataFrame, singleton_rate: f
     The pairs count if they are more than that explains. So do those of a child of two others, who has no singletons,
     unless chance would give some sample such a partner for each of its chromosomes.
     """
-    singletons, lengths = summed(contigs, "singletons"), contigs["length_cm"].to_numpy()
-    size = _RECENT_SIZE * singletons.sum() / (4 * singleton_rate * max(contigs["callable_bp"].sum(), 1))
-    morgans = np.append(lengths[lengths >= _LEAST_CM], lengths[lengths < _LEAST_CM].sum()) / 100
-    expected = math.comb(len(singletons), 2) * np.prod(1 / np.maximum(size * morgans, 1))
-    fewer = np.arange(len(pairs))
-    logs = fewer * math.log(max(expected, 1e-300)) - expected - np.cumsum(np.log(np.maximum(fewer, 1)))
+    singletons = summed(contigs, "singletons")
+    expected = _chance_pairs(contigs, contigs["length_cm"].to_numpy() / 100, _RECENT_SIZE, singleton_rate)
     members = pairs[["first", "second"]].to_numpy()
     children = (np.bincount(members.ravel(), minlength=len(singletons)) >= 2) & (np.median(singletons) >= 20)
     children &= (singletons < 0.05 * np.median(singletons)) & (expected**2 / len(singletons) < 4 * _CHANCE)
-    many = np.exp(logs).sum() > 1 - _CHANCE and len(pairs) > _CLUSTERING * expected
-    return np.asarray(many | children[members].any(axis=1))
+    return np.asarray(_are_many(len(pairs), expected) | children[members].any(axis=1))
+
+
+def _clones_beyond_chance(pairs: pd.DataFrame, contigs: pd.DataFrame, singleton_rate: float) -> np.ndarray:
+    """Two haploids have a quarter of two diploids' chances. To be identical, they must also have escaped mutation."""
+    singletons, morgans = summed(contigs, "singletons"), contigs["length_cm"].to_numpy() / 100
+    identical = (pairs["opposite_homozygous"] == 0) & ~singletons[pairs[["first", "second"]].to_numpy()].any(axis=1)
+    events = morgans + singleton_rate * contigs["callable_bp"].to_numpy()
+    identical &= identical.sum() > _CLUSTERING * _chance_pairs(contigs, events, 4, singleton_rate)
+    return np.asarray(
+        identical | _are_many(len(pairs), _chance_pairs(contigs, morgans, 4 * _RECENT_SIZE, singleton_rate))
+    )
+
+
+def _chance_pairs(contigs: pd.DataFrame, morgans: np.ndarray, factor: float, singleton_rate: float) -> float:
+    """The pairs that share all of these lengths, if N is `factor` times what the singletons give."""
+    singletons, long = summed(contigs, "singletons"), morgans >= _LEAST_CM / 100
+    size = factor * singletons.sum() / (4 * singleton_rate * max(contigs["callable_bp"].sum(), 1))
+    lengths = np.append(morgans[long], morgans[~long].sum())
+    return float(math.comb(len(singletons), 2) * np.prod(1 / np.maximum(size * lengths, 1)))
+
+
+def _are_many(count: int, expected: float) -> bool:
+    fewer = np.arange(count)
+    logs = fewer * math.log(max(expected, 1e-300)) - expected - np.cumsum(np.log(np.maximum(fewer, 1)))
+    return bool(np.exp(logs).sum() > 1 - _CHANCE and count > _CLUSTERING * expected)
 
 
 def with_dropped(pairs: pd.DataFrame, missing: dict[str, int]) -> pd.DataFrame:
@@ -97,6 +127,13 @@ def relatives(data: RunData) -> Finding:
         return Finding("No duplicate or closely related samples were found.", {"pairs": []})
     found = stored[stored["dropped"].isna()].drop(columns="dropped")
     values, sure = {"pairs": found.to_dict("records")}, found[found["beyond_chance"]]
+    if sure.empty and (alike := found["kind"] == DUPLICATES).any():
+        named = listing((f"{row.sample1} and {row.sample2}" for row in found[alike].itertuples()), 4)
+        return Finding(
+            f"Some haploids are as alike as duplicates or clones: {named} (relatives.tsv). In only "
+            f"{data.contigs['length_cm'].sum():,.3g} cM, chance can explain that.",
+            values | {"alike": int(alike.sum())},
+        )
     if sure.empty:
         return Finding(
             f"{len(found):,} of the pairs of samples share a chromosome throughout, as parent and child do "

@@ -39,6 +39,8 @@ def outgroup(data: RunData) -> Finding:
 
 def inbreeding(data: RunData) -> Finding:
     patterns = data.optional("site_patterns")
+    if data.ploidies.min() < 2:
+        return Finding("With haploid samples, runs of homozygosity are not looked for.", {"share": None, "samples": []})
     if patterns is None or patterns["windows"].sum() < 2:
         return Finding("The contigs are too short to show runs of homozygosity.", {"share": None, "samples": []})
     shares = summed(patterns, "homozygous_windows") / patterns["windows"].sum()
@@ -65,8 +67,8 @@ def outlying_singletons(data: RunData) -> Finding:
     Low counts must be further off, since a distant relative in the sample is enough to halve one. An outlier is also
     twofold beyond the outer deciles, so that a whole population without a label is none.
     """
-    samples = data.samples
-    counts, groups = samples["singletons"].to_numpy(), samples["population"]
+    samples, scales = data.samples, data.ploidies.max() / data.ploidies  # Each is compared as if of one ploidy.
+    counts, groups = samples["singletons"].to_numpy() * scales, samples["population"]
     usual, spread = (np.full(len(counts), np.median(counts)), np.full(len(counts), robust_spread(np.cbrt(counts))))
     tails = np.tile(np.quantile(counts, [0.1, 0.9], method="nearest"), (len(counts), 1))
     for rows in samples.groupby(groups).indices.values():
@@ -78,7 +80,7 @@ def outlying_singletons(data: RunData) -> Finding:
     beyond &= (counts < tails[:, 0] / 2) | (counts > 2 * tails[:, 1])
     fold = (counts + 1) / (usual + 1)
     beyond &= (fold < 1) | (fold > _FOLD_OF_FEW) | (counts - usual > _ONE_BRANCH)
-    odd = samples.assign(usual=usual)[
+    odd = samples.assign(usual=usual / scales)[
         beyond & ((fold > _LEAST_FOLD) | ((fold < 1 / _LEAST_FOLD**2) & (usual >= _TELLING_COUNT)))
     ]
     odd = odd[~odd["sample"].isin(data.explained)].sort_values("singletons", ascending=False, kind="stable")
@@ -99,12 +101,16 @@ def outlying_singletons(data: RunData) -> Finding:
     )
 
 
+def _uncalled(data: RunData) -> np.ndarray:
+    """Each sample's missing rate, without the heterozygotes of a haploid, which have a check of their own."""
+    leftover = summed(data.contigs, "heterozygous") * (data.ploidies == 1) / data.contigs["sites_used"].sum()
+    return np.asarray(data.samples["missing_rate"] - leftover)
+
+
 def missingness(data: RunData) -> Finding:
     samples, sites = data.samples, data.record.counts["sites"]["fates"]
     usual = samples["missing_rate"].median()
-    odd = samples[samples["missing_rate"] > 2 * usual + 0.03].sort_values(
-        "missing_rate", ascending=False, kind="stable"
-    )
+    odd = samples[_uncalled(data) > 2 * usual + 0.03].sort_values("missing_rate", ascending=False, kind="stable")
     dropped = sites["low_call_rate"] / (sites["low_call_rate"] + sites["used"])
     values = {
         "median": usual,

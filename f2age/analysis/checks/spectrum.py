@@ -16,9 +16,9 @@ def filtered_rare_variants(data: RunData) -> Finding:
     ones, twos, threes = spectrum[1:4]
     share, neutral = (
         (ones + twos) / spectrum.sum(),
-        (power + 0.5) / np.sum(1 / np.arange(1, 2 * len(data.samples))),
+        (power + 0.5) / np.sum(1 / np.arange(1, round(data.ploidies.sum()))),
     )
-    lacking = list(contigs["contig"][~contigs["has_singletons"]])
+    lacking = list(data.every_contig["contig"][~data.every_contig["has_singletons"]])
     values = {"singletons": ones, "doubletons": twos, "tripletons": threes, "contigs_without_singletons": lacking}
     counted = f"{ones:,} singletons, {twos:,} doubletons and {threes:,} variants with three copies"
     if lacking:
@@ -41,7 +41,7 @@ def filtered_rare_variants(data: RunData) -> Finding:
 
 def ancestral_minor_alleles(data: RunData) -> Finding:
     """In a constant population 1/n of doubletons among n diploids are ancestral alleles, and mark no new mutation."""
-    expected = 1 / len(data.samples)
+    expected = 2 / data.ploidies.sum()
     if data.record.settings["ancestral_field"]:
         batches = stored_batches(data.result, "variants", ["_status"])
         flagged = sum(int((batch["_status"] == "minor_is_ancestral").sum()) for batch in batches)

@@ -8,15 +8,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from f2age.analysis.demography.counts import Counts, Group, count_groups
 from f2age.analysis.demography.summaries import Summaries, read_summaries
 from f2age.core.errors import InputError, listing
 from f2age.core.files import digest
+from f2age.core.ploidy import DIPLOID
 from f2age.core.workers import Workers
 from f2age.io.labels import read_populations
+from f2age.results.contigs import inheritances, stored_contigs
 from f2age.results.folder import OutputFolder
-from f2age.results.result import Result, run_record, stored_table
+from f2age.results.result import Result, run_record
 from f2age.results.source_cohort import reopen_cohort
 
 EVERY_PAIR = 5  # populations, up to which all pairs are fitted
@@ -55,14 +58,15 @@ def gather(
     workers: Workers,
 ) -> Summaries:
     """The summaries in `output` if they serve, or else new ones. `files` says where the genotypes are now."""
-    contigs, label = stored_table(result, "contigs"), result.folder or "The run"
+    label = result.folder or "The run"
+    contigs, others = _outbred_diploid(result, label)
     span = (contigs["length_cm"] * contigs["scanned_bp"] / (contigs["last"] - contigs["first"] + 1)).sum()
     if span < LEAST_CM:
         raise InputError(
             f"{label} has too little data: {span:.1f} cM in {contigs['callable_bp'].sum() / 1e6:.1f} Mb. {_NEED} "
             "Run on more of the genome, or join runs with `f2age merge`."
         )
-    (members, understood), notes = _members(result, populations, population_column), []
+    (members, understood), notes = _members(result, populations, population_column), others
     key = digest([result.run, members])
     if small := [name for name, samples in members.items() if len(samples) < LEAST_DIPLOIDS]:
         notes.append(f"Left out {listing(small)}, with fewer than {LEAST_DIPLOIDS} diploids.")
@@ -90,6 +94,18 @@ def gather(
     run["has_singletons"] = bool(contigs["has_singletons"].all())
     kept_counts = {group: one for group, one in counts.items() if set(group).isdisjoint(sparse)}
     return Summaries(key, run, notes + understood, kept_counts)
+
+
+def _outbred_diploid(result: Result, label: object) -> tuple[pd.DataFrame, list[str]]:
+    """The contigs to which the model of a history applies, and a note of any others."""
+    contigs, need = stored_contigs(result), "A history is fitted to the autosomes of outbred diploids"
+    diploid = contigs["inheritance"] == DIPLOID
+    others = f"contig {listing(contigs['contig'][~diploid], 4)} is {' or '.join(inheritances(contigs[~diploid]))}"
+    if run_record(result).settings.get("selfing"):
+        raise InputError(f"{label} is of a species that selfs (--selfing). {need}, so give a run on those.")
+    if not diploid.any():
+        raise InputError(f"In {label}, {others}. {need}, so give a run on those.")
+    return contigs[diploid], [] if diploid.all() else [f"{need}. Left out: {others}."]
 
 
 def _members(result: Result, populations: Any, column: str | int | None) -> tuple[dict[str, list[str]], list[str]]:

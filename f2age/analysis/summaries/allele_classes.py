@@ -6,7 +6,7 @@ measured against the mean log age of those with its own count.
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -14,17 +14,19 @@ import pandas as pd
 from f2age.analysis.summaries.blocks import genome_blocks, jackknife_difference
 from f2age.analysis.summaries.classes import Members
 from f2age.analysis.summaries.selection import is_transversion
+from f2age.core.spool import as_pandas
 from f2age.results.alleles import LIKELY
-from f2age.results.result import Result, stored_batches, stored_table
+from f2age.results.contigs import Stretches, stored_contigs
+from f2age.results.result import Result, arrow_batches, stored_table
 
 COUNT_CLASSES = {"1": (1, 1), "2": (2, 2), "3-5": (3, 5), "6-10": (6, 10), "11-20": (11, 20), "21-50": (21, 50)}
 _SITE = ["contig", "position", "id", "ref", "alt"]
 _COLUMNS = ["copies", "class1", "class2", "variants1", "variants2", "ratio", "ratio_lower", "ratio_upper", "p_blocks"]
 
 
-def dated_alleles(result: Result, *, transversions: bool = False) -> pd.DataFrame:
+def dated_alleles(result: Result, inheritance: str | None = None, *, transversions: bool = False) -> pd.DataFrame:
     """Each dated variant that probably has one origin, in order, with its `block`."""
-    sites = stored_table(result, "alleles", [*_SITE, "copies", "allele_age", "recurrent_probability"])
+    sites = pd.concat(_batches(result, inheritance, [*_SITE[2:], "copies", "allele_age", "recurrent_probability"]))
     sites = sites[(sites["allele_age"] > 0) & ~(sites["recurrent_probability"] >= LIKELY)].drop_duplicates(_SITE)
     sites = sites[is_transversion(sites)] if transversions else sites
     sites = sites.astype({"position": int, "copies": int}).sort_values(_SITE[:2], kind="stable", ignore_index=True)
@@ -32,10 +34,17 @@ def dated_alleles(result: Result, *, transversions: bool = False) -> pd.DataFram
     return sites.assign(block=genome_blocks(sites, contigs)[0] if len(sites) else 0)
 
 
-def ages_by_count(result: Result) -> pd.DataFrame:
+def _batches(result: Result, inheritance: str | None, columns: list[str]) -> Iterator[pd.DataFrame]:
+    """The alleles of one inheritance, or else of the main one, with their places."""
+    stretches = Stretches(stored_contigs(result, []))
+    for batch in arrow_batches(result, "alleles", [*_SITE[:2], *columns]):
+        yield as_pandas(stretches.of_kind(batch, inheritance or stretches.kinds[0]))
+
+
+def ages_by_count(result: Result, inheritance: str | None = None) -> pd.DataFrame:
     """For each class of count: its dated variants, those that probably have two origins, and the others' mean ages."""
     sums, edges = [], [0, *(most for _, most in COUNT_CLASSES.values())]
-    for batch in stored_batches(result, "alleles", ["copies", "allele_age", "tmrca", "recurrent_probability"]):
+    for batch in _batches(result, inheritance, ["copies", "allele_age", "tmrca", "recurrent_probability"]):
         batch = batch[batch["allele_age"] > 0]
         recurrent = batch["recurrent_probability"] >= LIKELY
         logs = np.log(batch[["allele_age", "tmrca"]].mask(recurrent, axis=0))

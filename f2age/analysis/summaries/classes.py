@@ -38,7 +38,7 @@ def class_members(selection: Selection, annotation: Any, consequences: Any, *, r
         raise InputError(f"The class {UNANNOTATED} is the doubletons in no other. Give yours another name.")
     if len(dict(named)) > MOST_CLASSES:
         raise InputError(f"There are over {MOST_CLASSES} annotation classes, the limit. Give fewer at a time.")
-    sites = selection.doubletons
+    sites = selection.as_named(selection.doubletons)
     flags = {}
     if consequences:
         flags = read_consequences(as_list(consequences), sites, selection.warnings, ref_is_known=ref_is_known)

@@ -9,7 +9,8 @@ import pandas as pd
 from f2age.analysis.checks.finding import robust_spread
 from f2age.analysis.summaries.ages import FEW, Ages, Spread
 from f2age.analysis.summaries.selection import Selection
-from f2age.results.result import Result, run_record, stored_table
+from f2age.results.contigs import ploidies, stored_contigs
+from f2age.results.result import Result, run_record
 
 OUTLYING_FOLD = 1.1
 _FALSE_ALARMS = 0.01  # the chance that any contig of an ordinary genome is flagged
@@ -17,20 +18,24 @@ _FEWEST_CONTIGS = 4
 _MOST_WINDOWS = 200
 
 
-def singleton_rates(result: Result) -> pd.DataFrame:
+def singleton_rates(result: Result, inheritance: str) -> pd.DataFrame:
     """Theta from each sample (rows, by sorted name) on each contig that has singletons, and on them all.
 
-    n diploids are expected to have theta L singletons in L bases, so theta is n S / L for one who has S.
-    The whole genome's column is named "".
+    n chromosomes are expected to have theta L singletons in L bases, so theta is n S / (p L) for a sample that has
+    p of them and S singletons. The whole genome's column is named "".
     """
-    contigs = stored_table(result, "contigs", ["contig", "callable_bp", "has_singletons", "singletons"])
-    contigs = contigs[contigs["has_singletons"] & (contigs["callable_bp"] > 0)]
+    contigs = stored_contigs(result, ["callable_bp", "has_singletons", "singletons"])
+    contigs = contigs[
+        contigs["has_singletons"] & (contigs["callable_bp"] > 0) & (contigs["inheritance"] == inheritance)
+    ]
     count = run_record(result).counts["samples"]
     if contigs.empty:
         return pd.DataFrame({"": np.full(count, np.nan)})
     singletons, bases = np.column_stack(contigs["singletons"].tolist()), contigs["callable_bp"].to_numpy()
+    ploidy = np.column_stack([ploidies(haploids, count) for haploids in contigs["haploids"]])
+    singletons = singletons * (ploidy.sum(axis=0) / ploidy)
     rates = np.column_stack([singletons / bases, singletons.sum(axis=1) / bases.sum()])
-    return pd.DataFrame(count * rates, columns=[*contigs["contig"], ""])
+    return pd.DataFrame(rates, columns=[*contigs["contig"], ""])
 
 
 def group_thetas(selection: Selection, rates: pd.DataFrame) -> pd.DataFrame:
@@ -51,7 +56,8 @@ def contig_table(result: Result, selection: Selection, ages: Ages, sizes: pd.Ser
     spreads = {labels.categories[code]: Spread(**row) for code, row in brief.to_dict("index").items()}
     for code in brief.index[brief["haplotypes"] >= FEW]:
         spreads[labels.categories[code]] = ages.describe(np.arange(*np.searchsorted(labels.codes, [code, code + 1])))
-    names, counts = stored_table(result, "contigs", ["contig"])["contig"].tolist(), selection.contig_counts.to_dict()
+    contigs, counts = stored_contigs(result, []), selection.contig_counts.to_dict()
+    names = contigs["contig"][contigs["inheritance"] == selection.inheritance].tolist()
     each = [replace(spreads.get(name, Spread()), haplotypes=counts[name]) for name in names]
     table = pd.DataFrame(
         {"contig": name, "haplotypes": spread.haplotypes, **spread.cells()}

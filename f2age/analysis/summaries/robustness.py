@@ -36,9 +36,10 @@ def robustness_table(result: Result, selection: Selection, medians: dict[str, fl
     if "variations" not in stored_names(result):
         return _published_table(result, selection).assign(model="published")
     variations, table = with_groups(stored_table(result, "variations"), ["first", "second"], selection.samples), []
+    variations = variations[variations["contig"].isin(selection.contig_counts.index[selection.contig_counts > 0])]
     for kind, flags in selection.kinds(variations).items():
         changes = variations[flags].dropna().groupby("change", sort=False)["log_ratio"].agg(["size", "mean"])
-        if len(changes) == variations["change"].nunique():
+        if 0 < len(changes) == variations["change"].nunique():
             rows = [("none", changes["size"].max(), 0.0), *changes.itertuples()]
             table += [(kind, name, count, medians[kind] * 10**shift, 10**shift) for name, count, shift in rows]
     return pd.DataFrame(table, columns=_COLUMNS).assign(model=run_record(result).model["name"])

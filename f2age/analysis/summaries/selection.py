@@ -16,6 +16,7 @@ from f2age.core.settings import as_list, check_population_column
 from f2age.core.spool import as_arrow, as_pandas
 from f2age.io.labels import Populations, read_populations
 from f2age.io.local_ancestry import homozygous_ancestry
+from f2age.results.contigs import Stretches, inheritances, stored_contigs
 from f2age.results.result import (
     Result,
     arrow_batches,
@@ -66,6 +67,8 @@ class Selection:
     warnings: list[str]
     block_cm: float
     notes: list[str]
+    inheritance: str  # of its contigs, which go by their labels
+    chromosomes: dict[str, str]  # by label, where that is not the contig's name
 
     @property
     def sizes(self) -> np.ndarray:
@@ -75,6 +78,9 @@ class Selection:
     @property
     def is_sample(self) -> bool:
         return bool(len(self.haplotypes) < self.pair_counts["haplotypes"].sum())
+
+    def as_named(self, table: pd.DataFrame) -> pd.DataFrame:
+        return _as_named(table, self.chromosomes)
 
     def kinds(self, table: pd.DataFrame | None = None) -> dict[str, np.ndarray]:
         """Flags for all haplotypes and, given several populations, for those within one and between two.
@@ -88,6 +94,13 @@ class Selection:
         return kinds
 
 
+def _as_named(table: pd.DataFrame, chromosomes: dict[str, str]) -> pd.DataFrame:
+    """With the contigs as users' files have them."""
+    if not chromosomes:
+        return table
+    return table.assign(contig=table["contig"].astype("str").replace(chromosomes).astype("category"))
+
+
 def select(
     result: Result,
     *,
@@ -97,17 +110,27 @@ def select(
     ancestry: str | None = None,
     transversions: bool = False,
     with_labels: bool = False,
+    inheritance: str | None = None,
 ) -> Selection:
     """`with_labels` gives the doubletons their position, id, ref and alt. It and the filters need every row."""
     if ancestry is not None and not local_ancestry:
         raise InputError("--ancestry chooses among the ancestries of a file, so it needs --local-ancestry.")
     check_population_column(populations, population_column)
+    contigs = stored_contigs(result, [])
+    kinds, chromosomes = (
+        inheritances(contigs),
+        dict(contigs.query("contig != chromosome")[["contig", "chromosome"]].to_numpy()),
+    )
+    if (inheritance := inheritance or kinds[0]) not in kinds:
+        raise InputError(
+            f"The result has no contig whose --inheritance is {inheritance}. Choose from {listing(kinds)}."
+        )
     names, samples, warnings, notes = _groups(result, populations, population_column)
     labels = ["position", "id", "ref", "alt"] if with_labels or transversions else []
     share = 1 if labels or local_ancestry else MOST_HELD / max(stored_length(result, "haplotypes"), 1)
-    reference, block_cm = _haplotypes(result, samples, lambda _: share)
+    reference, block_cm = _haplotypes(result, inheritance, samples, lambda _: share)
     haplotypes, numbers = reference, pd.Index(reference["haplotype"])
-    variants = _batches(result, "variants", ["contig", "haplotype", *labels])
+    variants = _batches(result, inheritance, "variants", ["contig", "haplotype", *labels])
     held = (batch.filter(numbers.get_indexer(batch["haplotype"].to_numpy()) >= 0) for batch in variants)
     doubletons = _joined(result, held)
 
@@ -118,7 +141,9 @@ def select(
         haplotypes = haplotypes[haplotypes["haplotype"].isin(doubletons["haplotype"])]
     ancestries = {}
     if local_ancestry:
-        ancestries = homozygous_ancestry(as_list(local_ancestry), haplotypes, samples["sample"].tolist())
+        ancestries = homozygous_ancestry(
+            as_list(local_ancestry), _as_named(haplotypes, chromosomes), samples["sample"].tolist()
+        )
     if ancestry is not None:
         if not np.any(ancestries.get(ancestry, False)):
             present = [name for name, flags in ancestries.items() if flags.any()]
@@ -128,13 +153,29 @@ def select(
     owner = pd.Index(haplotypes["haplotype"]).get_indexer(doubletons["haplotype"])
     doubletons = doubletons.assign(owner=owner)[owner >= 0]
     if share < 1:
-        counted = _batches(result, "haplotypes", ["contig", "tmrca"]), _batches(result, "variants", [])
+        counted = (
+            _batches(result, inheritance, "haplotypes", ["contig", "tmrca"]),
+            _batches(result, inheritance, "variants", []),
+        )
     else:
         counted = iter([as_arrow(haplotypes[[*_CARRIERS, "contig", "tmrca"]])]), iter([as_arrow(doubletons[_CARRIERS])])
     counts = _counts(*counted, samples, haplotypes["contig"].cat.categories)
     doubletons = doubletons[["contig", *labels, "owner"]].sort_values("contig", kind="stable", ignore_index=True)
     haplotypes = haplotypes.reset_index(drop=True)
-    return Selection(names, samples, haplotypes, doubletons, reference, *counts, ancestries, warnings, block_cm, notes)
+    return Selection(
+        names,
+        samples,
+        haplotypes,
+        doubletons,
+        reference,
+        *counts,
+        ancestries,
+        warnings,
+        block_cm,
+        notes,
+        inheritance,
+        chromosomes,
+    )
 
 
 def haplotypes_by_pair(result: Result, selection: Selection) -> Iterator[pd.DataFrame]:
@@ -144,7 +185,9 @@ def haplotypes_by_pair(result: Result, selection: Selection) -> Iterator[pd.Data
     turns = (np.cumsum(np.minimum(totals, MOST_HELD)) - 1) // MOST_HELD
     for turn in np.unique(turns):
         shares = np.append(np.where(turns == turn, MOST_HELD / totals, 0), 0)
-        yield _haplotypes(result, selection.samples, lambda own, shares=shares: shares[codes.get_indexer(own)])[0]
+        yield _haplotypes(
+            result, selection.inheritance, selection.samples, lambda own, shares=shares: shares[codes.get_indexer(own)]
+        )[0]
 
 
 def is_transversion(sites: pd.DataFrame) -> pd.Series:
@@ -184,14 +227,17 @@ def _pair_codes(batch: pa.Table, groups: np.ndarray) -> np.ndarray:
     return _code(np.minimum(one, other), np.maximum(one, other))
 
 
-def _batches(result: Result, name: str, columns: list[str]) -> Iterator[pa.Table]:
+def _batches(result: Result, inheritance: str, name: str, columns: list[str]) -> Iterator[pa.Table]:
     """The rows with evidence, each once whatever --variants asked for. They stay in Arrow, which is far faster."""
-    columns = ["_row", *_CARRIERS, *columns]
+    columns, stretches = ["_row", *_CARRIERS, *columns], Stretches(stored_contigs(result, []))
+    read = columns if stretches.is_plain else list(dict.fromkeys([*columns, "contig", "position"]))
     if "requests" in run_record(result).counts:
-        table = stored_arrow(result, name, columns)
+        table = stored_arrow(result, name, read)
         rows, first = np.unique(table["_row"].to_numpy(), return_index=True)
-        return iter([table.take(first[rows >= 0])])
-    return arrow_batches(result, name, columns)
+        batches = iter([table.take(first[rows >= 0])])
+    else:
+        batches = arrow_batches(result, name, read)
+    return (stretches.of_kind(batch, inheritance).select(columns) for batch in batches)
 
 
 def _joined(result: Result, batches: Iterable[pa.Table]) -> pd.DataFrame:
@@ -204,7 +250,9 @@ def _contig_codes(batch: pa.Table, names: Iterable[str]) -> np.ndarray:
     return pc.index_in(batch["contig"].cast(pa.string()), pa.array(names, pa.string())).to_numpy()
 
 
-def _haplotypes(result: Result, samples: pd.DataFrame, share: Callable[..., Any]) -> tuple[pd.DataFrame, float]:
+def _haplotypes(
+    result: Result, inheritance: str, samples: pd.DataFrame, share: Callable[..., Any]
+) -> tuple[pd.DataFrame, float]:
     """A sample of the haplotypes, and the length of its blocks. `share` gives the chance for each of `_pair_codes`.
 
     Whether a row is drawn depends on the seed, its position and its carriers, and not on the order of the rows.
@@ -222,7 +270,9 @@ def _haplotypes(result: Result, samples: pd.DataFrame, share: Callable[..., Any]
         whole = pc.is_in(kept["status"].cast(pa.string()), pa.array(["ok", "zero_length"]))
         return kept.drop_columns("status").append_column("whole", whole)
 
-    table = with_groups(_joined(result, map(drawn, _batches(result, "haplotypes", columns))), _CARRIERS, samples)
+    table = with_groups(
+        _joined(result, map(drawn, _batches(result, inheritance, "haplotypes", columns))), _CARRIERS, samples
+    )
     table = table.sort_values(["contig", "position"], kind="stable", ignore_index=True)
     table["block"], block_cm = genome_blocks(table, stored_table(result, "contigs", _CONTIG_SPANS))
     return table, block_cm

@@ -17,6 +17,7 @@ from f2age.analysis.summaries.sharing import closest_pairs, sharing_matrix, simi
 from f2age.core.errors import InputError, listing
 from f2age.core.files import PathLike
 from f2age.core.settings import check_generation_time
+from f2age.results.contigs import inheritances, stored_contigs
 from f2age.results.result import Result, load, require_alleles, run_record, stored_names
 
 _AGE_COLUMNS = ["median", "median_lower", "median_upper", "q05", "q95"]
@@ -39,6 +40,7 @@ class Summary:
         ancestry: str | None = None,
         transversions: bool = False,
         generation_time: float | None = None,
+        inheritance: str | None = None,
     ) -> None:
         check_generation_time(generation_time)
         self.result, self.generation_time = result, generation_time
@@ -51,7 +53,10 @@ class Summary:
             ancestry=ancestry,
             transversions=transversions,
             with_labels=bool(annotation or consequences),
+            inheritance=inheritance,
         )
+        # A summary that was not asked for one inheritance lists the contigs of the others too.
+        self._others = [] if inheritance else inheritances(stored_contigs(result, []))[1:]
         from_plink = any(one.path.endswith((".bim", ".pvar", ".pvar.zst")) for one in run_record(result).inputs)
         self._members_of = partial(
             classes.class_members, annotation=annotation, consequences=consequences, ref_is_known=not from_plink
@@ -92,7 +97,11 @@ class Summary:
 
     @cached_property
     def contigs(self) -> pd.DataFrame:
-        return self._with_years(contigs.contig_table(self.result, self._selection, self._ages, self._sizes))
+        own = self._with_years(contigs.contig_table(self.result, self._selection, self._ages, self._sizes))
+        if not self._apart:
+            return own
+        tables = {self._selection.inheritance: own} | {kind: one.contigs for kind, one in self._apart.items()}
+        return pd.concat([table.assign(inheritance=kind) for kind, table in tables.items()], ignore_index=True)
 
     @cached_property
     def theta(self) -> pd.DataFrame:
@@ -116,7 +125,9 @@ class Summary:
         require_alleles(self.result)
         if not self.record["allele_classes"]:
             raise InputError("Allele ages by class need --annotation or --consequences, without --ancestry.")
-        sites = allele_classes.dated_alleles(self.result, transversions=self._transversions)
+        sites = allele_classes.dated_alleles(
+            self.result, self._selection.inheritance, transversions=self._transversions
+        )
         members = self._members_of(replace(self._selection, doubletons=sites, warnings=[]))
         return allele_classes.allele_class_tests(sites, members, self._ages.level)
 
@@ -166,6 +177,11 @@ class Summary:
     def record(self) -> dict[str, Any]:
         """What summary.json says of this summary."""
         return {
+            "inheritance": self._selection.inheritance,
+            "apart": {
+                kind: one.overview.iloc[0].filter(regex="^(haplotypes|median(_lower|_upper|_years)?)$").to_dict()
+                for kind, one in self._apart.items()
+            },
             "ancestry": self._ancestry,
             "transversions": self._transversions,
             "generation_time": self.generation_time,
@@ -180,6 +196,13 @@ class Summary:
         }
 
     @cached_property
+    def _apart(self) -> dict[str, "Summary"]:
+        """Those of all the haplotypes of each other inheritance."""
+        return {
+            kind: Summary(self.result, generation_time=self.generation_time, inheritance=kind) for kind in self._others
+        }
+
+    @cached_property
     def _own_warnings(self) -> list[str]:
         warnings = pairs.unequal_samples(self._selection)
         if empty := [name for name, inside in self._members.items() if not inside.any()]:
@@ -190,9 +213,9 @@ class Summary:
     def _kind_spreads(self) -> dict[str, Spread]:
         spreads = pairs.kind_spreads(self._selection, self._ages)
         if self._selection.is_sample:  # The run has the median of all.
-            spreads["all"] = replace(
-                spreads["all"], median=run_record(self.result).counts["haplotypes"]["median_tmrca"]
-            )
+            counts = run_record(self.result).counts
+            own = counts.get("by_inheritance", {}).get(self._selection.inheritance, counts["haplotypes"])
+            spreads["all"] = replace(spreads["all"], median=own["median_tmrca"])
         return spreads
 
     @cached_property
@@ -224,7 +247,7 @@ class Summary:
 
     @cached_property
     def _singleton_rates(self) -> pd.DataFrame:
-        return contigs.singleton_rates(self.result)
+        return contigs.singleton_rates(self.result, self._selection.inheritance)
 
     @cached_property
     def _thetas(self) -> pd.DataFrame:

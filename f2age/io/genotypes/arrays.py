@@ -18,8 +18,8 @@ class GenotypeArray:
     """One contig's genotypes, for `estimate_ages`.
 
     `calls` is (sites, samples) copies of the ALT allele, or (sites, samples, 2) allele indices; a negative
-    value is missing. `positions` are sorted VCF positions. Samples are tsk_0, tsk_1 and so on unless named.
-    Without a name, the contig is the map's if that has just one, and otherwise 1.
+    value is missing. Haploids are (sites, samples, 1). `positions` are sorted VCF positions. Samples are tsk_0, tsk_1
+    and so on unless named. Without a name, the contig is the map's if that has just one, and otherwise 1.
     """
 
     calls: ArrayLike

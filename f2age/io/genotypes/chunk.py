@@ -13,7 +13,8 @@ from f2age.core.errors import InputError
 from f2age.core.kernels import kernel
 
 # A dosage is 0, 1 or 2 copies of ALT in a diploid call, or one of these. The last three give the call's ploidy.
-MISSING, FAILED, POLYPLOID, HAPLOID_REF, HAPLOID_ALT = -1, -2, -3, -4, -5  # FAILED is by FORMAT/FT
+MISSING, FAILED, POLYPLOID, HAPLOID_REF, HAPLOID_ALT = -1, -2, -4, -5, -6  # FAILED is by FORMAT/FT
+LEFTOVER = -3  # No reader gives it: a heterozygous call of a sample that is known to be haploid.
 ABSENT = -2  # in place of an allele, beyond a call's ploidy
 
 # DOSAGE[ploidy, alleles that are not '.', copies of ALT], each up to 3. A half call is missing.

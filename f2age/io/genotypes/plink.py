@@ -13,16 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from f2age.core.errors import InputError
-from f2age.io.genotypes.chunk import (
-    HAPLOID_ALT,
-    HAPLOID_REF,
-    MISSING,
-    GenotypeChunk,
-    contig_runs,
-    info_values,
-    site_table,
-    split_records,
-)
+from f2age.io.genotypes.chunk import MISSING, GenotypeChunk, contig_runs, info_values, site_table, split_records
 from f2age.io.genotypes.compression import damaged
 from f2age.io.genotypes.plink_tables import VariantTable, read_people
 from f2age.io.genotypes.reader import Division, GenotypeReader, ReadOptions, divided
@@ -79,6 +70,13 @@ class PlinkReader(GenotypeReader):
     def all_contigs(self) -> Sequence[str]:
         return self._survey.contigs
 
+    def x_contigs(self) -> Sequence[str]:
+        """PLINK stores haploid calls as homozygous, and defines them by the contig's name."""
+        return [name for name in self._survey.contigs if name.upper().removeprefix("CHR") == "X"]
+
+    def clonal_contigs(self) -> Sequence[str]:
+        return [name for name in self._survey.contigs if name.upper().removeprefix("CHR") in ("Y", "M", "MT")]
+
     def regions(self, options: ReadOptions, division: Division) -> Iterator[Variants]:
         self.require_ancestral(options, self._variants.info_fields)
         wanted = set(filter(division.wanted, self._survey.contigs))
@@ -100,7 +98,6 @@ class PlinkReader(GenotypeReader):
             except RuntimeError as error:  # pgenlib's only exception for a bad file
                 detail = " ".join(str(error).split())
                 raise damaged(self.label, f"or does not match its other two files: {detail}") from None
-            self._mark_haploids(chunk)
             yield chunk
 
     @cached_property
@@ -144,15 +141,6 @@ class PlinkReader(GenotypeReader):
         rows = np.delete(np.arange(len(origin)), several)
         both = GenotypeChunk.join([chunk, split_records(self.label, records.take(several), alts, pairs)])
         return both[rows[np.argsort(origin[rows], kind="stable")]]
-
-    def _mark_haploids(self, chunk: GenotypeChunk) -> None:
-        """PLINK stores haploid calls as homozygous. The format defines them: males on X, and all on Y and MT."""
-        for contig, start, stop in chunk.runs:
-            name = contig.upper().removeprefix("CHR")
-            if name in ("X", "Y", "M", "MT"):
-                dosages, haploid = chunk.dosages[start:stop], (self.sexes == 1) | (name != "X")
-                dosages[haploid & (dosages == 0)] = HAPLOID_REF
-                dosages[haploid & (dosages > 0)] = HAPLOID_ALT
 
 
 def _records(table: dict[str, pa.Array], options: ReadOptions) -> pa.RecordBatch:

@@ -79,6 +79,14 @@ class GenotypeReader(ABC):
         """Every contig that can have records, or None if only reading them will tell."""
         return self.contigs
 
+    def x_contigs(self) -> Sequence[str]:
+        """Those on which the format itself makes males haploid."""
+        return ()
+
+    def clonal_contigs(self) -> Sequence[str]:
+        """Those that the format itself knows for Y or the mitochondrion."""
+        return ()
+
     def chunks(self, options: ReadOptions) -> Iterator[GenotypeChunk]:
         """All sites, on this thread."""
         for region in self.regions(options, Division(options.chunk_sites(len(self.samples)))):

@@ -31,7 +31,7 @@ class TreesReader(GenotypeReader):
             has_individuals = (trees.nodes_individual[trees.samples()] >= 0).any()
             model = trees.map_to_vcf_model(ploidy=None if has_individuals else 2)
         except ValueError as error:
-            raise InputError(f"{self.label}: {error}. Give every sample node a diploid individual.") from None
+            raise InputError(f"{self.label}: {error}. Give every sample node an individual.") from None
         self.samples = [str(name) for name in model.individuals_name]
         self._nodes = model.individuals_nodes
 

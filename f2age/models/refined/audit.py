@@ -1,11 +1,11 @@
 """The audit of the calls: each sample's error rate, and the windows to set aside, from the shared spans.
 
 A *break* is a window in which a span has opposite homozygotes. A span that is one haplotype has a Poisson number
-of them, with mean x (e_1 + e_2) / 2. Here x is its exposure, the sum of f (1 - f) over its markers, and e is a
+of them, with mean x (e_1 + e_2) / 2. Here x is the exposure of its markers for its kind of pair, and e is a
 sample's error rate. A span that is not has many more, and counts for little.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,7 +14,9 @@ import pandas as pd
 
 from f2age.cohort.contig import Contig
 from f2age.core.kernels import kernel
+from f2age.models.refined import pair_kinds as by_kind
 from f2age.models.refined.constants import Constants
+from f2age.models.refined.pair_kinds import marker_variances, pair_kinds
 from f2age.models.refined.spans import shared_spans
 
 _LENGTH_CLASSES = 8  # each half as long as the last, with its own share of spans that are one haplotype
@@ -33,6 +35,7 @@ class _Checked(NamedTuple):
     """Spans and their breaks. Markers are numbered through all the contigs."""
 
     pairs: np.ndarray
+    kinds: np.ndarray
     markers: np.ndarray
     lengths: np.ndarray
     called: np.ndarray
@@ -51,7 +54,7 @@ def audit_calls(
     contigs: Sequence[Contig], mutation_rate: float, tau: float, usual_rates: np.ndarray, constants: Constants
 ) -> Audit:
     """`usual_rates` are the samples' error rates as far as they are known without these contigs."""
-    variances = [_variances(contig) for contig in contigs]
+    variances = [marker_variances(contig) for contig in contigs]
     offsets, variance = np.cumsum([0, *map(len, variances)]), np.concatenate(variances)
     width = run_length(2 * (variance**2).sum(), sum(contig.segments.bases for contig in contigs), constants)
     parts, spans = [], 0
@@ -72,11 +75,6 @@ def audit_calls(
     )
 
 
-def _variances(contig: Contig) -> np.ndarray:
-    frequency = contig.markers["marker_counts"] / (2 * contig.markers["marker_called"])
-    return frequency * (1 - frequency)
-
-
 def _check(
     contig: Contig, mutation_rate: float, tau: float, width: float, markers: int, spans: int, constants: Constants
 ) -> _Checked:
@@ -87,6 +85,7 @@ def _check(
     opens[1:] = (np.diff(found.opposite_spans) != 0) | (np.diff(window) != 0)
     return _Checked(
         found.pairs,
+        pair_kinds(contig, found.pairs),
         markers + found.markers,
         found.lengths,
         found.called,
@@ -110,6 +109,11 @@ def _sums(values: np.ndarray, ranges: np.ndarray) -> np.ndarray:
     return np.diff(np.append(0, np.cumsum(values))[ranges]).ravel()
 
 
+def _each_kind(checked: _Checked) -> Iterator[tuple[int, np.ndarray]]:
+    """The kinds of pair that have spans, each with flags for those."""
+    return ((kind, checked.kinds == kind) for kind in np.unique(checked.kinds).tolist())
+
+
 class _Rates(NamedTuple):
     rates: np.ndarray  # by sample
     own_rates: np.ndarray
@@ -123,8 +127,11 @@ def _fit_rates(
 ) -> _Rates:
     """By EM. Markers of variance 0 are set aside. A span that is not one haplotype has a geometric number of breaks."""
     (first, second), samples = checked.pairs.T, len(usual)
-    exposure = _sums(variance, checked.markers) * checked.called
-    chance = constants.chance_breaks * _sums(2 * variance**2, checked.markers) * checked.called + 1e-9
+    exposure, hazard = np.zeros((2, len(first)))
+    for kind, own in _each_kind(checked):
+        exposure[own] = _sums(by_kind.exposures(variance, kind), checked.markers[own]) * checked.called[own]
+        hazard[own] = _sums(by_kind.hazards(variance, kind), checked.markers[own])
+    chance = constants.chance_breaks * hazard * checked.called + 1e-9
     counted = variance[checked.firsts] > 0
     breaks = np.bincount(checked.spans[counted], minlength=len(first))
     log_factorials = np.append(0, np.cumsum(np.log(np.arange(1, constants.span_opposites + 1))))
@@ -174,7 +181,10 @@ def _bad_windows(checked: _Checked, variance: np.ndarray, fitted: _Rates, consta
     from scipy.special import gammainc
 
     rates = np.maximum(fitted.rates, constants.window_error_rate)[checked.pairs].mean(axis=1)
-    expected = variance * _depths(checked.markers, fitted.whole * rates, len(variance))
+    expected = np.zeros(len(variance))
+    for kind, own in _each_kind(checked):
+        depths = _depths(checked.markers[own], (fitted.whole * rates)[own], len(variance))
+        expected += by_kind.exposures(variance, kind) * depths
     tails = gammainc(
         counts, np.maximum(_sums(expected, checked.windows[rows[starts]]), 0)
     )  # Poisson, from the count up

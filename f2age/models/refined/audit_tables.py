@@ -9,10 +9,12 @@ from f2age.models.refined.audit import Audit
 from f2age.models.refined.constants import Constants
 
 
-def audit_tables(audits: Sequence[Audit], contigs: Sequence[str]) -> dict[str, pd.DataFrame]:
+def audit_tables(
+    audits: Sequence[Audit], set_aside: Sequence[pd.DataFrame], contigs: Sequence[str]
+) -> dict[str, pd.DataFrame]:
     """The windows come in the order of `contigs`."""
-    order = {name: at for at, name in enumerate(contigs)}
-    windows = pd.concat([audit.windows for audit in audits])
+    order = {name: at for at, name in enumerate(dict.fromkeys(contigs))}
+    windows = pd.concat(set_aside)
     windows = windows.sort_values("contig", key=lambda names: names.map(order), kind="stable", ignore_index=True)
     pairs = pd.concat([audit.pairs for audit in audits]).groupby(["first", "second"], as_index=False).sum()
     weights = np.array([audit.exposures for audit in audits])

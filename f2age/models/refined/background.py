@@ -19,7 +19,7 @@ class Background:
 
     external: np.ndarray  # each sample's mean external branch, tau
     spread: float  # gamma: how much one external branch differs from the next; 1 at constant size
-    pairwise: float  # the mean TMRCA of an individual's two chromosomes
+    pairwise: float  # the mean TMRCA of two chromosomes: an individual's, or any two where there are haploids
 
     def of_pairs(self, doubletons: Arrays) -> np.ndarray:
         """tau for each doubleton: the geometric mean of its carriers'."""
@@ -32,9 +32,10 @@ class Tally:
 
     bases: int
     singletons: np.ndarray  # (parts, samples)
-    singleton_bases: np.ndarray  # for each sample, the bases at which it would have shown one
+    singleton_bases: np.ndarray  # for each sample, the bases at which it would have shown one, on all its chromosomes
     doubletons: int
-    heterozygous: float  # calls in an individual, on average
+    chromosome_bases: int  # `bases` in all the samples' chromosomes
+    heterozygous: float  # differences between two chromosomes, on average
     close_within: float  # close pairs of singletons in one individual
     close_expected: float  # the same, if individuals did not differ from place to place
 
@@ -52,11 +53,20 @@ def tally(contig: Contig, constants: Constants) -> Tally:
     return Tally(
         bases,
         singletons,
-        bases * contig.has_singletons * call_rates,
+        bases * contig.has_singletons * call_rates * contig.ploidy,
         len(contig.doubleton_lists()),
-        contig.sequence["heterozygous"].mean() / max(call_rates.mean(), 0.01) * bases / read,
+        max(bases, 1) * contig.num_chromosomes,
+        _differences(contig) * bases / read,
         *close,
     )
+
+
+def _differences(contig: Contig) -> float:
+    store, chromosomes = contig.sequence, contig.num_chromosomes
+    if contig.stretch.haploid is None:
+        return float(store["heterozygous"].mean() / max(contig.call_rates().mean(), 0.01))
+    frequencies = store["marker_counts"] / store["marker_chromosomes"], store["list_counts"] / chromosomes
+    return float(sum(2 * one @ (1 - one) for one in frequencies) * chromosomes / (chromosomes - 1))
 
 
 def _close_pairs(contig: Contig, counts: np.ndarray, constants: Constants) -> tuple[float, float]:
@@ -73,7 +83,10 @@ def _close_pairs(contig: Contig, counts: np.ndarray, constants: Constants) -> tu
 
     within, everyone = pairs(owners * 4 * LAST_POSITION + positions), pairs(np.sort(positions))
     chance = (counts * (counts - 1)).sum() / (counts.sum() * (counts.sum() - 1))
-    return within, (everyone - within) * chance / max(1 - chance, 0.01)
+    expected = (everyone - within) * chance / max(1 - chance, 0.01)
+    # A haploid's singletons lie on one branch and not on two, which doubles their excess of close pairs.
+    doubling = np.average(2 / contig.ploidy, weights=counts**2 + 1e-9)
+    return within if contig.stretch.haploid is None else expected + (within - expected) / doubling, expected
 
 
 def fit_background(
@@ -81,12 +94,13 @@ def fit_background(
 ) -> Background:
     bases = max(sum(one.bases for one in tallies), 1)
     singletons = reduce(np.add, (one.singletons for one in tallies))
-    exposure = 2 * mutation_rate * singleton_power * reduce(np.add, (one.singleton_bases for one in tallies))
+    exposure = mutation_rate * singleton_power * reduce(np.add, (one.singleton_bases for one in tallies))
     if singletons.any():
         mean = singletons.sum() / exposure.sum()
         external = mean * (_relative_rates(singletons, mean * exposure) if constants.own_rates else 1)
     else:  # A constant population has two singletons for each doubleton.
-        external = max(sum(one.doubletons for one in tallies), 1) / (len(exposure) * mutation_rate * bases)
+        doubletons = max(sum(one.doubletons for one in tallies), 1)
+        external = 2 * doubletons / (mutation_rate * sum(one.chromosome_bases for one in tallies))
     external = np.clip(external, 1, 1e6) * np.ones(len(exposure))
     pairwise = sum(one.heterozygous for one in tallies) / (2 * mutation_rate * bases)
     spread = _spread(sum(one.close_within for one in tallies), sum(one.close_expected for one in tallies), constants)

@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from f2age.models.refined.allele_constants import AlleleConstants
+from f2age.models.refined.kind_constants import KindConstants
 
 STEP = 1 / 8  # between ages, in log10
 AGES = 10 ** (STEP * np.arange(-2, 54))  # from 0.56 to 4.2 million generations
@@ -155,6 +156,7 @@ class Constants:
     lost_width: float = 0.45  # and its deviation, in log10
 
     alleles: AlleleConstants = field(default_factory=AlleleConstants)
+    kinds: KindConstants = field(default_factory=KindConstants)
 
     # Parts that only the ablation turns off
     use_singletons: bool = True

@@ -34,7 +34,7 @@ class ChanceSharing(NamedTuple):
     shares: np.ndarray  # (pairs, states)
     leaving: np.ndarray  # (pairs, states), per Morgan
     entering: np.ndarray  # (pairs, states): the share of jumps that land there
-    opposites: np.ndarray  # (states,), per unit of hazard
+    opposites: np.ndarray  # (pairs, states), per unit of hazard
     wrong: np.ndarray  # (pairs,): the same from wrong calls, in any state and on the haplotype
     rare: np.ndarray  # (states,): shared rare alleles, as a share of
     rare_rates: np.ndarray  # (pairs,): those per base of the haplotype
@@ -54,24 +54,28 @@ def rare_log_ratios(samples: np.ndarray, constants: Constants) -> np.ndarray:
 
 
 def chance_sharing(landscape: Landscape, pairs: np.ndarray) -> ChanceSharing:
-    """A pair with a high affinity shares by chance as it would in a smaller cohort."""
+    """A pair with a high affinity shares by chance as it would in a smaller cohort.
+
+    A haploid has half a diploid's chances to share, as in a cohort of twice the size.
+    """
     parameters, constants, background = landscape.parameters, landscape.constants, landscape.parameters.background
     affinity = np.maximum(affinities(parameters.coordinates, pairs, constants), constants.least_affinity)
-    samples = np.maximum(len(background.external) * np.exp(-affinity), 2)
+    kinds, by_kind = landscape.kinds(pairs), constants.kinds
+    samples = np.maximum(landscape.contig.num_chromosomes / 2 * 2**kinds * np.exp(-affinity), 2)
     recency, rare = np.array(constants.chance_recency), np.array(constants.chance_rare)
-    shares = constants.chance_shares * (100 / samples[:, None]) ** recency
+    shares = constants.chance_shares * (100 / samples[:, None]) ** recency * by_kind.of("shares", kinds)
     shares /= shares.sum(axis=1, keepdims=True)
     tau = np.sqrt(background.external[pairs].prod(axis=1))
     times = tau[:, None] ** recency * background.pairwise ** (1 - recency)
-    leaving = 2 * landscape.breaking(times * constants.chance_leaving / 2)
+    leaving = 2 * landscape.breaking(times * constants.chance_leaving * by_kind.of("leaving", kinds) / 2)
     emissions = np.exp(rare_log_ratios(samples, constants)[:, :, None] * (rare - 1))
     emissions[:, PLAIN] = 1
     return ChanceSharing(
         shares=shares,
         leaving=leaving,
         entering=shares * leaving / (shares * leaving).sum(axis=1, keepdims=True),
-        opposites=np.array(constants.chance_opposites),
-        wrong=landscape.exposure * parameters.error_rate_of(pairs),
+        opposites=constants.chance_opposites + by_kind.of("opposites", kinds),
+        wrong=landscape.wrong_rates(pairs),
         rare=rare,
         rare_rates=constants.rare_rate * tau * parameters.mutation_rate / (1 + constants.rare_floor / samples),
         emissions=emissions,
@@ -124,7 +128,7 @@ def _weigh(
         first, last = offsets[side], offsets[side + 1] - 1
         row = side // 2
         shares, leaving, entering = chance.shares[row], chance.leaving[row], chance.entering[row]
-        emissions, rare_rate = chance.emissions[row], chance.rare_rates[row]
+        opposites, emissions, rare_rate = chance.opposites[row], chance.emissions[row], chance.rare_rates[row]
         backward[:], best = 1.0, 1.0
         for step in range(last, first, -1):
             morgans = max(path[step, MORGANS] - path[step - 1, MORGANS], 0.0)
@@ -135,13 +139,10 @@ def _weigh(
             for state in range(_STATES):
                 emission = emissions[max(marks[step], PLAIN), state]
                 if marks[step] == OPPOSITE:
-                    emission = 1 + chance.opposites[state] / (chance.wrong[row] + walks.runs[step])
+                    emission = 1 + opposites[state] / (chance.wrong[row] + walks.runs[step])
                 value = min(max(backward[state] * emission, 1e-60), 1e60)
                 loss = (
-                    leaving[state] * crossed
-                    + chance.opposites[state] * hazard
-                    + chance.rare[state] * rare_rate * bases
-                    + 1e-7
+                    leaving[state] * crossed + opposites[state] * hazard + chance.rare[state] * rare_rate * bases + 1e-7
                 )
                 stay, jumping = np.exp(-min(loss, 200.0)), leaving[state] * crossed
                 lasting = (1 - stay) / loss

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from f2age.cohort.contig import Arrays, Cohort, Contig
 from f2age.core.intervals import NOWHERE, Intervals
@@ -27,6 +28,7 @@ from f2age.models.refined.walk import MORGANS, Walks, on_map, walk
 @dataclass(frozen=True)
 class RefinedFit(Fit):
     audits: Sequence[Audit] = ()  # one for each contig that was fitted alone, and one for the rest
+    windows: Sequence[pd.DataFrame] = ()  # that were set aside. `audits` are of the main inheritance only.
 
 
 class _Pilot(NamedTuple):
@@ -45,8 +47,23 @@ class _Fitted(NamedTuple):
 def fit_cohort(
     cohort: Cohort, mutation_rate: float, singleton_power: float, error_rate: float | None, constants: Constants
 ) -> RefinedFit:
+    """Contigs help one another only if they have one inheritance, so that X changes nothing on the autosomes."""
+    options = mutation_rate, singleton_power, error_rate, constants
+    fits = [_fit_alike(alike, *options) for alike in cohort.by_inheritance().values()]
+    record = {label: one for fit in fits for label, one in fit.record.items()}
+    return RefinedFit(
+        {label: one for fit in fits for label, one in fit.parameters.items()},
+        {one.label: record[one.label] for one in cohort.contigs},
+        audits=fits[0].audits,
+        windows=[one.windows for fit in fits for one in fit.audits],
+    )
+
+
+def _fit_alike(
+    cohort: Cohort, mutation_rate: float, singleton_power: float, error_rate: float | None, constants: Constants
+) -> RefinedFit:
     tallies = dict(zip(cohort.contigs, cohort.each_contig(partial(tally, constants=constants)), strict=True))
-    ordered = sorted(tallies, key=lambda one: (-tallies[one].doubletons, one.name))
+    ordered = sorted(tallies, key=lambda one: (-tallies[one].doubletons, one.label))
 
     def together(contigs: list[Contig], known: Sequence[_Fitted], pool: Executor | None) -> _Fitted:
         """The parameters of these contigs, with the help of those that are `known` already."""
@@ -72,12 +89,14 @@ def fit_cohort(
             fit_coordinates(everything, constants),
             constants.pilot_unmapped,
         )
-        windows = {one.name: own.unreliable for one, own in helpers.items()}
-        for name, rows in audit.windows.groupby("contig"):
-            windows[str(name)] = Intervals.union(rows["start"] + 1, rows["end"] + 1)
+        windows = {one: own.unreliable for one, own in helpers.items()}
+        found = {
+            name: Intervals.union(own["start"] + 1, own["end"] + 1) for name, own in audit.windows.groupby("contig")
+        }
+        windows |= {one: found[one.name] & one.stretch.bases for one in audited if one.name in found}
 
         def on(contig: Contig, parameters: Parameters) -> Parameters:
-            return replace(parameters, unreliable=windows[contig.name]) if contig.name in windows else parameters
+            return replace(parameters, unreliable=windows[contig]) if contig in windows else parameters
 
         chosen = [one for one in everything[: constants.pilot_contigs] if tallies[one].doubletons]
         shared = replace(shared, unmapped=_unmapped([Landscape.of(one, on(one, shared)) for one in chosen], pool))
@@ -94,12 +113,11 @@ def fit_cohort(
     for at, fitted in enumerate(fits):
         shared = _record(next(iter(fitted.parameters.values())), fitted.audit, at < len(alone), error_rate is None)
         for contig, own in fitted.parameters.items():
-            parameters[contig.name] = own
-            record[contig.name] = shared | {
+            parameters[contig.label] = own
+            record[contig.label] = shared | {
                 "flat_map": _is_flat(contig, constants),
                 "unreliable_bp": own.unreliable.bases,
             }
-    record = {one.name: record[one.name] for one in cohort.contigs}
     return RefinedFit(parameters, record, audits=[one.audit for one in fits])
 
 

@@ -1,6 +1,6 @@
 """The landscape of a contig: its markers' hazards, and its recombination map with an allowance for being wrong.
 
-A marker's *hazard*, 2 f^2 (1 - f)^2, is the chance that unrelated individuals are opposite homozygotes there.
+A marker's *hazard* is the chance that unrelated samples are opposite homozygotes there. It depends on their kind.
 """
 
 from dataclasses import dataclass
@@ -12,9 +12,9 @@ from f2age.cohort.contig import Contig
 from f2age.cohort.pair_scans import marker_mask
 from f2age.core.genetic_map import GeneticMap
 from f2age.core.intervals import Intervals
-from f2age.core.kernels import kernel
 from f2age.models.refined.audit import run_length
 from f2age.models.refined.constants import Constants
+from f2age.models.refined.pair_kinds import DIPLOIDS, exposures, hazards, marker_variances, pair_kinds, possible_kinds
 from f2age.models.refined.parameters import Parameters
 
 
@@ -26,8 +26,9 @@ class Landscape:
     hotspots: np.ndarray  # the positions at which the map's hotspots start and stop
     callable: Intervals  # less what is set aside
     trusted: np.ndarray  # a bit for each marker that is not set aside, 64 to a word
-    hazards: np.ndarray  # summed over the trusted markers before each
-    exposure: float  # opposite homozygotes that an error rate of 1 would put on a shared haplotype, per unit of hazard
+    hazards_by_kind: np.ndarray  # [kind, marker]: summed over the trusted markers before each
+    # By kind: the opposite homozygotes that an error rate of 1 would put on a shared haplotype, per unit of hazard
+    exposures: np.ndarray
     hidden_share: float  # of the recombination, in hotspots that the map does not show
     hotspot_morgans: float  # the length of one
 
@@ -50,7 +51,7 @@ class Landscape:
             _hotspots(positions, morgans, parameters),
             contig.callable - parameters.unreliable,
             marker_mask(trusted),
-            *sum_hazards(markers["marker_counts"] * trusted, markers["marker_called"]),
+            *_sum_hazards(marker_variances(contig) * trusted, possible_kinds(contig)),
             parameters.unmapped * constants.hotspot_share,
             rate * constants.hotspot_spacing * constants.hotspot_share,
         )
@@ -58,6 +59,23 @@ class Landscape:
     @property
     def constants(self) -> Constants:
         return self.parameters.constants
+
+    @property
+    def hazards(self) -> np.ndarray:
+        """Those of two diploids."""
+        return np.asarray(self.hazards_by_kind[DIPLOIDS])
+
+    @property
+    def exposure(self) -> float:
+        return float(self.exposures[DIPLOIDS])
+
+    def kinds(self, pairs: np.ndarray) -> np.ndarray:
+        return pair_kinds(self.contig, pairs)
+
+    def wrong_rates(self, pairs: np.ndarray) -> np.ndarray:
+        """Each pair's opposite homozygotes on a shared haplotype, per unit of hazard."""
+        kinds = self.kinds(pairs)
+        return self.exposures[kinds] * self.parameters.error_rate_of(pairs) + self.constants.kinds.of("within", kinds)
 
     @property
     def run_length(self) -> float:
@@ -81,16 +99,10 @@ def _hotspots(positions: np.ndarray, morgans: np.ndarray, parameters: Parameters
     return positions[edges[strong]].ravel().astype(float)
 
 
-@kernel
-def sum_hazards(counts: np.ndarray, called: np.ndarray) -> tuple[np.ndarray, float]:
-    """The hazard before each marker, and the exposure to errors per unit of hazard.
-
-    On a shared haplotype, flipping one allele of a call makes opposite homozygotes with probability f (1 - f).
-    """
-    hazards, exposure = np.zeros(len(counts) + 1), 0.0
-    for marker in range(len(counts)):
-        frequency = counts[marker] / (2 * called[marker])
-        variance = frequency * (1 - frequency)
-        hazards[marker + 1] = hazards[marker] + 2 * variance * variance
-        exposure += variance
-    return hazards, exposure / hazards[-1] if exposure else 1.0
+def _sum_hazards(variances: np.ndarray, kinds: range) -> tuple[np.ndarray, np.ndarray]:
+    """The fields `hazards_by_kind` and `exposures`."""
+    sums = np.zeros((len(kinds), len(variances) + 1))
+    for kind in kinds:
+        np.cumsum(hazards(variances, kind), out=sums[kind, 1:])
+    totals = np.array([np.cumsum(np.append(0, exposures(variances, kind)))[-1] for kind in kinds])
+    return sums, totals / sums[:, -1] if totals[DIPLOIDS] else np.ones(len(kinds))

@@ -4,8 +4,8 @@
 
 W is the cell's weight and g its distance in Morgans. R is the probability of a carrier's singletons out to the
 cell, over the same with nothing shared. They come at the rate mu (t + B), B being the external branch of the
-carrier's other chromosome. The cell for "has not ended" has no factor 2t. Where the map misses hotspots,
-`Landscape.breaking` takes the place of t in the factors with g.
+carrier's other chromosome, which a haploid lacks. The cell for "has not ended" has no factor 2t. Where the map
+misses hotspots, `Landscape.breaking` takes the place of t in the factors with g.
 """
 
 from typing import NamedTuple
@@ -58,13 +58,15 @@ def age_likelihoods(landscape: Landscape, doubletons: Arrays, cells: Cells) -> t
     external = ages / (1 + ages) ** 3  # the branch of a chromosome that shares nothing, at constant size
     # Where one carrier's call is missing or wrong, a doubleton of the pair looks like the other's singleton.
     missing = 1 - contig.call_rates()[pairs].mean(axis=1, keepdims=True) + parameters.dropout_of(pairs)[:, None]
-    shown = (ages + constants.missing_branch * missing * (1 + ages)).astype(np.float32)
+    private = constants.kinds.of("private", landscape.kinds(pairs)).astype(np.float32)[:, None]
+    others = background.external * np.where(contig.ploidy == 1, constants.kinds.haploid_other, 1)
+    shown = (private * ages + constants.missing_branch * missing * (1 + ages)).astype(np.float32)
     rows = _Pairs(
         positions=np.array(doubletons["position"], float),
         carriers=pairs,
         per_base=parameters.mutation_rate * tau * found.mean(axis=1),
         per_morgan=constants.other_leaving * landscape.breaking(tau),
-        others=(background.external[pairs] / tau[:, None])[:, :, None] * lengths,
+        others=(others[pairs] / tau[:, None])[:, :, None] * lengths,
         own=shown,
         unshared=external / external.sum(axis=1, keepdims=True),
     )

@@ -45,9 +45,8 @@ class RefinedModel(ArrayEvidence, BatchStages, AgeModel):
         return fit_cohort(cohort, self.mutation_rate, self.singleton_power, self.error_rate, self.constants)
 
     def fitted_tables(self, cohort: Cohort, fit: Fit) -> dict[str, pd.DataFrame]:
-        return (
-            audit_tables(fit.audits, [contig.name for contig in cohort.contigs]) if isinstance(fit, RefinedFit) else {}
-        )
+        names = [contig.name for contig in cohort.contigs]
+        return audit_tables(fit.audits, fit.windows, names) if isinstance(fit, RefinedFit) else {}
 
     def sample_columns(self, tables: Mapping[str, pd.DataFrame]) -> dict[str, np.ndarray]:
         return (

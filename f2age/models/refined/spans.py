@@ -39,7 +39,7 @@ def shared_spans(contig: Contig, mutation_rate: float, tau: float, constants: Co
     """`tau` is the cohort's mean external branch, which sets how long a shared haplotype usually is."""
     sequence, columns = contig.sequence, contig.marker_columns
     copies = sequence["list_counts"]
-    most_copies = int(np.clip(2 * contig.num_samples * constants.span_frequency, 2, constants.span_copies))
+    most_copies = int(np.clip(contig.num_chromosomes * constants.span_frequency, 2, constants.span_copies))
     counts = np.bincount(np.minimum(copies, most_copies + 1), minlength=most_copies + 1)[: most_copies + 1]
     shared = int(counts @ (np.arange(most_copies + 1) * np.arange(-1, most_copies) // 2))
     stride = 1 + shared // max(constants.most_spans, constants.spans_per_sample * contig.num_samples)

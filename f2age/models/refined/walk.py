@@ -38,6 +38,7 @@ class _Starts(NamedTuple):
     positions: np.ndarray
     pairs: np.ndarray
     columns: np.ndarray  # the pairs' numbers among the markers' samples
+    kinds: np.ndarray
     edges: np.ndarray  # (sides, cells): the distances at which cells end
 
 
@@ -45,7 +46,7 @@ class _Markers(NamedTuple):
     planes: np.ndarray
     trusted: np.ndarray
     positions: np.ndarray
-    hazards: np.ndarray
+    hazards: np.ndarray  # by kind of pair
     hotspots: np.ndarray  # their edges
     extent: np.ndarray  # the first and last position of the map
 
@@ -62,12 +63,12 @@ class _RareAlleles(NamedTuple):
 
 
 class _Stopping(NamedTuple):
-    """A rough log-likelihood of sharing."""
+    """A rough log-likelihood of sharing. The arrays have a value for each pair."""
 
-    gain: float  # for a unit of hazard
-    wrong: np.ndarray  # each pair's opposite homozygotes from wrong calls, per unit of hazard
+    gain: np.ndarray  # for a unit of hazard
+    wrong: np.ndarray  # opposite homozygotes from wrong calls, per unit of hazard
     drop: float  # below its best, at which a walk stops
-    run_rate: float
+    run_rate: np.ndarray
     run_length: float
 
 
@@ -83,14 +84,14 @@ def walk(landscape: Landscape, doubletons: Arrays) -> Walks:
     wanted = np.interp(positions, knots, events)[:, None, None] + np.array([-reach, reach])
     edges = np.abs(np.interp(wanted, events, knots) - positions[:, None, None]).reshape(-1, len(reach))
 
-    extent, sequence = np.array([knots[0], knots[-1]], float), contig.sequence
+    extent, sequence, kinds = np.array([knots[0], knots[-1]], float), contig.sequence, landscape.kinds(pairs)
     offsets, marks, path, runs = _walk(
-        _Starts(positions, pairs, contig.marker_columns[pairs], edges),
+        _Starts(positions, pairs, contig.marker_columns[pairs], kinds, edges),
         _Markers(
             contig.planes,
             landscape.trusted,
             contig.markers["marker_positions"],
-            landscape.hazards,
+            landscape.hazards_by_kind,
             landscape.hotspots,
             extent,
         ),
@@ -103,10 +104,10 @@ def walk(landscape: Landscape, doubletons: Arrays) -> Walks:
             constants.one_mutation,
         ),
         _Stopping(
-            constants.stop_gain,
-            landscape.exposure * parameters.error_rate_of(pairs),
+            constants.stop_gain * constants.kinds.of("stop_gain", kinds),
+            landscape.wrong_rates(pairs),
             constants.stop_drop,
-            constants.run_rate,
+            constants.run_rate * constants.kinds.of("run_rate", kinds),
             landscape.run_length,
         ),
     )
@@ -150,7 +151,7 @@ def _walk(
     starts: _Starts, markers: _Markers, rare: _RareAlleles, stopping: _Stopping
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """A step ends at opposite homozygotes, a stage on the way, a shared rare allele, or a cell's or hotspot's edge."""
-    edges, hazards, places, carried = starts.edges, markers.hazards, markers.positions, rare.carried
+    edges, places, carried = starts.edges, markers.positions, rare.carried
     offsets = np.zeros(len(edges) + 1, np.int64)
     marks, path = np.empty(len(edges) * MAX_STEPS, np.int8), np.empty((len(edges) * MAX_STEPS, COLUMNS))
     runs, step = np.empty(len(marks), np.float32), 0
@@ -158,6 +159,7 @@ def _walk(
         row, way, behind = side // 2, 2 * (side % 2) - 1, 1 - side % 2
         position, end = float(starts.positions[row]), markers.extent[side % 2]
         first, second, limit = starts.columns[row, 0], starts.columns[row, 1], abs(end - position)
+        hazards, gain, run_rate = markers.hazards[starts.kinds[row]], stopping.gain[row], stopping.run_rate[row]
         # `passed` is a place between markers: the next one is passed - behind.
         passed = _rank(places, 0, len(places), position + way / 2)
         stop = _rank(places, 0, len(places), end + way / 2) - behind
@@ -205,10 +207,10 @@ def _walk(
             reached = _rank(places, low, high, position + way * (distance + 1e-3))
             reached = opposite + 1 - behind if mark == OPPOSITE else reached
             added = called * abs(hazards[reached] - hazards[passed])
-            passed, hazard, deficit = reached, hazard + added, max(deficit - stopping.gain * added, 0.0)
+            passed, hazard, deficit = reached, hazard + added, max(deficit - gain * added, 0.0)
             if mark == OPPOSITE:
-                run, previous = stopping.run_rate * np.exp((previous - distance) / stopping.run_length), distance
-                opposites, deficit = opposites + 1, deficit + np.log1p(stopping.gain / (stopping.wrong[row] + run))
+                run, previous = run_rate * np.exp((previous - distance) / stopping.run_length), distance
+                opposites, deficit = opposites + 1, deficit + np.log1p(gain / (stopping.wrong[row] + run))
                 opposite, called = _scan(markers, first, second, passed - behind, stop, way)
         offsets[side + 1] = step
     return offsets, marks[:step], path[:step], runs[:step]

@@ -23,6 +23,7 @@ class Carrier(NamedTuple):
     markers: np.ndarray  # positions
     copies: np.ndarray  # of each marker's minor allele, or -1
     singletons: np.ndarray  # positions
+    ploidy: int = 2
 
 
 class Evidence(NamedTuple):
@@ -57,9 +58,9 @@ def _draw_evidence(ax: Axes, evidence: Evidence, site: pd.Series, haplotype: pd.
         shown = f"_{label}" if label in ax.get_legend_handles_labels()[1] else label
         ax.scatter(np.asarray(places) / 1e6, np.broadcast_to(height, np.shape(places)), label=shown, **style)
 
-    one, other = (carrier.copies for carrier in evidence.carriers)
+    one, other = (carrier.copies * (2 // carrier.ploidy) for carrier in evidence.carriers)
     opposite = (one + other == 2) & (one != 1) & (np.minimum(one, other) >= 0)
-    for (_, markers, copies, singletons), row in zip(evidence.carriers, _ROWS, strict=True):
+    for (_, markers, copies, singletons, _), row in zip(evidence.carriers, _ROWS, strict=True):
         called = (copies >= 0) & ((one > 0) | (other > 0))
         mark(markers[called], row + copies[called], "_", s=9, marker="|", color=GREY, linewidths=0.4)
         mark(markers[opposite], row + copies[opposite], "Opposite homozygotes", s=9, color=_RED, linewidths=0)
@@ -71,8 +72,12 @@ def _draw_evidence(ax: Axes, evidence: Evidence, site: pd.Series, haplotype: pd.
     ax.axvline(position / 1e6, color=_GREEN, linewidth=0.8)
 
     names = [as_text(carrier.name, 16) for carrier in evidence.carriers]
-    labels = [text for name in names for text in ("0", f"{name}   1", "2")]
-    ax.set_yticks([row + copies for row in _ROWS for copies in range(3)], labels)
+    ticks = {
+        row + copies: f"{name}   1" if copies == 1 else str(copies)
+        for row, name, carrier in zip(_ROWS, names, evidence.carriers, strict=True)
+        for copies in range(carrier.ploidy + 1)
+    }
+    ax.set_yticks(list(ticks), list(ticks.values()))
     ax.set(xlim=(start / 1e6, stop / 1e6), ylim=(-0.5, 8.3), ylabel="Copies of the minor allele")
     ax.set_xlabel(f"Position on contig {as_text(site['contig'])} (Mb)")
     ax.ticklabel_format(axis="x", useOffset=False)

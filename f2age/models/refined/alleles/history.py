@@ -38,7 +38,7 @@ class Spectrum:
 
     @classmethod
     def of(cls, contig: Contig) -> "Spectrum":
-        store, edges = contig.sequence, count_bins(contig.num_samples)
+        store, edges = contig.sequence, count_bins(contig.num_chromosomes // 2)
         variants = np.zeros(len(edges) + 1)
         for kind in ("list", "marker"):
             counts, positions = store[f"{kind}_counts"], store[f"{kind}_positions"]
@@ -108,7 +108,7 @@ def fit_history(
     pairwise: float,
     constants: AlleleConstants,
 ) -> History:
-    """`doubletons` is as for `fit_pace`."""
+    """`doubletons` is as for `fit_pace`. `num_samples` is in diploids: half the chromosomes."""
     chromosomes = max(2 * num_samples * spectrum.called / max(spectrum.bases, 1), 2)
     grid = Grid.of(chromosomes)
     # The branches, over N dt, with from one count to the next below them, or above them if the major allele is new

@@ -1,0 +1,84 @@
+"""A contig's stretches of ploidy, from where its haploid calls and its heterozygotes are.
+
+The store that is read here was filled before those were known, and so counted haploid calls as missing.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from f2age.cohort.ploidies import Ploidies, around
+from f2age.cohort.store import StoredContig
+from f2age.core.intervals import LAST_POSITION, Intervals
+from f2age.core.ploidy import DIPLOID, HAPLOID, SEX_LINKED, Stretch
+
+_FEW = 5  # sites, which can be strays of either kind
+_LATE = 50  # sites with haploid calls, which missing calls can put between a stretch's edge and a sample's first
+_MOST_STRETCHES = 20
+_WORDS_AT_ONCE = 2**20
+
+
+def observed_stretches(store: StoredContig, declared: Ploidies, is_x: bool) -> list[Stretch] | None:
+    """The contig's stretches if its calls add to what was declared, or else None. `is_x` is the user's word."""
+    stretches, haploid_sites = declared[store.name], store["haploid_positions"]
+    if len(stretches) > 1 or not len(haploid_sites):
+        return None
+    if stretches[0].inheritance == SEX_LINKED:
+        pars = _diploid_gaps(haploid_sites, store["leftover_positions"])
+        return around(pars, stretches[0]) if 0 < 2 * len(pars) < _MOST_STRETCHES else None
+    if stretches[0].inheritance != DIPLOID or not store.facts["haploids"] or store.facts["polyploid"]:
+        return None
+    rows = np.array(store.facts["haploids"])
+    samples = rows[:, 0]
+    haploid = np.isin(np.arange(store.num_samples), samples)
+    pars = declared.pars[store.name]
+    pars = pars if len(pars) else _diploid_gaps(haploid_sites, _heterozygous_sites(store, samples))
+    inheritance = HAPLOID if haploid.all() and not (len(pars) or is_x) else SEX_LINKED
+    found = []
+    for stretch in around(pars, Stretch(inheritance, haploid)):
+        found += [stretch] if stretch.haploid is None else _by_sample(store, stretch, rows)
+    return found if len(found) <= _MOST_STRETCHES else None
+
+
+def _diploid_gaps(haploid: np.ndarray, heterozygous: np.ndarray) -> Intervals:
+    """The stretches that have heterozygotes and no haploid call, strays apart."""
+    between = np.bincount(np.searchsorted(haploid, heterozygous), minlength=len(haploid) + 1)
+    edges = np.unique([0, *np.flatnonzero(between > _FEW), len(haploid)])
+    starts, stops = np.append(0, haploid + 1), np.append(haploid, LAST_POSITION)
+    gaps = Intervals.union(starts[between > _FEW], stops[between > _FEW])
+    for first, stop in pairwise(edges):
+        if stop - first <= _FEW < len(haploid) - _FEW and len(gaps):
+            gaps |= Intervals.union([starts[first]], [stops[stop]])
+    return gaps
+
+
+def _by_sample(store: StoredContig, stretch: Stretch, haploids: np.ndarray) -> list[Stretch]:
+    """A stretch, cut where a sample that has heterozygotes starts or stops having haploid calls."""
+    (samples, firsts, lasts, heterozygous), sites = haploids.T, store["haploid_positions"]
+    sites = sites[stretch.bases.contains(sites)]
+    starts, stops = np.full(len(samples), stretch.start), np.full(len(samples), stretch.stop)
+    late = np.maximum(np.searchsorted(sites, firsts), len(sites) - np.searchsorted(sites, lasts)) > _LATE
+    for at in np.flatnonzero(late & (heterozygous > _FEW)):
+        own = _heterozygous_sites(store, samples[at : at + 1])
+        own = own[stretch.bases.contains(own)]
+        starts[at] = min(firsts[at], stretch.stop) if (own < firsts[at]).sum() > _FEW else stretch.start
+        stops[at] = max(lasts[at] + 1, stretch.start) if (own > lasts[at]).sum() > _FEW else stretch.stop
+    parts = []
+    for start, stop in pairwise(np.unique([stretch.start, *starts, *stops, stretch.stop]).tolist()):
+        haploid = np.isin(np.arange(store.num_samples), samples[(starts <= start) & (stop <= stops)])
+        parts.append(replace(stretch, haploid=haploid if haploid.any() else None, start=start, stop=stop))
+    return parts
+
+
+def _heterozygous_sites(store: StoredContig, samples: Sequence[int] | np.ndarray) -> np.ndarray:
+    """The positions of the markers at which any of some samples is heterozygous."""
+    planes, words = store.planes, [np.empty(0, np.uint64)]
+    step = max(1, _WORDS_AT_ONCE // (8 * len(samples)))
+    for start in range(0, len(planes), step):
+        low, high = np.moveaxis(planes[start : start + step, samples], 2, 0)
+        words.append(np.bitwise_or.reduce(low & ~high, axis=1).ravel())
+    positions = store["marker_positions"]
+    flags = np.unpackbits(np.concatenate(words).view(np.uint8), count=len(positions), bitorder="little")
+    return np.asarray(positions[flags == 1])

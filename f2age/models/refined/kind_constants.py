@@ -1,0 +1,33 @@
+"""The numbers by which pairs with a haploid depart from two diploids. `benchmarks/kind_constants.py` fits them.
+
+Each has a value for every kind of pair: two diploids, one of each, and two haploids. The first changes nothing.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+ByKind = tuple[float, float, float]
+ByState = tuple[tuple[float, ...], tuple[float, ...], tuple[float, ...]]  # for the four states of chance sharing
+
+
+@dataclass(frozen=True)
+class KindConstants:
+    # landscape.py: opposite homozygotes that mutations put on a shared haplotype, per unit of hazard
+    within: ByKind = (0.0, 0.001, 0.002)
+
+    # walk.py: factors on stop_gain and run_rate
+    stop_gain: ByKind = (1.0, 1.0, 1.0)
+    run_rate: ByKind = (1.0, 0.5, 0.3)
+
+    # ends.py: what is added to chance_opposites, and factors on chance_shares and chance_leaving
+    opposites: ByState = ((0, 0, 0, 0), (0, 0.01, 0.15, 0), (0, 0.05, 0.4, 0))
+    shares: ByState = ((1, 1, 1, 1), (1, 0.6, 1, 1.2), (1, 0.4, 1, 1.5))
+    leaving: ByState = ((1, 1, 1, 1), (1, 1, 1, 1), (1, 1, 1, 1))
+
+    # likelihood.py: the share of the mutations since t that are still singletons, and a haploid's B over a diploid's
+    private: ByKind = (1.0, 1.0, 0.9)
+    haploid_other: float = 0.03
+
+    def of(self, name: str, kinds: np.ndarray) -> np.ndarray:
+        return np.array(getattr(self, name), float)[kinds]
