@@ -51,8 +51,9 @@ class InputFile:
 
 @cache
 def code_digest(*paths: str) -> str:
-    """A digest of Python files, or folders of them."""
-    return digest([checksum(file) for path in map(Path, paths) for file in (sorted(path.rglob("*.py")) or [path])])
+    """A digest of files, or of the Python files and models' weights in folders."""
+    files = (sorted([*path.rglob("*.py"), *path.rglob("*.json")]) or [path] for path in map(Path, paths))
+    return digest([checksum(file) for own in files for file in own])
 
 
 @cache

@@ -12,7 +12,8 @@ from cohorts import cohort
 from scipy import stats
 
 from f2age.models.refined.allele_constants import BRANCHES, AlleleConstants
-from f2age.models.refined.alleles import likelihood, neighbours, posterior
+from f2age.models.refined.alleles import likelihood, neighbours, network, posterior
+from f2age.models.refined.alleles.evidence import gather_evidence
 from f2age.models.refined.alleles.history import TMRCAS, Spectrum, count_bins, fit_history
 from f2age.models.refined.alleles.origins import LOG_RATIOS, fit_recurrent_share
 from f2age.models.refined.alleles.pace import Grid, doubleton_fit
@@ -46,19 +47,18 @@ def plain_end(calls, positions, landscape, one, other, position, way):
     wrong *= len(markers) / hazards.sum() if one == other else landscape.exposure
     ahead = [at for at in range(len(markers))[::way] if (markers[at] >= position) == (way > 0)]
     ahead = [at for at in ahead if markers[at] < landscape.map.positions[-1]]
-    score, total, end, last, passed = 0.0, 0.0, None, -math.inf, []
-    for at in [*ahead, None]:
-        if at is not None:
-            a, b = calls[np.searchsorted(positions, markers[at]), [one, other]]
-            passed.append((hazards[at], one == other or min(a, b) >= 0))
-            if not (hazards[at] > 0 and (a == 1 if one == other else {a, b} == {0, 2})):
-                continue
-        added = sum(hazard for hazard, _ in passed) * np.mean([called for _, called in passed] or [1])
-        score, total, passed = max(score - beyond * added, 0), total + added, []
-        if at is not None:
+    genotypes = calls[np.searchsorted(positions, markers)][:, [one, other]]
+    words = {word: [at for at in ahead if at // 64 == word] for word in {at // 64 for at in ahead}}
+    called = {word: (genotypes[members] >= 0).all(axis=1).mean() for word, members in words.items()}
+    score, total, end, last = 0.0, 0.0, None, -math.inf
+    for at in ahead:
+        added = hazards[at] * called[at // 64]
+        score, total = max(score - beyond * added, 0), total + added
+        if hazards[at] > 0 and (genotypes[at, 0] == 1 if one == other else set(genotypes[at]) == {0, 2}):
             end = end if score > 0 else (markers[at], total)
-            in_run = constants.run_rate * math.exp(-abs(markers[at] - last) / landscape.run_length)
-            score, last = score + math.log1p(beyond / (wrong + in_run)), markers[at]
+            sixteenths = min(16 * abs(markers[at] - last) / landscape.run_length, 191) // 1 + 0.5
+            in_run = constants.run_rate * math.exp(-sixteenths / 16)
+            score, last = score + math.log1p(beyond / max(wrong, in_run)), markers[at]
             if score > own.end_support:
                 break
     return end if score > own.end_support / 2 else (None, total)
@@ -72,7 +72,7 @@ def test_ends_match_the_definition(damaged):
         end, hazard = plain_end(calls, positions, landscape, one, other, position, 2 * side - 1)
         assert pairs.found[pair, side] == (end is not None)
         assert pairs.ends[pair, side] == (landscape.map.positions[-side] if end is None else end)
-        assert pairs.hazards[pair, side] == pytest.approx(hazard, rel=0.02)
+        assert pairs.hazards[pair, side] == pytest.approx(hazard)
         assert 0 <= (pairs.trimmed[pair, side] - position) * (2 * side - 1) <= abs(pairs.ends[pair, side] - position)
 
 
@@ -95,7 +95,7 @@ def test_neighbours_match_the_definition(damaged):
         for row, place in zip(calls, positions, strict=True):
             has = {copy for copy in own if row[copies.samples[copy]] > copies.second[copy]}
             a, c, k = len(has), row.clip(0).sum(), len(own)
-            if a < 2:
+            if a < min(k, 2) or c == 1:
                 continue
             for pair in np.flatnonzero(pairs.variants == variant):
                 left, right = pairs.trimmed[pair]
@@ -103,6 +103,7 @@ def test_neighbours_match_the_definition(damaged):
                     private[pair] += 1 if a >= 0.9 * c else CONSTANTS.mixed_weight
             if abs(place - position) > 20:
                 cell = cells[variant, int(place > position), np.searchsorted([5_000, 30_000], abs(place - position))]
+                cell[neighbours.ABOVE] += (a == k < c) * (k / c) ** 2
                 if (differing := k + c - 2 * a) <= k / 3:
                     cell[neighbours.SIMILAR] += (1 - differing / k) ** 5
                 elif a == c:
@@ -140,15 +141,34 @@ def constant_history(diploids=100, size=10_000, change=lambda variants: variants
 def test_the_joint_posterior_matches_plain_sums():
     history, rng, copies = constant_history(), np.random.default_rng(3), np.array([1, 2, 7, 50])
     tmrcas, branches = rng.random((4, len(AGES))), rng.random((4, len(BRANCHES)))
-    found = posterior.if_derived(copies, history, tmrcas, branches)
+    found = posterior.Posterior(
+        *posterior._joint(history.below[copies] * tmrcas, branches, history.above, posterior._MUTATIONS)
+    )
     for row, count in enumerate(copies):
         joint = np.outer(history.below[count] * tmrcas[row], branches[row]) * history.above
         joint /= joint.sum()
         np.testing.assert_allclose(found.tmrcas[row], joint.sum(axis=1), atol=1e-12)
-        np.testing.assert_allclose(found.branches[row], joint.sum(axis=0), atol=5e-4)
         for at in range(10, 45, 5):
             younger = stats.uniform.cdf(AGES[at] * 10 ** (STEP / 2), TMRCAS[:, None], BRANCHES)
             assert found.ages[row, : at + 1].sum() == pytest.approx((joint * younger).sum(), abs=3e-3)
+
+
+def test_the_network_matches_plain_sums_and_keeps_to_its_ranges():
+    trained, rng = network.trained_network(), np.random.default_rng(6)
+    places = rng.uniform(-1.5, 1.5, (3, len(trained.ranges)))
+    ranges = zip(trained.ranges.items(), places.T, strict=True)
+    found = trained({name: np.mean(ends) + own * np.ptp(ends) / 2 for (name, ends), own in ranges})
+    for row, values in enumerate(places.clip(-1, 1).tolist()):
+        for layer in trained.layers:
+            sums = [math.fsum(column * [*values, 1]) for column in layer.T]
+            values = [(one + math.hypot(one, 1)) / 2 for one in sums]
+        np.testing.assert_allclose(np.hstack([part[row] for part in found]), sums, atol=1e-9)
+
+
+def test_the_network_reads_every_summary_and_no_other(damaged):
+    summaries = gather_evidence(damaged[2], constant_history(26), damaged[3]).summaries
+    assert set(summaries) == set(network.trained_network().ranges)
+    assert all(np.isfinite(values).all() for values in summaries.values())
 
 
 def test_the_prior_is_that_of_the_coalescent():

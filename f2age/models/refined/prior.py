@@ -41,7 +41,7 @@ class Likelihoods:
         smoothing = gaussian_components(np.log10(AGES), constants.smoothing)
         smoothing /= smoothing.sum(axis=0)
         return cls(
-            _mix(np.exp(log_likelihoods, dtype=float), smoothing),
+            mix(np.exp(log_likelihoods, dtype=float), smoothing),
             np.exp(doubletons["unshared_log_likelihood"].to_numpy(float)),
             np.array(doubletons[BRANCH_COLUMNS], float, order="C"),
             np.round(np.log10(doubletons["branch_scale"].to_numpy(float)) / BRANCH_STEP).astype(np.int64),
@@ -136,7 +136,7 @@ def _fit_branch(likelihoods: Likelihoods, ages: AgePrior, tau: float, constants:
 
 
 @kernel
-def _mix(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+def mix(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """rows @ matrix, with each row's answer independent of the others to the last bit."""
     mixed = np.zeros((len(rows), matrix.shape[1]))
     for row in range(len(rows)):

@@ -8,10 +8,10 @@ import numpy as np
 from f2age.cohort.variants import VariantBatch
 from f2age.models.refined.alleles.evidence import gather_evidence
 from f2age.models.refined.alleles.history import History
-from f2age.models.refined.alleles.likelihood import branch_likelihoods, tmrca_likelihoods
-from f2age.models.refined.alleles.origins import origin_log_ratios, recurrent_probabilities, two_groups
+from f2age.models.refined.alleles.network import trained_network
+from f2age.models.refined.alleles.origins import LOG_RATIOS, recurrent_probabilities, two_groups
 from f2age.models.refined.alleles.pairs import Copies
-from f2age.models.refined.alleles.posterior import if_derived, posterior, prior_free
+from f2age.models.refined.alleles.posterior import posterior, prior_free
 from f2age.models.refined.landscape import Landscape
 from f2age.models.refined.parameters import Parameters
 from f2age.models.refined.posterior import summarise_masses
@@ -40,18 +40,19 @@ def date_alleles(
         Copies.of(batch),
     )
     evidence = gather_evidence(landscape, history, copies)
-    likelihoods = tmrca_likelihoods(evidence, history, constants), branch_likelihoods(evidence, history, constants)
-    found = posterior(evidence, history, if_derived(evidence.copies, history, *likelihoods), polarity, constants)
+    outputs = trained_network()(evidence.summaries)
+    found = posterior(evidence, history, outputs, polarity, constants)
 
-    tail, unscanned = (1 - level) / 2, evidence.pairs == 0
+    tail, unscanned = (1 - level) / 2, ~evidence.scanned
     absent = unscanned & (evidence.copies > 1)
-    tmrca, age = (summarise_masses(masses, tail) * found.units[:, None] for masses in (found.tmrcas, found.ages))
+    tmrca, age = (summarise_masses(masses, tail) * evidence.units[:, None] for masses in found)
     centre, deviation = prior_free(evidence, constants)
     free = 10 ** (centre[:, None] + NormalDist().inv_cdf(tail) * deviation[:, None] * [0, 1, -1])
     tmrca[unscanned] = free[unscanned] = age[absent] = np.nan
-    flags = {"absent_sample": absent, "minor_is_ancestral": polarity < 0, "contig_end": evidence.open_share >= 0.25}
+    at_an_end = evidence.summaries["open_share"] >= 0.25
+    flags = {"absent_sample": absent, "minor_is_ancestral": polarity < 0, "contig_end": at_an_end}
 
-    ratios = origin_log_ratios(evidence, history, constants)
+    ratios = np.where(unscanned, np.nan, outputs.two_origins.clip(*LOG_RATIOS[[0, -1]]))
     doubted = np.flatnonzero(recurrent_probabilities(ratios, constants.most_recurrent) >= 0.5)
     doubted = doubted[evidence.copies[doubted] > 2]
     groups = two_groups(landscape, history, copies.take(doubted)) if len(doubted) else []
@@ -61,7 +62,7 @@ def date_alleles(
         age,
         free,
         np.stack([found.tmrcas, found.ages], axis=1, dtype=np.float32),
-        found.units,
+        evidence.units,
         ratios,
         dict(zip(doubted.tolist(), groups, strict=True)),
     )

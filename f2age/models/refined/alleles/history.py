@@ -88,9 +88,14 @@ class History:
     pair_tmrcas: np.ndarray  # [count, TMRCAS]: the expected TMRCA of two copies
 
     @property
-    def unevenness(self) -> np.ndarray:
-        """log10 of the typical branch on which an allele arose, over tau. It is high where a few branches are long."""
-        return self.below @ self.above @ np.log10(BRANCHES) - np.log10(self.scales)
+    def tmrcas(self) -> np.ndarray:
+        """[count, TMRCAS]: the prior's marginal masses."""
+        return self.below * self.above.sum(axis=1)
+
+    @property
+    def branches(self) -> np.ndarray:
+        """[count, BRANCHES]: the same."""
+        return self.below @ self.above
 
     @property
     def external(self) -> np.ndarray:

@@ -1,8 +1,4 @@
-"""The likelihoods of a variant's TMRCA t and of the branch D above it.
-
-The pairs' summary z, less a linear function of their other summaries, is Student's t about
-
-    slope . log(the expected TMRCA of two copies, given t) + (1 - slope) . log tau
+"""The likelihood of the branch D above a variant's carriers, from the neighbours that arose on it.
 
 The similar neighbours in a cell of y mutations a generation, w Morgans away, are negative binomial with the mean
 
@@ -10,66 +6,44 @@ The similar neighbours in a cell of y mutations a generation, w Morgans away, ar
 
 since recombination replaces the branch by one of the usual length b. q falls as it also parts the carriers.
 A singleton's neighbours are its carrier's singletons, which lie on the branches of both its chromosomes.
-
-Times here are in units of the carriers' own: generations over `time_scales`.
 """
-
-from collections.abc import Sequence
 
 import numpy as np
 
 from f2age.core.kernels import kernel
 from f2age.models.refined.allele_constants import BRANCHES, AlleleConstants
-from f2age.models.refined.alleles.evidence import Evidence
 from f2age.models.refined.alleles.history import History
+from f2age.models.refined.alleles.neighbours import SIMILAR
+from f2age.models.refined.alleles.summaries import Cells
 
 _BRANCHES = len(BRANCHES)  # Known when compiling, so that loops become vectors.
+_LEAST = -60.0
 
 
-def linear(coefficients: Sequence[float], *terms: np.ndarray) -> np.ndarray:
-    """The first coefficient, plus each of the others times its term."""
-    return np.add(coefficients[0], sum(weight * term for weight, term in zip(coefficients[1:], terms, strict=True)))
-
-
-def time_scales(evidence: Evidence, constants: AlleleConstants) -> np.ndarray:
-    """log10 of the factor by which times are longer than the cohort's, given who the carriers are."""
-    e = evidence
-    shared = linear((0, *constants.structure), e.sample_rate, e.affinity, e.least_affinity)
-    return np.where(e.copies == 1, constants.singleton_scale * e.sample_rate, shared)
-
-
-def tmrca_likelihoods(evidence: Evidence, history: History, constants: AlleleConstants) -> np.ndarray:
-    """(variants, TMRCAS)"""
-    e, scale = evidence, np.log10(history.scales[evidence.copies])
-    terms = [e.oldest_copy, e.oldest_pair, e.hotspot_doubt, e.mutation_share, e.nested, e.trimmed_share, e.dropout]
-    terms += [np.log1p(e.similar.sum(axis=1)), history.unevenness[e.copies]]
-    seen = e.pair_tmrca - time_scales(e, constants) + linear(constants.shift, e.copies / history.chromosomes, *terms)
-    log_scale = linear(constants.log_scale, np.log10(e.copies / 8), e.few_events, e.spread, e.trimmed_share, e.dropout)
-    expected = (constants.slope * np.log10(history.pair_tmrcas)).astype(np.float32)[e.copies]
-    distances = (seen - (1 - constants.slope) * scale).astype(np.float32)[:, None] - expected
-    distances *= ((e.pairs > 0) * np.exp(-log_scale) / constants.degrees_of_freedom**0.5).astype(np.float32)[:, None]
-    return np.exp(np.log1p(distances**2) * np.float32(-(constants.degrees_of_freedom + 1) / 2))
-
-
-def branch_likelihoods(evidence: Evidence, history: History, constants: AlleleConstants) -> np.ndarray:
-    """(variants, BRANCHES)"""
-    e, single, unit = evidence, evidence.copies == 1, 10 ** time_scales(evidence, constants)[:, None]
-    *shared, parting, tilt, missed = constants.branch
-    *logs, power, uneven = np.where(single, np.array(constants.singleton_branch)[:, None], np.array(shared)[:, None])
-    rate, usual, decay, shape = np.exp(logs)
-    usual *= 10 ** (uneven * history.unevenness[e.copies])
-    rate *= np.exp(-missed * e.dropout * ~single)
-    parted = ~single * 10 ** (e.pair_tmrca + parting) * (e.copies / 8) ** 0.25
-    exposures = unit * rate[:, None] * e.mutations / (1 + parted[:, None] * e.morgans) ** 2
-    distances = unit * decay[:, None] * e.morgans
-    values = _negative_binomial(e.similar, exposures, distances, usual * history.scales[e.copies], shape)
-    values = power[:, None] * values + tilt * e.partial[:, None] * np.log10(BRANCHES)
-    values = np.exp(values - values.max(axis=1, keepdims=True))
+def branch_log_likelihoods(
+    cells: Cells,
+    copies: np.ndarray,
+    pair_tmrcas: np.ndarray,
+    units: np.ndarray,
+    history: History,
+    constants: AlleleConstants,
+) -> np.ndarray:
+    """(variants, BRANCHES times `units`), with a maximum of 0. `pair_tmrcas` are in log10 generations."""
+    single = copies == 1
+    similar, mutations, morgans = (
+        one.reshape(len(copies), -1) for one in (cells.neighbours[..., SIMILAR], cells.mutations, cells.morgans)
+    )
+    usual, decay, shape = np.where(single[:, None], constants.singleton_branch, constants.branch).T
+    parted = ~single * constants.parting * 10**pair_tmrcas * (copies / 8) ** 0.25
+    exposures = units[:, None] * mutations / (1 + parted[:, None] * morgans) ** 2
+    distances = (units * decay)[:, None] * morgans
+    values = _negative_binomial(similar.copy(), exposures, distances, usual * history.scales[copies], shape.copy())
+    values -= values.max(axis=1, keepdims=True)
     # The likelihood at D + B, averaged over the other chromosome's branch B
     places = np.interp(np.log(BRANCHES[:, None] + BRANCHES), np.log(BRANCHES), np.arange(_BRANCHES))
     mixing = np.maximum(1 - np.abs(places - np.arange(_BRANCHES)[:, None, None]), 0) @ history.external
-    values[single] = np.einsum("vs,sd->vd", values[single], mixing)
-    return values
+    values[single] = np.log(np.einsum("vs,sd->vd", np.exp(values[single].clip(_LEAST)), mixing))
+    return np.maximum(values - values.max(axis=1, keepdims=True), _LEAST)
 
 
 @kernel

@@ -20,7 +20,9 @@ SIMILAR = 0  # The two sets differ in d <= k / 3 copies. It counts (1 - d / k)^5
 NESTED = 1  # a = c. It counts c / k.
 ENCLOSING = 2  # a = k, which is unlikely by chance
 PARTIAL = 3  # a is at least half of c and of k
-KINDS = 4
+# Beside that, one with a = k counts (k / c)^2 here, however likely. A singleton has no other kind.
+ABOVE = 4
+KINDS = 5
 _CHANCE = 0.05
 _WITHIN = 0.9  # of its copies, for a neighbour to have arisen below the carriers' ancestor
 
@@ -79,8 +81,6 @@ def _count(
     for variant in range(len(edges)):
         first, position, met = offsets[variant], positions[variant], 0
         k, start, stop = offsets[variant + 1] - first, starts[variant], starts[variant + 1]
-        if k == 1:
-            continue
         for pair in range(start, stop):
             for which in range(2):
                 bits[which, pair - start] = np.uint64(1) << np.uint64(pairs[pair, which] - first)
@@ -109,7 +109,7 @@ def _count(
             neighbour = touched[at]
             held, holders[neighbour] = holders[neighbour], 0
             a = np.int64(count_ones(held))
-            if a == 1:  # It says nothing: most are on a carrier's other chromosome.
+            if a == 1 < k:  # It says nothing: most are on a carrier's other chromosome.
                 continue
             if neighbour < num_lists:
                 place, c = list_positions[neighbour], list_counts[neighbour]
@@ -127,6 +127,8 @@ def _count(
                 cell += 1
             if not 0 <= cell < cells.shape[2]:
                 continue
+            if a == k < c:
+                cells[variant, side, cell, ABOVE] += (k / c) ** 2
             if 3 * (k + c - 2 * a) <= k:
                 cells[variant, side, cell, SIMILAR] += (1 - (k + c - 2 * a) / k) ** power
             elif a == c:

@@ -1,51 +1,20 @@
 """Whether an allele's copies come from two origins: two mutations, or one and a wrong call.
 
 Copies of one mutation share the haplotype on which it arose, with its other rare alleles. With two origins some copy is
-far from the others, and no neighbour has all the carriers. Two log-linear scores, for a stray copy and for two clades,
-add up to a likelihood ratio. The share of such variants is the cohort's own, fitted to the ratios in each class of
-allele count.
+far from the others, and no neighbour has all the carriers. The network turns such signs into a likelihood ratio.
+The share of such variants is the cohort's own, fitted to the ratios in each class of allele count.
 """
 
 import numpy as np
 
 from f2age.models.refined.allele_constants import AlleleConstants
-from f2age.models.refined.alleles.evidence import Evidence, pair_clocks
+from f2age.models.refined.alleles.clocks import pair_clocks
 from f2age.models.refined.alleles.history import History
-from f2age.models.refined.alleles.likelihood import linear
 from f2age.models.refined.alleles.pairs import Copies, choose_pairs, find_ends
 from f2age.models.refined.landscape import Landscape
 
 LOG_RATIOS = np.arange(-120, 121) / 10  # the bins in which they are counted
 _STEPS = 200  # of EM
-
-
-def origin_terms(evidence: Evidence, history: History) -> list[np.ndarray]:
-    e, similar = evidence, np.log1p(evidence.similar.sum(axis=1))
-    size, farthest = np.log10(e.copies / 8), e.pair_tmrca + e.oldest_copy
-    beyond_usual = farthest - np.log10(history.scales[e.copies])
-    return [
-        size,
-        beyond_usual,
-        beyond_usual * size,
-        np.minimum(farthest - e.pairwise + 1, 0),
-        e.oldest_copy,
-        e.spread,
-        e.trimmed_share,
-        e.enclosing,
-        e.enclosing * size,
-        similar,
-        e.nested,
-        e.pairwise - np.log10(history.scales[e.copies]),
-        e.mutation_share,
-        history.unevenness[e.copies],
-    ]
-
-
-def origin_log_ratios(evidence: Evidence, history: History, constants: AlleleConstants) -> np.ndarray:
-    """The natural logarithm of the likelihood of two origins over that of one. NaN where no pair was scanned."""
-    terms = origin_terms(evidence, history)
-    ratios = np.logaddexp(linear(constants.stray_copy, *terms), linear(constants.two_clades, *terms))
-    return np.where(evidence.pairs > 0, ratios.clip(*LOG_RATIOS[[0, -1]]), np.nan)
 
 
 def recurrent_probabilities(log_ratios: np.ndarray, shares: np.ndarray | float) -> np.ndarray:

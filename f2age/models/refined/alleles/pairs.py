@@ -9,11 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from f2age.cohort.pair_scans import next_opposite
+from f2age.cohort.pair_scans import count_ones, leading_zeros, trailing_zeros
 from f2age.cohort.store import WORDS
 from f2age.cohort.variants import VariantBatch
 from f2age.core.kernels import kernel
 from f2age.models.refined.landscape import Landscape
+
+_ALL = np.uint64(2**64 - 1)
+_STEPS = 16  # to a run's length, in the table of what a difference counts for
+_APART = (np.arange(12 * _STEPS) + 0.5) / _STEPS
 
 
 class Copies(NamedTuple):
@@ -77,14 +81,15 @@ def find_ends(landscape: Landscape, copies: Copies, variants: np.ndarray, chosen
     rates = landscape.parameters.error_rates[copies.samples]
     # Any wrong call makes a homozygote's copies differ, and any true difference shows.
     per_hazard = len(markers) / max(landscape.hazards[-1], 1e-9)
+    visibility = 1.0, 2 * float(landscape.exposure)
     rule = Rule(
         (float(landscape.exposure), float(per_hazard)),
-        (1.0, 2 * float(landscape.exposure)),
+        visibility,
         own.rate_beyond,
         own.end_support,
         own.overshoot,
-        float(constants.run_rate),
-        float(landscape.run_length),
+        np.log1p(np.outer(visibility, own.rate_beyond / (constants.run_rate * np.exp(-_APART) + 1e-12))),
+        _STEPS / landscape.run_length,
     )
     found = _find_ends(
         copies.positions[variants],
@@ -114,20 +119,19 @@ class Rule(NamedTuple):
     rate_beyond: float
     support: float
     overshoot: float
-    run_rate: float
-    run_length: float
+    in_runs: np.ndarray  # [kind, steps since the last difference]: the most that the next adds to the ratio
+    per_base: float  # those steps
 
 
 @kernel
-def _next_heterozygous(planes: np.ndarray, trusted: np.ndarray, sample: int, marker: int, stop: int, way: int) -> int:
-    while way * (stop - marker) > 0:
-        word = marker // 64
-        bits = planes[word // WORDS, sample, 0, word % WORDS] & ~planes[word // WORDS, sample, 1, word % WORDS]
-        bits &= trusted[word]
-        if bits >> np.uint64(marker % 64) & np.uint64(1):
-            return marker
-        marker = marker + way if bits else 64 * word + (64 if way > 0 else -1)
-    return stop
+def _differences(planes: np.ndarray, one: int, other: int, word: int) -> tuple[np.uint64, np.uint64]:
+    """The markers of a word at which two copies must differ, and those at which either has no call."""
+    block, at = word // WORDS, word % WORDS
+    low, high = planes[block, one, 0, at], planes[block, one, 1, at]
+    if one == other:
+        return low & ~high, low & high
+    other_low, other_high = planes[block, other, 0, at], planes[block, other, 1, at]
+    return ~(low | other_low) & (high ^ other_high), low & high | other_low & other_high
 
 
 @kernel
@@ -138,32 +142,37 @@ def _find_ends(
     ends, trimmed = np.empty(columns.shape, np.int64), np.empty(columns.shape, np.int64)
     found, hazards = np.zeros(columns.shape, np.bool_), np.empty(columns.shape)
     planes, trusted, places, sums, extent, limits = markers
-    exposure, visibility, rate_beyond, support, overshoot, run_rate, run_length = rule
+    exposure, visibility, rate_beyond, support, overshoot, in_runs, per_base = rule
     for pair in range(len(columns)):
         one, other, position = columns[pair, 0], columns[pair, 1], positions[pair]
         kind = int(one == other)
-        beyond, wrong = rate_beyond * visibility[kind], errors[pair] * exposure[kind]
-        alone = np.log1p(beyond / wrong)
+        beyond = rate_beyond * visibility[kind]
+        alone = np.log1p(beyond / (errors[pair] * exposure[kind]))
         for side in range(2):
-            way, behind = 2 * side - 1, 1 - side
-            passed, stop = before[pair], limits[side] - behind  # `passed` is a place between markers.
+            way, passed, limit = 2 * side - 1, before[pair], limits[side]  # These are places between markers.
             hazard, score, end, last = 0.0, 0.0, -1, -(2**50)
-            while score <= support:
-                if kind:
-                    marker, missing = _next_heterozygous(planes, trusted, one, passed - behind, stop, way), 0
-                else:
-                    marker, missing = next_opposite(planes, trusted, one, other, passed - behind, stop, way)
-                reached = marker + behind if marker == stop else marker + side
-                added = abs(sums[reached] - sums[passed]) * (1 - min(missing / max(abs(reached - passed), 1), 1.0))
-                passed, hazard, score = reached, hazard + added, max(score - beyond * added, 0.0)
-                if marker == stop:
-                    break
-                if score == 0:
-                    end, hazards[pair, side] = marker, hazard
-                apart = abs(places[marker] - last) / run_length
-                in_run = run_rate > 0 and apart < 10
-                score += np.log1p(beyond / (wrong + run_rate * np.exp(-apart))) if in_run else alone
-                last = places[marker]
+            while score <= support and way * (limit - passed) > 0:
+                word = (passed + side - 1) >> 6
+                edge = min(64 * word + 64, limit) if side else max(64 * word, limit)
+                differing, uncalled = _differences(planes, one, other, word)
+                low, high = (passed, edge) if side else (edge, passed)
+                ahead = (_ALL >> np.uint64(64 - high + low)) << np.uint64(low & 63)
+                differing &= ahead & trusted[word]
+                called = 1 - count_ones(uncalled & ahead) / (high - low) if uncalled else 1.0
+                while score <= support:
+                    reached = edge
+                    if differing:
+                        bit = trailing_zeros(differing) if side else np.uint64(63) - leading_zeros(differing)
+                        reached = 64 * word + np.int64(bit) + side
+                    added = abs(sums[reached] - sums[passed]) * called
+                    passed, hazard, score = reached, hazard + added, max(score - beyond * added, 0.0)
+                    if not differing:
+                        break
+                    marker, differing = reached - side, differing ^ np.uint64(1) << bit
+                    if score == 0:
+                        end, hazards[pair, side] = marker, hazard
+                    apart = int(min(abs(places[marker] - last) * per_base, in_runs.shape[1] - 1))
+                    score, last = score + min(in_runs[kind, apart], alone), places[marker]
             if score <= support / 2:  # At the contig's end, a run need not be complete.
                 ends[pair, side] = extent[side] if way * (extent[side] - position) > 0 else position
                 trimmed[pair, side], hazards[pair, side] = ends[pair, side], hazard
