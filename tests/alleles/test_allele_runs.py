@@ -161,23 +161,13 @@ def test_two_origins_are_found_and_named():
     assert right > 0.3, right  # of 127 ways to split eight carriers
 
 
-def masked_and_missing():
+def test_missing_calls_and_masks_hardly_move_ages():
     (calls, positions), starts = cohort(), np.arange(0, 2_000_000, 10_000)
     mask = pd.DataFrame({"contig": "1", "start": starts, "end": starts + 3_000})
     masked = date_all((calls, positions), exclude=mask)
     calls[np.random.default_rng(1).random(calls.shape) < 0.03] = -1
-    return masked, date_all((calls, positions))
-
-
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="They move by about 0.08")
-def test_missing_calls_and_masks_hardly_move_tmrcas():
-    assert max(abs(log_ratio(result, "tmrca")) for result in masked_and_missing()) < 0.06
-
-
-def test_missing_calls_and_masks_move_ages_no_more_than_doubletons():
-    for result in masked_and_missing():  # With fewer markers, ends are seen later.
-        assert abs(log_ratio(result)) < 0.06
-        assert abs(log_ratio(result, "tmrca")) < abs(log_ratio(result, "tmrca", "copies == 2")) + 0.02
+    for result in masked, date_all((calls, positions)):
+        assert abs(log_ratio(result)) < 0.06 and abs(log_ratio(result, "tmrca")) < 0.06
 
 
 def test_a_cluster_gives_the_same_table(dask_cluster, tmp_path):
