@@ -38,13 +38,7 @@ class Genotypes:
         return 2 * len(self.samples) - (0 if self.haploid is None else int(self.haploid.sum()))
 
     def counted(self) -> np.ndarray:
-        """The calls with each chromosome once: a haploid's second allele is missing, as is its first if they differ."""
-        if self.haploid is None:
-            return self.calls
-        calls = self.calls.copy()
-        calls[:, :, 0][(calls[:, :, 0] != calls[:, :, 1]) & self.haploid] = MISSING
-        calls[:, self.haploid, 1] = MISSING
-        return calls
+        return counted_calls(self.calls, self.haploid)
 
     def sites(self, keep: np.ndarray | slice) -> "Genotypes":
         """Only the chosen sites."""
@@ -77,6 +71,16 @@ class Genotypes:
     def discovered(self) -> "Genotypes":
         """Only the sites at which somebody is called with ALT, as a caller writes them."""
         return self.sites((self.calls == 1).any(axis=(1, 2)))
+
+
+def counted_calls(calls: np.ndarray, haploid: np.ndarray | None) -> np.ndarray:
+    """The calls with each chromosome once: a haploid's second allele is missing, as is its first if they differ."""
+    if haploid is None:
+        return calls
+    calls = calls.copy()
+    calls[:, :, 0][(calls[:, :, 0] != calls[:, :, 1]) & haploid] = MISSING
+    calls[:, haploid, 1] = MISSING
+    return calls
 
 
 def true_genotypes(ts: tskit.TreeSequence) -> Genotypes:

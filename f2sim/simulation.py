@@ -51,9 +51,9 @@ class Simulation:
         return {f"tsk_{i}": label for i, label in enumerate(labels)}
 
     @property
-    def _is_diploid(self) -> bool:
-        """Whether the samples are the diploids that were simulated."""
-        return self.scenario.ploidy == 2 and self.scenario.males is None
+    def has_haploids(self) -> bool:
+        """Whether some samples have one chromosome, as inbred lines and the males of an X do too."""
+        return self.scenario.ploidy == 1 or bool(self.scenario.males)
 
     @property
     def mutation_rate(self) -> float:
@@ -84,7 +84,7 @@ class Simulation:
     def trees(self, contig: str) -> tskit.TreeSequence:
         """A contig's tree sequence, with its mutations."""
         ts = self._diploid_trees(contig)
-        return ts if self._is_diploid else inheritance.regrouped(ts, self.scenario)
+        return inheritance.regrouped(ts, self.scenario) if self.has_haploids else ts
 
     def _diploid_trees(self, contig: str) -> tskit.TreeSequence:
         if self._cache is not None and self._has_trees(contig):
@@ -156,7 +156,7 @@ class Simulation:
     def _grouping(self) -> list[object]:
         """What decides the samples, beside the trees that were simulated."""
         scenario = self.scenario
-        return [] if self._is_diploid else [scenario.samples, scenario.ploidy, scenario.selfing, scenario.males]
+        return [scenario.samples, scenario.ploidy, scenario.selfing, scenario.males] if self.has_haploids else []
 
     @cached_property
     def _maps(self) -> dict[str, tuple[GeneticMap, GeneticMap]]:
@@ -232,6 +232,19 @@ class Simulation:
 def missing_contigs(simulations: list[Simulation]) -> list[tuple[Simulation, str]]:
     """The contigs that have no trees yet, each once however many simulations share it."""
     return list({s._keys[c]: (s, c) for s in simulations for c in s.contigs if not s._has_trees(c)}.values())
+
+
+class PairedSimulation(Simulation):
+    """The chromosomes of a scenario with haploids, paired into outbred diploids."""
+
+    @property
+    def populations(self) -> dict[str, str]:
+        labels = [name for name, count in inheritance.diploids_to_simulate(self.scenario) for _ in range(count)]
+        return {f"tsk_{i}": label for i, label in enumerate(labels)}
+
+    @property
+    def has_haploids(self) -> bool:
+        return False
 
 
 def simulate_missing(

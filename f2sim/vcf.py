@@ -49,7 +49,7 @@ def _records(genotypes: Genotypes) -> bytes:
     text[:, :, 0], text[:, :, 2] = ord("\t"), ord("|" if genotypes.phased else "/")
     text[:, :, 1::2] = np.frombuffer(b"01.", dtype=np.uint8)[genotypes.calls]
     if genotypes.haploid is not None and not genotypes.selfing:
-        text[:, genotypes.haploid, 2:] = 0
+        text[:, :, 2:][(genotypes.calls[:, :, 0] == genotypes.calls[:, :, 1]) & genotypes.haploid] = 0
     keys = "GT"
     if genotypes.reads is not None:
         ref, alt = genotypes.reads[:, :, 0], genotypes.reads[:, :, 1]

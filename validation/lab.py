@@ -259,6 +259,8 @@ class Lab:
             self.log.skipped[estimator.name] = "it does not date doubletons"
         elif "phase" in estimator.needs and not all(subject.phased for subject in subjects):
             self.log.skipped[estimator.name] = "it needs phase, and the genotypes have none"
+        elif "haploids" not in estimator.provides and any(s.has_haploids for one in subjects for s in one.simulations):
+            self.log.skipped[estimator.name] = "the cohorts with haploids, since it does not declare that it dates them"
         else:
             return True
         return False

@@ -149,7 +149,7 @@ def scored_variants(simulation: Simulation, contig: str, counts: Sequence[int]) 
     """
     genotypes, variants = simulation.observed(contig)
     sites = np.flatnonzero(variants["copies"].isin(counts))
-    variants, calls = variants.iloc[sites], genotypes.calls[sites]
+    variants, calls = variants.iloc[sites], genotypes.sites(sites).counted()
     alt, ref = allele_counts(calls)
     minor = (alt <= ref).astype(np.int8)[:, None]
     carries = (calls[:, :, 0] == minor) | (calls[:, :, 1] == minor)

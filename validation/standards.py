@@ -53,6 +53,10 @@ QUANTILES = (1 / 1.3, 1.3)  # of a fitted distribution, over the true ones
 RECURRENT_SHARE = (0.03, 0.08)  # estimated, where it is 5%
 NO_RECURRENT_SHARE = (-inf, 0.02)
 
+# The RMSE, over that of the same chromosomes paired into diploids.
+HAPLOIDS_OVER_PAIRED = (0, 0.95)
+MIXTURE_OVER_PAIRED = (0, 1.0)
+
 # What the paper's figures show.
 PAPER_FACTOR = 1.4  # between its numbers and ours, which have other maps, simulators and truths
 DETECTED = (0.15, 0.35)

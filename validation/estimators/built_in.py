@@ -50,8 +50,16 @@ def run_model(cohort: list[Inputs], **options: Any) -> "f2age.Result":
         exclude=mask if len(mask) else None,
         level=first.level,
         threads=1,
-        **{"singleton_power": first.singleton_power, **options},
+        **{"singleton_power": first.singleton_power, **_ploidy(cohort), **options},
     )
+
+
+def _ploidy(cohort: list[Inputs]) -> dict[str, Any]:
+    """The options that say who is haploid."""
+    if (haploid := cohort[0].haploid) is None:
+        return {}
+    sexes = {name: "male" if one else "female" for name, one in zip(cohort[0].samples, haploid, strict=True)}
+    return {"ploidy": 1} if haploid.all() else {"sex": sexes, "x_contig": [inputs.contig for inputs in cohort]}
 
 
 def run_simulation(simulation: Simulation, **options: Any) -> tuple["f2age.Result", list[f2age.GenotypeArray]]:
@@ -101,7 +109,7 @@ REFINED = BuiltIn(
     estimates=("tmrca", "allele_age"),
     counts=range(1, MOST_COPIES + 1),
     any_level=True,
-    provides=("prior_free", "flags"),
+    provides=("prior_free", "flags", "haploids"),
     pipeline=partial(f2age.estimate_ages, model="refined"),
     known=known_misses("refined"),
 )

@@ -29,6 +29,7 @@ PROVIDED_COLUMNS = {
     "prior_free": ["tmrca_ml"],
     "flags": ["unshared_probability"],
     "paper_terms": ["haplotype", "left", "right", *EVIDENCE],
+    "haploids": [],
 }
 _CHOICES = {
     "needs": ("phase", "ancestral", "ne", "populations", "cohort"),

@@ -10,6 +10,8 @@ import pandas as pd
 
 from f2age.core.seeds import generator
 from f2sim import Simulation
+from f2sim.genotypes import counted_calls
+from f2sim.inheritance import map_factor
 from f2sim.observation import MISSING, Genotypes, unphase
 from f2sim.vcf import write_vcf
 from f2sim.writing import write_map, write_mask
@@ -39,11 +41,12 @@ class Inputs:
     folder: Path
     counts: tuple[int, ...] = (2,)
     populations: list[str] | None = None
+    haploid: np.ndarray | None = None
 
     @cached_property
     def variants(self) -> pd.DataFrame:
         """The variants to date: `site` (the row of `calls`), `position`, `copies` and `minor_allele` (0 or 1)."""
-        alt, ref = allele_counts(self.calls)
+        alt, ref = allele_counts(counted_calls(self.calls, self.haploid))
         copies = np.minimum(alt, ref)
         sites = np.flatnonzero(np.isin(copies, self.counts))
         columns = {"position": self.positions, "copies": copies, "minor_allele": (alt <= ref).astype(np.int8)}
@@ -52,10 +55,12 @@ class Inputs:
     @cached_property
     def doubletons(self) -> pd.DataFrame:
         """The doubletons of two individuals: `site` (the row of `calls`), `position`, and the carriers' indexes."""
-        sites = np.flatnonzero(np.minimum(*allele_counts(self.calls)) == 2)
-        heterozygous = self.calls[sites, :, 0] != self.calls[sites, :, 1]
-        apart = heterozygous.sum(axis=1) == 2
-        first, second = np.nonzero(heterozygous[apart])[1].reshape(-1, 2).T
+        calls = counted_calls(self.calls, self.haploid)
+        alt, ref = allele_counts(calls)
+        sites = np.flatnonzero(np.minimum(alt, ref) == 2)
+        carries = (calls[sites] == (alt <= ref)[sites, None, None]).any(axis=2)
+        apart = carries.sum(axis=1) == 2
+        first, second = np.nonzero(carries[apart])[1].reshape(-1, 2).T
         sites = sites[apart]
         return pd.DataFrame({"site": sites, "position": self.positions[sites], "sample1": first, "sample2": second})
 
@@ -66,6 +71,7 @@ class Inputs:
         genotypes = Genotypes(
             self.contig, self.length, self.samples, self.positions, self.alleles, self.calls, self.phased
         )
+        genotypes = replace(genotypes, haploid=self.haploid)
         write_vcf(path, [genotypes], {self.contig: self.length}, self.samples)
         return path
 
@@ -97,7 +103,8 @@ class Assumptions:
     def of(cls, simulation: Simulation) -> "Assumptions":
         scenario = simulation.scenario
         power = scenario.observe.get("singleton_power", {}).get("power", 1.0)
-        given = simulation.map, simulation.mutation_rate, simulation.populations, simulation.seed
+        effective = simulation.map.assign(cm=simulation.map["cm"] * map_factor(scenario))
+        given = effective, simulation.mutation_rate, simulation.populations, simulation.seed
         return cls(*given, power, scenario.assumed_ne)
 
 
@@ -135,6 +142,7 @@ def make_inputs(
         folder=folder,
         counts=tuple(counts),
         populations=[assumed.populations[name] for name in genotypes.samples] if "populations" in needs else None,
+        haploid=genotypes.haploid,
     )
 
 
@@ -146,6 +154,6 @@ def allele_counts(calls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _diversity(genotypes: Genotypes) -> float:
     """Differences per callable base between two chromosomes."""
-    alt, ref = allele_counts(genotypes.calls)
+    alt, ref = allele_counts(genotypes.counted())
     pairs = np.maximum((alt + ref) * (alt + ref - 1) / 2, 1)
     return float(np.sum(alt * ref / pairs) / (genotypes.length - np.diff(genotypes.masked).sum()))
