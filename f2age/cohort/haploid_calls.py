@@ -33,11 +33,12 @@ def observed_stretches(store: StoredContig, declared: Ploidies, is_x: bool) -> l
     rows = np.array(store.facts["haploids"])
     samples = rows[:, 0]
     haploid = np.isin(np.arange(store.num_samples), samples)
-    pars = declared.pars[store.name]
-    pars = pars if len(pars) else _diploid_gaps(haploid_sites, _heterozygous_sites(store, samples))
+    pars, source = declared.pars[store.name], "--par"
+    if not len(pars):
+        pars, source = _diploid_gaps(haploid_sites, _heterozygous_sites(store, samples)), Stretch.source
     inheritance = HAPLOID if haploid.all() and not (len(pars) or is_x) else SEX_LINKED
     found = []
-    for stretch in around(pars, Stretch(inheritance, haploid)):
+    for stretch in around(pars, Stretch(inheritance, haploid), source):
         found += [stretch] if stretch.haploid is None else _by_sample(store, stretch, rows)
     return found if len(found) <= _MOST_STRETCHES else None
 

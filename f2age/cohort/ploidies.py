@@ -1,13 +1,15 @@
 """Who is haploid where, as far as the options and the genotypes' format say it before any call is read."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
 from f2age.core.errors import InputError, listing
-from f2age.core.intervals import LAST_POSITION, NOWHERE, Intervals
+from f2age.core.intervals import LAST_POSITION, Intervals
 from f2age.core.ploidy import HAPLOID, PSEUDOAUTOSOMAL, SEX_LINKED, Stretch
 from f2age.core.settings import Settings, as_list
 from f2age.io.genotypes.reader import GenotypeReader
@@ -41,11 +43,11 @@ class Ploidies:
         return Ploidies(chosen(self.usual), by_contig, self.pars, None if self.sexes is None else self.sexes[rows])
 
 
-def around(pars: Intervals, stretch: Stretch) -> list[Stretch]:
-    """A whole contig, as `stretch` has it but for its pseudoautosomal regions."""
+def around(pars: Intervals, stretch: Stretch, source: str = Stretch.source) -> list[Stretch]:
+    """A whole contig, as `stretch` has it but for its pseudoautosomal regions, which are known from `source`."""
     edges = np.unique([0, *pars.starts, *pars.stops, LAST_POSITION]).tolist()
     return [
-        replace(Stretch(PSEUDOAUTOSOMAL) if pars.contains(start) else stretch, start=start, stop=stop)
+        replace(Stretch(PSEUDOAUTOSOMAL, source=source) if pars.contains(start) else stretch, start=start, stop=stop)
         for start, stop in pairwise(edges)
     ]
 
@@ -55,7 +57,7 @@ def declared_ploidies(settings: Settings, readers: Sequence[GenotypeReader], sam
     named = dict.fromkeys(map(str, as_list(settings.x_contig)), MALE)
     named |= dict.fromkeys(map(str, as_list(settings.z_contig)), FEMALE)
     by_format = [name for reader in readers for name in reader.x_contigs() if not match_contig(name, named)]
-    sexes, everyone = _sexes(settings, readers, samples), np.ones(len(samples), bool)
+    (sexes, source), everyone = _sexes(settings, readers, samples), np.ones(len(samples), bool)
     if settings.sex is not None and not (named or by_format):
         raise InputError(
             "--sex says who is haploid on a sex chromosome, and none is named. Name it as the genotypes do, as in "
@@ -67,13 +69,14 @@ def declared_ploidies(settings: Settings, readers: Sequence[GenotypeReader], sam
     pars = parse_regions(texts, option="--par") if texts else Regions("--par", {})
     if whole := [name for name, own in pars.by_contig.items() if own.bases >= LAST_POSITION]:
         raise InputError(f"--par {whole[0]} has no positions. Write such as --par {whole[0]}:10001-2781479.")
-    by_contig = {}
+    by_contig, source = {}, "--ploidy 1" if settings.ploidy == 1 else source
     for name, sex in (dict.fromkeys(by_format, MALE) | named).items():
         haploid = everyone if settings.ploidy == 1 else sexes == sex
         if haploid.any() or name in named or settings.female_map:
-            own = NOWHERE if settings.ploidy == 1 else pars[name]
-            by_contig[name] = around(own, Stretch(SEX_LINKED, haploid if haploid.any() else None))
-    return Ploidies(Stretch(HAPLOID, everyone) if settings.ploidy == 1 else Stretch(), by_contig, pars, sexes)
+            stretch = Stretch(SEX_LINKED, haploid if haploid.any() else None, source=source)
+            by_contig[name] = around(pars[name], stretch, "--par")
+    usual = Stretch(HAPLOID, everyone, source=source) if settings.ploidy == 1 else Stretch()
+    return Ploidies(usual, by_contig, pars, sexes)
 
 
 def require_named_contigs(settings: Settings, ploidies: Ploidies, known: Iterable[str]) -> None:
@@ -87,15 +90,16 @@ def require_named_contigs(settings: Settings, ploidies: Ploidies, known: Iterabl
             )
 
 
-def _sexes(settings: Settings, readers: Sequence[GenotypeReader], samples: Sequence[str]) -> np.ndarray:
-    """From --sex, or else from the first file that gives them."""
+def _sexes(settings: Settings, readers: Sequence[GenotypeReader], samples: Sequence[str]) -> tuple[np.ndarray, str]:
+    """From --sex, or else from the first file that gives them; and that file's name."""
     if settings.sex is not None:
-        return read_sexes(settings.sex, samples)
+        name = Path(settings.sex).name if isinstance(settings.sex, str | os.PathLike) else "sex"
+        return read_sexes(settings.sex, samples), name
     for reader in readers:
         if reader.sexes is not None:
             of_sample = dict(zip(reader.samples, reader.sexes, strict=True))
-            return np.array([of_sample[name] for name in samples], np.int8)
-    return np.full(len(samples), UNKNOWN, np.int8)
+            return np.array([of_sample[name] for name in samples], np.int8), reader.files[-1].name
+    return np.full(len(samples), UNKNOWN, np.int8), ""
 
 
 def _require_sexes(sexes: np.ndarray, samples: Sequence[str], settings: Settings) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -119,10 +118,10 @@ def remark_on_ploidy(inputs: Inputs, parts: Mapping[str, Part], remarks: Remarks
     for label, part in parts.items():
         if part.stretch.inheritance == DIPLOID:
             continue
-        haploids, source = 2 * count - int(part.stretch.ploidies(count).sum()), _source(inputs, part)
+        haploids, source = 2 * count - int(part.stretch.ploidies(count).sum()), part.stretch.source
         row = {"contig": label, "inheritance": part.stretch.inheritance, "haploids": haploids, "source": source}
         remarks.ploidy.append(row | {"map_factor": map_factor(inputs, part.stretch)})
-        alike.setdefault(_assumed(part.stretch, haploids, count, source, settings.female_map), []).append(label)
+        alike.setdefault(_assumed(part.stretch, haploids, count, settings.female_map), []).append(label)
         remarks.warnings += _unnamed_pars(part) if part.stretch.inheritance == SEX_LINKED else []
     remarks.notes += [f"On contig {listing(labels, 5)}, {text}" for text, labels in alike.items()]
     kinds = {part.stretch.inheritance for part in parts.values()}
@@ -146,25 +145,12 @@ def _is_autosome(name: str, parts: Mapping[str, Part]) -> bool:
     return label is not None and parts[label].stretch.inheritance == DIPLOID
 
 
-def _source(inputs: Inputs, part: Part) -> str:
-    name, settings = part.store.name, inputs.settings
-    if part.stretch.inheritance == PSEUDOAUTOSOMAL:
-        return "--par" if name in inputs.ploidies.pars else "the calls"
-    if settings.ploidy == 1:
-        return "--ploidy 1"
-    if not match_contig(name, inputs.ploidies.by_contig):
-        return "the calls"
-    if settings.sex is None:
-        return next(reader.files[-1].name for reader in inputs.genotypes if reader.sexes is not None)
-    return Path(settings.sex).name if isinstance(settings.sex, str | Path) else "sex"
-
-
-def _assumed(stretch: Stretch, haploids: int, count: int, source: str, female_map: bool) -> str:
+def _assumed(stretch: Stretch, haploids: int, count: int, female_map: bool) -> str:
     if stretch.inheritance == PSEUDOAUTOSOMAL:
-        text = f"all samples are diploid, from {source}: it is pseudoautosomal, and its map was used as it is."
+        text = f"all samples are diploid, from {stretch.source}: it is pseudoautosomal, and its map was used as it is."
         return text + " A female map lacks the males' crossovers there, which makes ages too old." * female_map
     who = "all samples" if haploids == count else f"{haploids:,} of {count:,} samples"
-    text = f"{who} {'is' if haploids == 1 else 'are'} haploid, from {source}."
+    text = f"{who} {'is' if haploids == 1 else 'are'} haploid, from {stretch.source}."
     if stretch.inheritance == HAPLOID:
         return text
     if female_map:

@@ -19,6 +19,7 @@ class Stretch:
     haploid: np.ndarray | None = None  # a flag for each sample, or None if all are diploid
     start: int = 0
     stop: int = LAST_POSITION
+    source: str = "the calls"  # what says so, for the user
 
     @property
     def bases(self) -> Intervals:

@@ -62,7 +62,7 @@ class Stretches:
     def _rows(self, places: pa.Table) -> np.ndarray:
         """A place on no contig of the result gets the first."""
         names = places["contig"].cast(pa.string())
-        rows = np.array(pc.index_in(names, self._chromosomes).fill_null(0))
+        rows = np.asarray(pc.index_in(names, self._chromosomes).fill_null(0)).copy()
         for row, name, first in self._later:
             beyond = pc.and_(pc.equal(names, name), pc.greater_equal(places["position"], first))
             rows[np.asarray(beyond.fill_null(False))] = row

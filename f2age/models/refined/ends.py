@@ -77,7 +77,11 @@ def chance_sharing(landscape: Landscape, pairs: np.ndarray) -> ChanceSharing:
         opposites=constants.chance_opposites + by_kind.of("opposites", kinds),
         wrong=landscape.wrong_rates(pairs),
         rare=rare,
-        rare_rates=constants.rare_rate * tau * parameters.mutation_rate / (1 + constants.rare_floor / samples),
+        rare_rates=constants.rare_rate
+        * by_kind.of("rare_rate", kinds)
+        * tau
+        * parameters.mutation_rate
+        / (1 + constants.rare_floor / samples),
         emissions=emissions,
     )
 

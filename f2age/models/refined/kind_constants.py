@@ -16,18 +16,19 @@ class KindConstants:
     # landscape.py: opposite homozygotes that mutations put on a shared haplotype, per unit of hazard
     within: ByKind = (0.0, 0.001, 0.002)
 
-    # walk.py: factors on stop_gain and run_rate
-    stop_gain: ByKind = (1.0, 1.0, 1.0)
-    run_rate: ByKind = (1.0, 0.5, 0.3)
+    # walk.py: a factor on run_rate, since hazard is so much denser
+    run_rate: ByKind = (1.0, 0.3, 0.3)
 
-    # ends.py: what is added to chance_opposites, and factors on chance_shares and chance_leaving
-    opposites: ByState = ((0, 0, 0, 0), (0, 0.01, 0.15, 0), (0, 0.05, 0.4, 0))
-    shares: ByState = ((1, 1, 1, 1), (1, 0.6, 1, 1.2), (1, 0.4, 1, 1.5))
-    leaving: ByState = ((1, 1, 1, 1), (1, 1, 1, 1), (1, 1, 1, 1))
+    # ends.py: what is added to chance_opposites, and factors on chance_shares, chance_leaving and rare_rate
+    opposites: ByState = ((0, 0, 0, 0), (0.002, 0.01, 0.11, 0), (0.0082, 0.05, 0.24, 0))
+    shares: ByState = ((1, 1, 1, 1), (1, 0.36, 1.6, 1.2), (1, 0.4, 1, 1.5))
+    leaving: ByState = ((1, 1, 1, 1), (1, 1.6, 1, 1), (1, 1, 1, 1))
+    rare_rate: ByKind = (1.0, 0.61, 1.0)
 
-    # likelihood.py: the share of the mutations since t that are still singletons, and a haploid's B over a diploid's
-    private: ByKind = (1.0, 1.0, 0.9)
-    haploid_other: float = 0.03
+    # likelihood.py: the share of the mutations since t that are singletons, since other lineages can join the branch;
+    # and a haploid's B over a diploid's, which stands for false singletons
+    private: ByKind = (1.0, 1.05, 0.98)
+    other: ByKind = (0.0, 0.03, 0.02)
 
     def of(self, name: str, kinds: np.ndarray) -> np.ndarray:
         return np.array(getattr(self, name), float)[kinds]

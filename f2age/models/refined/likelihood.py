@@ -58,15 +58,15 @@ def age_likelihoods(landscape: Landscape, doubletons: Arrays, cells: Cells) -> t
     external = ages / (1 + ages) ** 3  # the branch of a chromosome that shares nothing, at constant size
     # Where one carrier's call is missing or wrong, a doubleton of the pair looks like the other's singleton.
     missing = 1 - contig.call_rates()[pairs].mean(axis=1, keepdims=True) + parameters.dropout_of(pairs)[:, None]
-    private = constants.kinds.of("private", landscape.kinds(pairs)).astype(np.float32)[:, None]
-    others = background.external * np.where(contig.ploidy == 1, constants.kinds.haploid_other, 1)
+    private, other = (constants.kinds.of(name, landscape.kinds(pairs))[:, None] for name in ("private", "other"))
+    others = background.external[pairs] * np.where(contig.ploidy[pairs] == 1, other, 1)
     shown = (private * ages + constants.missing_branch * missing * (1 + ages)).astype(np.float32)
     rows = _Pairs(
         positions=np.array(doubletons["position"], float),
         carriers=pairs,
         per_base=parameters.mutation_rate * tau * found.mean(axis=1),
         per_morgan=constants.other_leaving * landscape.breaking(tau),
-        others=(others[pairs] / tau[:, None])[:, :, None] * lengths,
+        others=(others / tau[:, None])[:, :, None] * lengths,
         own=shown,
         unshared=external / external.sum(axis=1, keepdims=True),
     )

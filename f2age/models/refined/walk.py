@@ -65,7 +65,7 @@ class _RareAlleles(NamedTuple):
 class _Stopping(NamedTuple):
     """A rough log-likelihood of sharing. The arrays have a value for each pair."""
 
-    gain: np.ndarray  # for a unit of hazard
+    gain: float  # for a unit of hazard
     wrong: np.ndarray  # opposite homozygotes from wrong calls, per unit of hazard
     drop: float  # below its best, at which a walk stops
     run_rate: np.ndarray
@@ -104,7 +104,7 @@ def walk(landscape: Landscape, doubletons: Arrays) -> Walks:
             constants.one_mutation,
         ),
         _Stopping(
-            constants.stop_gain * constants.kinds.of("stop_gain", kinds),
+            constants.stop_gain,
             landscape.wrong_rates(pairs),
             constants.stop_drop,
             constants.run_rate * constants.kinds.of("run_rate", kinds),
@@ -159,7 +159,7 @@ def _walk(
         row, way, behind = side // 2, 2 * (side % 2) - 1, 1 - side % 2
         position, end = float(starts.positions[row]), markers.extent[side % 2]
         first, second, limit = starts.columns[row, 0], starts.columns[row, 1], abs(end - position)
-        hazards, gain, run_rate = markers.hazards[starts.kinds[row]], stopping.gain[row], stopping.run_rate[row]
+        hazards, gain, run_rate = markers.hazards[starts.kinds[row]], stopping.gain, stopping.run_rate[row]
         # `passed` is a place between markers: the next one is passed - behind.
         passed = _rank(places, 0, len(places), position + way / 2)
         stop = _rank(places, 0, len(places), end + way / 2) - behind
