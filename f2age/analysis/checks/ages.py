@@ -6,12 +6,13 @@ import pandas as pd
 from f2age.analysis.checks.finding import Finding, robust_spread
 from f2age.analysis.checks.run_data import RunData
 from f2age.core.errors import listing
-from f2age.results.result import stored_length
+from f2age.results.result import stored_length, stored_table
 from f2age.results.schemas import WITHOUT_SINGLETONS
 from f2age.results.tables import summed
 
 _WINDOW_HAPLOTYPES, _WINDOW_BP = 25, 200_000  # A window has at least both.
 _CLOCK_FOLD = 1.75
+_INFERRED_LENGTH = 0.8  # the median between the refined model's ends, in Morgans, times tau
 _OUTLYING_FOLD, _OUTLYING_SPREADS = 3, 4.5
 _SINGLETON_RATIOS = (0.72, 1.15)  # that clean simulations stay within. Small structured samples reach the lower.
 _MOST_UNSHARED, _MOST_UNSHARED_IN_A_WINDOW = 0.05, 0.25
@@ -36,6 +37,8 @@ def clock_agreement(data: RunData) -> Finding:
     tau = max(np.median(singletons[carriers]), 0.5) / (2 * rate * contigs["callable_bp"].sum())
     expected = 100 / tau + 1.5 * haplotypes["contig"].map(contigs["overshoot_cm"]).median()
     observed = haplotypes["length_cm"].median()
+    if data.ploidies.min() < 2:  # Any wrong call cuts their observed length short.
+        expected, observed = _INFERRED_LENGTH * 100 / tau, _inferred_cm(data, haplotypes).median()
     values = {"singleton_age": tau, "expected_cm": expected, "observed_cm": observed, "ratio": observed / expected}
     compared = (
         f"singletons put nearest relatives {tau:,.0f} generations back, which predicts haplotypes of {expected:.2g} "
@@ -48,12 +51,22 @@ def clock_agreement(data: RunData) -> Finding:
         if observed > expected
         else "the mutation rate is too high, the map too short, or singletons were missed"
     )
+    selfing = " If the species selfs, check --selfing." * bool(data.ploidies.max() < 2)
     return Finding(
         f"The length and singleton clocks disagree: {compared}. Probably {causes}. Check --mutation-rate and the "
-        "map's units.",
+        f"map's units.{selfing}",
         values,
         True,
     )
+
+
+def _inferred_cm(data: RunData, haplotypes: pd.DataFrame) -> pd.Series:
+    maps, lengths = stored_table(data.result, "map").groupby("contig"), []
+    chromosomes = haplotypes["contig"].map(data.contigs.set_index("contig")["chromosome"])
+    for name, ends in haplotypes[["inferred_left", "inferred_right"]].groupby(chromosomes):
+        points = maps.get_group(name)
+        lengths.append(np.ptp(np.interp(ends, points["position"], points["cm"]), axis=1))
+    return pd.Series(np.concatenate(lengths))
 
 
 def singleton_ages(data: RunData) -> Finding:

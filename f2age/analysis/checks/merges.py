@@ -13,6 +13,7 @@ _BATCH_FOLD = 5  # how much oftener spans break between batches than within
 # A few common deletions also split the samples in two. So batches take many windows, or fewer that break most spans.
 _MANY_WINDOWS, _FEW_WINDOWS, _MOST_SPANS = 25, 8, 0.6
 _LEAST_DOUBLETONS, _FEWEST_SINGLETONS = 20, 0.05  # that a sample carries; and singletons for each of those
+_LEAST_HAPLOTYPES = 10
 
 
 def plain_merge(data: RunData) -> Finding:
@@ -89,6 +90,9 @@ def singleton_batches(data: RunData) -> Finding:
     singletons, doubletons = summed(data.contigs, "singletons"), data.doubletons_carried
     unexplained = ~data.samples["sample"].isin(data.explained).to_numpy()
     lacking = unexplained & (singletons <= _FEWEST_SINGLETONS * doubletons) & (doubletons > 0)
+    # A haploid has no singletons wherever it has a close relative, which one or two haplotypes can make everywhere.
+    haplotypes = np.bincount(data.haplotypes[["_first", "_second"]].to_numpy().ravel(), minlength=len(singletons))
+    lacking &= (data.ploidies == 2) | (haplotypes >= _LEAST_HAPLOTYPES)
     usual = singletons[~lacking].sum() / max(doubletons[~lacking].sum(), 1)
     expected = usual * doubletons
     lacking &= singletons < 0.1 * expected

@@ -42,7 +42,9 @@ class RunData:
     def haplotypes(self) -> pd.DataFrame:
         """All of those on `contigs`, or an evenly spaced sample."""
         columns = ["contig", "position", "_first", "_second", "length_cm", "status", "tmrca"]
-        columns += ["unshared_probability"] * (self.record.model["name"] == "refined")
+        columns += ["unshared_probability", "inferred_left", "inferred_right"] * (
+            self.record.model["name"] == "refined"
+        )
         step = 1 + stored_length(self.result, "haplotypes") // _MOST_HAPLOTYPES
         batches = self._main_batches("haplotypes", columns)
         return pd.concat((batch[::step].copy() for batch in batches), ignore_index=True)
