@@ -174,7 +174,7 @@ class Simulation:
 
     def _recipe(self, contig: str) -> Recipe:
         scenario, true = self.scenario, self._maps[self._known(contig)][1]
-        demography = scenario.demography.asdict() | {"demes": inheritance.coalescent_demes(scenario)}
+        demography = {**scenario.demography.asdict(), "demes": inheritance.coalescent_demes(scenario)}
         return Recipe(
             contig=contig,
             demography={key: demography.get(key) for key in ("time_units", "demes", "migrations", "pulses")},

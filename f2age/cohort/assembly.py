@@ -71,7 +71,7 @@ def read_cohort(inputs: Inputs, work: Path, workers: Workers) -> tuple[Cohort, R
     inputs.maps.require(names)
     if inputs.maps.constant is None and "" not in inputs.maps.builders:
         remarks.notes += require_overlap(names, inputs.maps.builders, inputs.maps.source)
-    singletons = {}
+    singletons: dict[str, bool] = {}
     for kind in INHERITANCES:
         alike = {label: part.store for label, part in parts.items() if part.stretch.inheritance == kind}
         singletons |= has_singletons(alike, settings.singleton_power)

@@ -35,7 +35,7 @@ class Part(NamedTuple):
 
 def labelled(stored: Mapping[str, Sequence[StoredContig]], ploidies: Ploidies) -> dict[str, Part]:
     """A contig's stretch with most sites has its name, and any other is called CONTIG:FIRST-LAST."""
-    parts = {}
+    parts: dict[str, Part] = {}
     for name, stores in stored.items():
         own = [Part(store, ploidies[name][store.stretch]) for store in stores]
         main = max(own, key=lambda one: (one.stretch.inheritance != PSEUDOAUTOSOMAL, one.store.facts["sites"]["used"]))
@@ -165,7 +165,7 @@ def _unnamed_pars(part: Part) -> list[str]:
     for way in (1, -1):
         sums = np.cumsum(scores[::way])
         if len(sums) and sums.max() > max(_PAR_SITES, sums[-1] + _PAR_SITES):
-            first, last = sorted(markers[::way][[0, sums.argmax()]])
+            first, last = sorted([markers[::way][0], markers[::way][sums.argmax()]])
             texts.append(
                 f"The haploid samples are often heterozygous in {part.store.name}:{first}-{last}, as in a "
                 "pseudoautosomal region. Their other calls there were read as haploid: name the region with --par."

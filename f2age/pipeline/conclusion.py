@@ -84,8 +84,8 @@ def _in_batches(
         return _placed(table, doubletons, rows, window.numbers.start)
 
     tables = in_order(haplotypes, windows, workers.pool, workers.threads)
-    record, *others = ({} if prior is None else prior.record() for prior in priors)
-    record |= {"by_inheritance": dict(zip(stretches.kinds[1:], others, strict=True))} if others else {}
+    others = {kind: prior.record() for kind, prior in zip(stretches.kinds[1:], priors[1:], strict=True) if prior}
+    record = ({} if priors[0] is None else priors[0].record()) | ({"by_inheritance": others} if others else {})
     return Ages(ages, numbers, tables, record, stages.prior_warnings(priors[0]))
 
 
