@@ -33,12 +33,16 @@ def command(result: str, **options: Any) -> None:
     DIR is the folder of a run, whose genotypes are read again. Or it is the output of an earlier fit, whose
     summaries are fitted again with no need of the genotypes.
     """
+    from f2age.analysis.demography.assumptions import INFERRED_FILE
     from f2age.pipeline.demography import fit_demography
     from f2age.report.history_wording import describe_rates, describe_sizes, describe_splits
 
     given = {name: value for name, value in options.items() if value not in (None, ())}
     found = fit_demography(result, progress=True, **given)
-    files = "report.html, " * (not options["no_report"]) + "sizes.tsv, splits.tsv, rates.tsv, counts.tsv, models/"
+    files = (
+        "report.html, " * (not options["no_report"]) + "sizes.tsv, splits.tsv, rates.tsv, counts.tsv, segments.tsv, "
+    )
+    files += f"{INFERRED_FILE}, " * (found.inferred_populations is not None) + "models/"
     lines = [
         *(f"Note: {text}" for text in found.record["notes"]),
         *(f"Warning: {text}" for text in found.record["warnings"]),

@@ -8,6 +8,7 @@ from typing import Any
 import demes
 
 from f2age import __version__
+from f2age.analysis.demography.assumptions import INFERRED_FILE, mating_notes
 from f2age.analysis.demography.groups import EVERY_PAIR, choose_pairs, gather
 from f2age.analysis.demography.history import Demography, conclude
 from f2age.analysis.demography.summaries import SUMMARIES_FILE, Summaries, read_summaries, write_summaries
@@ -19,9 +20,9 @@ from f2age.results.folder import OutputFolder
 from f2age.results.result import MARKER as RUN_MARKER
 from f2age.results.result import Result, load
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MARKER = "demography.json"
-_TABLES = ("sizes", "splits", "rates", "counts")
+_TABLES = ("sizes", "splits", "rates", "counts", "segments")
 
 
 def fit_demography(
@@ -70,7 +71,7 @@ def fit_demography(
         rate = mutation_rate or summaries.run["mutation_rate"]
         demography = conclude(summaries, pairs, mutation_rate=rate, **settings, pool=workers.pool)
 
-        notes = list(summaries.notes)
+        notes = summaries.notes + mating_notes(summaries.populations, summaries.mating)
         if len(summaries.populations) > 1 and not pairs:
             notes.append(f"With more than {EVERY_PAIR} populations, splits are fitted only if chosen with --pair.")
         record = {"format_version": FORMAT_VERSION, "software": {"f2age": __version__}, "run": summaries.run}
@@ -102,6 +103,8 @@ def _write(demography: Demography, summaries: Summaries, folder: OutputFolder, n
     write_summaries(summaries, folder.staging)
     for name in _TABLES:
         write_tsv(getattr(demography, name), folder.staging / f"{name}.tsv")
+    if demography.inferred_populations is not None:
+        write_tsv(demography.inferred_populations, folder.staging / INFERRED_FILE)
     (folder.staging / "models").mkdir()
     for name, graph in demography.models.items():
         demes.dump(graph, folder.staging / "models" / f"{name}.yaml")

@@ -6,16 +6,17 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from f2age.analysis.demography.history import Demography
-from f2age.report.figures.history import plot_counts, plot_sizes, plot_splits
+from f2age.report.figures.history import plot_counts, plot_model, plot_sizes, plot_splits
 from f2age.report.figures.style import figure_bytes
-from f2age.report.history_wording import describe_sizes, describe_splits
+from f2age.report.history_wording import describe_mating, describe_sizes, describe_splits
 from f2age.report.page import Page
 
 _LIMITS = [
     "The method has been proven on simulations only.",
     "Sizes and times hold for the mutation rate and map that were used. Unless the rate was fitted, the limits "
     "leave out its uncertainty.",
-    "A population is taken to mate at random. Structure, relatives and selection all show as changes of size.",
+    "A population is taken to mate at random. Selection, inbreeding, and any mixing that is too slight or too old for "
+    "the two tests show as changes of size.",
     "Migration is taken to be the same both ways, and constant since the split. Gene flow that stopped long ago "
     "looks like a later, clean split.",
     "A short bottleneck's depth and length can be traded for each other, and little is known of the sizes before "
@@ -37,7 +38,8 @@ def write_report(demography: Demography, folder: Path) -> None:
 
     page.section("Findings")
     page.bullets(record["warnings"], warning=True)
-    page.bullets(describe_splits(splits) + describe_sizes(demography.sizes) + record["notes"])
+    page.bullets(describe_splits(splits) + describe_sizes(demography.sizes))
+    page.bullets(describe_mating(record["mating"]) + record["notes"])
 
     page.section("Sizes")
     caption = f"The estimate with {limits}, dotted where the data do not inform it (sizes.tsv)."
@@ -53,6 +55,13 @@ def write_report(demography: Demography, folder: Path) -> None:
             "the upper limit of migration that the data do not call for."
         )
         add(plot_splits(splits), "splits", "Each pair of populations", caption)
+
+    page.section("Models")
+    for group, (name, graph) in zip(record["groups"], demography.models.items(), strict=True):
+        title = f"The model of {' and '.join(group['populations'])}"
+        with page.folded(title) if len(demography.models) > 3 else nullcontext():
+            caption = f"A tube's width is its Ne, and arrows are migration. Drawn by demesdraw from {group['model']}."
+            add(plot_model(graph), f"model-{name}", title, caption)
 
     page.section("Rates")
     rates = demography.rates.assign(quantity=demography.rates["quantity"].str.replace("_", " "))
@@ -71,8 +80,14 @@ def write_report(demography: Demography, folder: Path) -> None:
         if share := group["recurrent_doubletons"]:
             page.text(f"It takes {share:.1%} of the doubletons to be two separate mutations, or wrong calls.")
         with page.folded(f"Counts of {title}") if len(by_group) > 3 else nullcontext():
-            caption = f"Dots are observed and lines are fitted (counts.tsv). The model is in {group['model']}."
-            add(plot_counts(counts), f"counts-{name}", f"Observed and fitted counts of {title}", caption)
+            caption = "Dots are observed and lines are fitted (counts.tsv, segments.tsv)."
+            own = demography.segments[["population1", "population2"]].fillna("") == [*group["populations"], ""][:2]
+            add(
+                plot_counts(counts, demography.segments[own.all(axis=1)]),
+                f"counts-{name}",
+                f"Observed and fitted counts of {title}",
+                caption,
+            )
 
     page.section("What this cannot tell")
     page.bullets(_LIMITS)

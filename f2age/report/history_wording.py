@@ -1,6 +1,10 @@
 """A fitted history in sentences, for the terminal and the report."""
 
+from typing import Any
+
 import pandas as pd
+
+from f2age.core.errors import listing
 
 
 def describe_splits(splits: pd.DataFrame) -> list[str]:
@@ -32,6 +36,12 @@ def describe_sizes(sizes: pd.DataFrame) -> list[str]:
                 f"inform it, from {known['generation'].min():,.0f} to {known['generation'].max():,.0f} generations ago."
             )
     return texts
+
+
+def describe_mating(mating: dict[str, dict[str, Any]]) -> list[str]:
+    """The populations that passed both tests. The others have a warning or a note."""
+    passed = [name for name, found in mating.items() if not found["groups"] and found["admixed"] is False]
+    return [f"No hidden groups or mixed ancestry were found in {listing(passed)}."] * bool(passed)
 
 
 def describe_rates(rates: pd.DataFrame) -> list[str]:

@@ -8,6 +8,7 @@ import pytest
 from demography.history_data import LENGTH, MEMBERS, MU, RHO, SPLIT, contig, stored
 
 from f2age.analysis.demography import rare_variants
+from f2age.analysis.demography.breaks import audit_breaks
 from f2age.analysis.demography.counts import count_groups
 from f2age.analysis.demography.grid import AGES, LENGTH_EDGES, MOST_COPIES
 from f2age.analysis.demography.lengths import Scanner, false_age
@@ -24,7 +25,8 @@ def spoilt(missing=0.0, errors=0.0):
 
 
 def pair_counts(folder, calls, positions, **settings):
-    return count_groups(stored(folder, calls, positions, **settings), MEMBERS, [("A", "B")])[0]
+    cohort = stored(folder, calls, positions, **settings)
+    return count_groups(cohort, {name: MEMBERS[name] for name in "AB"}, [("A", "B")], audit_breaks(cohort, MU))[0]
 
 
 @pytest.mark.parametrize("group", ["A", "BC"])

@@ -15,7 +15,7 @@ Migration mixes the two populations' lineages between such steps.
 
 import numpy as np
 
-from f2age.analysis.demography.grid import TIME_EDGES, configurations, products
+from f2age.analysis.demography.grid import SEGMENT_AGES, TIME_EDGES, configurations, products
 from f2age.core.kernels import kernel
 
 _PRODUCTS = {count: products(count) for count in (1, 2)}
@@ -37,6 +37,46 @@ def branch_lengths(
     for population, size in enumerate(chromosomes):
         doubletons[2 * population] *= 1 - 1 / (size - 1)
     return spectrum, doubletons
+
+
+def pair_coalescence(sizes: np.ndarray, split: np.ndarray, migration: np.ndarray) -> np.ndarray:
+    """[population, cell, history]: the chance that two of its chromosomes coalesce in each cell of SEGMENT_AGES."""
+    edges = TIME_EDGES[: len(SEGMENT_AGES) + 1, None]
+    widths, recent = edges[1:] - edges[:-1], sizes[:, : len(SEGMENT_AGES)]
+    if len(sizes) == 1:
+        drift = widths / (2 * recent)
+        return np.asarray(np.exp(-drift.cumsum(1)) * np.expm1(drift))
+    apart = np.clip(split - edges[:-1], 0, widths)
+    within, joined = -np.expm1(-apart / (2 * recent[1:])), -np.expm1((apart - widths) / (2 * recent[0]))
+    return _two_lineages(within, joined, -np.expm1(-migration * apart) / 2)
+
+
+@kernel
+def _two_lineages(within: np.ndarray, joined: np.ndarray, moving: np.ndarray) -> np.ndarray:
+    """The arguments are chances in each cell. A lineage has that of `moving` before they can coalesce, and after."""
+    found = np.empty(within.shape)
+    for home in range(2):
+        state = np.zeros((3, joined.shape[1]))  # both at home, parted, and both in the other population
+        state[0] = 1
+        for cell in range(len(joined)):
+            for at in range(joined.shape[1]):
+                here, parted, there = _moved(state[0, at], state[1, at], state[2, at], moving[cell, at])
+                first, second = here * within[home, cell, at], there * within[1 - home, cell, at]
+                here, parted, there = _moved(here - first, parted, there - second, moving[cell, at])
+                found[home, cell, at] = first + second + (here + parted + there) * joined[cell, at]
+                left = 1 - joined[cell, at]
+                state[0, at], state[1, at], state[2, at] = here * left, parted * left, there * left
+    return found
+
+
+@kernel
+def _moved(here: float, parted: float, there: float, go: float) -> tuple[float, float, float]:
+    stay, one = 1 - go, go * (1 - go)
+    return (
+        here * stay**2 + parted * one + there * go**2,
+        2 * (here + there) * one + parted * (1 - 2 * one),
+        there * stay**2 + parted * one + here * go**2,
+    )
 
 
 @kernel

@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from f2age.analysis.demography.breaks import Breaks
 from f2age.analysis.demography.grid import AGES, MOST_COPIES, NUM_BINS, classes, configurations
-from f2age.analysis.demography.lengths import Scanner, confirming_window, false_age
+from f2age.analysis.demography.lengths import Scanner, false_age
 from f2age.analysis.demography.rare_variants import rare_variants
+from f2age.analysis.demography.segments import Segments, count_segments
 from f2age.cohort.contig import Cohort, Contig
 from f2age.core.seeds import random_pairs
 
@@ -34,6 +36,8 @@ class Counts:
     length_dispersion: np.ndarray
     known_ages: np.ndarray  # [class, age, bin]: random pairs that were given a haplotype of that age
     false_age: float
+    error_rate: float = 0.0  # the samples' mean, by the audit
+    segments: tuple[Segments, ...] = ()  # of each population, where there are any stretches long enough
 
 
 class _Tally(NamedTuple):
@@ -44,18 +48,19 @@ class _Tally(NamedTuple):
     errors: tuple[int, int]
 
 
-def count_groups(cohort: Cohort, members: Mapping[str, np.ndarray], groups: Sequence[Group]) -> list[Counts]:
+def count_groups(
+    cohort: Cohort, members: Mapping[str, np.ndarray], groups: Sequence[Group], breaks: Breaks
+) -> list[Counts]:
     """`members` holds each population's samples, by their numbers in the cohort."""
     bases = np.array([(contig.callable & contig.segments).bases for contig in cohort.contigs])
-    window, total = confirming_window(cohort.contigs), int(bases.sum())
+    total = int(bases.sum())
     block = min(total // _BLOCKS + 1, _LONGEST_BLOCK)
     draws = len(AGES) * np.clip(_DRAWS_PER_BASE * total, *_DRAWS) / total
-    scan = partial(_scan, cohort=cohort, members=members, groups=groups, window=window, block=block, draws=draws)
+    scan = partial(_scan, cohort=cohort, members=members, groups=groups, breaks=breaks, block=block, draws=draws)
     tallies, known_ages = zip(*cohort.each_contig(scan), strict=True)
 
     block_bases = np.concatenate([np.diff(np.append(np.arange(0, one, block), one)) for one in bases])
-    markers = sum(contig.markers.size("marker_positions") for contig in cohort.contigs)
-    morgans = sum(np.sum(c.morgans(c.segments.stops) - c.morgans(c.segments.starts)) for c in cohort.contigs)
+    segments = {name: count_segments(cohort, name, own, breaks) for name, own in members.items()}
     call_rates = np.average([contig.call_rates() for contig in cohort.contigs], axis=0, weights=bases)
     counts = []
     for group, own in zip(groups, zip(*tallies, strict=True), strict=True):
@@ -73,7 +78,9 @@ def count_groups(cohort: Cohort, members: Mapping[str, np.ndarray], groups: Sequ
                 lengths=lengths,
                 length_dispersion=dispersion,
                 known_ages=np.array([sum(one[pair] for one in known_ages) for pair in _carriers(group)]),
-                false_age=false_age(lone_clashes, inner_markers, window, markers / morgans),
+                false_age=false_age(lone_clashes, inner_markers, breaks.window, breaks.markers_per_morgan),
+                error_rate=float(np.concatenate([breaks.error_rates[members[name]] for name in group]).mean()),
+                segments=tuple(one for name in group if (one := segments[name])),
             )
         )
     return counts
@@ -89,11 +96,11 @@ def _scan(
     cohort: Cohort,
     members: Mapping[str, np.ndarray],
     groups: Sequence[Group],
-    window: int,
+    breaks: Breaks,
     block: int,
     draws: float,
 ) -> tuple[list[_Tally], dict[tuple[str, str], np.ndarray]]:
-    scanner, known_ages = Scanner(contig, window), {}
+    scanner, known_ages = Scanner(contig, breaks.window, breaks.run, breaks.trusted(contig)), {}
     for one, other in dict.fromkeys(pair for group in groups for pair in _carriers(group)):
         rng = cohort.generator("known ages", contig.name, one, other)
         size = int(draws * scanner.bases.bases + rng.random())

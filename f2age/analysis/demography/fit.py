@@ -10,10 +10,11 @@ from f2age.analysis.demography.grid import AGES
 from f2age.analysis.demography.likelihood import MOST_MIGRATION, SPLITS, Likelihood, Scalar
 from f2age.analysis.demography.optimiser import Solution, refit
 from f2age.analysis.demography.posterior import sample_histories
-from f2age.analysis.demography.prior import Prior
+from f2age.analysis.demography.prior import RELATIVES_TIME, Prior
 from f2age.analysis.demography.terms import Choice
 
 _LEAST_MIGRATION = 1e-7
+_HALF_CELL = np.sqrt(AGES[-2] / AGES[-3])
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,20 @@ class GroupFit:
             return sizes[0]
         apart = np.log(times)[:, None] < self.histories[Scalar.SPLIT]
         return np.where(apart, sizes[1 + self.populations.index(population)], sizes[0])
+
+    def sizes(self, population: str, times: np.ndarray) -> np.ndarray:
+        """Ne and its two limits. A cell of time has one size, so the limits hold those of half a cell either way."""
+        earlier, own, later = (
+            self.with_limits(self.log_sizes(population, times * by)) for by in _HALF_CELL ** np.arange(-1, 2)
+        )
+        return np.array([own[0], np.min([earlier[1], own[1], later[1]], 0), np.max([earlier[2], own[2], later[2]], 0)])
+
+    def latest_informed(self, population: str, times: np.ndarray) -> np.ndarray:
+        """The last few generations need long segments, and close relatives stand in for the latest of them."""
+        if not self.prior.related:
+            return np.zeros(len(times), bool)
+        masked = self.prior.related[self.populations.index(population)] & (times < RELATIVES_TIME)
+        return np.asarray(self.informed(population, times) & ~masked)
 
     def informed(self, population: str, times: np.ndarray) -> np.ndarray:
         """Whether the data measure the size from half of each time to its double, to a twofold standard error."""

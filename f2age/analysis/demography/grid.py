@@ -1,14 +1,19 @@
-"""The classes in which times, lengths and allele counts are tallied. Kept summaries depend on all three."""
+"""The classes in which times, lengths and allele counts are tallied. Kept summaries depend on them."""
 
 import numpy as np
 
 # Sizes are constant within each cell of time. Cells widen by 15%, and the last has no end.
 TIME_EDGES = 3 * 1.15 ** np.arange(67) - 3
 AGES = np.append((TIME_EDGES[:-1] + TIME_EDGES[1:]) / 2, 2 * TIME_EDGES[-1])
+# Chromosomes coalesce in whole generations, which on average adds this to a time.
+WHOLE_GENERATIONS = 0.5
 
 # In Morgans, from 0.14 to 25.6 cM, with an open bin at each end.
 LENGTH_EDGES = 0.002 * np.sqrt(2) ** np.arange(-1, 15)
 NUM_BINS = len(LENGTH_EDGES) + 1
+# The same for long segments, from 4.5 to 51 cM. Only the last bin is open.
+SEGMENT_EDGES = 0.002 * np.sqrt(2) ** np.arange(9, 17)
+SEGMENT_AGES = AGES[AGES < 500]  # Older ancestors leave none.
 
 MOST_COPIES = 6
 

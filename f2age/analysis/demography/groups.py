@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from f2age.analysis.demography.assumptions import Mating, carried_warnings, examine_mating
+from f2age.analysis.demography.breaks import audit_breaks
 from f2age.analysis.demography.counts import Counts, Group, count_groups
-from f2age.analysis.demography.summaries import Summaries, read_summaries
+from f2age.analysis.demography.summaries import SUMMARIES_VERSION, Summaries, read_summaries
 from f2age.core.errors import InputError, listing
 from f2age.core.files import digest
 from f2age.core.ploidy import DIPLOID
@@ -67,7 +69,7 @@ def gather(
             "Run on more of the genome, or join runs with `f2age merge`."
         )
     (members, understood), notes = _members(result, populations, population_column), others
-    key = digest([result.run, members])
+    key, labelled = digest([result.run, members, SUMMARIES_VERSION]), members
     if small := [name for name, samples in members.items() if len(samples) < LEAST_DIPLOIDS]:
         notes.append(f"Left out {listing(small)}, with fewer than {LEAST_DIPLOIDS} diploids.")
         members = {name: samples for name, samples in members.items() if name not in small}
@@ -81,7 +83,7 @@ def gather(
             if kept.key == key and (set(chosen) <= set(kept.pairs) if pairs else chosen == kept.pairs):
                 return kept
     with tempfile.TemporaryDirectory(prefix="f2age-", dir=output.staging if output else None) as work:
-        counts = _count(result, members, chosen, files, Path(work), workers)
+        counts, mating = _count(result, members, chosen, files, Path(work), workers)
     if sparse := [name for name in members if not _enough(counts.get((name,)))]:
         if len(sparse) == len(members):
             most = max((one.lengths.sum() for one in counts.values() if len(one.populations) == 1), default=0)
@@ -93,7 +95,8 @@ def gather(
     run |= {"folder": result.folder, "inputs": result.run["inputs"], "length_cm": span}
     run["has_singletons"] = bool(contigs["has_singletons"].all())
     kept_counts = {group: one for group, one in counts.items() if set(group).isdisjoint(sparse)}
-    return Summaries(key, run, notes + understood, kept_counts)
+    mating = {name: found for name, found in mating.items() if name not in sparse}
+    return Summaries(key, run, notes + understood, kept_counts, carried_warnings(run_record(result)), labelled, mating)
 
 
 def _outbred_diploid(result: Result, label: object) -> tuple[pd.DataFrame, list[str]]:
@@ -129,14 +132,16 @@ def _count(
     files: dict[str, Any],
     work: Path,
     workers: Workers,
-) -> dict[Group, Counts]:
+) -> tuple[dict[Group, Counts], dict[str, Mating]]:
     """Samples that a second call set lacks cannot be scanned, so they are not counted either."""
     cohort = reopen_cohort(result, work, workers, **files)
     scanned = {name: at for at, name in enumerate(cohort.samples) if cohort.contigs[0].marker_columns[at] >= 0}
     numbers = {name: np.array([scanned[one] for one in own if one in scanned]) for name, own in members.items()}
     numbers = {name: own for name, own in numbers.items() if len(own) >= LEAST_DIPLOIDS}
     groups = [group for group in [*((name,) for name in members), *pairs] if set(group) <= set(numbers)]
-    return dict(zip(groups, count_groups(cohort, numbers, groups), strict=True))
+    breaks = audit_breaks(cohort, run_record(result).settings["mutation_rate"])
+    counts = dict(zip(groups, count_groups(cohort, numbers, groups, breaks), strict=True))
+    return counts, {name: examine_mating(cohort, name, own) for name, own in numbers.items()}
 
 
 def _enough(counts: Counts | None) -> bool:

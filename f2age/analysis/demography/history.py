@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from statistics import NormalDist
 from typing import Any
 
@@ -10,6 +10,7 @@ import demes
 import numpy as np
 import pandas as pd
 
+from f2age.analysis.demography.assumptions import inferred_populations, mating_warnings
 from f2age.analysis.demography.counts import Group
 from f2age.analysis.demography.fit import GroupFit, fit_group
 from f2age.analysis.demography.graphs import demes_models
@@ -22,7 +23,8 @@ from f2age.core.parallel import in_order
 from f2age.core.seeds import generator
 
 GENERATIONS = np.geomspace(5, 2_000, 53).round(2)
-_DRAWS = {1: 400, 2: 160}  # by the populations in a group that gives sizes
+_LATEST = np.arange(1.0, 5)  # These are given too, where long segments inform them.
+_DRAWS = {1: 600, 2: 160}  # by the populations in a group that gives sizes
 _DRAWS_FOR_A_SPLIT = 40
 _IDENTIFIABLE = 3  # the most that a split's upper limit is of its lower
 _RATE_NAMES = {
@@ -30,6 +32,7 @@ _RATE_NAMES = {
     Scalar.SINGLETONS: "singleton_detection",
     Scalar.DOUBLETONS: "doubleton_detection",
 }
+_SEGMENT_COLUMNS = ["population1", "population2", "population", "cm_from", "cm_to", "observed", "fitted", "residual"]
 _SPLIT_COLUMNS = [
     *("population1", "population2", "split", "split_lower", "split_upper"),
     *("migration", "migration_lower", "migration_upper", "migration_called", "migration_evidence"),
@@ -50,6 +53,8 @@ class Demography:
     counts: pd.DataFrame
     models: dict[str, demes.Graph]
     record: dict[str, Any]
+    segments: pd.DataFrame = field(default_factory=pd.DataFrame)
+    inferred_populations: pd.DataFrame | None = None
 
 
 def conclude(
@@ -88,9 +93,13 @@ def conclude(
     sizes = pd.concat([_sizes(name, fits[home]) for name, home in homes.items()], ignore_index=True)
     splits = pd.DataFrame(in_order(_split, [fits[pair] for pair in pairs], pool), columns=_SPLIT_COLUMNS)
     models = demes_models(list(fits.values()), summaries.populations)
-    counts, records = zip(*map(_compared, fits.values(), models), strict=True)
-    record = {"groups": list(records), "warnings": _warnings(rates, records, run["has_singletons"])}
-    return Demography(sizes, splits, rates, pd.concat(counts, ignore_index=True), models, record)
+    counts, segments, records = zip(*map(_compared, fits.values(), models), strict=True)
+    warnings = mating_warnings(summaries.mating) + summaries.warnings + _warnings(rates, records, run["has_singletons"])
+    mating = {name: asdict(one) | {"groups": list(map(len, one.groups))} for name, one in summaries.mating.items()}
+    record = {"groups": list(records), "mating": mating, "warnings": warnings}
+    tables = (pd.concat(parts, ignore_index=True) for parts in (counts, segments))
+    inferred = inferred_populations(summaries.members, summaries.mating)
+    return Demography(sizes, splits, rates, next(tables), models, record, next(tables), inferred)
 
 
 def _home(population: str, summaries: Summaries, pairs: Sequence[Group]) -> Group:
@@ -108,16 +117,11 @@ def _rounded(values: Any) -> list[float]:
 
 
 def _sizes(population: str, fit: GroupFit) -> pd.DataFrame:
-    ne, lower, upper = map(_rounded, fit.with_limits(fit.log_sizes(population, GENERATIONS)))
+    times = np.append(_LATEST[fit.latest_informed(population, _LATEST)], GENERATIONS)
+    ne, lower, upper = map(_rounded, fit.sizes(population, times))
     partner = next((name for name in fit.populations if name != population), None)
-    table = {
-        "population": population,
-        "generation": GENERATIONS,
-        "ne": ne,
-        "ne_lower": lower,
-        "ne_upper": upper,
-    }
-    informed = fit.informed(population, GENERATIONS)
+    table = {"population": population, "generation": times, "ne": ne, "ne_lower": lower, "ne_upper": upper}
+    informed = fit.informed(population, times)
     return pd.DataFrame(table).assign(informed=informed, fitted_with=partner).astype({"fitted_with": "str"})
 
 
@@ -138,20 +142,30 @@ def _rate(scalar: Scalar, given: float, estimate: Estimate, fitted: bool, level:
     return row | {"disagrees": bool(estimate.disagrees), "fitted": fitted}
 
 
-def _compared(fit: GroupFit, model: str) -> tuple[pd.DataFrame, dict[str, Any]]:
+def _compared(fit: GroupFit, model: str) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
     likelihood = fit.choice.likelihood
     counts = compare_counts(likelihood, likelihood.expected(fit.histories).mean(1))
     recurrence = fit.estimate(Scalar.RECURRENCE)
-    return counts, {
-        "populations": fit.populations,
-        "diploids": likelihood.counts.diploids,
-        "bases": likelihood.counts.bases,
-        "doubletons": likelihood.counts.lengths.sum(),
-        "model": f"models/{model}.yaml",
-        "age_added_by_genotype_errors": likelihood.counts.false_age,
-        "recurrent_doubletons": recurrence / (1 + recurrence),
-        **describe_misfit(likelihood, counts),
-    }
+    is_segments = counts["kind"] == "segments"
+    home = counts["population1"].where(counts["copies1"] > 0, counts["population2"])
+    segments = counts.assign(population=home)[is_segments][_SEGMENT_COLUMNS]
+    return (
+        counts[~is_segments].drop(columns="kind"),
+        segments,
+        {
+            "populations": fit.populations,
+            "diploids": likelihood.counts.diploids,
+            "bases": likelihood.counts.bases,
+            "doubletons": likelihood.counts.lengths.sum(),
+            "model": f"models/{model}.yaml",
+            "age_added_by_genotype_errors": likelihood.counts.false_age,
+            "error_rate": likelihood.counts.error_rate,
+            "pairs_scanned": [one.pairs for one in likelihood.counts.segments],
+            "close_pairs": [one.close_pairs for one in likelihood.counts.segments],
+            "recurrent_doubletons": recurrence / (1 + recurrence),
+            **describe_misfit(likelihood, counts),
+        },
+    )
 
 
 def _warnings(rates: pd.DataFrame, groups: Sequence[dict[str, Any]], has_singletons: bool) -> list[str]:

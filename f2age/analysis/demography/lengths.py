@@ -1,15 +1,15 @@
 """Lengths of haplotypes that a lone wrong genotype cannot cut: around doubletons, and at known ages."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from f2age.analysis.demography.breaks import beyond_runs
 from f2age.analysis.demography.grid import AGES, LENGTH_EDGES, NUM_BINS
 from f2age.cohort.contig import Contig
-from f2age.cohort.pair_scans import nearest_opposites
+from f2age.cohort.pair_scans import next_opposite
+from f2age.core.kernels import kernel
 
-_CLASHES_IN_WINDOW = 5  # for unrelated samples: about 100 markers among 100 humans
 _LONG_SIDE = 0.03  # Morgans. The inner half of so long a side is truly shared, so a clash there is an error.
 
 
@@ -17,16 +17,6 @@ class Lengths(NamedTuple):
     bins: np.ndarray
     lone_clashes: int  # in the inner halves of long sides
     inner_markers: int
-
-
-def confirming_window(contigs: Sequence[Contig]) -> int:
-    """Within how many markers a second clash (opposite homozygotes) must follow a first to end a haplotype."""
-    markers, clashes = 0, 0.0
-    for contig in contigs:
-        frequency = contig.markers["marker_counts"] / (2 * contig.markers["marker_called"])
-        markers += len(frequency)
-        clashes += float(np.sum(2 * (frequency * (1 - frequency)) ** 2))
-    return round(_CLASHES_IN_WINDOW * markers / clashes) if markers else 1
 
 
 def false_age(lone_clashes: int, inner_markers: int, window: int, markers_per_morgan: float) -> float:
@@ -40,13 +30,15 @@ def false_age(lone_clashes: int, inner_markers: int, window: int, markers_per_mo
 
 
 class Scanner:
-    """Scans one contig. `bases` are those where rare variants are counted."""
+    """Scans one contig, with the rules of `Breaks`. `bases` are those where rare variants are counted."""
 
-    def __init__(self, contig: Contig, window: int) -> None:
+    def __init__(self, contig: Contig, window: int, run: int = 0, trusted: np.ndarray | None = None) -> None:
         self._contig, self._window, self._planes = contig, window, contig.planes
+        self._trusted = np.empty(0, np.uint64) if trusted is None else trusted
         self.bases = contig.callable & contig.segments
         self._positions = contig.markers["marker_positions"]
         self._morgans = contig.morgans(self._positions)
+        self._beyond = beyond_runs(self._positions, run)
 
     def lengths(
         self, positions: np.ndarray, first: np.ndarray, second: np.ndarray, skips: np.ndarray | None = None
@@ -66,7 +58,9 @@ class Scanner:
             right = np.clip(np.searchsorted(morgans, here + skips[1]), right, highest)
         total, lone_clashes, inner_markers = np.zeros(len(here)), 0, 0
         for side, (near, far) in enumerate([(left, lowest), (right, highest)]):
-            found, rows, lone = self._confirmed(pair, near, far, rightwards=side == 1)
+            way, ranges = 2 * side - 1, np.stack([near, far]) + side - 1
+            found, lone = _confirmed(self._planes, self._trusted, self._beyond[side], pair, ranges, way, self._window)
+            rows, lone = lone.T
             reached = contig.morgans(ends[side] - side)[segment]
             reached[found >= 0] = morgans[found[found >= 0]]
             length = np.abs(reached - here)
@@ -89,24 +83,28 @@ class Scanner:
         bins = self.lengths(positions, first, second, skips).bins
         return np.bincount(age * NUM_BINS + bins, minlength=len(AGES) * NUM_BINS).reshape(-1, NUM_BINS)
 
-    def _confirmed(
-        self, pair: np.ndarray, near: np.ndarray, far: np.ndarray, *, rightwards: bool
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each pair's first clash that another follows within the window, or -1; and the lone ones before it."""
 
-        def onwards(rows: np.ndarray, start: np.ndarray) -> np.ndarray:
-            if rightwards:
-                return nearest_opposites(self._planes, pair[0, rows], pair[1, rows], start, far[rows], 1)
-            return nearest_opposites(self._planes, pair[0, rows], pair[1, rows], far[rows], start, -1)
-
-        rows = np.arange(len(near))
-        found = onwards(rows, near)
-        lone_rows, lone = [rows[:0]], [rows[:0]]
-        while len(rows := rows[found[rows] >= 0]):
-            following = onwards(rows, found[rows] + rightwards)
-            alone = (following < 0) | (np.abs(following - found[rows]) > self._window)
-            rows = rows[alone]
-            lone_rows.append(rows)
-            lone.append(found[rows])
-            found[rows] = following[alone]
-        return found, np.concatenate(lone_rows), np.concatenate(lone)
+@kernel
+def _confirmed(
+    planes: np.ndarray,
+    trusted: np.ndarray,
+    beyond: np.ndarray,
+    pair: np.ndarray,
+    ranges: np.ndarray,
+    way: int,
+    window: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each pair's first break that another follows within the window, or -1; and the lone ones before, by row."""
+    found = np.full(pair.shape[1], -1)
+    lone = []
+    for row in range(len(found)):
+        one, other, stop = pair[0, row], pair[1, row], ranges[1, row]
+        marker, _ = next_opposite(planes, trusted, one, other, ranges[0, row], stop, way)
+        while marker != stop:
+            following, _ = next_opposite(planes, trusted, one, other, beyond[marker], stop, way)
+            if following != stop and way * (following - beyond[marker]) < window:
+                found[row] = marker
+                break
+            lone.extend([row, marker])
+            marker = following
+    return found, np.array(lone, np.int64).reshape(-1, 2)

@@ -7,10 +7,12 @@ one population has one deme. A pair has three: the ancestor, and the two populat
 from enum import IntEnum
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from f2age.analysis.demography.coalescent import branch_lengths
+from f2age.analysis.demography.coalescent import branch_lengths, pair_coalescence
 from f2age.analysis.demography.counts import Counts
-from f2age.analysis.demography.grid import AGES, NUM_BINS, TIME_EDGES, configurations, products
+from f2age.analysis.demography.grid import AGES, TIME_EDGES, WHOLE_GENERATIONS, configurations, products
+from f2age.analysis.demography.model_error import summaries_of
 
 
 class Scalar(IntEnum):
@@ -28,18 +30,14 @@ SPLITS = (1.0, 20_000.0)
 _SIZES = (10.0, 1e8)
 MOST_MIGRATION = 0.2
 
-# The relative error of the expected counts themselves, which no amount of data removes. The shortest lengths
-# depend most on how well a random pair stands for what lies beyond a haplotype's ends.
-_SPECTRUM_ERROR = 0.007
-_LENGTH_ERROR = np.where(np.arange(NUM_BINS) < 2, 0.06, 0.02)
 _STEP = 1e-5
 
 
 class Likelihood:
     """Quasi-Poisson deviance residuals, whose sum of squares is Q.
 
-    The counts are the spectrum without its doubletons, and then the doubletons by class and length. `inflation`
-    multiplies every variance.
+    The counts are the spectrum without its doubletons, the doubletons by class and length, and each population's long
+    segments by length. `inflation` multiplies every variance.
     """
 
     def __init__(self, counts: Counts, *, use_singletons: bool = True, inflation: float = 1.0) -> None:
@@ -48,15 +46,20 @@ class Likelihood:
         self.num_demes = 2 * count - 1
         self._products, self._totals = products(count), np.sum(configurations(count), axis=1)
         self.entries = (self._totals != 2) & (use_singletons | (self._totals != 1))
-        self.observed = np.append(counts.spectrum[self.entries], counts.lengths).astype(float)
-        dispersion = np.append(counts.spectrum_dispersion[self.entries], counts.length_dispersion)
-        error = np.append(np.full(self.entries.sum(), _SPECTRUM_ERROR), np.tile(_LENGTH_ERROR, len(counts.lengths)))
+        *parts, faults, usual = zip(*summaries_of(counts, self.entries, self._totals), strict=True)
+        self.observed, dispersion, error = (np.concatenate(part, dtype=float) for part in parts)
         self.noise = dispersion + error**2 * self.observed  # variance over mean
+        self._usual = np.exp(np.clip(np.concatenate(usual) / (self.observed + dispersion), -1, 1))[:, None]
+        # Residuals are shrunk along the faults, so that Q is what would be left once those were fitted.
+        shifts = block_diag(*faults) / np.sqrt(self.noise * (self.observed + dispersion))
+        _, strengths, self._faults = np.linalg.svd(shifts, full_matrices=False)
+        self._shrinking = self._faults.T * (1 - 1 / np.sqrt(1 + strengths**2))
         # A twentieth of a cluster is added to both sides, so that one stray haplotype cannot rule a fit.
         self._offset = dispersion[:, None] / 20
 
         shares = counts.known_ages / counts.known_ages.sum(axis=2, keepdims=True)
-        looks_like = np.array([np.interp(AGES + counts.false_age, AGES, one) for one in np.eye(len(AGES))])
+        seeming = AGES + WHOLE_GENERATIONS + counts.false_age
+        looks_like = np.array([np.interp(seeming, AGES, one) for one in np.eye(len(AGES))])
         self._bins_by_age = shares.transpose(0, 2, 1) @ looks_like
 
         sizes = np.tile(np.log(_SIZES), (self.num_demes * len(AGES), 1))
@@ -78,14 +81,19 @@ class Likelihood:
             doubletons[:, -1] += twice[self._totals == 2]
         spectrum[self._totals == 1] *= values[Scalar.SINGLETONS]
         lengths = (self._bins_by_age @ doubletons).reshape(-1, len(split)) * values[Scalar.DOUBLETONS]
-        return np.concatenate([spectrum[self.entries], lengths]) * values[Scalar.MUTATION_RATE] * self.counts.bases
+        parts = [part * values[Scalar.MUTATION_RATE] * self.counts.bases for part in (spectrum[self.entries], lengths)]
+        if self.counts.segments:
+            chances = pair_coalescence(sizes, split, values[Scalar.MIGRATION])
+            parts += [one.by_age.T @ own for one, own in zip(self.counts.segments, chances, strict=True)]
+        return np.concatenate(parts) * self._usual
 
     def deviances(self, expected: np.ndarray) -> np.ndarray:
         """The residuals of some expected counts, without inflation."""
         observed = self.observed[:, None] + self._offset
         excess = (expected + self._offset) / observed - 1
         deviance = 2 * observed * np.maximum(excess - np.log1p(excess), 0)
-        return -np.sign(excess) * np.sqrt(deviance / self.noise[:, None])
+        residuals = -np.copysign(np.sqrt(deviance / self.noise[:, None]), excess)
+        return residuals - self._shrinking @ (self._faults @ residuals)
 
     def residuals(self, histories: np.ndarray) -> np.ndarray:
         return self.deviances(self.expected(histories)) / np.sqrt(self.inflation)

@@ -8,11 +8,19 @@ noise has been added to the data and to the prior's mean, which for a linear mod
 import numpy as np
 
 from f2age.analysis.demography.likelihood import Likelihood
-from f2age.analysis.demography.optimiser import linear_optimum, optimise
-from f2age.analysis.demography.prior import ABSENT, EVENTS_PER_DEME, ROUGHNESS, Prior, draw_events, walk
+from f2age.analysis.demography.optimiser import polish
+from f2age.analysis.demography.prior import (
+    ABSENT,
+    EVENTS_PER_DEME,
+    ROUGHNESS,
+    ROUGHNESS_CHANCES,
+    Prior,
+    draw_events,
+    walk,
+)
 
-_LIBRARY, _CANDIDATES = 1_500, 300  # events for each deme: drawn beforehand, and offered in one round
-_WARM_UP = 20
+_LIBRARY, _CANDIDATES = 12_000, 600  # events: drawn beforehand, and offered in one round
+_WARM_UP = 40
 
 
 def sample_histories(
@@ -20,13 +28,13 @@ def sample_histories(
 ) -> np.ndarray:
     """[value, history], from a start that fits the data."""
     demes, mean, levels = prior.num_demes, prior.mean, prior.levels
-    library = draw_events(demes, _LIBRARY * demes, rng).T.copy()
+    library = draw_events(demes, _LIBRARY, rng).T.copy()
     events, roughness = np.zeros((EVENTS_PER_DEME * demes, len(mean))), ROUGHNESS[-1]
     history, (residuals, slopes), histories = start, likelihood.linearised(start), []
     for _ in range(_WARM_UP + count):
         misses = residuals + slopes @ (mean - history)
         of_walk, of_levels = slopes @ walk(demes), slopes @ levels
-        offered = np.vstack([events, library[rng.choice(len(library), _CANDIDATES * demes, replace=False)]])
+        offered = np.vstack([events, library[rng.integers(_LIBRARY, size=_CANDIDATES)]])
         effects = offered @ slopes.T
         chosen = _choose_events(misses, np.hstack([roughness * of_walk, of_levels]), effects, len(events), rng)
         new_events = offered[chosen] * (chosen >= 0)[:, None]
@@ -34,8 +42,7 @@ def sample_histories(
 
         columns = np.hstack([new_roughness * walk(demes), levels, new_events.T])
         shift, noise = columns @ rng.standard_normal(columns.shape[1]), rng.standard_normal(len(misses))
-        weights, promised = linear_optimum(slopes @ columns, misses + slopes @ shift + noise)
-        found = optimise(likelihood, mean + shift, columns, weights, noise=noise, tolerance=2, steps=4)
+        found, promised = polish(likelihood, mean + shift, columns, noise, misses + slopes @ shift, slopes)
         # A draw is dropped by as much as the linear model overrated it.
         if found.cost - promised < 4 + 2 * rng.standard_exponential():
             history, residuals, slopes = found.history, found.residuals, found.slopes
@@ -78,4 +85,4 @@ def _choose_events(
 def _choose_roughness(misses: np.ndarray, of_walk: np.ndarray, others: np.ndarray, rng: np.random.Generator) -> float:
     covariances = np.eye(len(misses)) + others @ others.T + np.multiply.outer(ROUGHNESS**2, of_walk @ of_walk.T)
     evidence = -(np.linalg.slogdet(covariances)[1] + np.linalg.solve(covariances, misses) @ misses) / 2
-    return float(ROUGHNESS[_pick(evidence, rng)])
+    return float(ROUGHNESS[_pick(evidence + np.log(ROUGHNESS_CHANCES), rng)])

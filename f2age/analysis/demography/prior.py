@@ -16,16 +16,20 @@ from f2age.analysis.demography.likelihood import Scalar
 
 # The walk's standard deviation while time grows by a factor of e. The roughest serves fits without events.
 ROUGHNESS = np.array([0.02, 0.06, 0.2, 0.6])
+ROUGHNESS_CHANCES = np.array([0.4, 0.3, 0.2, 0.1])
 EVENTS_PER_DEME = 4  # at most
-ABSENT = 0.7  # the chance that each of them does not happen
+ABSENT = 0.8  # the chance that each of them does not happen
 
 NONE = -40.0  # the logarithm of no migration and no recurrence
 _LEVEL, _LEVEL_OF_EACH = 2.0, 1.0
-_EVENT_TIMES = (5, 20_000)
+_EVENT_TIMES = (3, 20_000)
 _SPELLS = (0.2, 1.2)  # the logarithm of a spell's start over its end
-# For a step, a spell of another size, exponential change until today, and a spell of exponential change:
-_CHANCES = (0.3, 0.5, 0.17, 0.03)
-_STRENGTHS = (1.3, 3.0, 2.0, 2.0)  # the typical change in the logarithm of size
+# For a step, a spell of another size, exponential change until today, a spell of that, and a step followed by it:
+_CHANCES = (0.35, 0.3, 0.15, 0.02, 0.18)
+_STRENGTHS = (2.0, 3.0, 2.0, 2.0, 3.0)  # the typical change in the logarithm of size
+_REGROWTH = (0.5, 2.2)  # after the last kind's step, as a multiple of it
+RELATIVES_TIME = 2.3  # Since then, close relatives in the sample may move the size by about this much:
+_RELATIVES = 2.0 * (AGES < RELATIVES_TIME)
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,7 @@ class Prior:
     num_demes: int
     log_size: float
     scalars: Mapping[Scalar, tuple[float, float]]
+    related: tuple[bool, ...] = ()  # whether each population's sample has close relatives; empty without segments
 
     def but(self, changes: Mapping[Scalar, tuple[float, float]]) -> "Prior":
         return replace(self, scalars={**self.scalars, **changes})
@@ -45,9 +50,13 @@ class Prior:
 
     @cached_property
     def levels(self) -> np.ndarray:
-        """The columns for the demes' levels, and then for each scalar."""
+        """The columns for the demes' levels, for relatives, and then for each scalar."""
         scales = [_LEVEL, _LEVEL_OF_EACH, _LEVEL_OF_EACH][: self.num_demes]
-        columns = np.pad(_in_demes(np.ones((len(AGES), 1)), self.num_demes) * scales, [(0, 0), (0, len(Scalar))])
+        levels = _in_demes(np.ones((len(AGES), 1)), self.num_demes) * scales
+        relatives = _in_demes(_RELATIVES[:, None], self.num_demes)[
+            :, np.flatnonzero(self.related) + self.num_demes // 2
+        ]
+        columns = np.pad(np.hstack([levels, relatives]), [(0, 0), (0, len(Scalar))])
         columns[Scalar.SPLIT :, Scalar.SPLIT :] = np.diag([self.scalars[s][1] for s in Scalar])
         return columns
 
@@ -81,15 +90,16 @@ def walk(num_demes: int) -> np.ndarray:
 
 
 def draw_events(num_demes: int, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Events [value, event], each with its standard deviation: steps, spells of another size, and growth."""
+    """Events [value, event], each with its standard deviation: steps, spells of another size, growth, and founders."""
     start = np.exp(rng.uniform(np.log(_EVENT_TIMES[0]), np.log(_EVENT_TIMES[1]), count))
     end = start / np.exp(rng.uniform(*_SPELLS, count))
-    kind = rng.choice(4, count, p=_CHANCES)
-    spell, growth = kind % 2 == 1, kind >= 2
+    kind = rng.choice(len(_CHANCES), count, p=_CHANCES)
+    spell, growth = kind % 2 == 1, np.isin(kind, (2, 3))
     end *= spell
     widths = np.diff(TIME_EDGES, append=np.inf)[:, None]
     since_start, since_end = (np.clip((time - TIME_EDGES[:, None]) / widths, 0, 1) for time in (start, end))
-    shapes = np.where(growth, np.clip((start - AGES[:, None]) / (start - end), 0, 1), since_start - since_end)
+    steps, ramps = since_start - since_end, np.clip((start - AGES[:, None]) / (start - end), 0, 1)
+    shapes = np.where(growth, ramps, steps - (kind == 4) * rng.uniform(*_REGROWTH, count) * ramps)
     shapes *= np.array(_STRENGTHS)[kind] * np.exp(rng.normal(0, 0.4, count))
     deme = rng.integers(num_demes, size=count)
     affected = (deme == 0) | (deme == np.arange(num_demes)[:, None])

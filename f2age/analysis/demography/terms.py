@@ -51,7 +51,8 @@ def _choose(likelihood: Likelihood, rates: Mapping[Scalar, float]) -> Choice:
     counts, paired = likelihood.counts, likelihood.num_demes > 1
     size = (counts.lengths.sum() + 1) / (2 * rates[Scalar.MUTATION_RATE] * counts.bases)
     absent = {Scalar.SPLIT: _SPLIT, Scalar.MIGRATION: (NONE, 0.0), Scalar.RECURRENCE: (NONE, 0.0)}
-    plain = Prior(likelihood.num_demes, np.log(size), absent).but(
+    related = tuple(one.close_pairs > 0 for one in counts.segments)
+    plain = Prior(likelihood.num_demes, np.log(size), absent, related).but(
         {scalar: (np.log(rate), _FREE) for scalar, rate in rates.items()}
     )
     starts = [plain.weights_at({Scalar.SPLIT: split}) for split in _CLEAN_STARTS[: 1 + paired]]

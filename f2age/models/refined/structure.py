@@ -18,10 +18,16 @@ def affinities(coordinates: np.ndarray, pairs: np.ndarray, constants: Constants)
     return np.log(np.maximum(sharing, constants.least_sharing))
 
 
-def fit_coordinates(contigs: Sequence[Contig], constants: Constants) -> np.ndarray:
-    """Shape (samples, axes), with no axes where none stands clear of the noise."""
-    samples = contigs[0].num_samples
-    carriers = _carrier_sets(contigs, constants)
+def fit_coordinates(
+    contigs: Sequence[Contig], constants: Constants, members: np.ndarray | None = None, over_weakest: float = 0.0
+) -> np.ndarray:
+    """Shape (samples, axes), with no axes where none stands clear of the noise.
+
+    With `members`, it is of those samples alone. Drift and families raise all the eigenvalues together, so one can be
+    asked to be `over_weakest` times the least.
+    """
+    samples = contigs[0].num_samples if members is None else len(members)
+    carriers = _carrier_sets(contigs, constants, members)
     axes = min(constants.structure_axes, samples // 5)
     if len(carriers) < max(samples, constants.least_alleles) or not axes:
         return np.zeros((samples, 0))
@@ -43,7 +49,7 @@ def fit_coordinates(contigs: Sequence[Contig], constants: Constants) -> np.ndarr
     values, vectors = eigsh(operator, axes, which="LA", v0=np.cos(np.arange(samples)), tol=1e-6)
     # Independent alleles would give eigenvalues up to this.
     noise = 2 * np.sqrt(weights.mean() / degrees.mean())
-    clear = values > constants.structure_margin * noise + constants.least_eigenvalue
+    clear = values > max(constants.structure_margin * noise, over_weakest * values.min()) + constants.least_eigenvalue
     clear &= (vectors**4).sum(axis=0) < 1 / constants.least_group
     if not clear.any():
         return np.zeros((samples, 0))
@@ -65,7 +71,7 @@ def _denoise(points: np.ndarray, deviations: np.ndarray, constants: Constants) -
     return points
 
 
-def _carrier_sets(contigs: Sequence[Contig], constants: Constants) -> np.ndarray:
+def _carrier_sets(contigs: Sequence[Contig], constants: Constants, members: np.ndarray | None) -> np.ndarray:
     """The distinct sets of carriers of a bounded number of rare alleles, a row each, padded with -1.
 
     Alleles with the same carriers mostly lie on one haplotype, and repeat its evidence.
@@ -79,8 +85,14 @@ def _carrier_sets(contigs: Sequence[Contig], constants: Constants) -> np.ndarray
         alleles = alleles[:: 1 + len(alleles) // wanted]
         used = np.arange(most) < copies[alleles, None]
         entries = contig.sequence["list_starts"][alleles, None] + np.arange(most) * used
-        parts.append(np.where(used, contig.sequence["list_carriers"][entries], -1))
-        if (wanted := wanted - len(alleles)) <= 0:
+        own = np.where(used, contig.sequence["list_carriers"][entries], -1)
+        if members is not None:
+            places = np.full(contig.num_samples + 1, -1, own.dtype)
+            places[members] = np.arange(len(members))
+            own = np.sort(places[own], axis=1)
+            own = own[own[:, -least] >= 0]
+        parts.append(own)
+        if (wanted := wanted - len(own)) <= 0:
             break
     sets = np.concatenate(parts)
     return np.unique(sets.view(f"V{sets.itemsize * most}")).view(sets.dtype).reshape(-1, most)

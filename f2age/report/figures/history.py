@@ -1,5 +1,7 @@
 """Figures of a fitted history, drawn from its tables."""
 
+import demes
+import demesdraw
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -9,6 +11,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from f2age.report.figures.style import COLOURS, GREY, as_text, line_styles, panels, styled
 
 _COLUMNS = 3
+_OLDEST_DRAWN = 3_000  # generations, unless a split is near that
 
 
 def plain_log_ticks(axes: Axes, which: str) -> None:
@@ -79,16 +82,42 @@ def plot_splits(splits: pd.DataFrame) -> Figure:
 
 
 @styled()
-def plot_counts(counts: pd.DataFrame) -> Figure:
+def plot_model(graph: demes.Graph) -> Figure:
+    figure, ((axes,),) = panels(1, 1, width=5.5, height=3.2)
+    oldest = max(_OLDEST_DRAWN, 3 * graph.demes[0].end_time)
+    colours = dict(
+        zip(
+            (deme.name for deme in reversed(graph.demes)),
+            (*COLOURS[:2][:: 1 if len(graph.demes) == 1 else -1], GREY),
+            strict=False,
+        )
+    )
+    demesdraw.tubes(
+        graph, axes, colours=colours, log_time=True, max_time=oldest, labels="xticks-mid", seed=1, scale_bar=True
+    )
+    axes.set_ylabel("Generations ago")
+    return figure
+
+
+@styled()
+def plot_counts(counts: pd.DataFrame, segments: pd.DataFrame) -> Figure:
     """One group's observed and fitted counts, above their residuals."""
-    figure = Figure(figsize=(7.8, 3.9), layout="constrained")
-    (lengths, spectrum), below = figure.subplots(2, 2, sharex="col", height_ratios=[2.4, 1])
+    figure = Figure(figsize=(7.8 if segments.empty else 9.0, 3.9), layout="constrained")
+    widths = [3, 3] if segments.empty else [3, 3.4, 2]
+    (lengths, spectrum, *long), below = figure.subplots(
+        2, len(widths), sharex="col", height_ratios=[2.4, 1], width_ratios=widths
+    )
     names = [as_text(name, 20) for name in counts.iloc[0][["population1", "population2"]].dropna()]
     labels = [f"within {names[0]}", "between", f"within {names[-1]}"]
     binned = counts["cm_from"].notna()
     for second, rows in counts[binned].groupby("copies2"):
-        middles = (rows["cm_to"] / 2**0.25).fillna(rows["cm_from"] * 2**0.25)
-        _observed_and_fitted(lengths, below[0], middles, rows, COLOURS[(0, 2, 1)[second]], labels[second], "-")
+        _observed_and_fitted(lengths, below[0], _middles(rows), rows, COLOURS[(0, 2, 1)[second]], labels[second], "-")
+    for axes in long:
+        for colour, (_, rows) in zip(COLOURS, segments.groupby("population", sort=False), strict=False):
+            _observed_and_fitted(axes, below[2], _middles(rows), rows, colour, None, "-")
+        axes.set(ylabel="Long segments")
+        below[2].set(xlabel="Length of the segment (cM)")
+        plain_log_ticks(below[2], "x")
     rows = counts[~binned]
     _observed_and_fitted(spectrum, below[1], pd.Series(np.arange(len(rows))), rows, GREY, None, "_")
     copies = rows[["copies1", "copies2"][: len(names)]].astype(str).agg(", ".join, axis=1)
@@ -99,11 +128,15 @@ def plot_counts(counts: pd.DataFrame) -> Figure:
     lengths.set(ylabel="Doubletons")
     spectrum.set(ylabel="Variants")
     lengths.legend()
-    reach = max(3.5, 1.1 * counts["residual"].abs().max())
+    reach = max(3.5, 1.1 * pd.concat([counts, segments])["residual"].abs().max())
     for axes in below:
         axes.axhspan(-2, 2, color=GREY, alpha=0.15, linewidth=0)
         axes.set_ylim(-reach, reach)
     return figure
+
+
+def _middles(rows: pd.DataFrame) -> pd.Series:
+    return (rows["cm_to"] / 2**0.25).fillna(rows["cm_from"] * 2**0.25)
 
 
 def _observed_and_fitted(
