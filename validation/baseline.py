@@ -72,9 +72,9 @@ def cohorts_digest(cohorts: Sequence[Simulation]) -> str:
     described = []
     for one in cohorts:
         defaults = {item.name: item.default for item in fields(one.scenario)}
-        settings = one.scenario.asdict().items()
-        settings = {name: value for name, value in settings if name not in _NOT_OF_THE_DATA and value != defaults[name]}
-        steps = [(name, {k: v for k, v in given.items() if k != "bed"}) for name, given in one.scenario.observe.items()]
+        given = one.scenario.asdict().items()
+        settings = {name: value for name, value in given if name not in _NOT_OF_THE_DATA and value != defaults[name]}
+        steps = [(name, {k: v for k, v in step.items() if k != "bed"}) for name, step in one.scenario.observe.items()]
         maps = [int(pd.util.hash_pandas_object(table.round(6)).sum()) for table in (one.map, one.true_map)]
         described.append([{name: value for name, value in settings.items() if value != {}}, steps, maps, one.seed])
     return digest(described)[:16]

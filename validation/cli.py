@@ -78,6 +78,8 @@ def list_command() -> None:
     "--case", multiple=True, metavar="NAME", help="Only this case of the scorecard, as 'split, deep'. Repeatable."
 )
 @click.option("--scenario", metavar="FILE", help="Make the scorecard for a scenario or tree sequence of your own.")
+@click.option("--like", type=_FOLDER, metavar="DIR", help="Make it for a twin of the cohort of this `f2age run`.")
+@click.option("--history", type=_FOLDER, metavar="DIR", help="With --like: that run's `f2age demography` folder.")
 @click.option("--real", multiple=True, metavar="GENOTYPES", help="Run held_out on these genotypes. Repeatable.")
 @click.option("--map", multiple=True, metavar="MAP", help="With --real: a genetic map, or a folder. Repeatable.")
 @click.option("--recombination-rate", type=float, metavar="R", help="With --real and no map: one rate per base.")
@@ -115,7 +117,7 @@ def sweep(scenario: str, vary: tuple[str, ...], fixed: tuple[str, ...], output: 
         raise click.MissingParameter(param_type="option", param_hint="'-o' / '--output'")
     from .sweeps import grid, running
 
-    given = {"vary": grid.parse_options("--vary", vary), "set": grid.parse_options("--set", fixed)}
+    given: dict[str, Any] = {"vary": grid.parse_options("--vary", vary), "set": grid.parse_options("--set", fixed)}
     table = running.sweep(scenario, **given, output=output, progress=_say, **settings)
     if not settings["dry_run"]:
         for failure in table.attrs["failures"]:

@@ -8,6 +8,7 @@ import time
 import timeit
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from typing import Any
 
 import msprime
 import numpy as np
@@ -18,19 +19,22 @@ from f2sim.biology import Biology
 from f2sim.contigs import Contig
 
 _PILOTS = 12  # single trees, which give B to a tenth
+_FEW = 80  # lineages
 _REFERENCE = 0.065  # seconds, of the simulation in `slowness`
 
 
 @dataclass(frozen=True)
 class Costs:
-    """Of one scenario. `converting` is the part of the `branch` in the generations that have gene conversion."""
+    """Of one scenario."""
 
     samples: int
-    branch: float
-    converting: float
     conversion_rate: float
     mutation_rate: float
     steps: int  # of `observe`
+    branch: float
+    exact: float  # the part of that under the exact coalescent, which gene conversion needs
+    crowding: float  # the integral of the squared number of lineages, under SMC'
+    crowded_until: float  # generations ago, when few lineages are left
 
     @classmethod
     def of(cls, simulation: Simulation) -> "Costs":
@@ -38,20 +42,19 @@ class Costs:
         if scenario.trees:
             pilots = [tskit.load(path) for path in scenario.trees.values() if not path.endswith(".tsz")][:1]
         else:
-            unmapped = {"maps": None, "true_map": None, "recombination_rate": 1e-12, "hotspots": False}
+            unmapped: dict[str, Any] = {"maps": None, "true_map": None, "recombination_rate": 1e-12, "hotspots": False}
             tiny = replace(scenario, contigs=(Contig("1", "1", 1_000),), observe={}, exact_coalescent=True, **unmapped)
-            pilots = [Simulation(replace(tiny, wright_fisher=0), seed=seed).trees("1") for seed in range(_PILOTS)]
-        recent = conversion.generations if conversion else 0
-        branch, converting = (
-            sum(_branch(ts, until) for ts in pilots) / max(len(pilots), 1) for until in (np.inf, recent)
-        )
-        rates = conversion.rate if conversion else 0, simulation.mutation_rate
-        return cls(sum(scenario.samples.values()), branch, converting, *rates, len(scenario.observe))
+            seeds = range(_PILOTS if sum(scenario.samples.values()) < 2_000 else 2)
+            pilots = [Simulation(replace(tiny, wright_fisher=0), seed=seed).trees("1") for seed in seeds]
+        recent, rate = (conversion.generations, conversion.rate) if conversion else (0, 0)
+        exact = np.inf if scenario.exact_coalescent else recent
+        measures = np.mean([_measures(ts.first(), exact) for ts in pilots] or [[0.0] * 4], axis=0)
+        return cls(sum(scenario.samples.values()), rate, simulation.mutation_rate, len(scenario.observe), *measures)
 
     def simulating(self, bases: float, morgans: float) -> float:
-        """One contig. Gene conversion needs the exact coalescent, whose time is the square of its events."""
-        events, exact = self.branch * morgans, self.converting * (morgans + self.conversion_rate * bases)
-        return 0.05 + 3e-5 * events * (1 + events / 2e5) + 4e-9 * exact**2
+        """One contig. An event of SMC' costs more among more lineages, and the exact coalescent's cost their square."""
+        events, exact = self.branch * morgans, self.exact * (morgans + self.conversion_rate * bases)
+        return 0.05 + 2.5e-5 * events * (1 + events / 2e5) + 4e-7 * self.crowding * morgans + 4e-9 * exact**2
 
     def observing(self, bases: float) -> float:
         """The truth and the calls."""
@@ -70,11 +73,13 @@ class Costs:
         return self.branch * self.mutation_rate * bases
 
 
-def _branch(ts: tskit.TreeSequence, until: float) -> float:
-    times = np.minimum(ts.nodes_time, until)
-    return float(
-        (ts.edges_right - ts.edges_left) @ (times[ts.edges_parent] - times[ts.edges_child]) / ts.sequence_length
-    )
+def _measures(tree: tskit.Tree, recent: float) -> list[float]:
+    """The last four fields of `Costs`, where the exact coalescent has the `recent` generations."""
+    times = np.sort([tree.time(node) for node in tree.nodes() for _ in range(tree.num_children(node) - 1)])
+    lineages, spans = len(times) + 1 - np.arange(len(times)), np.diff(times, prepend=0)
+    exact = np.diff(np.minimum(times, recent), prepend=0)
+    sums = [lineages @ spans, lineages @ exact, lineages**2 @ (spans - exact)]
+    return [*map(float, sums), times[lineages > _FEW].max(initial=0)]
 
 
 @cache

@@ -28,6 +28,7 @@ from .estimators.estimator import OWN, Estimator
 from .estimators.options import bound_options
 from .scoring import CARRIERS, Failure, Simulated, Subject, Task, asked_counts, score
 from .study import Skip
+from .users_run import UsersRun
 from .variant_table import VariantWriter
 
 Value = TypeVar("Value")
@@ -78,6 +79,7 @@ class Lab:
     cases: Sequence[str] = ()
     baseline: Baseline | None = None
     variants: VariantWriter | None = None
+    like: UsersRun | None = None
     done: Callable[[], object] = lambda: None
     say: Callable[[str], object] = lambda text: None
     log: Log = field(default_factory=Log)
@@ -152,7 +154,7 @@ class Lab:
 
     def unanswered(self, questions: Sequence[Question], counts: Sequence[int], level: float = 0.95) -> list[Question]:
         """Those that apply and whose answers are not kept, each once."""
-        able = [(s, e) for s, e in questions if self._applies(e, [s], e.estimates, counts)]
+        able = [(s, e) for s, e in questions if self._applies(e, [s], list(e.estimates), counts)]
         paths = {self._answer_path(s, e, counts, level): (s, e) for s, e in able}
         return [question for path, question in paths.items() if not path.exists()]
 

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
+from f2age import Demography, Result
 from f2age.core.errors import InputError
 from f2age.core.files import PathLike
 from f2sim import load_scenario
@@ -22,9 +23,7 @@ from .real_cohort import open_real_cohort
 from .scales import DPI
 from .session import Session, check_dpi, conclude, draw_study, judged, maps_source
 from .study import ON_REQUEST, SCORECARDS, SWEEP, Skip, Tables, load_study, study_names
-
-if TYPE_CHECKING:
-    pass
+from .users_run import open_run
 
 
 class _Alone(tuple[Estimator, ...]):
@@ -40,6 +39,8 @@ def run(
     estimators: Any = (),
     scenario: ScenarioSource | None = None,
     case: str | Iterable[str] = (),
+    like: PathLike | Result | None = None,
+    history: PathLike | Demography | None = None,
     baseline: PathLike | None = None,
     real: Any = None,
     map: Any = None,
@@ -61,7 +62,7 @@ def run(
     a line of text after each study.
     """
     named, cases = _texts(studies), _texts(case)
-    own = [name for name, given in (("scenario", scenario),) if given]
+    own = [name for name, given in (("scenario", scenario), ("twin", like)) if given]
     names = _study_names(named, own, real=bool(real), cases=bool(cases), baseline=bool(baseline))
     if maps is not None and names != ["scenario"]:
         if names == ["twin"]:
@@ -87,6 +88,7 @@ def run(
         {name: load_study(name).measure if name in wanted else _too_small_a_scale for name in names},
         scenario=load_scenario(scenario) if scenario else None,
         real=open_real_cohort(real, map, recombination_rate, mutation_rate, seed),
+        like=open_run(like, history),
         cases=cases,
     )
 

@@ -21,6 +21,7 @@ from f2age.core.parallel import in_order
 from f2age.core.processors import default_threads
 from f2age.core.provenance import versions
 from f2age.results.folder import OutputFolder
+from f2age.results.result import MARKER as RUN_MARKER
 
 from . import changes, outputs, scores
 from .baseline import Baseline
@@ -61,6 +62,8 @@ class Session:
         if self.scale not in SCALES:
             raise InputError(f"There is no scale {self.scale!r}. Choose from {listing(SCALES)}.")
         check_dpi(self.dpi)
+        if self.output and (Path(self.output) / RUN_MARKER).exists():
+            raise InputError(f"{self.output} holds a run of f2age. Name a folder of its own for the report.")
         if self.baseline and self.output and Path(self.baseline).resolve() == Path(self.output).resolve():
             raise InputError(f"{self.output} is the baseline, which this run would replace. Name another folder.")
 

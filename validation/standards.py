@@ -21,6 +21,11 @@ MEDIAN_SHIFT = STRATUM_BIAS  # the median of all that a user gets, over that wit
 LEAST_CHANGE = {"rmse": 0.003, "bias": 0.02, "coverage": 0.01, "interval_score": 0.02, "answered": 0.005}
 REGRESSIONS = (-inf, 0)
 
+# A twin. Each statistic of the cohort over the twin's, and the twin's prediction less what the cohort really has.
+RESEMBLANCE = (0.8, 1.25)
+TWIN_RMSE = (-0.03, 0.03)
+TWIN_COVERAGE = (-0.04, 0.04)
+
 # Any study: below this share answered, its other checks describe a few variants that the estimator chose.
 ANSWERED_IN_A_STUDY = (0.5, inf)
 

@@ -120,7 +120,7 @@ def _groups_differ(rows: pd.DataFrame, groups: Sequence[pd.Series]) -> bool:
 def _class_differs(rows: pd.DataFrame, members: np.ndarray) -> bool:
     """The test of a class by blocks, as `f2age summarise` makes it."""
     logs = np.log(rows["estimate"].to_numpy())
-    mixed = members.any() and not members.all()
+    mixed = 0 < int(members.sum()) < len(members)
     return mixed and _significant(*jackknife_difference(logs, _blocks(rows), 1.0 * members, 1.0 * ~members))
 
 
@@ -147,7 +147,8 @@ def _row(estimator: str, target: str, stratum: Any, variants: int, power: Measur
 def fitted_history(simulation: Simulation) -> pd.DataFrame:
     """The true and the fitted value of each split, and of each size at each time. A fit may be `declined`."""
     graph, names = simulation.scenario.demography, sorted(simulation.scenario.samples)
-    rows, declined = [], ""
+    rows: list[tuple] = []
+    declined = ""
     try:
         result, genotypes = run_simulation(simulation, model="published")
         fit = f2age.fit_demography(result, genotypes=genotypes, threads=1)

@@ -63,7 +63,8 @@ class Sweep:
         simulate_missing(self._all, lab.executor, partial(schedule.finish, _CONTIGS))
         for _ in replace(lab, log=Log()).ask(self._questions, self._counts):  # A failure is met again at its point.
             schedule.finish(_ANSWERS)
-        rows, failures = self._mapped_rows(), {}
+        rows = self._mapped_rows()
+        failures: dict[str, str] = {}
         answers = (self._ages(point, rows, failures) for point in self._points)
         tables: Tables = {}
         try:

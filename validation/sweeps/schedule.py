@@ -41,7 +41,8 @@ class Schedule:
                 0 if cohort.scenario.trees else self.costs(cohort).simulating(cohort.lengths[contig], morgans)
             )
         self.add(stage, seconds)
-        if any(self.costs(c).converting and s > _SLOW_CONVERSION for (c, _), s in zip(contigs, seconds, strict=True)):
+        slow = [cohort for (cohort, _), own in zip(contigs, seconds, strict=True) if own > _SLOW_CONVERSION]
+        if any(self.costs(cohort).conversion_rate > 1e-9 for cohort in slow):
             self.remark(
                 "Much of that is gene conversion, whose time grows as the square of a contig's length. Shorter "
                 "contigs, as in --set 'contigs=5 x 4Mb', are several times faster."
