@@ -105,7 +105,7 @@ def three():
         model.add_population(name=name, initial_size=size)
     model.add_population_split(200, derived=["A", "B"], ancestral="AB")
     model.add_population_split(600, derived=["AB", "C"], ancestral="root")
-    joint, pairwise, count = 0, 0, 30
+    joint, pairwise, count = 0, 0, 100
     genome = {"sequence_length": 1e6, "recombination_rate": 1e-8, "num_replicates": count, "random_seed": 1}
     for ts in msprime.sim_ancestry({"A": 20, "B": 15, "C": 15}, demography=model, **genome):
         groups = [ts.samples(population) for population in range(3)]
