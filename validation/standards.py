@@ -81,10 +81,16 @@ UNCHANGED_IN_A_LARGE_SAMPLE = (0, 0.02)
 
 # Fitted histories, from 600 Mb.
 NE_ERROR = {"smooth": (-inf, 0.25), "sharp": (-inf, 0.55)}
+RECENT_NE_ERROR = {  # from 500 Mb, by history and generations
+    ("collapse", 5, 30): (-inf, 0.5),
+    ("collapse", 30, 1_000): (-inf, 0.3),
+    ("founder event", 30, 150): (-inf, 0.55),
+}
 NE_ERROR_ADDED = (-inf, 0.1)
 NE_COVERAGE = (0.9, inf)
 SPLIT_TIME = (0.9, 1.1)
 SPLIT_COVERAGE = (0.75, inf)
+REPEATED_SPLIT_COVERAGE = (0.9, inf)  # over ten simulations or more
 MIGRATION_RATE = (0.65, 1.35)
 MUTATION_RATE = (0.85, 1.15)
 WRONG_RATES_CAUGHT = (0.8, inf)

@@ -60,7 +60,9 @@ def write_report(demography: Demography, folder: Path) -> None:
     for group, (name, graph) in zip(record["groups"], demography.models.items(), strict=True):
         title = f"The model of {' and '.join(group['populations'])}"
         with page.folded(title) if len(demography.models) > 3 else nullcontext():
-            caption = f"A tube's width is its Ne, and arrows are migration. Drawn by demesdraw from {group['model']}."
+            caption = (
+                f"A tube's width is its Ne, and solid arrows are migration. Drawn by demesdraw from {group['model']}."
+            )
             add(plot_model(graph), f"model-{name}", title, caption)
 
     page.section("Rates")

@@ -8,8 +8,9 @@ import numpy as np
 
 import f2age
 from f2age.analysis.demography.counts import Counts
-from f2age.analysis.demography.grid import AGES, LENGTH_EDGES, NUM_BINS, configurations
+from f2age.analysis.demography.grid import AGES, LENGTH_EDGES, NUM_BINS, SEGMENT_AGES, SEGMENT_EDGES, configurations
 from f2age.analysis.demography.likelihood import Likelihood
+from f2age.analysis.demography.segments import Segments
 from f2age.analysis.demography.summaries import Summaries
 from f2age.cohort.assembly import read_cohort
 from f2age.cohort.inputs import open_inputs
@@ -47,7 +48,14 @@ def _known_ages():
     return np.array([np.bincount(np.searchsorted(LENGTH_EDGES, row), minlength=NUM_BINS) for row in lengths])
 
 
-def drawn(*sizes, split=1, migration=1e-30, recurrence=1e-30, rate=1.2e-8, detection=1, bases=6e8, seed=1):
+def _segments():
+    """Of 4,950 pairs on 7 Morgans, with no ends and no overshoot."""
+    rates, size = 2 * (SEGMENT_AGES[:, None] + 0.5), len(SEGMENT_EDGES)
+    by_age = -4 * 4_950 * 7 * rates * np.diff(np.exp(-rates * SEGMENT_EDGES), append=0)
+    return Segments(4_950, 0, np.zeros(size, int), np.full(size, 8.0), by_age, 0.0, 0.0)
+
+
+def drawn(*sizes, split=1, migration=1e-30, recurrence=1e-30, rate=1.2e-8, detection=1, bases=6e8, seed=1, long=False):
     """Summaries of 100 diploids with clustered counts. `sizes` are one population's, or an ancestor's and two."""
     names, rng = ("A", "B")[: (len(sizes) + 1) // 2], np.random.default_rng(seed)
     entries, kinds = len(configurations(len(names))), len(sizes)
@@ -62,6 +70,7 @@ def drawn(*sizes, split=1, migration=1e-30, recurrence=1e-30, rate=1.2e-8, detec
         length_dispersion=np.tile(np.geomspace(4, 50, NUM_BINS), (kinds, 1)),
         known_ages=np.array([_known_ages()] * kinds),
         false_age=0.0,
+        segments=(_segments(),) * long,
     )
     likelihood = Likelihood(blank)
     history = [*(np.broadcast_to(one, AGES.shape) for one in sizes), [split, migration, recurrence, rate]]
@@ -69,7 +78,10 @@ def drawn(*sizes, split=1, migration=1e-30, recurrence=1e-30, rate=1.2e-8, detec
     cluster = likelihood.noise / 2
     observed = rng.gamma(rng.poisson(mean / cluster), cluster).round().astype(int)
     spectrum = blank.spectrum.copy()
-    spectrum[likelihood.entries], lengths = np.split(observed, [likelihood.entries.sum()])
-    counts = replace(blank, spectrum=spectrum, lengths=lengths.reshape(kinds, -1))
+    spectrum[likelihood.entries], lengths, shared = np.split(
+        observed, np.cumsum([likelihood.entries.sum(), kinds * NUM_BINS])
+    )
+    segments = tuple(replace(one, counts=shared) for one in blank.segments)
+    counts = replace(blank, spectrum=spectrum, lengths=lengths.reshape(kinds, -1), segments=segments)
     run = {"mutation_rate": 1.2e-8, "singleton_power": 1.0, "level": 0.95, "seed": 1, "has_singletons": True}
     return Summaries("", run, [], {**{(name,): counts for name in names}, names: counts})

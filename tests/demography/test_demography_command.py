@@ -56,6 +56,7 @@ def test_labels_stay_text_and_models_can_be_simulated(place):
     models = sorted((place / "fit" / "models").iterdir())
     assert [path.name for path in models] == ["NA.yaml", "population_1-population_2.yaml"]
     for path in models:
+        assert (place / "fit" / "figures" / f"model-{path.stem}.png").exists()
         assert f2sim.simulate(path, contigs="50kb", samples=5).trees("1").num_sites
 
 
@@ -75,6 +76,21 @@ def test_moved_genotypes_are_asked_for_and_give_every_pair(place, tmp_path):
     splits, first = read_tsv(tmp_path / "fit" / "splits.tsv"), read_tsv(place / "fit" / "splits.tsv")
     assert splits["split"].tolist() == pytest.approx([SPLIT, 2 * SPLIT, 2 * SPLIT], rel=0.3)
     assert splits["split"][0] == first["split"][0]
+
+
+def test_hidden_demes_are_warned_of_and_their_file_serves_as_it_is(place, tmp_path):
+    genotypes, inferred = moved(place / "moved"), tmp_path / "one" / "inferred_populations.tsv"
+    together = dict.fromkeys(SAMPLES[:44], "=all") | dict.fromkeys(SAMPLES[44:48], "few")
+    options = {"genotypes": genotypes[1::2], "no_report": True}
+    found = fit_demography(place / "run", output=inferred.parent, populations=together, **options)
+    assert "=all has hidden structure" in found.record["warnings"][0]
+    assert found.inferred_populations["population"].tolist() == ["=all_1"] * 24 + ["=all_2"] * 20 + ["few"] * 4
+    again = ["-o", tmp_path / "two", "--populations", inferred, "--no-report"]
+    said = command("demography", place / "run", *again, *genotypes)
+    assert "=all_1 and =all_2 split" in said and "structure" not in said
+    assert not (tmp_path / "two" / inferred.name).exists()
+    command("summarise", place / "run", *again, "-o", tmp_path / "summary")
+    assert "=all_2" in (tmp_path / "summary" / "pairs.tsv").read_text()
 
 
 def test_changed_genotypes_are_refused(place, tmp_path):

@@ -35,6 +35,19 @@ def test_growth_is_recovered_without_warnings():
     assert found.models["A"]["A"].size_at(100) == pytest.approx(growth(100), rel=0.25)
 
 
+def test_long_segments_inform_the_last_generations_unless_relatives_stand_in_for_them():
+    summaries = drawn(np.where(AGES < 20, 300, 5_000), long=True)
+    found = fit(summaries)
+    sizes = found.sizes.set_index("generation")
+    assert {2, 3, 4, 5} <= set(sizes.index) and sizes["informed"].loc[:5].all()
+    assert sizes["ne"].loc[:10].to_numpy() == pytest.approx(300, rel=0.2)
+    assert sizes["ne"].loc[60:1_000].to_numpy() == pytest.approx(5_000, rel=0.3)
+    assert found.record["warnings"] == [] and len(found.segments) == 8 and len(found.counts) == 22
+    counts = summaries.counts["A",]
+    summaries.counts["A",] = replace(counts, segments=(replace(counts.segments[0], close_pairs=2),))
+    assert fit(summaries).sizes["generation"].iloc[0] == 3
+
+
 def test_less_sequence_informs_fewer_times_and_widens_the_limits():
     much, little = (fit(drawn(14_000, bases=bases)).sizes for bases in (6e8, 3e7))
     assert much[much["generation"].between(15, 600)]["informed"].all()
@@ -91,6 +104,7 @@ def test_counts_that_no_history_explains_are_said_to_misfit():
     found = fit(summaries)
     assert "does not fit" in found.record["warnings"][-1] and "1.6 to 2.3 cM" in found.record["warnings"][-1]
     assert found.record["groups"][0]["inflation"] > 2
+    assert not any(word in found.record["warnings"][-1] for word in ("structure", "admixture"))
 
 
 def test_calls_without_singletons_are_fitted_without_them():

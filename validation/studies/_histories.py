@@ -1,4 +1,4 @@
-"""The histories on which `f2age demography` is judged. Its constants were tuned on none of them."""
+"""The histories on which `f2age demography` is judged."""
 
 from pathlib import Path
 from typing import Any
@@ -30,6 +30,17 @@ def pair(split: float, ancestral: float, first: float, second: float, migration:
         builder.add_deme(name, ancestors=["ancestral"], epochs=_epochs((0, size)))
     if migration:
         builder.add_migration(demes=["A", "B"], rate=migration)
+    return builder.resolve()
+
+
+def admixed(time: float) -> demes.Graph:
+    """Formed at that time from 70% and 30% of two sources, which parted 2,000 generations ago."""
+    builder = demes.Builder()
+    builder.add_deme("ancestral", epochs=_epochs((2_000, 10_000)))
+    for name in "major", "minor":
+        builder.add_deme(name, ancestors=["ancestral"], epochs=_epochs((time, 10_000)))
+    sources = {"ancestors": ["major", "minor"], "proportions": [0.7, 0.3], "start_time": time}
+    builder.add_deme("A", **sources, epochs=_epochs((0, 10_000)))
     return builder.resolve()
 
 

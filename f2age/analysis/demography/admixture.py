@@ -17,6 +17,7 @@ from f2age.cohort.store import BLOCK
 _SAMPLES = 100  # the most that are compared
 _WIDTH, _LEAST_CLASHES = 0.01, 15  # of a window: Morgans, and the opposite homozygotes of a usual pair
 _MOST_MARKERS, _LEAST_COPIES = 1_500, 4  # in a window, and of a marker among the samples
+_LEAST_FREQUENCY = 0.01  # of a marker in the cohort. A large one has many that so few samples would not show.
 _SHARING = 0.15  # of the usual opposite homozygotes, below which a pair is taken to share a window
 _NEAR, _FAR = np.arange(2, 4), np.arange(4, 9)  # the windows between which likeness is compared
 _BLOCK, _LEAST_BLOCKS = 10, 12  # windows that count as one observation
@@ -90,15 +91,17 @@ class _Window(NamedTuple):
 
 def _windows(contig: Contig, samples: np.ndarray, start: int, stop: int) -> Iterator[_Window]:
     positions, planes, columns = contig.markers["marker_positions"], contig.planes, contig.marker_columns[samples]
-    first, last = np.searchsorted(positions, [start, stop])
-    morgans, end = contig.morgans(positions[first:last]), 0
+    markers = np.arange(*np.searchsorted(positions, [start, stop]))
+    counts, called = (contig.markers[name][markers] for name in ("marker_counts", "marker_called"))
+    markers = markers[counts >= _LEAST_FREQUENCY * 2 * called]
+    morgans, end = contig.morgans(positions[markers]), 0
     while end < len(morgans) and morgans[end] + _WIDTH < morgans[-1]:
         begin, clashes = end, np.zeros(1)
         while clashes.mean() < _LEAST_CLASHES:  # The window grows until it can tell sharing from chance.
             if end == len(morgans):
                 return
             end = min(max(int(np.searchsorted(morgans, morgans[end] + _WIDTH)), 2 * end - begin), len(morgans))
-            calls = _calls(planes, columns, first + np.arange(begin, end, 1 + (end - begin) // _MOST_MARKERS))
+            calls = _calls(planes, columns, markers[begin : end : 1 + (end - begin) // _MOST_MARKERS])
             one_way = (calls == 0).astype(np.float32) @ (calls == 2).astype(np.float32).T
             clashes = one_way + one_way.T
         called = calls < 3

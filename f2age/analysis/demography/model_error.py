@@ -19,8 +19,9 @@ _LENGTH_ERROR = np.append([0.3, 0.1], np.full(NUM_BINS - 2, 0.02))
 _MOST_MISCALLED, _HALF_WAY = 0.05, 0.003
 _LOST_COPIES, _FALSE_DOUBLETONS = 2.5, 0.4  # over that share
 _FALSE_AGE_ERROR, _LEAST_AGE_ERROR = 0.5, 0.1  # relative, and in generations
+_UNSEEN_AGE = 10  # generations over that share, for what cuts a segment and leaves no lone break
 _USUAL = 0.6  # standard deviations
-_JOINED = 3.5
+_JOINED = 3.5  # times the square of an overshoot's share of the length, or of the fall in the counts over it
 
 
 class Summary(NamedTuple):
@@ -72,12 +73,12 @@ def _lengths(counts: Counts, miscalled: float) -> Summary:
 def _segments(segments: Segments, miscalled: float) -> Summary:
     """Planting misses three or more that are seen as one, which matters as far as counts fall over an overshoot."""
     falls = np.append(np.maximum(-np.diff(np.log(segments.counts + 10)), 0) / np.diff(SEGMENT_EDGES), 0)
+    joined = _JOINED * segments.overshoot**2 * (falls**2 + SEGMENT_EDGES**-2.0)
+    cut = -2 * SEGMENT_EDGES * _UNSEEN_AGE * miscalled
     faults = [
         np.full(len(falls), np.hypot(_SEGMENT_ERROR, miscalled)),
-        _JOINED * segments.overshoot**2 * (falls**2 + SEGMENT_EDGES**-2.0),
-        2 * SEGMENT_EDGES * (_FALSE_AGE_ERROR * segments.false_age + _LEAST_AGE_ERROR + 10 * miscalled),
+        joined,
+        cut - 2 * SEGMENT_EDGES * (_FALSE_AGE_ERROR * segments.false_age + _LEAST_AGE_ERROR),
     ]
-    error = np.hypot(_SEGMENT_ERROR, faults[1] / 3)
-    return Summary(
-        segments.counts, segments.dispersion, error, np.array(faults) * segments.counts, np.zeros(len(falls))
-    )
+    error, counts = np.hypot(_SEGMENT_ERROR, joined / 3), segments.counts
+    return Summary(counts, segments.dispersion, error, np.array(faults) * counts, _USUAL * (joined + cut) * counts)

@@ -104,7 +104,7 @@ def _tally(contig: Contig, search: _Search, breaks: Breaks, total_morgans: float
         if stop - start < _LEAST_STRETCH:
             continue
         # Lengths are spread evenly in their logarithm, and each lies anywhere that overlaps the stretch.
-        draws, span = 1 + int(_PLANTED * (stop - start) / total_morgans), np.ptp(np.log(_PLANTED_LENGTHS))
+        draws, span = max(1 + int(_PLANTED * (stop - start) / total_morgans), 100), np.ptp(np.log(_PLANTED_LENGTHS))
         lengths = _PLANTED_LENGTHS[0] * np.exp(span * (rng.permutation(draws) + rng.random(draws)) / draws)
         lefts = start - lengths + rng.random(draws) * (stop - start + lengths)
         planted = np.clip(np.column_stack([lefts, lefts + lengths]), start, stop)
