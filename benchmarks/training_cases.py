@@ -22,10 +22,11 @@ from f2age.models.refined.alleles.history import History
 from f2age.models.refined.alleles.pairs import Copies
 from f2age.models.refined.landscape import Landscape
 from f2age.models.refined.model import RefinedModel
+from f2sim.genotypes import Genotypes
 from f2sim.writing import mask_table
 
 CLASS_EDGES = [1, 2, 3, 6, 11, 21]  # the least count of each class
-PER_CLASS = np.array([400, 100, 450, 400, 350, 400])  # variants of a cohort. Most doubletons have another model.
+PER_CLASS = np.array([500, 100, 700, 600, 500, 500])  # variants of a cohort. Most doubletons have another model.
 MERGED = 0.015  # of the sites are tried for a second origin
 
 
@@ -48,8 +49,18 @@ def training_case(seed: int, folder: Path) -> Case:
     truth = truth.assign(ancestral=seen.minor_alleles() == 0).set_index("position")
     calls, truth = with_second_origins(seen.calls.sum(axis=2).clip(-1), truth, seed)
     mask = mask_table({seen.contig: seen.masked})
-    settings = Settings(simulation.mutation_rate, map=simulation.map, exclude=mask if len(mask) else None)
+    given = {"map": simulation.map, "exclude": mask if len(mask) else None, **ploidy_options(seen)}
+    settings = Settings(simulation.mutation_rate, **given)
     return case_of(f2age.GenotypeArray(calls, truth.index.to_numpy(), seen.samples, seen.contig), settings, truth)
+
+
+def ploidy_options(seen: Genotypes) -> dict[str, Any]:
+    if seen.haploid is None:
+        return {}
+    if seen.haploid.all():
+        return {"ploidy": 1, "selfing": seen.selfing or None}
+    sexes = {name: "male" if one else "female" for name, one in zip(seen.samples, seen.haploid, strict=True)}
+    return {"sex": sexes, "x_contig": seen.contig, "female_map": True}
 
 
 def with_second_origins(calls: np.ndarray, truth: pd.DataFrame, seed: int) -> tuple[np.ndarray, pd.DataFrame]:
@@ -70,12 +81,12 @@ def case_of(genotypes: Any, settings: Settings, truth: pd.DataFrame, most: np.nd
             cohort, _ = read_cohort(open_inputs(genotypes, None, settings), Path(work), workers)
         model, (contig,) = RefinedModel(settings.mutation_rate), cohort.contigs
         fit = model.fit(cohort)
-        history = fit_histories(cohort, fit, doubletons_of(model, contig, fit))[contig.name]
+        history = fit_histories(cohort, fit, doubletons_of(model, contig, fit))[contig.label]
         copies = Copies.of(next(variant_batches(cohort, with_copies(1, MOST_COPIES), 10**7))[0])
         order = np.random.default_rng(0).permutation(len(copies.counts))
         classes = np.digitize(copies.counts[order], CLASS_EDGES) - 1
         copies = copies.take(np.sort(np.concatenate([order[classes == at][:one] for at, one in enumerate(most)])))
-        evidence = gather_evidence(Landscape.of(contig, fit.parameters[contig.name]), history, copies)
+        evidence = gather_evidence(Landscape.of(contig, fit.parameters[contig.label]), history, copies)
     return Case(history, evidence, _labelled(truth.loc[copies.positions], copies.counts))
 
 

@@ -9,7 +9,8 @@ from typing import Any
 import demes
 import numpy as np
 
-SEEDS = range(1000, 1260)
+SEEDS = range(1000, 1350)
+FIRST_HAPLOID = 1260  # From this seed on, some or all of the samples are.
 ANCESTRAL_SIZE = 12_000
 _CALLS: list[tuple[float, Any]] = [
     (0.27, "clean"),
@@ -48,7 +49,22 @@ def random_cohort(seed: int) -> tuple[demes.Graph, dict[str, Any]]:
     }
     if options["hotspots"] and rng.random() < 0.2:
         options |= [{"true_map": "population"}, {"true_map": "pedigree"}, {"assumed_flat_map": True}][rng.integers(3)]
+    if seed >= FIRST_HAPLOID:
+        options |= _haploids(rng, options)
     return graph, options | {"map_seed": seed, "seed": seed}
+
+
+def _haploids(rng: np.random.Generator, options: dict[str, Any]) -> dict[str, Any]:
+    """An X, a haploid species or selfing lines."""
+    kind = rng.choice(["X", "haploid", "selfing"], p=[0.35, 0.35, 0.3])
+    if kind == "X":
+        return {"males": rng.uniform(0.25, 0.85)}
+    changed = {
+        "samples": {name: round(1.6 * count) for name, count in options["samples"].items()},
+        "mutation_rate": options["mutation_rate"] * _between(rng, 1, 3),
+    }
+    selfing = {"selfing": 1 - _between(rng, 0.01, 0.1), "recombination_rate": _between(rng, 4e-8, 2e-7)}
+    return changed | ({"ploidy": 1} if kind == "haploid" else selfing)
 
 
 def _between(rng: np.random.Generator, least: float, most: float) -> float:

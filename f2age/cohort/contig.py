@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -58,7 +57,7 @@ class Contig:
     def inheritance(self) -> str:
         return self.stretch.inheritance
 
-    @cached_property
+    @property
     def ploidy(self) -> np.ndarray:
         """Each sample's chromosomes: 1 or 2."""
         return self.stretch.ploidies(self.num_samples)

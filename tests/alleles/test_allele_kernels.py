@@ -38,11 +38,11 @@ def damaged(tmp_path_factory):
     return calls, positions, landscape, copies, find_ends(landscape, copies, *choose_pairs(copies, 12))
 
 
-def plain_end(calls, positions, landscape, one, other, position, way):
+def plain_end(calls, positions, landscape, one, other, position, way, copies):
     """The end's position, or None, and the hazard before it."""
     constants, markers = landscape.constants, landscape.contig.markers["marker_positions"]
     own, hazards = constants.alleles, np.diff(landscape.hazards)
-    beyond = own.rate_beyond * (2 * landscape.exposure if one == other else 1)
+    beyond = own.rate_beyond[0] * (2 * landscape.exposure if one == other else 1)
     wrong = landscape.parameters.error_rates[[one, other]].mean()
     wrong *= len(markers) / hazards.sum() if one == other else landscape.exposure
     ahead = [at for at in range(len(markers))[::way] if (markers[at] >= position) == (way > 0)]
@@ -54,7 +54,8 @@ def plain_end(calls, positions, landscape, one, other, position, way):
     for at in ahead:
         added = hazards[at] * called[at // 64]
         score, total = max(score - beyond * added, 0), total + added
-        if hazards[at] > 0 and (genotypes[at, 0] == 1 if one == other else set(genotypes[at]) == {0, 2}):
+        common = calls[np.searchsorted(positions, markers[at])].clip(0).sum() >= copies
+        if hazards[at] > 0 and (genotypes[at, 0] == 1 and common if one == other else set(genotypes[at]) == {0, 2}):
             end = end if score > 0 else (markers[at], total)
             sixteenths = min(16 * abs(markers[at] - last) / landscape.run_length, 191) // 1 + 0.5
             in_run = constants.run_rate * math.exp(-sixteenths / 16)
@@ -69,7 +70,8 @@ def test_ends_match_the_definition(damaged):
     assert pairs.found.any() and not pairs.found.all()
     for pair, side in itertools.product(range(len(pairs.variants)), (0, 1)):
         position, (one, other) = copies.positions[pairs.variants[pair]], copies.samples[pairs.copies[pair]]
-        end, hazard = plain_end(calls, positions, landscape, one, other, position, 2 * side - 1)
+        count = copies.counts[pairs.variants[pair]]
+        end, hazard = plain_end(calls, positions, landscape, one, other, position, 2 * side - 1, count)
         assert pairs.found[pair, side] == (end is not None)
         assert pairs.ends[pair, side] == (landscape.map.positions[-side] if end is None else end)
         assert pairs.hazards[pair, side] == pytest.approx(hazard)

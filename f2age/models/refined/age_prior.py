@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from f2age.models.refined.constants import AGES, Constants
+from f2age.models.refined.constants import AGES, STEP, Constants
 
 _LOGS = np.log10(AGES)
 
@@ -34,7 +34,7 @@ class AgePrior:
         )
 
 
-def gaussian_components(centres: np.ndarray, width: float) -> np.ndarray:
+def gaussian_components(centres: np.ndarray, width: float | np.ndarray) -> np.ndarray:
     """Masses (centres, AGES) that each add up to 1. Centres and width are in log10 generations."""
     heights = np.exp(-np.minimum(((_LOGS - centres[:, None]) / width) ** 2 / 2, 40))
     return heights / heights.sum(axis=1, keepdims=True)
@@ -47,13 +47,15 @@ def fit_age_prior(
     nodes, near = _windows(affinities, constants)
     counts = np.vstack([np.ones(len(ages)), near])
 
-    simple = _fit_simple(ages, unshared, counts, tau, constants)
-    posteriors = ages * simple.masses[0]
-    variances = [_variance(one).mean() for one in (posteriors, simple.masses[:1])]
-    information = float(1 - variances[0] / variances[1])
-    centre = float(simple.masses[0] @ _LOGS)
+    first = _fit_simple(ages, unshared, counts[:1], tau, constants).masses
+    information = float(1 - _variance(ages * first).mean() / _variance(first)[0])
     flexible = information >= constants.flexible_information and len(ages) >= constants.flexible_doubletons
-    masses, shares = _fit_flexible(ages, unshared, counts, centre, constants) if flexible else simple
+    if flexible:
+        masses, shares = _fit_flexible(ages, unshared, counts, float(first[0] @ _LOGS), constants)
+    else:
+        # A bias b in each doubleton's posterior moves the centre by b / information, however many there are.
+        worth = constants.repeated_evidence * max(information, 0) * (constants.simple_width / constants.least_bias) ** 2
+        masses, shares = _fit_simple(ages, unshared, counts, tau, constants, worth)
     return AgePrior(Mixture(masses[0], shares[0]), nodes, Mixture(masses[1:], shares[1:]), flexible, information)
 
 
@@ -100,22 +102,28 @@ def _fit_flexible(
 ) -> Mixture:
     """Mixtures of wide Gaussians. Narrower ones overfit, since a haplotype's doubletons repeat its evidence.
 
-    The fit starts from a log-normal about `centre`, whose tails then remain wherever the likelihoods are flat.
+    The youngest are narrower, since their tails would go unchecked where haplotypes run off the contig. The fit
+    starts from a log-normal about `centre`, and stops the sooner the fewer the doubletons, before it follows noise.
     """
-    basis = gaussian_components(_LOGS[::2], constants.prior_width)
+    widths = np.interp(_LOGS[::2], np.log10(constants.young_ages), [constants.young_width, constants.prior_width])
+    basis = gaussian_components(_LOGS[::2], widths[:, None])
     components = np.column_stack([ages @ basis.T, unshared])
     start = gaussian_components(np.array([centre]), constants.start_width)[0, ::2] + 1e-6
     start = np.append((1 - constants.usual_unshared) * start / start.sum(), constants.usual_unshared)
-    cohort = fit_weights(components, counts[:1], start, constants.start_prior, constants.prior_steps)
+    steps = int(np.clip(len(ages) / constants.doubletons_per_step, constants.least_steps, constants.prior_steps))
+    cohort = fit_weights(components, counts[:1], start, constants.start_prior, steps)
     by_affinity = fit_weights(components, counts[1:], cohort[0], constants.cohort_prior, constants.affinity_steps)
     weights = np.vstack([cohort, by_affinity])
     return Mixture(weights[:, :-1] @ basis / weights[:, :-1].sum(axis=1, keepdims=True), weights[:, -1])
 
 
 def _fit_simple(
-    ages: np.ndarray, unshared: np.ndarray, counts: np.ndarray, tau: float, constants: Constants
+    ages: np.ndarray, unshared: np.ndarray, counts: np.ndarray, tau: float, constants: Constants, most: float = 1e9
 ) -> Mixture:
-    """Log-normals of one width, averaged over the posterior of their centre. All have one unshared share."""
+    """Log-normals of one width, averaged over the posterior of their centre. All have one unshared share.
+
+    For the cohort's centre, all the rows count as fewer than `most` doubletons.
+    """
     basis = gaussian_components(_LOGS, constants.simple_width)
     shared, share = ages @ basis.T, constants.usual_unshared
     best = shared[:, np.log((1 - share) * shared + share * unshared[:, None]).sum(axis=0).argmax()]
@@ -124,8 +132,13 @@ def _fit_simple(
         np.column_stack([best, unshared]), counts[:1], start, constants.unshared_prior, constants.prior_steps
     )[0, 1]
     scores = counts @ np.log((1 - share) * shared + share * unshared[:, None]) / constants.repeated_evidence
+    slopes = np.gradient(scores[0], STEP) / len(ages)
+    scores[0] *= most / (most + len(ages))
     scores[0] -= np.nan_to_num((_LOGS - np.log10(constants.usual_centre * tau)) / constants.centre_width) ** 2 / 2
-    scores[1:] -= ((_LOGS - _LOGS[scores[0].argmax()]) / constants.simple_width) ** 2 / 2
+    # An affinity's centre leaves the cohort's only as far as its doubletons pull harder than all do.
+    centre = np.average(_LOGS, weights=np.exp(scores[0] - scores[0].max()))
+    scores[1:] -= np.outer(counts[1:].sum(axis=1), np.interp(centre, _LOGS, slopes) * _LOGS)
+    scores[1:] -= ((_LOGS - centre) / constants.simple_width) ** 2 / 2
     weights = np.exp(scores - scores.max(axis=1, keepdims=True))
     return Mixture(weights @ basis / weights.sum(axis=1, keepdims=True), np.full(len(counts), share))
 

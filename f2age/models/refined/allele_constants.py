@@ -23,7 +23,8 @@ class AlleleConstants:
 
     # pairs.py
     most_pairs: int = 64  # or two for each copy, if that is more
-    rate_beyond: float = 0.2  # of opposite homozygotes just beyond an end, per unit of hazard
+    # Differences just beyond an end, per unit of hazard: in two diploids, one of each, two haploids, one homozygote
+    rate_beyond: tuple[float, ...] = (0.2, 0.3, 0.4, 0.2)
     end_support: float = 7.7  # the log-likelihood ratio at which an end is believed
     overshoot: float = 4.0  # hazard, from an end to the first opposite homozygotes
 
@@ -54,8 +55,8 @@ class AlleleConstants:
     # posterior.py
     wrong_ancestral: float = 0.02  # the share of stated ancestral alleles that are wrong
     # The prior-free TMRCA, fitted
-    free_shift: tuple[float, ...] = (0.318, 0.311, -0.103)  # 1, log copies, spread
-    free_log_scale: tuple[float, ...] = (-1.294, -0.043, 0.312)  # 1, log copies, few events
+    free_shift: tuple[float, ...] = (0.399, 0.419, -0.386)  # 1, log copies, spread
+    free_log_scale: tuple[float, ...] = (-1.156, 0.042, 0.36)  # 1, log copies, few events
 
     # origins.py
     usual_recurrent: float = 0.03  # the share, until the cohort shows its own

@@ -98,9 +98,9 @@ class Constants:
 
     # ends.py: four states of chance sharing, from close to distant. A state's time is tau^a T^(1 - a).
     chance_recency: tuple[float, ...] = (1.0, 0.3, 0.0, 0.0)  # a
-    chance_shares: tuple[float, ...] = (0.021, 0.25, 0.48, 0.249)  # relative, times (100 / samples)^a
-    chance_opposites: tuple[float, ...] = (0.0, 0.0, 0.018, 2.0)  # per unit of hazard, besides errors
-    chance_leaving: tuple[float, ...] = (0.39, 0.075, 0.054, 1.3)  # per Morgan, over the state's time
+    chance_shares: tuple[float, ...] = (0.011, 0.15, 0.495, 0.344)  # relative, times (100 / samples)^a
+    chance_opposites: tuple[float, ...] = (0.0, 0.0, 0.028, 2.3)  # per unit of hazard, besides errors
+    chance_leaving: tuple[float, ...] = (0.45, 0.07, 0.05, 1.8)  # per Morgan, over the state's time
     chance_rare: tuple[float, ...] = (0.96, 0.08, 0.0, 0.0)  # shared rare alleles, from none (0) to a haplotype's (1)
     rare_floor: float = 5.0  # samples, at which chance gives half of those that a haplotype has
     least_affinity: float = -1.5  # A pair's effective number of samples is the cohort's over exp(affinity).
@@ -113,7 +113,7 @@ class Constants:
     other_leaving: float = 0.095  # per Morgan, over B
     most_dropout: float = 0.07  # Rare heterozygotes are missed or invented as if this share of calls were missing,
     dropout_error_rate: float = 0.005  # or half of it where the error rate is this.
-    missing_branch: float = 2.7  # the branch whose doubletons a missing call turns into singletons, over tau + t
+    missing_branch: float = 2.0  # the branch whose doubletons a missing call turns into singletons, over tau + t
 
     # likelihood.py
     oldest: float = 20  # The likelihood is cut off beyond this many tau, or beyond T if that is more.
@@ -127,18 +127,23 @@ class Constants:
 
     # age_prior.py
     prior_width: float = 0.3  # of the flexible prior's mixture components, in log10 generations
-    prior_steps: int = 40  # of EM
+    young_width: float = 0.15  # of those up to the first of
+    young_ages: tuple[float, float] = (20, 100)  # generations, from which it rises to that at the second
+    prior_steps: int = 40  # of EM, at most
+    least_steps: int = 12
+    doubletons_per_step: int = 100
     start_width: float = 0.6  # of the log-normal weights that they start from,
     start_prior: float = 30.0  # which count as this many doubletons
     even_prior: float = 0.1  # doubletons, spread over all the components, in judging a map
     affinity_window: float = 0.25  # the deviation of the Gaussian that weighs the doubletons near an affinity
     affinity_step: float = 0.25  # between the affinities at which priors are fitted
     affinity_doubletons: int = 10  # the fewest that a step is taken to have
-    affinity_steps: int = 40
+    affinity_steps: int = 10
     cohort_prior: float = 2.0  # the weight of the cohort's prior in that of an affinity, in doubletons
     simple_width: float = 0.6  # of the log-normal prior, in log10 generations
-    usual_centre: float = 0.5  # of that prior, over tau, before the doubletons are seen,
+    usual_centre: float = 0.4  # of that prior, over tau, before the doubletons are seen,
     centre_width: float = 0.15  # and how far it may be from that, in log10
+    least_bias: float = 0.04  # that a doubleton's posterior may have, in log10, which more of them do not average out
     usual_unshared: float = 0.01  # the share that it starts from,
     unshared_prior: float = 100.0  # and the weight that this keeps, in doubletons
     repeated_evidence: float = 3.0  # doubletons, for each independent one
@@ -151,7 +156,7 @@ class Constants:
     branch_rows: int = 1500  # to which the branch's prior is fitted
 
     # posterior.py: a doubleton may be a commoner allele that lost a copy, to a wrong call or to gene conversion
-    lost_copies: float = 1.8  # the share that are, over the dropout
+    lost_copies: float = 3.0  # the share that are, over the dropout
     lost_age: float = 1.0  # their typical age, less t, over the prior's typical branch
     lost_width: float = 0.45  # and its deviation, in log10
 

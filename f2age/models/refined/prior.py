@@ -120,19 +120,24 @@ def _fit_branch(likelihoods: Likelihoods, ages: AgePrior, tau: float, constants:
     def values(point: np.ndarray) -> tuple[float, float]:
         return float(np.exp(point[0])), float(2 + np.exp(point[1]))
 
-    def loss(point: np.ndarray) -> float:
-        offset, power = values(point)
-        fits = np.concatenate(
-            [((own @ branch_prior(offset * factor, power)) * seen).sum(axis=1) for factor, own, seen in groups]
-        )
-        return float(((point - usual) ** 2).sum() - np.log(fits).sum())
+    def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
+        (offset, power), total, gradient = values(point), ((point - usual) ** 2).sum(), 2 * (point - usual)
+        for factor, own, seen in groups:
+            masses, start = branch_prior(offset * factor, power), offset * factor + AGES[:, None]
+            fits = ((own @ masses) * seen).sum(axis=1)
+            # The posterior's masses less the prior's, times the slopes of the prior's logarithm
+            excess = masses * (own.T @ (seen / fits[:, None]))
+            excess -= masses * excess.sum(axis=1, keepdims=True)
+            slopes = -power * offset * factor / (start + BRANCHES), (2 - power) * np.log(start + BRANCHES)
+            total, gradient = total - np.log(fits).sum(), gradient - [(excess * one).sum() for one in slopes]
+        return float(total), gradient
 
     if len(posteriors) < constants.flexible_doubletons:
         return values(usual)
     from scipy.optimize import minimize
 
     bounds = np.column_stack([usual - 4, usual + 4])
-    return values(minimize(loss, usual, method="L-BFGS-B", jac="3-point", bounds=bounds, tol=1e-12).x)
+    return values(minimize(loss, usual, method="L-BFGS-B", jac=True, bounds=bounds, tol=1e-12).x)
 
 
 @kernel

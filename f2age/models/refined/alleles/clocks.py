@@ -38,14 +38,14 @@ def pair_clocks(landscape: Landscape, history: History, copies: Copies, pairs: P
     morgans = inner[1] - inner[0] + (cut * even / (cut + even + 1e-15)).sum(axis=0)
 
     one, other = copies.samples[pairs.copies].T
-    singletons = contig.count_singletons(one, left, right) + (one != other) * contig.count_singletons(
-        other, left, right
-    )
-    singletons = singletons / parameters.singleton_power
-    # The longer the haplotype, the more of a carrier's singletons are on its other chromosome.
-    on_it = np.where(one == other, 1, 1 / (constants.own_singletons + history.scales[1] * (outer[1] - outer[0])))
+    first, second = (contig.count_singletons(each, left, right) / parameters.singleton_power for each in (one, other))
+    second *= one != other
+    # The longer the haplotype, the more of a diploid's singletons are on its other chromosome.
+    elsewhere = 1 - 1 / (constants.own_singletons + history.scales[1] * (outer[1] - outer[0]))
+    singletons, diploid = first + second, contig.ploidy == 2
+    on_it = singletons - (one != other) * elsewhere * (diploid[one] * first + diploid[other] * second)
     events = constants.prior_events + pairs.found[:, 0] + pairs.found[:, 1]
-    events += constants.mutation_weight * (private + singletons * on_it)
+    events += constants.mutation_weight * (private + on_it)
     mutations = parameters.mutation_rate * contig.callable_bases(left, right)
     others = 2 * constants.mutation_weight * mutations + 0.1 / parameters.background.pairwise
     raised = events * (1 + constants.overshoot_bias / (pairs.hazards[:, 0] + pairs.hazards[:, 1] + constants.overshoot))

@@ -46,7 +46,7 @@ def gather_evidence(landscape: Landscape, history: History, copies: Copies) -> E
     scales = units * history.scales[counts]
     of_pairs = pair_summaries(copies, pairs, clocks, neighbours.private, scales)
     centres = of_pairs["centre"] + np.log10(scales)
-    branches = branch_log_likelihoods(cells, counts, centres, units, history, constants)
+    branches = branch_log_likelihoods(cells, counts, carriers["haploid"] == 1, centres, units, history, constants)
     summaries = carriers | of_pairs | cell_summaries(cells, scales) | prior_summaries(history, counts, branches)
     summaries |= cohort_summaries(landscape, history, copies, scales)
     return Evidence(counts, of_pairs["pairs"] > 0, units, centres, branches, summaries)

@@ -5,7 +5,7 @@ The similar neighbours in a cell of y mutations a generation, w Morgans away, ar
     y q (b + (D - b) / (1 + lambda D w))
 
 since recombination replaces the branch by one of the usual length b. q falls as it also parts the carriers.
-A singleton's neighbours are its carrier's singletons, which lie on the branches of both its chromosomes.
+A singleton's neighbours are its carrier's singletons, which lie on the branches of both a diploid's chromosomes.
 """
 
 import numpy as np
@@ -23,6 +23,7 @@ _LEAST = -60.0
 def branch_log_likelihoods(
     cells: Cells,
     copies: np.ndarray,
+    haploid: np.ndarray,
     pair_tmrcas: np.ndarray,
     units: np.ndarray,
     history: History,
@@ -42,7 +43,8 @@ def branch_log_likelihoods(
     # The likelihood at D + B, averaged over the other chromosome's branch B
     places = np.interp(np.log(BRANCHES[:, None] + BRANCHES), np.log(BRANCHES), np.arange(_BRANCHES))
     mixing = np.maximum(1 - np.abs(places - np.arange(_BRANCHES)[:, None, None]), 0) @ history.external
-    values[single] = np.log(np.einsum("vs,sd->vd", np.exp(values[single].clip(_LEAST)), mixing))
+    mixed = single & ~haploid
+    values[mixed] = np.log(np.einsum("vs,sd->vd", np.exp(values[mixed].clip(_LEAST)), mixing))
     return np.maximum(values - values.max(axis=1, keepdims=True), _LEAST)
 
 

@@ -2,7 +2,8 @@
 
 Walking away from the variant, opposite homozygotes add to the log-likelihood ratio that the haplotype has ended, and
 the hazard between them takes from it, never below zero. The end is the first of the run that makes it convincing.
-The two copies of a homozygote differ at heterozygous markers instead.
+The two copies of a homozygote differ at heterozygous markers instead. They, and a haploid, also show the mutations
+on the haplotype, so for them a marker that is rarer than the variant counts for nothing.
 """
 
 from typing import NamedTuple
@@ -14,7 +15,9 @@ from f2age.cohort.store import WORDS
 from f2age.cohort.variants import VariantBatch
 from f2age.core.kernels import kernel
 from f2age.models.refined.landscape import Landscape
+from f2age.models.refined.pair_kinds import DIPLOIDS, KINDS
 
+_ONE_HOMOZYGOTE = len(KINDS)  # a further kind of pair, with the hazards of two diploids
 _ALL = np.uint64(2**64 - 1)
 _STEPS = 16  # to a run's length, in the table of what a difference counts for
 _APART = (np.arange(12 * _STEPS) + 0.5) / _STEPS
@@ -78,49 +81,60 @@ def find_ends(landscape: Landscape, copies: Copies, variants: np.ndarray, chosen
     if (absent := columns.min(axis=1, initial=0) < 0).any():
         variants, chosen, columns = variants[~absent], chosen[~absent], columns[~absent]
     markers, extent = contig.markers["marker_positions"], landscape.map.positions[[0, -1]].astype(np.int64)
-    rates = landscape.parameters.error_rates[copies.samples]
+    samples = copies.samples[chosen]
+    kinds, same = landscape.kinds(samples), samples[:, 0] == samples[:, 1]
     # Any wrong call makes a homozygote's copies differ, and any true difference shows.
-    per_hazard = len(markers) / max(landscape.hazards[-1], 1e-9)
-    visibility = 1.0, 2 * float(landscape.exposure)
-    rule = Rule(
-        (float(landscape.exposure), float(per_hazard)),
-        visibility,
-        own.rate_beyond,
-        own.end_support,
-        own.overshoot,
-        np.log1p(np.outer(visibility, own.rate_beyond / (constants.run_rate * np.exp(-_APART) + 1e-12))),
-        _STEPS / landscape.run_length,
-    )
-    found = _find_ends(
+    errors, per_hazard = landscape.parameters.error_rate_of(samples), len(markers) / max(landscape.hazards[-1], 1e-9)
+    wrong = np.where(same, errors * per_hazard, landscape.wrong_rates(samples))
+    visibility = np.array([1, 1, 1, 2 * landscape.exposure])
+    beyond = np.array(own.rate_beyond) * visibility
+    in_runs = np.log1p(beyond[:, None] / (constants.run_rate * np.exp(-_APART) + 1e-12))
+    kinds[same] = _ONE_HOMOZYGOTE
+    starts = Starts(
         copies.positions[variants],
         np.searchsorted(markers, copies.positions)[variants],
         np.ascontiguousarray(columns, np.int64),
-        (rates[chosen[:, 0]] + rates[chosen[:, 1]]) / 2,
-        Markers(contig.planes, landscape.trusted, markers, landscape.hazards, extent, np.searchsorted(markers, extent)),
-        rule,
+        kinds,
+        np.log1p(beyond[kinds] / wrong),
+        (kinds != DIPLOIDS) * copies.counts[variants],
+    )
+    along = markers, contig.markers["marker_counts"], landscape.hazards_by_kind
+    rule = Rule(beyond, own.overshoot / visibility, in_runs, _STEPS / landscape.run_length, own.end_support)
+    found = _find_ends(
+        starts, Markers(contig.planes, landscape.trusted, *along, extent, markers.searchsorted(extent)), rule
     )
     return Pairs(variants, chosen, *found)
+
+
+class Starts(NamedTuple):
+    """For each pair."""
+
+    positions: np.ndarray
+    before: np.ndarray  # the number of markers before the variant
+    columns: np.ndarray
+    kinds: np.ndarray
+    alone: np.ndarray  # what a difference adds to the log-likelihood ratio, outside a run
+    least_copies: np.ndarray  # of a marker that counts
 
 
 class Markers(NamedTuple):
     planes: np.ndarray
     trusted: np.ndarray
     positions: np.ndarray
-    hazards: np.ndarray
+    copies: np.ndarray
+    hazards: np.ndarray  # by kind of pair
     extent: np.ndarray  # the first and last position within the map
     limits: np.ndarray  # the markers before each of those
 
 
 class Rule(NamedTuple):
-    """The pairs of numbers are for two individuals, and then for the two copies of one."""
+    """The arrays have a row for each kind of pair."""
 
-    exposure: tuple[float, float]  # wrong differences per unit of hazard, at an error rate of 1
-    visibility: tuple[float, float]  # true differences, likewise, between unrelated chromosomes
-    rate_beyond: float
-    support: float
-    overshoot: float
-    in_runs: np.ndarray  # [kind, steps since the last difference]: the most that the next adds to the ratio
+    beyond: np.ndarray  # differences per unit of hazard, just beyond an end
+    overshoot: np.ndarray
+    in_runs: np.ndarray  # by steps since the last difference: the most that the next adds to the ratio
     per_base: float  # those steps
+    support: float
 
 
 @kernel
@@ -135,19 +149,15 @@ def _differences(planes: np.ndarray, one: int, other: int, word: int) -> tuple[n
 
 
 @kernel
-def _find_ends(
-    positions: np.ndarray, before: np.ndarray, columns: np.ndarray, errors: np.ndarray, markers: Markers, rule: Rule
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """`before` is the number of markers before each pair's variant."""
+def _find_ends(starts: Starts, markers: Markers, rule: Rule) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    positions, before, columns, kinds, alone, least_copies = starts
     ends, trimmed = np.empty(columns.shape, np.int64), np.empty(columns.shape, np.int64)
     found, hazards = np.zeros(columns.shape, np.bool_), np.empty(columns.shape)
-    planes, trusted, places, sums, extent, limits = markers
-    exposure, visibility, rate_beyond, support, overshoot, in_runs, per_base = rule
+    planes, trusted, places, copies, sums, extent, limits = markers
+    in_runs, per_base, support = rule.in_runs, rule.per_base, rule.support
     for pair in range(len(columns)):
-        one, other, position = columns[pair, 0], columns[pair, 1], positions[pair]
-        kind = int(one == other)
-        beyond = rate_beyond * visibility[kind]
-        alone = np.log1p(beyond / (errors[pair] * exposure[kind]))
+        one, other, position, kind = columns[pair, 0], columns[pair, 1], positions[pair], kinds[pair]
+        beyond, row = rule.beyond[kind], kind % _ONE_HOMOZYGOTE
         for side in range(2):
             way, passed, limit = 2 * side - 1, before[pair], limits[side]  # These are places between markers.
             hazard, score, end, last = 0.0, 0.0, -1, -(2**50)
@@ -164,26 +174,28 @@ def _find_ends(
                     if differing:
                         bit = trailing_zeros(differing) if side else np.uint64(63) - leading_zeros(differing)
                         reached = 64 * word + np.int64(bit) + side
-                    added = abs(sums[reached] - sums[passed]) * called
+                    added = abs(sums[row, reached] - sums[row, passed]) * called
                     passed, hazard, score = reached, hazard + added, max(score - beyond * added, 0.0)
                     if not differing:
                         break
                     marker, differing = reached - side, differing ^ np.uint64(1) << bit
+                    if copies[marker] < least_copies[pair]:
+                        continue
                     if score == 0:
                         end, hazards[pair, side] = marker, hazard
                     apart = int(min(abs(places[marker] - last) * per_base, in_runs.shape[1] - 1))
-                    score, last = score + min(in_runs[kind, apart], alone), places[marker]
+                    score, last = score + min(in_runs[kind, apart], alone[pair]), places[marker]
             if score <= support / 2:  # At the contig's end, a run need not be complete.
                 ends[pair, side] = extent[side] if way * (extent[side] - position) > 0 else position
                 trimmed[pair, side], hazards[pair, side] = ends[pair, side], hazard
                 continue
             # The haplotype ended earlier: at the hazard h^2 / (h + overshoot).
-            kept = hazards[pair, side] / (hazards[pair, side] + overshoot / visibility[kind])
-            wanted = sums[before[pair]] + kept * (sums[end + side] - sums[before[pair]])
+            kept = hazards[pair, side] / (hazards[pair, side] + rule.overshoot[kind])
+            wanted = sums[row, before[pair]] + kept * (sums[row, end + side] - sums[row, before[pair]])
             low, high = min(end, before[pair]), max(end + 1, before[pair])
             while high - low > 1:
                 middle = (low + high) // 2
-                low, high = (middle, high) if sums[middle] < wanted else (low, middle)
+                low, high = (middle, high) if sums[row, middle] < wanted else (low, middle)
             ends[pair, side], found[pair, side] = places[end], True
             trimmed[pair, side] = places[low]
     return ends, found, hazards, trimmed

@@ -117,6 +117,7 @@ def carrier_summaries(landscape: Landscape, copies: Copies, pairs: Pairs) -> Sum
         "own_affinity": mean(affinities(parameters.coordinates, samples[:, None].repeat(2, 1), landscape.constants)),
         "error_rate": np.log10(mean(parameters.error_rates[samples])),
         "homozygous": mean(copies.second),
+        "haploid": mean(landscape.contig.ploidy[samples] == 1),
     }
 
 
