@@ -35,6 +35,7 @@ STRAINED_COVERAGE = (0.85, 0.995)
 TWOFOLD = (0.5, 2.0)
 COVERAGE_BY_LEVEL = {0.5: (0.4, 0.6), 0.8: (0.7, 0.9), 0.95: COVERAGE}
 RMSE_WITH_ERRORS = RMSE_WITH_AN_APES_MAP = (0, 1.75)  # over that without the fault
+RMSE_WITH_LITTLE_EVIDENCE = (-inf, 1.0)  # over the baseline's, where recombination is seven times mutation
 RMSE_WITH_MISSING_CALLS = (0, 1.2)
 UNMOVED = (0.95, 1.05)  # a median with gaps in the data, over that without
 DAMAGED_SHIFT = (0.8, 1.25)  # ages from damaged calls, over those from the same calls undamaged
