@@ -82,10 +82,6 @@ class BatchStages:
         """None, or a prior with a `record()` for run.json, from a sample of all contigs in `sampling_keys` order."""
         return None
 
-    def prior_warnings(self, prior: Any) -> list[str]:
-        """Shown before all of a run's other warnings."""
-        return []
-
     def posterior(
         self, doubletons: pd.DataFrame, log_likelihoods: np.ndarray, prior: Any, level: float
     ) -> pd.DataFrame:

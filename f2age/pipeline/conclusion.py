@@ -31,7 +31,6 @@ class Ages:
     haplotype: np.ndarray  # the number of each row's, in order of appearance
     haplotypes: Iterator[pd.DataFrame]  # in that order, as `_placed` gives them
     prior: dict[str, Any]
-    warnings: list[str]
 
 
 def conclude(
@@ -51,7 +50,7 @@ def _whole(model: AgeModel, evidence: Spool, level: float, work: Path, workers: 
     doubletons["haplotype"] = numbers = pd.factorize(model.group(doubletons))[0]
     conclusion = model.conclude(doubletons, likelihoods, level, workers.pool)
     haplotypes = _placed(conclusion.haplotypes, doubletons, np.arange(len(doubletons)), 0)
-    return Ages(Spool.of([conclusion.variants], work / "posterior"), numbers, iter([haplotypes]), conclusion.record, [])
+    return Ages(Spool.of([conclusion.variants], work / "posterior"), numbers, iter([haplotypes]), conclusion.record)
 
 
 def _in_batches(
@@ -86,7 +85,7 @@ def _in_batches(
     tables = in_order(haplotypes, windows, workers.pool, workers.threads)
     others = {kind: prior.record() for kind, prior in zip(stretches.kinds[1:], priors[1:], strict=True) if prior}
     record = ({} if priors[0] is None else priors[0].record()) | ({"by_inheritance": others} if others else {})
-    return Ages(ages, numbers, tables, record, stages.prior_warnings(priors[0]))
+    return Ages(ages, numbers, tables, record)
 
 
 def _sample(evidence: Spool, size: int, stretches: Stretches, kind: int) -> np.ndarray:

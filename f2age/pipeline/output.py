@@ -99,7 +99,7 @@ def write_ages(
     has_blanks = any(pc.any(pc.equal(status, "absent_sample")).as_py() for status in statuses)
     for batch in ages.haplotypes:
         writer.append("haplotypes", haplotype_rows(batch[chosen[np.asarray(batch["haplotype"])]], names, has_blanks))
-    record = replace(record, prior=ages.prior, warnings=ages.warnings)
+    record = replace(record, prior=ages.prior)
     if alleles is None:
         return record
     return write_alleles(writer, record, alleles, evidence, ages.doubletons, stretches, labels["sample"])
@@ -110,7 +110,8 @@ def finish(output: Output, record: RunRecord, *, no_report: bool, generation_tim
     record = replace(record, counts=count_fates(writer.result(record), output.work))
     writer.append("related_pairs", relatives_table(StoredTables(writer.result(record)), record))
     checks, warnings = run_checks(writer.result(record))
-    warnings = record.warnings + record.reading.warnings + warnings
+    first = int(checks["information"]["warning"])  # That the ages are a guess is said before all else.
+    warnings = warnings[:first] + record.reading.warnings + warnings[first:]
     result = writer.result(replace(record, checks=checks, warnings=warnings))
     if folder is None:
         return result

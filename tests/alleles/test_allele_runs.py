@@ -130,25 +130,16 @@ def test_a_stopped_run_resumes(tmp_path, monkeypatch):
     assert dated.count(dated[0]) == 1 and result.alleles["allele_age"].equals(every_count().alleles["allele_age"])
 
 
-def with_two_origins():
-    """The ages once pairs of alleles with four copies are joined, and each such position's groups of carriers."""
+def test_two_origins_are_found_and_named():
+    """Pairs of alleles with four copies are joined."""
     calls, positions = cohort(samples=60, length=3_000_000)
     rows, planted = np.flatnonzero((calls.sum(axis=1) == 4) & (calls.max(axis=1) == 1)), {}
     for row, after in zip(rows[:-3:2], rows[3::2], strict=False):
         if not (calls[row] & calls[after]).any():
             groups = [",".join(sorted(np.array(names(60))[calls[one] > 0])) for one in (row, after)]
             planted[positions[row]], calls[row] = set(groups), calls[row] + calls[after]
-    return date_all((calls, positions)).alleles.set_index("position"), planted
-
-
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="Only about an eighth of them are flagged")
-def test_two_in_five_alleles_of_two_origins_are_flagged():
-    alleles, planted = with_two_origins()
+    alleles = date_all((calls, positions)).alleles.set_index("position")
     assert (alleles["recurrent_probability"][list(planted)] >= 0.5).mean() >= 0.4
-
-
-def test_two_origins_are_found_and_named():
-    alleles, planted = with_two_origins()
     flagged, others = alleles.loc[list(planted)], alleles.drop(list(planted)).query("6 <= copies <= 10")
     chances = (one["recurrent_probability"].to_numpy() for one in (flagged, others))
     assert np.greater.outer(*chances).mean() > 0.85  # the area under the ROC curve

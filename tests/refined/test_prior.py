@@ -97,6 +97,7 @@ def test_very_short_scaffolds_are_dated_with_a_warning_that_comes_first():
     )
     assert result.run["prior"]["shape"] == "simple"
     assert "little better than one guess" in result.run["warnings"][0]
+    assert result.run["checks"]["censoring"]["explained_by"] == "information"
     whole = date((calls, positions), model="refined")
     assert whole.run["prior"]["shape"] == "flexible"
     assert not any("guess" in warning for warning in whole.run["warnings"])

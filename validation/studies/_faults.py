@@ -150,7 +150,7 @@ def _even(table: pd.DataFrame) -> pd.DataFrame:
 
 # These checks read what the refined model fits. The others find the same with any model.
 NEED_A_MODEL = {
-    "censoring",
+    "information or censoring",
     "",
     "batches",
     "genotype_errors",
@@ -172,7 +172,7 @@ FAULTS = {
     "RAD loci": Fault("uncalled_sequence", _rad_loci),
     "inbreeding": Fault("inbreeding", _inbred),
     "too few heterozygotes, not in runs": Fault("heterozygotes", _dropout),
-    "scaffolds of 80 kb": Fault("censoring", given=_scaffolds),
+    "scaffolds of 80 kb": Fault("information or censoring", given=_scaffolds),
     "a batch has low depth": Fault("genotype_errors", _shallow_batch),
     "a contaminated sample": Fault("singleton_outliers", _contaminated),
     "a sample with missing calls": Fault("missingness", _missing_sample),

@@ -8,6 +8,7 @@ from f2age.results.result import Result
 
 # Causes come before their symptoms.
 _CHECKS = {
+    "information": ages.information,
     "heterozygous_haploids": ploidy.heterozygous_haploids,
     "homozygous_diploids": ploidy.homozygous_diploids,
     "outgroup": samples.outgroup,
@@ -38,6 +39,7 @@ _SINGLETONS = ("singleton_outliers", "rare_variants", *_CLOCKS)
 _BROKEN = ("genotype_errors", "heterozygotes", "unshared", "outlying_regions", *_CLOCKS)
 # What each cause also sets off. Those findings are recorded, but only the cause is a warning.
 _SYMPTOMS = {
+    "information": ("censoring", "singleton_ages"),
     "outgroup": ("inbreeding", "singleton_batches", "rare_variants", *_BROKEN),
     "plain_merge": ("missingness", "singleton_batches", "uncalled_sequence", "censoring", *_SINGLETONS, *_BROKEN),
     "batches": _BROKEN,

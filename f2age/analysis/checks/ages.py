@@ -12,10 +12,27 @@ from f2age.results.tables import summed
 
 _WINDOW_HAPLOTYPES, _WINDOW_BP = 25, 200_000  # A window has at least both.
 _CLOCK_FOLD = 1.75
+_LEAST_INFORMATION = 0.3
 _INFERRED_LENGTH = 0.8  # the median between the refined model's ends, in Morgans, times tau
 _OUTLYING_FOLD, _OUTLYING_SPREADS = 3, 4.5
 _SINGLETON_RATIOS = (0.72, 1.15)  # that clean simulations stay within. Small structured samples reach the lower.
 _MOST_UNSHARED, _MOST_UNSHARED_IN_A_WINDOW = 0.05, 0.25
+
+
+def information(data: RunData) -> Finding:
+    share = data.record.prior.get("information")
+    if share is None:
+        return Finding("This model does not measure how much each doubleton's evidence says.", {"share": None})
+    text = f"doubleton's own evidence removes {max(share, 0):.0%} of the uncertainty in its age"
+    if share >= _LEAST_INFORMATION:
+        return Finding(f"A {text}.", {"share": share})
+    return Finding(
+        f"These ages are little better than one guess for all variants: a {text}, where long contigs remove about "
+        "70%. Do not rank variants by them. The contigs are too short, or their sites too few, to show where "
+        "haplotypes end. Give longer contigs, or place scaffolds on chromosomes.",
+        {"share": share},
+        True,
+    )
 
 
 def clock_agreement(data: RunData) -> Finding:

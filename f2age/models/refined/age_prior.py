@@ -47,14 +47,15 @@ def fit_age_prior(
     nodes, near = _windows(affinities, constants)
     counts = np.vstack([np.ones(len(ages)), near])
 
-    first = _fit_simple(ages, unshared, counts[:1], tau, constants).masses
+    first, (share,) = _fit_simple(ages, unshared, counts[:1], tau, constants)
     information = float(1 - _variance(ages * first).mean() / _variance(first)[0])
     flexible = information >= constants.flexible_information and len(ages) >= constants.flexible_doubletons
     if flexible:
-        masses, shares = _fit_flexible(ages, unshared, counts, float(first[0] @ _LOGS), constants)
+        masses, shares = _fit_flexible(ages, unshared, counts, float(first[0] @ _LOGS), share, constants)
     else:
-        # A bias b in each doubleton's posterior moves the centre by b / information, however many there are.
-        worth = constants.repeated_evidence * max(information, 0) * (constants.simple_width / constants.least_bias) ** 2
+        # The less each doubleton says, the more a small bias in it moves the centre, however many there are.
+        precision = (max(information, 1e-3) / constants.even_information) ** 4 / constants.centre_width**2
+        worth = constants.repeated_evidence * precision * constants.simple_width**2 / max(information, 1e-3)
         masses, shares = _fit_simple(ages, unshared, counts, tau, constants, worth)
     return AgePrior(Mixture(masses[0], shares[0]), nodes, Mixture(masses[1:], shares[1:]), flexible, information)
 
@@ -98,18 +99,19 @@ def fit_weights(likelihoods: np.ndarray, counts: np.ndarray, start: np.ndarray, 
 
 
 def _fit_flexible(
-    ages: np.ndarray, unshared: np.ndarray, counts: np.ndarray, centre: float, constants: Constants
+    ages: np.ndarray, unshared: np.ndarray, counts: np.ndarray, centre: float, share: float, constants: Constants
 ) -> Mixture:
     """Mixtures of wide Gaussians. Narrower ones overfit, since a haplotype's doubletons repeat its evidence.
 
     The youngest are narrower, since their tails would go unchecked where haplotypes run off the contig. The fit
-    starts from a log-normal about `centre`, and stops the sooner the fewer the doubletons, before it follows noise.
+    starts from a log-normal about `centre` with its unshared `share`, and stops the sooner the fewer the doubletons,
+    before it follows noise.
     """
     widths = np.interp(_LOGS[::2], np.log10(constants.young_ages), [constants.young_width, constants.prior_width])
     basis = gaussian_components(_LOGS[::2], widths[:, None])
     components = np.column_stack([ages @ basis.T, unshared])
     start = gaussian_components(np.array([centre]), constants.start_width)[0, ::2] + 1e-6
-    start = np.append((1 - constants.usual_unshared) * start / start.sum(), constants.usual_unshared)
+    start = np.append((1 - share) * start / start.sum(), share)
     steps = int(np.clip(len(ages) / constants.doubletons_per_step, constants.least_steps, constants.prior_steps))
     cohort = fit_weights(components, counts[:1], start, constants.start_prior, steps)
     by_affinity = fit_weights(components, counts[1:], cohort[0], constants.cohort_prior, constants.affinity_steps)

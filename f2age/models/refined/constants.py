@@ -117,6 +117,7 @@ class Constants:
 
     # likelihood.py
     oldest: float = 20  # The likelihood is cut off beyond this many tau, or beyond T if that is more.
+    unshared_weight: float = 1.3  # on the likelihood of no shared haplotype, which the states of ends.py understate
 
     # branch.py: the branch D above the pair. Rates are per Morgan.
     branch_step: float = 0.6  # of its logarithm's diffusion, over D
@@ -143,13 +144,12 @@ class Constants:
     simple_width: float = 0.6  # of the log-normal prior, in log10 generations
     usual_centre: float = 0.4  # of that prior, over tau, before the doubletons are seen,
     centre_width: float = 0.15  # and how far it may be from that, in log10
-    least_bias: float = 0.04  # that a doubleton's posterior may have, in log10, which more of them do not average out
+    even_information: float = 0.17  # at which any number of doubletons weigh as much as that
     usual_unshared: float = 0.01  # the share that it starts from,
     unshared_prior: float = 100.0  # and the weight that this keeps, in doubletons
     repeated_evidence: float = 3.0  # doubletons, for each independent one
     flexible_information: float = 0.55  # the least for a flexible prior,
     flexible_doubletons: int = 100  # which also needs this many
-    guess_information: float = 0.3  # below which the run warns that ages are little better than a guess
 
     # prior.py
     smoothing: float = 0.1  # of each likelihood, in log10 generations

@@ -81,7 +81,7 @@ def age_likelihoods(landscape: Landscape, doubletons: Arrays, cells: Cells) -> t
     # Two chromosomes that are further apart than any two at random share nothing to speak of.
     oldest = max(background.pairwise, constants.oldest * background.external.mean())
     possible = np.exp(-np.minimum((AGES / oldest) ** 2, 50))
-    unshared = (cells.unshared[::2] * cells.unshared[1::2]).sum(axis=1)
+    unshared = constants.unshared_weight * (cells.unshared[::2] * cells.unshared[1::2]).sum(axis=1)
     return sides[::2] * sides[1::2] * possible, unshared
 
 

@@ -74,9 +74,6 @@ class RefinedModel(ArrayEvidence, BatchStages, AgeModel):
         dated, likelihoods = self._dated(doubletons, log_likelihoods)
         return fit_prior(likelihoods, self.constants) if len(dated) else None
 
-    def prior_warnings(self, prior: Prior | None) -> list[str]:
-        return [] if prior is None else prior.warnings()
-
     def posterior(
         self, doubletons: pd.DataFrame, log_likelihoods: np.ndarray, prior: Prior | None, level: float
     ) -> pd.DataFrame:

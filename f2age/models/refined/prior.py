@@ -75,16 +75,6 @@ class Prior:
             "constants": asdict(self.constants),
         }
 
-    def warnings(self) -> list[str]:
-        if self.ages.information >= self.constants.guess_information:
-            return []
-        return [
-            "These ages are little better than one guess for all variants: a doubleton's own evidence removes "
-            f"{max(self.ages.information, 0):.0%} of the uncertainty in its age, where long contigs remove about 70%. "
-            "Do not rank variants by them. The contigs are too short, or their sites too few, to show where "
-            "haplotypes end. Give longer contigs, or place scaffolds on chromosomes."
-        ]
-
 
 def fit_prior(likelihoods: Likelihoods, constants: Constants) -> Prior:
     tau = float(np.exp(np.log(likelihoods.taus).mean()))
