@@ -39,7 +39,7 @@ def admixed(time: float) -> demes.Graph:
     builder.add_deme("ancestral", epochs=_epochs((2_000, 10_000)))
     for name in "major", "minor":
         builder.add_deme(name, ancestors=["ancestral"], epochs=_epochs((time, 10_000)))
-    sources = {"ancestors": ["major", "minor"], "proportions": [0.7, 0.3], "start_time": time}
+    sources: dict[str, Any] = {"ancestors": ["major", "minor"], "proportions": [0.7, 0.3], "start_time": time}
     builder.add_deme("A", **sources, epochs=_epochs((0, 10_000)))
     return builder.resolve()
 

@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from f2age.analysis.demography.grid import AGES
+from f2age.analysis.demography.grid import AGES, WHOLE_GENERATIONS
 from f2age.analysis.demography.likelihood import MOST_MIGRATION, SPLITS, Likelihood, Scalar
 from f2age.analysis.demography.optimiser import Solution, refit
 from f2age.analysis.demography.posterior import sample_histories
@@ -40,7 +40,8 @@ class GroupFit:
 
     def log_sizes(self, population: str, times: np.ndarray) -> np.ndarray:
         """[time, draw]: the population's size, and before the split its ancestor's."""
-        between = np.array([np.interp(np.log(times), np.log(AGES), cell) for cell in np.eye(len(AGES))]).T
+        generations = np.log(AGES + WHOLE_GENERATIONS)  # The drift from t - 1 to t is that of generation t.
+        between = np.array([np.interp(np.log(times), generations, cell) for cell in np.eye(len(AGES))]).T
         sizes = between @ self.histories[: Scalar.SPLIT].reshape(self.prior.num_demes, len(AGES), -1)
         if len(sizes) == 1:
             return sizes[0]

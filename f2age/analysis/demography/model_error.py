@@ -15,6 +15,8 @@ from f2age.analysis.demography.segments import Segments
 # Relative errors. The shortest lengths depend most on how well a random pair stands for what lies beyond a haplotype.
 _SPECTRUM_ERROR, _SEGMENT_ERROR = 0.007, 0.02
 _LENGTH_ERROR = np.append([0.3, 0.1], np.full(NUM_BINS - 2, 0.02))
+# The shortest few in a hundred are the oldest pairs. After a contraction they stay alike further than a random pair.
+_TAIL, _TAIL_ERROR = 0.015, 0.7
 # The share of rare alleles that may be miscalled, which is half of its most at this error rate of the common ones.
 _MOST_MISCALLED, _HALF_WAY = 0.05, 0.003
 _LOST_COPIES, _FALSE_DOUBLETONS = 2.5, 0.4  # over that share
@@ -59,11 +61,13 @@ def _lengths(counts: Counts, miscalled: float) -> Summary:
     observed, unrelated = counts.lengths, counts.known_ages[:, -1]
     longer = np.cumsum(observed[:, ::-1], axis=1)[:, ::-1]
     halved = np.column_stack([observed[:, :3].sum(1), observed[:, 3:], np.zeros((len(observed), 2))])
+    shorter = 1 - (longer - observed / 2) / np.maximum(longer[:, :1], 1)
     faults = [
         miscalled * observed,
         miscalled * _LOST_COPIES * (halved - observed),  # commoner alleles that lost a copy, and so are older
         miscalled * _FALSE_DOUBLETONS * unrelated / unrelated.sum() * observed.sum(),
         np.diff(2 * _FALSE_AGE_ERROR * counts.false_age * np.append(0, LENGTH_EDGES) * longer, axis=1, append=0),
+        _TAIL_ERROR * np.exp(-shorter / _TAIL) * observed,
     ]
     error = np.tile(_LENGTH_ERROR, len(observed))
     rows = np.reshape(faults, (len(faults), -1))

@@ -109,7 +109,8 @@ def _tally(contig: Contig, search: _Search, breaks: Breaks, total_morgans: float
         lefts = start - lengths + rng.random(draws) * (stop - start + lengths)
         planted = np.clip(np.column_stack([lefts, lefts + lengths]), start, stop)
         owners = np.sort(rng.integers(num_pairs, size=draws))
-        stretch = _Stretch(*np.searchsorted(positions, edges), start, stop)
+        first, beyond = np.searchsorted(positions, edges)
+        stretch = _Stretch(first, beyond, start, stop)
         own, (seen, spanned, rivals) = _scan(planes, markers, stretch, columns, search.rule, _RIVAL, owners, planted)
         found.append(own[(own[:, 3] >= fewest) & (own[:, 2] - own[:, 1] >= SEGMENT_EDGES[0]), :3])
 
@@ -192,7 +193,7 @@ def _scan(
         two, own = (columns[0, pair], columns[1, pair]), len(found)
         passed, left = stretch.first - 1, stretch.start_morgans  # the last break of the latest cluster
         while left + shortest <= stretch.stop_morgans:
-            probe = min(np.searchsorted(morgans, left + shortest), stretch.stop)
+            probe = min(int(np.searchsorted(morgans, left + shortest)), stretch.stop)
             before, _ = _cluster(planes, markers, two, rule, recent, probe - 1, passed, -1)
             left = left if before == passed else morgans[before]
             after, passed = _cluster(planes, markers, two, rule, recent, probe, stretch.stop, 1)
@@ -201,9 +202,9 @@ def _scan(
                 found.extend([float(pair), left, right, float(after - before)])
             left = stretch.stop_morgans if after == stretch.stop else morgans[passed]
         while draw < len(owners) and owners[draw] == pair:
-            near = min(max(np.searchsorted(morgans, planted[draw, 0]), stretch.first), stretch.stop)
+            near = min(max(int(np.searchsorted(morgans, planted[draw, 0])), stretch.first), stretch.stop)
             before, _ = _cluster(planes, markers, two, rule, recent, near - 1, stretch.first - 1, -1)
-            near = min(max(np.searchsorted(morgans, planted[draw, 1]), stretch.first), stretch.stop)
+            near = min(max(int(np.searchsorted(morgans, planted[draw, 1])), stretch.first), stretch.stop)
             after, _ = _cluster(planes, markers, two, rule, recent, near, stretch.stop, 1)
             left = stretch.start_morgans if before < stretch.first else morgans[before]
             right = stretch.stop_morgans if after == stretch.stop else morgans[after]
