@@ -34,6 +34,6 @@ if __name__ == "__main__":
     theirs = tsdate_seconds(MEGABASES)
     header("Method", "CPU seconds", "tsinfer + tsdate over this")
     row(f"tsinfer + tsdate ({tsdate.version})", round(theirs), 1)
-    for model in MODELS:
-        ours = costs([run_command(folder, "genotypes.vcf.gz", model)])[0].cpu
-        row(f"f2age, {model}", ours, round(theirs / ours))
+    for options in *([model] for model in MODELS), ["refined", "--max-copies", "50"]:
+        ours = costs([run_command(folder, "genotypes.vcf.gz", *options)], rounds=3)[0].cpu
+        row(f"f2age --model {' '.join(options)}", ours, round(theirs / ours))

@@ -3,23 +3,27 @@
 python benchmarks/memory.py [WORK_FOLDER]
 """
 
-import json
+from pathlib import Path
 
+import numpy as np
 from common import F2AGE, header, own_megabytes, pgen_dataset, repeated, row, work_folder
 
 RATES = ["--recombination-rate", "1.2e-8", "--mutation-rate", "1.2e-8"]
 COMMON = ["--threads", 1, "--no-report", "--force", "-o"]
 
+
+def megabytes(genotypes: Path, *options: object) -> np.ndarray:
+    """Of the larger of two contigs' runs, and of their merge."""
+    parts = [genotypes.with_name(f"part-{contig}") for contig in "12"]
+    runs = [[F2AGE, "run", genotypes, *RATES, *options, "--region", part.name[-1], *COMMON, part] for part in parts]
+    run = max(own_megabytes(*command) for command in runs)
+    return np.array([run, own_megabytes(F2AGE, "merge", *parts, *COMMON, genotypes.with_name("merged"))])
+
+
 if __name__ == "__main__":
-    folder, last = pgen_dataset(work_folder(), "constant", 100, 10), None
-    own_megabytes(F2AGE, "run", repeated(folder, 2), *RATES, *COMMON, folder / "part-1")  # compiles the kernels
-    header("Mb", "Doubletons", "MB: run", "Ratio", "MB: merge", "Ratio")
-    for copies in 1, 10:
-        parts = [folder / f"part-{contig}" for contig in "12"]
-        genotypes = repeated(folder, 2 * copies)
-        run = max(own_megabytes(F2AGE, "run", genotypes, *RATES, "--region", p.name[-1], *COMMON, p) for p in parts)
-        merge = own_megabytes(F2AGE, "merge", *parts, *COMMON, folder / "merged")
-        doubletons = json.loads((parts[0] / "run.json").read_text())["counts"]["doubletons"]["total"]
-        ratios = (run / last[0], merge / last[1]) if last else ("", "")
-        row(f"{10 * copies:,}", f"{doubletons:,}", round(run), ratios[0], round(merge), ratios[1])
-        last = run, merge
+    folder = pgen_dataset(work_folder(), "constant", 100, 10)
+    megabytes(repeated(folder, 2), "--max-copies", 3)  # compiles the kernels
+    header("Dated", "MB: run, 10 Mb", "100 Mb", "Ratio", "MB: merge, 10 Mb", "100 Mb", "Ratio")
+    for name, options in {"Doubletons": [], "To 50 copies": ["--max-copies", 50]}.items():
+        sizes = np.array([megabytes(repeated(folder, 2 * copies), *options) for copies in (1, 10)])
+        row(name, *(cell for small, large in sizes.T for cell in (round(small), round(large), large / small)))

@@ -225,7 +225,5 @@ def test_the_gradient_of_the_doubletons_fit():
 def test_the_share_with_two_origins_is_recovered():
     # If the log ratio is normal with variance 4, its mean is -2 with one origin and 2 with two.
     one, two = (stats.norm.pdf(LOG_RATIOS, mean, 2) / 10 for mean in (-2, 2))
-    assert fit_recurrent_share(1e6 * (0.92 * one + 0.08 * two), replace(CONSTANTS, recurrent_trust=1)) == pytest.approx(
-        0.08, abs=0.001
-    )
+    assert fit_recurrent_share(1e6 * (0.92 * one + 0.08 * two), CONSTANTS) == pytest.approx(0.08, abs=0.001)
     assert fit_recurrent_share(0 * one, replace(CONSTANTS, usual_recurrent=0.05)) == pytest.approx(0.05)

@@ -59,8 +59,7 @@ class AlleleConstants:
     free_log_scale: tuple[float, ...] = (-1.156, 0.042, 0.36)  # 1, log copies, few events
 
     # origins.py
-    usual_recurrent: float = 0.03  # the share, until the cohort shows its own
+    usual_recurrent: float = 0.02  # the share, until the cohort shows its own
     recurrent_prior: float = 100  # and the weight that this keeps, in variants
-    recurrent_trust: float = 0.6  # the weight of the cohort's own, in the logarithm
-    least_recurrent: float = 0.003  # before that
+    least_recurrent: float = 0.002
     most_recurrent: float = 0.25

@@ -22,19 +22,12 @@ def recurrent_probabilities(log_ratios: np.ndarray, shares: np.ndarray | float) 
 
 
 def fit_recurrent_share(variants: np.ndarray, constants: AlleleConstants) -> float:
-    """By EM, from the number of variants at each of LOG_RATIOS, and then drawn towards the usual share.
-
-    The ratios run a little high or low in each history, which no number of variants averages out.
-    """
+    """By EM, from the number of variants at each of LOG_RATIOS."""
     share, weight = constants.usual_recurrent, constants.recurrent_prior
     for _ in range(_STEPS):
         expected = variants @ recurrent_probabilities(LOG_RATIOS, share)
         share = (expected + weight * constants.usual_recurrent) / (variants.sum() + weight)
-    share = (
-        constants.usual_recurrent
-        * (max(share, constants.least_recurrent) / constants.usual_recurrent) ** constants.recurrent_trust
-    )
-    return min(float(share), constants.most_recurrent)
+    return float(np.clip(share, constants.least_recurrent, constants.most_recurrent))
 
 
 def two_groups(landscape: Landscape, history: History, copies: Copies) -> list[tuple[np.ndarray, np.ndarray]]:
