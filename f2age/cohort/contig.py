@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -57,7 +58,7 @@ class Contig:
     def inheritance(self) -> str:
         return self.stretch.inheritance
 
-    @property
+    @cached_property
     def ploidy(self) -> np.ndarray:
         """Each sample's chromosomes: 1 or 2."""
         return self.stretch.ploidies(self.num_samples)

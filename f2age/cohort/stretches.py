@@ -104,7 +104,10 @@ def _why_no_haplotypes_end(inputs: Inputs, part: Part, has_autosomes: bool) -> s
             "Check its build, or extend it."
         )
     rate = np.ptp(whole.morgans([first, last])) / max(last - first, 1) / inputs.settings.mutation_rate
-    if part.stretch.haploid is not None and never_recombines(part.store, part.stretch.haploid, float(rate)):
+    homozygous = part.store["heterozygous"] <= part.store["minor_homozygous"]  # The others are no true haploids.
+    if part.stretch.haploid is not None and never_recombines(
+        part.store, part.stretch.haploid & homozygous, float(rate)
+    ):
         return (
             "distant alleles are completely linked, so this contig does not recombine, like a Y, a mitochondrion or "
             f"a clonal species. {_NO_RECOMBINATION} If the samples are of separate species, run each apart."

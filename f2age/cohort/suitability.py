@@ -66,10 +66,10 @@ def why_unsuitable(
     sites = contig.facts["sites"]
     if not sites["used"]:
         fates = ", ".join(f"{count:,} {fate.replace('_', ' ')}" for fate, count in sites.items() if count)
-        return (
-            f"no site has usable genotypes (GT) that vary among the samples ({fates}). Check the file and "
-            "the masks, or see --keep and --min-call-rate."
-        )
+        problem = f"no site has usable genotypes (GT) that vary among the samples ({fates})."
+        if stretch.haploid is not None and sites["low_call_rate"]:
+            problem += " If only one sex has this contig, as with Y, it does not recombine and cannot be dated."
+        return f"{problem} Check the file and the masks, or see --keep and --min-call-rate."
     ploidy = stretch.ploidies(len(samples))
     if ploidy.sum() < _LEAST_CHROMOSOMES:
         return f"the samples have {ploidy.sum()} chromosomes, and doubletons need {_LEAST_CHROMOSOMES}. Give more."

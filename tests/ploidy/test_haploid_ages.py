@@ -25,6 +25,8 @@ from refined.plain_refined import stored_contig
 import f2age
 import f2sim
 from f2age.models.refined import pair_kinds
+from f2age.results.result import stored_arrow, stored_names
+from f2age.results.schemas import SCHEMAS
 
 
 @pytest.mark.parametrize("ploidies", [(2, 2), (1, 2), (1, 1)])
@@ -152,6 +154,18 @@ def test_a_merge_is_the_joint_run(runs):
         pd.testing.assert_frame_equal(getattr(merged, name), getattr(both, name))
     assert merged.run["checks"] == both.run["checks"]
     assert merged.run["reading"]["ploidy"] == both.run["reading"]["ploidy"]
+
+
+def test_x_merges_with_a_run_that_was_stored_without_ploidy(runs):
+    stored = f2age.load(runs / "1")
+    tables = {name: stored_arrow(stored, name) for name in stored_names(stored)}
+    tables = {name: table.drop_columns(list(SCHEMAS[name].defaults)) for name, table in tables.items()}
+    run = stored.run | {
+        key: {k: v for k, v in stored.run[key].items() if k not in ("ploidy", "selfing")}
+        for key in ("settings", "reading")
+    }
+    merged = f2age.merge([f2age.Result(run, tables), runs / "X"])
+    assert merged.run["counts"]["by_inheritance"] == f2age.load(runs / "both").run["counts"]["by_inheritance"]
 
 
 def test_summaries_keep_x_apart(runs, tmp_path):

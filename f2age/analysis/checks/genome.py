@@ -53,6 +53,7 @@ def hotspots(data: RunData) -> Finding:
             "hotspots that it does not show. That can make ages up to four times older. A fine-scale map would remove "
             "the doubt. Or check --mutation-rate, since too low a rate looks the same."
         )
+        text += " So does selfing, if --selfing does not allow for it." * bool(data.ploidies.max() < 2)
     else:
         text = (
             f"{where}, haplotypes do not end in the map's hotspots, so little but its rate for each megabase was "
