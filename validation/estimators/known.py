@@ -12,6 +12,7 @@ CAUSES = {
     "background": "It expects twice the singletons that the unshared chromosomes carry",
     "overshoot": "Its overshoot is fitted from points that are uniform in bases, where haplotypes end in hotspots",
     "flat_map": "One recombination rate hides the hotspots",
+    "branch": "Most of an allele age's error is the mutation's place on its branch, which phase does not reveal",
     "call_rate": "By default, a site at which under 90% of the samples are called gets no age",
     "t_test": "The paper's t test takes linked doubletons as independent",
     "commoner": "With wrong calls or after growth, the haplotypes add too little to what the allele count says",
