@@ -13,7 +13,7 @@ from .study import Tables
 
 FORMAT_VERSION = 2
 RECORD = "validation.json"
-_LABELS = dict.fromkeys(["estimator", "case", "contig", "column"], str)
+_LABELS = dict.fromkeys(["estimator", "case", "contig", "column", "text"], str)
 
 
 def read_record(folder: Path) -> dict[str, Any]:

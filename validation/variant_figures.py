@@ -24,8 +24,8 @@ def _errors(tables: Tables) -> Figure:
     columns = table.groupby("column", sort=False)
     figure, panels = drawing.wrapped(2 * len(columns), 4, height=1.9)
     for (column, rows), *pair in zip(columns, panels[::2], panels[1::2], strict=True):
-        numeric = bool(rows["numeric"].iloc[0])
-        values = rows["value"].astype(float) if numeric else rows["value"].map(lambda text: as_text(text, 14))
+        numeric = bool(rows["value"].notna().all())
+        values = rows["value"] if numeric else rows["text"].map(lambda text: as_text(text, 14))
         for axes, name in zip(pair, ("rmse", "bias"), strict=True):
             for (estimator, target), own in rows.groupby(["estimator", "target"], sort=False):
                 style = {"color": colours[estimator], "label": f"{estimator}: {TARGET_WORDS[target]}"}

@@ -113,7 +113,7 @@ def _by_bins(table: pd.DataFrame, column: str) -> Iterator[pd.DataFrame]:
     table = table.assign(at=table[column])[table[column].notna() & table["estimate"].notna()]
     for (estimator, target), rows in table.groupby(["estimator", "target"], sort=False):
         values = rows["at"]
-        if numeric := values.dtype.kind in "iuf":
+        if (kind := "value" if values.dtype.kind in "iuf" else "text") == "value":
             bins = values if values.nunique() <= _BINS else np.ceil(_BINS * values.rank(pct=True))
             labels = values.groupby(bins).transform("median")
         else:
@@ -122,7 +122,5 @@ def _by_bins(table: pd.DataFrame, column: str) -> Iterator[pd.DataFrame]:
         sums = scores.terms(rows).groupby([labels.rename("stratum"), parts]).sum().reset_index()
         card = scores.scorecard(sums.assign(estimator=estimator, case="", target=target))
         measures = [f"{name}{end}" for name in ("rmse", "bias", "coverage") for end in ("", "_margin")]
-        card = card.assign(
-            column=column, value=card["stratum"].map("{:.6g}".format if numeric else str), numeric=numeric
-        )
-        yield card[["estimator", "target", "column", "value", "numeric", "variants", *measures]]
+        card = card.assign(column=column, **{"value": np.nan, "text": None} | {kind: card["stratum"]})
+        yield card[["estimator", "target", "column", "value", "text", "variants", *measures]].astype({"text": "str"})

@@ -3,6 +3,7 @@
 import importlib
 import json
 import shutil
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -10,13 +11,13 @@ import f2validation
 import numpy as np
 import pandas as pd
 import pytest
-from f2validation import Estimator, changes
+from f2validation import Estimator, changes, variant_figures
 from f2validation.baseline import Baseline
 from f2validation.estimators.built_in import PUBLISHED, BuiltIn
 from f2validation.estimators.loading import with_options
 from f2validation.lab import Lab
 from f2validation.running import _Alone
-from f2validation.studies import scorecard
+from f2validation.studies import scenario, scorecard
 from f2validation.studies._scorecard import named_cases
 from f2validation.variant_table import FILE
 
@@ -32,6 +33,14 @@ def guess(inputs, age=100):
 
 def mine(**options):
     return Estimator(partial(guess, **options), name="mine")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def own_figures_alone():
+    """The scorecard's take most of a small run's time, and have their own tests."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(scenario, "STUDY", replace(scenario.STUDY, plots=variant_figures.PLOTS))
+        yield
 
 
 @pytest.fixture(scope="module")
@@ -68,13 +77,13 @@ def test_every_variant_is_kept_with_its_truth_carriers_and_own_columns(earlier, 
 def test_the_page_shows_the_error_against_any_column(earlier, tmp_path):
     errors = pd.read_csv(earlier / "errors_by_column.tsv", sep="\t")
     assert list(errors["column"].unique()) == ["third", "kind"]
-    table, odd = pd.read_parquet(earlier / FILE).query("kind == 'odd'"), errors.set_index("value").loc["odd"]
+    table, odd = pd.read_parquet(earlier / FILE).query("kind == 'odd'"), errors.set_index("text").loc["odd"]
     assert odd["rmse"] == pytest.approx(np.sqrt((table["error"] ** 2).mean())) and odd["variants"] == len(table)
     assert "errors_by_column." in (earlier / "report.html").read_text()
     folder = shutil.copytree(earlier, tmp_path / "copy")
     with pytest.raises(InputError, match=r"--against thrid is no column.*third"):
         f2validation.draw(folder, against="thrid")
-    f2validation.draw(folder, against=["truth", "carriers"])
+    f2validation.draw(folder, against=["truth", "carriers", "error"])
     errors = pd.read_csv(folder / "errors_by_column.tsv", sep="\t").query("column == 'truth'")
     assert len(errors) == 8 and errors["bias"].is_monotonic_decreasing
 

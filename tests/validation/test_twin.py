@@ -15,6 +15,7 @@ from click.testing import CliRunner
 from f2validation.cli import main
 from f2validation.costs import Costs
 from f2validation.estimators.built_in import run_simulation
+from f2validation.studies import twin as study
 from f2validation.twin import calls, history, resolution, stretches, wording
 from f2validation.twin.populations import Populations
 from f2validation.twin.portrait import portrait
@@ -39,6 +40,7 @@ def folder(tiny, cache, tmp_path_factory):
 
 def test_a_twin_is_like_its_cohort_and_says_how_far_to_trust_it(folder, cache, tmp_path, monkeypatch):
     monkeypatch.setattr("f2validation.twin.making.COHORTS", (2, 2, 2))
+    monkeypatch.setattr(study, "STUDY", replace(study.STUDY, plots=study.OWN_PLOTS))
     options = [
         "--like",
         folder,

@@ -36,7 +36,7 @@ from .stretches import choose_stretches, write_stretches
 
 MAP, CALLABLE, SCENARIO = "twin_map.txt", "twin_callable.bed", "twin.yaml"
 COHORTS = (6, 12, 32)  # by scale
-_MOST_READ = 1e11  # samples times bases, of which a demography is fitted unasked: about a minute's work
+_MOST_READ = 5e10  # samples times bases, up to which a demography is fitted unasked
 _MANY_SAMPLES = 150
 _ROUNDS = 2  # of the pilot
 _ERROR_RATES = (0, 0.001, 0.003, 0.01, 0.03)  # that are tried, where the run fitted none
@@ -181,8 +181,9 @@ def _found(pilot: Simulation, classes: int) -> pd.DataFrame:
 
 def _files(run: UsersRun, stretches: pd.DataFrame, cache: Path) -> tuple[str, dict[str, Any]]:
     """The map's path and the step of the mask. Both files are in the cache, where every worker sees them."""
-    stem = cache / digest([run.result.run, stretches.to_numpy(), code_digest(str(Path(__file__).parent))])[:32]
-    paths = stem.with_suffix(".map.txt"), stem.with_suffix(".bed")
+    folder = cache / digest([run.result.run, stretches.to_numpy(), code_digest(str(Path(__file__).parent))])[:32]
+    folder.mkdir(exist_ok=True)
+    paths = folder / MAP, folder / CALLABLE
     with atomic(paths[0]) as map_file, atomic(paths[1]) as bed_file:
         write_stretches(run, stretches, map_file, bed_file)
     masked = run.bases < 0.999 * (run.contigs["last"] - run.contigs["first"]).sum()
