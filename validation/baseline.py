@@ -18,13 +18,13 @@ _NOT_OF_THE_DATA = ("name", "description", "parameters", "maps", "true_map", "tr
 
 @dataclass(frozen=True)
 class Baseline:
-    """`cases` has the digest of each case's cohorts."""
+    """`estimators` has the cases that each was scored on, and `cases` the digest of each case's cohorts."""
 
     folder: Path
     study: str
     scale: str
     seed: int
-    estimators: list[str]
+    estimators: dict[str, list[str]]
     cases: dict[str, str]
 
     @classmethod
@@ -36,7 +36,8 @@ class Baseline:
             old = record["format_version"] == 1 or not any("cases" in entry for entry in record["studies"].values())
             why = "the release that wrote it kept none" if old else "it has no scorecard"
             raise InputError(f"The baseline {folder} has no scored variants: {why}. {remedy}")
-        estimators = list(variant_table.read_variants(folder, ["estimator"])["estimator"].unique())
+        scored = variant_table.read_variants(folder, ["estimator", "case"]).drop_duplicates()
+        estimators = scored.groupby("estimator", sort=False)["case"].agg(list).to_dict()
         cases = record["studies"][studies[0]]["cases"]
         return cls(folder, studies[0], record["scale"], record["seed"], estimators, cases)
 

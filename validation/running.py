@@ -149,7 +149,7 @@ def assert_no_regression(baseline: PathLike, estimator: Any, **settings: Any) ->
     if earlier.study == SWEEP:
         raise InputError(f"{baseline} holds a sweep. Compare with it by sweep(..., baseline=).")
     defaults: dict[str, Any] = {"scale": earlier.scale, "seed": earlier.seed}
-    defaults["case"] = list(earlier.cases) if earlier.study == "scorecard" else ()
+    defaults["case"] = earlier.estimators.get(chosen.name, ()) if earlier.study == "scorecard" else ()
     checks = run(earlier.study, estimators=_Alone([chosen]), baseline=baseline, **defaults | settings)
     entry = checks.attrs["studies"][earlier.study]
     checks = checks[checks["check"].str.startswith(f"{chosen.name}: {changes.REGRESSIONS}")]

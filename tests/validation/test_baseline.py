@@ -118,7 +118,7 @@ def compared(tmp_path, change, noise=0.3, seed=0):
     for name, one in ("before", before), ("after", change(before, dated(noise))):
         (tmp_path / name).mkdir(exist_ok=True)
         one.to_parquet(tmp_path / name / FILE)
-    baseline = Baseline(tmp_path / "before", "scenario", "quick", 1, ["e"], {"c": ""})
+    baseline = Baseline(tmp_path / "before", "scenario", "quick", 1, {"e": ["c"]}, {"c": ""})
     return changes.compare(baseline, tmp_path / "after", ["c"], ["e"], {})
 
 
