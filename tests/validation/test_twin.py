@@ -170,7 +170,7 @@ def test_ages_that_an_estimator_confuses_are_named():
     assert sizes["half_within"][0] == pytest.approx(10 ** (0.6745 * 0.2), rel=0.02)
     assert sizes["told_apart_from"][0] == pytest.approx(10 ** (1.645 * 0.2 * 2**0.5), rel=0.15)
     sizes, classes = resolution.resolution(table.assign(estimate=table["truth"].clip(300) * table["noise"]), 1)
-    assert "True ages from 10 to 300 generations run together" in list(wording._apart(sizes.iloc[0], classes))[1]
+    assert "Among true ages from 10 to 300 generations, a threefold" in list(wording._apart(sizes.iloc[0], classes))[1]
 
 
 def edited(folder, tmp_path, part, **values):

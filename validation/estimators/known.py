@@ -14,6 +14,7 @@ CAUSES = {
     "flat_map": "One recombination rate hides the hotspots",
     "branch": "Most of an allele age's error is the mutation's place on its branch, which phase does not reveal",
     "call_rate": "By default, a site at which under 90% of the samples are called gets no age",
+    "twin": "Its error turns on wrong calls and on contigs' ends, which a twin matches only roughly",
     "t_test": "The paper's t test takes linked doubletons as independent",
     "commoner": "With wrong calls or after growth, the haplotypes add too little to what the allele count says",
     "admixture": "Its TMRCA intervals are too narrow in a cohort from several continents",

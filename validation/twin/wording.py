@@ -53,7 +53,7 @@ def _calls(twin: Twin) -> Iterator[str]:
     wrong, missing = (steps.get(name, 0) for name in ("genotype_errors", "missing_calls"))
     yield f"{wrong:.2%} of the calls at common sites are wrong, and {missing:.1%} of all are missing."
     if missed := steps.get("missed_carriers"):
-        yield f"Errors also come in runs and regions, mutations recur, and {missed:.0%} of rare carriers are missed."
+        yield f"Errors also come in runs and regions, mutations recur, and {missed:.1%} of rare carriers are missed."
     if np.isnan(twin.run.error_rate):
         yield (
             f"The {twin.run.model} model fits no error rates, so this one was matched to the haplotypes' lengths, and "
@@ -146,7 +146,7 @@ def _apart(sizes: pd.Series, classes: pd.DataFrame | None) -> Iterator[str]:
         first, last = rows["true_from"].iloc[0], classes["true_to"].shift(-1)[rows.index[-1]]
         span = f"from {first:,.0f} to {last:,.0f}" if first else f"under {last:,.0f}"
         yield (
-            f"True ages {span} generations run together: a threefold difference there is seen the right way round "
+            f"Among true ages {span} generations, a threefold difference is seen the right way round "
             f"only {rows['ordered_with_next'].mean():.0%} of the time."
         )
 
