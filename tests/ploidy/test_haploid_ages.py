@@ -143,7 +143,7 @@ def test_x_changes_nothing_on_the_autosomes(runs):
         )
         pd.testing.assert_frame_equal(*(table.reset_index(drop=True) for table in tables))
     pd.testing.assert_frame_equal(both.samples.drop(columns="ploidy"), alone.samples)
-    assert both.run["warnings"] == alone.run["warnings"]
+    assert both.run["warnings"] == [text.replace("of 1 contig", "of 4 contigs") for text in alone.run["warnings"]]
     for name in "pairs.tsv", "tables/overview.tsv", "tables/populations.tsv", "relatives.tsv":
         assert (runs / "both" / name).read_text() == (runs / "1" / name).read_text()
 
