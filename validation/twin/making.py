@@ -39,6 +39,7 @@ COHORTS = (6, 12, 32)  # by scale
 _MOST_READ = 5e10  # samples times bases, up to which a demography is fitted unasked
 _MANY_SAMPLES = 150
 _ROUNDS = 2  # of the pilot
+_ENOUGH_FOR_A_PILOT = 1_000  # doubletons. With fewer, its fitted rates would add more noise than they remove.
 _ERROR_RATES = (0, 0.001, 0.003, 0.01, 0.03)  # that are tried, where the run fitted none
 _DISTORTED = 0.04  # The history is fitted again if the calls change the spectrum by more than was allowed for.
 
@@ -151,7 +152,8 @@ def _counts(run: UsersRun) -> range:
 
 
 def _matched_to_the_fit(run: UsersRun, faults: Faults, pilot: Callable[[Faults], pd.Series]) -> Faults:
-    for _ in range(_ROUNDS if faults.steps(run).keys() & {"genotype_errors", "rare_errors"} else 0):
+    faulty = faults.steps(run).keys() & {"genotype_errors", "rare_errors"}
+    for _ in range(_ROUNDS if faulty and len(run.doubletons) >= _ENOUGH_FOR_A_PILOT else 0):
         faults = faults.towards(run, *pilot(faults)[["error_rate", "unshared"]])
     return faults
 

@@ -60,7 +60,7 @@ def _calls(twin: Twin) -> Iterator[str]:
             "rare variants are taken as rightly called. A run of the refined model gives a closer twin."
         )
     else:
-        yield "These sizes were chosen for the model to fit the same error rates to the twin as to the cohort."
+        yield "These sizes follow from the error rates that the model fitted to the cohort."
 
 
 def resemblance_text(ratios: pd.DataFrame) -> tuple[str, bool]:
