@@ -16,8 +16,7 @@ CAUSES = {
     "call_rate": "By default, a site at which under 90% of the samples are called gets no age",
     "twin": "Its error turns on wrong calls and on contigs' ends, which a twin matches only roughly",
     "t_test": "The paper's t test takes linked doubletons as independent",
-    "commoner": "With wrong calls or after growth, the haplotypes add too little to what the allele count says",
-    "admixture": "Its TMRCA intervals are too narrow in a cohort from several continents",
+    "growth": "After growth most variants are singletons, whose haplotypes add little to what the count says",
     "bottleneck": "Its smooth priors spread out a recent bottleneck, so TMRCAs run young",
     "unshared": "Doubletons that mark no shared haplotype are told from old ones only in part",
 }

@@ -123,7 +123,7 @@ def carrier_summaries(landscape: Landscape, copies: Copies, pairs: Pairs) -> Sum
 
 def prior_summaries(history: History, copies: np.ndarray, branches: np.ndarray) -> Summaries:
     """The moments of log t and log D under the prior, and of log D given the similar neighbours too."""
-    scales, found = np.log10(history.scales[copies]), {}
+    scales, found = np.log10(history.scales[copies]), Summaries()
     seen = history.branches[copies] * np.exp(branches)
     for name, masses, grid, rows in (
         ("prior_tmrca", history.tmrcas, AGES, copies),
