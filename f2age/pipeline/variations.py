@@ -21,7 +21,7 @@ RATES = {
     "recombination rate 20% lower": (1, 0.8),
     "recombination rate 25% higher": (1, 1.25),
 }
-_MOST_DOUBLETONS, _FOR_RATES = 600, 100
+_MOST_DOUBLETONS, _FOR_RATES = 600, 150
 _MOST_CONTIGS = 12
 _ONE_HAPLOTYPE = 1_000_000  # bases, in which one doubleton of a pair is taken
 _COLUMNS = ["contig", "position", "first", "second"]

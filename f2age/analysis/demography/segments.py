@@ -109,7 +109,7 @@ def _tally(contig: Contig, search: _Search, breaks: Breaks, total_morgans: float
         lefts = start - lengths + rng.random(draws) * (stop - start + lengths)
         planted = np.clip(np.column_stack([lefts, lefts + lengths]), start, stop)
         owners = np.sort(rng.integers(num_pairs, size=draws))
-        first, beyond = np.searchsorted(positions, edges)
+        first, beyond = np.asarray(np.searchsorted(positions, edges))
         stretch = _Stretch(first, beyond, start, stop)
         own, (seen, spanned, rivals) = _scan(planes, markers, stretch, columns, search.rule, _RIVAL, owners, planted)
         found.append(own[(own[:, 3] >= fewest) & (own[:, 2] - own[:, 1] >= SEGMENT_EDGES[0]), :3])

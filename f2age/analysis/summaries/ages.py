@@ -118,6 +118,8 @@ class Ages:
         margins = np.hypot(student_quantile(self.level, freedom) * errors, beyond)
         median = middle * 10**lift
         (q05, q95), density = self._shape(rows, count, median, np.nan_to_num(margins[0]), points)
+        if self.undoes_shrinkage:  # The density holds the interval, unless that runs off the ends of LOG_AGES.
+            margins[0] = np.minimum(margins[0], math.log10(min(median / q05, q95 / median)) - 1e-9)
         mean, unshared = 10 ** (logs.mean() + lift), self._unshared[rows].mean()
         uncertainty = errors[0], errors[1], freedom, margins[0], margins[1]
         return Spread(count, q05, median, q95, mean, unshared, density.astype(np.float32), *uncertainty)
