@@ -2,8 +2,9 @@
 
 They were set on simulations of constant size, growth, a bottleneck, splits and admixture, with 20 to 1,000 diploids,
 exact or realistic calls, and seeds from 100 up. Those of the likelihood give the true TMRCA the greatest posterior
-density under the true prior, both with singletons and without, so that one clock cannot hide the other's bias. Times
-are in units of the cohort's own, so that they carry over to other species.
+density under the true prior. Those of chance sharing were set on exomes too, and on the cohorts of
+`benchmarks/training_cohorts.py`, since dense markers alone leave them loose. Times are in units of the cohort's own, so
+that they carry over to other species.
 
 `benchmarks/refined_ablation.py` measures what each part is worth. What the other modules keep to themselves is
 numerical: the sizes of tables, and guards against overflow.
