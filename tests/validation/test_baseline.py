@@ -20,15 +20,10 @@ from f2validation.running import _Alone
 from f2validation.studies import scenario, scorecard
 from f2validation.studies._scorecard import named_cases
 from f2validation.variant_table import FILE
+from guessing import guess
 
 import f2sim
 from f2age import InputError
-
-
-def guess(inputs, age=100):
-    table = inputs.doubletons
-    own = {"third": table["position"] % 3, "kind": np.where(table["site"] % 2, "odd", "even"), "note": "text"}
-    return table.assign(tmrca=age, tmrca_lower=2, tmrca_upper=2_000, true_tmrca=1, truth=1, **own)
 
 
 def mine(**options):
