@@ -35,8 +35,18 @@ def test_growth_is_recovered_without_warnings():
     assert found.models["A"]["A"].size_at(100) == pytest.approx(growth(100), rel=0.25)
 
 
-def test_long_segments_inform_the_last_generations_unless_relatives_stand_in_for_them():
+def after_a_collapse():
     summaries = drawn(np.where(AGES < 20, 300, 5_000), long=True)
+    return summaries
+
+
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="The first that is informed is generation 2")
+def test_generation_1_is_informed_after_a_collapse():
+    assert {1, 2, 3, 4, 5} <= set(fit(after_a_collapse()).sizes["generation"])
+
+
+def test_long_segments_inform_the_last_generations_unless_relatives_stand_in_for_them():
+    summaries = after_a_collapse()
     found = fit(summaries)
     sizes = found.sizes.set_index("generation")
     assert {2, 3, 4, 5} <= set(sizes.index) and sizes["informed"].loc[:5].all()
