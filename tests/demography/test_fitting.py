@@ -9,6 +9,9 @@ from demography.history_data import drawn
 from f2age.analysis.demography.graphs import deme_names
 from f2age.analysis.demography.grid import AGES
 from f2age.analysis.demography.history import conclude
+from f2age.analysis.demography.likelihood import Scalar
+from f2age.analysis.demography.rates import check_rates
+from f2age.analysis.demography.terms import choose_model
 
 
 def fit(summaries, fit_mutation_rate=False, fit_detection=False):
@@ -106,6 +109,18 @@ def test_a_wrong_rate_is_warned_of_and_can_be_fitted(fault, option, truth):
     for found in held, freed:
         assert found.rates["estimate"][found.rates["disagrees"]].tolist() == pytest.approx(truth, rel=0.15)
     assert error(freed, growth) < 0.2 < error(held, growth)
+
+
+@pytest.mark.parametrize(
+    ("rate", "singletons", "blamed"), [(1.5e-8, 1.03, Scalar.MUTATION_RATE), (1.2e-8, 1.25, Scalar.SINGLETONS)]
+)
+def test_a_low_mutation_rate_is_told_from_invented_singletons(rate, singletons, blamed):
+    given = {Scalar.MUTATION_RATE: 1.2e-8, Scalar.SINGLETONS: 1.0, Scalar.DOUBLETONS: 1.0}
+    for seed in range(100, 107):
+        counts = drawn(growth(AGES), rate=rate, seed=seed).counts["A",]
+        counts.spectrum[0] *= singletons
+        estimates = check_rates([choose_model(counts, given, use_singletons=True)], given, ())
+        assert [scalar for scalar, one in estimates.items() if one.disagrees] == [blamed]
 
 
 def test_counts_that_no_history_explains_are_said_to_misfit():

@@ -16,6 +16,8 @@ CLOCK_ERROR = 0.015
 # A rate is in doubt if freeing it lowers Q by what chance would in 1 run of 300, and it moves by 5%.
 _CHANCE = {(): 0.0, MUTATION: 8.6, DETECTION: 11.4, MUTATION + DETECTION: 20.0}
 _MATTERS = 0.05
+# Detection above 1 takes invented singletons, a less likely fault than the low mutation rate that it can stand in for.
+_INVENTED = 6.0
 # With all three free, little tells them apart, and the model's own error is about as large as the counts' noise.
 _ALL_FREE = 1.5
 
@@ -51,9 +53,12 @@ def check_rates(
     # A population that is in two groups must not count twice.
     names = [name for choice in choices for name in choice.likelihood.counts.populations]
     weight = len(set(names)) / len(names)
-    doubted = min(fits, key=lambda free: weight * sum(fit.cost for _, fit in fits[free]) + _CHANCE[free])
 
-    estimates = {}
+    def cost(free: tuple[Scalar, ...]) -> float:
+        invented = np.mean([fit.history[Scalar.SINGLETONS] for _, fit in fits[free]]) > _MATTERS
+        return float(weight * sum(fit.cost for _, fit in fits[free]) + _CHANCE[free] + _INVENTED * invented)
+
+    doubted, estimates = min(fits, key=cost), {}
     for kind in (MUTATION, DETECTION):
         free = tuple(scalar for scalar in MUTATION + DETECTION if scalar in (*kind, *doubted, *fitted))
         own, widening = fits[free], 1 if free == kind else _ALL_FREE
