@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from f2validation import standards
 from f2validation.estimators.built_in import BUILT_IN, run_model
+from f2validation.lab import Lab
 from f2validation.studies import figure_S9, figure_S10, figure_S12
 from f2validation.study import ON_REQUEST
 
@@ -46,6 +47,12 @@ def test_study(study, tmp_path):
     for name, model in BUILT_IN.items():
         declared = {f"{name}: {miss.check}" for miss in model.known if miss.study == study and "quick" in miss.scales}
         assert declared <= set(checks["check"])
+
+
+def test_the_cohort_is_drawn_from_its_saved_tables(tmp_path, cache, monkeypatch):
+    monkeypatch.setattr(Lab, "pick", lambda self, quick, *_: {"4 x 6Mb": "2 x 1Mb", 250: 10}.get(quick, quick))
+    f2validation.run("cohort", output=tmp_path, estimators="published", cache=cache, dpi=50, threads=1)
+    assert {file.stem[7:] for file in tmp_path.glob("figure_*.pdf")} == {"3", "4", "5", "S6", "S7", "S8"}
 
 
 def test_no_study_asks_an_estimators_name():

@@ -117,7 +117,7 @@ def figure_4(tables: Tables) -> Figure:
 
 def figure_s6(tables: Tables) -> Figure:
     cells = tables["figure_S6"]
-    bins = cells[cells["column"] == 0]
+    bins = cells.drop_duplicates("row")
     figure, grid = panels(1, 1, width=6.2, height=5.2)
     counts = cells["doubletons"].to_numpy().reshape(len(bins), -1)
     draw_sharing(grid[0, 0], pd.DataFrame(counts, pd.MultiIndex.from_frame(bins[["population", "samples"]])))

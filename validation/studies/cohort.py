@@ -23,7 +23,10 @@ _MATRICES = {"S13": "haplotypes", "S14": "per_pair", "S15": "median", "S16": "q0
 
 
 def measure(lab: Lab) -> Tables:
-    cohort = lab.cohort("americas", contigs=lab.pick("4 x 6Mb", "8 x 20Mb", "autosomes"))
+    contigs = "4 x 6Mb", "8 x 20Mb"
+    cohort = lab.cohort("americas", contigs=lab.pick(*contigs, "autosomes"))
+    # The paper has only doubletons. A genome has fifteen times as many alleles, whose tables would not fit in memory.
+    for_alleles = lab.cohort("americas", contigs=lab.pick(*contigs, ["19", "20", "21", "22"]))
     packed = lab.results(analyse, [cohort], draws=lab.pick(250, 1_000))
     parts = {name: _unpacked(rows) for name, rows in packed.groupby("table")}
     curves, pairs = parts["densities"], parts["pairs"].query("calls == 'array'")
@@ -46,7 +49,7 @@ def measure(lab: Lab) -> Tables:
         "cohort_pairs": parts["pairs"],
         "cohort_by_contig": parts["by_contig"],
         "cohort_robustness": parts["robustness"],
-        **alleles.measure(lab, cohort, lab.pick(250, 1_000)),
+        **alleles.measure(lab, for_alleles, lab.pick(250, 1_000)),
     }
 
 
