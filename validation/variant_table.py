@@ -37,6 +37,7 @@ MOST_SHOWN = 6  # columns against which the error is drawn unasked
 _PROVIDED = [name for names in PROVIDED_COLUMNS.values() for name in names]
 _PLACES = {"site", "sample1", "sample2", "minor_allele", "haplotype", "left", "right"}  # No error depends on a label.
 _BINS = 8
+_MOST_BINNED = 3_000_000  # rows, which are held in memory together
 
 
 class VariantWriter:
@@ -79,8 +80,8 @@ def _repeats(own: pd.Series, ours: pd.Series | None) -> bool:
 
 
 def read_variants(folder: Path, columns: Sequence[str], **equal: Any) -> pd.DataFrame:
-    """Some columns of the rows that have these values."""
-    filters = [(name, "==", value) for name, value in equal.items()]
+    """Some columns of the rows that have these values, or one of a list."""
+    filters = [(name, "in" if isinstance(value, list) else "==", value) for name, value in equal.items()]
     try:
         return pd.read_parquet(folder / FILE, columns=list(dict.fromkeys(columns)), filters=filters or None)
     except (OSError, pa.ArrowException):
@@ -93,12 +94,11 @@ def own_columns(folder: Path) -> list[str]:
 
 def errors_by_column(folder: Path, against: Sequence[str], first: Sequence[str]) -> pd.DataFrame:
     """The scorecard's measures in bins of each column. With none, of the own ones of the `first` that has any."""
-    read_variants(folder, [])
-    own = own_columns(folder)
+    replicates, own = _first_replicates(folder), own_columns(folder)
     if unknown := [name for name in against if name not in (*COLUMNS, *own)]:
         raise InputError(f"--against {unknown[0]} is no column of {FILE}. Choose from {listing([*own, *COLUMNS], 60)}.")
     needed = [*scores.KEYS, "replicate", "position", "copies", "false", "recurrent", *AGES]
-    table = scores.from_one_mutation(read_variants(folder, [*needed, *(against or own)]))
+    table = scores.from_one_mutation(read_variants(folder, [*needed, *(against or own)], replicate=replicates))
     if not against:
         telling = [name for name in own if name not in _PLACES and not name.endswith(("_lower", "_upper"))]
         varied = table.groupby("estimator")[telling].nunique().gt(1)
@@ -106,6 +106,12 @@ def errors_by_column(folder: Path, against: Sequence[str], first: Sequence[str])
         against = next(filter(None, lists), ["copies"])[:MOST_SHOWN]
     parts = [part for column in dict.fromkeys(against) for part in _by_bins(table, column)]
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=["estimator", "column"])
+
+
+def _first_replicates(folder: Path) -> list[int]:
+    """As many as fit in `_MOST_BINNED` rows, and enough for margins."""
+    rows = np.bincount(read_variants(folder, ["replicate"])["replicate"]).cumsum()
+    return list(range(max(int(np.sum(rows <= _MOST_BINNED)), scores.FEWEST_COHORTS)))
 
 
 def _by_bins(table: pd.DataFrame, column: str) -> Iterator[pd.DataFrame]:

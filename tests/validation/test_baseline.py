@@ -11,7 +11,7 @@ import f2validation
 import numpy as np
 import pandas as pd
 import pytest
-from f2validation import Estimator, changes, variant_figures
+from f2validation import Estimator, changes, variant_figures, variant_table
 from f2validation.baseline import Baseline
 from f2validation.estimators.built_in import PUBLISHED, BuiltIn
 from f2validation.estimators.loading import with_options
@@ -67,6 +67,15 @@ def test_every_variant_is_kept_with_its_truth_carriers_and_own_columns(earlier, 
     assert list(first["carriers"]) == [f"tsk_{a // 2},tsk_{b // 2}" for a, b in first[["node1", "node2"]].to_numpy(int)]
     assert (table["third"] == table["position"] % 3).all() and (table["own_truth"] == 1).all()
     assert set(table["kind"]) == {"odd", "even"}
+
+
+@pytest.mark.parametrize(("most", "used"), [(10**6, 800), (650, 600), (10, 400)])
+def test_a_large_run_is_binned_from_its_first_replicates(most, used, tmp_path, monkeypatch):
+    monkeypatch.setattr(variant_table, "_MOST_BINNED", most)
+    labels = {"estimator": "mine", "case": "one", "target": "tmrca", "copies": 2, "false": False, "recurrent": False}
+    rows = pd.DataFrame({"replicate": np.arange(800) // 100, "position": np.arange(800), **labels})
+    rows.assign(truth=1.0 + rows["position"], estimate=50.0, lower=1.0, upper=500.0).to_parquet(tmp_path / FILE)
+    assert variant_table.errors_by_column(tmp_path, ["truth"], ())["variants"].sum() == used
 
 
 def test_the_page_shows_the_error_against_any_column(earlier, tmp_path):
