@@ -61,7 +61,8 @@ def write_report(demography: Demography, folder: Path) -> None:
         title = f"The model of {' and '.join(group['populations'])}"
         with page.folded(title) if len(demography.models) > 3 else nullcontext():
             caption = (
-                f"A tube's width is its Ne, and solid arrows are migration. Drawn by demesdraw from {group['model']}."
+                "A tube's width is the estimate of Ne, even where the data do not inform it, and solid arrows are "
+                f"migration. Drawn by demesdraw from {group['model']}."
             )
             add(plot_model(graph), f"model-{name}", title, caption)
 
