@@ -25,7 +25,7 @@ _MATRICES = {"S13": "haplotypes", "S14": "per_pair", "S15": "median", "S16": "q0
 def measure(lab: Lab) -> Tables:
     contigs = "4 x 6Mb", "8 x 20Mb"
     cohort = lab.cohort("americas", contigs=lab.pick(*contigs, "autosomes"))
-    # The paper has only doubletons. A genome has fifteen times as many alleles, whose tables would not fit in memory.
+    # The paper has only doubletons. A genome's eight million rare alleles would take most of the study's time.
     for_alleles = lab.cohort("americas", contigs=lab.pick(*contigs, ["19", "20", "21", "22"]))
     packed = lab.results(analyse, [cohort], draws=lab.pick(250, 1_000))
     parts = {name: _unpacked(rows) for name, rows in packed.groupby("table")}
