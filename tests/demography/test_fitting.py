@@ -116,7 +116,7 @@ def test_a_wrong_rate_is_warned_of_and_can_be_fitted(fault, option, truth):
 )
 def test_a_low_mutation_rate_is_told_from_invented_singletons(rate, singletons, blamed):
     given = {Scalar.MUTATION_RATE: 1.2e-8, Scalar.SINGLETONS: 1.0, Scalar.DOUBLETONS: 1.0}
-    for seed in range(100, 107):
+    for seed in range(100, 110):
         counts = drawn(growth(AGES), rate=rate, seed=seed).counts["A",]
         counts.spectrum[0] *= singletons
         estimates = check_rates([choose_model(counts, given, use_singletons=True)], given, ())
