@@ -1,5 +1,6 @@
 """The whole prior, fitted to a sample of the doubletons: that of the TMRCA, and given it, that of the branch above."""
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
 
@@ -104,30 +105,47 @@ def _fit_branch(likelihoods: Likelihoods, ages: AgePrior, tau: float, constants:
     branches = np.take_along_axis(likelihoods.branches[rows], places.clip(0, len(RELATIVE_BRANCHES) - 1), axis=1)
     factors, classes = offset_classes(likelihoods.taus[rows], tau)
     groups = [(factor, posteriors[classes == at], branches[classes == at]) for at, factor in enumerate(factors)]
-    # A weak pull towards a constant population's values settles what few doubletons cannot.
-    usual = np.array([np.log(AGES) @ ages.cohort.masses + 0.5, 0.0])
+    usual = np.array([np.log(AGES) @ ages.cohort.masses + 0.5, 0.0])  # for a constant population
 
-    def values(point: np.ndarray) -> tuple[float, float]:
-        return float(np.exp(point[0])), float(2 + np.exp(point[1]))
+    def values(shift: np.ndarray) -> tuple[float, float]:
+        offset, excess = np.exp(usual + shift)
+        return float(offset), float(2 + excess)
 
-    def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
-        (offset, power), total, gradient = values(point), ((point - usual) ** 2).sum(), 2 * (point - usual)
+    def scored(shift: np.ndarray) -> tuple[float, np.ndarray]:
+        (offset, power), total, scores = values(shift), 0.0, []
         for factor, own, seen in groups:
             masses, start = branch_prior(offset * factor, power), offset * factor + AGES[:, None]
+            slopes = np.array([-power * offset * factor / (start + BRANCHES), (2 - power) * np.log(start + BRANCHES)])
+            slopes -= (masses * slopes).sum(axis=2, keepdims=True)
             fits = ((own @ masses) * seen).sum(axis=1)
-            # The posterior's masses less the prior's, times the slopes of the prior's logarithm
-            excess = masses * (own.T @ (seen / fits[:, None]))
-            excess -= masses * excess.sum(axis=1, keepdims=True)
-            slopes = -power * offset * factor / (start + BRANCHES), (2 - power) * np.log(start + BRANCHES)
-            total, gradient = total - np.log(fits).sum(), gradient - [(excess * one).sum() for one in slopes]
-        return float(total), gradient
+            total += np.log(fits).sum()
+            scores.append(((own @ (masses * slopes)) * seen).sum(axis=2) / fits)
+        return total, np.hstack(scores)
 
-    if len(posteriors) < constants.flexible_doubletons:
-        return values(usual)
-    from scipy.optimize import minimize
+    return values(best_shift(scored) if len(posteriors) >= constants.flexible_doubletons else np.zeros(2))
 
-    bounds = np.column_stack([usual - 4, usual + 4])
-    return values(minimize(loss, usual, method="L-BFGS-B", jac=True, bounds=bounds, tol=1e-12).x)
+
+def best_shift(scored: Callable[[np.ndarray], tuple[float, np.ndarray]]) -> np.ndarray:
+    """The method of scoring, for two numbers within 4 of zero. `scored` gives the log-likelihood and each row's slopes.
+
+    The sum of their squares is taken from it, a weak pull that settles what few rows cannot. Importing scipy's
+    optimisers would take ten times as long as this does.
+    """
+    shift, share = np.zeros(2), 1.0
+    best, scores = scored(shift)
+    for _ in range(100):
+        slopes = scores.sum(axis=1) - 2 * shift
+        free = (np.abs(shift) < 4) | (slopes * shift < 0)
+        step = share * np.linalg.solve(scores @ scores.T * np.outer(free, free) + 2 * np.eye(2), slopes * free)
+        if np.abs(step).max() < 1e-5:
+            break
+        trial = (shift + step).clip(-4, 4)
+        total, trial_scores = scored(trial)
+        if total - trial @ trial > best:
+            shift, best, scores = trial, total - trial @ trial, trial_scores
+        else:
+            share /= 2
+    return shift
 
 
 @kernel
