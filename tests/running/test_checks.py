@@ -105,6 +105,14 @@ def test_a_cause_gets_one_warning_with_its_remedy(fault, words):
     assert flagged(result) == {FAULTS[fault].check} and words in warning
 
 
+def test_lost_heterozygotes_are_stated_in_the_warning_of_wrong_calls():
+    fault = FAULTS["too few heterozygotes, not in runs"]
+    result = f2age.estimate_ages(**planted(*simulated(), fault))
+    assert flagged(result) == {"genotype_errors"} and warned(result, "Heterozygotes are lacking too")
+    checks = result.run["checks"]
+    assert fault.is_named(checks) and not fault.is_named(checks | {"heterozygotes": {"warning": False}})
+
+
 def test_a_mask_of_the_loci_ends_the_warning():
     simulation, contigs = simulated()
     loci = pd.DataFrame([(one.contig, at - 1, at + 149) for one in contigs for at in range(3_000, one.length, 3_000)])

@@ -1,7 +1,6 @@
 """Each check of the data, on cohorts with its fault planted and on the same cohorts without."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 
 import pandas as pd
 
@@ -12,7 +11,7 @@ from .. import standards
 from ..lab import Lab
 from ..study import Study, Tables
 from ..verdicts import Check, Measured
-from ._faults import CLEAN, FAULTS, NEED_A_MODEL, planted
+from ._faults import CLEAN, FAULTS, planted
 
 HISTORIES = {
     "constant": 100,
@@ -20,22 +19,19 @@ HISTORIES = {
     "split": 50,
     "americas": 25,
     "mild_bottleneck": 100,
+    "growth": 100,
 }  # diploids in each deme
 OBSERVED = {"genotype_errors": 0.001}
 NO_FAULT = "none"
-_PUBLISHED = partial(f2age.estimate_ages, model="published")
 
 
-def alarms(simulation: Simulation, pipeline: Callable[..., f2age.Result], faulty: bool, thorough: bool) -> pd.DataFrame:
-    """Unless `thorough`, the published model, which is faster, serves for the checks that need no model."""
+def alarms(simulation: Simulation, pipeline: Callable[..., f2age.Result], faulty: bool) -> pd.DataFrame:
     contigs, rows = [simulation.genotypes(contig) for contig in simulation.contigs], []
     for name, fault in ({NO_FAULT: CLEAN} | (FAULTS if faulty else {})).items():
-        own = thorough or fault.check in NEED_A_MODEL
-        run = (pipeline if own else _PUBLISHED)(**planted(simulation, contigs, fault)).run
+        run = pipeline(**planted(simulation, contigs, fault)).run
         warned = [check for check, found in run["checks"].items() if found["warning"]]
-        caught = not set(warned).isdisjoint(fault.check.split(" or "))
-        # The published model rightly warns of the haplotypes that it leaves undated on these short contigs.
-        others = len(run["warnings"]) - caught - (not own and "censoring" in warned)
+        caught = fault.is_named(run["checks"])
+        others = len(run["warnings"]) - caught
         rows.append((simulation.scenario.name, name, fault.check, caught, others, " ".join(warned)))
     return pd.DataFrame(rows, columns=["history", "fault", "check", "caught", "other_warnings", "warned"])
 
@@ -53,9 +49,7 @@ def measure(lab: Lab) -> Tables:
             for again in range(count)
             for number, (history, samples) in enumerate(HISTORIES.items())
         ]
-        tables.append(
-            lab.results(alarms, cohorts, able, faulty=faulty, thorough=lab.scale == "paper").assign(contigs=contigs)
-        )
+        tables.append(lab.results(alarms, cohorts, able, faulty=faulty).assign(contigs=contigs))
     runs = pd.concat(tables, ignore_index=True)
     groups = runs.assign(alone=runs["other_warnings"] == 0).groupby(["estimator", "fault", "check"], sort=False)
     shares = groups.agg(runs=("caught", "size"), caught=("caught", "sum"), no_other_warning=("alone", "sum"))
@@ -82,7 +76,7 @@ STUDY = Study(
     measure,
     check,
     shown={
-        "warnings": "Runs of 100 diploids from five histories, with 0.1% genotype errors. Each fault is planted in the "
+        "warnings": "Runs of 100 diploids from six histories, with 0.1% genotype errors. Each fault is planted in the "
         "same cohorts, of three 2 Mb contigs. The clean runs are those, and as many of one 10 Mb contig."
     },
     quick=False,
