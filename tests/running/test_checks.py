@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import f2age
 import f2sim
+from f2age.analysis.checks.calls import HIGH_ERROR_RATE
 from f2age.analysis.checks.relatives import with_dropped
 
 SIZE = {"samples": 60, "length": 3_000_000}
@@ -113,13 +114,17 @@ def test_lost_heterozygotes_are_stated_in_the_warning_of_wrong_calls():
     assert fault.is_named(checks) and not fault.is_named(checks | {"heterozygotes": {"warning": False}})
 
 
-def test_a_mask_of_the_loci_ends_the_warning():
-    simulation, contigs = simulated()
-    loci = pd.DataFrame([(one.contig, at - 1, at + 149) for one in contigs for at in range(3_000, one.length, 3_000)])
-    options = planted(simulation, contigs, FAULTS["RAD loci"]) | {
-        "include": loci.set_axis(["contig", "start", "end"], axis=1)
-    }
-    assert "uncalled_sequence" not in flagged(f2age.estimate_ages(**options, model="published"))
+def test_a_mask_of_the_loci_ends_the_warning_and_the_wrong_calls_that_it_explained():
+    simulation = f2sim.simulate("growth", samples=100, contigs="2 x 2Mb", seed=100)
+    contigs = [simulation.genotypes(contig) for contig in simulation.contigs]
+    options = planted(simulation, contigs, FAULTS["RAD loci"])
+    bare = f2age.estimate_ages(**options)
+    assert flagged(bare) == {"uncalled_sequence"}
+    assert bare.run["checks"]["genotype_errors"]["explained_by"] == "uncalled_sequence"
+
+    loci = [(one.contig, at - 1, at + 149) for one in contigs for at in range(3_000, one.length, 3_000)]
+    masked = f2age.estimate_ages(**options, include=pd.DataFrame(loci, columns=["contig", "start", "end"]))
+    assert not flagged(masked) and masked.samples["error_rate"].max() < HIGH_ERROR_RATE
 
 
 def test_many_failed_records_ask_for_a_mask(tmp_path):
@@ -227,8 +232,9 @@ def test_phytophthora_is_told_of_its_outgroup_and_not_of_filtered_singletons(sha
 def test_the_sparrows_get_no_contradictions_and_no_filter_that_they_lack(shared):
     file = shared / "real/genotypes/sparrows10.chr24.vcf.gz"
     result = date(file, model="refined", mutation_rate=4.6e-9, recombination_rate=2e-8)
-    assert flagged(result) == {"uncalled_sequence", "genotype_errors", "ancestral_alleles"}
-    assert not warned(result, "--min-depth")
+    assert flagged(result) == {"uncalled_sequence", "ancestral_alleles"}
+    errors = result.run["checks"]["genotype_errors"]
+    assert errors["explained_by"] == "uncalled_sequence" and "no depth or quality" in errors["finding"]
 
 
 def test_batches_are_named_by_their_samples():
