@@ -124,7 +124,13 @@ def real_map(source: str, chromosome: str) -> GeneticMap:
     """One chromosome's map from a file, a folder of files named like `chr20`, or a stdpopsim name."""
     path = Path(source)
     if path.is_dir():
-        source = os.fspath(_files_by_chromosome(_map_folder(path)).get(chromosome, path))
+        files = _files_by_chromosome(_map_folder(path)).get(chromosome, [path])
+        if len({file.name.removesuffix(".gz") for file in files}) > 1:
+            raise InputError(
+                f"{files[0].parent} has several files for chromosome {chromosome}: "
+                f"{listing([file.name for file in files])}. Keep one there, and move the others into a subfolder."
+            )
+        source = os.fspath(files[-1])
     return _read(source, chromosome, False)
 
 
@@ -136,9 +142,12 @@ def _map_folder(path: Path) -> Path:
     return max(folders, key=lambda folder: len(_files_by_chromosome(folder)))
 
 
-def _files_by_chromosome(folder: Path) -> dict[str, Path]:
-    matches = {file: re.search(r"chr([A-Za-z0-9]+)", file.name) for file in sorted(folder.iterdir())}
-    return {match[1]: file for file, match in matches.items() if match and file.is_file()}
+def _files_by_chromosome(folder: Path) -> dict[str, list[Path]]:
+    files: dict[str, list[Path]] = {}
+    for file in sorted(folder.iterdir()):
+        if (match := re.search(r"chr([A-Za-z0-9]+)", file.name)) and file.is_file():
+            files.setdefault(match[1], []).append(file)
+    return files
 
 
 def _read(source: str, chromosome: str, any_scale: bool) -> GeneticMap:

@@ -1,3 +1,5 @@
+import gzip
+
 import msprime
 import numpy as np
 import pytest
@@ -80,6 +82,17 @@ def test_a_piece_of_a_map_in_a_folder(tmp_path):
         f2sim.simulate("constant", contigs="1Mb", maps=tmp_path)
     with pytest.raises(InputError, match="no map of chromosome 20"):
         f2sim.simulate("constant", maps=tmp_path)
+
+
+def test_two_maps_of_one_chromosome_are_refused_until_one_is_moved(tmp_path):
+    for name, cm in ("chr22.gmap", 0.1), ("other.chr22.txt", 0.5):
+        (tmp_path / name).write_text(f"pos\tchr\tcM\n1000\t22\t0\n101000\t22\t{cm}\n")
+    with pytest.raises(InputError, match=r"chromosome 22: chr22.gmap.* other.chr22.txt.*subfolder"):
+        f2sim.simulate("constant", contigs="chr22", maps=tmp_path)
+    (tmp_path / "alternative").mkdir()
+    (tmp_path / "other.chr22.txt").rename(tmp_path / "alternative" / "other.chr22.txt")
+    (tmp_path / "chr22.gmap.gz").write_bytes(gzip.compress((tmp_path / "chr22.gmap").read_bytes()))  # The same map.
+    assert unsimulated(contigs="chr22", maps=tmp_path).map["cm"].max() == pytest.approx(0.1)
 
 
 def test_a_stdpopsim_map_ends_with_its_data_and_a_made_up_one_is_refused(monkeypatch):
