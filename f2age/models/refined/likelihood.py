@@ -55,7 +55,8 @@ def age_likelihoods(landscape: Landscape, doubletons: Arrays, cells: Cells) -> t
     found = parameters.singleton_power * contig.has_singletons * constants.use_singletons * contig.call_rates()[pairs]
     # Each pair's branches are measured in its tau.
     ages = (AGES / tau[:, None]).astype(np.float32)
-    external = ages / (1 + ages) ** 3  # the branch of a chromosome that shares nothing, at constant size
+    # The branch of a chromosome that shares nothing, at constant size. numpy's cube would depend on the processor.
+    external = ages / np.square(1 + ages) / (1 + ages)
     # Where one carrier's call is missing or wrong, a doubleton of the pair looks like the other's singleton.
     missing = 1 - contig.call_rates()[pairs].mean(axis=1, keepdims=True) + parameters.dropout_of(pairs)[:, None]
     private, other = (constants.kinds.of(name, landscape.kinds(pairs))[:, None] for name in ("private", "other"))
