@@ -110,8 +110,7 @@ def test_lost_heterozygotes_are_stated_in_the_warning_of_wrong_calls():
     fault = FAULTS["too few heterozygotes, not in runs"]
     result = f2age.estimate_ages(**planted(*simulated(), fault))
     assert flagged(result) == {"genotype_errors"} and warned(result, "Heterozygotes are lacking too")
-    checks = result.run["checks"]
-    assert fault.is_named(checks) and not fault.is_named(checks | {"heterozygotes": {"warning": False}})
+    assert result.run["checks"][fault.check]["explained_by"] == "genotype_errors"
 
 
 def test_a_mask_of_the_loci_ends_the_warning_and_the_wrong_calls_that_it_explained():

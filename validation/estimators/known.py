@@ -14,6 +14,7 @@ CAUSES = {
     "flat_map": "One recombination rate hides the hotspots",
     "branch": "Most of an allele age's error is the mutation's place on its branch, which phase does not reveal",
     "phase": "Its gain from haploid calls fades as the count rises, and above 20 copies it is a loss",
+    "dropout": "It warns of lost heterozygotes as wrong calls, and takes its check of heterozygotes for a symptom",
     "call_rate": "By default, a site at which under 90% of the samples are called gets no age",
     "twin": "Its error turns on wrong calls and on contigs' ends, which a twin matches only roughly",
     "t_test": "The paper's t test takes linked doubletons as independent",

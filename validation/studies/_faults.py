@@ -18,21 +18,11 @@ _BATCH = slice(1, None, 2)  # of the samples
 
 @dataclass(frozen=True)
 class Fault:
-    """`steps` are f2sim's, or a function. `given` changes the keywords of the run.
-
-    `stated_by` is a check whose warning, if both fire, also states the finding of `check`.
-    """
+    """`steps` are f2sim's, or a function. `given` changes the keywords of the run."""
 
     check: str
     steps: dict[str, Any] | Step = field(default_factory=dict)
     given: Callable[[dict[str, Any]], dict[str, Any]] = lambda _: {}
-    stated_by: str = ""
-
-    def is_named(self, checks: dict[str, dict[str, Any]]) -> bool:
-        return any(
-            checks[name]["warning"] or checks[name].get("explained_by") == self.stated_by
-            for name in checks.keys() & self.check.split(" or ")
-        )
 
 
 def planted(simulation: Simulation, contigs: list[Genotypes], fault: Fault) -> dict[str, Any]:
@@ -170,7 +160,7 @@ FAULTS = {
     "an exome": Fault("uncalled_sequence", {"targets": {"share": 0.03, "declared": False}}),
     "RAD loci": Fault("uncalled_sequence", _rad_loci),
     "inbreeding": Fault("inbreeding", _inbred),
-    "too few heterozygotes, not in runs": Fault("heterozygotes", _dropout, stated_by="genotype_errors"),
+    "too few heterozygotes, not in runs": Fault("heterozygotes", _dropout),
     "scaffolds of 80 kb": Fault("information or censoring", given=_scaffolds),
     "a batch has low depth": Fault("genotype_errors", _shallow_batch),
     "a contaminated sample": Fault("singleton_outliers", _contaminated),

@@ -30,7 +30,7 @@ def alarms(simulation: Simulation, pipeline: Callable[..., f2age.Result], faulty
     for name, fault in ({NO_FAULT: CLEAN} | (FAULTS if faulty else {})).items():
         run = pipeline(**planted(simulation, contigs, fault)).run
         warned = [check for check, found in run["checks"].items() if found["warning"]]
-        caught = fault.is_named(run["checks"])
+        caught = not set(warned).isdisjoint(fault.check.split(" or "))
         others = len(run["warnings"]) - caught
         rows.append((simulation.scenario.name, name, fault.check, caught, others, " ".join(warned)))
     return pd.DataFrame(rows, columns=["history", "fault", "check", "caught", "other_warnings", "warned"])
