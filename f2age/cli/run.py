@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from f2age.cli.common import FORCE, GENERATION_TIME, NO_REPORT, OUTPUT, POPULATION_COLUMN, REFERENCE, THREADS
+from f2age.cli.common import FORCE, GENERATION_TIME, NO_REPORT, OUTPUT, POPULATION_COLUMN, THREADS
 from f2age.cli.process_settings import tuned_start
 from f2age.cli.run_summary import print_closing
 
@@ -27,8 +27,14 @@ def _option(name: str, metavar: str, text: str, kind: type = str, *, multiple: b
 @click.option("--drop-relatives", is_flag=True, help="Keep an unrelated set of samples, and count alleles in it.")
 @_option("--region", "REGION", "Date the doubletons in CONTIG or CONTIG:FIRST-LAST. Repeatable.", multiple=True)
 @_option("--variants", "FILE", "Date these variants: positions or IDs, each of which is answered, or a BED file.")
-@REFERENCE
-@_option("--max-copies", "N", "Also date every variant with up to N copies, at most 50, in alleles.tsv.", int)
+@click.option("--recruited", is_flag=True, help="The carriers of --variants were recruited for it, as patients are.")
+@_option("--carriers", "FILE", "With --recruited: who carries a mutation that is not in the genotypes.")
+@_option("--max-copies", "N", "Also date every variant with up to N copies, or all, in alleles.tsv.")
+@_option("--phase", "USE", "exact vouches for the phase, even of singletons, and ignore drops it.  [default: auto]")
+@_option("--reference", "FASTA", "The reference genome, for the mutation rate of each context and to match indels.")
+@_option("--ancestral", "FASTA", "The ancestral sequence.")
+@_option("--outside-counts", "FILE", "A sites VCF with AC and AN in other people. Repeatable.", multiple=True)
+@_option("--outside-fields", "AC,AN", "Other INFO fields of that file, such as AC_nfe,AN_nfe.")
 @_option("--ploidy", "N", "1 reads homozygous calls as haploid, as for inbred lines.  [default: as called]", int)
 @_option("--selfing", "S", "The rate of selfing, which lowers the effective recombination rate.", float)
 @_option("--sex", "FILE", "Each sample's sex, for --x-contig or --z-contig.  [default: the .fam or .psam]")

@@ -12,6 +12,7 @@ from f2age.core.seeds import DEFAULT_SEED
 
 KEEPABLE = ("filtered", "filtered-calls", "symbolic", "monomorphic", "no-gt")
 MOST_COPIES = 50  # of an allele that can be dated
+PHASES = ("auto", "exact", "ignore")
 MUTATION_RATES = (1e-13, 1e-5)  # ciliates have 8e-12, and plants up to 1e-7
 
 
@@ -36,8 +37,14 @@ class Settings:
     drop_relatives: bool = False
     region: Any = None
     variants: Any = None
+    recruited: bool = False
+    carriers: Any = None
     reference: Any = None
-    max_copies: int | None = None
+    ancestral: Any = None
+    outside_counts: Any = None
+    outside_fields: Any = None
+    max_copies: int | str | None = None
+    phase: str = "auto"
     include: Any = None
     exclude: Any = None
     keep: tuple[str, ...] = ()
@@ -67,8 +74,12 @@ class Settings:
         for name, least in (("min_depth", 0), ("min_quality", 0), ("max_gap", 1)):
             if getattr(self, name) is not None:
                 require(name, getattr(self, name), least, 2**40, "Give a whole number.", whole=True)
+        if isinstance(self.max_copies, str) and self.max_copies.isdecimal():
+            object.__setattr__(self, "max_copies", int(self.max_copies))
         if self.max_copies is not None:
             require("max_copies", self.max_copies, 1, MOST_COPIES, "Give a whole number.", whole=True)
+        if self.phase not in PHASES:
+            raise InputError(f"--phase {self.phase} is not known. Choose from {listing(PHASES)}.")
         if (self.map is None) == (self.recombination_rate is None):
             raise InputError(
                 "Give either a genetic map (--map) or a constant rate (--recombination-rate), and not both."
