@@ -55,6 +55,11 @@ class Contig:
     stretch: Stretch
 
     @property
+    def mutation_map(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """With a reference: positions, and the relative mutation rate summed over the callable bases before each."""
+        return None
+
+    @property
     def inheritance(self) -> str:
         return self.stretch.inheritance
 

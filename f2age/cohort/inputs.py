@@ -39,6 +39,7 @@ class Inputs:
     requests: pd.DataFrame | None
     ploidies: Ploidies
     diploid_model: str | None  # the name of the run's model, if that cannot date haploids
+    carriers: np.ndarray | None = None  # each sample's copies of the mutation, in the order of the sorted names
 
     def of_samples(self, samples: list[str]) -> "Inputs":
         """With only some of the samples in use."""
