@@ -1,0 +1,1 @@
+"""Random cohorts with their truth, and the fit of every learnt number to them."""
