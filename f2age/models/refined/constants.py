@@ -1,10 +1,7 @@
-"""Every number of the refined model that was tuned or chosen. Each run stores them in its record.
+"""The numbers of the refined model. Times are in units of the cohort's own, so that they carry over to other species.
 
-They were set on simulations of constant size, growth, a bottleneck, splits and admixture, with 20 to 1,000 diploids,
-exact or realistic calls, and seeds from 100 up. Those of the likelihood give the true TMRCA the greatest posterior
-density under the true prior. Those of chance sharing were set on exomes too, and on the cohorts of
-`benchmarks/training_cohorts.py`, since dense markers alone leave them loose. Times are in units of the cohort's own, so
-that they carry over to other species.
+Those marked `fitted` are in the file of weights. The others were chosen on simulations of constant size, growth, a
+bottleneck, splits and admixture, with 20 to 1,000 diploids, exact or realistic calls, and seeds from 100 up.
 
 `benchmarks/refined_ablation.py` measures what each part is worth. What the other modules keep to themselves is
 numerical: the sizes of tables, and guards against overflow.
@@ -15,6 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from f2age.models.refined.allele_constants import AlleleConstants
+from f2age.models.refined.fitted import fitted
 from f2age.models.refined.kind_constants import KindConstants
 
 STEP = 1 / 8  # between ages, in log10
@@ -104,22 +102,28 @@ class Constants:
 
     # ends.py: four states of chance sharing, from close to distant. A state's time is tau^a T^(1 - a).
     chance_recency: tuple[float, ...] = (1.0, 0.3, 0.0, 0.0)  # a
-    chance_shares: tuple[float, ...] = (0.011, 0.15, 0.495, 0.344)  # relative, times (100 / samples)^a
-    chance_opposites: tuple[float, ...] = (0.0, 0.0, 0.028, 2.3)  # per unit of hazard, besides errors
-    chance_leaving: tuple[float, ...] = (0.45, 0.07, 0.05, 1.8)  # per Morgan, over the state's time
-    chance_rare: tuple[float, ...] = (0.96, 0.08, 0.0, 0.0)  # shared rare alleles, from none (0) to a haplotype's (1)
-    rare_floor: float = 5.0  # samples, at which chance gives half of those that a haplotype has
+    chance_shares: tuple[float, ...] = fitted("chance_shares")  # relative, times (100 / samples)^a
+    chance_opposites: tuple[float, ...] = fitted("chance_opposites")  # per unit of hazard, besides errors
+    chance_leaving: tuple[float, ...] = fitted("chance_leaving")  # per Morgan, over the state's time
+    chance_rare: tuple[float, ...] = fitted("chance_rare")  # shared rare alleles, from none (0) to a haplotype's (1)
+    rare_floor: float = fitted("rare_floor")  # samples, at which chance gives half of those that a haplotype has
     least_affinity: float = -1.5  # A pair's effective number of samples is the cohort's over exp(affinity).
-    rare_rate: float = 0.91  # of shared rare alleles on a haplotype, per base, over mu tau
-    rare_power: float = 0.93  # of the likelihood ratio that an allele of c > 2 copies would have alone, times (c - 1)^2
+    rare_rate: float = fitted("rare_rate")  # of shared rare alleles on a haplotype, per base, over mu tau
+    rare_power: float = fitted(
+        "rare_power"
+    )  # of the likelihood ratio that an allele of c > 2 copies would have alone, times (c - 1)^2
 
     # background.py and likelihood.py: the external branch B of a carrier's other chromosome
     other_lengths: tuple[float, ...] = (0.025, 0.585, 2.0, 5.5, 17.5)  # relative, at constant size
     other_shares: tuple[float, ...] = (0.165, 0.5, 0.271, 0.06, 0.004)
-    other_leaving: float = 0.095  # per Morgan, over B
-    most_dropout: float = 0.07  # Rare heterozygotes are missed or invented as if this share of calls were missing,
-    dropout_error_rate: float = 0.005  # or half of it where the error rate is this.
-    missing_branch: float = 2.0  # the branch whose doubletons a missing call turns into singletons, over tau + t
+    other_leaving: float = fitted("other_leaving")  # per Morgan, over B
+    most_dropout: float = fitted(
+        "most_dropout"
+    )  # Rare heterozygotes are missed or invented as if this share of calls were missing,
+    dropout_error_rate: float = fitted("dropout_error_rate")  # or half of it where the error rate is this.
+    missing_branch: float = fitted(
+        "missing_branch"
+    )  # the branch whose doubletons a missing call turns into singletons, over tau + t
 
     # likelihood.py
     oldest: float = 20  # The likelihood is cut off beyond this many tau, or beyond T if that is more.

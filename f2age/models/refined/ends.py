@@ -14,7 +14,7 @@ from f2age.models.refined.landscape import Landscape
 from f2age.models.refined.structure import affinities
 from f2age.models.refined.walk import BASES, COLUMNS, EDGE, HAZARD, MORGANS, OPPOSITE, OPPOSITES, PLAIN, Walks
 
-_STATES = len(Constants.chance_shares)
+_STATES = len(Constants.chance_recency)
 _NEGLIGIBLE = 1e-5  # of the best cell's weight per Morgan from the doubleton
 _WIDEST_SKIP = 3  # Negligible cells are joined, up to this many.
 

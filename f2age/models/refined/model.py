@@ -15,10 +15,12 @@ from f2age.models.refined.audit_tables import audit_tables, sample_error_rates
 from f2age.models.refined.constants import AGES, Constants
 from f2age.models.refined.evidence import LIKELIHOOD_COLUMNS, gather_evidence
 from f2age.models.refined.fit import RefinedFit, fit_cohort
+from f2age.models.refined.fitted import with_fitted
 from f2age.models.refined.grouping import haplotype_rows, same_haplotype
 from f2age.models.refined.parameters import Parameters
 from f2age.models.refined.posterior import COLUMNS, Posterior
 from f2age.models.refined.prior import Likelihoods, Prior, fit_prior
+from f2age.models.weights import load_weights
 
 PRIOR_FREE_COLUMNS = ["tmrca_ml", "tmrca_ml_lower", "tmrca_ml_upper"]
 
@@ -35,6 +37,7 @@ class RefinedModel(ArrayEvidence, BatchStages, AgeModel):
     mutation_rate: float
     singleton_power: float = 1.0
     error_rate: float | None = None  # estimated, unless it is given
+    weights: str | None = None  # a file of learnt numbers, in place of the built-in one. Only `fit` reads it.
 
     def __post_init__(self) -> None:
         check_rates(self.mutation_rate, self.singleton_power)
@@ -42,7 +45,10 @@ class RefinedModel(ArrayEvidence, BatchStages, AgeModel):
             require("error_rate", self.error_rate, 0, 0.1, "It is the share of calls that are wrong, such as 0.002.")
 
     def fit(self, cohort: Cohort) -> Fit:
-        return fit_cohort(cohort, self.mutation_rate, self.singleton_power, self.error_rate, self.constants)
+        constants = self.constants
+        if self.weights is not None:
+            constants = with_fitted(constants, load_weights(self.weights)["haplotypes"])
+        return fit_cohort(cohort, self.mutation_rate, self.singleton_power, self.error_rate, constants)
 
     def fitted_tables(self, cohort: Cohort, fit: Fit) -> dict[str, pd.DataFrame]:
         names = [contig.name for contig in cohort.contigs]

@@ -1,7 +1,7 @@
 """The whole prior, fitted to a sample of the doubletons: that of the TMRCA, and given it, that of the branch above."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,6 +11,7 @@ from f2age.core.kernels import kernel
 from f2age.models.refined.age_prior import AgePrior, fit_age_prior, gaussian_components
 from f2age.models.refined.branch import BRANCH_COLUMNS
 from f2age.models.refined.constants import AGES, BRANCH_STEP, RELATIVE_BRANCHES, STEP, Constants
+from f2age.models.refined.fitted import chosen_values
 
 BRANCHES = RELATIVE_BRANCHES[0] * 10 ** (BRANCH_STEP * np.arange(42))  # all that a scale times one of those can be
 
@@ -73,7 +74,7 @@ class Prior:
             "external_branch": self.tau,
             "branch_offset": self.branch_offset,
             "branch_power": self.branch_power,
-            "constants": asdict(self.constants),
+            "constants": chosen_values(self.constants),
         }
 
 
