@@ -13,9 +13,10 @@ import pyarrow.compute as pc
 
 from f2age.cohort.contig import Cohort, Contig
 from f2age.cohort.inputs import Inputs
+from f2age.cohort.recruited import MUTATION_IS_REF, carried_elsewhere, recruited_answers
 from f2age.cohort.remarks import Remarks
 from f2age.cohort.site_filters import FATES
-from f2age.cohort.sites import described
+from f2age.cohort.sites import DATABLE, described
 from f2age.cohort.store import site_batches
 from f2age.core.errors import InputError, counted, listing
 from f2age.io.names import match_contig
@@ -23,7 +24,8 @@ from f2age.io.variants.builds import FEWEST_DOUBTED, Overlap, first_bases
 from f2age.io.variants.identity import Request, Sieve, VariantIndex, as_requests, ref_is_known
 from f2age.io.variants.reference import Reference
 
-DATABLE = "_datable"  # the column with a site's status whatever its count: ok, or why no model can date it
+__all__ = ["DATABLE", "MUTATION_IS_REF", "answer_requests"]
+
 _ACCESSION = re.compile(r"(NC_|CM)[0-9]{6}")
 _HGVS = re.compile(r":[cgmnpr]\.")
 _PLAINLY_A_PLACE = r"^$|:|^(?:chr)?(?:[0-9]{1,2}|[XYZW])[_-]|^NC_"  # of a request's `id`; AX-1234 is none
@@ -32,7 +34,8 @@ _PLAINLY_A_PLACE = r"^$|:|^(?:chr)?(?:[0-9]{1,2}|[XYZW])[_-]|^NC_"  # of a reque
 def answer_requests(cohort: Cohort, inputs: Inputs, remarks: Remarks, reference: Reference | None) -> pd.DataFrame:
     """A row for each allele that a request means, or else one for the request, in order. Both tables are views of it.
 
-    The columns are those of `described`, with `request` and DATABLE. What the user should know goes into `remarks`.
+    The columns are those of `described`, with `request`, DATABLE and, with --recruited, MUTATION_IS_REF. What the
+    user should know goes into `remarks`.
     """
     requests, source = inputs.requests, inputs.settings.variants
     assert requests is not None
@@ -49,9 +52,12 @@ def answer_requests(cohort: Cohort, inputs: Inputs, remarks: Remarks, reference:
     statuses = sites["status"].tolist()
     asked_rows, site_rows, unanswered, by_id, near = [], [], [], np.zeros(len(requests), bool), []
     is_place, is_found = np.array(requests["position"] >= 0), np.zeros(len(requests), bool)
+    asks_for_ref: list[bool] = []
     in_place, moved = 0, []  # of the rs IDs that both the list and the genotypes give a position
     for at, asked in enumerate(as_requests(requests)):
         rows, named, reason = _distinct(index, index.find(asked), statuses), index.named(asked.id), ""
+        if inputs.carriers is not None:
+            rows = []  # The list of carriers stands in for any record.
         by_id[at], is_found[at] = bool(named), bool(rows)
         if (same_id := named or index.named(asked.rs_id)) and asked.position >= 0:
             is_here = bool(set(same_id) & set(index.at(asked.contig, asked.position)))
@@ -65,9 +71,10 @@ def answer_requests(cohort: Cohort, inputs: Inputs, remarks: Remarks, reference:
             reason = "other_alleles" if here else reasons.get(contigs[asked.contig] or "", "not_found")
             if not named and (asked.position < 0 or contigs[asked.contig] is None):
                 _require_readable(asked, read, label)
-            near += [(asked.request, row) for row in index.indel_nearby(asked)]
+            near += [(asked.request, row) for row in index.indel_nearby(asked) if inputs.carriers is None]
         asked_rows += [at] * max(len(rows), 1)
         site_rows += rows or [-1]
+        asks_for_ref += [index.is_swapped(asked, row) for row in rows] or [False]
         unanswered += [reason] * max(len(rows), 1)
 
     placed = requests[is_place]
@@ -81,7 +88,8 @@ def answer_requests(cohort: Cohort, inputs: Inputs, remarks: Remarks, reference:
     if in_place <= len(moved):
         placed = placed.assign(is_found=is_found[is_place])
         remarks.warnings += _check_build(cohort, placed[placed["contig"].isin(read)], reference, label)
-    _remark(requests, by_id, [(text, index.spelt(row)) for text, row in near[:3]], len(near), reference, remarks)
+    if inputs.carriers is None:
+        _remark(requests, by_id, [(text, index.spelt(row)) for text, row in near[:3]], len(near), reference, remarks)
 
     given = requests.take(asked_rows).reset_index(drop=True).replace({"": None})
     given["position"] = given["position"].mask(given["position"] == -1)
@@ -92,13 +100,19 @@ def answer_requests(cohort: Cohort, inputs: Inputs, remarks: Remarks, reference:
     numbers = {name: found[name].fillna(-1).astype(np.int64) for name in ("_row", "_first", "_second")}
     reasons_of_rows = pd.Series(unanswered, dtype="str")
     texts = {name: found[name].fillna(reasons_of_rows) for name in ("status", DATABLE)}
-    return found.assign(request=given["request"], **numbers, **texts)
+    answers = found.assign(request=given["request"], **numbers, **texts)
+    if inputs.carriers is not None:
+        answers = carried_elsewhere(answers, cohort, inputs, remarks)
+    elif inputs.settings.recruited:
+        answers = recruited_answers(answers, np.array(asks_for_ref), remarks)
+    return answers.drop(columns=["_ref_is_minor", "_called"])
 
 
 def _candidates(cohort: Cohort, inputs: Inputs, sieve: Sieve, reference: Reference | None) -> pd.DataFrame:
-    """The sites that pass the sieve, as `described` gives them."""
+    """The sites that pass the sieve, as `described` gives them. `_called` is a marker's chromosomes, or else -1."""
     parts: list[tuple[Contig, pa.RecordBatch]] = []
     evidence_rows, mapped, earlier = [np.empty(0, np.int64)], [np.empty(0, bool)], 0
+    ref_is_minor, called = [np.empty(0, bool)], [np.empty(0, np.int64)]
     for contig in cohort.contigs:
         dated = pd.Index(contig.doubleton_lists())
         for batch in contig.sequence.site_batches():
@@ -107,6 +121,10 @@ def _candidates(cohort: Cohort, inputs: Inputs, sieve: Sieve, reference: Referen
                 parts.append((contig, batch))
                 evidence_rows.append(np.where(places < 0, -1, earlier + places))
                 mapped.append(contig.mapped.contains(batch["position"].to_numpy()))
+                ref_is_minor.append(np.asarray(batch["ref_is_minor"]))
+                markers = batch["marker"].to_numpy()
+                called.append(np.full(len(batch), -1))
+                called[-1][markers >= 0] = contig.sequence["marker_chromosomes"][markers[markers >= 0]]
         earlier += len(dated)
     if reference is not None:
         samples = (
@@ -115,7 +133,10 @@ def _candidates(cohort: Cohort, inputs: Inputs, sieve: Sieve, reference: Referen
         )
         reference.confirmed(pd.concat(samples), inputs.genotypes[0].label)
     sites = described(parts, np.concatenate(evidence_rows))
+    sites = sites.assign(_ref_is_minor=np.concatenate(ref_is_minor), _called=np.concatenate(called))
     unused = sites["status"].isin(FATES)
+    if inputs.settings.recruited:  # Patients may all be homozygous, or be the only ones who were typed.
+        unused &= (sites["status"] != "monomorphic") & ((sites["status"] != "low_call_rate") | (sites["_called"] <= 0))
     sites[DATABLE] = sites["status"].where(unused, np.where(np.concatenate(mapped), "ok", "outside_map"))
     if inputs.regions is not None:
         outside = ~inputs.regions.holds(sites)

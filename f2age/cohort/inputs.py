@@ -14,6 +14,7 @@ from f2age.core.errors import InputError, counted, listing
 from f2age.core.provenance import PARTLY_READ_BYTES, WHOLE_CHECKSUM_BYTES, InputFile
 from f2age.core.seeds import generator
 from f2age.core.settings import Settings, as_list
+from f2age.io.carriers import read_carriers
 from f2age.io.genotypes import open_readers
 from f2age.io.genotypes.reader import GenotypeReader
 from f2age.io.labels import Populations, read_populations, read_samples
@@ -21,8 +22,12 @@ from f2age.io.maps import UNNAMED, Maps, constant_rates, map_files, open_maps
 from f2age.io.names import require_overlap
 from f2age.io.regions import Regions, parse_regions, read_bed
 from f2age.io.requests import read_variants
+from f2age.io.variants.reference import Reference
 
 MIN_SAMPLES = 3  # With two, the two alleles of a doubleton are equally common.
+MIN_RECRUITED = 2
+_TABLES = ("recombination_rate", "samples", "populations", "variants", "carriers", "include", "exclude", "sex")
+_PARTLY_READ = ("reference", "ancestral", "outside_counts")
 
 
 @dataclass(frozen=True)
@@ -39,12 +44,15 @@ class Inputs:
     requests: pd.DataFrame | None
     ploidies: Ploidies
     diploid_model: str | None  # the name of the run's model, if that cannot date haploids
-    carriers: np.ndarray | None = None  # each sample's copies of the mutation, in the order of the sorted names
+    carriers: np.ndarray | None  # each sample's copies of the mutation, in the order of the sorted names
+    reference: Reference | None
+    ancestral: Reference | None
 
     def of_samples(self, samples: list[str]) -> "Inputs":
         """With only some of the samples in use."""
         rows = np.flatnonzero(np.isin(sorted(self.samples), samples))
-        return replace(self, samples=samples, ploidies=self.ploidies.of_samples(rows))
+        carriers = None if self.carriers is None else _some_carriers(self.carriers[rows], self.settings)
+        return replace(self, samples=samples, ploidies=self.ploidies.of_samples(rows), carriers=carriers)
 
     def pedigree(self) -> list[list[str]]:
         """Each child and parent that the genotypes' own pedigree has among the samples in use."""
@@ -64,6 +72,9 @@ class Inputs:
             notes.append(f"{counted(len(self.requests), 'variant')} from {Path(settings.variants).name}: {kinds}.")
         elif self.requests is None and self.regions is not None and settings.variants is not None:
             notes.append(f"Dating the variants in {self.regions.describe()}.")
+        if self.carriers is not None:
+            total, homozygous = np.count_nonzero(self.carriers), np.count_nonzero(self.carriers == 2)
+            notes.append(f"{counted(int(total), 'carrier')} from --carriers in use, {homozygous:,} with two copies.")
         return [*notes, *self.maps.notes]
 
     def files(self) -> Iterator[tuple[str, Path]]:
@@ -72,14 +83,16 @@ class Inputs:
             yield from ((role, path) for source in getattr(self, role) for path in source.files)
         if self.settings.map is not None:
             yield from (("map", path.absolute()) for path in map_files(self.settings.map))
-        for role in ("recombination_rate", "samples", "populations", "variants", "include", "exclude", "sex"):
+        for role in _TABLES:
             if isinstance(path := getattr(self.settings, role), str | os.PathLike):
                 yield role, Path(path).absolute()
+        for role in _PARTLY_READ:
+            yield from ((role, Path(path).absolute()) for path in as_list(getattr(self.settings, role)))
 
     def identities(self) -> list[InputFile]:
         """A pipe has been read by now and has none."""
         chosen = self.regions is not None or self.requests is not None
-        most = dict.fromkeys(("genotypes", "ends_from"), PARTLY_READ_BYTES) if chosen else {}
+        most = dict.fromkeys(_PARTLY_READ + ("genotypes", "ends_from") * chosen, PARTLY_READ_BYTES)
         return [InputFile.of(role, path, most.get(role, WHOLE_CHECKSUM_BYTES)) for role, path in self.files()]
 
     def without_files(self) -> list[InputFile]:
@@ -96,6 +109,8 @@ class Inputs:
 def open_inputs(genotypes: Any, ends_from: Any, settings: Settings, diploid_model: str | None = None) -> Inputs:
     if diploid_model and settings.ploidy == 1:
         raise InputError(f"The {diploid_model} model needs diploids. With --ploidy 1, use the refined model.")
+    if settings.ancestral is not None and settings.ancestral_field:
+        raise InputError("--ancestral and --ancestral-field each give the ancestral alleles. Leave one out.")
     maps = _open_maps(settings)
     named = [name for name in maps.builders if name != UNNAMED]
     contig = settings.contig or (named[0] if len(named) == 1 else "1")
@@ -111,6 +126,11 @@ def open_inputs(genotypes: Any, ends_from: Any, settings: Settings, diploid_mode
             )
     declared = [name for source in sources for name in source.contigs]
     regions, requests = _choose_variants(settings, declared)
+    if settings.recruited and requests is None:
+        raise InputError(
+            "--recruited needs --variants with a list that names the mutation, and not with intervals. Write it as "
+            "CONTIG:POS:REF:ALT."
+        )
     return Inputs(
         settings,
         sources,
@@ -124,7 +144,29 @@ def open_inputs(genotypes: Any, ends_from: Any, settings: Settings, diploid_mode
         requests,
         declared_ploidies(settings, sources, sorted(samples)),
         diploid_model,
+        None if settings.carriers is None else _carriers(settings, requests, sources[0].samples, samples),
+        None if settings.reference is None else Reference(settings.reference),
+        None if settings.ancestral is None else Reference(settings.ancestral, "--ancestral"),
     )
+
+
+def _carriers(settings: Settings, requests: pd.DataFrame | None, known: list[str], used: list[str]) -> np.ndarray:
+    if not settings.recruited or requests is None:
+        raise InputError("--carriers needs --recruited, and --variants with the position of the mutation.")
+    if len(requests) != 1 or requests["position"].iloc[0] < 0:
+        raise InputError(
+            f"--carriers is for one mutation at a known position, and --variants has {listing(requests['request'], 3)}"
+            ". Give one line, as CONTIG:POS, and make a run for each mutation."
+        )
+    known = sorted(known)
+    return _some_carriers(read_carriers(settings.carriers, known)[np.isin(known, used)], settings)
+
+
+def _some_carriers(copies: np.ndarray, settings: Settings) -> np.ndarray:
+    if not copies.any():
+        source = settings.carriers if isinstance(settings.carriers, str | os.PathLike) else "carriers"
+        raise InputError(f"{source} gives the mutation to none of the samples in use. List those who carry it.")
+    return copies
 
 
 def _choose_variants(settings: Settings, contigs: Sequence[str]) -> tuple[Regions | None, pd.DataFrame | None]:
@@ -158,10 +200,11 @@ def _choose_samples(sources: Sequence[GenotypeReader], settings: Settings) -> tu
     if settings.balance and populations is not None:
         drawn = _equal_groups(populations, settings.seed)
         samples = [name for name in samples if name in drawn]
-    if len(samples) < MIN_SAMPLES:
+    least, need = (MIN_RECRUITED, "--recruited needs") if settings.recruited else (MIN_SAMPLES, "doubletons need")
+    if len(samples) < least:
         raise InputError(
-            f"{sources[0].label}: {len(samples)} samples are in use ({listing(samples)}), and doubletons need "
-            f"{MIN_SAMPLES} or more. Give a larger cohort."
+            f"{sources[0].label}: {len(samples)} samples are in use ({listing(samples)}), and {need} {least} or "
+            "more. Give a larger cohort."
         )
     return samples, populations
 

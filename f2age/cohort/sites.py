@@ -12,6 +12,7 @@ from f2age.cohort.site_filters import FATES, USED
 from f2age.cohort.store import SITES
 from f2age.cohort.variants import variant_batches
 
+DATABLE = "_datable"  # the column of answers with a site's status whatever its count: ok, or why no model can date it
 _SITES_AT_ONCE = 2**13
 
 

@@ -56,18 +56,24 @@ class Populations:
 
 def read_samples(source: SampleSource, known: Collection[str]) -> list[str]:
     """The samples listed in a file or a sequence, each once. All must be among `known`."""
-    names = spellings(known)
     if not isinstance(source, str | os.PathLike):
+        names = spellings(known)
         if unknown := [str(name) for name in source if str(name) not in names]:
             raise InputError(f"The genotypes have no sample {listing(unknown)}; they have {listing(known, 5)}.")
         return list(dict.fromkeys(names[str(name)] for name in source))
-    table = _read(source, names)
+    return list(dict.fromkeys(listed_samples(source, known)[2]))
+
+
+def listed_samples(path: PathLike, known: Collection[str], headings: str = _HEADINGS) -> tuple[Table, int, list[str]]:
+    """The rows of a list, their column of samples, and each row's sample. A line with `headings` is a header."""
+    names = spellings(known)
+    table = _read(path, names)
     if any(line in names for line in table.lines.to_pylist()):  # A line that is one name may hold spaces or commas.
         pairs = zip(table.lines.to_pylist(), table, strict=True)
         table = table.with_rows(
             [row if line not in names and (len(row) == 1 or row[0] in names) else [line] for line, row in pairs]
         )
-    rows, column = _sample_rows(table, names)
+    rows, column = _sample_rows(table, names, headings=headings)
     if len(rows) == 1 and len(set(rows.row(0)) & set(names)) > 1:
         raise rows.error(0, "has several samples. Write one on each line.")
     for row, name in enumerate(listed := rows.texts(column)):
@@ -76,7 +82,7 @@ def read_samples(source: SampleSource, known: Collection[str]) -> list[str]:
                 row,
                 f"the genotypes have no sample {name!r}; they have {listing(known, 5)}. Correct or delete the line.",
             )
-    return list(dict.fromkeys(names[name] for name in listed))
+    return rows, column, [names[name] for name in listed]
 
 
 def read_populations(
@@ -129,14 +135,16 @@ def _read(path: PathLike, names: Collection[str]) -> Table:
     return read_table(path, names=names, spaced=r"^\S+\s+\S+\s+\S" if is_spaced else None)
 
 
-def _sample_rows(table: Table, names: Collection[str], chosen: str | None = None) -> tuple[Table, int]:
+def _sample_rows(
+    table: Table, names: Collection[str], chosen: str | None = None, headings: str = _HEADINGS
+) -> tuple[Table, int]:
     """The rows below the header, and their column of samples. Any line with no header below it may name a sample."""
 
     def known_in(rows: Table, column: int) -> int:
         return sum(name in names for name in rows.labels(column)[0])
 
     def is_header(row: list[str]) -> bool:
-        named = headed(row, _HEADINGS) or (chosen or "\0").casefold() in map(str.casefold, row)
+        named = headed(row, f"{_HEADINGS}|{headings}") or (chosen or "\0").casefold() in map(str.casefold, row)
         is_indexed = row == table.row(0) and not row[0]
         return is_indexed or (bool(named) and not any(cell.isdecimal() for cell in row[:2]))
 

@@ -171,17 +171,15 @@ def test_a_reference_finds_a_shifted_indel_everywhere(files, whole, tmp_path):
     assert sorted(path.name for path in files.glob("ref.*")) == ["ref.fa"]
 
 
-def test_a_wrong_or_idle_reference_is_refused(files, whole, tmp_path):
-    (tmp_path / "ref.fa.gz").write_bytes(gzip.compress((files / "ref.fa").read_bytes()))
+def test_a_wrong_reference_is_refused(files, whole, tmp_path):
+    (tmp_path / "ref.fa.gz").write_bytes(gzip.compress((files / "ref.fa").read_bytes())[:-100])
     (tmp_path / "two.fa").write_text(">2\nACGT\n")
-    cases = {"is not the genome build": files / "other.fa", "bgzip": tmp_path / "ref.fa.gz"}
+    cases = {"is not the genome build": files / "other.fa", "cut short": tmp_path / "ref.fa.gz"}
     for words, path in (cases | {"has no contig 1": tmp_path / "two.fa", "no file": tmp_path / "x"}).items():
         with pytest.raises(InputError, match=words):
             date(files / "a.vcf", variants=["rs1"], reference=path)
     with pytest.raises(InputError, match="is not the genome build"):
         f2age.export(whole, tmp_path / "a.vcf", annotate=files / "a.vcf", reference=files / "other.fa")
-    with pytest.raises(InputError, match="needs --variants"):
-        date(files / "a.vcf", reference=files / "ref.fa")
 
 
 @pytest.fixture(scope="module")

@@ -116,6 +116,16 @@ class VariantIndex:
         exact = [row for row in rows if not allele or own[row].upper() == allele]
         return exact or [row for row in rows if other[row].upper() == allele]
 
+    def is_swapped(self, asked: Request, row: int) -> bool:
+        """Whether the request's ALT is the REF of a row that it found."""
+        ref, alt = self._refs[row].upper(), self._alts[row].upper()
+        if not (asked.ref and asked.alt):
+            return asked.ref.upper() not in ("", ref) or asked.alt.upper() not in ("", alt)
+        own, wanted = Variant.of("", 0, ref, alt), Variant.of("", 0, asked.ref, asked.alt)
+        if len(own.ref) == len(own.alt):
+            return own.alt != wanted.alt
+        return (len(own.ref) > len(own.alt)) != (len(wanted.ref) > len(wanted.alt))  # A shift changes their bases.
+
     def named(self, names: str) -> list[int]:
         """The rows with an ID, or with any of several between semicolons."""
         return sorted({row for name in names.split(";") for row in self._by_id.get(name, ())}) if names else []
