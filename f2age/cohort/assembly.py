@@ -55,11 +55,12 @@ def read_cohort(inputs: Inputs, work: Path, workers: Workers) -> tuple[Cohort, R
         settings.min_quality,
         "filtered-calls" in settings.keep,
         settings.ancestral_field,
+        settings.phase != "ignore",
     )
     mask = Mask(inputs.include, inputs.exclude) if inputs.include or inputs.exclude else None
     require_declared_fields(options, inputs.genotypes + inputs.ends_from)
     call_rate = USUAL_CALL_RATE if settings.min_call_rate is None else settings.min_call_rate
-    rules = Rules(settings.keep, settings.snps_only, call_rate, mask, inputs.ploidies)
+    rules = Rules(settings.keep, settings.snps_only, call_rate, mask, inputs.ploidies, recruited=settings.recruited)
     contigs_asked = None if inputs.regions is None else frozenset(inputs.regions.by_contig)
     task = Ingest([], work, samples, contigs_asked, options, rules, settings.max_gap)
     parts, remarks.passed_over, ploidies, found = _sequence(inputs, task, workers)
@@ -108,7 +109,7 @@ def _sequence(inputs: Inputs, task: Ingest, workers: Workers) -> _Read:
         read = _read(inputs, replace(task, contigs=named), "requested", workers)
         skipped, is_stream = reasons_to_skip(inputs, read.parts), any(reader.is_stream for reader in inputs.genotypes)
         usable = (part.store for label, part in read.parts.items() if label not in skipped)
-        if any(one.facts["shared_doubletons"] for one in usable) or (read.parts and is_stream):
+        if any(one.facts["shared_doubletons"] or task.rules.recruited for one in usable) or (read.parts and is_stream):
             return read
         if is_stream:
             raise InputError(
@@ -293,7 +294,7 @@ def _second_call_set(
             "or leave it out with --exclude."
         )
     for name, contig in markers.items():
-        if reason := why_unsuitable(contig, ploidies[contig.name][contig.stretch], present):
+        if reason := why_unsuitable(contig, ploidies[contig.name][contig.stretch], present, task.rules.recruited):
             raise InputError(f"--ends-from cannot be used on contig {name}: {reason}")
     place = {name: column for column, name in enumerate(present)}
     return markers, np.array([place.get(name, -1) for name in task.samples])

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from f2age.cohort.phasing import PackedPhase, pack_phase
 from f2age.cohort.positions import new_positions
 from f2age.cohort.site_filters import USED, Screened
 from f2age.core.intervals import LAST_POSITION
@@ -38,6 +39,8 @@ class PackedSites(NamedTuple):
     marker_bits: np.ndarray  # [marker, plane, byte], with a bit for each sample
     lists: np.ndarray  # the rows that are kept as lists of carriers
     carriers: np.ndarray
+    phase: PackedPhase | None
+    depths: np.ndarray  # of the used sites that have one
     haploid_calls: np.ndarray  # the rows that `Screened` flags so
     leftovers: np.ndarray
     half_calls: np.ndarray
@@ -62,6 +65,7 @@ class Packed:
         dense = used & (screened.is_marker | (screened.called < dosages.shape[1]))
         found = {"fate": screened.fates, "minor_count": counts, "ref_is_minor": ref_is_minor}
         table = pa.record_batch({name: chunk.sites[name] for name in _LABELS} | found)
+        depths = np.where(used, np.asarray(chunk.sites["depth"]), np.nan)
         edges = [0, *(run.rows.stop for run in screened.runs)]
         marker_runs, list_runs = (
             starmap(slice, pairwise(one.searchsorted(edges).tolist())) for one in (markers, lists)
@@ -69,6 +73,10 @@ class Packed:
         for run, own_markers, own_lists in zip(screened.runs, marker_runs, list_runs, strict=True):
             rows, start, stop = run.rows, run.rows.start, run.rows.stop
             strays = start + np.flatnonzero(screened.haploid_calls[rows] & screened.set_aside[rows])
+            own_carriers, phase = carriers[list_starts[own_lists.start] : list_starts[own_lists.stop]], None
+            if screened.has_phase:
+                entries = np.repeat(lists[own_lists], counts[lists[own_lists]]), own_carriers
+                phase = pack_phase(chunk, ref_is_minor, markers[own_markers], bits[own_markers], *entries)
             self.sites.append(
                 PackedSites(
                     run.contig,
@@ -84,7 +92,9 @@ class Packed:
                     markers[own_markers] - start,
                     bits[own_markers],
                     lists[own_lists] - start,
-                    carriers[list_starts[own_lists.start] : list_starts[own_lists.stop]],
+                    own_carriers,
+                    phase,
+                    depths[rows][depths[rows] > 0],
                     screened.haploid_calls[rows],
                     screened.leftovers[rows],
                     screened.half_calls[rows],

@@ -7,7 +7,7 @@ import numpy as np
 
 from f2age.cohort.half_calls import complete_split_calls
 from f2age.io.alleles import trimmed
-from f2age.io.genotypes.chunk import GenotypeChunk, is_half
+from f2age.io.genotypes.chunk import ALT_FIRST, GenotypeChunk, is_half
 
 Alleles = dict[int, tuple[str, str]]  # the trimmed REF and ALT of some rows
 _COMPLEMENT = str.maketrans("ACGT", "TGCA")
@@ -31,21 +31,26 @@ def shared_positions(chunk: GenotypeChunk, usable: np.ndarray) -> list[Alleles]:
     return [{row: alleles for _, row, alleles in own} for _, own in groupby(sites, lambda site: site[0])]
 
 
-def settle_position(alleles: Alleles, dosages: np.ndarray, shares: Sequence[float]) -> list[int]:
+def settle_position(
+    alleles: Alleles, dosages: np.ndarray, shares: Sequence[float], phase: Sequence[np.ndarray]
+) -> list[int]:
     """Returns the rows that repeat another, and makes the rest those of every allele but the most frequent.
 
     `shares` is each row's frequency of ALT, or 1 if it may have half calls. At most positions it spares all other work.
+    `phase` is empty, or has the calls with their phase and then any phase sets, which follow a copy to its new row.
     """
     first: dict[tuple[str, str], int] = {}
     for row, pair in alleles.items():
         if not _repeats(pair, row, first, dosages):
             first[pair] = row
     if max(shares[row] for row in alleles) * (len(alleles) + 1) > 0.999:
-        _leave_out_most_frequent(first, dosages)
+        _leave_out_most_frequent(first, dosages, phase)
     return [row for row in alleles if row not in first.values()]
 
 
-def _leave_out_most_frequent(first: dict[tuple[str, str], int], dosages: np.ndarray) -> None:
+def _leave_out_most_frequent(
+    first: dict[tuple[str, str], int], dosages: np.ndarray, phase: Sequence[np.ndarray]
+) -> None:
     """Split from C,T, the site for C counts T as REF. If C is the most frequent, adding T to it leaves REF's own."""
     rows = list(first.values())
     if is_half(own := dosages[rows]).any():
@@ -63,6 +68,8 @@ def _leave_out_most_frequent(first: dict[tuple[str, str], int], dosages: np.ndar
         if rank(alt_counts[row], ref, alt) > max(others):
             called = dosages[row] >= 0
             for other in rivals.values():
+                for values in phase:
+                    np.copyto(values[row], values[other], where=(dosages[row] == 0) & (phase[0][other] >= ALT_FIRST))
                 dosages[row, called] = np.minimum(dosages[row] + np.maximum(dosages[other], 0), 2)[called]
 
 

@@ -15,7 +15,7 @@ from f2age.cohort.stretch_calls import Run, count_haploids, read_ploidy, stretch
 from f2age.core.intervals import Intervals
 from f2age.core.kernels import kernel
 from f2age.io.alleles import trimmed
-from f2age.io.genotypes.chunk import HAPLOID_REF, MISSING, GenotypeChunk, is_half
+from f2age.io.genotypes.chunk import ALT_FIRST, HAPLOID_REF, MISSING, GenotypeChunk, is_half
 
 # A site's fate is the first of these that applies. Sites with a low call rate still end haplotypes, but are
 # never singletons or doubletons.
@@ -34,6 +34,7 @@ class Rules:
     mask: Callable[[str], Intervals] | None  # the bases of a contig that are used, or None for all
     ploidies: Ploidies = field(default_factory=Ploidies)
     lower_call_rates: Mapping[tuple[str, int], float] = field(default_factory=dict)  # by contig and stretch
+    recruited: bool = False  # Every site that varies is a marker, and one that does not may lie in a shared haplotype.
 
     def call_rate(self, contig: str, stretch: int) -> float:
         return self.lower_call_rates.get((contig, stretch), self.min_call_rate)
@@ -44,10 +45,11 @@ class Screened:
     """Sites with their fate. `dosages` counts the ALT allele in the cohort's samples, in sorted order.
 
     Every negative dosage counts as missing. A haploid is written as a homozygote, but where the site is no marker
-    its one copy of the minor allele is written as a heterozygote's.
+    its one copy of the minor allele is written as a heterozygote's. The phase of a heterozygote is in `chunk`.
     """
 
     chunk: GenotypeChunk
+    has_phase: bool
     runs: list[Run]
     dosages: np.ndarray
     fates: np.ndarray
@@ -68,17 +70,20 @@ def screen(chunk: GenotypeChunk, rules: Rules) -> Screened:
     """Give each site its fate. `chunk` holds whole positions, in order, for the cohort's samples only."""
     fates, num_samples = _record_fates(chunk, rules), chunk.dosages.shape[1]
     runs = stretch_runs(chunk, rules.ploidies)
-    dosages, haploid_calls, leftovers = read_ploidy(chunk.dosages, runs)
+    written, has_phase = chunk.dosages, bool(chunk.dosages.max() >= ALT_FIRST)
+    dosages, haploid_calls, leftovers = read_ploidy(_unphased(written) if has_phase else written, runs)
     counts = _count(dosages)
     if shared := shared_positions(chunk, fates == USED):
         dosages, rows = dosages.copy(), [row for alleles in shared for row in alleles]
         shares = np.where(counts[3], 1, (counts[0] / 2 + counts[1]) / np.maximum(num_samples - counts[2], 1)).tolist()
-        fates[[row for alleles in shared for row in settle_position(alleles, dosages, shares)]] = DUPLICATE
+        chunk = chunk[np.arange(len(chunk))] if has_phase else chunk
+        phase = [one for one in (chunk.dosages, chunk.phase_sets) if has_phase and one is not None]
+        fates[[row for alleles in shared for row in settle_position(alleles, dosages, shares, phase)]] = DUPLICATE
         counts[:, rows] = _count(dosages[rows])
     half_calls = np.zeros(len(chunk), np.int64)
     for run in runs:  # Haploids' half calls have been read already, and so are no longer set aside.
         suspects = run.rows.start + np.flatnonzero((counts[3, run.rows] > 0) | (run.haploid is not None))
-        half_calls[suspects] = is_half(chunk.dosages[suspects]).sum(axis=1)
+        half_calls[suspects] = is_half(written[suspects]).sum(axis=1)
     if half_calls.any():
         dosages, halved = dosages.copy(), np.flatnonzero(half_calls)
         for run in runs:
@@ -92,17 +97,18 @@ def screen(chunk: GenotypeChunk, rules: Rules) -> Screened:
     is_marker = (homozygous > 0) & (called > heterozygous + homozygous)
     for run in runs:
         if run.haploid is not None:
-            count_haploids(
-                dosages[run.rows], run.haploid, *(one[run.rows] for one in (alt_counts, chromosomes, is_marker))
-            )
+            own = (one[run.rows] for one in (alt_counts, chromosomes, is_marker))
+            count_haploids(dosages[run.rows], run.haploid, not rules.recruited, *own)
     minor_counts = np.minimum(alt_counts, chromosomes - alt_counts)
+    if rules.recruited:
+        is_marker = minor_counts > 0
     eligible = fates == USED
     for run in runs:
         low = called[run.rows] < rules.call_rate(run.contig, run.stretch) * num_samples - 1e-9
         fates[run.rows][eligible[run.rows] & low] = LOW_CALL_RATE
     invariant = (minor_counts == 0) & (fates == USED)
     fates[invariant] = MONOMORPHIC
-    seen = eligible if "monomorphic" in rules.keep else eligible & ~invariant
+    seen = eligible if "monomorphic" in rules.keep or rules.recruited else eligible & ~invariant
     set_aside = eligible & (set_aside > 0)
     haploid_calls[set_aside] |= dosages[set_aside].min(axis=1) <= HAPLOID_REF
     ref_is_minor = 2 * alt_counts > chromosomes
@@ -110,7 +116,7 @@ def screen(chunk: GenotypeChunk, rules: Rules) -> Screened:
         ref_is_minor[tied] = pc.greater(*(pc.utf8_upper(chunk.sites[name].take(tied)) for name in ("ref", "alt")))
     counted = called, chromosomes, heterozygous, minor_counts, ref_is_minor, is_marker
     odd_calls = set_aside, eligible & haploid_calls, eligible & leftovers, eligible * half_calls
-    return Screened(chunk, runs, dosages, fates, seen, *counted, *odd_calls)
+    return Screened(chunk, has_phase, runs, dosages, fates, seen, *counted, *odd_calls)
 
 
 def kept_kinds(chunk: GenotypeChunk, keep: tuple[str, ...]) -> set[str]:
@@ -144,6 +150,16 @@ def _record_fates(chunk: GenotypeChunk, rules: Rules) -> np.ndarray:
 
 
 @kernel
+def _unphased(dosages: np.ndarray) -> np.ndarray:
+    plain = np.empty_like(dosages)
+    for site in range(len(dosages)):
+        source, target = dosages[site], plain[site]
+        for sample in range(len(source)):
+            target[sample] = np.int8(1) if source[sample] >= ALT_FIRST else source[sample]
+    return plain
+
+
+@kernel
 def _count(dosages: np.ndarray) -> np.ndarray:
     """For each site: heterozygotes, ALT homozygotes, calls that count as missing, and those of them set aside."""
     counts = np.empty((4, len(dosages)), np.int32)
@@ -160,7 +176,8 @@ def _count(dosages: np.ndarray) -> np.ndarray:
 
 
 def choose_samples(chunk: GenotypeChunk, columns: np.ndarray) -> GenotypeChunk:
-    return GenotypeChunk(chunk.sites, _choose_columns(chunk.dosages, columns))
+    sets = None if chunk.phase_sets is None else chunk.phase_sets.take(columns, axis=1)
+    return GenotypeChunk(chunk.sites, _choose_columns(chunk.dosages, columns), phase_sets=sets)
 
 
 @kernel

@@ -10,6 +10,8 @@ those carriers. In a large cohort most sites are lists, and short ones.
 
 A haploid is a homozygote at a marker. Its rarest alleles make no marker, and are listed as a heterozygote's are. A
 contig on which ploidy changes is stored as one contig for each of its stretches.
+
+For recruited carriers, every site that varies is a marker, and there are no lists.
 """
 
 import json
@@ -48,6 +50,17 @@ COLUMNS: dict[str, Any] = {
     "singleton_values": np.int64,  # positions
     "shared_offsets": np.int64,
     "shared_values": np.int64,  # indices of the lists that have two or more carriers
+    # Phase. All of these are empty on a contig where no heterozygote has any.
+    # phases[block, sample, plane, word]: 0, a heterozygote of known phase; 1, its minor allele is on chromosome two.
+    "phases": np.uint64,
+    # The chromosome that has the minor allele, 1 or 2, or 0 if that is not known:
+    "list_phases": np.int8,  # beside list_carriers
+    "singleton_phases": np.int8,  # beside singleton_values
+    "shared_phases": np.int8,  # beside shared_values
+    # By sample, the positions of the phased heterozygotes whose phase set is not that of the one before. Phase holds
+    # from one break up to the next. Both are empty where there is no break.
+    "phase_break_offsets": np.int64,
+    "phase_break_values": np.int64,
     # For each sample, its number of such calls at the sites that are used.
     "heterozygous": np.int64,  # For a haploid, those that were read as missing, at any site.
     "minor_homozygous": np.int64,  # For a haploid, all its minor alleles.
@@ -92,7 +105,7 @@ class StoredContig:
     stretch: int  # its number among those of the contig
     num_samples: int
     extents: dict[str, list[int]]  # first item and number of items, in each column and in the sites' batches
-    facts: dict[str, Any]  # sites by fate, the used sites' spectrum, gaps, and calls of another ploidy
+    facts: dict[str, Any]  # sites by fate, the used sites' spectrum, gaps, calls of another ploidy, phase, depth
     opening: str = field(default_factory=lambda: uuid.uuid4().hex)  # tells it from an earlier store at that path
 
     def size(self, column: str) -> int:
@@ -109,6 +122,10 @@ class StoredContig:
     @property
     def planes(self) -> np.ndarray:
         return self["planes"].reshape(-1, self.num_samples, 2, WORDS)
+
+    @property
+    def phases(self) -> np.ndarray:
+        return self["phases"].reshape(-1, self.num_samples, 2, WORDS)
 
     def intervals(self, column: str) -> Intervals:
         edges = self[column]

@@ -11,10 +11,11 @@ import pyarrow as pa
 
 from f2age.cohort.coverage import coverage
 from f2age.cohort.packing import TALLIES, PackedSites
+from f2age.cohort.phasing import NOT_YET, PackedPhase, phase_breaks
 from f2age.cohort.site_filters import FATES, LOW_CALL_RATE, USED, Rules
 from f2age.cohort.store import BLOCK, COLUMNS, SITES, SITES_FILE, WORDS
 from f2age.cohort.suitability import haploid_by_half_calls, ploidy_facts
-from f2age.cohort.ties import orient_ties
+from f2age.cohort.ties import orient_ties, reverse_phases
 from f2age.core.intervals import LAST_POSITION
 from f2age.core.kernels import kernel
 
@@ -22,8 +23,11 @@ SPECTRUM = 10  # minor allele counts that are tallied one by one
 _SEEN = "seen"  # twice the position of each site that was seen, plus 1 if its call rate is low
 _TIES = "ties"  # twice the index of each marker at exactly 50%, plus 1 if it is used
 _HAPLOID, _HALF, _HALF_COUNTS = "haploid", "half", "half_counts"  # the positions with such calls, and how many
-_SCRATCH = (_SEEN, _TIES, _HAPLOID, _HALF, _HALF_COUNTS)  # columns that only the writer reads
-_DTYPES = {column: np.dtype(dtype) for column, dtype in (COLUMNS | dict.fromkeys(_SCRATCH, np.int64)).items()}
+_BREAKS = "breaks"  # the sample and the position of each change of phase set
+_DEPTHS = "depths"  # of the used sites that have one
+# Only the writer reads these columns.
+_SCRATCH = dict.fromkeys((_SEEN, _TIES, _HAPLOID, _HALF, _HALF_COUNTS, _BREAKS), np.int64) | {_DEPTHS: np.float64}
+_DTYPES = {column: np.dtype(dtype) for column, dtype in (COLUMNS | _SCRATCH).items()}
 _SMALL = 2**18  # values that are filled in memory rather than in the mapped file
 
 
@@ -40,7 +44,8 @@ class StoreWriter(ExitStack):
         self._sites = self.enter_context(pa.ipc.new_file(sites_file, SITES))
         self._latest: dict[str, np.ndarray] = {}
         self.sizes = dict.fromkeys([*_DTYPES, "sites"], 0)
-        self.block = np.zeros((BLOCK, 2, -(-num_samples // 64)), np.uint64)  # markers that wait for a full block
+        # The calls and the phase of the markers that wait for a full block
+        self.blocks = np.zeros((2, BLOCK, 2, -(-num_samples // 64)), np.uint64)
 
     def append(self, column: str, values: Any) -> None:
         self._latest[column] = values = np.ascontiguousarray(values, _DTYPES[column]).ravel()
@@ -49,14 +54,15 @@ class StoreWriter(ExitStack):
 
     def append_filled(self, column: str, count: int, fill: Callable[[np.ndarray], None]) -> None:
         """Append values that `fill` sets in any order. Many are set in the mapped file, and so take no memory."""
-        dtype, first = _DTYPES[column], self.sizes[column]
-        zeros = np.zeros(min(count, _SMALL), dtype)
         if count <= _SMALL:
-            fill(zeros)
-            return self.append(column, zeros)
+            fill(values := np.zeros(count, _DTYPES[column]))
+            return self.append(column, values)
+        self.append_zeros(column, count)
+        fill(self.editable(column, self.sizes[column] - count))
+
+    def append_zeros(self, column: str, count: int) -> None:
         for start in range(0, count, _SMALL):
-            self.append(column, zeros[: count - start])
-        fill(self.editable(column, first))
+            self.append(column, np.zeros(min(count - start, _SMALL), _DTYPES[column]))
 
     def editable(self, column: str, first: int) -> np.ndarray:
         """A column from item `first` on, mapped so that changes reach the file."""
@@ -71,7 +77,7 @@ class StoreWriter(ExitStack):
     def since(self, column: str, first: int) -> np.ndarray:
         """What has been appended to a column from item `first` on."""
         file, dtype, count = self._files[column], _DTYPES[column], self.sizes[column] - first
-        latest = self._latest[column]
+        latest = self._latest[column] if count else np.empty(0, dtype)
         if count == len(latest):  # as for most short contigs
             latest.flags.writeable = False  # as a mapped array is, or numba would compile each kernel twice
             return latest
@@ -87,6 +93,8 @@ class ContigWriter:
         self._haploid_spans: np.ndarray | None = None
         self._firsts = dict(store.sizes)
         self._filled = 0
+        self._phase_sets: np.ndarray | None = None  # each sample's latest, once any heterozygote has had phase
+        self._phased = 0  # heterozygotes at used sites
         self.tallies = np.zeros((len(TALLIES), store.num_samples), np.int64)
         self._fates = np.zeros(len(FATES), np.int64)
         self._spectrum = np.zeros(SPECTRUM + 2, np.int64)
@@ -120,11 +128,18 @@ class ContigWriter:
         store.append("marker_counts", counts[markers])
         store.append("marker_called", sites.called[markers])
         store.append("marker_chromosomes", sites.chromosomes[markers])
-        bits = sites.marker_bits
-        while len(bits):
-            taken, bits = bits[: BLOCK - self._filled], bits[BLOCK - self._filled :]
-            store.block.view(np.uint8)[self._filled : self._filled + len(taken), :, : taken.shape[2]] = taken
-            self._filled += len(taken)
+        store.append(_DEPTHS, sites.depths)
+        if sites.phase is not None:
+            self._add_phase(sites, sites.phase)
+        elif self._phase_sets is not None:
+            store.append_zeros("list_phases", len(sites.carriers))
+        done, width = 0, sites.marker_bits.shape[2]
+        while count := min(BLOCK - self._filled, len(markers) - done):
+            calls, phases = store.blocks.view(np.uint8)[:, self._filled : self._filled + count, :, :width]
+            calls[:] = sites.marker_bits[done : done + count]
+            if self._phase_sets is not None:
+                phases[:] = 0 if sites.phase is None else sites.phase.marker_bits[done : done + count]
+            self._filled, done = self._filled + count, done + count
             if self._filled == BLOCK:
                 self._write_block()
 
@@ -134,8 +149,30 @@ class ContigWriter:
         store.append("list_counts", list_counts)
         store.append("list_carriers", sites.carriers)
 
+    def _add_phase(self, sites: PackedSites, phase: PackedPhase) -> None:
+        """All but the markers' bits. The contig's earlier sites are given no phase when the first with any comes."""
+        store, known = self._store, phase.carriers > 0
+        if self._phase_sets is None:
+            self._phase_sets = np.full(store.num_samples, NOT_YET)
+            if self._haploid is not None:
+                self._phase_sets[self._haploid] = 0
+            store.append_zeros("phases", self._size("planes"))
+            store.append_zeros("list_phases", self._size("list_carriers"))
+            store.blocks[1, : self._filled] = 0
+        store.append("list_phases", phase.carriers)
+        used = phase.marker_bits[sites.fates[sites.markers] == USED, 0]
+        self._phased += int(np.bitwise_count(used).sum()) + int(np.count_nonzero(known))
+        sets = phase.marker_sets, phase.carrier_sets
+        if any(map(len, sets)) or self._phase_sets.any():
+            positions = np.repeat(sites.positions[sites.lists], sites.minor_counts[sites.lists])[known]
+            calls = sites.positions[sites.markers], phase.marker_bits, sites.carriers[known]
+            store.append(_BREAKS, phase_breaks(*calls, *sets, positions, self._phase_sets))
+
     def _write_block(self) -> None:
-        self._store.append("planes", _transposed(self._store.block, self._filled)[: self._store.num_samples])
+        store = self._store
+        store.append("planes", _transposed(store.blocks[0], self._filled)[: store.num_samples])
+        if self._phase_sets is not None:
+            store.append("phases", _transposed(store.blocks[1], self._filled)[: store.num_samples])
         self._filled = 0
 
     def finish(self, rules: Rules, max_gap: int | None) -> dict[str, Any]:
@@ -147,9 +184,12 @@ class ContigWriter:
         if self._filled:
             self._write_block()
         if len(ties := self._written(_TIES)):
-            planes = store.editable("planes", self._firsts["planes"]).reshape(-1, store.num_samples, 2, WORDS)
             calls = tallies["heterozygous"], tallies["minor_homozygous"]
-            store.append("turned_markers", orient_ties(planes, ties // 2, ties % 2, *calls))
+            turned = orient_ties(self._editable_blocks("planes"), ties // 2, ties % 2, *calls)
+            store.append("turned_markers", turned)
+            if self._size("phases"):
+                reverse_phases(self._editable_blocks("phases"), turned)
+        heterozygotes = int(tallies["heterozygous"].sum(where=True if self._haploid is None else ~self._haploid))
         if (haploid := self._haploid) is not None:
             tallies["minor_homozygous"] += tallies["heterozygous"] * haploid
             tallies["heterozygous"][haploid] = tallies["leftover"][haploid]
@@ -161,6 +201,13 @@ class ContigWriter:
             store.append(f"{kind}_offsets", offsets)
             fill = partial(_by_sample, positions, counts, carriers, kind == "singleton", offsets)
             store.append_filled(f"{kind}_values", int(offsets[-1]), fill)
+            if len(phases := self._written("list_phases")):
+                fill = partial(_phases_by_sample, phases, counts, carriers, kind == "singleton", offsets)
+                store.append_filled(f"{kind}_phases", int(offsets[-1]), fill)
+        if len(breaks := self._written(_BREAKS)):
+            offsets = np.append(0, np.bincount(breaks[::2], minlength=store.num_samples).cumsum())
+            store.append("phase_break_offsets", offsets)
+            store.append_filled("phase_break_values", len(breaks) // 2, partial(_breaks_by_sample, breaks, offsets))
         seen, markers = self._written(_SEEN), self._written("marker_positions")
         store.append("haploid_positions", self._with_half_calls(tallies, seen))
         segments, callable_, max_gap = coverage(seen, markers, rules.mask(self.name) if rules.mask else None, max_gap)
@@ -174,12 +221,17 @@ class ContigWriter:
             "failed_calls": int(tallies["failed"].sum()),
             "half_calls": int(tallies["half"].sum()),
             "min_call_rate": rules.call_rate(self.name, self.stretch),
+            "phased": self._phased / max(heterozygotes, 1),
+            "depth": float(np.median(depths)) if len(depths := self._written(_DEPTHS)) else None,
             **ploidy_facts(tallies, self._haploid_spans, len(seen)),
         }
         extents = {
             column: [first, self._size(column)] for column, first in self._firsts.items() if column not in _SCRATCH
         }
         return {"name": self.name, "stretch": self.stretch, "extents": extents, "facts": facts}
+
+    def _editable_blocks(self, column: str) -> np.ndarray:
+        return self._store.editable(column, self._firsts[column]).reshape(-1, self._store.num_samples, 2, WORDS)
 
     def _with_half_calls(self, tallies: dict[str, np.ndarray], seen: np.ndarray) -> np.ndarray:
         """The positions with haploid calls. Where half calls prove to be such, `tallies` are changed to say so."""
@@ -255,3 +307,29 @@ def _by_sample(
                 values[cursors[carriers[entry]]] = positions[site] if singletons else site
                 cursors[carriers[entry]] += 1
         start += counts[site]
+
+
+@kernel
+def _phases_by_sample(
+    phases: np.ndarray,
+    counts: np.ndarray,
+    carriers: np.ndarray,
+    singletons: bool,
+    offsets: np.ndarray,
+    values: np.ndarray,
+) -> None:
+    """Set `values` to the carriers' `phases`, in the order of `_by_sample`."""
+    cursors, start = offsets[:-1].copy(), 0
+    for count in counts:
+        for entry in range(start, start + count if (count == 1) == singletons else start):
+            values[cursors[carriers[entry]]] = phases[entry]
+            cursors[carriers[entry]] += 1
+        start += count
+
+
+@kernel
+def _breaks_by_sample(breaks: np.ndarray, offsets: np.ndarray, values: np.ndarray) -> None:
+    cursors = offsets[:-1].copy()
+    for at in range(0, len(breaks), 2):
+        values[cursors[breaks[at]]] = breaks[at + 1]
+        cursors[breaks[at]] += 1

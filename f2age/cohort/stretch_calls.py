@@ -69,12 +69,17 @@ def _as_homozygotes(dosages: np.ndarray, haploid: np.ndarray) -> tuple[np.ndarra
 
 @kernel
 def count_haploids(
-    dosages: np.ndarray, haploid: np.ndarray, alt_counts: np.ndarray, chromosomes: np.ndarray, is_marker: np.ndarray
+    dosages: np.ndarray,
+    haploid: np.ndarray,
+    with_lists: bool,
+    alt_counts: np.ndarray,
+    chromosomes: np.ndarray,
+    is_marker: np.ndarray,
 ) -> None:
     """Correct, in place, what was counted with the haploids as homozygotes.
 
-    A rare allele of haploids makes no marker: it is as likely to have arisen on a shared haplotype as beyond it.
-    Their dosage at such a site becomes 1.
+    `with_lists`, a rare allele of haploids makes no marker: it is as likely to have arisen on a shared haplotype as
+    beyond it. Their dosage at such a site becomes 1.
     """
     most = max(2.0, _LIST_COPIES * np.sqrt(2 * len(haploid) - haploid.sum()))
     for site in range(len(dosages)):
@@ -86,7 +91,7 @@ def count_haploids(
         chromosomes[site] -= refs + alts
         minor = 0 if 2 * alt_counts[site] > chromosomes[site] else 2
         copies = min(alt_counts[site], chromosomes[site] - alt_counts[site])
-        if is_marker[site] and (copies > most or 2 * copies == chromosomes[site]):
+        if not with_lists or (is_marker[site] and (copies > most or 2 * copies == chromosomes[site])):
             continue
         homozygous = False
         for sample in range(len(row)):

@@ -59,7 +59,7 @@ def effective_map(inputs: Inputs, part: Part) -> GeneticMap:
 
 def reasons_to_skip(inputs: Inputs, parts: Mapping[str, Part]) -> dict[str, str]:
     """For each stretch that cannot be used, the end of a sentence that says why."""
-    samples, reasons = sorted(inputs.samples), {}
+    samples, recruited, reasons = sorted(inputs.samples), inputs.settings.recruited, {}
     clonal = {name for reader in inputs.genotypes for name in reader.clonal_contigs()}
     haploid = {
         one.store.name for one in parts.values() if one.stretch.haploid is not None or one.store.facts["haploids"]
@@ -82,7 +82,7 @@ def reasons_to_skip(inputs: Inputs, parts: Mapping[str, Part]) -> dict[str, str]
         elif part.stretch.inheritance != DIPLOID:
             reason = _why_no_haplotypes_end(inputs, part, has_autosomes)
         reason = reason or _why_one_rate_cannot_serve(inputs, part, has_autosomes)
-        if reason := reason or why_unsuitable(part.store, part.stretch, samples, inputs.ploidies.sexes):
+        if reason := reason or why_unsuitable(part.store, part.stretch, samples, recruited, inputs.ploidies.sexes):
             reasons[label] = reason
     return reasons
 
@@ -121,6 +121,8 @@ def _why_no_haplotypes_end(inputs: Inputs, part: Part, has_autosomes: bool) -> s
             f"no site lies within the map, which runs from {whole.positions[0]:,.0f} to {whole.positions[-1]:,.0f}. "
             "Check its build, or extend it."
         )
+    if inputs.settings.recruited:  # Carriers of one haplotype have linked alleles, however much the contig recombines.
+        return None
     rate = np.ptp(whole.morgans([first, last])) / max(last - first, 1) / inputs.settings.mutation_rate
     homozygous = part.store["heterozygous"] <= part.store["minor_homozygous"]  # The others are no true haploids.
     if part.stretch.haploid is not None and never_recombines(

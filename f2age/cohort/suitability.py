@@ -56,9 +56,12 @@ def haploid_by_half_calls(half_calls: np.ndarray, halved: np.ndarray, sites: np.
 
 
 def why_unsuitable(
-    contig: StoredContig, stretch: Stretch, samples: Sequence[str], sexes: np.ndarray | None = None
+    contig: StoredContig, stretch: Stretch, samples: Sequence[str], recruited: bool, sexes: np.ndarray | None = None
 ) -> str | None:
-    """The end of a sentence that says why a contig cannot be used and what to do, or None if it can."""
+    """The end of a sentence that says why a contig cannot be used and what to do, or None if it can.
+
+    Carriers who were `recruited` may be few, and homozygous throughout.
+    """
     if contig.facts["polyploid"]:
         sample, calls, count = contig.facts["polyploid"]
         others = f", and {count - 1:,} other samples have such calls too" if count > 1 else ""
@@ -80,6 +83,8 @@ def why_unsuitable(
         if stretch.haploid is not None and sites["low_call_rate"]:
             problem += " If only one sex has this contig, as with Y, it does not recombine and cannot be dated."
         return f"{problem} Check the file and the masks, or see --keep and --min-call-rate."
+    if recruited:
+        return None
     ploidy = stretch.ploidies(len(samples))
     if ploidy.sum() < _LEAST_CHROMOSOMES:
         return f"the samples have {ploidy.sum()} chromosomes, and doubletons need {_LEAST_CHROMOSOMES}. Give more."

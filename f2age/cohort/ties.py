@@ -23,6 +23,13 @@ def orient_ties(
     return np.asarray(markers[_reverse_heavier(planes, markers, used, weights, minor_homozygous)])
 
 
+def reverse_phases(phases: np.ndarray, markers: np.ndarray) -> None:
+    """In place. At the markers that were reversed, each heterozygote's minor allele is on its other chromosome."""
+    for marker in markers.tolist():
+        words = phases[marker // BLOCK, :, :, marker % BLOCK // 64]
+        words[:, 1] ^= words[:, 0] & np.uint64(1 << marker % 64)
+
+
 @kernel
 def _reverse_heavier(
     planes: np.ndarray, markers: np.ndarray, used: np.ndarray, weights: np.ndarray, minor_homozygous: np.ndarray

@@ -92,7 +92,7 @@ def by_htslib(path, options):
             flags = set(one.filter) <= {"PASS"}, "GT" in one.format
             for number, alt in enumerate(one.alts or ".", 1):
                 dosages = [dosage(call, number, len(one.alts or ()), options) for call in one.samples.values()]
-                yield (one.chrom, one.pos, one.id or ".", one.ref, alt, ancestral, *flags, dosages)
+                yield (one.chrom, one.pos, one.id or ".", one.ref, alt, ancestral, *flags, None, dosages)
 
 
 OPTIONS = st.fixed_dictionaries(
@@ -148,5 +148,5 @@ def test_a_bcf_whose_header_does_not_number_its_keys(folder):
     size = int.from_bytes(data[5:9], "little")
     header, numbered = re.subn(rb",IDX=[0-9]+", b"", data[9 : 9 + size])
     (folder / "b.bcf").write_bytes(data[:5] + len(header).to_bytes(4, "little") + header + data[9 + size :])
-    expected = [("chrUn_1", 5, ".", "A", "C", "C", False, True, [MISSING, 2, 0, 0, 0, 0, 0])]
+    expected = [("chrUn_1", 5, ".", "A", "C", "C", False, True, None, [MISSING, 2, 0, 0, 0, 0, 0])]
     assert numbered and read_sites(folder / "b.bcf", min_depth=10, ancestral_field="AA") == expected

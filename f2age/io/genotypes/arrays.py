@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -20,12 +21,16 @@ class GenotypeArray:
     `calls` is (sites, samples) copies of the ALT allele, or (sites, samples, 2) allele indices; a negative
     value is missing. Haploids are (sites, samples, 1). `positions` are sorted VCF positions. Samples are tsk_0, tsk_1
     and so on unless named. Without a name, the contig is the map's if that has just one, and otherwise 1.
+
+    With `phased`, the order of each call's two alleles is its phase. `depth` is the mean number of reads of a call.
     """
 
     calls: ArrayLike
     positions: ArrayLike
     samples: Sequence[str] | None = None
     contig: str | None = None
+    phased: bool = False
+    depth: float | None = None
 
 
 class ArrayReader(GenotypeReader):
@@ -42,6 +47,15 @@ class ArrayReader(GenotypeReader):
             raise InputError(f"In {self.label}, a call is {calls.max()}. Write 0, 1 or 2, and -1 for missing.")
         if positions.dtype.kind not in "iuf" or not ((positions >= 0) & (positions < LAST_POSITION)).all():
             raise InputError(f"In {self.label}, a position is negative or not a number. Give them in bases.")
+        if array.phased and calls.ndim == 2:
+            raise InputError(
+                f"In {self.label}, calls is {calls.shape}, which cannot hold phase. Give (sites, samples, 2), or "
+                "leave out phased."
+            )
+        if array.depth is not None and not (isinstance(array.depth, Real) and 0 < array.depth < np.inf):
+            raise InputError(f"In {self.label}, depth is {array.depth!r}. Give one positive number, or None.")
+        self._phased = bool(array.phased)
+        self._depth: dict[str, float] = {} if array.depth is None else {"depth": float(array.depth)}
         numbered = (f"tsk_{index}" for index in range(calls.shape[1]))
         self.samples = [str(name) for name in (numbered if array.samples is None else array.samples)]
         if len(self.samples) != calls.shape[1]:
@@ -60,10 +74,11 @@ class ArrayReader(GenotypeReader):
         for rows in divided(region, options.chunk_sites(len(self.samples))):
             calls = self._calls[rows.start : rows.stop]
             calls = (np.maximum(calls, MISSING) if calls.dtype.kind == "i" else calls).astype(np.int8, order="C")
-            sites = site_table(self._positions[rows.start : rows.stop], contig=self.contigs[0], ref="0", alt="1")
+            positions = self._positions[rows.start : rows.stop]
+            sites = site_table(positions, contig=self.contigs[0], ref="0", alt="1", **self._depth)
             if calls.ndim == 2:
                 yield GenotypeChunk(sites, calls)
             else:
                 highest = np.maximum(calls.reshape(len(calls), -1).max(axis=1), 1)
                 alleles = [[str(allele + 1) for allele in range(top)] for top in highest]
-                yield split_records(self.label, sites, alleles, calls)
+                yield split_records(self.label, sites, alleles, calls, self._phased and options.phase)

@@ -15,6 +15,7 @@ from f2age.core.kernels import kernel
 # A dosage is 0, 1 or 2 copies of ALT in a diploid call, or one of these. The last three give the call's ploidy.
 MISSING, FAILED, POLYPLOID, HAPLOID_REF, HAPLOID_ALT = -1, -2, -4, -5, -6  # FAILED is by FORMAT/FT
 HALF_REF, HALF_ALT = -7, -8  # 0/. and ./1: one allele of two is known
+ALT_FIRST, ALT_SECOND = 3, 4  # 1|0 and 0|1, where phase is asked for. Any other heterozygote is 1.
 LEFTOVER = -3  # No reader gives it: a heterozygous call of a sample that is known to be haploid.
 ABSENT = -2  # in place of an allele, beyond a call's ploidy
 
@@ -33,6 +34,7 @@ SITE_SCHEMA = pa.schema(
         "ancestral": pa.string(),
         "passed": pa.bool_(),  # FILTER is PASS or absent
         "genotyped": pa.bool_(),  # the record has GT
+        "depth": pa.float64(),  # mean reads of a call, or null where that was not read
     }
 )
 _DEFAULTS = {"id": ".", "alt": ".", "ancestral": "", "passed": True, "genotyped": True}
@@ -44,18 +46,22 @@ class GenotypeChunk:
 
     `sites` has SITE_SCHEMA: with no Python string for each site, threads do not queue for the GIL.
     `dosages` is int8 (sites, samples). Ploidy is coded in it call by call, since it can change along a contig.
+    So is phase, which holds among a sample's calls of one phase set.
     """
 
     sites: pa.RecordBatch
     dosages: np.ndarray
     thresholds: frozenset[str] = frozenset()  # in a reader's own chunks, those that some record had a field for
+    phase_sets: np.ndarray | None = None  # int32, beside `dosages`. It is 0 for a call that has none.
 
     def __len__(self) -> int:
         return len(self.dosages)
 
     def __getitem__(self, rows: slice | np.ndarray) -> "GenotypeChunk":
         """A view for a slice, and a copy for an array of row numbers."""
-        return GenotypeChunk(self.sites[rows] if isinstance(rows, slice) else self.sites.take(rows), self.dosages[rows])
+        sites = self.sites[rows] if isinstance(rows, slice) else self.sites.take(rows)
+        sets = None if self.phase_sets is None else self.phase_sets[rows]
+        return GenotypeChunk(sites, self.dosages[rows], phase_sets=sets)
 
     @cached_property
     def positions(self) -> np.ndarray:
@@ -73,8 +79,12 @@ class GenotypeChunk:
     def join(chunks: Sequence["GenotypeChunk"]) -> "GenotypeChunk":
         if len(chunks) == 1:
             return chunks[0]
-        sites = pa.concat_batches([chunk.sites for chunk in chunks])
-        return GenotypeChunk(sites, np.concatenate([chunk.dosages for chunk in chunks]))
+        sites, sets = pa.concat_batches([chunk.sites for chunk in chunks]), None
+        if any(one.phase_sets is not None for one in chunks):
+            sets = np.concatenate(
+                [np.zeros(one.dosages.shape, np.int32) if one.phase_sets is None else one.phase_sets for one in chunks]
+            )
+        return GenotypeChunk(sites, np.concatenate([chunk.dosages for chunk in chunks]), phase_sets=sets)
 
 
 def is_half(dosages: np.ndarray) -> np.ndarray:
@@ -89,10 +99,10 @@ def contig_runs(contigs: pa.Array) -> list[tuple[str, int, int]]:
 
 
 def site_table(position: np.ndarray, **columns: Any) -> pa.RecordBatch:
-    """A table of SITE_SCHEMA. One text or truth value stands for a column of them."""
-    columns = _DEFAULTS | columns | {"position": position}
+    """A table of SITE_SCHEMA. One text, number or truth value stands for a column of them."""
+    columns = _DEFAULTS | {"depth": pa.nulls(len(position), pa.float64())} | columns | {"position": position}
     values = (columns[name] for name in SITE_SCHEMA.names)
-    arrays = [pa.repeat(one, len(position)) if isinstance(one, str | bool) else one for one in values]
+    arrays = [pa.repeat(one, len(position)) if isinstance(one, str | bool | float) else one for one in values]
     return pa.record_batch(arrays, schema=SITE_SCHEMA)
 
 
@@ -109,16 +119,17 @@ def split_records(
     records: pa.RecordBatch,
     alts: Sequence[Sequence[str]],
     calls: np.ndarray,
+    phased: np.ndarray | bool = False,
     failed: np.ndarray | None = None,
 ) -> GenotypeChunk:
     """Turn records into sites, given their ALT alleles and their allele indices as (records, samples, ploidy).
 
-    `failed` marks the calls, as (records, samples), that fail FORMAT/FT.
+    `phased` marks the calls, as (records, samples), whose order is their phase, and `failed` those that fail FORMAT/FT.
     """
     counts = np.array([len(alt) for alt in alts], np.int64)
     origin = np.repeat(np.arange(len(records)), np.maximum(counts, 1))
     dosages = np.empty((len(origin), calls.shape[1]), np.int8)
-    highest = _fill_dosages(np.ascontiguousarray(calls, np.int16), counts, dosages)
+    highest = _fill_dosages(np.ascontiguousarray(calls, np.int16), np.full(calls.shape[:2], phased), counts, dosages)
     if len(bad := np.flatnonzero((highest > counts) & (counts > 0))):
         place = f"{records['contig'][bad[0]]}:{records['position'][bad[0]]}"
         raise InputError(f"{label}, record {place}: {unknown_allele(highest[bad[0]])}")
@@ -133,24 +144,41 @@ def unknown_allele(allele: int) -> str:
 
 
 @kernel
-def _fill_dosages(calls: np.ndarray, counts: np.ndarray, dosages: np.ndarray) -> np.ndarray:
+def diploid_call(first: Any, second: Any, phased: Any) -> Any:
+    """The dosage of a call with two known alleles, from whether each is ALT. Free of branches, so it is vectorised."""
+    ordered = np.int8(ALT_FIRST + np.int8(second))
+    return ordered if phased & (first != second) else np.int8(np.int8(first) + np.int8(second))
+
+
+@kernel
+def _fill_dosages(calls: np.ndarray, phased: np.ndarray, counts: np.ndarray, dosages: np.ndarray) -> np.ndarray:
     """Write a row of `dosages` for each of the `counts` ALT alleles, and return each record's highest allele.
 
     With no ALT, a call of anything but REF says nothing.
     """
     highest, row = np.zeros(len(calls), np.int64), 0
     for record in range(len(calls)):
-        top = 0
+        alleles, low, top = calls[record].ravel(), np.int16(0), np.int16(0)
+        for at in range(len(alleles)):
+            low, top = min(low, alleles[at]), max(top, alleles[at])
         for alt in range(1, max(counts[record], 1) + 1):
-            for sample in range(calls.shape[1]):
+            out, marks, row = dosages[row], phased[record], row + 1
+            if calls.shape[2] == 2 and low == 0 and top <= counts[record]:  # as in most records
+                own = np.int16(alt)
+                for sample in range(len(out)):
+                    out[sample] = diploid_call(
+                        alleles[2 * sample] == own, alleles[2 * sample + 1] == own, marks[sample]
+                    )
+                continue
+            for sample in range(len(out)):
                 ploidy = called = copies = 0
                 for copy in range(calls.shape[2]):
                     allele = calls[record, sample, copy]
                     ploidy += allele != ABSENT
                     called += 0 <= allele <= counts[record]
                     copies += allele == alt <= counts[record]
-                    top = max(top, allele)
-                dosages[row, sample] = DOSAGE[min(ploidy, 3), min(called, 3), min(copies, 3)]
-            row += 1
+                out[sample] = DOSAGE[min(ploidy, 3), min(called, 3), min(copies, 3)]
+                if out[sample] == 1 and marks[sample]:
+                    out[sample] = ALT_FIRST if calls[record, sample, 0] == alt else ALT_SECOND
         highest[record] = top
     return highest

@@ -29,6 +29,7 @@ class ReadOptions:
     min_quality: int | None = None
     keep_failed_calls: bool = False  # those that fail FORMAT/FT
     ancestral_field: str | None = None
+    phase: bool = False
 
     def thresholds(self) -> dict[str, int]:
         """The values that a call must reach to count, by their keys in THRESHOLD_FIELDS."""

@@ -76,7 +76,9 @@ class ZarrReader(GenotypeReader):
             for at in range(0, len(rows), size):
                 part = slice(at, at + size)
                 own = None if failed is None else failed[part]
-                yield replace(split_records(self.label, records[part], alts[part], calls[part], own), thresholds=found)
+                yield replace(
+                    split_records(self.label, records[part], alts[part], calls[part], False, own), thresholds=found
+                )
 
     def _apply(self, threshold: str, least: int, rows: range, calls: np.ndarray) -> bool:
         """Make missing the calls below a threshold. Returns whether any record had a field for it."""
