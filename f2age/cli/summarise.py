@@ -1,6 +1,7 @@
 """`f2age summarise`, and the options that choose a summary's groups, which `plot` and `compare` share."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
@@ -62,10 +63,16 @@ def command(result: str, **options: Any) -> None:
     This replaces the last summary in DIR, and changes no age.
     """
     from f2age.pipeline.summarise import summarise
+    from f2age.report.candidates import Candidates
     from f2age.report.findings import findings
 
-    summary = summarise(result, **options)
-    files = "pairs.tsv, tables/" if options["no_report"] else "report.html, pairs.tsv, tables/, figures/"
-    lines = [f"Note: {text}" for text in summary.notes]
+    summary, folder = summarise(result, **options), options["output"] or result
+    lines = Candidates(summary.result, summary.generation_time).sentences()
+    lines += [f"Note: {text}" for text in summary.notes]
     lines += [*(f"Warning: {text}" for text in summary.warnings), *findings(summary)]
-    click.echo("\n".join([*lines, f"The summary is in {options['output'] or result}: {files}."]), err=True)
+    files = [
+        name
+        for name in ("report.html", "pairs.tsv", "tables/", "figures/", "summary.json")
+        if Path(folder, name).exists()
+    ]
+    click.echo("\n".join([*lines, f"The summary is in {folder}: {', '.join(files)}."]), err=True)

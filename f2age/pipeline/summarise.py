@@ -9,8 +9,9 @@ from f2age.analysis.summaries.summary import Summary
 from f2age.core.errors import InputError
 from f2age.core.files import PathLike, checksum, write_tsv
 from f2age.core.settings import as_list
+from f2age.results.counts import is_recruited
 from f2age.results.folder import OutputFolder
-from f2age.results.result import MARKER, SUMMARY_MARKER, Result, load
+from f2age.results.result import MARKER, SUMMARY_MARKER, Result, load, run_record
 
 FORMAT_VERSION = 1
 
@@ -72,9 +73,20 @@ def write_summary(result: Result, folder: Path, *, no_report: bool, generation_t
 
 
 def _write(summary: Summary, folder: Path, no_report: bool) -> dict[str, Any]:
+    if not is_recruited(run_record(summary.result)):
+        _write_tables(summary, folder, no_report)
+    if not no_report:
+        from f2age.report.report import write_report  # matplotlib takes longer to import than all the rest.
+
+        write_report(summary, folder)
+    return {"format_version": FORMAT_VERSION, "f2age": __version__, **summary.record}
+
+
+def _write_tables(summary: Summary, folder: Path, no_report: bool) -> None:
     write_tsv(summary.pairs, folder / "pairs.tsv")
     names = ["overview", "populations", "contigs", "theta"]
     names += ["classes", "class_tests"] if summary.record["classes"] else []
+    names += ["allele_ages"] if summary.record["every_allele"] else []
     names += ["allele_class_tests"] if summary.record["allele_classes"] else []
     names += ["ancestry"] if summary.record["local_ancestries"] else []
     names += [] if no_report else ["windows", "robustness", "comparisons"]
@@ -84,8 +96,3 @@ def _write(summary: Summary, folder: Path, no_report: bool) -> dict[str, Any]:
     (folder / "tables").mkdir()
     for name, table in tables.items():
         write_tsv(table, folder / "tables" / f"{name}.tsv")
-    if not no_report:
-        from f2age.report.report import write_report  # matplotlib takes longer to import than all the above.
-
-        write_report(summary, folder)
-    return {"format_version": FORMAT_VERSION, "f2age": __version__, **summary.record}

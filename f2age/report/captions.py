@@ -5,7 +5,7 @@ from f2age.analysis.summaries.robustness import SUBSET
 
 INTRODUCTION = (
     "A doubleton is a variant with two copies in the sample, in two individuals. They inherited it, and the "
-    "haplotype around it, from one ancestor. An age on this page is the number of generations back to that "
+    "haplotype around it, from one ancestor. A haplotype's age is the number of generations back to that "
     "ancestor. The mutation itself is older."
 )
 FROM_ESTIMATES = (
@@ -56,6 +56,12 @@ _CURVES = (
     "number of samples. A group of under five haplotypes has no curve."
 )
 FIGURES = {
+    "candidate": (
+        "What the carriers share, and its age.",
+        "Each bar is where one copy matches the carriers' common haplotype: the longer, the more recent their "
+        "ancestor. Ages are shaded within their intervals.",
+    ),
+    "candidate_age": ("The allele's age.", "Each curve is a posterior distribution, shaded within its interval."),
     "ages": (
         "The distribution of ages.",
         "Recent ancestors are to the left, on a log scale. Each curve has an area of 1. Dashed lines and the "
@@ -101,19 +107,6 @@ FIGURES = {
         "Sparse markers, a wrong map, inversions and selection all move the ages locally.",
     ),
 }
-MATRICES = {
-    "median": ("Median ages.", "In generations. Compare populations only if their samples are of like size."),
-    "haplotypes": ("Numbers of haplotypes.", "Those that were dated, shared by each two populations."),
-    "per_pair": (
-        "Haplotypes per pair of individuals.",
-        "The mean number that two individuals share. It is higher for populations that are closer.",
-    ),
-    "q05": (
-        "5% quantiles of age.",
-        "One haplotype in twenty is younger. Uncertainty in each age makes this younger than the truth.",
-    ),
-    "q95": ("95% quantiles of age.", "One haplotype in twenty is older. This end is the least certain."),
-}
 TABLES = {
     "overview": (
         "Counts, lengths and ages.",
@@ -121,7 +114,22 @@ TABLES = {
         "median. Lengths run between the carriers' nearest opposite homozygotes, and singletons are both "
         "carriers' there.",
     ),
-    "requests": ("The variants that were asked for.", "Each has an age with its interval, or a reason."),
+    "candidates": (
+        "The requests, with their carriers.",
+        "Ages are in generations, with their intervals. The mutation is older than the common ancestor of its copies "
+        "(TMRCA). A low percentile is young for the allele's frequency. Ages mean little in a shaded row.",
+    ),
+    "allele_ages": (
+        "Ages by number of copies.",
+        "Geometric means of the estimates in alleles.tsv, in generations. They leave out the variants that probably "
+        "have two origins or a wrong call.",
+    ),
+    "allele_class_tests": (
+        "Allele ages of classes, at equal allele count.",
+        "Each variant is measured against those with as many copies, so a ratio under 1 says that the class is young "
+        "for its frequency, as under selection. The p-values leave out blocks of the genome in turn, and are not "
+        "corrected for their number.",
+    ),
     "populations": (
         "The populations.",
         "Counts are of what any member carries, and the share within is the part that has both carriers in "
@@ -135,20 +143,19 @@ TABLES = {
     "comparisons": (
         "Comparisons of populations.",
         "The ratio is the first group's geometric mean age over the second's: within each, or between each and the "
-        "population under shared. For sharing it is the share within populations over that by chance. The corrected "
-        "p-value allows for every comparison on this page.",
+        "population that they share with. For sharing it is the share within populations over that by chance. "
+        "The corrected p-value allows for every comparison on this page.",
     ),
     "classes": (
         "The classes.",
         "A haplotype is in every class in which it has a doubleton, and counts once for each of them. The "
-        "haplotype median counts it once, as the paper does, which makes a small class look too young.",
+        "paper counts it once in all, which makes a small class look too young.",
     ),
     "class_tests": (
         "Differences between classes.",
-        "A ratio of geometric mean ages below 1 means that class 1 is younger. Trust the test by blocks, "
-        "which leaves out each block of the genome in turn. The haplotype ratio and the t test are the "
-        "paper's: they take haplotypes as independent, and find differences where there are none. No "
-        "p-value is corrected for the number of tests.",
+        "A ratio of geometric mean ages below 1 means that the class is younger than the other. Trust p, which "
+        "leaves out each block of the genome in turn. The paper's ratio and t test take haplotypes as independent, and "
+        "find differences where there are none. No p-value is corrected for the number of tests.",
     ),
     "ancestry": (
         "Pairs of populations by local ancestry.",
@@ -161,14 +168,8 @@ TABLES = {
     "contigs": (
         "The contigs.",
         "A shaded row has an outlying median. Ne is the constant size that would give the contig's "
-        "singletons. The later columns are the model's fitted parameters: in the published model, the "
-        "shape and the rate per Morgan of the gamma by which observed lengths overshoot.",
+        "singletons. tables/contigs.tsv has the model's fitted parameters too.",
     ),
-    "theta": (
-        "Theta, times 1,000.",
-        "The median over each population's samples of their singletons per base, times the number of samples "
-        "in the cohort. At most 100 contigs are shown.",
-    ),
-    "fates": ("What became of the data.", "Every site, doubleton and haplotype of the run is counted once."),
+    "fates": ("What became of the data.", "Each is counted once, under its status."),
     "inputs": ("The input files.", "run.json has their whole paths and checksums, and every setting."),
 }

@@ -8,26 +8,31 @@ from f2age.analysis.summaries.comparisons import MOSTLY_UNSHARED, chance_within
 from f2age.analysis.summaries.summary import Summary
 from f2age.core.errors import listing
 from f2age.core.ploidy import DIPLOID
-from f2age.report.wording import number, p_value, pair_name
+from f2age.report.allele_findings import allele_findings
+from f2age.report.wording import number, p_value, pair_name, rounded
+from f2age.results.counts import describes_doubletons
 from f2age.results.result import run_record
 
 _MOST_STATED = 4  # sentences on one question
 
 
 def findings(summary: Summary) -> list[str]:
+    """Those about alleles of any count, and then those about doubletons. The candidates have sentences of their own."""
+    texts = allele_findings(summary)
+    texts += _doubletons(summary) if describes_doubletons(run_record(summary.result)) else []
+    return texts and _restrictions(summary) + texts
+
+
+def _doubletons(summary: Summary) -> list[str]:
     everything = summary.overview.iloc[0]
     if not everything["haplotypes"]:
-        return [*_restrictions(summary), "No haplotype could be dated. The warnings below say why."]
+        return ["No doubleton's haplotype could be dated. The status in variants.tsv says why."]
+    which = "requested " * ("requests" in run_record(summary.result).counts)
     return [
-        *_restrictions(summary),
-        f"The median age of a haplotype is {_age(summary, everything, 'median')}, and the geometric mean "
-        f"{_age(summary, everything)}. Nine in ten are from {_rounded(everything['q05'])} to "
-        f"{_rounded(everything['q95'])} generations old.",
-        f"The median haplotype is {number(everything['median_length_cm'])} cM or "
-        f"{number(everything['median_length_bp'] / 1000)} kb long, and its two carriers have "
-        f"{number(everything['median_singletons'])} singletons on it.",
-        *(_populations(summary) if len(summary.populations) > 1 else []),
+        f"Around the {which}doubletons, the median age of a haplotype is {_age(summary, everything, 'median')}. Nine "
+        f"in ten are from {rounded(everything['q05'])} to {rounded(everything['q95'])} generations old.",
         *(_classes(summary) if summary.record["classes"] else []),
+        *(_populations(summary) if len(summary.populations) > 1 else []),
         *_unshared(summary),
         *_contigs(summary),
         *_apart(summary),
@@ -35,15 +40,10 @@ def findings(summary: Summary) -> list[str]:
 
 
 def _age(summary: Summary, row: pd.Series, column: str = "geometric_mean") -> str:
-    text, level = f"{number(row[column])} generations", run_record(summary.result).level
+    text, level = f"{rounded(row[column])} generations", run_record(summary.result).level
     if np.isfinite(row[f"{column}_lower"]):
-        text += f" ({100 * level:g}% CI {_rounded(row[f'{column}_lower'])} to {_rounded(row[f'{column}_upper'])})"
-    return text + (f", or {_rounded(row[f'{column}_years'])} years" if summary.generation_time else "")
-
-
-def _rounded(value: float) -> str:
-    """To three digits, and to no fraction above 10."""
-    return number(float(f"{value:.{3 if value >= 100 else 2}g}"))
+        text += f" ({100 * level:g}% CI {rounded(row[f'{column}_lower'])} to {rounded(row[f'{column}_upper'])})"
+    return text + (f", or {rounded(row[f'{column}_years'])} years" if summary.generation_time else "")
 
 
 def _restrictions(summary: Summary) -> list[str]:
@@ -85,10 +85,10 @@ def _populations(summary: Summary) -> list[str]:
     if len(tests):
         texts.append(
             f"{len(supported):,} of {len(tests):,} comparisons of populations {'is' if len(supported) == 1 else 'are'} "
-            "significant, allowing for linkage and for their number. Any other difference on this page may be chance."
+            "significant, allowing for linkage and for their number. Other differences between them may be chance."
             if len(supported)
             else f"None of {len(tests):,} comparisons of populations is significant, allowing for linkage and for "
-            "their number. The differences on this page may be chance."
+            "their number. The differences between them may be chance."
         )
     if few := int(summary.pairs["few"].sum()):
         texts.append(
@@ -112,7 +112,7 @@ def _younger(summary: Summary, supported: pd.DataFrame) -> list[str]:
 
     groups = sorted(tests.groupby(["shared", "young"]), key=lambda one: (-len(one[1]), one[1]["p"].min()))
     for (shared, name), own in groups[:_MOST_STATED]:
-        others = listing((f"{old} ({number(row(shared, old)['geometric_mean'])})" for old in own["old"]), 6)
+        others = listing((f"{old} ({rounded(row(shared, old)['geometric_mean'])})" for old in own["old"]), 6)
         subject, word = (f"that {shared} shares with {name}", "with") if shared else (f"within {name}", "within")
         texts.append(
             f"Haplotypes {subject} have a geometric mean age of {_age(summary, row(shared, name))}, and are "
@@ -130,8 +130,8 @@ def _classes(summary: Summary) -> list[str]:
         for test in tests[tests["supported"]].itertuples()
     ]
     if tests.empty:
-        return ["No class has enough haplotypes to be compared with the unannotated ones."]
-    return texts or [f"No class of {FEW} or more haplotypes differs from the unannotated by more than chance allows."]
+        return ["No class has enough doubletons for their haplotypes to be compared with the unannotated ones."]
+    return texts or ["Among doubletons alone, no class's haplotypes differ significantly from the unannotated ones."]
 
 
 def _unshared(summary: Summary) -> list[str]:
@@ -157,7 +157,7 @@ def _contigs(summary: Summary) -> list[str]:
         texts.append(f"Contigs whose median age stands out: {named}. Check their markers and their map.")
     if np.isfinite(size := summary.record["ne"]):
         texts.append(
-            f"The singletons are as many as in one population of constant size {_rounded(size)}. "
+            f"The singletons are as many as in one population of constant size {rounded(size)}. "
             "Growth and structure both raise this Ne."
             + " It is in outbred diploids: half the chromosomes."
             * (summary.record["inheritance"] != DIPLOID)

@@ -14,6 +14,7 @@ from f2age.core.files import PathLike, atomic
 from f2age.report.wording import number
 
 _PIXELS_SHOWN = 0.8  # of a figure's own, so that its labels are about as large as the page's small print
+_LETTER_REM, _PADDING_REM = 0.54, 1.0  # of a table's cell, in the widest of the usual fonts
 
 
 class Page:
@@ -42,13 +43,16 @@ class Page:
 
     def table(self, table: pd.DataFrame, title: str, caption: str = "", *, marks: pd.DataFrame | None = None) -> None:
         """The table without its index. `marks` has its shape, and gives each cell "" or a class of page.css:
-        own, few, faint, good, doubtful or bad.
+        own, few, faint, good, doubtful or bad. On a page too narrow for its longest words, each row becomes a list.
         """
         numeric = [pd.api.types.is_numeric_dtype(column) for _, column in table.items()]
         cells = [[number(value) for value in row] for row in table.itertuples(index=False)]
         classes = [[""] * len(numeric)] * len(table) if marks is None else marks.to_numpy().tolist()
+        columns = zip(map(str, table.columns), *cells, strict=True)
+        letters = sum(max(len(word) for text in column for word in text.split(" ")) for column in columns)
         self._add(
             "table",
+            width=round(_LETTER_REM * letters + _PADDING_REM * len(numeric)),
             title=title,
             caption=caption,
             header=list(zip(map(str, table.columns), numeric, strict=True)),

@@ -1,210 +1,203 @@
-"""report.html and its figures: the findings and the warnings first, then everything that they rest on."""
+"""report.html and its figures: the candidates, the warnings and the findings, and then what they rest on."""
 
+from contextlib import nullcontext
 from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from f2age.analysis.summaries.allele_classes import ages_by_count
+from f2age.analysis.checks import NOT_MADE
 from f2age.analysis.summaries.blocks import BLOCK_CM
-from f2age.analysis.summaries.pairs import MATRICES, MOST_SHOWN
+from f2age.analysis.summaries.pairs import MOST_SHOWN
 from f2age.analysis.summaries.sharing import similar_order
 from f2age.analysis.summaries.summary import Summary
+from f2age.core.errors import counted
 from f2age.core.settings import Settings, flag
 from f2age.report import captions
-from f2age.report.alleles import BY_COUNT, CLASS_TESTS, add_candidates
+from f2age.report.candidates import MOST_TOLD, Candidates
 from f2age.report.figures.axes import MOST_OVERLAID
+from f2age.report.figures.carriers import draw_allele
 from f2age.report.figures.classes import plot_classes
 from f2age.report.figures.densities import each_with_all, plot_ages, plot_ancestry, plot_densities
 from f2age.report.figures.genome import plot_genome
-from f2age.report.figures.groups import sample_sizes
 from f2age.report.figures.matrices import plot_medians, plot_sharing
 from f2age.report.figures.style import figure_bytes
 from f2age.report.findings import findings
 from f2age.report.page import Page
-from f2age.report.tables import add_matrix, add_table
-from f2age.results.result import run_record
+from f2age.report.tables import add_table
+from f2age.results.counts import describes_doubletons, is_recruited
+from f2age.results.result import run_record, stored_table
+
+_MOST_DRAWN = 10  # candidates that each get a figure, and whose table is in view
+_QUESTIONS = {
+    "sharing": "sharing",
+    "within_or_between": "ages",
+    "within": "ages within",
+    "between": "ages between",
+}
 
 
 class _Report(Page):
     """A page whose figures are saved beside it too, and whose captions come from `captions`."""
 
     def __init__(self, summary: Summary, folder: Path) -> None:
-        run = run_record(summary.result)
-        files = [Path(one.path).name for one in run.inputs if one.role == "genotypes"]
+        self.summary, self.run, self._folder = summary, run_record(summary.result), folder / "figures"
+        files = [Path(one.path).name for one in self.run.inputs if one.role == "genotypes"]
         source = files[0] + (f" and {len(files) - 1:,} more" if files[1:] else "") if files else "The cohort"
-        rate = run.settings["mutation_rate"]
-        super().__init__("The ages of rare variants", f"{source}; {run.model['name']} model; mutation rate {rate:g}")
-        self.summary, self._folder = summary, folder / "figures"
-        self.order = similar_order(summary.matrix("per_pair"))
-        self._folder.mkdir()
+        facts = [source, counted(self.run.counts["samples"], "sample"), f"{self.run.model['name']} model"]
+        facts.append(f"mutation rate {self.run.settings['mutation_rate']:g}")
+        super().__init__("A founder study" if is_recruited(self.run) else "The ages of variants", "; ".join(facts))
 
     def show_figure(self, figure: Figure, name: str, number: int | None = None) -> None:
         png = figure_bytes(figure)
+        self._folder.mkdir(exist_ok=True)
         (self._folder / f"{name}{'' if number is None else f'_{number}'}.png").write_bytes(png)
         self.figure(png, *captions.FIGURES[name])
 
-    def show_table(self, table: pd.DataFrame, name: str) -> None:
-        add_table(self, table, *captions.TABLES[name])
+    def fold_table(self, table: pd.DataFrame, name: str) -> None:
+        with self.folded(captions.TABLES[name][0].rstrip(".")):
+            add_table(self, table, *captions.TABLES[name])
 
 
 def write_report(summary: Summary, folder: Path) -> None:
     page = _Report(summary, folder)
-    _opening(page)
-    if summary.overview["haplotypes"].any():
-        _ages(page)
-        if len(summary.populations) > 1:
-            _populations(page)
-        if summary.record["classes"]:
-            _classes(page)
-        if summary.record["local_ancestries"]:
-            page.section("Local ancestry")
-            page.show_figure(plot_ancestry(summary), "ancestry")
-            page.show_table(summary.ancestry, "ancestry")
-    if summary.overview["doubletons"].any():
-        _individuals(page)
-    _genome(page)
-    _robustness(page)
+    _candidates(page)
+    page.section("Warnings")
+    page.bullets(summary.warnings, warning=True)
+    if not summary.warnings:
+        page.text("There are none. The last section lists what was checked.")
+    if texts := findings(summary):
+        page.section("Findings")
+        page.bullets(texts)
+    _alleles(page)
+    if describes_doubletons(page.run) and summary.overview["haplotypes"].any():
+        for section in (_ages, _classes, _populations, _ancestry, _genome):
+            section(page)
     _run(page)
     page.write(folder / "report.html")
 
 
-def _opening(page: _Report) -> None:
-    summary, everything = page.summary, page.summary.overview.iloc[0]
-    page.section("Findings")
-    cards = {"samples": run_record(summary.result).counts["samples"]}
-    cards |= {"populations": len(summary.populations)} if len(summary.populations) > 1 else {}
-    cards |= {"doubletons": everything["doubletons"], "haplotypes dated": everything["haplotypes"]}
-    cards |= {"median age, generations": everything["median"]} if everything["haplotypes"] else {}
-    page.headline(cards)
-    page.text(captions.INTRODUCTION, small=True)
-    page.bullets(findings(summary))
-    page.heading("Warnings about the data")
-    page.bullets(summary.warnings, warning=True)
-    if not summary.warnings:
-        page.text("There are none. The last section lists what was checked.")
-    run = run_record(summary.result)
-    if "requests" in run.counts and "alleles" in run.counts:
-        page.section("Candidates")
-        add_candidates(page, summary.result.alleles, run.level, summary.generation_time)
-    elif "requests" in run.counts:
-        columns = ["request", "status", "sample1", "sample2", "tmrca", "tmrca_lower", "tmrca_upper"]
-        page.show_table(summary.result.variants[columns], "requests")
-    elif run.counts.get("alleles", {}).get("dated"):
-        page.section("Every allele count")
-        add_table(page, ages_by_count(summary.result, summary.record["inheritance"]), *BY_COUNT)
+def _candidates(page: _Report) -> None:
+    result = page.summary.result
+    candidates = Candidates(result, page.summary.generation_time)
+    if not (count := len(candidates.rows)):
+        return
+    page.section(("The mutation" if candidates.recruited else "The candidate") + "s" * (count > 1))
+    for text in candidates.sentences():
+        page.text(text)
+    is_open = MOST_TOLD < count <= _MOST_DRAWN
+    if is_open:
+        add_table(page, candidates.table(), *captions.TABLES["candidates"])
+    if "alleles" in page.run.counts and candidates.dated.sum() <= _MOST_DRAWN:
+        for at, allele in stored_table(result, "alleles")[candidates.dated].iterrows():
+            figure = draw_allele(None, result, allele, candidates.years)
+            name = "candidate" if figure.axes[1:] else "candidate_age"
+            with page.folded(f"The figure of {allele['request']}") if count > 1 else nullcontext():
+                page.show_figure(figure, name, at + 1 if count > 1 else None)
+    if not is_open:
+        page.fold_table(candidates.table(), "candidates")
+
+
+def _alleles(page: _Report) -> None:
+    summary = page.summary
+    if summary.record["every_allele"] or summary.record["allele_classes"]:
+        page.section("Alleles")
+    if summary.record["allele_classes"]:
+        page.fold_table(summary.allele_class_tests, "allele_class_tests")
+    if summary.record["every_allele"]:
+        page.fold_table(summary.allele_ages, "allele_ages")
 
 
 def _ages(page: _Report) -> None:
     summary = page.summary
-    page.section("Ages")
-    page.text(captions.FROM_POSTERIORS if summary.record["from_likelihoods"] else captions.FROM_ESTIMATES)
-    sentences = [f"Intervals are {100 * run_record(summary.result).level:g}% confidence intervals (CI)."]
-    sentences += [captions.INTERVALS, captions.MODEL_BIAS[summary.record["from_likelihoods"]]]
-    sentences += [captions.SHORT_BLOCKS] * bool(summary.record["block_cm"] < BLOCK_CM / 2)
-    if sampled := summary.record["haplotypes_sampled"]:
-        sentences.append(captions.SAMPLED.format(sampled))
-    page.text(" ".join(sentences))
+    page.section("Doubletons")
+    page.text(captions.INTRODUCTION)
     page.show_figure(plot_ages(summary), "ages")
-    page.show_table(summary.overview, "overview")
+    page.fold_table(summary.overview, "overview")
+    with page.folded("How these ages and intervals are found"):
+        page.text(captions.FROM_POSTERIORS if summary.record["from_likelihoods"] else captions.FROM_ESTIMATES)
+        sentences = [f"Intervals are {100 * page.run.level:g}% confidence intervals (CI)."]
+        sentences += [captions.INTERVALS, captions.MODEL_BIAS[summary.record["from_likelihoods"]]]
+        sentences += [captions.SHORT_BLOCKS] * bool(summary.record["block_cm"] < BLOCK_CM / 2)
+        if sampled := summary.record["haplotypes_sampled"]:
+            sentences.append(captions.SAMPLED.format(sampled))
+        page.text(" ".join(sentences))
+    if len(summary.robustness):
+        model = summary.robustness["model"].iloc[0]
+        caption = captions.ROBUSTNESS[model] + f" {captions.OTHER_MODEL}" * (page.run.model["name"] != model)
+        with page.folded("How the assumptions move the median"):
+            add_table(page, summary.robustness.drop(columns="haplotypes"), "Other assumptions.", caption)
+    with page.folded("Sharing between individuals"):
+        page.show_figure(plot_sharing(summary), "sharing")
+        unlabelled = ["population1", "population2"] if len(summary.populations) == 1 else []
+        add_table(page, summary.closest_pairs.drop(columns=unlabelled), *captions.TABLES["closest"])
 
 
 def _populations(page: _Report) -> None:
-    summary, order = page.summary, page.order
-    sizes = sample_sizes(summary.populations)
-    shown = {name: sizes[name] for name in order}
+    summary = page.summary
+    if len(summary.populations) == 1:
+        return
+    order = similar_order(summary.matrix("per_pair"))
     page.section("Populations")
     if len(summary.populations) > MOST_SHOWN:
-        page.text(f"Figures and matrices show the {MOST_SHOWN} largest populations. pairs.tsv has them all.")
-    page.show_table(summary.populations, "populations")
+        page.text(f"Figures show the {MOST_SHOWN} largest populations. pairs.tsv has them all.")
     page.show_figure(plot_densities(summary), "densities")
     page.show_figure(plot_medians(summary), "medians")
-    if len(order) <= MOST_OVERLAID:
-        page.show_figure(each_with_all(summary, order), "between")
-    else:
-        for number, start in enumerate(range(0, len(order), 3), 1):
-            with page.folded(f"Ages shared by {', '.join(order[start : start + 3])} with each population"):
+    with page.folded("Ages between each population and the others"):
+        if len(order) <= MOST_OVERLAID:
+            page.show_figure(each_with_all(summary, order), "between")
+        else:
+            for number, start in enumerate(range(0, len(order), 3), 1):
                 page.show_figure(each_with_all(summary, order[start : start + 3]), "between", number)
-    add_matrix(page, summary.pairs, shown, "median", *captions.MATRICES["median"])
-    for column in MATRICES:
-        if column != "median":
-            with page.folded(captions.MATRICES[column][0].rstrip(".")):
-                add_matrix(page, summary.pairs, shown, column, *captions.MATRICES[column])
-    with page.folded("Every pair, with its intervals"):
-        page.show_table(summary.pairs, "pairs")
+    page.fold_table(summary.populations, "populations")
+    page.fold_table(summary.pairs, "pairs")
     if len(tests := summary.comparisons.query("question != 'class'").sort_values("p", kind="stable")):
-        with page.folded("Every comparison of populations"):
-            page.show_table(tests.assign(supported=tests["supported"].map({True: "yes", False: "no"})), "comparisons")
+        words = {"supported": {True: "yes", False: "no"}, "question": _QUESTIONS}
+        page.fold_table(tests.assign(**{name: tests[name].map(own) for name, own in words.items()}), "comparisons")
 
 
 def _classes(page: _Report) -> None:
     summary = page.summary
-    page.section("Classes of variant")
-    page.show_figure(plot_classes(summary), "classes")
-    if not summary.record["transversions"]:
-        page.text(captions.RECURRENCE)
-    page.show_table(summary.classes, "classes")
-    page.show_table(summary.class_tests, "class_tests")
-    if summary.record["allele_classes"]:
-        add_table(page, summary.allele_class_tests, *CLASS_TESTS)
+    if summary.record["classes"]:
+        page.section("Classes of doubleton")
+        page.show_figure(plot_classes(summary), "classes")
+        if not summary.record["transversions"]:
+            page.text(captions.RECURRENCE)
+        page.fold_table(summary.classes, "classes")
+        page.fold_table(summary.class_tests, "class_tests")
 
 
-def _individuals(page: _Report) -> None:
-    page.section("Individuals")
-    page.show_figure(plot_sharing(page.summary), "sharing")
-    unlabelled = ["population1", "population2"] if len(page.summary.populations) == 1 else []
-    page.show_table(page.summary.closest_pairs.drop(columns=unlabelled), "closest")
+def _ancestry(page: _Report) -> None:
+    if page.summary.record["local_ancestries"]:
+        page.section("Local ancestry")
+        page.show_figure(plot_ancestry(page.summary), "ancestry")
+        page.fold_table(page.summary.ancestry, "ancestry")
 
 
 def _genome(page: _Report) -> None:
-    summary = page.summary
     page.section("Along the genome")
-    if summary.overview["haplotypes"].any():
-        page.show_figure(plot_genome(summary), "genome")
-    page.show_table(summary.contigs.drop(columns=["q05", "q95", "unshared_share"]), "contigs")
-    if len(summary.theta):
-        thetas = summary.theta.pivot(index="contig", columns="population", values="theta")
-        thetas = 1000 * thetas.loc[summary.theta["contig"].unique()[:100], page.order]
-        with page.folded("Theta for each contig and population"):
-            page.table(thetas.reset_index(allow_duplicates=True), *captions.TABLES["theta"])
-
-
-def _robustness(page: _Report) -> None:
-    summary = page.summary
-    page.section("Robustness")
-    if summary.robustness.empty:
-        page.text("No haplotype could be dated again under other assumptions.")
-        return
-    model = summary.robustness["model"].iloc[0]
-    if run_record(summary.result).model["name"] != model:
-        page.text(captions.OTHER_MODEL)
-    table = pd.DataFrame({"change": summary.robustness["change"].unique()})
-    for kind, rows in summary.robustness.groupby("shared", sort=False):
-        table[f"median, {kind}"], table[f"ratio, {kind}"] = (
-            rows["median"].to_numpy(),
-            rows["ratio"].to_numpy(),
-        )
-    page.table(table, "How the assumptions move the median.", captions.ROBUSTNESS[model])
+    page.show_figure(plot_genome(page.summary), "genome")
+    page.fold_table(page.summary.contigs.filter(regex="^(contig|haplotypes|median.*|few|outlier|ne)$"), "contigs")
 
 
 def _run(page: _Report) -> None:
-    run = run_record(page.summary.result)
+    run = page.run
     page.section("The run")
-    page.heading("Checks of the data")
-    quiet = {name: check for name, check in run.checks.items() if not check["warning"]}
-    page.bullets([check["finding"] for check in quiet.values() if "explained_by" not in check])
-    if symptoms := [name.replace("_", " ") for name, check in quiet.items() if "explained_by" in check]:
-        page.text(
-            f"The causes named in the warnings also upset these checks, as run.json records: {', '.join(symptoms)}."
-        )
-    page.bullets(run.reading.notes)
+    if run.reading.notes:
+        with page.folded("How the files were read"):
+            page.bullets(run.reading.notes)
+    quiet = {name: one for name, one in run.checks.items() if not one["warning"] and one["finding"] != NOT_MADE}
+    with page.folded("Checks of the data that gave no warning"):
+        page.bullets([check["finding"] for check in quiet.values() if "explained_by" not in check])
+        if symptoms := [name.replace("_", " ") for name, check in quiet.items() if "explained_by" in check]:
+            page.text(f"The causes named in the warnings also upset these checks (run.json): {', '.join(symptoms)}.")
     fates = [
         (kind, fate.replace("_", " "), count)
-        for kind in ("sites", "doubletons", "haplotypes")
+        for kind in ("sites", *("doubletons", "haplotypes") * describes_doubletons(run))
         for fate, count in run.counts[kind]["fates"].items()
         if count
     ]
-    page.show_table(pd.DataFrame(fates, columns=["of", "status", "count"]), "fates")
+    page.fold_table(pd.DataFrame(fates, columns=["of", "status", "count"]), "fates")
     settings = {
         flag(name): value
         for name, value in (run.settings | run.model).items()
@@ -216,6 +209,6 @@ def _run(page: _Report) -> None:
     ]
     with page.folded("Settings, input files and software"):
         page.text(" ".join(name if value is True else f"{name} {value:g}" for name, value in settings.items()))
-        page.show_table(pd.DataFrame(files, columns=["role", "file", "checksum"]), "inputs")
+        add_table(page, pd.DataFrame(files, columns=["role", "file", "checksum"]), *captions.TABLES["inputs"])
         page.text(", ".join(f"{name} {version}" for name, version in run.software.items()), small=True)
     page.text(captions.CITATION, small=True)

@@ -3,67 +3,70 @@
 import numpy as np
 import pandas as pd
 
-from f2age.analysis.summaries.pairs import pair_matrix
 from f2age.report.page import Page
 from f2age.report.wording import number, p_value
 
 MOST_ROWS = 1_000
+# The page shows only these columns. The files under tables/ have them all.
 _HEADINGS = {
-    **dict.fromkeys(["median_interval", "geometric_mean_interval", "ratio_interval"], "interval"),
+    **{name: name for name in ("population", "ancestry", "class", "contig", "samples", "copies", "variants")},
+    **{name: name for name in ("doubletons", "carriers", "percentile", "remarks", "ratio", "theta", "p", "count")},
+    **{name: name for name in ("status", "file", "checksum", "role", "of", "change")},
+    **dict.fromkeys(["median_years", "tmrca_years", "allele_age_years"], "in years"),
+    "request": "variant",
+    "dated_allele": "allele",
+    "dated_copies": "copies",
+    "allele_age": "age of the mutation",
+    "tmrca": "age of the common ancestor",
+    "recurrent": "with two origins",
+    "shared": "shared",
+    "haplotypes": "haplotypes dated",
     "per_pair": "per pair of individuals",
-    "q05": "5% quantile",
-    "q95": "95% quantile",
+    "share_within": "share within",
     "median": "median age",
-    "unshared_share": "share unshared",
-    "p_corrected": "p, corrected",
-    "median_years": "median in years",
-    "median_length_cm": "median cM",
-    "median_length_bp": "median bases",
+    "q05": "5% are under",
+    "q95": "5% are over",
+    "geometric_mean": "geometric mean",
+    "unshared_share": "share with no common haplotype",
+    "median_length_cm": "median length, cM",
+    "median_singletons": "median singletons",
     "ne": "Ne",
-    "p_blocks": "p, by blocks",
-    "p_t_test": "p, t test",
-    "tmrca": "TMRCA",
-    "tmrca_lower": "lower",
-    "tmrca_upper": "upper",
+    "population1": "population",
+    "population2": "other population",
+    "sample1": "sample",
+    "sample2": "other sample",
+    "class1": "class",
+    "class2": "compared with",
+    "variants1": "variants",
+    "variants2": "variants compared with",
+    "haplotype_median": "the paper's median",
+    "haplotype_ratio": "the paper's ratio",
+    "p_blocks": "p",
+    "p_t_test": "the paper's p",
+    "p_corrected": "p, corrected",
+    "question": "what is compared",
+    "first": "group",
+    "second": "compared with",
+    "supported": "significant",
 }
 
 
 def add_table(page: Page, table: pd.DataFrame, title: str, caption: str) -> None:
-    """An interval stands in one column. Rows with few haplotypes are starred and grey, and outliers are shaded."""
+    """An estimate is followed by its interval and its years. Rows with few haplotypes are grey, and outliers shaded."""
     if len(table) > MOST_ROWS:
-        table, caption = (
-            table[:MOST_ROWS],
-            f"{caption} These are the first {MOST_ROWS:,} of {len(table):,} rows.",
-        )
-    shown = table.drop(columns=[n for n in table if n.endswith("_years") and n != "median_years"])
-    if "unshared_share" in shown and shown["unshared_share"].isna().all():
-        del shown["unshared_share"]
-    for name in ("median", "geometric_mean", "ratio"):
-        if f"{name}_lower" in shown:
-            ends = zip(shown.pop(f"{name}_lower"), shown.pop(f"{name}_upper"), strict=True)
-            limits = [f"{number(low)}\xa0to\xa0{number(high)}" if np.isfinite(low) else "" for low, high in ends]
-            shown.insert(shown.columns.get_loc(name) + 1, f"{name}_interval", limits)
-    if "median_years" in shown:
-        years = shown.pop("median_years")
-        shown.insert(shown.columns.get_loc("median_interval") + 1, "median_years", years)
-    for name in {"p_blocks", "p_t_test", "p", "p_corrected"} & set(shown):
-        shown[name] = shown[name].map(p_value)
-    few, odd = (np.asarray(shown.pop(n) if n in shown else np.zeros(len(shown)), bool) for n in ("few", "outlier"))
-    marks = np.repeat(np.select([odd, few], ["bad", "faint"], "")[:, None], shown.shape[1], axis=1)
-    if few.any():
-        marks = marks.astype(object)
-        marks[few, shown.columns.get_loc("median")] = "few"
-    shown.columns = [
-        _HEADINGS.get(name, name.replace("_", " ").replace("1", " 1").replace("2", " 2")) for name in shown
-    ]
+        table, caption = table[:MOST_ROWS], f"{caption} These are the first {MOST_ROWS:,} of {len(table):,} rows."
+    columns = []
+    for name in (name for name in table if name in _HEADINGS and not name.endswith("_years")):
+        columns.append((name, table[name].map(p_value) if name == "p" or name.startswith("p_") else table[name]))
+        if f"{name}_lower" in table:
+            ends = table[[f"{name}_lower", f"{name}_upper"]].to_numpy(float)
+            texts = [f"{number(low)}\xa0to\xa0{number(high)}" if np.isfinite(low) else "" for low, high in ends]
+            columns.append(("interval", pd.Series(texts, table.index)))
+        if f"{name}_years" in table and f"{name}_years" in _HEADINGS:
+            columns.append((f"{name}_years", table[f"{name}_years"]))
+    names, filled = zip(*(one for one in columns if any(map(number, one[1])) or table.empty), strict=True)
+    few, odd = (np.asarray(table.get(name, np.zeros(len(table))), bool)[:, None] for name in ("few", "outlier"))
+    is_median = np.array(names) == "median"
+    marks = np.select([few & is_median, odd & ~few, few], ["few", "bad", "faint"], "")
+    shown = pd.concat(filled, axis=1).set_axis([_HEADINGS.get(name, name) for name in names], axis=1)
     page.table(shown, title, caption, marks=pd.DataFrame(marks))
-
-
-def add_matrix(page: Page, pairs: pd.DataFrame, sizes: dict[str, int], column: str, title: str, caption: str) -> None:
-    """One column of the pairs' table, for the populations in `sizes` and in their order."""
-    order = list(sizes)
-    matrix, few = (pair_matrix(pairs, name, order) for name in (column, "few"))
-    marks = np.where(few, "few", np.where(np.eye(len(order)), "own", ""))
-    labels = pd.DataFrame({"population": order, "samples": list(sizes.values())}, order)
-    marks = np.column_stack([np.full(labels.shape, ""), marks])
-    page.table(pd.concat([labels, matrix], axis=1), title, caption, marks=pd.DataFrame(marks))

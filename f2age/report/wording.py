@@ -18,6 +18,16 @@ def number(value: Any) -> str:
     return f"{value:,.0f}" if abs(float(value)) >= 100 else f"{value:.3g}"
 
 
+def rounded(value: float) -> str:
+    """To three digits, and to no fraction above 10."""
+    return number(float(f"{value:.3g}")) if value >= 100 else roughly(value)
+
+
+def roughly(value: float) -> str:
+    """To two digits, which is as well as one variant's age is known."""
+    return number(float(f"{value:.2g}"))
+
+
 def p_value(value: float) -> str:
     return "" if math.isnan(value) else "<1e-30" if value < 1e-30 else f"{value:.2g}"
 

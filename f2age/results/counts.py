@@ -11,6 +11,7 @@ import pandas as pd
 from f2age.cohort.site_filters import FATES
 from f2age.core.spool import as_pandas, scratch_array
 from f2age.results.contigs import Stretches, stored_contigs
+from f2age.results.record import RunRecord
 from f2age.results.result import (
     Result,
     arrow_batches,
@@ -24,6 +25,16 @@ from f2age.results.tables import summed
 
 _TALLIED = ["_row", "status", "tmrca"]
 _OF_CONTIGS = ["spectrum", "sites_outside_map", "doubletons_one_individual", "doubletons_two_individuals"]
+_FEWEST_DESCRIBED = 30  # requested doubletons, for their ages to be summarised as a group
+
+
+def is_recruited(run: RunRecord) -> bool:
+    return bool(run.settings.get("recruited") or run.settings.get("carriers"))
+
+
+def describes_doubletons(run: RunRecord) -> bool:
+    """Whether the result has the cohort's doubletons or many of them, and not just those among some candidates."""
+    return "requests" not in run.counts or run.counts["haplotypes"]["total"] >= _FEWEST_DESCRIBED
 
 
 def count_fates(result: Result, work: Path) -> dict[str, Any]:

@@ -1,6 +1,4 @@
-"""Alleles of any count in the report, in figures and in the tests of classes."""
-
-import html
+"""Alleles of any count in figures and in the tests of classes."""
 
 import numpy as np
 import pandas as pd
@@ -10,24 +8,6 @@ from cohorts import baseline, cohort
 
 import f2age
 from f2age.analysis.summaries.allele_classes import ages_by_count, allele_class_tests
-from f2age.report.alleles import add_candidates
-from f2age.report.page import Page
-from f2age.report.wording import number
-
-
-def test_candidates_show_both_ages_carriers_and_doubts(tmp_path):
-    rows = every_count().alleles.query("copies == 8 and status == 'ok'")[:2].assign(request=["<b>rs1", "rs2"])
-    rows = rows.assign(recurrent_probability=[0.01, 0.9], second_origin=[None, "tsk_3,tsk_4"])
-    absent = pd.DataFrame({"request": ["rs3"], "status": "not_found"})
-    page = Page("Candidates")
-    add_candidates(page, pd.concat([rows, absent], ignore_index=True), 0.95, 29)
-    page.write(tmp_path / "page.html")
-    raw = (tmp_path / "page.html").read_text()
-    text, first = html.unescape(raw), rows.iloc[0]
-    assert "<b>rs1" in text and "<b>rs1" not in raw and first["carriers"].split(",")[0] in text
-    assert all(number(age) in text for age in (first["tmrca"], first["allele_age_upper"], 29 * first["allele_age"]))
-    assert text.count("two mutations or a wrong call") == 1 and "(90%). Apart from the others: tsk_3, tsk_4." in text
-    assert "Not in the genotypes." in text
 
 
 @pytest.mark.parametrize("query", ["copies == 1", "copies == 9", "copies == 2 and homozygotes.notna()"])

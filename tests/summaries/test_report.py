@@ -1,6 +1,5 @@
 import io
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -9,6 +8,7 @@ import sys
 import pandas as pd
 import pytest
 from cohorts import command, date, read_tsv, records, write_vcf
+from summaries.browser import browse, layouts
 from summaries.structured import POPULATIONS, contig, run
 
 import f2age
@@ -44,36 +44,36 @@ def copy(reported, tmp_path):
     return shutil.copytree(reported, tmp_path / "out")
 
 
-def test_the_page_opens_with_findings_and_captions_everything(reported):
+def test_the_page_opens_with_warnings_and_findings_and_captions_everything(reported):
     page = (reported / "report.html").read_text()
     sections = re.findall("<h2[^>]*>(.*)</h2>", page)
-    assert sections[:5] == ["Findings", "Ages", "Populations", "Classes of variant", "Local ancestry"]
-    assert page.index("Warnings about the data") < page.index("<img alt") and " years" in page
-    captions = re.findall("<figcaption><b>.+</b> (.{30,})</figcaption>", page)
+    assert sections[:6] == [
+        "Warnings",
+        "Findings",
+        "Doubletons",
+        "Classes of doubleton",
+        "Populations",
+        "Local ancestry",
+    ]
+    assert " years" in page
+    captions = re.findall("<figcaption><b>.+</b> (.{20,})</figcaption>", page)
     assert len(captions) == page.count("<table>") + page.count("<img alt")
     assert page.count("<img alt") == len(list((reported / "figures").iterdir())) == 8
     assert not re.search(r"\bnan\b|\bNone\b|f2age-work", re.sub('src="[^"]*"', "", page))
 
 
 def test_in_a_browser_labels_are_text_and_nothing_is_fetched(reported, tmp_path):
-    if (chromium := shutil.which("chromium")) is None:
-        pytest.skip("chromium is not installed")
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-sync"
-    flags += " disable-component-update enable-logging=stderr dump-dom" + " no-sandbox" * (os.geteuid() == 0)
-    files = [f"--user-data-dir={tmp_path / 'profile'}", f"--log-net-log={tmp_path / 'net.json'}"]
-    arguments = [
-        chromium,
-        *(f"--{flag}" for flag in flags.split()),
-        *files,
-        (reported / "report.html").as_uri(),
-    ]
-    done = subprocess.run(arguments, capture_output=True, text=True, timeout=120, check=True)
+    done = browse(reported / "report.html", tmp_path)
     assert "&lt;script&gt;alert(1)&lt;/script&gt;" in done.stdout and LABELS["B"] in done.stdout
     assert not re.search('<script|<u>|<i>|<link(?! rel="icon" href="data:)', done.stdout)
     assert all(link.startswith(("data:", "#")) for link in re.findall(r'<[^<>]* (?:src|href)="([^"]*)', done.stdout))
     assert "CONSOLE" not in done.stderr
     requests = [event.get("params", {}) for event in json.loads((tmp_path / "net.json").read_text())["events"]]
     assert not [one for one in requests if one.get("initiator") in ("null", "file://")]
+
+
+def test_in_a_browser_awkward_labels_make_nothing_scroll_sideways(reported, tmp_path):
+    assert [one["overflowing"] for one in layouts([reported / "report.html"], tmp_path).values()] == [[], []]
 
 
 def test_tables_keep_labels_as_text(reported):
@@ -88,7 +88,7 @@ def test_summarise_replaces_its_own_files_and_no_others(copy):
     before = contents(copy)
     printed = command("summarise", copy, "--populations", copy.parent / "groups.txt", "--no-report")
     after = contents(copy)
-    assert "The median age of a haplotype is" in printed
+    assert "the median age of a haplotype is" in printed
     assert set(read_tsv(copy / "pairs.tsv")["population1"]) == set("ABC")
     assert not {"report.html", "figures/ages.png", "tables/classes.tsv"} & set(after)
     for name in [*f2age.load(copy).run["files"], "run.json", "figures/mine.png"]:
@@ -127,9 +127,9 @@ def test_a_refined_run_without_populations_gives_the_same_bytes_again(tmp_path):
 def test_a_run_that_dates_nothing_still_has_a_page(tmp_path):
     at_the_end = date(contig("1")).variants.query("status == 'contig_end'")["position"].iloc[0]
     run("1", variants=[f"1:{at_the_end}"], output=tmp_path / "one")
-    assert "No haplotype could be dated" in (tmp_path / "one/report.html").read_text()
+    assert "not dated. The shared haplotype reaches the end of the data." in (tmp_path / "one/report.html").read_text()
     run("1", variants=["1:5"], output=tmp_path / "none")
-    assert "not_found" in (tmp_path / "none/report.html").read_text()
+    assert "1:5: not dated. It is not in the genotypes." in (tmp_path / "none/report.html").read_text()
     assert read_tsv(tmp_path / "none/pairs.tsv")["haplotypes"].tolist() == [0] * 6
 
 

@@ -3,7 +3,9 @@
 from typing import Any
 
 from f2age.analysis.checks import ages, calls, genome, merges, ploidy, relatives, samples, spectrum
+from f2age.analysis.checks.finding import Finding
 from f2age.analysis.checks.run_data import RunData
+from f2age.results.counts import describes_doubletons, is_recruited
 from f2age.results.result import Result
 
 # Causes come before their symptoms.
@@ -35,6 +37,10 @@ _CHECKS = {
     "outlying_regions": ages.outlying_regions,
     "unshared": ages.unshared_doubletons,
 }
+NOT_MADE = "This check does not apply to this run."
+# Recruited carriers are related, often homozygous, and typed at any sites. Only these checks hold for them.
+_OF_ANY_SAMPLE = ("heterozygous_haploids", "homozygous_diploids", "missingness", "map_scale", "map_build")
+_OF_DOUBLETONS = ("ancestral_alleles", "censoring", "clocks", "outlying_regions", "unshared")
 _CLOCKS = ("hotspots", "clocks", "singleton_ages")
 _SINGLETONS = ("singleton_outliers", "rare_variants", *_CLOCKS)
 _BROKEN = ("genotype_errors", "heterozygotes", "unshared", "outlying_regions", *_CLOCKS)
@@ -66,7 +72,11 @@ def run_checks(result: Result) -> tuple[dict[str, Any], list[str]]:
     """Each check's measurements and its finding in a sentence, and the findings that are warnings."""
     data, record, warnings = RunData(result), {}, dict[str, str]()
     for name, check in _CHECKS.items():
-        found = check(data)
+        if is_recruited(data.record):
+            applies = name in _OF_ANY_SAMPLE
+        else:
+            applies = name not in _OF_DOUBLETONS or describes_doubletons(data.record)
+        found = check(data) if applies else Finding(NOT_MADE, {})
         cause = next((one for one in warnings if name in _SYMPTOMS.get(one, ())), None) if found.is_warning else None
         record[name] = {"finding": found.text, "warning": found.is_warning and cause is None, **found.values}
         if cause is not None:

@@ -131,7 +131,7 @@ def missingness(data: RunData) -> Finding:
         texts.append(f"Outlying missingness: {named}. Their haplotypes look too long: leave them out with --samples.")
     if dropped > 0.1:
         texts.append(
-            f"{dropped:.0%} of sites fall below --min-call-rate, and so cannot be singletons or doubletons. Lower it, "
-            "or leave out the worst samples."
+            f"{dropped:.0%} of sites fall below --min-call-rate, and so cannot be dated. Lower it, or leave out the "
+            "worst samples."
         )
     return Finding(" ".join(texts), values, len(texts) > 1)

@@ -41,11 +41,13 @@ def _batches(result: Result, inheritance: str | None, columns: list[str]) -> Ite
         yield as_pandas(stretches.of_kind(batch, inheritance or stretches.kinds[0]))
 
 
-def ages_by_count(result: Result, inheritance: str | None = None) -> pd.DataFrame:
+def ages_by_count(result: Result, inheritance: str | None = None, *, transversions: bool = False) -> pd.DataFrame:
     """For each class of count: its dated variants, those that probably have two origins, and the others' mean ages."""
     sums, edges = [], [0, *(most for _, most in COUNT_CLASSES.values())]
-    for batch in _batches(result, inheritance, ["copies", "allele_age", "tmrca", "recurrent_probability"]):
-        batch = batch[batch["allele_age"] > 0]
+    for batch in _batches(
+        result, inheritance, ["ref", "alt", "copies", "allele_age", "tmrca", "recurrent_probability"]
+    ):
+        batch = batch[(batch["allele_age"] > 0) & (is_transversion(batch) if transversions else True)]
         recurrent = batch["recurrent_probability"] >= LIKELY
         logs = np.log(batch[["allele_age", "tmrca"]].mask(recurrent, axis=0))
         classes = pd.cut(batch["copies"], edges, labels=list(COUNT_CLASSES))

@@ -18,7 +18,8 @@ from f2age.core.errors import InputError, listing
 from f2age.core.files import PathLike
 from f2age.core.settings import check_generation_time
 from f2age.results.contigs import inheritances, stored_contigs
-from f2age.results.result import Result, load, require_alleles, run_record, stored_names
+from f2age.results.counts import describes_doubletons
+from f2age.results.result import Result, load, require_alleles, run_record
 
 _AGE_COLUMNS = ["median", "median_lower", "median_upper", "q05", "q95"]
 _MEAN_COLUMNS = ["geometric_mean", "geometric_mean_lower", "geometric_mean_upper"]
@@ -122,6 +123,11 @@ class Summary:
         return classes.class_tests(self._ages, self._class_rows)
 
     @cached_property
+    def allele_ages(self) -> pd.DataFrame:
+        require_alleles(self.result)
+        return allele_classes.ages_by_count(self.result, self._selection.inheritance, transversions=self._transversions)
+
+    @cached_property
     def allele_class_tests(self) -> pd.DataFrame:
         require_alleles(self.result)
         if not self.record["allele_classes"]:
@@ -177,6 +183,8 @@ class Summary:
     @cached_property
     def record(self) -> dict[str, Any]:
         """What summary.json says of this summary."""
+        counts = run_record(self.result).counts
+        has_alleles = self._ancestry is None and bool(counts.get("alleles", {}).get("dated"))
         return {
             "inheritance": self._selection.inheritance,
             "apart": {
@@ -187,7 +195,8 @@ class Summary:
             "transversions": self._transversions,
             "generation_time": self.generation_time,
             "classes": list(self._members),
-            "allele_classes": bool(self._members and self._ancestry is None and "alleles" in stored_names(self.result)),
+            "allele_classes": bool(self._members) and has_alleles,
+            "every_allele": has_alleles and "requests" not in counts,
             "local_ancestries": list(self._selection.ancestries),
             "from_likelihoods": self._ages.undoes_shrinkage,
             "haplotypes_sampled": len(self._selection.haplotypes) if self._selection.is_sample else None,
@@ -205,6 +214,8 @@ class Summary:
 
     @cached_property
     def _own_warnings(self) -> list[str]:
+        if not describes_doubletons(run_record(self.result)):
+            return []
         warnings = pairs.unequal_samples(self._selection)
         if empty := [name for name, inside in self._members.items() if not inside.any()]:
             warnings.append(f"No doubleton is in the class {listing(empty)}. Check the file's genome build.")

@@ -65,7 +65,7 @@ def age_axis(ax: Axes, span: tuple[float, float], years: float | None, which: st
     if years is not None:
         scales = (lambda age: age * years, lambda age: age / years)
         other = ax.secondary_xaxis("top", scales) if which == "x" else ax.secondary_yaxis("right", scales)
-        other.set(**{f"{which}label": "Years"})
+        other.set(**{f"{which}label": f"Years, at {years:g} a generation"})
         plain_ticks(getattr(other, f"{which}axis"), span)
 
 

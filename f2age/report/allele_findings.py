@@ -1,0 +1,37 @@
+"""What the table of alleles shows, in plain sentences."""
+
+from f2age.analysis.summaries.classes import UNANNOTATED
+from f2age.analysis.summaries.comparisons import FALSE_FINDINGS
+from f2age.analysis.summaries.summary import Summary
+from f2age.report.wording import p_value, rounded
+
+
+def allele_findings(summary: Summary) -> list[str]:
+    texts = _classes(summary) if summary.record["allele_classes"] else []
+    return texts + (_counts(summary) if summary.record["every_allele"] else [])
+
+
+def _classes(summary: Summary) -> list[str]:
+    tests = summary.allele_class_tests
+    tests = tests[(tests["copies"] == "all") & (tests["class2"] == UNANNOTATED)].dropna(subset="p_blocks")
+    if tests.empty:
+        return ["No class has enough alleles to be compared with the unannotated ones."]
+    texts = [
+        f"At equal frequency, alleles of the class {test.class1} are {test.ratio:.2f} times as old as unannotated "
+        f"ones ({test.ratio_lower:.2f} to {test.ratio_upper:.2f}; corrected p = {p_value(test.p_blocks * len(tests))})."
+        for test in tests[tests["p_blocks"] * len(tests) < FALSE_FINDINGS].itertuples()
+    ]
+    return texts or ["At equal frequency, no class's alleles differ significantly in age from unannotated ones."]
+
+
+def _counts(summary: Summary) -> list[str]:
+    table = summary.allele_ages
+    ends = table.dropna(subset="allele_age").iloc[[0, -1]].drop_duplicates() if len(table) else table
+    ages = [
+        f"{rounded(row.allele_age)} generations for {row.copies.replace('-', ' to ')} "
+        + ("copy" if row.copies == "1" else "copies")
+        for row in ends.itertuples()
+    ]
+    total, recurrent = table["variants"].sum(), table["recurrent"].sum()
+    text = f"{total:,} alleles were dated. Their geometric mean age is {', and '.join(ages)}."
+    return [text + f" {recurrent:,} probably have two origins or a wrong call." * bool(recurrent)] * bool(ages)
