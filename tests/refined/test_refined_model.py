@@ -212,6 +212,17 @@ def test_individuals_with_more_singletons_get_a_longer_external_branch(tmp_path)
         assert external[group].mean() == pytest.approx(counts[group].mean() / (2 * MU * 2e6), rel=0.3)
 
 
+def test_samples_whose_singletons_were_filtered_are_dated_without_them():
+    calls, positions = cohort(**SIZE)
+    kept = ~((calls.sum(axis=1) == 1) & (calls[:, :30].sum(axis=1) == 1))
+    result = refined((calls[kept], positions[kept]))
+    assert result.run["fitted"]["1"]["samples_without_singletons"] == pytest.approx(30, abs=2)
+    assert clean().run["fitted"]["1"]["samples_without_singletons"] == 0
+    both = result.variants.merge(clean().variants, on=["position", "sample1", "sample2"])
+    both = both[both[["sample1", "sample2"]].isin(names(30)).all(axis=1)]
+    assert 0.8 < np.exp(np.log(both["tmrca_x"] / both["tmrca_y"]).mean()) < 1.25
+
+
 def test_hotspots_that_are_not_there_are_doubted():
     edges = np.sort(np.append(np.arange(0, 4_000_001, 100_000), np.arange(2000, 4_000_000, 100_000)))
     steps = np.where(np.diff(edges) == 2000, 0.9, 0.1) * 100 * RHO * 100_000

@@ -20,6 +20,7 @@ class Background:
     external: np.ndarray  # each sample's mean external branch, tau
     spread: float  # gamma: how much one external branch differs from the next; 1 at constant size
     pairwise: float  # the mean TMRCA of two chromosomes: an individual's, or any two where there are haploids
+    filtered: tuple[int, ...] = ()  # the samples whose singletons were removed. They have the cohort's tau.
 
     def of_pairs(self, doubletons: Arrays) -> np.ndarray:
         """tau for each doubleton: the geometric mean of its carriers'."""
@@ -34,6 +35,7 @@ class Tally:
     singletons: np.ndarray  # (parts, samples)
     singleton_bases: np.ndarray  # for each sample, the bases at which it would have shown one, on all its chromosomes
     doubletons: int
+    partners: np.ndarray  # for each sample, the number of others with which it has a doubleton
     chromosome_bases: int  # `bases` in all the samples' chromosomes
     heterozygous: float  # differences between two chromosomes, on average
     close_within: float  # close pairs of singletons in one individual
@@ -50,11 +52,14 @@ def tally(contig: Contig, constants: Constants) -> Tally:
         singletons[:] = [contig.count_singletons(samples, *cuts[at : at + 2] - [1, 0]) for at in range(parts)]
         close = _close_pairs(contig, singletons.sum(axis=0), constants)
     read = max(contig.sequence.intervals("callable").bases, 1)
+    found = contig.pairs(contig.doubleton_lists())
+    pairs = np.unique(found["first"].astype(np.int64) * len(samples) + found["second"])
     return Tally(
         bases,
         singletons,
         bases * contig.has_singletons * call_rates * contig.ploidy,
-        len(contig.doubleton_lists()),
+        len(found["list"]),
+        np.bincount(np.ravel(np.divmod(pairs, len(samples))), minlength=len(samples)),
         max(bases, 1) * contig.num_chromosomes,
         _differences(contig) * bases / read,
         *close,
@@ -95,6 +100,8 @@ def fit_background(
     bases = max(sum(one.bases for one in tallies), 1)
     singletons = reduce(np.add, (one.singletons for one in tallies))
     exposure = mutation_rate * singleton_power * reduce(np.add, (one.singleton_bases for one in tallies))
+    filtered = _filtered(singletons.sum(axis=0), reduce(np.add, (one.partners for one in tallies)), constants)
+    singletons, exposure = singletons * ~filtered, exposure * ~filtered
     if singletons.any():
         mean = singletons.sum() / exposure.sum()
         external = mean * (_relative_rates(singletons, mean * exposure) if constants.own_rates else 1)
@@ -104,7 +111,24 @@ def fit_background(
     external = np.clip(external, 1, 1e6) * np.ones(len(exposure))
     pairwise = sum(one.heterozygous for one in tallies) / (2 * mutation_rate * bases)
     spread = _spread(sum(one.close_within for one in tallies), sum(one.close_expected for one in tallies), constants)
-    return Background(external, spread, float(np.clip(pairwise, 2 * external.mean(), 1e8)))
+    pairwise = float(np.clip(pairwise, 2 * external.mean(), 1e8))
+    return Background(external, spread, pairwise, tuple(np.flatnonzero(filtered).tolist()))
+
+
+def _filtered(singletons: np.ndarray, partners: np.ndarray, constants: Constants) -> np.ndarray:
+    """Flags for the samples whose singletons were removed, as by a filter on allele count before a merge.
+
+    A close relative can also leave a sample with none, but then it has few other partners in doubletons. A
+    bottleneck leaves many with none, and as many with few.
+    """
+    rich = singletons >= np.quantile(singletons, 0.75)
+    expected = np.minimum(np.maximum(partners, 1) / max(partners[rich].mean(), 1), 1) * singletons[rich].mean()
+    lacking = singletons < constants.filtered_share * expected
+    telling, certain = (partners >= least for least in constants.filtered_partners)
+    clear = lacking & (constants.filtered_share * expected >= 1)
+    few = ~lacking & (singletons < expected / 3)
+    is_batch = (clear & telling).sum() >= max(3, constants.filtered_batch * len(singletons), 2 * few.sum())
+    return np.asarray(lacking if is_batch else clear & certain)
 
 
 def _relative_rates(counts: np.ndarray, expected: np.ndarray) -> np.ndarray:

@@ -29,6 +29,9 @@ class Constants:
     contig_parts: int = 4  # between which an individual's singleton rate must repeat to be believed
     close_singletons: float = 0.04  # are within this share of the mean distance between an individual's
     spread_prior: float = 10  # the weight of a constant population's spread, in close pairs of singletons
+    filtered_share: float = 0.1  # A sample's singletons were removed if it has under this share of those expected,
+    filtered_partners: tuple[int, int] = (3, 20)  # and doubletons with the second number of others; or with the first,
+    filtered_batch: float = 0.1  # if this share of the samples do.
 
     # fit.py
     enough_doubletons: int = 300  # for a contig to be fitted alone

@@ -134,6 +134,7 @@ def _record(fitted: Parameters, audit: Audit, alone: bool, estimated: bool) -> d
         "external_branch": fitted.background.external.mean(),
         "external_branch_least": fitted.background.external.min(),
         "external_branch_most": fitted.background.external.max(),
+        "samples_without_singletons": len(fitted.background.filtered),
         "branch_spread": fitted.background.spread,
         "pairwise_tmrca": fitted.background.pairwise,
         "structure_axes": fitted.coordinates.shape[1],

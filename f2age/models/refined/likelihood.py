@@ -39,7 +39,7 @@ class _Pairs(NamedTuple):
 
     positions: np.ndarray
     carriers: np.ndarray
-    per_base: np.ndarray  # singletons that a branch of length 1 shows
+    per_base: np.ndarray  # (rows, 2): the singletons that a branch of length 1 shows in each carrier
     per_morgan: np.ndarray  # the rate at which a branch of length 1 changes
     others: np.ndarray  # (rows, 2, states): the lengths B of each carrier's other branch
     own: np.ndarray  # (rows, ages): the branch that gives a shared chromosome its singletons
@@ -53,6 +53,7 @@ def age_likelihoods(landscape: Landscape, doubletons: Arrays, cells: Cells) -> t
     tau, shares = background.of_pairs(doubletons), np.array(constants.other_shares)
     lengths, shares = other_branches(background.spread, constants), shares / shares.sum()
     found = parameters.singleton_power * contig.has_singletons * constants.use_singletons * contig.call_rates()[pairs]
+    found = found * ~np.isin(pairs, background.filtered)
     # Each pair's branches are measured in its tau.
     ages = (AGES / tau[:, None]).astype(np.float32)
     # The branch of a chromosome that shares nothing, at constant size. numpy's cube would depend on the processor.
@@ -65,7 +66,7 @@ def age_likelihoods(landscape: Landscape, doubletons: Arrays, cells: Cells) -> t
     rows = _Pairs(
         positions=np.array(doubletons["position"], float),
         carriers=pairs,
-        per_base=parameters.mutation_rate * tau * found.mean(axis=1),
+        per_base=parameters.mutation_rate * tau[:, None] * found,
         per_morgan=constants.other_leaving * landscape.breaking(tau),
         others=(others / tau[:, None])[:, :, None] * lengths,
         own=shown,
@@ -137,11 +138,12 @@ def _sum_cells(
                     forward[who, state, age] = shares[state]
         distance, morgans, bases = 0.0, 0.0, 0.0
         for cell in range(offsets[side], offsets[side + 1]):
-            width, mutations = path[cell, DISTANCE] - distance, rows.per_base[row] * (path[cell, BASES] - bases)
-            events = mutations + rows.per_morgan[row] * max(path[cell, MORGANS] - morgans, 0.0)
-            jumping = 1 - mutations / events
-            for who in range(2 if mutations > 0 and width > 0 else 0):
-                done, sample, singleton = 0.0, pairs[row, who], True
+            width = path[cell, DISTANCE] - distance
+            for who in range(2):
+                mutations = rows.per_base[row, who] * (path[cell, BASES] - bases)
+                events = mutations + rows.per_morgan[row] * max(path[cell, MORGANS] - morgans, 0.0)
+                jumping = 1 - mutations / events
+                done, sample, singleton = 0.0, pairs[row, who], mutations > 0 and width > 0
                 while singleton:  # to each of the carrier's singletons, and then to the cell
                     reached = 2.0
                     if starts[sample] <= cursors[who] < starts[sample + 1]:
