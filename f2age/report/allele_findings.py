@@ -1,9 +1,10 @@
 """What the table of alleles shows, in plain sentences."""
 
+from f2age.analysis.summaries.allele_classes import has_priors
 from f2age.analysis.summaries.classes import UNANNOTATED
-from f2age.analysis.summaries.comparisons import FALSE_FINDINGS
 from f2age.analysis.summaries.summary import Summary
 from f2age.report.wording import p_value, rounded
+from f2age.results.result import run_record
 
 
 def allele_findings(summary: Summary) -> list[str]:
@@ -12,15 +13,18 @@ def allele_findings(summary: Summary) -> list[str]:
 
 
 def _classes(summary: Summary) -> list[str]:
-    tests = summary.allele_class_tests
-    tests = tests[(tests["copies"] == "all") & (tests["class2"] == UNANNOTATED)].dropna(subset="p_blocks")
+    tests = summary.comparisons.query("question == 'allele_class'")
     if tests.empty:
         return ["No class has enough alleles to be compared with the unannotated ones."]
+    ratios = summary.allele_class_tests.query(f"copies == 'all' and class2 == '{UNANNOTATED}'").set_index("class1")
+    level = f"{100 * run_record(summary.result).level:g}% CI"
     texts = [
-        f"At equal frequency, alleles of the class {test.class1} are {test.ratio:.2f} times as old as unannotated "
-        f"ones ({test.ratio_lower:.2f} to {test.ratio_upper:.2f}; corrected p = {p_value(test.p_blocks * len(tests))})."
-        for test in tests[tests["p_blocks"] * len(tests) < FALSE_FINDINGS].itertuples()
+        f"At equal frequency, alleles of the class {test.first} are {test.ratio:.2f} times as old as unannotated "
+        f"ones ({level} {test.ratio_lower:.2f} to {test.ratio_upper:.2f}; corrected p = {p_value(test.p_corrected)})."
+        for test in tests[tests["supported"]].join(ratios[["ratio_lower", "ratio_upper"]], on="first").itertuples()
     ]
+    if texts and not has_priors(summary.result):
+        texts.append("This result is of an earlier format, in which the prior draws such ratios towards 1.")
     return texts or ["At equal frequency, no class's alleles differ significantly in age from unannotated ones."]
 
 

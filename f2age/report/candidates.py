@@ -22,6 +22,8 @@ _STATUSES = {
     "too_common": "It has more copies than --max-copies.",
     "not_found": "It is not in the genotypes.",
     "other_alleles": "The genotypes have other alleles here.",
+    "no_carriers": "Nobody in the genotypes has this allele.",
+    "outside_data": "The genotypes have no markers on both sides of this position.",
     "monomorphic": "It does not vary among the samples.",
 }
 

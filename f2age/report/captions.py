@@ -37,7 +37,8 @@ SHORT_BLOCKS = (
 )
 RECURRENCE = (
     "Two mutations at one site look like a very old doubleton, and classes differ in how often that happens. "
-    "Before believing a difference, see whether it survives --transversions."
+    "The shapes include them. The refined model's tests allow for them, and with the published model, see whether a "
+    "difference survives --transversions."
 )
 OTHER_MODEL = (
     "This table is the published model's, applied to this run's stored lengths and singletons. It shows how "

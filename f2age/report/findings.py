@@ -69,7 +69,7 @@ def _apart(summary: Summary) -> list[str]:
 
 def _populations(summary: Summary) -> list[str]:
     _, within, between = (row for _, row in summary.overview.iterrows())
-    tests, texts = summary.comparisons.query("question != 'class'"), []
+    tests, texts = summary.comparisons.query("question not in ('class', 'allele_class')"), []
     supported = tests[tests["supported"]]
     if "sharing" in set(supported["question"]):
         share = within["haplotypes"] / (within["haplotypes"] + between["haplotypes"])

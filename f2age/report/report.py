@@ -151,7 +151,9 @@ def _populations(page: _Report) -> None:
                 page.show_figure(each_with_all(summary, order[start : start + 3]), "between", number)
     page.fold_table(summary.populations, "populations")
     page.fold_table(summary.pairs, "pairs")
-    if len(tests := summary.comparisons.query("question != 'class'").sort_values("p", kind="stable")):
+    if len(
+        tests := summary.comparisons.query("question not in ('class', 'allele_class')").sort_values("p", kind="stable")
+    ):
         words = {"supported": {True: "yes", False: "no"}, "question": _QUESTIONS}
         page.fold_table(tests.assign(**{name: tests[name].map(own) for name, own in words.items()}), "comparisons")
 

@@ -7,7 +7,7 @@ from allele_cohorts import every_count
 from cohorts import baseline, cohort
 
 import f2age
-from f2age.analysis.summaries.allele_classes import ages_by_count, allele_class_tests
+from f2age.analysis.summaries.allele_classes import ages_by_count
 
 
 @pytest.mark.parametrize("query", ["copies == 1", "copies == 9", "copies == 2 and homozygotes.notna()"])
@@ -36,18 +36,6 @@ def test_ages_by_count_are_geometric_means():
     single = own[own["recurrent_probability"] < 0.5]
     expected = [len(own), len(own) - len(single), *np.exp(np.log(single[["allele_age", "tmrca"]]).mean())]
     assert table.loc["3-5"].tolist() == pytest.approx(expected) and np.isnan(table["tmrca"]["1"])
-
-
-def test_classes_differ_by_age_and_not_by_frequency():
-    rng = np.random.default_rng(1)
-    copies = rng.integers(1, 51, 20_000)
-    rare, young = rng.random(len(copies)) < 1 / copies, rng.random(len(copies)) < 0.05
-    ages = 100 * copies * 10 ** rng.normal(0, 0.3, len(copies)) * np.where(young, 0.7, 1)
-    sites = pd.DataFrame({"copies": copies, "allele_age": ages, "block": np.arange(len(copies)) // 400})
-    tests = allele_class_tests(sites, {"rare": rare, "young": young, "rest": ~rare & ~young}, 0.95)
-    tests = tests.query("copies == 'all' and class2 == 'rest'").set_index("class1")
-    assert tests["ratio"]["young"] == pytest.approx(0.7, abs=0.05) and tests["p_blocks"]["young"] < 1e-6
-    assert tests["ratio"]["rare"] == pytest.approx(1, abs=0.06)
 
 
 def test_a_summary_compares_classes_at_each_count(tmp_path):

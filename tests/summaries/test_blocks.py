@@ -9,6 +9,8 @@ from f2age.analysis.summaries.blocks import Clusters, genome_blocks, jackknife_d
 from f2age.analysis.summaries.classes import class_tests
 from f2age.analysis.summaries.density import LOG_AGES, kernel_density, mixture_density
 
+NO_POSTERIORS = pd.DataFrame(index=range(1_000))
+
 
 def made_up(logs, blocks, kind=Ages, contigs="1", **columns):
     """Haplotypes of different individuals."""
@@ -108,7 +110,7 @@ def test_jackknife_matches_its_definition():
 def test_t_test_is_welchs_on_each_haplotype_once():
     ages = linked_ages(np.random.default_rng(3))
     first, second = np.r_[0:300, 0:50], np.arange(200, 1_000)
-    row = class_tests(ages, {("all", "a"): first, ("all", "b"): second}).iloc[0]
+    row = class_tests(NO_POSTERIORS, ages, {("all", "a"): first, ("all", "b"): second}).iloc[0]
     expected = scipy.stats.ttest_ind(ages.log_ages()[:300], ages.log_ages()[second], equal_var=False)
     assert row["p_t_test"] == pytest.approx(expected.pvalue)
     assert row["ratio"] == pytest.approx(10 ** (ages.log_ages()[first].mean() - ages.log_ages()[second].mean()))
@@ -119,14 +121,14 @@ def test_linkage_fools_the_t_test_and_not_the_block_test():
     for _ in range(300):
         inside = np.repeat(rng.random(50) < 0.3, 20)
         rows = {("all", "a"): np.flatnonzero(inside), ("all", "b"): np.flatnonzero(~inside)}
-        tests.append(class_tests(linked_ages(rng), rows))
+        tests.append(class_tests(NO_POSTERIORS, linked_ages(rng), rows))
     rejected = (pd.concat(tests)[["p_blocks", "p_t_test"]] < 0.05).mean()
     assert 0.01 <= rejected["p_blocks"] <= 0.09 and rejected["p_t_test"] > 0.3
 
 
 def test_a_class_in_one_block_or_none_is_not_tested():
     rows = {("all", "one"): np.arange(30), ("all", "none"): np.arange(0), ("all", "b"): np.arange(30, 900)}
-    assert class_tests(linked_ages(np.random.default_rng(5)), rows)["p_blocks"].isna().all()
+    assert class_tests(NO_POSTERIORS, linked_ages(np.random.default_rng(5)), rows)["p_blocks"].isna().all()
 
 
 def test_density_is_the_gaussian_kernel_estimate():

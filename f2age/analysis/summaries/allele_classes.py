@@ -5,49 +5,63 @@ measured against the mean log age of those with its own count.
 """
 
 import itertools
-import math
+import sys
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
-from f2age.analysis.summaries.blocks import genome_blocks, jackknife_difference
-from f2age.analysis.summaries.classes import Members
+from f2age.analysis.summaries.blocks import genome_blocks
+from f2age.analysis.summaries.classes import Group, Members, age_ratio
+from f2age.analysis.summaries.recurrence import log_odds, single_origin
 from f2age.analysis.summaries.selection import is_transversion
+from f2age.analysis.summaries.tilting import tilted_log_ages
 from f2age.core.spool import as_pandas
 from f2age.results.alleles import LIKELY
 from f2age.results.contigs import Stretches, stored_contigs
-from f2age.results.result import Result, arrow_batches, stored_table
+from f2age.results.result import Result, arrow_batches, stored_columns, stored_table
 
 COUNT_CLASSES = {"1": (1, 1), "2": (2, 2), "3-5": (3, 5), "6-10": (6, 10), "11-20": (11, 20), "21-50": (21, 50)}
+COUNT_CLASSES |= {"51-100": (51, 100), "101-1000": (101, 1000), "over 1000": (1001, sys.maxsize)}
+TILTING_ERROR = 0.1  # of the log of a ratio, since one b only approximates what selection does to the ages
+_TILTED_BETWEEN = [0.1, 0.99]  # quantiles of all the estimates
+_COUNT_STEP = 0.04  # in log10: counts so alike are taken as equal, which joins none below 13
 _SITE = ["contig", "position", "id", "ref", "alt"]
 _COLUMNS = ["copies", "class1", "class2", "variants1", "variants2", "ratio", "ratio_lower", "ratio_upper", "p_blocks"]
 
 
+def has_priors(result: Result) -> bool:
+    """Formats 1 and 2 have none, so their classes keep the prior's pull."""
+    return "_prior" in stored_columns(result, "alleles")
+
+
+def allele_batches(
+    result: Result, inheritance: str | None, columns: list[str], transversions: bool = False
+) -> Iterator[pd.DataFrame]:
+    """The dated alleles of one inheritance, or else of the main one, with their places and the dated one's `copies`."""
+    stretches = Stretches(stored_contigs(result, []))
+    copies = "dated_copies" if "dated_copies" in stored_columns(result, "alleles") else "copies"
+    read = dict.fromkeys([*_SITE[:2], copies, "allele_age", *columns, *["ref", "alt"] * transversions])
+    for table in arrow_batches(result, "alleles", list(read)):
+        batch = as_pandas(stretches.of_kind(table, inheritance or stretches.kinds[0]))
+        batch = batch[(batch["allele_age"] > 0) & (is_transversion(batch) if transversions else True)]
+        yield batch.rename(columns={copies: "copies"}).astype({"position": int, "copies": int})
+
+
 def dated_alleles(result: Result, inheritance: str | None = None, *, transversions: bool = False) -> pd.DataFrame:
-    """Each dated variant that probably has one origin, in order, with its `block`."""
-    sites = pd.concat(_batches(result, inheritance, [*_SITE[2:], "copies", "allele_age", "recurrent_probability"]))
-    sites = sites[(sites["allele_age"] > 0) & ~(sites["recurrent_probability"] >= LIKELY)].drop_duplicates(_SITE)
-    sites = sites[is_transversion(sites)] if transversions else sites
-    sites = sites.astype({"position": int, "copies": int}).sort_values(_SITE[:2], kind="stable", ignore_index=True)
+    """Each dated variant, in order, with its `block` and what `allele_class_tests` needs."""
+    columns = [*_SITE, "recurrent_probability", "_origin_log_ratio"]
+    columns += ["_masses", "_prior", "_unit"] * has_priors(result)
+    sites = pd.concat(allele_batches(result, inheritance, columns, transversions)).drop_duplicates(_SITE)
+    sites = sites.sort_values(_SITE[:2], kind="stable", ignore_index=True)
     contigs = stored_table(result, "contigs", ["contig", "first", "last", "length_cm"])
     return sites.assign(block=genome_blocks(sites, contigs)[0] if len(sites) else 0)
-
-
-def _batches(result: Result, inheritance: str | None, columns: list[str]) -> Iterator[pd.DataFrame]:
-    """The alleles of one inheritance, or else of the main one, with their places."""
-    stretches = Stretches(stored_contigs(result, []))
-    for batch in arrow_batches(result, "alleles", [*_SITE[:2], *columns]):
-        yield as_pandas(stretches.of_kind(batch, inheritance or stretches.kinds[0]))
 
 
 def ages_by_count(result: Result, inheritance: str | None = None, *, transversions: bool = False) -> pd.DataFrame:
     """For each class of count: its dated variants, those that probably have two origins, and the others' mean ages."""
     sums, edges = [], [0, *(most for _, most in COUNT_CLASSES.values())]
-    for batch in _batches(
-        result, inheritance, ["ref", "alt", "copies", "allele_age", "tmrca", "recurrent_probability"]
-    ):
-        batch = batch[(batch["allele_age"] > 0) & (is_transversion(batch) if transversions else True)]
+    for batch in allele_batches(result, inheritance, ["tmrca", "recurrent_probability"], transversions):
         recurrent = batch["recurrent_probability"] >= LIKELY
         logs = np.log(batch[["allele_age", "tmrca"]].mask(recurrent, axis=0))
         classes = pd.cut(batch["copies"], edges, labels=list(COUNT_CLASSES))
@@ -60,22 +74,34 @@ def ages_by_count(result: Result, inheritance: str | None = None, *, transversio
 def allele_class_tests(
     sites: pd.DataFrame, members: Members, level: float, counts: Mapping[str, tuple[int, int]] = COUNT_CLASSES
 ) -> pd.DataFrame:
-    """Every two classes, over all counts and in each class of count: the ratio of their geometric mean ages."""
-    from scipy.special import stdtr, stdtrit
+    """Every two classes, over all counts and in each class of count: the ratio of their geometric mean ages.
 
-    logs = np.log10(sites["allele_age"])
-    logs, blocks = (logs - logs.groupby(sites["copies"]).transform("mean")).to_numpy(), sites["block"].to_numpy()
-    strata = {name: sites["copies"].between(*ends).to_numpy() for name, ends in counts.items()}
-    rows = []
-    for (copies, inside), (one, other) in itertools.product(
-        ({"all": np.ones(len(sites), bool)} | strata).items(), itertools.combinations(members, 2)
-    ):
-        first, second = ((inside & members[name]).astype(int) for name in (one, other))
-        if first.any() and second.any():
-            difference, error, freedom = jackknife_difference(logs, blocks, first, second)
-            margin = error * stdtrit(freedom, (1 + level) / 2)
-            ratios = 10 ** np.minimum(difference + margin * np.array([0, -1, 1]), 300)
-            ratios[0] = 10**difference
-            p = 2 * stdtr(freedom, -abs(difference) / error) if error > 0 else math.nan
-            rows.append((copies, one, other, first.sum(), second.sum(), *ratios, p))
+    `sites` has copies, allele_age and block. The other columns of `dated_alleles` are used where they are present.
+    """
+    rows, error = [], TILTING_ERROR * ("_prior" in sites)
+    for copies, ends in {"all": (1, sys.maxsize), **counts}.items():
+        inside = sites["copies"].between(*ends).to_numpy()
+        present = {name: flags[inside] for name, flags in members.items() if flags[inside].any()}
+        groups = _at_equal_count(sites[inside], present) if len(present) > 1 else {}
+        for (one, first), (other, second) in itertools.combinations(groups.items(), 2):
+            test = age_ratio(first, second, level=level, model_error=error)
+            rows.append((copies, one, other, len(first.single), len(second.single), *test.values()))
     return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def _at_equal_count(sites: pd.DataFrame, members: Members) -> dict[str, Group]:
+    """Each class's log10 ages, less the mean of all the sites with the same count."""
+    odds = log_odds(*sites.reindex(columns=["recurrent_probability", "_origin_log_ratio"]).to_numpy(float).T)
+    estimates = np.log10(sites["allele_age"].to_numpy())
+    limits = np.quantile(estimates, _TILTED_BETWEEN)
+
+    def group(flags: np.ndarray) -> Group:
+        single = single_origin(odds[:, flags])
+        logs = tilted_log_ages(sites[flags], single, limits) if "_prior" in sites else estimates[flags]
+        return Group(logs, sites["block"].to_numpy()[flags], single)
+
+    whole = group(np.ones(len(sites), bool))
+    _, counts = np.unique(np.log10(sites["copies"].to_numpy()) // _COUNT_STEP, return_inverse=True)
+    usual = (np.bincount(counts, whole.log_ages * whole.single) / np.bincount(counts, whole.single))[counts]
+    groups = {name: group(flags) for name, flags in members.items()}
+    return {name: own._replace(log_ages=own.log_ages - usual[members[name]]) for name, own in groups.items()}

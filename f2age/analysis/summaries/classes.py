@@ -8,13 +8,14 @@ for each of its doubletons in the class does not, so that is what the distributi
 import itertools
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from f2age.analysis.summaries.ages import Ages, Spread
 from f2age.analysis.summaries.blocks import jackknife_difference
+from f2age.analysis.summaries.recurrence import log_odds, logit, single_origin
 from f2age.analysis.summaries.selection import Selection
 from f2age.core.errors import InputError
 from f2age.core.files import PathLike
@@ -26,8 +27,17 @@ from f2age.io.variants.reference import Reference
 
 UNANNOTATED = "unannotated"
 MOST_CLASSES = 30
+_DOUBTED = 1 / 3  # of the correction for recurrence, which counts as a further standard error
 
 Members = dict[str, np.ndarray]  # for each class, a flag for each doubleton
+
+
+class Group(NamedTuple):
+    """A class's variants."""
+
+    log_ages: np.ndarray
+    blocks: np.ndarray
+    single: np.ndarray  # each one's probability of one origin
 
 
 def class_members(
@@ -84,33 +94,47 @@ def class_table(
     )
 
 
-def class_tests(ages: Ages, rows: dict[tuple[str, str], np.ndarray]) -> pd.DataFrame:
+def class_tests(haplotypes: pd.DataFrame, ages: Ages, rows: dict[tuple[str, str], np.ndarray]) -> pd.DataFrame:
     """Every two classes, with the ratio of their geometric mean ages and two p-values for its being 1."""
     return pd.DataFrame(
-        {"shared": kind, "class1": one, "class2": other, **class_test(ages, first, second)}
+        {"shared": kind, "class1": one, "class2": other, **class_test(haplotypes, ages, first, second)}
         for ((kind, one), first), ((other_kind, other), second) in itertools.combinations(rows.items(), 2)
         if kind == other_kind
     )
 
 
-def class_test(ages: Ages, first: np.ndarray, second: np.ndarray) -> dict[str, float]:
+def class_test(haplotypes: pd.DataFrame, ages: Ages, first: np.ndarray, second: np.ndarray) -> dict[str, float]:
     """`first` and `second` give the haplotype of each doubleton in two classes."""
-    from scipy.special import stdtr, stdtrit
+    from scipy.special import stdtr
 
     blocks, logs = ages.clusters.blocks, ages.log_ages(by_doubleton=True)
-    weights = [np.bincount(owners, minlength=len(blocks)) for owners in (first, second)]
+    posterior, prior = haplotypes.reindex(columns=["unshared_probability", "_prior_unshared"]).to_numpy(float).T
+    odds = log_odds(posterior, logit(posterior) - logit(prior))
+    groups = (Group(logs[rows], blocks[rows], single_origin(odds[:, rows])) for rows in (first, second))
+    difference, t, freedom = _welch(logs[np.unique(first)], logs[np.unique(second)])
+    papers = {"haplotype_ratio": 10**difference, "p_t_test": 2 * stdtr(freedom, -abs(t))}
+    return age_ratio(*groups, level=ages.level) | papers
+
+
+def age_ratio(first: Group, second: Group, *, level: float, model_error: float = 0.0) -> dict[str, float]:
+    """The ratio of the geometric mean ages of the variants with one origin, with its interval and the test by blocks.
+
+    `model_error` is a further standard error, as a share of the logarithm of the ratio. It widens only the interval.
+    """
+    from scipy.special import stdtr, stdtrit
+
     difference = error = freedom = math.nan
-    if len(first) and len(second):
-        difference, error, freedom = jackknife_difference(logs, blocks, *weights)
-    margin = error * stdtrit(freedom, (1 + ages.level) / 2)
-    haplotype_difference, t, t_freedom = _welch(*(logs[counts > 0] for counts in weights))
+    if first.single.sum() and second.single.sum():
+        logs, blocks, single = (np.append(*both) for both in zip(first, second, strict=True))
+        is_first = np.arange(len(logs)) < len(first.single)
+        difference, error, freedom = jackknife_difference(logs, blocks, single * is_first, single * ~is_first)
+        error = math.hypot(error, _DOUBTED * (first.log_ages.mean() - second.log_ages.mean() - difference))
+    margin = math.hypot(error, model_error * difference) * stdtrit(freedom, (1 + level) / 2)
     return {
         "ratio": 10**difference,
         "ratio_lower": 10 ** (difference - margin),
         "ratio_upper": 10 ** min(difference + margin, 300),
         "p_blocks": 2 * stdtr(freedom, -abs(difference) / error) if error > 0 else math.nan,
-        "haplotype_ratio": 10**haplotype_difference,
-        "p_t_test": 2 * stdtr(t_freedom, -abs(t)),
     }
 
 

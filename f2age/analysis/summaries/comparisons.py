@@ -20,11 +20,16 @@ Row = tuple[str, str, str, str, float, float]
 
 
 def comparison_table(
-    selection: Selection, ages: Ages, kinds: dict[str, Spread], pairs: dict[Pair, Spread], class_tests: pd.DataFrame
+    selection: Selection,
+    ages: Ages,
+    kinds: dict[str, Spread],
+    pairs: dict[Pair, Spread],
+    class_tests: pd.DataFrame,
+    allele_tests: pd.DataFrame,
 ) -> pd.DataFrame:
     """Each question gets an equal share of FALSE_FINDINGS, and divides it among its tests by Bonferroni's rule.
 
-    `class_tests` holds the classes that have enough haplotypes, and may be empty.
+    `class_tests` holds the classes that have enough haplotypes. It and `allele_tests` may be empty.
     """
     rows = []
     if len(selection.names) > 1:
@@ -38,6 +43,9 @@ def comparison_table(
     for test in class_tests.itertuples():
         if test.class2 == UNANNOTATED and (test.shared != "all" or len(selection.names) == 1):
             rows.append(("class", test.shared, test.class1, test.class2, test.ratio, test.p_blocks))
+    for test in allele_tests.itertuples():
+        if test.class2 == UNANNOTATED and test.copies == "all" and min(test.variants1, test.variants2) >= FEW:
+            rows.append(("allele_class", "", test.class1, test.class2, test.ratio, test.p_blocks))
     table = pd.DataFrame(rows, columns=_COLUMNS).astype({"ratio": float, "p": float}).dropna(ignore_index=True)
     tests = table.groupby("question")["p"].transform("size") * table["question"].nunique()
     corrected = (table["p"] * tests).clip(upper=1)

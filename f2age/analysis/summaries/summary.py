@@ -120,7 +120,7 @@ class Summary:
 
     @cached_property
     def class_tests(self) -> pd.DataFrame:
-        return classes.class_tests(self._ages, self._class_rows)
+        return classes.class_tests(self._selection.haplotypes, self._ages, self._class_rows)
 
     @cached_property
     def allele_ages(self) -> pd.DataFrame:
@@ -144,7 +144,8 @@ class Summary:
         if self._members:
             enough = self.classes.loc[~self.classes["few"], ["shared", "class"]].rename(columns={"class": "class1"})
             tests = self.class_tests.merge(enough)
-        return comparison_table(self._selection, self._ages, self._kind_spreads, self._pair_spreads, tests)
+        alleles = self.allele_class_tests if self.record["allele_classes"] else pd.DataFrame()
+        return comparison_table(self._selection, self._ages, self._kind_spreads, self._pair_spreads, tests, alleles)
 
     @cached_property
     def ancestry(self) -> pd.DataFrame:

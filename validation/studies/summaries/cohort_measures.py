@@ -124,7 +124,10 @@ def _neutral_tests(
     members, sites = class_members(selection, annotation, None, ref_is_known=True), selection.doubletons
     sites = sites[~np.any([members[name] for name in data.LIFETIMES], axis=0) & ages.dated[sites["owner"]]]
     owners, drawn = sites["owner"].to_numpy(), data.neutral_classes(sites, rng, draws)
-    found = [{"shape": shape, **class_test(ages, owners[inside], owners[~inside])} for shape, inside in drawn]
+    found = [
+        {"shape": shape, **class_test(selection.haplotypes, ages, owners[inside], owners[~inside])}
+        for shape, inside in drawn
+    ]
     return pd.DataFrame(found)[["ratio", "p_blocks", "p_t_test", "shape"]]
 
 
