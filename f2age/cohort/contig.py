@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from f2age.cohort.pair_scans import count_between, observed_ends
+from f2age.cohort.sources import Sources
 from f2age.cohort.store import BLOCK, StoredContig
 from f2age.core.genetic_map import GeneticMap
 from f2age.core.intervals import Intervals
@@ -53,11 +54,18 @@ class Contig:
     has_singletons: bool  # False where they were evidently filtered out
     label: str
     stretch: Stretch
+    sources: Sources = field(default_factory=Sources)  # what the files beside the genotypes say
+
+    def with_sources(self, **sources: Any) -> "Contig":
+        return replace(self, sources=replace(self.sources, **sources))
 
     @property
     def mutation_map(self) -> tuple[np.ndarray, np.ndarray] | None:
         """With a reference: positions, and the relative mutation rate summed over the callable bases before each."""
-        return None
+        if self.sources.mutation_map is None:
+            return None
+        positions, summed = self.sources.mutation_map.read().reshape(2, -1)
+        return positions, summed
 
     @property
     def inheritance(self) -> str:

@@ -22,6 +22,7 @@ from f2age.io.maps import UNNAMED, Maps, constant_rates, map_files, open_maps
 from f2age.io.names import require_overlap
 from f2age.io.regions import Regions, parse_regions, read_bed
 from f2age.io.requests import read_variants
+from f2age.io.variants.counts import CountsFile, open_counts
 from f2age.io.variants.reference import Reference
 
 MIN_SAMPLES = 3  # With two, the two alleles of a doubleton are equally common.
@@ -47,6 +48,7 @@ class Inputs:
     carriers: np.ndarray | None  # each sample's copies of the mutation, in the order of the sorted names
     reference: Reference | None
     ancestral: Reference | None
+    outside: dict[str, CountsFile]  # by contig
 
     def of_samples(self, samples: list[str]) -> "Inputs":
         """With only some of the samples in use."""
@@ -147,6 +149,7 @@ def open_inputs(genotypes: Any, ends_from: Any, settings: Settings, diploid_mode
         None if settings.carriers is None else _carriers(settings, requests, sources[0].samples, samples),
         None if settings.reference is None else Reference(settings.reference),
         None if settings.ancestral is None else Reference(settings.ancestral, "--ancestral"),
+        open_counts(settings.outside_counts, settings.outside_fields),
     )
 
 

@@ -19,6 +19,7 @@ class Remarks:
     ploidy: list[dict[str, Any]] = field(default_factory=list)  # what was assumed of each stretch that is no autosome
     renamed: dict[str, str] = field(default_factory=dict)  # PLINK's names for pseudoautosomal regions, and their X
     pedigree: list[list[str]] = field(default_factory=list)  # each child and parent that are both in use
+    context_rates: list[dict[str, Any]] = field(default_factory=list)  # each fit's contigs, rare SNPs and 96 rates
 
     @classmethod
     def merged(cls, parts: Sequence["Remarks"], used: Collection[str]) -> "Remarks":

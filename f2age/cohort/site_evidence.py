@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from f2age.cohort.sites import minor_alleles
+from f2age.cohort.outside_counts import outside_counts
+from f2age.cohort.sites import polarities
+from f2age.cohort.sources import slots
 from f2age.cohort.variants import VariantBatch
 
 
@@ -18,5 +20,11 @@ class SiteEvidence(NamedTuple):
 
 
 def site_evidence(batch: VariantBatch) -> SiteEvidence:
-    none = np.zeros(len(batch), np.int64)
-    return SiteEvidence(minor_alleles(batch.sites)[1], np.full((len(batch), 2), np.nan), none, none)
+    """No site's values depend on the others of its batch."""
+    sources, none = batch.contig.sources, np.zeros(len(batch), np.int64)
+    rates = np.full((len(batch), 2), np.nan)
+    if sources.changes is not None and sources.rates is not None:
+        changes = sources.changes.read()[slots(batch.contig.sequence, batch.sites)]
+        rates = np.column_stack([one.ravel()[changes] for one in (sources.rates, sources.rates.swapaxes(1, 2))])
+    copies, chromosomes = (none, none) if sources.outside is None else outside_counts(batch, sources.outside)
+    return SiteEvidence(polarities(batch.contig, batch.sites), rates, copies, chromosomes)

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from f2age.cohort.contig import Cohort, Contig
 from f2age.cohort.site_filters import FATES, USED
+from f2age.cohort.sources import slots
 from f2age.cohort.store import SITES
 from f2age.cohort.variants import variant_batches
 
@@ -38,6 +39,13 @@ def minor_alleles(sites: pa.RecordBatch | pa.Table) -> tuple[pa.Array, np.ndarra
     return minor, is_major.astype(int) - is_minor
 
 
+def polarities(contig: Contig, sites: pa.RecordBatch) -> np.ndarray:
+    """As `minor_alleles` gives them, but from the ancestral sequence if there is one."""
+    if contig.sources.polarity is None:
+        return minor_alleles(sites)[1]
+    return contig.sources.polarity.read()[slots(contig.sequence, sites)].astype(int)
+
+
 def described(parts: Sequence[tuple[Contig, pa.RecordBatch]], rows: np.ndarray) -> pd.DataFrame:
     """Sites with their labels, minor allele, its count, and a status that is ok if it is dated.
 
@@ -49,11 +57,13 @@ def described(parts: Sequence[tuple[Contig, pa.RecordBatch]], rows: np.ndarray) 
     lists, minor_counts, fates = (sites[name].to_numpy() for name in ("list", "minor_count", "fate"))
     is_doubleton = (minor_counts == 2) & (lists >= 0)
     first, second = np.full((2, len(sites)), -1)
-    for (contig, _), stop, count in zip(parts, np.cumsum(counts), counts, strict=True):
+    minor, polarity = minor_alleles(table)
+    for (contig, batch), stop, count in zip(parts, np.cumsum(counts), counts, strict=True):
         own = stop - count + np.flatnonzero(is_doubleton[stop - count : stop])
         starts, carriers = contig.sequence["list_starts"][lists[own]], contig.sequence["list_carriers"]
         first[own], second[own] = carriers[starts], carriers[starts + 1]
-    minor, polarity = minor_alleles(table)
+        if contig.sources.polarity is not None:
+            polarity[stop - count : stop] = polarities(contig, batch)
     rules = {
         "singleton": minor_counts == 1,
         "not_doubleton": minor_counts != 2,

@@ -14,6 +14,7 @@ _FEWEST_REFUSED = 100  # Where either side has fewer positions, the two may well
 FEWEST_DOUBTED = 10
 _WINDOW = 5000  # bases on each side of a position, in which the density of sites is measured
 _CHANCE = 1e-3
+_REMEDY = "If the build is right, give REF and ALT, and --reference to confirm them."
 _WEAK_CHANCE = 1 / 3  # One shared position with the same REF is below this, at usual base compositions.
 
 
@@ -49,7 +50,7 @@ class Overlap:
         self.same_ref.update(one == other for one, other in pairs if one and other)
         self.bases += [np.bincount(one, minlength=5)[1:] for one in (bases, site_bases)]
 
-    def doubts(self, *, has_match: bool = False, may_refuse: bool = True) -> list[str]:
+    def doubts(self, *, has_match: bool = False, may_refuse: bool = True, remedy: str = _REMEDY) -> list[str]:
         """A warning if the file matches no better than chance. For a long one, that is an error.
 
         It is spared if it `has_match` with both alleles and REF never differs, as a list of very rare variants may.
@@ -67,7 +68,7 @@ class Overlap:
         if has_match and chance < _WEAK_CHANCE and not (shift or self.same_ref[False]):
             return [f"{text} REF agrees wherever they meet, but that is too seldom to be sure: --reference would tell."]
         if may_refuse and fewer >= _FEWEST_REFUSED:
-            raise InputError(f"{text} If the build is right, give REF and ALT, and --reference to confirm them.")
+            raise InputError(f"{text} {remedy}")
         return [text]
 
     def _is_beyond_chance(self, shift: int) -> bool:

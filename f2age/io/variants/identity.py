@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from f2age.io.variants.reference import Reference
 
 SPELLING = ["contig", "position", "ref", "alt"]
 _LONGEST_SHIFT = 1000  # bases by which two spellings of an indel may lie apart
-_NEARBY = 50  # bases within which an indel of the same length is pointed out
+NEARBY = 50  # bases within which an indel of the same length is pointed out
 
 
 class Variant(NamedTuple):
@@ -38,6 +38,44 @@ class Variant(NamedTuple):
         while reference and bool(ref) != bool(alt) and reference.bases(contig, position - 1, 1) == (ref + alt)[-1]:
             position, ref, alt = position - 1, ref[-1:] + ref[:-1], alt[-1:] + alt[:-1]
         return cls(position, ref, alt)
+
+
+class Variants(NamedTuple):
+    """Many a `Variant`, as columns, with no shift of indels."""
+
+    positions: np.ndarray
+    refs: pa.Array
+    alts: pa.Array
+
+    @classmethod
+    def of(cls, positions: np.ndarray, refs: pa.Array, alts: pa.Array) -> "Variants":
+        positions, refs, alts = np.array(positions, np.int64), pc.ascii_upper(refs), pc.ascii_upper(alts)
+        longer = (cls(positions, refs, alts).lengths != 1).any(axis=0)
+        if not longer.any():
+            return cls(positions, refs, alts)
+        spelt = positions[longer].tolist(), refs.filter(longer).to_pylist(), alts.filter(longer).to_pylist()
+        positions[longer], *trimmed = zip(*map(partial(Variant.of, ""), *spelt), strict=True)
+        pairs = zip((refs, alts), trimmed, strict=True)
+        return cls(positions, *(pc.replace_with_mask(old, longer, pa.array(new, old.type)) for old, new in pairs))
+
+    @property
+    def lengths(self) -> np.ndarray:
+        """(2, variants): of REF and of ALT."""
+        return np.array([pc.binary_length(self.refs), pc.binary_length(self.alts)], np.int64)
+
+    def are_indels(self) -> np.ndarray:
+        """Which are a plain insertion or deletion."""
+        return np.asarray((self.lengths == 0).sum(axis=0) == 1)
+
+    def take(self, rows: np.ndarray) -> "Variants":
+        return Variants(self.positions[rows], self.refs.take(rows), self.alts.take(rows))
+
+    def swapped(self) -> "Variants":
+        return Variants(self.positions, self.alts, self.refs)
+
+    def keys(self) -> pa.Array:
+        """Texts that are equal for the same variant."""
+        return pc.binary_join_element_wise(pa.array(self.positions).cast(pa.string()), self.refs, self.alts, ":")
 
 
 def _shared_start(one: str, other: str) -> int:
@@ -134,7 +172,7 @@ class VariantIndex:
         """The nearest row, if any, that may be the indel asked for, shifted in its repeat or with swapped alleles."""
         if not (asked.ref and asked.alt and _shortening(asked)):
             return []
-        rows = self._between(asked.contig, asked.position - _NEARBY, asked.position + _NEARBY, normalised=False)
+        rows = self._between(asked.contig, asked.position - NEARBY, asked.position + NEARBY, normalised=False)
         alike = [row for row in rows if abs(len(self._refs[row]) - len(self._alts[row])) == abs(_shortening(asked))]
         return sorted(alike, key=lambda row: abs(self._positions[row] - asked.position))[:1]
 
