@@ -60,7 +60,7 @@ class Annotator:
         self.records = 0  # that got values
         self._index, self._reference = VariantIndex(sites, reference, ref_is_known=ref_is_known), reference
         self._fields, self._values = fields, {name: sites[name].to_numpy() for name in fields}
-        self._minor_is_ref = (sites["minor_allele"] == sites["ref"]).to_numpy()
+        self._dated_is_ref = (sites["dated_allele"] == sites["ref"]).to_numpy()
 
     def annotated(self, lines: Lines, label: str, renamed: Mapping[str, str], x: str | None) -> Iterator[str]:
         """The lines without what an earlier export added, and with the values. Another genome build is an error.
@@ -125,9 +125,9 @@ class Annotator:
         self.records += 1
         entries = []
         for column, (name, kind, _) in self._fields.items():
-            if column == "minor_allele":  # As this record spells it.
+            if column == "dated_allele":  # As this record spells it.
                 values = [
-                    one and (ref if self._minor_is_ref[one[0]] != one[1] else alt)
+                    one and (ref if self._dated_is_ref[one[0]] != one[1] else alt)
                     for one, alt in zip(found, alts, strict=True)
                 ]
             else:

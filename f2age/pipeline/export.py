@@ -16,11 +16,15 @@ from f2age.io.names import match_contig
 from f2age.io.variants.reference import Reference
 from f2age.results.alleles import LIKELY, TMRCA
 from f2age.results.contigs import stored_contigs
+from f2age.results.counts import is_recruited
+from f2age.results.record import RunRecord
 from f2age.results.result import Result, load, run_record, stored_columns, stored_names, stored_table
 from f2age.results.source_cohort import is_input
 
 _OF_VARIANTS, _OF_HAPLOTYPES = (".vcf", ".vcf.gz", ".bcf"), (".bed", ".bed.gz", ".ibd", ".ibd.gz")
 _SITE = ["contig", "position", "id", "ref", "alt"]
+# What stands for a column of alleles.tsv in variants.tsv, and in formats that dated only the minor allele.
+_FORMERLY = {"minor_allele": "dated_allele", "copies": "dated_copies", "unshared_probability": "recurrent_probability"}
 
 
 def export(
@@ -80,42 +84,47 @@ def _contigs_of_x(result: Result) -> list[str]:
     return sorted(name for name in set(contigs["chromosome"]) if is_x(name, linked if name in linked else ()))
 
 
-def _fields(level: float) -> dict[str, Field]:
+def _fields(run: RunRecord) -> dict[str, Field]:
     fields = {
-        "minor_allele": Field("F2AGE_ALLELE", "String", "The minor allele, which is the one that is dated"),
-        "copies": Field("F2AGE_COPIES", "Integer", "Copies of that allele among the samples that were analysed"),
+        "dated_allele": Field("F2AGE_ALLELE", "String", "The allele that is dated"),
+        "dated_copies": Field("F2AGE_COPIES", "Integer", "Copies of that allele among the samples that were analysed"),
         "status": Field("F2AGE_STATUS", "String", "ok, or why the age is doubtful"),
     }
-    ages = {
-        "allele_age": ("F2AGE_AGE", "Generations since the mutation"),
-        "tmrca": ("F2AGE_TMRCA", "Generations to the common ancestor of all the copies"),
-    }
-    for column, (name, description) in ages.items():
+    ages = [
+        ("allele_age", "F2AGE_AGE", "Generations since the mutation"),
+        ("tmrca", "F2AGE_TMRCA", "Generations to the common ancestor of all the copies"),
+    ]
+    if is_recruited(run):
+        ages = [("tmrca", "F2AGE_TMRCA", "The age to read: generations to the recruited carriers' founder"), ages[0]]
+    for column, name, description in ages:
         fields[column] = Field(name, "Float", description)
         for end in ("lower", "upper"):
-            text = f"The {end} end of the {100 * level:g}% interval of {name}"
+            text = f"The {end} end of the {100 * run.level:g}% interval of {name}"
             fields[f"{column}_{end}"] = Field(f"{name}_{end.upper()}", "Float", text)
+    if not is_recruited(run):
+        fields["allele_age_percentile"] = Field("F2AGE_PERCENTILE", "Float", "Of F2AGE_AGE, for the allele's frequency")
     return fields | {
-        "allele_age_percentile": Field("F2AGE_PERCENTILE", "Float", "Of F2AGE_AGE, among variants with as many copies"),
         "recurrent_probability": Field("F2AGE_RECURRENT", "Float", "The probability of two origins or a wrong call"),
+        "derived_probability": Field("F2AGE_DERIVED", "Float", "The probability that F2AGE_ALLELE is the mutation"),
     }
 
 
 def _ages(result: Result, contigs: pd.Index) -> tuple[pd.DataFrame, dict[str, Field]]:
     """The dated variants in order, from the table of alleles if there is one."""
-    name, fields = (
-        "alleles" if "alleles" in stored_names(result) else "variants",
-        _fields(run_record(result).level),
-    )
-    wanted = [*_SITE, *fields, "unshared_probability"]
+    name, fields = "alleles" if "alleles" in stored_names(result) else "variants", _fields(run_record(result))
+    wanted = [*_SITE, *fields, *_FORMERLY]
     sites = stored_table(result, name, [column for column in stored_columns(result, name) if column in wanted])
-    if name == "variants":
-        sites = sites.rename(columns={"unshared_probability": "recurrent_probability"}).assign(copies=2)
+    sites = sites.rename(columns={old: new for old, new in _FORMERLY.items() if new not in sites})
+    sites = sites.assign(dated_copies=2) if name == "variants" else sites
     sites = sites.dropna(subset=sites.columns.intersection(["tmrca", "allele_age"]), how="all")
     if sites.empty:
         raise InputError(f"No variant in {name}.tsv has an age, so there is nothing to export. Its status says why.")
-    sites = _in_order(sites.drop_duplicates(_SITE).astype({"position": int, "copies": int}), contigs, "position")
-    return sites, {column: field for column, field in fields.items() if column in sites}
+    if (sites := sites.dropna(subset=["ref", "alt"])).empty:
+        raise InputError(
+            "A mutation from --carriers has no REF and ALT, so no VCF can hold it. Its ages are in alleles.tsv."
+        )
+    sites = sites.drop_duplicates(_SITE).astype({"position": int, "dated_copies": int})
+    return _in_order(sites, contigs, "position"), {column: field for column, field in fields.items() if column in sites}
 
 
 def _in_order(table: pd.DataFrame, contigs: pd.Index, position: str) -> pd.DataFrame:
@@ -124,6 +133,8 @@ def _in_order(table: pd.DataFrame, contigs: pd.Index, position: str) -> pd.DataF
 
 def _export_haplotypes(result: Result, contigs: pd.Index, path: Path) -> int:
     """From the inferred ends where the model has them. Doubletons that probably mark no haplotype are left out."""
+    if is_recruited(run_record(result)):
+        raise InputError(f"A recruited study has no doubletons' haplotypes for {path}. End the name with .vcf.gz.")
     table = result.haplotypes[result.haplotypes["status"] != "absent_sample"]
     if "unshared_probability" in table:
         table = table[~(table["unshared_probability"] >= LIKELY)]

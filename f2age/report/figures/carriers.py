@@ -15,7 +15,6 @@ from f2age.results.counts import is_recruited
 from f2age.results.result import Result, run_record
 
 _BLUE, _RED, _, _PURPLE = COLOURS[:4]
-_MOST_NAMED = 60  # copies. Of more, only the doubtful ones are.
 _MARGIN = 0.04  # of the window, on each side
 
 
@@ -26,7 +25,7 @@ def draw_allele(ax: Sequence[Axes] | None, result: Result, allele: pd.Series, ye
     if ax is None and copies.empty:
         ax = [Figure((3.6, 3.0), layout="constrained").subplots()]
     elif ax is None:
-        figure = Figure((8.6, np.clip(1.0 + 0.095 * len(copies), 3.0, 1.0 + 0.095 * _MOST_NAMED)), layout="constrained")
+        figure = Figure((8.6, max(1.0 + 0.095 * len(copies), 3.0)), layout="constrained")
         ax = list(figure.subplots(1, 2, width_ratios=[1.7, 1]))
     if len(copies):
         _draw_stretches(ax[0], allele, copies)
@@ -36,43 +35,45 @@ def draw_allele(ax: Sequence[Axes] | None, result: Result, allele: pd.Series, ye
     names = ["tmrca"] * has_tmrca + ["allele_age"] * (not (has_tmrca and is_recruited(run)))
     _draw_ages(ax[-1], allele, names, run.level, years)
     change = f" {allele['ref']}>{allele['alt']}" if pd.notna(allele["ref"]) else ""
-    name, count = f"{allele['contig']}:{allele['position']:.0f}{change}", allele.get("dated_copies", allele["copies"])
+    name, count = f"{allele['contig']}:{allele['position']:.0f}{change}", _count(allele)
     chance = allele["recurrent_probability"]
     title = f"{as_text(name, 44)}, {count:,.0f} {'copy' if count == 1 else 'copies'}"
     ax[0].set_title(title + f", two origins with probability {chance:.0%}" * bool(chance >= 0.2))
     return ax[0].figure.figure
 
 
+def _count(allele: pd.Series) -> int:
+    return int(allele.get("dated_copies", allele["copies"]))
+
+
 def _copies(allele: pd.Series, samples: Sequence[str]) -> pd.DataFrame:
     """A row for each copy that was scanned: the longest stretch first, and the doubtful carriers last."""
-    if not isinstance(ends := allele.get("_stretches"), np.ndarray) or len(ends) < 4:
+    if not isinstance(triples := allele.get("_stretches"), np.ndarray) or len(triples) < 6:
         return pd.DataFrame()
-    carriers, doubtful = allele["_carriers"], allele.get("_doubtful")
-    copies = pd.DataFrame(ends.reshape(-1, 2), columns=["left", "right"]).assign(
-        carrier=[samples[at] for at in carriers], doubtful=np.isin(carriers, [] if doubtful is None else doubtful)
-    )
-    copies = copies[copies["left"] >= 0].assign(shortness=copies["left"] - copies["right"])
+    (carriers, left, right), doubtful = triples.reshape(-1, 3).T, allele.get("_doubtful")
+    copies = pd.DataFrame({"carrier": [samples[at] for at in carriers], "left": left, "right": right})
+    copies = copies.assign(doubtful=np.isin(carriers, [] if doubtful is None else doubtful), shortness=left - right)
     return copies.sort_values(["doubtful", "shortness", "carrier"], ignore_index=True)
 
 
 def _draw_stretches(ax: Axes, allele: pd.Series, copies: pd.DataFrame) -> None:
-    ends, position, is_named = copies[["left", "right"]] / 1e6, allele["position"] / 1e6, len(copies) <= _MOST_NAMED
+    ends, position = copies[["left", "right"]] / 1e6, allele["position"] / 1e6
     colours = np.where(copies["doubtful"], _RED, _BLUE)
     lengths = ends["right"] - ends["left"]
-    ax.barh(copies.index, lengths, 0.72 if is_named else 1, ends["left"], color=colours, linewidth=0)
+    ax.barh(copies.index, lengths, 0.72, ends["left"], color=colours, linewidth=0)
     ax.axvline(position, color="black", linewidth=0.7)
     if len(doubtful := copies.index[copies["doubtful"]]):  # Their bars may be too short to see.
         ax.plot([position] * len(doubtful), doubtful, "x", color=_RED, markersize=5, label="Doubtful carrier")
         ax.legend(loc="lower right", borderaxespad=0.2, handletextpad=0.1)
-    named = copies if is_named else copies[copies["doubtful"]][:1]
-    ax.set_yticks(named.index, [as_text(name, 18) for name in named["carrier"]], fontsize=6.5)
-    for label, is_doubtful in zip(ax.get_yticklabels(), named["doubtful"], strict=True):
+    ax.set_yticks(copies.index, [as_text(name, 18) for name in copies["carrier"]], fontsize=6.5)
+    for label, is_doubtful in zip(ax.get_yticklabels(), copies["doubtful"], strict=True):
         label.set_color(_RED if is_doubtful else "black")
     left, right = min(ends["left"].min(), position), max(ends["right"].max(), position)
     margin = max(_MARGIN * (right - left), 1e-3)
     ax.set(xlim=(left - margin, right + margin), ylim=(len(copies) - 0.3, -0.7))
     ax.set_xlabel(f"Shared stretch on contig {as_text(allele['contig'])} (Mb)")
-    ax.set_ylabel("" if is_named else "Copies, by the length that they share")
+    if len(copies) < (count := _count(allele)):
+        ax.set_ylabel(f"{len(copies)} of the {count:,} copies")
     ax.ticklabel_format(axis="x", useOffset=False)
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
