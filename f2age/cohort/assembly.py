@@ -16,6 +16,7 @@ from f2age.cohort.ingest import Ingest, Mask, first_site, read_stores
 from f2age.cohort.inputs import Inputs
 from f2age.cohort.options import (
     check_ancestral_alleles,
+    check_phase,
     check_thresholds,
     remark_on_idle_options,
     require_declared_fields,
@@ -55,12 +56,19 @@ def read_cohort(inputs: Inputs, work: Path, workers: Workers) -> tuple[Cohort, R
         settings.min_quality,
         "filtered-calls" in settings.keep,
         settings.ancestral_field,
-        settings.phase != "ignore",
     )
     mask = Mask(inputs.include, inputs.exclude) if inputs.include or inputs.exclude else None
     require_declared_fields(options, inputs.genotypes + inputs.ends_from)
     call_rate = USUAL_CALL_RATE if settings.min_call_rate is None else settings.min_call_rate
-    rules = Rules(settings.keep, settings.snps_only, call_rate, mask, inputs.ploidies, recruited=settings.recruited)
+    rules = Rules(
+        settings.keep,
+        settings.snps_only,
+        call_rate,
+        mask,
+        inputs.ploidies,
+        recruited=settings.recruited,
+        phase=settings.phase != "ignore",
+    )
     contigs_asked = None if inputs.regions is None else frozenset(inputs.regions.by_contig)
     task = Ingest([], work, samples, contigs_asked, options, rules, settings.max_gap)
     parts, remarks.passed_over, ploidies, found = _sequence(inputs, task, workers)
@@ -99,6 +107,7 @@ def read_cohort(inputs: Inputs, work: Path, workers: Workers) -> tuple[Cohort, R
             "Check the map's build and --map-units."
         )
     check_ancestral_alleles(inputs, contigs, remarks)
+    check_phase(inputs, contigs, remarks)
     remark_on_idle_options(inputs, contigs, {kind for own in found.values() for kind in own}, remarks)
     return Cohort(samples, contigs, settings.seed, pool=workers.pool, pedigree=remarks.pedigree), remarks
 

@@ -29,7 +29,7 @@ from f2age.core.intervals import EVERYWHERE, Intervals
 from f2age.core.parallel import in_order
 from f2age.core.progress import Advance, ignore, progress_bar
 from f2age.core.workers import Workers
-from f2age.io.genotypes.chunk import GenotypeChunk
+from f2age.io.genotypes.chunk import ALT_FIRST, GenotypeChunk
 from f2age.io.genotypes.reader import Division, GenotypeReader, ReadOptions
 from f2age.io.genotypes.sex_codes import is_par
 from f2age.io.names import match_contig
@@ -86,7 +86,8 @@ class PackedRegion:
 class Stores(NamedTuple):
     contigs: dict[str, list[StoredContig]]  # the stretches of each that was read
     passed_over: list[str]  # the names of the others
-    found: dict[str, list[str]]  # for each file, the thresholds that it had a field for and the kinds that were kept
+    # For each file: the thresholds that it had a field for, the kinds that were kept, and "phase" if that was ignored
+    found: dict[str, list[str]]
 
 
 def first_site(reader: GenotypeReader, task: Ingest) -> tuple[str, int] | None:
@@ -173,13 +174,16 @@ def pack_region(task: Ingest, columns: np.ndarray, region: Any) -> PackedRegion:
     (reader,), packed = task.readers, PackedRegion()
 
     def chosen() -> Iterator[GenotypeChunk]:
-        for chunk in reader.read(region, task.options):
+        for chunk in reader.read(region, replace(task.options, phase=True, depth_columns=columns)):
             others = {} if task.contigs is None else {name: None for name, *_ in chunk.runs if not task.wanted(name)}
             packed.passed_over |= others
             own = [chunk[start:stop] for name, start, stop in chunk.runs if name not in others] if others else [chunk]
             for one in own:
                 packed.found |= chunk.thresholds | kept_kinds(one, task.rules.keep)
-                yield choose_samples(one, columns)
+                ours = choose_samples(one, columns)
+                if not task.rules.phase and ours.dosages.max() >= ALT_FIRST:
+                    packed.found.add("phase")
+                yield ours
 
     for chunks in _grouped(chosen(), task.options.chunk_sites(len(reader.samples)) // 2):
         chunk = GenotypeChunk.join([packed.last, *chunks] if packed.last else chunks)

@@ -66,8 +66,32 @@ def check_ancestral_alleles(inputs: Inputs, contigs: Sequence[Contig], remarks: 
     remarks.notes.append(f"--ancestral-field {name} gives the ancestral allele of {known:,} of {used:,} sites.")
 
 
+def check_phase(inputs: Inputs, contigs: Sequence[Contig], remarks: Remarks) -> None:
+    """Haploids and homozygotes have no phase to lack."""
+    if inputs.settings.phase != "exact":
+        return
+    lacking = [one.label for one in contigs if not _has_phase(one) and _has_heterozygotes(one)]
+    if lacking and not any(map(_has_phase, contigs)):
+        raise InputError(
+            f"--phase exact vouches for the phase in {listing([one.label for one in inputs.genotypes], 3)}, where no "
+            "heterozygote is phased. Give genotypes with phase, such as 0|1 in a VCF, or leave the option out."
+        )
+    if lacking:
+        remarks.warnings.append(
+            f"--phase exact changed nothing on contig {listing(lacking, 3)}: no heterozygote is phased."
+        )
+
+
+def _has_phase(contig: Contig) -> bool:
+    return bool(contig.sequence.facts["phased"] or contig.markers.facts["phased"])
+
+
+def _has_heterozygotes(contig: Contig) -> bool:
+    return bool(contig.sequence["heterozygous"][contig.ploidy == 2].any())
+
+
 def remark_on_idle_options(inputs: Inputs, contigs: Sequence[Contig], found: Collection[str], remarks: Remarks) -> None:
-    """`found` has the kinds of --keep that saved a record."""
+    """`found` has the kinds of --keep that saved a record, and "phase" if any was ignored."""
     where = f"on contig {listing(dict.fromkeys(one.name for one in contigs), 3)}"
     remarks.warnings += [f"{option} changed nothing {where}: {why}." for option, why in _slips(inputs, contigs)]
     remarks.notes += [f"{option} changed nothing {where}: {why}." for option, why in _unneeded(inputs, contigs, found)]
@@ -96,6 +120,10 @@ def _unneeded(inputs: Inputs, contigs: Sequence[Contig], found: Collection[str])
     kept = {*found, *["monomorphic"] * (not none("monomorphic"))}
     kept |= {"filtered-calls" for one in inputs.genotypes + inputs.ends_from if "FT" in one.format_fields}
     yield from ((f"--keep {kind}", "there is nothing of that kind") for kind in settings.keep if kind not in kept)
+    if settings.phase == "ignore" and "phase" not in found:
+        yield "--phase ignore", "no heterozygote is phased"
+    if settings.phase == "exact" and not any(_has_phase(one) or _has_heterozygotes(one) for one in contigs):
+        yield "--phase exact", "there are no heterozygotes to phase"
     if settings.snps_only and none("indel"):
         yield "--snps-only", "there are no indels"
     extents = {one.name: one.sequence.intervals("segments") for one in contigs} if none("masked") else {}

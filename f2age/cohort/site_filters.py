@@ -35,6 +35,7 @@ class Rules:
     ploidies: Ploidies = field(default_factory=Ploidies)
     lower_call_rates: Mapping[tuple[str, int], float] = field(default_factory=dict)  # by contig and stretch
     recruited: bool = False  # Every site that varies is a marker, and one that does not may lie in a shared haplotype.
+    phase: bool = True  # is stored
 
     def call_rate(self, contig: str, stretch: int) -> float:
         return self.lower_call_rates.get((contig, stretch), self.min_call_rate)
@@ -72,7 +73,7 @@ def screen(chunk: GenotypeChunk, rules: Rules) -> Screened:
     runs = stretch_runs(chunk, rules.ploidies)
     written, has_phase = chunk.dosages, bool(chunk.dosages.max() >= ALT_FIRST)
     dosages, haploid_calls, leftovers = read_ploidy(_unphased(written) if has_phase else written, runs)
-    counts = _count(dosages)
+    has_phase, counts = has_phase and rules.phase, _count(dosages)
     if shared := shared_positions(chunk, fates == USED):
         dosages, rows = dosages.copy(), [row for alleles in shared for row in alleles]
         shares = np.where(counts[3], 1, (counts[0] / 2 + counts[1]) / np.maximum(num_samples - counts[2], 1)).tolist()

@@ -18,8 +18,8 @@ import f2age
 SMALL_CHUNKS = {"memory": 100_000}
 
 
-def array(alleles, positions, samples=SAMPLES, **options):
-    return f2age.GenotypeArray(alleles, positions, samples, **{"phased": True} | options)
+def array(calls, positions, samples=SAMPLES, **options):
+    return f2age.GenotypeArray(calls, positions, samples, **{"phased": True} | options)
 
 
 @pytest.mark.parametrize("workers", [None, SMALL_CHUNKS])
@@ -81,3 +81,23 @@ def test_a_haplotype_that_all_recruited_carriers_share_is_no_gap(tmp_path):
         array(alleles, positions), tmp_path, recruited=True, variants=[f"1:{positions[200]}"], max_gap=50_000
     )
     assert store["segments"].tolist() == [positions[0], positions[-1] + 1]
+
+
+@pytest.mark.parametrize("kind", [str, bytes, object])
+@pytest.mark.parametrize("paired", [True, False])
+def test_an_array_s_alleles_are_its_sites(tmp_path, kind, paired):
+    calls, positions = haplotypes()
+    letters = np.resize([["A", "G"], ["CT", "C"], ["T", "A"]], (len(positions), 2))
+    given = array(calls if paired else calls.sum(axis=2), positions, phased=paired, alleles=letters.astype(kind))
+    sites = [site for batch in stored(given, tmp_path).site_batches() for site in batch.to_pylist()]
+    assert [[site["ref"], site["alt"]] for site in sites] == letters.tolist()
+
+
+def test_an_array_s_alleles_must_fit_its_calls(tmp_path):
+    calls, positions = haplotypes()
+    letters = np.resize(["A", "G"], (len(positions), 2))
+    for bad in (letters[1:], letters[:, 0], np.ones(letters.shape, int), np.where(letters == "G", "", letters)):
+        with pytest.raises(f2age.InputError, match="Give each site's REF and ALT as text"):
+            stored(array(calls, positions, alleles=bad), tmp_path)
+    with pytest.raises(f2age.InputError, match="names allele 2"):
+        stored(array(2 * calls, positions, alleles=letters), tmp_path)

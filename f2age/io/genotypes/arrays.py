@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.dtypes import StringDType
 from numpy.typing import ArrayLike
 
 from f2age.core.errors import InputError
@@ -23,6 +24,7 @@ class GenotypeArray:
     and so on unless named. Without a name, the contig is the map's if that has just one, and otherwise 1.
 
     With `phased`, the order of each call's two alleles is its phase. `depth` is the mean number of reads of a call.
+    `alleles` is each site's REF and ALT, as text of shape (sites, 2), for the options that need their letters.
     """
 
     calls: ArrayLike
@@ -31,6 +33,7 @@ class GenotypeArray:
     contig: str | None = None
     phased: bool = False
     depth: float | None = None
+    alleles: ArrayLike | None = None
 
 
 class ArrayReader(GenotypeReader):
@@ -54,6 +57,7 @@ class ArrayReader(GenotypeReader):
             )
         if array.depth is not None and not (isinstance(array.depth, Real) and 0 < array.depth < np.inf):
             raise InputError(f"In {self.label}, depth is {array.depth!r}. Give one positive number, or None.")
+        self._alleles = None if array.alleles is None else self._checked(np.asarray(array.alleles), calls)
         self._phased = bool(array.phased)
         self._depth: dict[str, float] = {} if array.depth is None else {"depth": float(array.depth)}
         numbered = (f"tsk_{index}" for index in range(calls.shape[1]))
@@ -61,6 +65,20 @@ class ArrayReader(GenotypeReader):
         if len(self.samples) != calls.shape[1]:
             raise InputError(f"{self.label} has {calls.shape[1]} columns of calls. Give as many sample names.")
         self._calls, self._positions = calls, np.round(positions).astype(np.int64)
+
+    def _checked(self, alleles: np.ndarray, calls: np.ndarray) -> np.ndarray:
+        is_text = alleles.dtype.kind in "SUT" or all(isinstance(one, str) for one in alleles.flat)
+        if alleles.shape != (len(calls), 2) or not is_text or (alleles.astype(StringDType()) == "").any():
+            raise InputError(
+                f"In {self.label}, alleles is {alleles.dtype} {alleles.shape}. Give each site's REF and ALT as text "
+                f"that is not empty, of shape ({len(calls)}, 2)."
+            )
+        if calls.ndim == 3 and calls.max(initial=0) > 1:
+            raise InputError(
+                f"In {self.label}, a call names allele {calls.max()}, and alleles has only REF and ALT. Give each "
+                "ALT a site of its own."
+            )
+        return alleles.astype(StringDType())
 
     @classmethod
     def recognise(cls, item: Any, contig: str) -> GenotypeReader | None:
@@ -75,10 +93,12 @@ class ArrayReader(GenotypeReader):
             calls = self._calls[rows.start : rows.stop]
             calls = (np.maximum(calls, MISSING) if calls.dtype.kind == "i" else calls).astype(np.int8, order="C")
             positions = self._positions[rows.start : rows.stop]
-            sites = site_table(positions, contig=self.contigs[0], ref="0", alt="1", **self._depth)
+            ref, alt = ("0", "1") if self._alleles is None else self._alleles[rows.start : rows.stop].T.tolist()
+            sites = site_table(positions, contig=self.contigs[0], ref=ref, alt=alt, **self._depth)
             if calls.ndim == 2:
                 yield GenotypeChunk(sites, calls)
             else:
-                highest = np.maximum(calls.reshape(len(calls), -1).max(axis=1), 1)
-                alleles = [[str(allele + 1) for allele in range(top)] for top in highest]
+                tops = calls.reshape(len(calls), -1).max(axis=1).tolist()
+                firsts = sites["alt"].to_pylist()
+                alleles = [[first, *map(str, range(2, top + 1))] for first, top in zip(firsts, tops, strict=True)]
                 yield split_records(self.label, sites, alleles, calls, self._phased and options.phase)

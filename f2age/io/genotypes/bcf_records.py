@@ -9,7 +9,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from f2age.core.kernels import Integer, kernel
-from f2age.io.genotypes.chunk import DOSAGE, FAILED, HALF_REF, MISSING, GenotypeChunk, site_table, unknown_allele
+from f2age.io.genotypes.chunk import (
+    ALT_FIRST,
+    DOSAGE,
+    FAILED,
+    HALF_REF,
+    MISSING,
+    GenotypeChunk,
+    diploid_call,
+    phase_set,
+    site_table,
+    unknown_allele,
+)
 from f2age.io.genotypes.reader import ReadOptions
 from f2age.io.genotypes.records import (
     ALT,
@@ -19,12 +30,16 @@ from f2age.io.genotypes.records import (
     GT,
     ID,
     INFO,
+    PID,
+    PS,
     REF,
     BadRecord,
+    apply_threshold,
     find_layout,
     labels,
     least_values,
     needed_fields,
+    phase_sets_and_depths,
     thresholds_found,
 )
 from f2age.io.genotypes.vcf_header import Header
@@ -43,7 +58,7 @@ def parse_records(encoded: bytearray, header: Header, options: ReadOptions) -> I
     ancestral = header.keys.get(options.ancestral_field or "", -1)
     starts = _record_starts(data)
     find = partial(_find_sites, data, starts, len(header.samples), keys, ancestral)
-    layout, is_bad, first_bad = find_layout(find, 64 + len(starts) * 5 // 4)
+    layout, is_bad, first_bad = find_layout(find, 64 + len(starts) * 5 // 4, options)
 
     def bad(record: int, problem: str) -> BadRecord:
         fixed = encoded[starts[record] + 8 : starts[record] + 16]
@@ -54,7 +69,7 @@ def parse_records(encoded: bytearray, header: Header, options: ReadOptions) -> I
     for start in range(0, len(layout), step):
         part = layout[start : start + step]
         dosages = np.empty((len(part), len(header.samples)), np.int8)
-        record, allele = _read_calls(data, part, least, dosages)
+        record, allele = _read_calls(data, part, least, options.phase, dosages)
         if record >= 0:
             raise bad(record, unknown_allele(allele))
         numbers, firsts, rows = np.unique(part["contig"], return_index=True, return_inverse=True)
@@ -64,7 +79,8 @@ def parse_records(encoded: bytearray, header: Header, options: ReadOptions) -> I
         _, id_, ref, alt, info = labels(data, part)
         columns = {"contig": pa.array(names).take(rows), "id": id_, "ref": ref, "alt": alt, "passed": part["passed"]}
         columns |= {"ancestral": pc.if_else(pc.equal(info, "."), "", info), "genotyped": part["fields"][:, GT] >= 0}
-        yield GenotypeChunk(site_table(part["position"], **columns), dosages, thresholds_found(part))
+        sets, depth = phase_sets_and_depths(data, part, dosages, options, _read_phase_sets, _read_depths)
+        yield GenotypeChunk(site_table(part["position"], **columns, **depth), dosages, thresholds_found(part), sets)
     if is_bad:
         raise bad(first_bad, _DAMAGED)
 
@@ -171,8 +187,9 @@ def _find_sites(
             key, field = _key(data, at, stop)
             kind, length, _, at = _vector(data, field, stop, samples)
             for role in range(len(keys)):
-                numeric = _INT8 <= kind <= _INT32 or (kind == _FLOAT and role != GT)
-                if key == keys[role] and length and (kind == _CHAR if role == FT else numeric):
+                is_set = PS <= role <= PID
+                numeric = _INT8 <= kind <= _INT32 or (kind == _FLOAT and role != GT and not is_set)
+                if key == keys[role] and length and (is_set or role == FT if kind == _CHAR else numeric and role != FT):
                     fields[role] = field
         if not valid or at > stop:
             return count, 1, record
@@ -195,8 +212,11 @@ def _find_sites(
 
 
 @kernel
-def _read_calls(data: np.ndarray, layout: np.ndarray, least: np.ndarray, dosages: np.ndarray) -> tuple[int, int]:
+def _read_calls(
+    data: np.ndarray, layout: np.ndarray, least: np.ndarray, phase: bool, dosages: np.ndarray
+) -> tuple[int, int]:
     """Fill a row of `dosages` for each site. Returns a record and an allele that it calls and lacks, or -1 and 0."""
+    sums = np.empty(dosages.shape[1])
     for row in range(len(layout)):
         site, out = layout[row], dosages[row]
         if site.fields[GT] < 0:
@@ -210,16 +230,44 @@ def _read_calls(data: np.ndarray, layout: np.ndarray, least: np.ndarray, dosages
             if role == FT:
                 _apply_filter(values, length, out)
             elif role != GT:
-                _apply_threshold(values, kind, length, least[role], out)
-            elif not (kind == _INT8 and length == 2 and _diploid_calls(values, site.allele, site.alts, out)):
-                highest = _genotypes(values, _WIDTHS[kind], length, site.allele, site.alts, out)
+                _sums(values, kind, length, sums)
+                apply_threshold(sums, least[role], out)
+            elif not (kind == _INT8 and length == 2 and _diploid_calls(values, site.allele, site.alts, phase, out)):
+                highest = _genotypes(values, _WIDTHS[kind], length, site.allele, site.alts, phase, out)
                 if highest > site.alts > 0:
                     return site.record, highest
     return -1, 0
 
 
 @kernel
-def _diploid_calls(codes: np.ndarray, alt: int, alts: int, dosages: np.ndarray) -> bool:
+def _read_phase_sets(data: np.ndarray, layout: np.ndarray, dosages: np.ndarray) -> np.ndarray:
+    sets = np.zeros(dosages.shape, np.int32)
+    for row in range(len(layout)):
+        site = layout[row]
+        if site.fields[PS] < 0:
+            continue
+        kind, length, start, _ = _vector(data, site.fields[PS], site.calls_stop, dosages.shape[1])
+        for sample in range(dosages.shape[1]):
+            if dosages[row, sample] >= ALT_FIRST:
+                at = start + sample * length * _WIDTHS[kind]
+                if kind == _CHAR:
+                    sets[row, sample] = phase_set(data, at, at + length)
+                else:
+                    sets[row, sample] = max(_signed(data, at, _WIDTHS[kind]), 0)
+    return sets
+
+
+@kernel
+def _read_depths(data: np.ndarray, layout: np.ndarray, samples: int) -> np.ndarray:
+    reads = np.empty((len(layout), samples))
+    for row in range(len(layout)):
+        kind, length, start, stop = _vector(data, layout[row].depth, layout[row].calls_stop, samples)
+        _sums(data[start:stop], kind, length, reads[row])
+    return reads
+
+
+@kernel
+def _diploid_calls(codes: np.ndarray, alt: int, alts: int, phase: bool, dosages: np.ndarray) -> bool:
     """A code is 0 for missing or twice an allele's number from 1, plus 1 if phased. Free of branches, so vectorised."""
     highest, own = np.uint8(0), np.uint8(min(alt + 1, 64))
     for sample in range(len(dosages)):
@@ -227,43 +275,47 @@ def _diploid_calls(codes: np.ndarray, alt: int, alts: int, dosages: np.ndarray) 
         highest = max(highest, first, second)
         dosage = np.int8(np.int8(first == own) + np.int8(second == own))
         partial = np.int8(HALF_REF - dosage) if (first > 0) | (second > 0) else np.int8(MISSING)
-        dosages[sample] = dosage if (first > 0) & (second > 0) else partial
+        call = diploid_call(first == own, second == own, phase & (np.uint8(codes[2 * sample + 1] & 1) != 0))
+        dosages[sample] = call if (first > 0) & (second > 0) else partial
     return bool(highest <= min(alts + 1, 63))
 
 
 @kernel
-def _genotypes(codes: np.ndarray, width: int, length: int, alt: int, alts: int, dosages: np.ndarray) -> int:
+def _genotypes(
+    codes: np.ndarray, width: int, length: int, alt: int, alts: int, phase: bool, dosages: np.ndarray
+) -> int:
     """Calls of any ploidy, which a negative code ends. Returns the highest allele."""
     highest = 0
     for sample in range(len(dosages)):
-        ploidy = called = copies = 0
+        ploidy = called = copies = last = 0
         while ploidy < length:
             code = _signed(codes, (sample * length + ploidy) * width, width)
             if code < 0:
                 break
             allele = (code >> 1) - 1
             ploidy, called, copies = ploidy + 1, called + (0 <= allele <= alts), copies + (allele == alt <= alts)
-            highest = max(highest, allele)
+            highest, last = max(highest, allele), code
         dosages[sample] = DOSAGE[min(ploidy, 3), min(called, 3), min(copies, 3)]
+        if dosages[sample] == 1:
+            dosages[sample] = diploid_call(last >> 1 != alt + 1, last >> 1 == alt + 1, phase & (last & 1 != 0))
     return highest
 
 
 @kernel
-def _apply_threshold(values: np.ndarray, kind: int, length: int, least: float, dosages: np.ndarray) -> None:
-    """Make missing the calls whose values sum to less than `least`. BCF's missing values are negative, or NaN."""
+def _sums(values: np.ndarray, kind: int, length: int, sums: np.ndarray) -> None:
+    """Set `sums` to that of each call's values. BCF's missing values are negative, or NaN."""
     width = _WIDTHS[kind]
     if width == 1 and length == 1:
-        for sample in range(len(dosages)):
-            dosages[sample] = dosages[sample] if np.int8(values[sample]) >= least else np.int8(MISSING)
+        for sample in range(len(sums)):
+            sums[sample] = np.int8(values[sample])
         return
-    for sample in range(len(dosages)):
+    for sample in range(len(sums)):
         total = 0.0
         for at in range(sample * length, (sample + 1) * length):
             whole = _signed(values, at * width, width)
             value = float(np.int32(whole).view(np.float32)) if kind == _FLOAT else float(whole)
             total += value if value > 0 else 0.0
-        if total < least:
-            dosages[sample] = MISSING
+        sums[sample] = total
 
 
 @kernel

@@ -52,7 +52,9 @@ class GenotypeChunk:
     sites: pa.RecordBatch
     dosages: np.ndarray
     thresholds: frozenset[str] = frozenset()  # in a reader's own chunks, those that some record had a field for
-    phase_sets: np.ndarray | None = None  # int32, beside `dosages`. It is 0 for a call that has none.
+    phase_sets: np.ndarray | None = (
+        None  # int32, beside `dosages`. Only those of phased heterozygotes count. 0 is none.
+    )
 
     def __len__(self) -> int:
         return len(self.dosages)
@@ -121,6 +123,7 @@ def split_records(
     calls: np.ndarray,
     phased: np.ndarray | bool = False,
     failed: np.ndarray | None = None,
+    phase_sets: np.ndarray | None = None,
 ) -> GenotypeChunk:
     """Turn records into sites, given their ALT alleles and their allele indices as (records, samples, ploidy).
 
@@ -136,11 +139,23 @@ def split_records(
     if failed is not None:
         dosages[failed[origin] & (dosages != MISSING)] = FAILED
     alleles = pa.array([allele for alt in alts for allele in alt or ["."]], pa.string())
-    return GenotypeChunk(records.take(origin).set_column(SITE_SCHEMA.names.index("alt"), "alt", alleles), dosages)
+    sites = records.take(origin).set_column(SITE_SCHEMA.names.index("alt"), "alt", alleles)
+    return GenotypeChunk(sites, dosages, phase_sets=None if phase_sets is None else phase_sets[origin])
 
 
 def unknown_allele(allele: int) -> str:
     return f"a genotype names allele {allele}, which ALT does not have. Correct or delete the record."
+
+
+@kernel
+def phase_set(text: np.ndarray, at: int, stop: int) -> Any:
+    """The int32 for a phase set's name, which a colon or a zero may end: its value, or else a hash. '.' is 0."""
+    number, start = 0, at
+    while at < stop and text[at] != ord(":") and text[at] != 0:
+        digit = text[at] - ord("0")
+        number, at = 10 * number + digit if 0 <= digit <= 9 else 1_000_003 * number + text[at], at + 1
+    is_absent = at == start + 1 and (text[start] == ord(".") or text[start] == 7)  # htslib's absent text is 7.
+    return np.int32(0 if is_absent else number)
 
 
 @kernel

@@ -14,7 +14,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from f2age.core.errors import InputError
-from f2age.io.genotypes.chunk import MISSING, GenotypeChunk, contig_runs, info_values, site_table, split_records
+from f2age.core.kernels import kernel
+from f2age.io.genotypes.chunk import (
+    MISSING,
+    GenotypeChunk,
+    contig_runs,
+    diploid_call,
+    info_values,
+    site_table,
+    split_records,
+)
 from f2age.io.genotypes.compression import damaged
 from f2age.io.genotypes.plink_tables import VariantTable, read_people
 from f2age.io.genotypes.reader import Division, GenotypeReader, ReadOptions, divided
@@ -22,6 +31,7 @@ from f2age.io.genotypes.sex_codes import XSites, is_clonal, x_codes
 
 _FILESETS = ((".pgen", ".pvar", ".psam"), (".bed", ".bim", ".fam"), (".pgen", ".bim", ".fam"))
 _SAMPLED = 64  # positions, of each contig in each piece of the file
+_PHASED_CALLS = 2**15  # that are read at once, since pgenlib gives nine bytes for each, which should stay in the cache
 _opened = threading.local()  # Opening a .pgen reads an entry for each variant, so each thread keeps its last one.
 
 
@@ -147,7 +157,8 @@ class PlinkReader(GenotypeReader):
     def read(self, region: Variants, options: ReadOptions) -> Iterator[GenotypeChunk]:
         for rows in divided(range(len(region.records)), options.chunk_sites(len(self.samples))):
             try:
-                chunk = self._chunk(region.numbers[rows.start : rows.stop], region.records[rows.start : rows.stop])
+                part = slice(rows.start, rows.stop)
+                chunk = self._chunk(region.numbers[part], region.records[part], options)
             except RuntimeError as error:  # pgenlib's only exception for a bad file
                 detail = " ".join(str(error).split())
                 raise damaged(self.label, f"or does not match its other two files: {detail}") from None
@@ -192,10 +203,15 @@ class PlinkReader(GenotypeReader):
             _opened.key = self._key
         return _opened.pgen
 
-    def _chunk(self, numbers: np.ndarray, records: pa.RecordBatch) -> GenotypeChunk:
+    def _chunk(self, numbers: np.ndarray, records: pa.RecordBatch, options: ReadOptions) -> GenotypeChunk:
         pgen, dosages = self._pgen(), np.empty((len(records), len(self.samples)), np.int8)
-        pgen.read_list(numbers, dosages)
-        chunk = GenotypeChunk(records, np.maximum(dosages, MISSING, out=dosages))  # pgenlib has -9
+        if phase := options.phase and pgen.hardcall_phase_present():
+            for part in divided(range(len(numbers)), 1 + _PHASED_CALLS // len(self.samples)):
+                _phased_calls(*self._alleles(numbers[part.start : part.stop]), dosages[part.start : part.stop])
+        else:
+            pgen.read_list(numbers, dosages)
+            np.maximum(dosages, MISSING, out=dosages)  # pgenlib has -9
+        chunk = GenotypeChunk(records, dosages)
         is_multiallelic = np.asarray(pc.match_substring(records["alt"], ","))
         if self._can_have_dosages and len(rows := np.flatnonzero((dosages.min(axis=1) < 0) & ~is_multiallelic)):
             # PLINK makes no call of a dosage that is over 0.1 from one. Half way between two, neither is nearer.
@@ -206,14 +222,32 @@ class PlinkReader(GenotypeReader):
             dosages[rows] = np.where(known, nearest, dosages[rows])
         if not len(several := np.flatnonzero(is_multiallelic)):
             return chunk
-        calls = np.empty((len(several), 2 * len(self.samples)), np.int32)
-        pgen.read_alleles_list(numbers[several], calls)
+        calls, phased = self._alleles(numbers[several])
         alts = [alt.split(",") for alt in records["alt"].take(several).to_pylist()]
         pairs = np.maximum(calls, MISSING).reshape(len(several), -1, 2)
         origin = np.append(np.arange(len(records)), np.repeat(several, list(map(len, alts))))
         rows = np.delete(np.arange(len(origin)), several)
-        both = GenotypeChunk.join([chunk, split_records(self.label, records.take(several), alts, pairs)])
+        both = GenotypeChunk.join(
+            [chunk, split_records(self.label, records.take(several), alts, pairs, phased & phase)]
+        )
         return both[rows[np.argsort(origin[rows], kind="stable")]]
+
+    def _alleles(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The two alleles of each call of some variants, side by side, and whether it is phased."""
+        alleles = np.empty((len(numbers), 2 * len(self.samples)), np.int32)
+        phased = np.empty((len(numbers), len(self.samples)), bool)
+        self._pgen().read_alleles_and_phasepresent_list(numbers, alleles, phased)
+        return alleles, phased
+
+
+@kernel
+def _phased_calls(alleles: np.ndarray, phased: np.ndarray, dosages: np.ndarray) -> None:
+    for site in range(len(dosages)):
+        pairs, marks, out = alleles[site], phased[site], dosages[site]
+        for sample in range(len(out)):
+            first, second = pairs[2 * sample], pairs[2 * sample + 1]
+            call = diploid_call(first > 0, second > 0, marks[sample])
+            out[sample] = call if first >= 0 else np.int8(MISSING)
 
 
 def _in_order(parts: Sequence[Variants]) -> Variants:

@@ -18,6 +18,7 @@ MAX_SAMPLES = 5_000_000
 MAX_LINE = 2**28  # bytes in one record, and in a whole header
 # Each threshold is applied to the sum of the values in the first of its FORMAT fields that a record has.
 THRESHOLD_FIELDS = {"min_depth": ("DP", "AD", "LAD"), "min_quality": ("GQ",)}
+PHASE_SET_FIELDS = ("PS", "PID")  # The first that a record has is used. PID is GATK's.
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class ReadOptions:
     keep_failed_calls: bool = False  # those that fail FORMAT/FT
     ancestral_field: str | None = None
     phase: bool = False
+    depth_columns: np.ndarray | None = None  # the samples whose mean depth is wanted
 
     def thresholds(self) -> dict[str, int]:
         """The values that a call must reach to count, by their keys in THRESHOLD_FIELDS."""

@@ -1,7 +1,7 @@
 """What the parsers of VCF lines and BCF records share.
 
-Each makes two passes. The first finds where the parts of each site lie in the bytes. The second reads GT, and any
-field that decides whether a call counts. No other FORMAT field is looked at.
+Each makes two passes. The first finds where the parts of each site lie in the bytes. The second reads GT, any
+field that decides whether a call counts, the phase sets, and a sample of the depths. No other FORMAT field is read.
 """
 
 from collections.abc import Callable
@@ -11,11 +11,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from f2age.core.kernels import kernel
-from f2age.io.genotypes.reader import THRESHOLD_FIELDS, ReadOptions
+from f2age.io.genotypes.chunk import MISSING
+from f2age.io.genotypes.depth import is_sampled, mean_depths
+from f2age.io.genotypes.reader import PHASE_SET_FIELDS, THRESHOLD_FIELDS, ReadOptions
 
 CONTIG, ID, REF, ALT, INFO = range(5)  # labels
-FIELDS = ("GT", "DP", "GQ", "FT", "AD", "LAD")
-GT, DP, GQ, FT = range(4)
+FIELDS = ("GT", "DP", "GQ", "FT", "PS", "PID", "AD", "LAD")
+GT, DP, GQ, FT, PS, PID = range(6)
 
 LAYOUT = np.dtype(
     [
@@ -27,6 +29,7 @@ LAYOUT = np.dtype(
         ("allele", np.int64),  # which ALT allele this site is, from 1
         ("alts", np.int64),  # how many the record has
         ("fields", np.int64, len(FIELDS)),  # where each is, or -1: its number within a VCF's call, or its byte in a BCF
+        ("depth", np.int64),  # the same for the field that gives the depth, where that is sampled
         ("calls_start", np.int64),
         ("calls_stop", np.int64),
         ("passed", np.bool_),
@@ -42,6 +45,8 @@ class BadRecord(Exception):
 def needed_fields(options: ReadOptions) -> list[str | None]:
     """FIELDS, with None for each that the options do not need."""
     needed = {"GT", *(field for name in options.thresholds() for field in THRESHOLD_FIELDS[name])}
+    needed.update(PHASE_SET_FIELDS if options.phase else ())
+    needed.update(() if options.depth_columns is None else THRESHOLD_FIELDS["min_depth"])
     return [name if name in needed or (name == "FT" and not options.keep_failed_calls) else None for name in FIELDS]
 
 
@@ -55,20 +60,43 @@ def thresholds_found(layout: np.ndarray) -> frozenset[str]:
     return frozenset(name for name, some in zip(THRESHOLD_FIELDS, found, strict=True) if some)
 
 
-def find_layout(find: Callable[[np.ndarray], tuple[int, int, int]], guess: int) -> tuple[np.ndarray, int, int]:
+def find_layout(
+    find: Callable[[np.ndarray], tuple[int, int, int]], guess: int, options: ReadOptions
+) -> tuple[np.ndarray, int, int]:
     """Call a first pass, and again if it finds more sites than there was room for.
 
     `find` returns the number of sites before the first bad record, that record's fault or 0, and its number.
-    Where a record lacks DP, the field that stands in for it takes its place.
+    Where a record lacks DP or PS, the field that stands in for it takes its place.
     """
     layout = np.zeros(guess, LAYOUT)
     count, fault, record = find(layout)
     if count > guess:
-        return find_layout(find, count)
-    fields = layout["fields"][:count]
-    for name in THRESHOLD_FIELDS["min_depth"][1:]:
-        fields[:, DP] = np.where(fields[:, DP] < 0, fields[:, FIELDS.index(name)], fields[:, DP])
-    return layout[:count], fault, record
+        return find_layout(find, count, options)
+    layout = layout[:count]
+    fields = layout["fields"]
+    for role, names in (DP, THRESHOLD_FIELDS["min_depth"]), (PS, PHASE_SET_FIELDS):
+        for name in names[1:]:
+            np.copyto(fields[:, role], fields[:, FIELDS.index(name)], where=fields[:, role] < 0)
+    layout["depth"] = np.where(is_sampled(layout["position"]) & (fields[:, GT] >= 0), fields[:, DP], -1)
+    if not options.min_depth:
+        fields[:, DP] = -1
+    return layout, fault, record
+
+
+def phase_sets_and_depths(
+    data: np.ndarray,
+    layout: np.ndarray,
+    dosages: np.ndarray,
+    options: ReadOptions,
+    read_sets: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray],
+    read_depths: Callable[[np.ndarray, np.ndarray, int], np.ndarray],
+) -> tuple[np.ndarray | None, dict[str, pa.Array]]:
+    """A chunk's `phase_sets`, and its column `depth` if it has one, by a format's own two kernels."""
+    sets, depth = read_sets(data, layout, dosages) if (layout["fields"][:, PS] >= 0).any() else None, {}
+    if options.depth_columns is not None and len(rows := np.flatnonzero(layout["depth"] >= 0)):
+        reads = read_depths(data, layout[rows], dosages.shape[1])
+        depth["depth"] = mean_depths(reads, rows, dosages, options.depth_columns)
+    return sets, depth
 
 
 def labels(data: np.ndarray, layout: np.ndarray) -> list[pa.Array]:
@@ -76,6 +104,12 @@ def labels(data: np.ndarray, layout: np.ndarray) -> list[pa.Array]:
     text = _joined_labels(data, layout).tobytes().decode(errors="replace")
     cells = pc.split_pattern(pa.array([text], pa.string()), "\0").flatten()
     return [cells.slice(label * len(layout), len(layout)) for label in range(INFO + 1)]
+
+
+@kernel
+def apply_threshold(values: np.ndarray, least: float, dosages: np.ndarray) -> None:
+    for sample in range(len(dosages)):
+        dosages[sample] = dosages[sample] if values[sample] >= least else np.int8(MISSING)
 
 
 @kernel

@@ -40,14 +40,21 @@ class Replay(GenotypeReader):
     def _copied(self, chunks: Iterator[GenotypeChunk], path: Path) -> Iterator[GenotypeChunk]:
         with pa.output_stream(path, "zstd") as file:
             for chunk in chunks:
-                sites = chunk.sites.serialize()
-                for part in (len(sites).to_bytes(8, "little"), sites, chunk.dosages.tobytes()):
+                sets = b"" if chunk.phase_sets is None else chunk.phase_sets.tobytes()
+                for part in (chunk.sites.serialize(), chunk.dosages.tobytes(), sets):
+                    file.write(len(part).to_bytes(8, "little"))
                     file.write(part)
                 yield chunk
 
     def _read_copy(self, path: Path) -> Iterator[GenotypeChunk]:
         with pa.input_stream(path, "zstd") as file:
-            while size := int.from_bytes(file.read(8), "little"):
-                sites = pa.ipc.read_record_batch(file.read_buffer(size), SITE_SCHEMA)
-                dosages = np.frombuffer(bytearray(file.read(len(sites) * len(self.samples))), np.int8)
-                yield GenotypeChunk(sites, dosages.reshape(len(sites), len(self.samples)))
+
+            def part() -> bytearray:
+                return bytearray(file.read(int.from_bytes(file.read(8), "little")))
+
+            while table := part():
+                sites = pa.ipc.read_record_batch(pa.py_buffer(table), SITE_SCHEMA)
+                dosages, sets = (
+                    np.frombuffer(part(), kind).reshape(-1, len(self.samples)) for kind in (np.int8, np.int32)
+                )
+                yield GenotypeChunk(sites, dosages, phase_sets=sets if len(sets) else None)

@@ -98,4 +98,4 @@ class TreesReader(GenotypeReader):
             refs = [row[0] for row in alleles]
             labels = {"id": list(map(str, ids)), "ref": refs, "ancestral": refs if options.ancestral_field else ""}
             records = site_table(positions, contig=self.contigs[0], **labels)
-            yield split_records(self.label, records, [row[1:] for row in alleles], calls)
+            yield split_records(self.label, records, [row[1:] for row in alleles], calls, options.phase)

@@ -10,12 +10,16 @@ from numba import extending, types
 
 from f2age.core.kernels import Integer, kernel
 from f2age.io.genotypes.chunk import (
+    ALT_FIRST,
+    ALT_SECOND,
     DOSAGE,
     FAILED,
     HALF_REF,
     MISSING,
     GenotypeChunk,
+    diploid_call,
     info_values,
+    phase_set,
     site_table,
     unknown_allele,
 )
@@ -29,12 +33,15 @@ from f2age.io.genotypes.records import (
     GT,
     ID,
     INFO,
+    PS,
     REF,
     BadRecord,
+    apply_threshold,
     find_layout,
     labels,
     least_values,
     needed_fields,
+    phase_sets_and_depths,
     thresholds_found,
 )
 from f2age.io.genotypes.vcf_header import Header
@@ -66,23 +73,24 @@ def parse_lines(text: bytearray, header: Header, options: ReadOptions) -> Iterat
     if header.format_types.get("FT", "String") != "String":
         names[FT] = -2
     find = partial(_find_sites, data, names, options.ancestral_field is not None)
-    layout, fault, line = find_layout(find, 64 + len(data) // (3 * len(header.samples) + 32))
+    layout, fault, line = find_layout(find, 64 + len(data) // (3 * len(header.samples) + 32), options)
     step = options.chunk_sites(len(header.samples))
     for start in range(0, len(layout), step):
         part = layout[start : start + step]
         dosages = np.empty((len(part), len(header.samples)), np.int8)
         # Each step is a kernel of its own, so that a first run compiles only what its file needs.
         others, bad = np.ones(len(part), bool), (_GOOD, 0, 0)
-        if _read_short_calls(data, part, dosages, others):
-            bad = _read_calls(data, part, others, dosages)
-        if bad[0] == _GOOD and (part["fields"][:, DP:] >= 0).any():
+        if _read_short_calls(data, part, options.phase, dosages, others):
+            bad = _read_calls(data, part, others, options.phase, dosages)
+        if bad[0] == _GOOD and (part["fields"][:, DP : FT + 1] >= 0).any():
             bad = _filter_calls(data, part, least, dosages)
         if bad[0] != _GOOD:
             raise _bad_line(text, header, *bad)
         contig, id_, ref, alt, info = labels(data, part)
         columns = {"contig": contig, "id": id_, "ref": ref, "alt": alt, "passed": part["passed"]}
         columns |= {"ancestral": info_values(info, options.ancestral_field), "genotyped": part["fields"][:, GT] >= 0}
-        yield GenotypeChunk(site_table(part["position"], **columns), dosages, thresholds_found(part))
+        sets, depth = phase_sets_and_depths(data, part, dosages, options, _read_phase_sets, _read_depths)
+        yield GenotypeChunk(site_table(part["position"], **columns, **depth), dosages, thresholds_found(part), sets)
     if fault != _GOOD:
         raise _bad_line(text, header, fault, line, 0)
 
@@ -229,20 +237,24 @@ def _find_sites(text: np.ndarray, names: np.ndarray, with_info: bool, layout: np
 
 
 @kernel
-def _read_short_calls(text: np.ndarray, layout: np.ndarray, dosages: np.ndarray, others: np.ndarray) -> int:
+def _read_short_calls(
+    text: np.ndarray, layout: np.ndarray, phase: bool, dosages: np.ndarray, others: np.ndarray
+) -> int:
     """Fill the rows with GT alone and one ALT allele, and strike them from `others`. Returns what is left."""
     remaining = len(layout)
     for row in range(len(layout)):
         site = layout[row]
         start, stop = site.calls_start, site.calls_stop
         short = site.fields[GT] == 0 and site.alts <= 1 and stop - start == 4 * dosages.shape[1] - 1
-        if short and _short_calls(text[start : stop + 1], site.alts == 1, dosages[row]):
+        if short and _short_calls(text[start : stop + 1], site.alts == 1, phase, dosages[row]):
             others[row], remaining = False, remaining - 1
     return remaining
 
 
 @kernel
-def _read_calls(text: np.ndarray, layout: np.ndarray, rows: np.ndarray, dosages: np.ndarray) -> tuple[int, int, int]:
+def _read_calls(
+    text: np.ndarray, layout: np.ndarray, rows: np.ndarray, phase: bool, dosages: np.ndarray
+) -> tuple[int, int, int]:
     """Fill the chosen rows of `dosages`. Returns any fault, its line, and its sample or allele."""
     samples = dosages.shape[1]
     tabs = np.empty(samples + _SPARE_TABS, np.int64)
@@ -256,7 +268,7 @@ def _read_calls(text: np.ndarray, layout: np.ndarray, rows: np.ndarray, dosages:
             for sample in range(samples):
                 dosages[row, sample] = MISSING
             continue
-        fault, detail = _genotypes(text, tabs, site.fields[GT], site.allele, site.alts, dosages[row])
+        fault, detail = _genotypes(text, tabs, site.fields[GT], site.allele, site.alts, phase, dosages[row])
         if fault != _GOOD:
             return fault, site.record, detail
     return _GOOD, 0, 0
@@ -265,7 +277,7 @@ def _read_calls(text: np.ndarray, layout: np.ndarray, rows: np.ndarray, dosages:
 @kernel
 def _filter_calls(text: np.ndarray, layout: np.ndarray, least: np.ndarray, dosages: np.ndarray) -> tuple[int, int, int]:
     """Apply DP, GQ and FT to the calls that have been read. Returns as `_read_calls` does."""
-    tabs = np.empty(dosages.shape[1] + _SPARE_TABS, np.int64)
+    tabs, values = np.empty(dosages.shape[1] + _SPARE_TABS, np.int64), np.empty(dosages.shape[1])
     for row in range(len(layout)):
         site = layout[row]
         if site.fields[GT] < 0 or max(site.fields[DP], site.fields[GQ], site.fields[FT]) < 0:
@@ -273,16 +285,40 @@ def _filter_calls(text: np.ndarray, layout: np.ndarray, least: np.ndarray, dosag
         _find_tabs(text, site.calls_start, site.calls_stop, tabs)
         for role in (DP, GQ):
             if site.fields[role] >= 0:
-                sample = _apply_threshold(text, tabs, site.fields[role], least[role], dosages[row])
+                sample = _sums(text, tabs, site.fields[role], values)
                 if sample >= 0:
                     return _BAD_NUMBER, site.record, sample
+                apply_threshold(values, least[role], dosages[row])
         if site.fields[FT] >= 0:
             _apply_filter(text, tabs, site.fields[FT], dosages[row])
     return _GOOD, 0, 0
 
 
 @kernel
-def _short_calls(text: np.ndarray, has_alt: bool, dosages: np.ndarray) -> bool:
+def _read_phase_sets(text: np.ndarray, layout: np.ndarray, dosages: np.ndarray) -> np.ndarray:
+    sets, tabs = np.zeros(dosages.shape, np.int32), np.empty(dosages.shape[1] + _SPARE_TABS, np.int64)
+    for row in range(len(layout)):
+        site, calls, found = layout[row], dosages[row], False
+        for sample in range(len(calls) if site.fields[PS] >= 0 else 0):
+            if calls[sample] >= ALT_FIRST:
+                found = found or _find_tabs(text, site.calls_start, site.calls_stop, tabs)
+                at = _field_start(text, tabs[sample] + 1, tabs[sample + 1], site.fields[PS])
+                sets[row, sample] = phase_set(text, at, tabs[sample + 1]) if at >= 0 else 0
+    return sets
+
+
+@kernel
+def _read_depths(text: np.ndarray, layout: np.ndarray, samples: int) -> np.ndarray:
+    reads, tabs = np.empty((len(layout), samples)), np.empty(samples + _SPARE_TABS, np.int64)
+    for row in range(len(layout)):
+        site = layout[row]
+        _find_tabs(text, site.calls_start, site.calls_stop, tabs)
+        _sums(text, tabs, site.depth, reads[row])
+    return reads
+
+
+@kernel
+def _short_calls(text: np.ndarray, has_alt: bool, phase: bool, dosages: np.ndarray) -> bool:
     """Read calls of four bytes each, such as '0/1' and a tab. Free of branches, so that it is vectorised."""
     one = np.uint8(_ONE if has_alt else _ZERO)
     good, tabs = np.int32(0), np.int32(0)
@@ -294,7 +330,8 @@ def _short_calls(text: np.ndarray, has_alt: bool, dosages: np.ndarray) -> bool:
         tabs = np.int32(tabs + (text[4 * sample + 3] == _TAB))
         dosage = np.int8((first & np.uint8(1)) + (second & np.uint8(1)))  # '.' is even, as '0' is.
         partial = np.int8(HALF_REF - dosage) if known_first | known_second else np.int8(MISSING)
-        dosages[sample] = dosage if known_first & known_second else partial
+        call = diploid_call(first == _ONE, second == _ONE, phase & (mark == _BAR))
+        dosages[sample] = call if known_first & known_second else partial
     return good == len(dosages) and tabs - (text[-1] == _TAB) == len(dosages) - 1
 
 
@@ -334,9 +371,12 @@ def _field_start(text: np.ndarray, at: int, stop: int, field: int) -> int:
 
 @kernel
 def _genotypes(
-    text: np.ndarray, tabs: np.ndarray, field: int, alt: int, alts: int, dosages: np.ndarray
+    text: np.ndarray, tabs: np.ndarray, field: int, alt: int, alts: int, phase: bool, dosages: np.ndarray
 ) -> tuple[int, int]:
-    """Each call's copies of allele `alt`. Returns any fault, and its sample or allele."""
+    """Each call's copies of allele `alt`. Returns any fault, and its sample or allele.
+
+    The mark between a call's two alleles says whether it is phased.
+    """
     top = np.uint8(min(alts, 9))
     for sample in range(len(dosages)):
         at, stop = tabs[sample] + 1, tabs[sample + 1]
@@ -344,10 +384,10 @@ def _genotypes(
             first, mark = np.uint8(text[np.uint64(at)] - _ZERO), text[np.uint64(at + 1)]
             second, ends = np.uint8(text[np.uint64(at + 2)] - _ZERO), text[np.uint64(at + 3)] == _COLON
             if (first <= top) & (second <= top) & ((mark == _SLASH) | (mark == _BAR)) & (ends | (at + 3 == stop)):
-                dosages[sample] = np.int8(first == alt) + np.int8(second == alt)
+                dosages[sample] = diploid_call(first == alt, second == alt, phase & (mark == _BAR))
                 continue
         at = _field_start(text, at, stop, field)
-        ploidy = called = copies = 0
+        ploidy = called = copies = ordered = 0
         if at >= 0 and (text[at] == _SLASH or text[at] == _BAR):  # VCF 4.4 may give the first allele's phase.
             at += 1
         while at >= 0:
@@ -362,15 +402,19 @@ def _genotypes(
             if allele > alts > 0:  # With no ALT, a call of anything but REF says nothing.
                 return _BAD_ALLELE, allele
             ploidy, called, copies = ploidy + 1, called + (0 <= allele <= alts), copies + (allele == alt <= alts)
+            if phase and text[at] == _BAR:
+                ordered = ALT_FIRST if allele == alt else ALT_SECOND
             at = at + 1 if more else -1
-        dosages[sample] = DOSAGE[min(ploidy, 3), min(called, 3), min(copies, 3)]
+        dosage = DOSAGE[min(ploidy, 3), min(called, 3), min(copies, 3)]
+        dosages[sample] = ordered if ordered and dosage == 1 else dosage
     return _GOOD, 0
 
 
 @kernel
-def _apply_threshold(text: np.ndarray, tabs: np.ndarray, field: int, least: float, dosages: np.ndarray) -> int:
-    """Make missing the calls whose field sums to less than `least`. Returns one where it is no number, or -1."""
-    for sample in range(len(dosages)):
+def _sums(text: np.ndarray, tabs: np.ndarray, field: int, values: np.ndarray) -> int:
+    """Set `values` to the sum of each call's field, or -1. Returns the first call where it is no number, or -1."""
+    bad = -1
+    for sample in range(len(values)):
         at, stop, value = tabs[sample] + 1, tabs[sample + 1], -1.0
         colons = _equal_bytes(text, at, np.uint8(_COLON)) if at + 64 <= len(text) else 0
         for _ in range(field - 1):
@@ -390,10 +434,9 @@ def _apply_threshold(text: np.ndarray, tabs: np.ndarray, field: int, least: floa
                     more, end = _number(text, end + 1)
                     value += more
                 if end != stop and text[end] != _COLON:
-                    return sample
-        if not value >= least:
-            dosages[sample] = MISSING
-    return -1
+                    value, bad = -1.0, sample if bad < 0 else bad
+        values[sample] = value
+    return bad
 
 
 @kernel

@@ -10,9 +10,10 @@ import numpy as np
 import pyarrow as pa
 
 from f2age.core.errors import InputError
-from f2age.io.genotypes.chunk import MISSING, GenotypeChunk, site_table, split_records
+from f2age.io.genotypes.chunk import MISSING, SITE_SCHEMA, GenotypeChunk, phase_set, site_table, split_records
 from f2age.io.genotypes.compression import damaged
-from f2age.io.genotypes.reader import THRESHOLD_FIELDS, Division, GenotypeReader, ReadOptions, divided
+from f2age.io.genotypes.depth import is_sampled, mean_depths
+from f2age.io.genotypes.reader import PHASE_SET_FIELDS, THRESHOLD_FIELDS, Division, GenotypeReader, ReadOptions, divided
 from f2age.io.genotypes.zarr_stores import GROUP_FILES, needs_extra, reading_zarr, refuse_pickles, zip_members
 
 _NEEDED = ("call_genotype", "variant_position", "variant_contig", "variant_allele", "sample_id", "contig_id")
@@ -73,23 +74,62 @@ class ZarrReader(GenotypeReader):
                 name for name, least in options.thresholds().items() if self._apply(name, least, rows, calls)
             )
             failed = None if options.keep_failed_calls else self._failed(rows, calls.shape[:2])
+            has_phase = options.phase and "call_genotype_phased" in self._arrays
+            phased = self._read("call_genotype_phased", rows) if has_phase else np.zeros((len(rows), 1), bool)
+            sets = self._phase_sets(rows) if phased.any() else None
+            sampled, reads = self._depths(rows, records["position"].to_numpy(), options)
             for at in range(0, len(rows), size):
                 part = slice(at, at + size)
-                own = None if failed is None else failed[part]
-                yield replace(
-                    split_records(self.label, records[part], alts[part], calls[part], False, own), thresholds=found
-                )
+                own = (None if values is None else values[part] for values in (failed, sets))
+                chunk = split_records(self.label, records[part], alts[part], calls[part], phased[part], *own)
+                sites, inside = chunk.sites, (sampled >= at) & (sampled < at + size)
+                if options.depth_columns is not None and inside.any():
+                    origin = at + np.repeat(np.arange(len(alts[part])), [max(len(alt), 1) for alt in alts[part]])
+                    chosen = np.flatnonzero(np.isin(origin, sampled))
+                    own_reads = reads[sampled.searchsorted(origin[chosen])]
+                    depths = mean_depths(own_reads, chosen, chunk.dosages, options.depth_columns)
+                    sites = sites.set_column(SITE_SCHEMA.names.index("depth"), "depth", depths)
+                yield replace(chunk, sites=sites, thresholds=found)
+
+    def _sums(self, threshold: str, rows: range, chosen: slice | np.ndarray) -> np.ndarray | None:
+        """For the `chosen` of some records, each call's sum of a threshold's field, or NaN if its record has none."""
+        sums = None
+        for field in THRESHOLD_FIELDS[threshold]:
+            if field in self.format_fields and (sums is None or np.isnan(sums[:, 0]).any()):
+                values = self._read(f"call_{field}", rows).reshape(len(rows), len(self.samples), -1)[chosen]
+                if values.dtype.kind in "iuf":
+                    own = values.sum(axis=2, where=values > 0, dtype=np.float32)
+                    own[~(values >= 0).any(axis=(1, 2))] = np.nan
+                    sums = own if sums is None else np.where(np.isnan(sums), own, sums)
+        return sums
+
+    def _depths(self, rows: range, positions: np.ndarray, options: ReadOptions) -> tuple[np.ndarray, np.ndarray]:
+        """Which of some records have their depth sampled, and the reads of those records' calls."""
+        sampled = np.flatnonzero(is_sampled(positions) & (options.depth_columns is not None))
+        reads = self._sums("min_depth", rows, sampled) if len(sampled) else None
+        return (sampled[:0], np.empty(0)) if reads is None else (sampled, reads.astype(float))
+
+    def _phase_sets(self, rows: range) -> np.ndarray | None:
+        sets = None
+        for field in PHASE_SET_FIELDS:
+            if field in self.format_fields and self._arrays[f"call_{field}"].dtype.kind != "f":
+                values = self._read(f"call_{field}", rows).reshape(len(rows), len(self.samples), -1)[:, :, 0]
+                if values.dtype.kind not in "iu":
+                    names = pa.array(values.ravel().tolist(), pa.string()).dictionary_encode()
+                    texts = [np.frombuffer(name.encode(), np.uint8) for name in names.dictionary.to_pylist()]
+                    numbers = np.array([phase_set(text, 0, len(text)) for text in texts], np.int32)
+                    own = numbers[names.indices.to_numpy()].reshape(values.shape)
+                else:
+                    own = np.maximum(values, 0).astype(np.int32)
+                sets = own if sets is None else np.where(sets.any(axis=1, keepdims=True), sets, own)
+        return sets
 
     def _apply(self, threshold: str, least: int, rows: range, calls: np.ndarray) -> bool:
         """Make missing the calls below a threshold. Returns whether any record had a field for it."""
-        judged = np.zeros(len(rows), bool)
-        for field in THRESHOLD_FIELDS[threshold]:
-            if field in self.format_fields and not judged.all():
-                values = self._read(f"call_{field}", rows).reshape(*calls.shape[:2], -1)
-                recorded = (values >= 0).any(axis=(1, 2)) & ~judged
-                calls[recorded[:, None] & (values.sum(axis=2, where=values > 0) < least)] = MISSING
-                judged |= recorded
-        return bool(judged.any())
+        if (sums := self._sums(threshold, rows, slice(None))) is None:
+            return False
+        calls[sums < least] = MISSING
+        return not np.isnan(sums[:, 0]).all()
 
     @cached_property
     def _arrays(self) -> dict[str, Any]:
