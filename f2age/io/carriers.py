@@ -1,6 +1,7 @@
 """Who carries a mutation that is not in the genotypes, and how many copies of it."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -14,7 +15,7 @@ from f2age.io.table import Table, filled
 
 _WORDS = dict.fromkeys(("het", "heterozygous", "heterozygote", "hemi", "hemizygous", "0/1", "1/0", "0|1", "1|0"), 1)
 _WORDS |= dict.fromkeys(("hom", "homozygous", "homozygote", "1/1", "1|1"), 2) | dict.fromkeys(("0/0", "0|0"), 0)
-_COPIES = _WORDS | {f"{copies}{ending}": copies for copies in range(3) for ending in ("", ".0", ",0")} | {"": 1}
+_NUMBER = re.compile(r"([012])([.,]0*)?(e\+?0+)?")
 _HEADING = "(num|n)?copies|zygosity|genotype|gt|dosage"
 _HOW = "Write 1 or het, 2 or hom, or 0 for someone who does not carry it."
 
@@ -26,10 +27,10 @@ def read_carriers(source: PathLike | Sequence[str] | Mapping[str, Any], samples:
     elif hasattr(source, "items") and not hasattr(source, "columns"):
         read_samples([name for name, _ in source.items()], samples)
         names = spellings(samples)
-        given = {names[str(name)]: str(copies).lower() for name, copies in source.items()}
-        if odd := [f"{name} has {copies!r}" for name, copies in given.items() if copies not in _COPIES]:
+        given = {names[str(name)]: str(copies) for name, copies in source.items()}
+        if odd := [f"{name} has {copies!r}" for name, copies in given.items() if _copies(copies) < 0]:
             raise InputError(f"In carriers, {listing(odd, 3)}. {_HOW}")
-        found = {name: _COPIES[copies] for name, copies in given.items()}
+        found = {name: _copies(copies) for name, copies in given.items()}
     elif isinstance(source, list | tuple | np.ndarray):
         found = dict.fromkeys(read_samples(list(source), samples), 1)
     else:
@@ -39,12 +40,18 @@ def read_carriers(source: PathLike | Sequence[str] | Mapping[str, Any], samples:
     return np.array([found.get(name, 0) for name in samples], np.int8)
 
 
+def _copies(text: str) -> int:
+    """Or -1."""
+    number = _NUMBER.fullmatch(text.lower())
+    return int(number[1]) if number else _WORDS.get(text.lower(), -1)
+
+
 def _read_file(path: PathLike, samples: Sequence[str]) -> dict[str, int]:
     rows, column, names = listed_samples(path, samples, f"{_HEADING}|(patient|carrier|proband)s?(id)?")
     at, found = _column(rows, column), dict[str, int]()
-    cells: Iterable[str] = [""] * len(rows) if at is None else rows.texts(at)
+    cells: Iterable[str] = ["1"] * len(rows) if at is None else rows.texts(at)
     for row, (name, cell) in enumerate(zip(names, cells, strict=True)):
-        if (copies := _COPIES.get(cell.lower())) is None:
+        if (copies := _copies(cell if rows.header else cell or "1")) < 0:  # In a full table, a blank may mean none.
             raise rows.error(row, f"{cell[:40]!r} is no number of copies. {_HOW}")
         if found.setdefault(name, copies) != copies:
             raise rows.error(row, f"sample {name} has another number of copies above. Keep one of the lines.")

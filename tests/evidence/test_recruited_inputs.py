@@ -95,6 +95,8 @@ def test_options_that_do_not_fit_are_refused(vcf, options, words):
         ('"","sample","copies"\n"1","tsk_0",1\n"2","tsk_1",0\n"3","tsk_2",2\n', [1, 0, 2]),
         ("sample,sex\ntsk_0,1\ntsk_2,2\n", "plainly the copies"),
         ("sample,affected_status\ntsk_0,1\ntsk_2,2\n", "plainly the copies"),
+        ("tsk_0\t1E+00\ntsk_2\t2,00\n", [1, 0, 2]),
+        ("sample,genotype\ntsk_0,het\ntsk_1,\n", "line 3: '' is no number"),
         ("tsk_0 1\ntsk_2 yes\n", "line 2: 'yes' is no number"),
         ("tsk_0 1\ntsk_0 2\n", "line 2: sample tsk_0 has another"),
         ("tsk_0\ntsk_9\n", "line 2: the genotypes have no sample 'tsk_9'"),
