@@ -11,6 +11,7 @@ from f2age.core.ploidy import INHERITANCES
 from f2age.core.spool import Spool, as_pandas
 from f2age.models.base import Fit, as_arrays, evidence_table
 from f2age.models.refined.model import RefinedModel
+from f2age.models.refined.pilot import log_ages
 from f2age.pipeline.tasks import split_likelihoods
 from f2age.results.schemas import WITHOUT_SINGLETONS
 
@@ -43,8 +44,8 @@ def variations(cohort: Cohort, model: RefinedModel, fit: Fit, evidence: Spool) -
             contig = _changed(contigs[str(name)], recombination / mutation, change in RATES)
             parts.append(model.evidence_arrays(contig, as_arrays(own), fit.parameters[contig.label]))
         found = evidence_table(parts)
-        new, doubts = _log_ages(model.log_likelihood(found, model.ages), found[_UNSHARED].to_numpy(), model.ages)
-        old, _ = _log_ages(likelihoods[rows.index], rows[_UNSHARED].to_numpy(), model.ages)
+        new, doubts = log_ages(np.exp(model.log_likelihood(found, model.ages)), np.exp(found[_UNSHARED].to_numpy()))
+        old, _ = log_ages(np.exp(likelihoods[rows.index], dtype=float), np.exp(rows[_UNSHARED].to_numpy()))
         shifts = np.where(doubts < _MOST_DOUBT, new - old, np.nan)
         tables.append(rows[_COLUMNS].assign(change=change, log_ratio=shifts - np.log10(mutation)))
     return pd.concat(tables, ignore_index=True)
@@ -78,21 +79,3 @@ def _sample(cohort: Cohort, evidence: Spool) -> tuple[pd.DataFrame, np.ndarray]:
     kept = np.flatnonzero(apart)
     kept = kept[np.linspace(0, len(kept) - 1, min(len(kept), _MOST_DOUBLETONS)).astype(np.int64)]
     return found.take(kept).reset_index(drop=True), likelihoods[kept]
-
-
-def _log_ages(log_likelihoods: np.ndarray, unshared: np.ndarray, ages: np.ndarray) -> np.ndarray:
-    """Posterior means of log10 age, and the chances of no shared haplotype. Rows without a likelihood are NaN.
-
-    The prior is a log-normal and an unshared share, fitted to these rows by EM. Each row's maximum is 0.
-    """
-    logs, dated = np.log10(ages), np.isfinite(unshared)
-    likelihoods, none = np.exp(np.maximum(log_likelihoods[dated], -50)), np.exp(unshared[dated])
-    found, centre, variance, share = np.full((2, len(dated)), np.nan), logs.mean(), logs.var(), 0.05
-    for _ in range(40 * dated.any()):
-        prior = np.exp(-((logs - centre) ** 2) / (2 * variance))
-        total, first, second = (likelihoods @ (prior[:, None] / prior.sum() * logs[:, None] ** np.arange(3))).T
-        doubts = share * none / (share * none + (1 - share) * total)
-        found[:, dated] = first / total, doubts
-        centre, square = np.average([first / total, second / total], 1, 1.001 - doubts)
-        variance, share = max(square - centre**2, 0.04), min(doubts.mean(), 0.9)
-    return found

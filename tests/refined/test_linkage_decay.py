@@ -8,13 +8,17 @@ from refined.plain_refined import stored_contig
 import f2sim
 from f2age.cohort.contig import Cohort
 from f2age.models.refined.landscape import Landscape
-from f2age.models.refined.linkage_decay import _marker_pairs, _scores, decays_at_the_even_rate
+from f2age.models.refined.linkage_decay import _marker_pairs, _scores, measure_linkage
 from f2age.models.refined.model import RefinedModel
 
 
 def landscape_of(folder, calls, positions):
     contig = stored_contig(folder, calls, positions)
     return Landscape.of(contig, RefinedModel(MU).fit(Cohort(range(calls.shape[1]), [contig], 1)).parameters["1"])
+
+
+def decays_at_the_even_rate(landscapes):
+    return measure_linkage(landscapes).kept < landscapes[0].constants.linkage_kept
 
 
 def test_pairs_lie_at_their_distances_and_scores_give_correlations(tmp_path):

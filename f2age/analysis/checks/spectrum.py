@@ -72,14 +72,14 @@ def filtered_rare_variants(data: RunData) -> Finding:
 def ancestral_minor_alleles(data: RunData) -> Finding:
     """In a constant population 1/n of doubletons among n diploids are ancestral alleles, and mark no new mutation."""
     expected = 2 / data.ploidies.sum()
-    if data.record.settings["ancestral_field"]:
+    if data.record.settings["ancestral_field"] or data.record.settings.get("ancestral"):
         batches = stored_batches(data.result, "variants", ["_status"])
         flagged = sum(int((batch["_status"] == "minor_is_ancestral").sum()) for batch in batches)
         text = f"The minor allele is ancestral at {flagged:,} doubletons, which have the status minor_is_ancestral."
         return Finding(text, {"expected_share": expected, "flagged": flagged})
     return Finding(
         f"In a sample of this size, about {expected:.1%} of doubletons are ancestral alleles, whose carriers need "
-        "not be close relatives. --ancestral-field flags them.",
+        "not be close relatives. --ancestral or --ancestral-field flags them.",
         {"expected_share": expected},
         expected >= 0.02,
     )

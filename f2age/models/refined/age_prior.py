@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from f2age.core.kernels import kernel
 from f2age.models.refined.constants import AGES, STEP, Constants
 
 _LOGS = np.log10(AGES)
@@ -38,6 +39,24 @@ def gaussian_components(centres: np.ndarray, width: float | np.ndarray) -> np.nd
     """Masses (centres, AGES) that each add up to 1. Centres and width are in log10 generations."""
     heights = np.exp(-np.minimum(((_LOGS - centres[:, None]) / width) ** 2 / 2, 40))
     return heights / heights.sum(axis=1, keepdims=True)
+
+
+def smoothed(likelihoods: np.ndarray, constants: Constants) -> np.ndarray:
+    """Smoothing allows for what the model leaves out."""
+    kernels = gaussian_components(_LOGS, constants.smoothing)
+    return mix(likelihoods, kernels / kernels.sum(axis=0))
+
+
+@kernel
+def mix(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """rows @ matrix, with each row's answer independent of the others to the last bit."""
+    mixed = np.zeros((len(rows), matrix.shape[1]))
+    for row in range(len(rows)):
+        for inner in range(len(matrix)):
+            value = rows[row, inner]
+            for column in range(matrix.shape[1]):
+                mixed[row, column] += value * matrix[inner, column]
+    return mixed
 
 
 def fit_age_prior(

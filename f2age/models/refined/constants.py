@@ -85,7 +85,7 @@ class Constants:
 
     # linkage_decay.py: a map with one rate is believed if r^2 falls as fast as that rate would have it
     linkage_frequency: float = 0.2  # the least of a marker's minor allele
-    linkage_distances: tuple[tuple[float, float], ...] = ((0.03, 0.4), (2.0, 5.0))  # close and further, in rho
+    linkage_distances: tuple[tuple[float, float], ...] = ((0.03, 0.4), (2.0, 5.0), (10.0, 25.0))  # in rho
     linkage_kept: float = 0.55  # the further r^2 over the close: about 0.4 at an even rate, and 0.7 with hotspots
 
     # walk.py

@@ -9,36 +9,25 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from f2age.cohort.contig import Arrays, Cohort, Contig
+from f2age.cohort.contig import Cohort, Contig
 from f2age.cohort.sample_order import sample_ranks
 from f2age.core.intervals import NOWHERE, Intervals
 from f2age.core.parallel import in_order
 from f2age.models.base import Fit
-from f2age.models.refined.age_prior import marginal_log_likelihood
 from f2age.models.refined.audit import Audit, audit_calls
 from f2age.models.refined.background import fit_background, tally
 from f2age.models.refined.constants import Constants
-from f2age.models.refined.ends import weigh_ends
+from f2age.models.refined.features import contig_features
 from f2age.models.refined.landscape import Landscape
-from f2age.models.refined.likelihood import age_likelihoods
-from f2age.models.refined.linkage_decay import decays_at_the_even_rate
 from f2age.models.refined.parameters import Parameters
+from f2age.models.refined.pilot import is_flat, run_pilot
 from f2age.models.refined.structure import fit_coordinates
-from f2age.models.refined.walk import MORGANS, Walks, on_map, walk
 
 
 @dataclass(frozen=True)
 class RefinedFit(Fit):
     audits: Sequence[Audit] = ()  # one for each contig that was fitted alone, and one for the rest
     windows: Sequence[pd.DataFrame] = ()  # that were set aside. `audits` are of the main inheritance only.
-
-
-class _Pilot(NamedTuple):
-    """Evenly spaced doubletons of one contig."""
-
-    landscape: Landscape
-    doubletons: Arrays
-    walks: Walks
 
 
 class _Fitted(NamedTuple):
@@ -103,7 +92,11 @@ def _fit_alike(
             return replace(parameters, unreliable=windows[contig]) if contig in windows else parameters
 
         chosen = [one for one in everything[: constants.pilot_contigs] if tallies[one].doubletons]
-        shared = replace(shared, unmapped=_unmapped([Landscape.of(one, on(one, shared)) for one in chosen], pool))
+        if landscapes := [Landscape.of(one, on(one, shared)) for one in chosen]:
+            pilot = run_pilot(landscapes, pool)
+            shared = replace(shared, unmapped=pilot.unmapped, features=contig_features(landscapes, pilot))
+        else:
+            shared = replace(shared, unmapped=0.0)
         return _Fitted({one: on(one, shared) for one in contigs}, audit)
 
     alone = [one for one in ordered if tallies[one].doubletons >= constants.enough_doubletons or len(ordered) == 1]
@@ -119,7 +112,7 @@ def _fit_alike(
         for contig, own in fitted.parameters.items():
             parameters[contig.label] = own
             record[contig.label] = shared | {
-                "flat_map": _is_flat(contig, constants),
+                "flat_map": is_flat(contig, constants),
                 "unreliable_bp": own.unreliable.bases,
             }
     return RefinedFit(parameters, record, audits=[one.audit for one in fits])
@@ -139,47 +132,3 @@ def _record(fitted: Parameters, audit: Audit, alone: bool, estimated: bool) -> d
         "pairwise_tmrca": fitted.background.pairwise,
         "structure_axes": fitted.coordinates.shape[1],
     }
-
-
-def _unmapped(landscapes: Sequence[Landscape], pool: Executor | None) -> float:
-    """The mean of some shares, weighted by their fit. That counts half, since neighbours repeat evidence."""
-    if not (landscapes and landscapes[0].constants.fit_map):
-        return 0.0
-    constants, lists = landscapes[0].constants, [one.contig.doubleton_lists() for one in landscapes]
-    flat, shares = all(_is_flat(one.contig, constants) for one in landscapes), constants.unmapped_shares
-    if flat and decays_at_the_even_rate(landscapes):
-        return 0.0
-    shares = (shares[0], shares[-1]) if flat else shares  # Only singletons tell these apart, and no more.
-    stride = 1 + sum(map(len, lists)) * len(shares) // constants.pilot_likelihoods
-    rows = [one.contig.pairs(own[::stride]) for one, own in zip(landscapes, lists, strict=True)]
-    pilots = [_Pilot(one, own, walk(one, own)) for one, own in zip(landscapes, rows, strict=True)]
-    trust = constants.map_trust
-    if flat:  # What can be gained falls with the mutations to each recombination.
-        maps = [pilot.landscape.map for pilot in pilots]
-        mutations = pilots[0].landscape.parameters.mutation_rate * sum(np.ptp(one.positions) for one in maps)
-        trust *= min(1, mutations / max(sum(one.cumulative[-1] for one in maps), 1e-12))
-    needed = trust * (100 + sum(len(pilot.walks.pairs) for pilot in pilots)) * np.sqrt(shares)
-    scores = np.array(list(in_order(partial(_marginal, pilots, constants), shares, pool))) - needed
-    return float(np.average(shares, weights=np.exp((scores - scores.max()) / 2)))
-
-
-def _marginal(pilots: Sequence[_Pilot], constants: Constants, unmapped: float) -> float:
-    """The pilot's log-likelihood under its best prior, if this share of the recombination is unmapped.
-
-    Ends away from the map's hotspots favour a high share, as do haplotypes too long for their singletons. Chance
-    sharing stays on the pilot's map, or the comparison would be about the population's history.
-    """
-    parts = []
-    for landscape, doubletons, walks in pilots:
-        changed = Landscape.of(landscape.contig, replace(landscape.parameters, unmapped=unmapped))
-        cells = weigh_ends(on_map(walks, changed), landscape, walks.path[:, MORGANS])
-        parts.append(age_likelihoods(changed, doubletons, cells)[0])
-    return marginal_log_likelihood(np.concatenate(parts), constants)
-
-
-def _is_flat(contig: Contig, constants: Constants) -> bool:
-    """Whether the map cannot show hotspots: it has under ten points a megabase, or one rate throughout."""
-    positions, morgans = contig.map.positions, contig.map.cumulative
-    line = np.interp(positions, positions[[0, -1]], morgans[[0, -1]])
-    sparse = len(positions) < 3 + np.ptp(positions) / constants.broad_scale * 10
-    return sparse or bool(np.allclose(morgans, line, rtol=1e-6))

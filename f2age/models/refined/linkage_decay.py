@@ -5,6 +5,7 @@ rho = 2 T d, for d Morgans and a mean pairwise TMRCA of T. LD is r^2 between the
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,22 +16,33 @@ _MOST_ANCHORS, _MOST_SAMPLES, _MOST_PAIRS, _LEAST_PAIRS = 20_000, 100, 2000, 50
 _DISTANCES = 6  # in each range
 
 
-def decays_at_the_even_rate(landscapes: Sequence[Landscape]) -> bool:
-    """False also where the markers are too few to tell. A past bottleneck lengthens LD as hotspots do."""
+class Linkage(NamedTuple):
+    close: float  # the mean r^2 between close markers
+    kept: float  # that further apart, over it
+    distant: float  # and further still
+    strong: float  # the share of the further r^2 that is near 1, as it is within the blocks between hotspots
+
+
+_UNKNOWN = Linkage(0.5, 0.7, 0.3, 0.6)
+
+
+def measure_linkage(landscapes: Sequence[Landscape]) -> Linkage:
+    """Where the markers are too few to tell, as with hotspots. A past bottleneck lengthens LD as those do."""
     constants, most = landscapes[0].constants, 1 + _MOST_PAIRS // len(landscapes)
-    close, further = (
+    close, further, distant = (
         np.concatenate([_scores(one, _marker_pairs(one, distances, most)) for one in landscapes], axis=1)
         for distances in constants.linkage_distances
     )
-    if min(close.shape[1], further.shape[1]) < _LEAST_PAIRS:
-        return False
+    if min(close.shape[1], further.shape[1], distant.shape[1]) < _LEAST_PAIRS:
+        return _UNKNOWN
     # Sampling and population structure give this much between markers that are far apart.
-    unlinked = _mean_r2(further[0], np.roll(further[1], further.shape[1] // 2, axis=0))
-    return _mean_r2(*further) - unlinked < constants.linkage_kept * (_mean_r2(*close) - unlinked)
+    unlinked = _r2(further[0], np.roll(further[1], further.shape[1] // 2, axis=0)).mean()
+    near, *others = (max(_r2(*one).mean() - unlinked, 1e-3) for one in (close, further, distant))
+    return Linkage(near, others[0] / near, others[1] / near, (_r2(*further) ** 3).mean() / (_r2(*close) ** 3).mean())
 
 
-def _mean_r2(first: np.ndarray, second: np.ndarray) -> float:
-    return float(((first * second).sum(axis=1) ** 2).mean())
+def _r2(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.asarray((first * second).sum(axis=1) ** 2 + 1e-9)
 
 
 def _marker_pairs(landscape: Landscape, distances: tuple[float, float], most: int) -> np.ndarray:

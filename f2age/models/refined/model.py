@@ -92,9 +92,8 @@ class RefinedModel(ArrayEvidence, BatchStages, AgeModel):
     def haplotype_table(self, doubletons: pd.DataFrame, ages: pd.DataFrame) -> pd.DataFrame:
         haplotypes = haplotype_rows(doubletons)
         middle = ages.assign(unshared_log_likelihood=doubletons["unshared_log_likelihood"]).take(haplotypes["_row"])
-        middle = middle[
-            [*AGE_COLUMNS, *PRIOR_FREE_COLUMNS, "unshared_probability", "unshared_log_likelihood", "_prior_log_age"]
-        ]
+        unshared = ["unshared_probability", "unshared_log_likelihood", "_prior_unshared"]
+        middle = middle[[*AGE_COLUMNS, *PRIOR_FREE_COLUMNS, *unshared, "_prior_log_age"]]
         return pd.concat([middle.reset_index(drop=True), haplotypes], axis=1)
 
     def _dated(self, doubletons: pd.DataFrame, log_likelihoods: np.ndarray) -> tuple[np.ndarray, Likelihoods]:

@@ -1,6 +1,7 @@
 """What the model knows of a contig before it dates anything there."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,6 +21,7 @@ class Parameters:
     coordinates: np.ndarray  # (samples, axes) of population structure
     unmapped: float  # the share of the recombination that the map misplaces
     ranks: np.ndarray  # each sample's, by its genotypes on the contigs that were fitted; draws and ties follow them
+    features: Mapping[str, float] = field(default_factory=dict)  # what the correction is told about the contig
 
     def error_rate_of(self, pairs: np.ndarray) -> np.ndarray:
         """The mean of the two samples' rates, for each row of `pairs`."""

@@ -8,7 +8,8 @@ from f2age.models.refined.age_prior import gaussian_components
 from f2age.models.refined.constants import AGES, STEP
 from f2age.models.refined.prior import BRANCHES, Likelihoods, Prior, branch_prior, offset_classes
 
-COLUMNS = [*AGE_COLUMNS, "allele_age", "allele_age_lower", "allele_age_upper", "unshared_probability", "_prior_log_age"]
+COLUMNS = [*AGE_COLUMNS, "allele_age", "allele_age_lower", "allele_age_upper", "unshared_probability"]
+COLUMNS += ["_prior_log_age", "_prior_unshared"]
 _INVERSE = 1 / BRANCHES
 
 
@@ -43,6 +44,7 @@ class Posterior:
                 summarise_masses(alleles, self._tail),
                 unshared / (shared + unshared),
                 (prior.masses * np.log10(AGES)).sum(axis=1),
+                prior.unshared,
             ]
         )
 

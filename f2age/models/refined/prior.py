@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from f2age.core.kernels import kernel
-from f2age.models.refined.age_prior import AgePrior, fit_age_prior, gaussian_components
+from f2age.models.refined.age_prior import AgePrior, fit_age_prior, smoothed
+from f2age.models.refined.age_prior import mix as mix
 from f2age.models.refined.branch import BRANCH_COLUMNS
 from f2age.models.refined.constants import AGES, BRANCH_STEP, RELATIVE_BRANCHES, STEP, Constants
 from f2age.models.refined.fitted import chosen_values
@@ -39,11 +39,8 @@ class Likelihoods:
 
     @classmethod
     def of(cls, doubletons: pd.DataFrame, log_likelihoods: np.ndarray, constants: Constants) -> "Likelihoods":
-        """The likelihoods are smoothed, to allow for what the model leaves out."""
-        smoothing = gaussian_components(np.log10(AGES), constants.smoothing)
-        smoothing /= smoothing.sum(axis=0)
         return cls(
-            mix(np.exp(log_likelihoods, dtype=float), smoothing),
+            smoothed(np.exp(log_likelihoods, dtype=float), constants),
             np.exp(doubletons["unshared_log_likelihood"].to_numpy(float)),
             np.array(doubletons[BRANCH_COLUMNS], float, order="C"),
             np.round(np.log10(doubletons["branch_scale"].to_numpy(float)) / BRANCH_STEP).astype(np.int64),
@@ -147,15 +144,3 @@ def best_shift(scored: Callable[[np.ndarray], tuple[float, np.ndarray]]) -> np.n
         else:
             share /= 2
     return shift
-
-
-@kernel
-def mix(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """rows @ matrix, with each row's answer independent of the others to the last bit."""
-    mixed = np.zeros((len(rows), matrix.shape[1]))
-    for row in range(len(rows)):
-        for inner in range(len(matrix)):
-            value = rows[row, inner]
-            for column in range(matrix.shape[1]):
-                mixed[row, column] += value * matrix[inner, column]
-    return mixed
