@@ -49,6 +49,16 @@ class VariantBatch:
         """Each variant's index among the markers of `contig.sequence`, or -1 if it is a list."""
         return self.sites["marker"].to_numpy()
 
+    @cached_property
+    def chromosomes(self) -> np.ndarray:
+        """Those with a call at each marker. A list does not know its missing calls, and has them all."""
+        found, markers = np.full(len(self), self.contig.num_chromosomes), self.markers
+        found[markers >= 0] = self.contig.sequence["marker_chromosomes"][markers[markers >= 0]]
+        return found
+
+    def take(self, rows: np.ndarray | slice) -> "VariantBatch":
+        return VariantBatch(self.contig, self.sites[rows] if isinstance(rows, slice) else self.sites.take(rows))
+
     @property
     def offsets(self) -> np.ndarray:
         return self._ragged[0]
@@ -70,7 +80,7 @@ class VariantBatch:
         return offsets, carriers, np.minimum(copies, self.contig.ploidy[carriers])
 
 
-def with_copies(least: int, most: int) -> Choice:
+def with_copies(least: int, most: float) -> Choice:
     """Chooses the variants within the map whose minor allele has so many copies."""
 
     def choose(contig: Contig, sites: pa.RecordBatch) -> np.ndarray:

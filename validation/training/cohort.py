@@ -61,7 +61,6 @@ class TrainingCohort:
             self.mutation_rate,
             map=pd.concat([self.map.assign(contig=name) for name in names]),
             singleton_power=self.singleton_power,
-            phase="exact" if self.exact_phase and calls.phased else "auto",
             **options,
         )
         return read_cohort(open_inputs(arrays, None, settings), work, Workers())[0]

@@ -15,7 +15,7 @@ from . import faults
 from .cohort import TrainingCohort
 from .histories import between
 
-_STUDIES = 30  # from one population
+_STUDIES = 70  # from one population
 _OLDEST = 4000  # TMRCA, in generations
 _REACH = 12  # Morgans times the TMRCA, on each side
 

@@ -1,0 +1,168 @@
+"""From a batch of variants to their ages."""
+
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from f2age.cohort.site_evidence import SiteEvidence, site_evidence
+from f2age.cohort.variants import VariantBatch
+from f2age.models.alleles import network, profile
+from f2age.models.alleles.copies import MOST_COPIES
+from f2age.models.alleles.description import Description, describe
+from f2age.models.alleles.features import GEOMETRY, VIEW
+from f2age.models.alleles.fit import Setting
+from f2age.models.alleles.posterior import Mixture, probabilities, without_prior
+from f2age.models.refined.posterior import summarise_masses
+from f2age.models.weights import Weights, load_weights
+
+WRONG_ANCESTRAL = 0.02  # the share of stated ancestral alleles that are taken to be wrong
+_MAYBE_ANCESTRAL = 0.1  # the minor allele's probability of that, from which the major one is profiled too
+_YOUNG = -2.5  # deviations of the prior, at which a TMRCA is young for its frequency
+_OPEN = 0.25  # the share of the copies' ends that lie beyond the contig, from which the status says so
+_GRID_DIVERSITY = 5e4  # generations. The grid of ages is stretched for a population whose pairs are older.
+_NEGLIGIBLE = 0.01  # of a posterior's height, below which phase says nothing of an age
+
+
+class AlleleAges(NamedTuple):
+    """A row for each variant. The estimates are (variants, 3): the value, and its lower and upper bounds."""
+
+    major: np.ndarray  # whether the dated allele is the major one
+    copies: np.ndarray  # of the dated allele
+    derived: np.ndarray  # the probability that the mutation made it
+    status: np.ndarray
+    tmrca: np.ndarray
+    allele_age: np.ndarray
+    tmrca_ml: np.ndarray
+    masses: np.ndarray  # (variants, 3, AGES): of the TMRCA, of the allele's age, and of that age's prior
+    unit: float  # by which AGES are multiplied for those
+    youth: np.ndarray  # log allele age less its prior mean, in the prior's deviations
+    young: np.ndarray  # whether the TMRCA is far too young for the frequency
+    origin_logits: np.ndarray  # (variants, 2): of two origins, in the posterior and in the prior
+    strays: np.ndarray  # the probability of a second origin or a wrong carrier
+    scanned: np.ndarray  # (variants, MOST_COPIES): the samples of the scanned copies, and then -1
+    apart: np.ndarray  # likewise: whether each shares far less than the others
+    stretches: np.ndarray  # (variants, MOST_COPIES, 2)
+    phase_ratios: np.ndarray | None = None  # (variants, AGES): by how much phase multiplies the TMRCA's likelihood
+
+
+class _Reading(NamedTuple):
+    """What the network makes of one allele of each site."""
+
+    described: Description
+    outputs: np.ndarray
+    prior: np.ndarray
+
+    def mixtures(self, which: int) -> tuple[Mixture, Mixture]:
+        scales = self.described.alleles.scales
+        return Mixture.of(self.outputs, which, scales), Mixture.of(self.prior, which, scales)
+
+
+def date_alleles(
+    setting: Setting,
+    batch: VariantBatch,
+    level: float,
+    recruited: np.ndarray | None = None,
+    dosages: np.ndarray | None = None,
+    *,
+    weigh_phase: bool = False,
+) -> AlleleAges:
+    """`recruited` says whether each recruited mutation is its site's major allele; `dosages` who has one with no site.
+
+    The age is that of the site's mutation, whichever allele it made. The TMRCA is of the more probable one.
+    """
+    weights, evidence = load_weights(setting.weights), site_evidence(batch) if recruited is None else _nothing(batch)
+
+    def reading(rows: np.ndarray, major: np.ndarray) -> _Reading:
+        own = SiteEvidence(*(one[rows] for one in evidence))
+        described = describe(setting, batch if len(rows) == len(batch) else batch.take(rows), own, major, dosages)
+        return _Reading(described, *network.read(weights, described.profiles.values, described.summaries))
+
+    major = np.zeros(len(batch), bool) if recruited is None else recruited.copy()
+    first = reading(np.arange(len(batch)), major)
+    told = evidence.polarity * np.log((1 - WRONG_ANCESTRAL) / WRONG_ANCESTRAL) if recruited is None else np.inf
+    logits = np.array([first.outputs[:, network.DERIVED], first.prior[:, network.DERIVED]]) + told
+    tmrcas, ages, others = (first.mixtures(which) for which in network.MIXTURES)
+    copies, profiles = first.described.alleles.copies.copy(), first.described.profiles
+    if len(rows := np.flatnonzero(probabilities(-logits[0]) > _MAYBE_ANCESTRAL)):
+        second = reading(rows, np.ones(len(rows), bool))
+        opposed = np.array([second.outputs[:, network.DERIVED], second.prior[:, network.DERIVED]])
+        logits[:, rows] = (logits[:, rows] + np.broadcast_to(told, len(batch))[rows] - opposed) / 2
+        others = _replaced(others, rows, second.mixtures(network.AGE), slice(None))
+        turned = logits[0, rows] < 0
+        major[rows], rows = turned, rows[turned]
+        tmrcas = _replaced(tmrcas, rows, second.mixtures(network.TMRCA), turned)
+        copies[rows] = second.described.alleles.copies[turned]
+        for name in ("shapes", "samples", "stretches", "supports"):
+            getattr(profiles, name)[rows] = getattr(second.described.profiles, name)[turned]
+    shares = probabilities(logits)
+    age, age_prior = (own.mixed(share, other) for own, share, other in zip(ages, shares, others, strict=True))
+
+    unit = max(10 ** (setting.portrait.facts["diversity"] + 4.4) / _GRID_DIVERSITY, 1)
+    masses, tail = [one.masses(unit) for one in (tmrcas[0], age, age_prior)], (1 - level) / 2
+    tmrca, allele_age = (unit * summarise_masses(one.astype(float), tail) for one in masses[:2])
+    centre, deviation = without_prior(*tmrcas)
+    free = 10 ** (centre[:, None] + NormalDist().inv_cdf(tail) * deviation[:, None] * [0, 1, -1])
+    free = free if recruited is None else tmrca.copy()
+    tmrca[copies == 1] = free[copies == 1] = np.nan
+    flags = {"minor_is_ancestral": evidence.polarity < 0, "contig_end": profiles.shapes[:, profile.OPEN] >= _OPEN}
+    single = ((copies == 1) | major | (recruited is not None))[:, None]
+    origins = np.where(single, np.nan, np.column_stack([one[:, network.RECURRENT] for one in first[1:]]))
+    sound = probabilities(-first.outputs[:, network.STRAYS]) * probabilities(-np.nan_to_num(origins[:, 0], nan=-30))
+    scanned = np.where(np.arange(MOST_COPIES) < profiles.shapes[:, [profile.ROWS]], profiles.samples, -1)
+    return AlleleAges(
+        major,
+        copies,
+        shares[0] if recruited is not None else np.where(major, 1 - shares[0], shares[0]),
+        np.select(list(flags.values()), list(flags), "ok"),
+        tmrca,
+        np.fmax(allele_age, tmrca),
+        free,
+        np.stack(masses, axis=1),
+        unit,
+        _deviations(age, age_prior) if recruited is None else np.full(len(batch), np.nan),
+        (_deviations(*tmrcas) < _YOUNG) & (copies > 1) & (recruited is None),
+        origins,
+        np.where((copies > 2) & (~major | (recruited is not None)), 1 - sound, 0),
+        scanned,
+        _apart(profiles.supports, scanned >= 0),
+        profiles.stretches,
+        _phase_ratios(first, weights) if weigh_phase else None,
+    )
+
+
+def _nothing(batch: VariantBatch) -> SiteEvidence:
+    none = np.zeros(len(batch), np.int64)
+    return SiteEvidence(none, np.full((len(batch), 2), np.nan), none, none)
+
+
+def _replaced(
+    old: tuple[Mixture, Mixture], rows: np.ndarray, new: tuple[Mixture, Mixture], chosen: np.ndarray | slice
+) -> tuple[Mixture, Mixture]:
+    posterior, prior = (a.where(rows, Mixture(*(one[chosen] for one in b))) for a, b in zip(old, new, strict=True))
+    return posterior, prior
+
+
+def _deviations(posterior: Mixture, prior: Mixture) -> np.ndarray:
+    (mean, _), (usual, variance) = posterior.moments(), prior.moments()
+    return np.asarray((mean - usual) / np.sqrt(variance))
+
+
+def _apart(supports: np.ndarray, scanned: np.ndarray) -> np.ndarray:
+    """The copy that shares the fewest informative markers with the rest, and any like it that share far below the mean."""
+    supports = np.where(scanned, supports, np.inf)
+    least, mean = supports.min(axis=1, keepdims=True), supports.mean(axis=1, keepdims=True, where=scanned)
+    return np.asarray((supports <= np.maximum(least, np.minimum(2 * least + 1, mean / 3))) & (least < 0.7 * mean))
+
+
+def _phase_ratios(reading: _Reading, weights: Weights) -> np.ndarray | None:
+    """The posterior with phase over that without is the likelihood of the phase, given the genotypes."""
+    _, profiles, summaries = reading.described
+    if not summaries.haplotypes.any():
+        return None
+    hidden = summaries._replace(haplotypes=np.zeros_like(summaries.haplotypes))
+    without = _Reading(reading.described, *network.read(weights, profiles.values[..., : GEOMETRY + VIEW], hidden))
+    masses = [one.mixtures(network.TMRCA)[0].masses(1) for one in (reading, without)]
+    phased, unphased = (one / one.sum(axis=1, keepdims=True) for one in masses)
+    floor = _NEGLIGIBLE * unphased.max(axis=1, keepdims=True)
+    return np.asarray((phased + floor) / (unphased + floor))

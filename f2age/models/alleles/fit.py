@@ -1,0 +1,55 @@
+"""Portraying a cohort: each contig that the haplotype model fits alone has its own portrait, and the others share."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from f2age.cohort.contig import Cohort, Contig
+from f2age.cohort.site_evidence import SiteEvidence, site_evidence
+from f2age.cohort.variants import VariantBatch
+from f2age.core.parallel import in_order
+from f2age.models.alleles.pilot import with_pilot
+from f2age.models.alleles.portrait import Ground, Portrait, sketch
+from f2age.models.base import Fit
+
+
+@dataclass(frozen=True)
+class Setting:
+    """All that dating a contig's alleles needs."""
+
+    ground: Ground
+    portrait: Portrait
+    weights: str | None
+
+
+def portray(
+    cohort: Cohort,
+    fit: Fit | None,
+    mutation_rate: float,
+    phase: str,
+    weights: str | None,
+    evidence: Callable[[VariantBatch], SiteEvidence] = site_evidence,
+) -> dict[str, Setting]:
+    """By contig's label. `fit` is the haplotype model's, or None if the carriers were recruited."""
+    grounds = {one: Ground(one, fit and fit.parameters[one.label]) for one in cohort.contigs}
+
+    def portrait(contigs: Sequence[Contig]) -> Portrait:
+        own = [grounds[one] for one in contigs]
+        first = sketch(own, mutation_rate, phase)
+        return first if fit is None else with_pilot(first, own, evidence)
+
+    groups: list[tuple[list[Contig], list[Contig]]] = []  # the contigs that get a portrait, and those that sit for it
+    for contigs in _same_chromosomes(cohort):
+        pooled = [one for one in contigs if fit is not None and fit.record[one.label]["source"] == "pooled"]
+        groups += [([one], [one]) for one in sorted(set(contigs) - set(pooled), key=lambda one: one.label)]
+        groups += [(pooled, list(dict.fromkeys([*pooled, *contigs])))] * bool(pooled)
+    portraits = in_order(portrait, [sitters for _, sitters in groups], cohort.pool)
+    found = {one: own for (contigs, _), own in zip(groups, portraits, strict=True) for one in contigs}
+    return {one.label: Setting(grounds[one], found[one], weights) for one in cohort.contigs}
+
+
+def _same_chromosomes(cohort: Cohort) -> list[list[Contig]]:
+    """The sets of contigs whose spectra can be added, each in the order of their labels."""
+    sets: dict[tuple[str, int], list[Contig]] = {}
+    for contig in sorted(cohort.contigs, key=lambda one: one.label):
+        sets.setdefault((contig.inheritance, contig.num_chromosomes), []).append(contig)
+    return list(sets.values())

@@ -1,0 +1,90 @@
+"""The network. It is written once, for numpy here and for PyTorch in training.
+
+Each bin of a profile is embedded with its place and the summaries, the bins of a side are read together, and the two
+sides are joined symmetrically. A second, small network sees only what gives the prior.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from f2age.core.errors import InputError
+from f2age.models.alleles import features
+from f2age.models.alleles.summaries import Summaries
+from f2age.models.alleles.terrain import BINS
+from f2age.models.weights import Weights
+
+PARTS = 3  # normals in a mixture
+MIXTURES = TMRCA, AGE, OTHER_AGE = range(3)  # of the copies; of the mutation if it made this allele, or the other
+LOGITS = DERIVED, RECURRENT, STRAYS = range(-3, 0)
+OUTPUTS = 3 * PARTS * len(MIXTURES) + len(LOGITS)
+CENTRES = np.linspace(-0.5, 0.5, PARTS, dtype=np.float32)  # of the normals, where the outputs are 0
+LEAST_WIDTH = 0.05
+_BLOCK = 64  # rows in each product of matrices. With a fixed shape, no row's rounding depends on the others.
+
+
+class Backend(NamedTuple):
+    linear: Callable[[Any, Any, Any], Any]  # x @ weights + bias
+    relu: Callable[[Any], Any]
+    concatenate: Callable[..., Any]
+
+
+def layer_shapes(summaries: int, prior: int) -> dict[str, tuple[int, int]]:
+    """The inputs and outputs of each layer, given the number of summaries, and of those that give the prior."""
+    return {
+        "context": (summaries, 96),
+        "shift": (96, 40),
+        "bin": (len(features.WEIGHTS), 40),
+        "side": (BINS * 40, 128),
+        "side_again": (128, 96),
+        "joined": (3 * 96, 192),
+        "joined_again": (192, 128),
+        "posterior": (128, OUTPUTS),
+        "prior_context": (prior, 96),
+        "prior_again": (96, 64),
+        "prior": (64, OUTPUTS),
+    }
+
+
+def forward(backend: Backend, weights: Mapping[str, Any], profiles: Any, summaries: Any) -> tuple[Any, Any]:
+    """The outputs for the posterior and the prior. Without phase a profile is narrower, as if its rest were 0."""
+
+    def layer(name: str, x: Any) -> Any:
+        return backend.linear(x, weights[name][: x.shape[-1]], weights[f"{name}_bias"])
+
+    relu, rows = backend.relu, len(summaries)
+    context = relu(layer("context", summaries))
+    bins = layer("bin", profiles.reshape(rows * 2 * BINS, -1)).reshape(rows, 2, BINS, -1)
+    bins += (layer("shift", context)[:, None] + weights["place"])[:, None]
+    sides = relu(layer("side_again", relu(layer("side", relu(bins).reshape(2 * rows, -1))))).reshape(rows, 2, -1)
+    joined = backend.concatenate([sides[:, 0] + sides[:, 1], abs(sides[:, 0] - sides[:, 1]), context], 1)
+    prior = relu(layer("prior_again", relu(layer("prior_context", summaries[:, : len(weights["prior_context"])]))))
+    return layer("posterior", relu(layer("joined_again", relu(layer("joined", joined))))), layer("prior", prior)
+
+
+def _linear(x: np.ndarray, weights: np.ndarray, bias: np.ndarray) -> np.ndarray:
+    found = (x.reshape(-1, _BLOCK, x.shape[1]) @ weights).reshape(len(x), -1)
+    found += bias
+    return found
+
+
+_NUMPY = Backend(_linear, lambda x: np.maximum(x, np.float32(0), out=x), np.concatenate)
+
+
+@lru_cache(maxsize=2)
+def _arrays(weights: Weights) -> dict[str, np.ndarray]:
+    return {name: one.astype(np.float32) for name, one in weights["alleles"].items() if isinstance(one, np.ndarray)}
+
+
+def read(weights: Weights, profiles: np.ndarray, summaries: Summaries) -> tuple[np.ndarray, np.ndarray]:
+    """A summary beyond the range of the training is taken at the edge of that range."""
+    arrays, given, rows = _arrays(weights), np.hstack(summaries), len(profiles)
+    if "lowest" not in arrays or len(arrays["lowest"]) != given.shape[1]:
+        raise InputError("The file given to --weights is of another version of f2age. Run `f2validate train` again.")
+    given = given.clip(arrays["lowest"], arrays["highest"])
+    if padding := -rows % _BLOCK:
+        profiles, given = (np.concatenate([one, np.zeros((padding, *one.shape[1:]), one.dtype)]) for one in (profiles, given))
+    posterior, prior = forward(_NUMPY, arrays, profiles, given)
+    return posterior[:rows], prior[:rows]

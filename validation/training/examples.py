@@ -1,0 +1,133 @@
+"""A training cohort's alleles as the network sees them, each with its truth."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from f2age.cohort.contig import Cohort
+from f2age.cohort.site_evidence import SiteEvidence
+from f2age.cohort.variants import VariantBatch, variant_batches, with_copies
+from f2age.core.errors import InputError
+from f2age.models.alleles import features
+from f2age.models.alleles.description import Description, describe, describe_alleles
+from f2age.models.alleles.fit import Setting, portray
+from f2age.models.alleles.pilot import alleles_of
+from f2age.models.alleles.summaries import Sites
+from f2age.models.refined import RefinedModel
+
+from .cohort import TrainingCohort
+
+STEP = features.CEILING / 255  # between the values of a profile, which is kept in bytes
+TARGETS = TMRCA, AGE, DERIVED, RECURRENT, STRAYS = range(5)
+_ALLELES = {"neutral": 1800, "purifying": 1500, "sweep": 450}  # the most from a cohort
+# A swept or recruited allele is far commoner among those that people ask about than among all.
+_SWEPT, _UNTOLD, _RESCALED = 6, 5, 4
+
+
+class Examples(NamedTuple):
+    profiles: np.ndarray  # uint8, in STEPs
+    summaries: np.ndarray
+    targets: np.ndarray  # [allele, TARGETS]: ages in log10 over the allele's scale, and flags. NaN where not known.
+    facts: pd.DataFrame  # the portraits'
+    widths: tuple[int, ...]  # of the groups of summaries
+
+    @classmethod
+    def joined(cls, parts: Sequence["Examples"]) -> "Examples":
+        profiles, summaries, targets, facts, widths = zip(*parts, strict=True)
+        return cls(*map(np.concatenate, (profiles, summaries, targets)), pd.concat(facts), widths[0])
+
+
+def examples_of(cohorts: Sequence[TrainingCohort], rng: np.random.Generator, weights: str | None) -> Examples | None:
+    """`weights` has the haplotype model's constants. A cohort that a run would refuse gives none."""
+    parts: list[Examples] = []
+    for cohort in cohorts:
+        with tempfile.TemporaryDirectory(prefix="f2validate-") as work:
+            try:
+                read = cohort.read(Path(work))
+            except InputError:
+                continue
+            if cohort.recruited or any(len(one.doubleton_lists()) for one in read.contigs):
+                parts += _examples(cohort, read, rng, weights)
+    return Examples.joined(parts) if parts else None
+
+
+def _examples(cohort: TrainingCohort, read: Cohort, rng: np.random.Generator, weights: str | None) -> Iterator[Examples]:
+    truth = cohort.truth.set_index("position")
+    model = RefinedModel(cohort.mutation_rate, cohort.singleton_power, weights=weights)
+
+    def evidence(batch: VariantBatch) -> SiteEvidence:
+        return _evidence(batch, truth.reindex(batch.positions), cohort.mutation_rate, rng)
+
+    fit, phase = None if cohort.recruited else model.fit(read), "exact" if cohort.exact_phase else "auto"
+    settings = portray(read, fit, cohort.mutation_rate, phase, weights, evidence)
+    if cohort.kind == "founders":
+        yield from _founder(settings["1"], truth.reset_index().iloc[0], rng)
+        return
+    batches = [one for some in variant_batches(read, with_copies(1, np.inf), 10**9) for one in some]
+    sites = np.bincount(np.concatenate([batch.counts for batch in batches]))
+    # Each tenfold range of counts gets about as many examples. The choice rests on the count alone, so biases nothing.
+    wanted = np.arange(1, len(sites) + 1) ** -0.9 * (sites > 0)
+    chances = np.minimum(_ALLELES[cohort.kind] * wanted / wanted.sum() / np.maximum(sites, 1), 0.7)
+    for batch in batches:
+        rows = np.flatnonzero(rng.random(len(batch)) < chances[batch.counts])
+        also = rows[rng.random(len(rows)) < 0.01 + 1.6 * batch.counts[rows] / batch.chromosomes[rows]]
+        swept = np.flatnonzero(batch.positions == cohort.genotypes.focal).repeat(_SWEPT)
+        rows, major = np.concatenate([rows, swept, also, swept]), np.arange(len(rows) + len(also) + 2 * len(swept))
+        major, order = major >= len(rows) - len(also) - len(swept), np.argsort(rows, kind="stable")
+        if len(rows):
+            chosen, setting = batch.take(rows[order]), settings[batch.contig.label]
+            described = describe(setting, chosen, evidence(chosen), major[order])
+            yield _with_truth(setting, described, _targets(chosen, major[order], truth.loc[chosen.positions]))
+
+
+def _evidence(batch: VariantBatch, truth: pd.DataFrame, mutation_rate: float, rng: np.random.Generator) -> SiteEvidence:
+    """What a reference and a file of outside counts would give. Rates are estimated with some error."""
+    truth, turned = truth.reindex(columns=["context_rate", "ac", "an"]), np.asarray(batch.sites["ref_is_minor"])
+    forwards = truth["context_rate"].to_numpy() / mutation_rate
+    # The change back is a transition at a site with no CpG, or else as fast. One that makes a CpG can be undone fast.
+    backwards = np.where(forwards > 3, 0.4, np.where((forwards > 0.3) & (rng.random(len(batch)) < 0.15), 9, forwards))
+    rates = np.where(turned[:, None], np.column_stack([backwards, forwards]), np.column_stack([forwards, backwards]))
+    seen, among = (truth[name].fillna(0).to_numpy(np.int64) for name in ("ac", "an"))
+    noise = rng.lognormal(0, 0.15, rates.shape)
+    return SiteEvidence(np.zeros(len(batch), int), rates * noise, np.where(turned, among - seen, seen), among)
+
+
+def _targets(batch: VariantBatch, major: np.ndarray, truth: pd.DataFrame) -> np.ndarray:
+    """Ages hold for the real copies of one mutation. f2sim's REF is ancestral, and its minor allele may differ at 50%."""
+    derived = np.asarray(batch.sites["ref_is_minor"]) == major
+    is_minor = derived == truth["minor_derived"].to_numpy()
+    odd = (truth["false"] | truth["recurrent"]).to_numpy()
+    tmrca, age = np.where(is_minor, truth["tmrca"], truth["major_tmrca"]), truth["allele_age"].to_numpy()
+    ages = np.where(odd[:, None], np.nan, np.column_stack([tmrca, age, derived]))
+    flags = np.column_stack([odd, np.where(odd, np.nan, truth["strays"] > 0)])
+    return np.hstack([ages, np.where((is_minor & (batch.counts > 1))[:, None], flags, np.nan)])
+
+
+def _founder(setting: Setting, truth: pd.Series, rng: np.random.Generator) -> Iterator[Examples]:
+    """A recruited allele's scale is arbitrary, so it is profiled at several."""
+    contig, told = setting.ground.contig, setting.portrait.recruited
+    times = _RESCALED if told else _UNTOLD
+    stored = [one.filter(one["position"].to_numpy() == truth["position"]) for one in contig.sequence.site_batches()]
+    for site in filter(len, stored):
+        batch = VariantBatch(contig, site).take(np.zeros(times, int))
+        alleles = alleles_of(batch, setting.portrait, np.asarray(batch.sites["ref_is_minor"]))
+        if alleles.copies[0] > 1 and (batch.counts[0] == 0 or max(batch.lists[0], batch.markers[0]) >= 0):
+            alleles = alleles._replace(scales=alleles.scales * (4 ** rng.uniform(-1, 1, times) if told else 1))
+            none = np.zeros(times, np.int64)
+            described = describe_alleles(setting, alleles, Sites(batch.chromosomes, np.full(times, np.nan), none, none))
+            targets = [truth["tmrca"], truth["allele_age"], 1, np.nan, truth["strays"] > 0]
+            yield _with_truth(setting, described, np.tile(targets, (times, 1)))
+
+
+def _with_truth(setting: Setting, described: Description, targets: np.ndarray) -> Examples:
+    targets[:, :2] = np.log10(np.maximum(targets[:, :2], 0.5) / described.alleles.scales[:, None])
+    values = described.profiles.values
+    profiles = np.zeros((*values.shape[:3], len(features.WEIGHTS)), np.uint8)
+    profiles[..., : values.shape[3]] = np.rint(values / STEP)
+    widths = tuple(one.shape[1] for one in described.summaries)
+    facts = pd.DataFrame([setting.portrait.facts])
+    return Examples(profiles, np.hstack(described.summaries), targets.astype(np.float32), facts, widths)
