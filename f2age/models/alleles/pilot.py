@@ -15,7 +15,7 @@ from f2age.models.alleles.profile import Alleles, Profiles
 
 CLASSES = np.array([1, 2, 3, 6, 13, 33, 101, 1001])  # the least count of each
 USUAL = SHARED, INTERRUPTED, ON_BRANCH, NEAR_BRANCH, PRIVATE, SHORTEST, MATCHING, EARLY = range(8)
-_ALLELES = 150  # of each class
+_ALLELES = 120  # of each class
 _MOST_CONTIGS = 100
 
 

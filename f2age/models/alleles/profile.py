@@ -121,11 +121,13 @@ def _profile(
         views = manner.views if shape[PHASED] > 0 else 1
         shape[PHASED] *= manner.views - 1
         lengths[:] = 0
+        # The first copies to leave date the common ancestor. Recruited ones are few enough to follow to the last.
+        fewest = 1 if manner.recruited else max(rows // 2 if rows <= 12 else 2 * rows // 3, 1)
 
         for side in range(2):
             way, out, bins, of_genotypes = 2 * side - 1, found.values[at, side], 0, 0
             for view in range(views):
-                walk = Walk(way, view, origin, scale, rows, panel, 1 if manner.recruited else max(rows // 5, 1), near)
+                walk = Walk(way, view, origin, scale, rows, panel, fewest, near)
                 own = walk_markers(markers, people.ploidy, allele, copies, walk, work, out, ends)
                 bins, reach = max(bins, own), min(max(origin + way * EDGES[own] / scale, 0.0), knots.distances[-1])
                 of_genotypes = of_genotypes or own

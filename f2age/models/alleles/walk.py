@@ -24,6 +24,7 @@ ENDED, DOUBTED = 4.5, 1.5  # the score at which a copy has left; and the same, w
 GAINS = (0.12, 0.25)  # by view: what the score loses to a unit of f (1 - f)
 LEAST_WEIGHT = 0.1  # of a mismatch that counts
 LEAST_BINS = 8
+FEW = 5  # copies. A walk of more does not wait for the doubted ones to leave.
 WITNESSES = 16  # of the panel, who show that a site is not within the carriers if only some of those are scanned
 _OTHERS = 2 * PANEL + MOST_COPIES
 _ALL, _NONE, _ONE = np.uint64(2**64 - 1), np.uint64(0), np.uint64(1)
@@ -226,7 +227,10 @@ def walk_markers(
         for at, value in enumerate((none, one, few, least)):
             out[at_bin + features.MATCHING + at] = value
         cut, bins = stop if way > 0 else start, bins + 1
-        goes_on = few > 0 if k == 1 else _ones(sharing) > walk.fewest
+        staying = _ones(sharing)
+        for row in range(rows if rows > FEW and bins >= LEAST_BINS else 0):
+            staying -= ends[row] < 0 and scores[row] - gain * abs(variety[cut] - variety[marks[1, row]]) >= DOUBTED
+        goes_on = few > 0 if k == 1 else staying > walk.fewest
         if bins >= LEAST_BINS and (cut == (size if way > 0 else 0) or not goes_on):
             break
 
