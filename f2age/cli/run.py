@@ -55,6 +55,7 @@ def _option(name: str, metavar: str, text: str, kind: type = str, *, multiple: b
 @_option("--singleton-power", "P", "The share of singletons that are detected.  [default: 1]", float)
 @_option("--level", "P", "Level of the limits.  [default: 0.95]", float)
 @_option("--error-rate", "P", "Refined model: the rate of wrong genotypes.  [default: estimated]", float)
+@_option("--weights", "FILE", "Refined model: learnt numbers from `f2validate train`.  [default: built in]")
 @_option("--k", "K", "Published model: the shape of the length's gamma.  [default: 1.5]", float)
 @_option("--overshoot", "SHAPE,RATE", "Published model: fix the overshoot, or 'none'.  [default: fitted]")
 @_option("--clocks", "NAME", "Published model: both, length or singletons.  [default: both]")
@@ -71,7 +72,7 @@ def _option(name: str, metavar: str, text: str, kind: type = str, *, multiple: b
 @NO_REPORT
 @FORCE
 def command(genotypes: tuple[str, ...], **options: Any) -> None:
-    """Date the doubletons in GENOTYPES, or all rare variants with --max-copies or --variants.
+    """Date the doubletons in GENOTYPES, or any variants with --max-copies or --variants.
 
     GENOTYPES are one or more files: VCF, BCF, PLINK .pgen or .bed, VCF Zarr, tskit .trees, or - for standard
     input. An age is the TMRCA of a doubleton's two carriers, in generations.

@@ -1,4 +1,4 @@
-"""Batches of variants with their carriers: the unit of work, for any number of copies."""
+"""Batches of variants: the unit of work, for any number of copies."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -10,19 +10,14 @@ import pyarrow as pa
 
 from f2age.cohort.contig import Cohort, Contig
 from f2age.cohort.site_filters import USED
-from f2age.cohort.store import BLOCK, site_batches
-from f2age.core.kernels import kernel
+from f2age.cohort.store import site_batches
 
 Choice = Callable[[Contig, pa.RecordBatch], np.ndarray]  # flags for some rows of a contig's table of sites
 
 
 @dataclass(frozen=True, eq=False)
 class VariantBatch:
-    """Neighbouring variants of one contig, all among the sites in use. Their scans may read any part of it.
-
-    Variant i has the carriers `carriers[offsets[i] : offsets[i + 1]]`, in rising order, and each of those has
-    `copies` of the minor allele. They are read from the store when first used, so a batch is cheap to send.
-    """
+    """Neighbouring variants of one contig, all among the sites in use. Their scans may read any part of it."""
 
     contig: Contig
     sites: pa.RecordBatch  # rows of the store's SITES
@@ -58,26 +53,6 @@ class VariantBatch:
 
     def take(self, rows: np.ndarray | slice) -> "VariantBatch":
         return VariantBatch(self.contig, self.sites[rows] if isinstance(rows, slice) else self.sites.take(rows))
-
-    @property
-    def offsets(self) -> np.ndarray:
-        return self._ragged[0]
-
-    @property
-    def carriers(self) -> np.ndarray:
-        return self._ragged[1]
-
-    @property
-    def copies(self) -> np.ndarray:
-        return self._ragged[2]
-
-    @cached_property
-    def _ragged(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        store = self.contig.sequence
-        offsets, carriers, copies = _carriers(
-            self.lists, self.markers, self.counts, store["list_starts"], store["list_carriers"], store.planes
-        )
-        return offsets, carriers, np.minimum(copies, self.contig.ploidy[carriers])
 
 
 def with_copies(least: int, most: float) -> Choice:
@@ -119,31 +94,3 @@ def variant_batches(cohort: Cohort, choose: Choice, size: int) -> Iterator[list[
 
 def _joined(parts: list[pa.RecordBatch]) -> pa.RecordBatch:
     return parts[0] if len(parts) == 1 else pa.Table.from_batches(parts).combine_chunks().to_batches()[0]
-
-
-@kernel
-def _carriers(
-    lists: np.ndarray,
-    markers: np.ndarray,
-    counts: np.ndarray,
-    list_starts: np.ndarray,
-    list_carriers: np.ndarray,
-    planes: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    offsets, found = np.zeros(len(lists) + 1, np.int64), 0
-    carriers, copies = np.empty(counts.sum(), np.int32), np.ones(counts.sum(), np.int8)
-    for row in range(len(lists)):
-        if lists[row] >= 0:
-            for entry in range(counts[row]):
-                carriers[found] = list_carriers[list_starts[lists[row]] + entry]
-                found += 1
-        else:
-            block, word = planes[markers[row] // BLOCK], markers[row] % BLOCK // 64
-            bit = np.uint64(1) << np.uint64(markers[row] % 64)
-            for sample in range(len(block)):
-                low, high = block[sample, 0, word] & bit, block[sample, 1, word] & bit
-                if low != high:
-                    carriers[found], copies[found] = sample, 2 if high else 1
-                    found += 1
-        offsets[row + 1] = found
-    return offsets, carriers[:found], copies[:found]

@@ -11,7 +11,7 @@ from f2age.core.files import digest, plain
 from f2age.core.seeds import DEFAULT_SEED
 
 KEEPABLE = ("filtered", "filtered-calls", "symbolic", "monomorphic", "no-gt")
-MOST_COPIES = 50  # of an allele that can be dated
+_OF_A_POPULATION = ("max_copies", "outside_counts", "drop_relatives")
 PHASES = ("auto", "exact", "ignore")
 MUTATION_RATES = (1e-13, 1e-5)  # ciliates have 8e-12, and plants up to 1e-7
 
@@ -76,8 +76,12 @@ class Settings:
                 require(name, getattr(self, name), least, 2**40, "Give a whole number.", whole=True)
         if isinstance(self.max_copies, str) and self.max_copies.isdecimal():
             object.__setattr__(self, "max_copies", int(self.max_copies))
-        if self.max_copies is not None:
-            require("max_copies", self.max_copies, 1, MOST_COPIES, "Give a whole number.", whole=True)
+        if self.max_copies not in (None, "all"):
+            require("max_copies", self.max_copies, 1, 10**9, "Give a whole number, or all.", whole=True)
+        if self.recruited and (idle := [flag(name) for name in _OF_A_POPULATION if getattr(self, name)]):
+            raise InputError(
+                f"{idle[0]} needs a sample of a population, and has no use with --recruited. Leave it out."
+            )
         if self.phase not in PHASES:
             raise InputError(f"--phase {self.phase} is not known. Choose from {listing(PHASES)}.")
         if (self.map is None) == (self.recombination_rate is None):

@@ -123,6 +123,7 @@ class AgeModel(ABC):
     """
 
     name: ClassVar[str] = "custom"
+    dates_alleles: ClassVar[bool] = False  # whether the allele model can build on its fit
     ages: ClassVar[np.ndarray] = np.geomspace(0.1, 1e7, 65)  # log-spaced; likelihoods are stored at these
 
     def fit(self, cohort: Cohort) -> Fit:

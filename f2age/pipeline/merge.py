@@ -15,12 +15,12 @@ from f2age.core.spool import Spool, as_pandas
 from f2age.core.workers import start_workers
 from f2age.io.names import match_contig
 from f2age.models import built_in_models
+from f2age.models.alleles.tally import Tally
 from f2age.models.base import AgeModel
-from f2age.models.refined.alleles.tally import Tally
-from f2age.pipeline.alleles import Alleles, with_column
+from f2age.pipeline.allele_table import Alleles
 from f2age.pipeline.output import finish, open_output, software, write_ages
 from f2age.pipeline.tasks import with_likelihoods
-from f2age.results.alleles import PROVISIONAL
+from f2age.results.alleles import ALLELE_AGE, OF_THE_TALLY, PROVISIONAL, from_earlier_format, with_column
 from f2age.results.contigs import inheritances, stored_contigs
 from f2age.results.record import RunRecord
 from f2age.results.result import (
@@ -37,10 +37,10 @@ from f2age.results.result import (
 from f2age.results.schemas import SCHEMAS
 
 # These may be given contig by contig. Whether they were given at all must agree.
-_BY_CONTIG = ("map", "recombination_rate", "include", "exclude", "variants")
+_BY_CONTIG = ("map", "recombination_rate", "include", "exclude", "variants", "reference", "ancestral", "outside_counts")
 # These say where a part's data are, or are compared by their effect.
 _FREE: tuple[str, ...] = ("region", "contig", "map_length", "map_layout", "samples", "populations", "population_column")
-_FREE += ("drop_relatives", "ploidy", "sex", "x_contig", "z_contig", "par", "female_map", "reference")
+_FREE += ("drop_relatives", "ploidy", "sex", "x_contig", "z_contig", "par", "female_map")
 _SITE_COLUMNS = ["contig", "position", "id", "ref", "alt", "_status", "minor_allele", "allele_count"]
 _SITE_COLUMNS += ["_row", "_first", "_second"]
 # A request that no part can answer keeps the first of these reasons that any gives.
@@ -65,6 +65,11 @@ def merge(
     parts = [one if isinstance(one, Result) else load(one) for one in as_list(results)]
     if not parts:
         raise InputError("There is nothing to merge. Give one or more results.")
+    if recruited := [at for at, part in enumerate(parts) if run_record(part).settings.get("recruited")]:
+        raise InputError(
+            f"{_name(parts, recruited[0])} is of recruited carriers, whose ages gain nothing from a merge. Join the "
+            "alleles.tsv files, or name all the mutations in one run."
+        )
     _require_one_maker(parts)
     _require_compatible(parts)
     record = RunRecord.merged([run_record(part) for part in parts], software() | _models(parts[0]))
@@ -104,14 +109,15 @@ def _name(parts: Sequence[Result], at: int) -> str:
 def _comparable(part: Result) -> dict[str, Any]:
     run = run_record(part)
     settings = {name: value for name, value in run.settings.items() if name not in _FREE}
-    settings |= {name: "given" for name in _BY_CONTIG if not isinstance(settings[name], float | None)}
+    settings |= {name: "given" for name in _BY_CONTIG if not isinstance(settings.get(name), float | None)}
     settings["ends_from"] = "given" if any(one.role == "ends_from" for one in run.inputs) else None
-    options = {"model" if name == "name" else name: value for name, value in run.model.items()}
+    options = {"model" if name == "name" else name: value for name, value in run.model.items() if name != "weights"}
     return {flag(name): value for name, value in (options | settings).items()}
 
 
 def _models(part: Result) -> dict[str, str]:
-    return {"models": run_record(part).software.get("models", "unrecorded")}
+    software = run_record(part).software
+    return {"models": "unrecorded"} | {name: software[name] for name in ("models", "weights") if name in software}
 
 
 def _require_one_maker(parts: Sequence[Result]) -> None:
@@ -160,9 +166,19 @@ def _require_compatible(parts: Sequence[Result]) -> None:
 def _evidence(parts: Sequence[Result]) -> Iterator[pa.Table]:
     """As the tasks of one run would have left it."""
     for part in parts:
+        earlier, start = _earlier_allele_ages(part), 0
         for rows, ages in zip(arrow_batches(part, "evidence"), arrow_batches(part, "likelihoods"), strict=True):
             likelihoods = np.column_stack([column.to_numpy() for column in ages.columns])
+            for name, values in earlier.reindex(range(start, start := start + len(rows))).items():
+                rows = rows.append_column(name, pa.array(values.to_numpy()))
             yield with_likelihoods(rows.drop_columns("haplotype"), likelihoods)
+
+
+def _earlier_allele_ages(part: Result) -> pd.DataFrame:
+    """Formats 1 and 2 have the doubletons' allele ages in the variants and not in the evidence. By its row."""
+    if ALLELE_AGE[0] in stored_columns(part, "evidence") or ALLELE_AGE[0] not in stored_columns(part, "variants"):
+        return pd.DataFrame()
+    return stored_table(part, "variants", ["_row", *ALLELE_AGE]).drop_duplicates("_row").set_index("_row")
 
 
 def _sites(parts: Sequence[Result]) -> Iterator[pd.DataFrame]:
@@ -176,7 +192,11 @@ def _sites(parts: Sequence[Result]) -> Iterator[pd.DataFrame]:
 
 
 def _alleles(parts: Sequence[Result], generation_time: float | None) -> Alleles:
-    tables = (as_pandas(SCHEMAS["allele_tally"].completed(stored_arrow(part, "allele_tally"))) for part in parts)
+    """Those of formats 1 and 2 keep their percentiles and probabilities, which another model gave."""
+    if "allele_tally" not in stored_names(parts[0]) or "youths" not in stored_columns(parts[0], "allele_tally"):
+        rows = _joined(parts, "alleles", [*PROVISIONAL, *OF_THE_TALLY])
+        return Alleles(map(from_earlier_format, rows), {}, generation_time)
+    tables = (as_pandas(stored_arrow(part, "allele_tally")) for part in parts)
     tallies = {str(kind): Tally.of_table(rows) for kind, rows in pd.concat(tables).groupby("inheritance")}
     return Alleles(_joined(parts, "alleles", PROVISIONAL), tallies, generation_time)
 

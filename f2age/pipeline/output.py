@@ -19,16 +19,19 @@ from f2age.core.provenance import code_digest, versions
 from f2age.core.spool import Spool, as_pandas, scratch_array
 from f2age.core.workers import Workers
 from f2age.models.base import AgeModel, BatchStages
-from f2age.pipeline.alleles import Alleles, write_alleles
-from f2age.pipeline.conclusion import conclude
+from f2age.models.weights import load_weights
+from f2age.pipeline.allele_table import Alleles, write_alleles
+from f2age.pipeline.conclusion import Ages, conclude
 from f2age.pipeline.relatives import relatives_table
 from f2age.pipeline.summarise import write_summary
 from f2age.pipeline.tasks import split_likelihoods
+from f2age.results.alleles import ALLELE_AGE, TMRCA
 from f2age.results.contigs import Stretches, stored_contigs
 from f2age.results.counts import count_fates
 from f2age.results.folder import OutputFolder
 from f2age.results.record import RunRecord
 from f2age.results.result import MARKER, ROW_GROUP, SUMMARY_MARKER, Result, StoredTables, load
+from f2age.results.schemas import SCHEMAS
 from f2age.results.tables import SampleNames, haplotype_rows, sample_table, variant_rows
 from f2age.results.writer import ResultWriter
 
@@ -59,9 +62,11 @@ def open_output(path: PathLike | None, force: bool, key: str | None, workers: Wo
         yield Output(folder, work, stack.enter_context(writer), workers)
 
 
-def software() -> dict[str, str]:
-    """`models` is a digest of the built-in models' code, constants and weights, which can change within a version."""
+def software(model: AgeModel | None = None) -> dict[str, str]:
+    """`models` is a digest of the built-in models, which can change within a version, and `weights` of those in use."""
     own = {"f2age": __version__, "models": code_digest(str(Path(models.__file__).parent))[:16]}
+    if model is not None and model.dates_alleles:
+        own["weights"] = load_weights(model.record()["weights"]).digest
     return own | {"python": platform.python_version(), **versions(*_LIBRARIES)}
 
 
@@ -71,12 +76,13 @@ def write_ages(
     model: AgeModel,
     labels: pd.DataFrame,
     sites: Spool,
-    evidence: Spool,
+    evidence: Spool | None,
     alleles: Alleles | None,
 ) -> RunRecord:
     """Write the tables of doubletons, haplotypes and samples, after those of the cohort. The record gains the prior.
 
-    `labels` has each sample and its population, and `sites` the rows of the variants table without their ages.
+    `labels` has each sample and its population, and `sites` the rows of the variants table without their ages. A study
+    of recruited carriers has no `evidence`.
     """
     writer, names = output.writer, SampleNames(labels["sample"])
     tables = StoredTables(writer.result(record))
@@ -84,7 +90,36 @@ def write_ages(
     contigs = stored_contigs(writer.result(record))
     stretches = Stretches(contigs)
     writer.append("samples", sample_table(labels, contigs, columns))
+    if evidence is None:
+        _write_no_doubletons(writer, sites, names)
+    else:
+        ages = _write_doubletons(output, record, model, stretches, names, sites, evidence)
+        record = replace(record, prior=ages.prior)
+    if alleles is None:
+        return record
+    return write_alleles(
+        writer, record, alleles, None if evidence is None else ages.doubletons, stretches, labels["sample"]
+    )
 
+
+def _write_no_doubletons(writer: ResultWriter, sites: Spool, names: SampleNames) -> None:
+    for name in ("evidence", "likelihoods", "haplotypes"):
+        writer.append(name, SCHEMAS[name].empty())
+    for batch in map(as_pandas, sites.batches()):
+        ages = pd.DataFrame(np.nan, batch.index, [*TMRCA, *ALLELE_AGE]).assign(status=batch["status"])
+        writer.append("variants", variant_rows(batch, ages, pd.array([None] * len(batch), "Int64"), names))
+
+
+def _write_doubletons(
+    output: Output,
+    record: RunRecord,
+    model: AgeModel,
+    stretches: Stretches,
+    names: SampleNames,
+    sites: Spool,
+    evidence: Spool,
+) -> Ages:
+    writer = output.writer
     ages = conclude(model, evidence, stretches, record.level, output.work, output.workers)
     for start in range(0, len(evidence), ROW_GROUP):
         table, likelihoods = split_likelihoods(evidence.slice(start, start + ROW_GROUP))
@@ -101,10 +136,7 @@ def write_ages(
     has_blanks = any(pc.any(pc.equal(status, "absent_sample")).as_py() for status in statuses)
     for batch in ages.haplotypes:
         writer.append("haplotypes", haplotype_rows(batch[chosen[np.asarray(batch["haplotype"])]], names, has_blanks))
-    record = replace(record, prior=ages.prior)
-    if alleles is None:
-        return record
-    return write_alleles(writer, record, alleles, evidence, ages.doubletons, stretches, labels["sample"])
+    return ages
 
 
 def finish(output: Output, record: RunRecord, *, no_report: bool, generation_time: float | None) -> Result:

@@ -12,21 +12,26 @@ import pandas as pd
 from f2age.cohort.answers import answer_requests
 from f2age.cohort.assembly import read_cohort
 from f2age.cohort.contig import Cohort
+from f2age.cohort.evidence_files import with_evidence
 from f2age.cohort.inputs import Inputs, open_inputs
+from f2age.cohort.remarks import Remarks
 from f2age.core.errors import InputError
 from f2age.core.files import PathLike, digest
 from f2age.core.parallel import started
-from f2age.core.provenance import PARTLY_READ_BYTES, InputFile, code_digest
+from f2age.core.provenance import InputFile, code_digest
 from f2age.core.settings import Settings, check_generation_time
 from f2age.core.spool import Spool
 from f2age.core.workers import DEFAULT_MEMORY, start_workers
-from f2age.io.variants.reference import Reference
 from f2age.models import built_in_models, choose_model
-from f2age.models.base import AgeModel, BatchStages
+from f2age.models.alleles.fit import Setting, portray
+from f2age.models.alleles.remarks import filtered_spectra, unlike_the_training, use_of_phase
+from f2age.models.base import AgeModel, BatchStages, Fit
 from f2age.models.confidence import AGE_COLUMNS
 from f2age.models.refined.model import RefinedModel
-from f2age.pipeline.alleles import Alleles, date_every_count, most_copies
+from f2age.pipeline.allele_table import Alleles
+from f2age.pipeline.alleles import date_every_count, most_copies
 from f2age.pipeline.output import Output, finish, open_output, software, write_ages
+from f2age.pipeline.recruited import date_recruited
 from f2age.pipeline.relatives import read_unrelated
 from f2age.pipeline.tasks import date_doubletons
 from f2age.pipeline.variations import variations
@@ -53,6 +58,7 @@ def estimate_ages(
     k: float | None = None,
     overshoot: tuple[float, float] | str | None = None,
     clocks: str | None = None,
+    weights: PathLike | None = None,
     ends_from: Any = None,
     samples: Any = None,
     populations: Any = None,
@@ -96,7 +102,7 @@ def estimate_ages(
     memory: str | int = DEFAULT_MEMORY,
     progress: bool = False,
 ) -> Result:
-    """Date the rare variants of a cohort. The keywords are the options of `f2age run`.
+    """Date the variants of a cohort. The keywords are the options of `f2age run`.
 
     `genotypes` and `ends_from` are paths, tree sequences or GenotypeArrays: one, or a list. A map, a mask, or a
     list of samples, populations, sexes or variants may be a Python object instead of a file (docs/python.md). With
@@ -148,21 +154,17 @@ def estimate_ages(
         female_map=female_map,
     )
     rates = {"mutation_rate": mutation_rate, "singleton_power": singleton_power}
-    chosen = choose_model(model, rates, {"error_rate": error_rate, "k": k, "overshoot": overshoot, "clocks": clocks})
+    options = {"error_rate": error_rate, "k": k, "overshoot": overshoot, "clocks": clocks}
+    chosen = choose_model(model, rates, options | {"weights": weights and str(Path(weights).absolute())})
+    made_by = software(chosen)
     check_generation_time(generation_time)
     most = most_copies(settings, chosen)
     with start_workers(
         threads=threads, scheduler=scheduler, executor=executor, memory=memory, progress=progress
     ) as workers:
-        inputs = open_inputs(genotypes, ends_from, settings, None if isinstance(chosen, RefinedModel) else chosen.name)
+        inputs = open_inputs(genotypes, ends_from, settings, None if chosen.dates_alleles else chosen.name)
         stamps, files = inputs.stamps(), inputs.identities()
-        if reference is not None:
-            if inputs.requests is None:
-                raise InputError(
-                    "--reference finds the indels of a list, so it needs --variants with one. Leave it out."
-                )
-            files.append(InputFile.of("reference", Path(reference).absolute(), PARTLY_READ_BYTES))
-        key = None if output is None else _work_key(inputs, files, chosen)
+        key = None if output is None else _work_key(inputs, files, chosen, made_by)
         with open_output(output, force, key, workers) as opened:
             record = _analyse(inputs, files, stamps, chosen, opened, most, generation_time)
             return finish(opened, record, no_report=no_report, generation_time=generation_time)
@@ -184,32 +186,36 @@ def _analyse(
     stamps: dict[Path, tuple[int, int]],
     model: AgeModel,
     output: Output,
-    most: int | None,
+    most: float | None,
     generation_time: float | None,
 ) -> RunRecord:
     """Write the result's tables, with those of alleles of up to `most` copies."""
     settings, work, workers = inputs.settings, output.work, output.workers
-    notes, reference = inputs.notes, None if settings.reference is None else Reference(settings.reference)
+    notes = inputs.notes
     if settings.drop_relatives:
         inputs, cohort, remarks = read_unrelated(inputs, work, workers)
     else:
         cohort, remarks = read_cohort(inputs, work, workers)
     if changed := [path for path, stamp in inputs.stamps().items() if stamps.get(path) != stamp]:
         raise InputError(f"{changed[0]} changed while it was being read. Run again when it is whole.")
-    _require_doubletons(cohort, inputs)
-    answers = None if inputs.requests is None else answer_requests(cohort, inputs, remarks, reference)
+    if not settings.recruited:
+        _require_doubletons(cohort, inputs)
+    cohort = with_evidence(cohort, inputs, remarks, work)
+    answers = None if inputs.requests is None else answer_requests(cohort, inputs, remarks, inputs.reference)
     describing = started(partial(cohort_tables, replace(cohort, pool=None), inputs), workers.pool)
     listing = started(partial(Spool.of, chosen_sites(cohort, inputs, answers), work / "sites"), workers.pool)
-    fit = model.fit(cohort)
-    sites, evidence = listing(), date_doubletons(cohort, model, fit, settings.level, work, workers)
-    varying = None
-    if isinstance(model, RefinedModel) and model.self_checked:
-        varying = started(partial(variations, cohort, model, fit, evidence), workers.pool)
-    alleles = None
-    if most is not None:
-        alleles = Alleles(
-            *date_every_count(cohort, inputs, answers, remarks, fit, evidence, most, work, workers), generation_time
-        )
+    fit = Fit() if settings.recruited else model.fit(cohort)
+    portraits = _portraits(cohort, settings, model, fit, remarks, most) if model.dates_alleles else {}
+    evidence, varying, alleles = None, None, None
+    if answers is not None and settings.recruited:
+        alleles = Alleles(date_recruited(cohort, inputs, answers, portraits), {}, generation_time)
+    else:
+        evidence = date_doubletons(cohort, model, fit, portraits, settings.level, work, workers)
+        if isinstance(model, RefinedModel) and model.self_checked:
+            varying = started(partial(variations, cohort, model, fit, evidence), workers.pool)
+        if most is not None:
+            rows, tallies = date_every_count(cohort, inputs, answers, portraits, most, work, workers)
+            alleles = Alleles(rows, tallies, generation_time)
     fitted = model.fitted_tables(cohort, fit) if isinstance(model, BatchStages) else {}
     for name, table in {**describing(), **fitted}.items():
         output.writer.append(name, table)
@@ -221,7 +227,7 @@ def _analyse(
         remarks.warnings += populations.warnings()
         remarks.samples_without_population, remarks.samples_only_in_file = populations.unlabelled, populations.unknown
     record = RunRecord(
-        software=software(),
+        software=software(model),
         model=model.record(),
         seed=settings.seed,
         settings=settings.record(),
@@ -231,10 +237,26 @@ def _analyse(
         fitted=fit.record,
         likelihood_ages=list(model.ages),
     )
-    record = write_ages(output, record, model, sample_labels(inputs), sites, evidence, alleles)
+    record = write_ages(output, record, model, sample_labels(inputs), listing(), evidence, alleles)
     if varying is not None:
         output.writer.append("variations", varying())
     return record
+
+
+def _portraits(
+    cohort: Cohort, settings: Settings, model: AgeModel, fit: Fit, remarks: Remarks, most: float | None
+) -> dict[str, Setting]:
+    """What the allele model needs. Its doubts are mere notes where it gives only the doubletons' allele ages."""
+    own = model.record()
+    portraits = portray(
+        cohort, None if settings.recruited else fit, own["mutation_rate"], settings.phase, own["weights"]
+    )
+    remarks.notes += use_of_phase(portraits) if settings.phase != "ignore" else []
+    if most is None:
+        remarks.notes += unlike_the_training(portraits)
+    else:
+        remarks.warnings += filtered_spectra(portraits) + unlike_the_training(portraits)
+    return portraits
 
 
 def _require_doubletons(cohort: Cohort, inputs: Inputs) -> None:
@@ -256,7 +278,7 @@ def _require_doubletons(cohort: Cohort, inputs: Inputs) -> None:
     raise InputError(f"{inputs.genotypes[0].label} has no doubletons to date. {why}")
 
 
-def _work_key(inputs: Inputs, files: list[InputFile], model: AgeModel) -> str | None:
+def _work_key(inputs: Inputs, files: list[InputFile], model: AgeModel, made_by: dict[str, str]) -> str | None:
     """Equal for two runs only if each can use the other's finished tasks."""
     from_files = all(source.files for source in inputs.genotypes + inputs.ends_from)
     if not (from_files and all(one.identity for one in files) and type(model) in built_in_models().values()):
@@ -265,4 +287,4 @@ def _work_key(inputs: Inputs, files: list[InputFile], model: AgeModel) -> str | 
     sampled = [Path(one.path) for one in files if one.sampled_sha256]
     times = [max(member.stat().st_mtime_ns for member in [path, *path.rglob("*")]) for path in sampled]
     identities, code = [one.to_json() for one in files], code_digest(str(Path(__file__).parents[1]))
-    return digest([identities, times, inputs.settings.record(), model.record(), software(), code])[:32]
+    return digest([identities, times, inputs.settings.record(), model.record(), made_by, code])[:32]

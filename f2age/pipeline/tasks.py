@@ -1,6 +1,6 @@
 """Running a function over batches of variants, in tasks that are kept on disk as they finish."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -16,7 +16,10 @@ from f2age.core.parallel import in_order
 from f2age.core.progress import progress_bar
 from f2age.core.spool import Spool, as_arrow, write_block
 from f2age.core.workers import Workers
+from f2age.models.alleles.ages import date_alleles
+from f2age.models.alleles.fit import Setting
 from f2age.models.base import AgeModel, ArrayEvidence, Fit, evidence_table
+from f2age.results.alleles import ALLELE_AGE
 
 TASK_DOUBLETONS = 1000
 LIKELIHOODS = "_log_likelihoods"  # a column of lists, each with a maximum of 0
@@ -56,23 +59,48 @@ def run_tasks(works: Iterable[Work], stem: Path, workers: Workers, label: str, t
     return Spool(paths)
 
 
-def date_doubletons(cohort: Cohort, model: AgeModel, fit: Fit, level: float, work: Path, workers: Workers) -> Spool:
-    """The stored evidence, the estimates and the LIKELIHOODS of each doubleton within the map."""
-    works = (
-        partial(_evidence, model, batches, [fit.parameters.get(batch.contig.label) for batch in batches], level)
-        for batches in variant_batches(cohort, in_two_heterozygotes, TASK_DOUBLETONS)
-    )
+def date_doubletons(
+    cohort: Cohort,
+    model: AgeModel,
+    fit: Fit,
+    settings: Mapping[str, Setting],
+    level: float,
+    work: Path,
+    workers: Workers,
+) -> Spool:
+    """The stored evidence, the estimates and the LIKELIHOODS of each doubleton within the map.
+
+    With the allele model's `settings`, the evidence has its allele ages too.
+    """
+
+    def task(batches: Sequence[VariantBatch]) -> Work:
+        labels = [batch.contig.label for batch in batches]
+        own = [settings[label] for label in labels if settings]
+        return partial(_evidence, model, batches, list(map(fit.parameters.get, labels)), own, level)
+
+    works = map(task, variant_batches(cohort, in_two_heterozygotes, TASK_DOUBLETONS))
     total = sum(contig.sequence.facts["spectrum"][2] for contig in cohort.contigs)
     return run_tasks(works, work / "ages", workers, "doubletons", total)
 
 
-def _evidence(model: AgeModel, batches: Sequence[VariantBatch], parameters: Sequence[Any], level: float) -> pa.Table:
+def _evidence(
+    model: AgeModel,
+    batches: Sequence[VariantBatch],
+    parameters: Sequence[Any],
+    settings: Sequence[Setting],
+    level: float,
+) -> pa.Table:
     contigs, pairs = [batch.contig for batch in batches], [batch.contig.pairs(batch.lists) for batch in batches]
     if isinstance(model, ArrayEvidence) and type(model).evidence is ArrayEvidence.evidence:
         evidence = evidence_table(list(map(model.evidence_arrays, contigs, pairs, parameters)))
     else:
         tables = [batch.contig.doubletons(batch.lists) for batch in batches]
         evidence = pd.concat(map(model.evidence, contigs, tables, parameters), ignore_index=True)
+    if settings:
+        ages = [date_alleles(own, batch, level, weigh_phase=True) for own, batch in zip(settings, batches, strict=True)]
+        evidence[ALLELE_AGE] = np.concatenate([one.allele_age for one in ages])
+        if hasattr(model, "with_phase"):
+            evidence = model.with_phase(evidence, np.concatenate([one.phase_ratios for one in ages]))
     values, count = np.asarray(model.log_likelihood(evidence, model.ages), float), sum(map(len, batches))
     if len(evidence) != count or values.shape != (count, len(model.ages)):
         raise ValueError(

@@ -23,9 +23,8 @@ from f2age.io.variants.reference import Reference
 from f2age.io.variants.spelling import from_name
 from f2age.models.refined.model import RefinedModel
 from f2age.pipeline.allele_plot import shared_stretches
-from f2age.report.figures.allele import draw_allele
+from f2age.report.figures.carriers import draw_allele
 from f2age.report.figures.variant import Carrier, Evidence, draw_variant
-from f2age.results.alleles import stored_masses
 from f2age.results.contigs import Stretches, stored_contigs
 from f2age.results.result import (
     Result,
@@ -62,13 +61,18 @@ def plot_variant(
         raise InputError("This figure has two panels. Give a pair of axes as ax.")
     result = result if isinstance(result, Result) else load(result)
     site = _find(result, variant, None if reference is None else Reference(reference))
+    if site["_row"] < 0 and np.size(site.get("_stretches")) > 1:
+        return draw_allele(ax, result, site, generation_time)
     with tempfile.TemporaryDirectory(prefix="f2age-") as work, start_workers(threads=1) as workers:
         sources = {"genotypes": genotypes, "ends_from": ends_from}
         label = Stretches(stored_contigs(result, [])).label(site["contig"], int(site["position"]))
         cohort = reopen_cohort(result, Path(work), workers, contigs=[label], verify=False, **sources)
         if site["_row"] < 0:
-            model = RefinedModel(**{name: value for name, value in run_record(result).model.items() if name != "name"})
-            return draw_allele(ax, site, *shared_stretches(cohort, model, site), stored_masses(site), generation_time)
+            options = {
+                name: value for name, value in run_record(result).model.items() if name not in ("name", "weights")
+            }
+            site["_stretches"] = shared_stretches(cohort, RefinedModel(**options), site)
+            return draw_allele(ax, result, site, generation_time)
         haplotypes = stored_table(result, "haplotypes")
         haplotype = haplotypes[haplotypes["haplotype"] == site["haplotype"]].iloc[0]
         evidence = _evidence(cohort.contigs[0], cohort.samples, site, haplotype)

@@ -8,43 +8,77 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from f2age.cohort.variants import VariantBatch
-from f2age.models.refined.alleles.ages import AlleleAges
+from f2age.models.alleles.ages import AlleleAges
 from f2age.models.refined.constants import AGES
 
 _ENDS = ("", "_lower", "_upper")
 TMRCA, ALLELE_AGE, PRIOR_FREE = ([name + end for end in _ENDS] for name in ("tmrca", "allele_age", "tmrca_ml"))
 _SITE = ["contig", "position", "id", "ref", "alt", "minor_allele", "copies"]
-_SHOWN = [*_SITE, "carriers", "status", *TMRCA, *ALLELE_AGE, "recurrent_probability", "allele_age_percentile"]
-_SHOWN += [*PRIOR_FREE, "homozygotes", "first_origin", "second_origin"]
-_KEPT = ["_status", "_row", "_carriers", "_second_origin", "_origin_log_ratio", "_masses", "_unit"]
-PROVISIONAL = [*_SITE, *TMRCA, *ALLELE_AGE, *PRIOR_FREE, *_KEPT]  # what a merge needs of a stored table
-LIKELY = 0.5  # the probability of two origins from which the groups are named
-_MASSES = pa.binary(2 * len(AGES))
+_DATED = ["dated_allele", "dated_copies", "derived_probability", "young_for_frequency"]
+OF_THE_TALLY = ["recurrent_probability", "allele_age_percentile"]
+_SHOWN = [*_SITE, "carriers", "status", *TMRCA, *ALLELE_AGE, *OF_THE_TALLY, *PRIOR_FREE]
+_SHOWN += ["homozygotes", "first_origin", "second_origin"]
+_KEPT = ["_status", "_row", "_carriers", "_second_origin", "_doubtful", "_stretches", "_origin_log_ratio"]
+_KEPT += ["_origin_prior", "_youth", "_masses", "_prior", "_unit"]
+PROVISIONAL = [*_SITE, *_DATED, *TMRCA, *ALLELE_AGE, *PRIOR_FREE, *_KEPT]  # what a merge needs of a stored table
+LIKELY = 0.5  # the probability of two origins, or of a wrong carrier, from which carriers are named
+MOST_LISTED = 50  # copies, of an allele whose carriers are listed though they were not recruited
+_MAYBE_RECURRENT = -2.5  # the log odds below which no cohort's share makes two origins likely
 
 
-def provisional_rows(batch: VariantBatch, minor: pa.Array, ages: AlleleAges) -> pa.Table:
-    """`_row` is 0 for a doubleton that the pairwise model dates, until those are numbered."""
-    paired = (batch.counts == 2) & (batch.lists >= 0)
+def provisional_rows(batch: VariantBatch, ages: AlleleAges, asked: np.ndarray, recruited: bool = False) -> pa.Table:
+    """`_row` is 0 for a doubleton that the pairwise model dates, until those are numbered.
+
+    The copies' stretches are kept for the variants that were `asked` for.
+    """
+    sites, count, scanned = batch.sites, len(batch), ages.scanned >= 0
+    minor, major = (pc.if_else(sites["ref_is_minor"], sites[a], sites[b]) for a, b in (("ref", "alt"), ("alt", "ref")))
+    whole = scanned.sum(axis=1) == ages.copies
+    listed, several = whole & ((ages.copies <= MOST_LISTED) | recruited), ages.copies > 2
     estimates = np.hstack([ages.tmrca, ages.allele_age, ages.tmrca_ml]).T
-    seconds = [ages.groups[row][1] for row in ages.groups]
-    sizes = np.bincount(list(ages.groups), list(map(len, seconds)), len(batch)).astype(int)
     heights = np.rint(255 * np.sqrt(ages.masses / ages.masses.max(axis=2, keepdims=True))).astype(np.uint8)
+    stretches = np.concatenate([ages.scanned[asked, :, None], ages.stretches[asked]], axis=2)[scanned[asked]]
+
+    def samples(rows: np.ndarray, flags: np.ndarray) -> pa.Array:
+        ordered = np.sort(np.where(flags[rows], ages.scanned[rows], -1), axis=1)
+        return _lists(rows * flags.sum(axis=1), ordered[ordered >= 0].astype(np.int32))
+
     return pa.table(
         {
-            "contig": pa.repeat(batch.contig.name, len(batch)),
-            **{name: batch.sites[name] for name in ("position", "id", "ref", "alt")},
+            "contig": pa.repeat(batch.contig.name, count),
+            **{name: sites[name] for name in ("position", "id", "ref", "alt")},
             "minor_allele": minor,
             "copies": batch.counts.astype(np.int64),
+            "dated_allele": pc.if_else(ages.major, major, minor),
+            "dated_copies": ages.copies,
+            "derived_probability": ages.derived.astype(float),
+            "young_for_frequency": ages.young,
             **{name: _numbers(one) for name, one in zip(TMRCA + ALLELE_AGE + PRIOR_FREE, estimates, strict=True)},
             "_status": pa.array(ages.status.astype(object), pa.string()),
-            "_row": paired.astype(np.int64) - 1,
-            "_carriers": _lists(batch.counts, np.repeat(batch.carriers, batch.copies)),
-            "_second_origin": _lists(sizes, np.concatenate([[], *seconds])),
-            "_origin_log_ratio": np.where(paired, np.nan, ages.origin_log_ratios),
-            "_masses": pa.Array.from_buffers(_MASSES, len(batch), [None, pa.py_buffer(heights.tobytes())]),
-            "_unit": ages.units,
+            "_row": ((batch.counts == 2) & (batch.lists >= 0)).astype(np.int64) - 1,
+            "_carriers": samples(listed, scanned),
+            "_second_origin": samples(listed & several & (ages.origin_logits[:, 0] > _MAYBE_RECURRENT), ages.apart),
+            "_doubtful": samples((whole | recruited) & (ages.strays >= LIKELY), ages.apart),
+            "_stretches": _lists(3 * asked * scanned.sum(axis=1), stretches.ravel()),
+            "_origin_log_ratio": (ages.origin_logits[:, 0] - ages.origin_logits[:, 1]).astype(np.float32),
+            "_origin_prior": ages.origin_logits[:, 1].astype(np.float32),
+            "_youth": ages.youth.astype(np.float32),
+            "_masses": _bytes(heights[:, :2]),
+            "_prior": _bytes(heights[:, 2]),
+            "_unit": np.full(count, ages.unit, float),
         }
     )
+
+
+def from_earlier_format(rows: pa.Table) -> pa.Table:
+    """Formats 1 and 2 dated the minor allele, and kept neither its prior nor its copies' stretches."""
+    types = {"derived_probability": pa.float64(), "young_for_frequency": pa.bool_(), "_prior": pa.binary(len(AGES))}
+    types |= dict.fromkeys(["_origin_prior", "_youth"], pa.float32())
+    types |= {"_doubtful": pa.list_(pa.int32()), "_stretches": pa.list_(pa.int64())}
+    added = {"dated_allele": rows["minor_allele"], "dated_copies": rows["copies"]}
+    for name, column in (added | {name: pa.nulls(len(rows), kind) for name, kind in types.items()}).items():
+        rows = rows if name in rows.column_names else rows.append_column(name, column)
+    return rows
 
 
 def stored_masses(allele: pd.Series) -> pd.DataFrame:
@@ -56,7 +90,7 @@ def stored_masses(allele: pd.Series) -> pd.DataFrame:
 def final_rows(
     rows: pa.Table, columns: dict[str, np.ndarray], status: pa.Array, names: Sequence[str], years: float | None
 ) -> pa.Table:
-    """`columns` has the final ages, recurrent_probability and allele_age_percentile. `names` are sorted."""
+    """`columns` has the final ages, and those of OF_THE_TALLY. `names` are sorted."""
     labels = pa.array([name.replace("%", "%25").replace(",", "%2C") for name in names], pa.string())
     owners, samples = _flat(rows["_carriers"])
     keys, (others, seconds) = owners * len(names) + samples, _flat(rows["_second_origin"])
@@ -66,30 +100,39 @@ def final_rows(
     second = (rows["_row"].to_numpy() >= 0)[owners] & (np.diff(owners, prepend=-1) == 0)
     second[np.searchsorted(keys, others * len(names) + seconds)] = True
     likely &= np.bincount(owners, second, len(rows))[owners] > 0
+    doubted, doubtful = np.divmod(np.unique(np.dot([len(names), 1], _flat(rows["_doubtful"]))), len(names))
 
-    def named(chosen: np.ndarray) -> pa.Array:
-        sizes = np.bincount(owners[chosen], minlength=len(rows))
+    def named(owners: np.ndarray, samples: np.ndarray) -> pa.Array:
+        sizes = np.bincount(owners, minlength=len(rows))
         offsets = pa.array(np.append(0, np.cumsum(sizes)), pa.int32())
-        return pc.binary_join(
-            pa.ListArray.from_arrays(offsets, labels.take(samples[chosen]), mask=pa.array(sizes == 0)), ","
-        )
+        return pc.binary_join(pa.ListArray.from_arrays(offsets, labels.take(samples), mask=pa.array(sizes == 0)), ",")
 
+    groups = {"carriers": ~repeated, "homozygotes": repeated}
+    groups |= {"first_origin": likely & ~second, "second_origin": likely & second}
     made = {name: _numbers(values) for name, values in columns.items()} | {"status": status}
-    made |= {"carriers": named(~repeated), "homozygotes": named(repeated)}
-    made |= {"first_origin": named(likely & ~second), "second_origin": named(likely & second)}
+    made |= {name: named(owners[chosen], samples[chosen]) for name, chosen in groups.items()}
     shown = {name: made[name] if name in made else rows[name] for name in _SHOWN}
     if years is not None:
         for stem in ("tmrca", "allele_age"):
             shown |= {f"{stem}_years{end}": _numbers(columns[stem + end] * years) for end in _ENDS}
-    return pa.table(shown | {name: rows[name] for name in ("request", *_KEPT) if name in rows.column_names})
+    shown |= {name: rows[name] for name in ("request", *_DATED) if name in rows.column_names}
+    return pa.table(shown | {"doubtful_carriers": named(doubted, doubtful)} | {name: rows[name] for name in _KEPT})
+
+
+def with_column(table: pa.Table, name: str, values: object) -> pa.Table:
+    return table.set_column(table.schema.get_field_index(name), name, pa.array(values, table[name].type))
 
 
 def _numbers(values: np.ndarray) -> pa.Array:
     return pa.array(values, pa.float64(), from_pandas=True)
 
 
+def _bytes(values: np.ndarray) -> pa.Array:
+    return pa.Array.from_buffers(pa.binary(values[0].size), len(values), [None, pa.py_buffer(values.tobytes())])
+
+
 def _lists(sizes: np.ndarray, values: np.ndarray) -> pa.Array:
-    return pa.ListArray.from_arrays(np.append(0, np.cumsum(sizes)).astype(np.int32), values.astype(np.int32))
+    return pa.ListArray.from_arrays(np.append(0, np.cumsum(sizes)).astype(np.int32), values)
 
 
 def _flat(lists: pa.ChunkedArray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ from f2age.core.files import plain
 from f2age.core.provenance import InputFile
 from f2age.io.variants.identity import ref_is_known
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,14 +12,17 @@ from f2age.core.ploidy import DIPLOID
 class Kind(NamedTuple):
     name: str
     holds: Callable[[pa.DataType], bool]
+    usual: pa.DataType
 
 
-TEXT = Kind("text", lambda kind: kind in (pa.string(), pa.large_string()) or pa.types.is_dictionary(kind))
-WHOLE = Kind("whole numbers", pa.types.is_integer)
-NUMBER = Kind("numbers", lambda kind: pa.types.is_floating(kind) or pa.types.is_integer(kind))
-FLAG = Kind("true or false", pa.types.is_boolean)
-NUMBERS = Kind("lists of numbers", lambda kind: pa.types.is_list(kind) and NUMBER.holds(kind.value_type))
-BYTES = Kind("bytes", pa.types.is_fixed_size_binary)
+TEXT = Kind("text", lambda kind: kind in (pa.string(), pa.large_string()) or pa.types.is_dictionary(kind), pa.string())
+WHOLE = Kind("whole numbers", pa.types.is_integer, pa.int64())
+NUMBER = Kind("numbers", lambda kind: pa.types.is_floating(kind) or pa.types.is_integer(kind), pa.float64())
+FLAG = Kind("true or false", pa.types.is_boolean, pa.bool_())
+NUMBERS = Kind(
+    "lists of numbers", lambda kind: pa.types.is_list(kind) and NUMBER.holds(kind.value_type), pa.list_(pa.float64())
+)
+BYTES = Kind("bytes", pa.types.is_fixed_size_binary, pa.binary(1))
 
 Columns = Mapping[str, tuple[Kind, str]]  # A name that starts with an underscore is never shown to users.
 
@@ -38,6 +41,9 @@ class Schema:
         for name, value in self.defaults.items():
             table = table if name in table.column_names else table.append_column(name, pa.repeat(value, len(table)))
         return table
+
+    def empty(self) -> pa.Table:
+        return pa.schema({name: kind.usual for name, (kind, _) in self.required.items()}).empty_table()
 
     def fault(self, schema: pa.Schema, *, writing: bool) -> str | None:
         """What is wrong with a table of this Arrow schema, as the end of a sentence."""
@@ -144,15 +150,18 @@ SCHEMAS = {
             "id": (TEXT, "The record's ID"),
             "ref": (TEXT, "Its REF"),
             "alt": (TEXT, "This one of its ALT alleles"),
-            "minor_allele": (TEXT, "The allele that is dated"),
+            "minor_allele": (TEXT, "The rarer allele"),
             "copies": (WHOLE, "Of the minor allele"),
-            "carriers": (TEXT, "Their names, sorted, with commas between"),
+            "carriers": (TEXT, "Of the dated allele, if they are few: their names, sorted, with commas between"),
             "status": _DATED["status"],
             **_with_interval("tmrca", "Generations to the common ancestor of all the copies"),
             **_with_interval("allele_age", "Generations since the mutation"),
             "recurrent_probability": (NUMBER, "That the copies come from two mutations, or from one and a wrong call"),
-            "allele_age_percentile": (NUMBER, "Among the run's variants with as many copies"),
-            **_with_interval("tmrca_ml", "The TMRCA from the carriers' haplotypes alone, with no prior"),
+            "allele_age_percentile": (
+                NUMBER,
+                "Among the run's variants of about that count, given the carriers' ancestry",
+            ),
+            **_with_interval("tmrca_ml", "The TMRCA, with the pull of its prior taken out"),
             "homozygotes": (TEXT, "The carriers that have two copies"),
             "first_origin": (TEXT, "The larger group of carriers, where two origins are likely"),
             "second_origin": (TEXT, "The other group"),
@@ -168,16 +177,32 @@ SCHEMAS = {
             **_with_interval("tmrca_years", "With --generation-time"),
             **_with_interval("allele_age_years", "With --generation-time"),
             "request": (TEXT, "What --variants asked for"),
+            "dated_allele": (TEXT, "The allele that the mutation more probably made, or the recruited one"),
+            "dated_copies": (WHOLE, "Of that allele"),
+            "derived_probability": (NUMBER, "That the mutation made it"),
+            "young_for_frequency": (FLAG, "Whether its TMRCA is far too young, as after selection or recruitment"),
+            "doubtful_carriers": (TEXT, "Those who probably do not share the others' haplotype"),
+            "_doubtful": (NUMBERS, "Their places among the sorted names"),
+            "_stretches": (
+                NUMBERS,
+                "Of a requested allele: each scanned copy's carrier, and its shared stretch's ends",
+            ),
+            "_origin_prior": (NUMBER, "The log odds of two origins before the haplotypes are seen"),
+            "_youth": (NUMBER, "Log allele age less its prior mean, in the prior's deviations"),
+            "_prior": (BYTES, "The roots of the prior of allele_age, as in _masses"),
         },
         export="alleles.tsv",
     ),
     "allele_tally": Schema(
+        {"copies": (WHOLE, "The least count of a class")},
         {
-            "copies": (WHOLE, "Of the minor allele"),
-            "ages": (NUMBERS, "Dated variants by allele age, without the pairwise model's doubletons"),
-            "log_ratios": (NUMBERS, "The same by the likelihood ratio of two origins"),
+            "youths": (NUMBERS, "Its dated variants by _youth"),
+            "origin_posteriors": (NUMBERS, "The same by the log odds of two origins"),
+            "origin_priors": (NUMBERS, "The same by _origin_prior"),
+            "ages": (NUMBERS, "Formats 1 and 2: the same by allele age"),
+            "log_ratios": (NUMBERS, "Formats 1 and 2: the same by _origin_log_ratio"),
+            **_INHERITANCE,
         },
-        _INHERITANCE,
         defaults=_DIPLOID,
     ),
     "samples": Schema(

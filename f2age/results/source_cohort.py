@@ -21,7 +21,7 @@ from f2age.results.contigs import ploidies, stored_contigs
 from f2age.results.result import Result, run_record, stored_table
 
 _OF_THE_RUN_ONLY: tuple[str, ...] = ("recombination_rate", "map_layout", "map_units", "map_ne", "map_length", "exclude")
-_OF_THE_RUN_ONLY += ("variants", "reference")
+_OF_THE_RUN_ONLY += ("variants", "reference", "ancestral", "outside_counts", "outside_fields", "carriers")
 # The stored map has been scaled, and the stored contigs say who is haploid.
 _OF_PLOIDY = ("ploidy", "selfing", "sex", "x_contig", "z_contig", "par", "female_map")
 
@@ -55,7 +55,12 @@ def reopen_cohort(
     for row in others.itertuples():
         own = mask["contig"] == row.chromosome
         mask.loc[own, ["start", "end"]] = mask.loc[own, ["start", "end"]].clip(row.first - 1, row.last)
-    options |= dict.fromkeys(_OF_THE_RUN_ONLY) | {"populations": None, "balance": False, "region": names}
+    options |= dict.fromkeys(_OF_THE_RUN_ONLY) | {
+        "populations": None,
+        "balance": False,
+        "recruited": False,
+        "region": names,
+    }
     options["population_column"] = None
     options |= {"map": stored_table(result, "map"), "include": mask}
     options["samples"] = list(samples or result.samples["sample"])

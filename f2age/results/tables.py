@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from f2age.cohort.answers import DATABLE
+from f2age.cohort.answers import DATABLE, MUTATION_IS_REF
 from f2age.cohort.contig import Cohort, Contig
 from f2age.cohort.inputs import Inputs
 from f2age.cohort.kinship import candidate_relatives
@@ -144,7 +144,8 @@ def _interval_table(intervals: Mapping[str, Intervals]) -> pd.DataFrame:
 def chosen_sites(cohort: Cohort, inputs: Inputs, answers: pd.DataFrame | None) -> Iterator[pd.DataFrame]:
     """The rows of the variants table, without ages: the answers to requests, or else the doubletons in --region."""
     if answers is not None:
-        yield from (answers[at : at + ROW_GROUP].drop(columns=DATABLE) for at in range(0, len(answers), ROW_GROUP))
+        answers = answers.drop(columns=[DATABLE, MUTATION_IS_REF], errors="ignore")
+        yield from (answers[at : at + ROW_GROUP] for at in range(0, len(answers), ROW_GROUP))
         return
     regions, found = inputs.regions, 0
     for sites in doubleton_sites(cohort):

@@ -55,7 +55,9 @@ def examples_of(cohorts: Sequence[TrainingCohort], rng: np.random.Generator, wei
     return Examples.joined(parts) if parts else None
 
 
-def _examples(cohort: TrainingCohort, read: Cohort, rng: np.random.Generator, weights: str | None) -> Iterator[Examples]:
+def _examples(
+    cohort: TrainingCohort, read: Cohort, rng: np.random.Generator, weights: str | None
+) -> Iterator[Examples]:
     truth = cohort.truth.set_index("position")
     model = RefinedModel(cohort.mutation_rate, cohort.singleton_power, weights=weights)
 

@@ -29,7 +29,9 @@ class Trainee:
     """The network on standardised inputs. `arrays` folds the standardisation into its first layers."""
 
     def __init__(self, data: Examples, seed: int, start: Mapping[str, Any] | None = None) -> None:
-        self.groups = dict(zip(Summaries._fields, map(slice, *zip(*pairwise([0, *accumulate(data.widths)]), strict=True)), strict=True))
+        self.groups = dict(
+            zip(Summaries._fields, map(slice, *zip(*pairwise([0, *accumulate(data.widths)]), strict=True)), strict=True)
+        )
         self.random = torch.Generator().manual_seed(seed)
         sample = slice(None, None, 1 + len(data.targets) // 20_000)
         summaries, bins = data.summaries[sample], STEP * data.profiles[sample].reshape(-1, len(features.WEIGHTS))
@@ -73,7 +75,10 @@ class Trainee:
 
     def arrays(self) -> dict[str, np.ndarray]:
         found = {name: one.detach().numpy() for name, one in self._folded(*self._inputs()).items()}
-        return {name: one.astype(np.float16) for name, one in (found | {"lowest": self.lowest, "highest": self.highest}).items()}
+        return {
+            name: one.astype(np.float16)
+            for name, one in (found | {"lowest": self.lowest, "highest": self.highest}).items()
+        }
 
     def outputs(self, data: Examples, rows: np.ndarray, noise: float) -> tuple[torch.Tensor, torch.Tensor]:
         """Phase, rates and outside counts are each hidden from some of the rows."""
@@ -96,11 +101,15 @@ class Trainee:
 def losses(outputs: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
     """[row]: the negative log-likelihood of what is known of each."""
     known, values = ~targets.isnan(), targets.nan_to_num()
-    logits, centres, widths = outputs[:, : network.DERIVED].reshape(-1, len(network.MIXTURES), 3, network.PARTS).unbind(2)
+    logits, centres, widths = (
+        outputs[:, : network.DERIVED].reshape(-1, len(network.MIXTURES), 3, network.PARTS).unbind(2)
+    )
     centres, widths = centres + torch.from_numpy(network.CENTRES), network.LEAST_WIDTH + functional.softplus(widths) / 2
     ages, derived = values[:, [examples.TMRCA, examples.AGE, examples.AGE], None], values[:, examples.DERIVED]
     densities = (logits.log_softmax(2) - widths.log() - ((ages - centres) / widths) ** 2 / 2).logsumexp(2)
-    used = torch.column_stack([known[:, examples.TMRCA], known[:, examples.AGE] * derived, known[:, examples.AGE] * (1 - derived)])
+    used = torch.column_stack(
+        [known[:, examples.TMRCA], known[:, examples.AGE] * derived, known[:, examples.AGE] * (1 - derived)]
+    )
     total = -(densities * used).sum(1)
     for output, (target, weight) in _FLAGS.items():
         loss = functional.binary_cross_entropy_with_logits(outputs[:, output], values[:, target], reduction="none")
@@ -112,7 +121,11 @@ def fit_network(
     trainee: Trainee, data: Examples, rows: np.ndarray, epochs: int, rate: float, done: Callable[[float], None]
 ) -> None:
     """`done` is given each epoch's mean loss of the posterior. `rate` multiplies the usual learning rate."""
-    hidden = [one for name, one in trainee.weights.items() if name in ("side", "side_again", "joined", "joined_again", "context", "bin", "shift")]
+    hidden = [
+        one
+        for name, one in trainee.weights.items()
+        if name in ("side", "side_again", "joined", "joined_again", "context", "bin", "shift")
+    ]
     others = [one for one in trainee.weights.values() if not any(one is other for other in hidden)]
     optimisers = [
         torch.optim.Muon(hidden, rate * _RATE, _DECAY, adjust_lr_fn="match_rms_adamw"),
@@ -121,7 +134,9 @@ def fit_network(
     batches = max(len(rows) // _BATCH, 1)
     steps = epochs * batches
     schedules = [
-        torch.optim.lr_scheduler.LambdaLR(one, lambda step: min((step + 1) / (0.02 * steps + 1), 1.25 * (1 - step / steps), 1))
+        torch.optim.lr_scheduler.LambdaLR(
+            one, lambda step: min((step + 1) / (0.02 * steps + 1), 1.25 * (1 - step / steps), 1)
+        )
         for one in optimisers
     ]
     for _ in range(epochs):

@@ -13,6 +13,7 @@ from f2age.models.alleles.description import Description, describe
 from f2age.models.alleles.features import GEOMETRY, VIEW
 from f2age.models.alleles.fit import Setting
 from f2age.models.alleles.posterior import Mixture, probabilities, without_prior
+from f2age.models.refined.constants import AGES
 from f2age.models.refined.posterior import summarise_masses
 from f2age.models.weights import Weights, load_weights
 
@@ -127,7 +128,7 @@ def date_alleles(
         scanned,
         _apart(profiles.supports, scanned >= 0),
         profiles.stretches,
-        _phase_ratios(first, weights) if weigh_phase else None,
+        _phase_ratios(setting, first, weights) if weigh_phase else None,
     )
 
 
@@ -155,11 +156,11 @@ def _apart(supports: np.ndarray, scanned: np.ndarray) -> np.ndarray:
     return np.asarray((supports <= np.maximum(least, np.minimum(2 * least + 1, mean / 3))) & (least < 0.7 * mean))
 
 
-def _phase_ratios(reading: _Reading, weights: Weights) -> np.ndarray | None:
+def _phase_ratios(setting: Setting, reading: _Reading, weights: Weights) -> np.ndarray:
     """The posterior with phase over that without is the likelihood of the phase, given the genotypes."""
     _, profiles, summaries = reading.described
-    if not summaries.haplotypes.any():
-        return None
+    if profiles.values.shape[3] == GEOMETRY + VIEW or not setting.ground.contig.sequence.facts["phased"]:
+        return np.ones((len(profiles.values), len(AGES)))
     hidden = summaries._replace(haplotypes=np.zeros_like(summaries.haplotypes))
     without = _Reading(reading.described, *network.read(weights, profiles.values[..., : GEOMETRY + VIEW], hidden))
     masses = [one.mixtures(network.TMRCA)[0].masses(1) for one in (reading, without)]

@@ -18,7 +18,9 @@ class Description(NamedTuple):
     summaries: Summaries
 
 
-def describe(setting: Setting, batch: VariantBatch, evidence: SiteEvidence, major: np.ndarray, dosages: np.ndarray | None = None) -> Description:
+def describe(
+    setting: Setting, batch: VariantBatch, evidence: SiteEvidence, major: np.ndarray, dosages: np.ndarray | None = None
+) -> Description:
     """Of each site's minor allele, or of its `major` one. `dosages` are those of an allele that is no site."""
     among = evidence.outside_chromosomes
     seen = np.where(major, among - evidence.outside_copies, evidence.outside_copies)
@@ -26,6 +28,8 @@ def describe(setting: Setting, batch: VariantBatch, evidence: SiteEvidence, majo
     return describe_alleles(setting, alleles_of(batch, setting.portrait, major), sites, dosages)
 
 
-def describe_alleles(setting: Setting, alleles: Alleles, sites: Sites, dosages: np.ndarray | None = None) -> Description:
+def describe_alleles(
+    setting: Setting, alleles: Alleles, sites: Sites, dosages: np.ndarray | None = None
+) -> Description:
     profiles = setting.ground.profiles(setting.portrait, alleles, dosages)
     return Description(alleles, profiles, summarise(setting.portrait, alleles, profiles, sites))

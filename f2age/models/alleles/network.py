@@ -85,6 +85,8 @@ def read(weights: Weights, profiles: np.ndarray, summaries: Summaries) -> tuple[
         raise InputError("The file given to --weights is of another version of f2age. Run `f2validate train` again.")
     given = given.clip(arrays["lowest"], arrays["highest"])
     if padding := -rows % _BLOCK:
-        profiles, given = (np.concatenate([one, np.zeros((padding, *one.shape[1:]), one.dtype)]) for one in (profiles, given))
+        profiles, given = (
+            np.concatenate([one, np.zeros((padding, *one.shape[1:]), one.dtype)]) for one in (profiles, given)
+        )
     posterior, prior = forward(_NUMPY, arrays, profiles, given)
     return posterior[:rows], prior[:rows]

@@ -20,7 +20,9 @@ class Mixture(NamedTuple):
 
     @classmethod
     def of(cls, outputs: np.ndarray, which: int, scales: np.ndarray) -> "Mixture":
-        logits, centres, widths = outputs[:, 3 * network.PARTS * which :].T[: 3 * network.PARTS].reshape(3, network.PARTS, -1)
+        logits, centres, widths = (
+            outputs[:, 3 * network.PARTS * which :].T[: 3 * network.PARTS].reshape(3, network.PARTS, -1)
+        )
         shares = np.exp(logits - logits.max(axis=0))
         centres = centres + network.CENTRES[:, None] + np.log10(scales, dtype=np.float32)
         return cls((shares / shares.sum(axis=0)).T, centres.T, (network.LEAST_WIDTH + np.logaddexp(0, widths) / 2).T)

@@ -106,7 +106,9 @@ def _profile(
 
         mark_list(lists, people.listed, allele.list, np.int64(1))
         rows = choose_copies(markers.planes, lists, people, allele, copies)
-        place_copies(markers, terrain.shared, terrain.singletons, terrain.breaks, people, allele, copies, rows, manner.phased)
+        place_copies(
+            markers, terrain.shared, terrain.singletons, terrain.breaks, people, allele, copies, rows, manner.phased
+        )
         panel = choose_panel(markers.planes, lists, terrain.shared, people, allele, copies, rows)
         mark_list(lists, people.listed, allele.list, np.int64(0))
 
@@ -137,12 +139,16 @@ def _profile(
                     end_positions[view, row] = way * markers.positions[end] if end >= 0 else _FAR
                     lengths[view, 0, row] += abs(markers.variety[end if end >= 0 else last] - markers.variety[near])
                     lengths[view, 1, row] += scale * abs((markers.distances[end] if end >= 0 else reach) - origin)
-                    shape[OPEN] += (view == 0 and end < 0 and k > 1 and not 0 < reach < knots.distances[-1]) / (2 * rows)
+                    shape[OPEN] += (view == 0 and end < 0 and k > 1 and not 0 < reach < knots.distances[-1]) / (
+                        2 * rows
+                    )
             _measure_bins(markers, lists, knots, manner, allele, walk, knot, bins, borders, out)
             for row in range(rows):
                 found.stretches[at, row, side] = way * min(end_positions[0, row], borders[of_genotypes])
             both = Side(way, views, rows, bins, borders, end_positions)
-            tally_singletons(terrain.singletons, lists.unreliable, people.singleton_cursors, allele, copies, both, private, out)
+            tally_singletons(
+                terrain.singletons, lists.unreliable, people.singleton_cursors, allele, copies, both, private, out
+            )
             tally_shared(lists, terrain.shared, people.shared_cursors, allele, copies, both, heads, out)
             for beyond in range(of_genotypes, bins):  # Phase must add a view and change nothing else.
                 for feature in range(_UNPHASED):

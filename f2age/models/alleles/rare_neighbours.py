@@ -91,8 +91,16 @@ def tally_shared(
 ) -> None:
     """The carriers' lists are merged. `heads` is scratch for each copy: its place, and its next list times `way`."""
     way, rows, width, limit = side.way, side.rows, len(out) // BINS, commonest_neighbour(allele.copies)
-    values, offsets, samples, counts, positions = shared.values, shared.offsets, copies.samples, lists.counts, lists.positions
-    beyond = way * count_below(positions, 0, len(positions), allele.next_list, way * side.borders[side.bins] + (way < 0))
+    values, offsets, samples, counts, positions = (
+        shared.values,
+        shared.offsets,
+        copies.samples,
+        lists.counts,
+        lists.positions,
+    )
+    beyond = way * count_below(
+        positions, 0, len(positions), allele.next_list, way * side.borders[side.bins] + (way < 0)
+    )
     beyond += way < 0
     nearest, at_bin = -_FAR, 0
     for row in range(rows):

@@ -52,7 +52,9 @@ class Tally:
 
     def origin_shifts(self) -> np.ndarray:
         """For each class, what is added to the log odds of two origins: the most probable, under a standard normal."""
-        posteriors, priors = (np.add.reduceat(one, _ORIGIN_CLASSES) for one in (self.origin_posteriors, self.origin_priors))
+        posteriors, priors = (
+            np.add.reduceat(one, _ORIGIN_CLASSES) for one in (self.origin_posteriors, self.origin_priors)
+        )
         scores = (posteriors - priors) @ np.logaddexp(0, _LOGITS[:, None] + _SHIFTS) / _LINKED - _SHIFTS**2 / 2
         return _SHIFTS[scores.argmax(axis=1)][np.maximum(np.digitize(np.arange(len(COUNTS)), _ORIGIN_CLASSES) - 1, 0)]
 

@@ -90,9 +90,21 @@ def walk_markers(
     ends: np.ndarray,
 ) -> int:
     """Add to the flat profile `out`, and set each copy's end: a marker, or -1 if it still shares. Returns the bins."""
-    planes, phases, counts, variety, masks = markers.planes, markers.phases, markers.counts, markers.variety, markers.masks
+    planes, phases, counts, variety, masks = (
+        markers.planes,
+        markers.phases,
+        markers.counts,
+        markers.variety,
+        markers.masks,
+    )
     words, scores, marks, others, other_words = work.words, work.scores, work.marks, work.others, work.other_words
-    samples, sides, whole, panel, distances = copies.samples, copies.sides, copies.whole, copies.panel, markers.distances
+    samples, sides, whole, panel, distances = (
+        copies.samples,
+        copies.sides,
+        copies.whole,
+        copies.panel,
+        markers.distances,
+    )
     way, rows, k, total, size = walk.way, walk.rows, allele.copies, allele.chromosomes, len(counts)
     width, gain = len(out) // BINS, GAINS[walk.haplotypes]
     phased, limit = walk.haplotypes == 1 and len(phases) > 0, commonest_neighbour(k)
@@ -184,7 +196,9 @@ def walk_markers(
                     weight = private_weight if inside else 1.0
                     if weight < LEAST_WEIGHT:
                         continue
-                    blamed = sharing & ((minors if votes <= against else _NONE) | (majors if against <= votes else _NONE))
+                    blamed = sharing & (
+                        (minors if votes <= against else _NONE) | (majors if against <= votes else _NONE)
+                    )
                     out[at_bin + features.MISMATCHES] += weight * _ones(blamed) / rows
                     out[at_bin + features.BALANCE] += weight * 4 * votes * against / rows**2
                     latest = marker

@@ -11,7 +11,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from f2age.models.refined.allele_constants import AlleleConstants
 from f2age.models.refined.fitted import fitted
 from f2age.models.refined.kind_constants import KindConstants
 
@@ -173,7 +172,6 @@ class Constants:
     lost_age: float = 1.0  # their typical age, less t, over the prior's typical branch
     lost_width: float = 0.45  # and its deviation, in log10
 
-    alleles: AlleleConstants = field(default_factory=AlleleConstants)
     kinds: KindConstants = field(default_factory=KindConstants)
 
     # Parts that only the ablation turns off

@@ -28,6 +28,7 @@ PRIOR_FREE_COLUMNS = ["tmrca_ml", "tmrca_ml_lower", "tmrca_ml_upper"]
 @dataclass(frozen=True)
 class RefinedModel(ArrayEvidence, BatchStages, AgeModel):
     name: ClassVar[str] = "refined"
+    dates_alleles: ClassVar[bool] = True
     ages: ClassVar[np.ndarray] = AGES
     constants: ClassVar[Constants] = Constants()
     prior_sample: ClassVar[int] = 10_000
