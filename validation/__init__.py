@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .exporting import export
     from .importing import score
     from .sweeps.running import sweep
+    from .training.run import train
 
 __all__ = [
     "Estimator",
@@ -26,6 +27,7 @@ __all__ = [
     "run",
     "score",
     "sweep",
+    "train",
 ]
 
 __getattr__, __dir__ = import_on_use(
@@ -38,6 +40,7 @@ __getattr__, __dir__ = import_on_use(
         "exporting": ["export"],
         "importing": ["score"],
         "sweeps.running": ["sweep"],
+        "training.run": ["train"],
         "estimators.known": ["Known"],
     },
 )

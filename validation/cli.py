@@ -30,7 +30,7 @@ _SHARED = {
         "estimators",
         multiple=True,
         metavar="MODULE:NAME",
-        help="Run this estimator, or `refined` or `published`. Repeatable.  [default: both of those]",
+        help="Run this estimator, or `refined`, `published` or `refined-phased`. Repeatable.  [default: the first two]",
     ),
     "baseline": click.option(
         "--baseline", type=_FOLDER, metavar="DIR", help="Compare each estimator with itself in this earlier run."
@@ -199,6 +199,20 @@ def record(output: Path | None, **settings: Any) -> None:
     from . import recording
 
     click.echo(recording.record(*filter(None, [output]), progress=_say, **settings), nl=False)
+
+
+@main.command()
+@click.option("-o", "--output", required=True, metavar="FILE", help="The file of weights to write.")
+@click.option("--scenario", metavar="FILE", help="Adapt the built-in weights to this scenario of f2sim.")
+@click.option("--cohorts", type=int, metavar="N", help="To simulate.  [default: 1700, or 240 with --scenario]")
+@click.option("--only", multiple=True, metavar="PART", help="Fit only haplotypes, alleles or corrections. Repeatable.")
+@click.option("--cache", type=_FOLDER, help="Keep the cohorts here, so that a stopped training need not repeat them.")
+@_shared_options("seed", "threads")
+def train(output: str, **settings: Any) -> None:
+    """Make every learnt number of f2age's models, for `f2age run --weights`."""
+    from .training import run
+
+    run.train(output, progress=_say, **settings)
 
 
 def _conclude(checks: "pd.DataFrame", folder: Path | None) -> None:

@@ -48,7 +48,7 @@ class _Compiled:
             with _STARTING:
                 self._dispatcher = self._dispatcher or self._cache.dispatcher(_OPTIONS) or self._uncached()
         dispatcher = self._dispatcher
-        known = len(dispatcher.signatures)
+        known = len(dispatcher.overloads)
         try:
             answer = dispatcher(*args)
         except Exception as error:
@@ -57,7 +57,7 @@ class _Compiled:
             elif not isinstance(error, _FAULTS_OF_SAVING):  # It ran, and the error is its own.
                 raise
             return dispatcher(*args)
-        if len(dispatcher.signatures) > known and dispatcher.stats.cache_misses and dispatcher.stats.cache_path:
+        if len(dispatcher.overloads) > known and dispatcher.stats.cache_misses and dispatcher.stats.cache_path:
             self._cache.seal()
         return answer
 

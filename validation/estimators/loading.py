@@ -13,7 +13,7 @@ import cloudpickle
 
 from f2age.core.errors import InputError, listing
 
-from .built_in import BUILT_IN, BuiltIn
+from .built_in import BUILT_IN, BY_NAME, BuiltIn
 from .estimator import Estimator
 from .options import function_options, model_keywords, model_options
 
@@ -31,7 +31,7 @@ def choose_estimators(sources: Any) -> list[Estimator]:
 
 def load_estimator(source: Any) -> Estimator:
     """A built-in name, an estimator, a plain function, or `module:name`, looked for in the current folder too."""
-    found = (BUILT_IN.get(source) or _imported(source)) if isinstance(source, str) else source
+    found = (BY_NAME.get(source) or _imported(source)) if isinstance(source, str) else source
     if isinstance(found, BuiltIn):
         return found
     estimator = found if isinstance(found, Estimator) else Estimator(found)
@@ -40,17 +40,17 @@ def load_estimator(source: Any) -> Estimator:
     if estimator.name:
         return replace(estimator)  # A copy, whose key is made afresh from the files.
     name = _name(found).strip("<>_")[:70] or "estimator"
-    return replace(estimator, name=f"outside {name}" if name in BUILT_IN else name)
+    return replace(estimator, name=f"outside {name}" if name in BY_NAME else name)
 
 
 def options_of(estimator: Estimator) -> dict[str, Any]:
     """Those that `with_options` can set, with their defaults."""
-    return model_options(estimator.name) if isinstance(estimator, BuiltIn) else function_options(estimator.function)
+    return model_options(estimator.model) if isinstance(estimator, BuiltIn) else function_options(estimator.function)
 
 
 def with_options(estimator: Estimator, options: Mapping[str, Any]) -> Estimator:
     if options and isinstance(estimator, BuiltIn):
-        model_keywords(estimator.name, 1e-8, 1.0, options)
+        model_keywords(estimator.model, 1e-8, 1.0, options)
     return replace(estimator, function=partial(estimator.function, **options)) if options else estimator
 
 
@@ -83,7 +83,7 @@ def _imported(source: str) -> Any:
     if not all(part.isidentifier() for part in [*module.removesuffix(".py").split("."), name]):
         raise InputError(
             f"{source!r} is no estimator. Write MODULE:NAME, as in mine:estimator for `estimator` in "
-            f"mine.py, or choose from {listing(BUILT_IN)}."
+            f"mine.py, or choose from {listing(BY_NAME)}."
         )
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))

@@ -17,7 +17,7 @@ RUN_OPTIONS = ("min_call_rate", "max_gap")  # of `f2age run`, which bear on any 
 
 
 def model_options(name: str) -> dict[str, Any]:
-    """The defaults of a built-in model's options, and of its constants under names like `alleles.slope`."""
+    """The defaults of a built-in model's options, and of its constants under names like `kinds.within`."""
     kind = built_in_models()[name]
     options = {one.name: one.default for one in fields(kind) if one.default is not MISSING}
     return _flat(getattr(kind, "constants", None)) | options | {one: getattr(Settings, one) for one in RUN_OPTIONS}

@@ -1,7 +1,10 @@
 """The training cohorts of each number, which a cache folder keeps."""
 
 import pickle
-from dataclasses import replace
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +12,7 @@ import pyarrow as pa
 
 import f2sim
 from f2age.core.files import atomic
+from f2age.core.parallel import in_order
 from f2age.core.seeds import generator
 from f2sim.genotypes import true_genotypes
 from f2sim.inheritance import map_factor
@@ -20,6 +24,25 @@ from f2sim.sequence import AncestralSequence
 from .cohort import TrainingCohort
 from .recruiting import founder_studies
 from .scenarios import Design, design_like, random_design
+
+_RANDOM_SHARE = 4  # One in this many.
+
+
+@dataclass(frozen=True)
+class Course:
+    """The cohorts of one training. Beside a user's scenario some are random, so that nothing else is forgotten."""
+
+    cohorts: int
+    seed: int
+    cache: Path
+    scenario: Scenario | None
+
+    def numbered(self, number: int) -> list[TrainingCohort]:
+        is_random = number % _RANDOM_SHARE == _RANDOM_SHARE - 1
+        return training_cohorts(number, self.seed, self.cache, None if is_random else self.scenario)
+
+    def each(self, pool: Executor) -> Iterator[TrainingCohort]:
+        return chain.from_iterable(in_order(self.numbered, range(self.cohorts), pool))
 
 
 def training_cohorts(

@@ -1,0 +1,84 @@
+"""`f2validate train`: every learnt number of f2age's models, from simulated cohorts."""
+
+import shlex
+import tempfile
+from collections.abc import Callable, Collection
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import f2sim
+from f2age.core.errors import InputError, listing
+from f2age.core.files import PathLike
+from f2age.core.processors import usable_processors
+from f2age.core.provenance import code_digest, versions
+from f2age.core.settings import require
+from f2age.models.weights import load_weights, save_weights
+from f2sim.scenario import ScenarioSource
+
+from ..engine.processes import ProcessPool
+from .cohorts import Course
+
+PARTS = ("haplotypes", "alleles", "corrections")  # Each is fitted with those before it.
+COHORTS, ADAPTING_COHORTS = 1700, 240
+
+
+def train(
+    output: PathLike,
+    *,
+    scenario: ScenarioSource | None = None,
+    cohorts: int | None = None,
+    only: Collection[str] = (),
+    seed: int = 1,
+    cache: PathLike | None = None,
+    threads: int | None = None,
+    progress: Callable[[str], Any] | None = None,
+) -> None:
+    """Write a file for `f2age run --weights`. The keywords are the options of `f2validate train`.
+
+    With a `scenario` the built-in weights are adapted to it. A part that is not among `only` stays the built-in one.
+    """
+    if find_spec("torch") is None:
+        raise InputError("Training needs PyTorch. Install f2age with its extra `train`.")
+    if unknown := set(only) - set(PARTS):
+        raise InputError(f"--only {listing(unknown)} is not known. Choose from {listing(PARTS)}.")
+    path, say = Path(output).absolute(), progress or (lambda text: None)
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"{output} cannot be written. Name a file in a folder that exists, such as weights.json.")
+    if path.exists() and not path.read_bytes().startswith(b'{\n "format_version"'):
+        raise InputError(f"{output} exists, and is no file of weights. Name another.")
+    count = (COHORTS if scenario is None else ADAPTING_COHORTS) if cohorts is None else cohorts
+    require("cohorts", count, 4, 10**5, "Give a whole number.", whole=True)
+    loaded = None if scenario is None else f2sim.load_scenario(scenario)
+    if loaded is not None and (reason := f2sim.unavailable(loaded) or loaded.founder and "It recruits carriers."):
+        raise InputError(f"The scenario cannot be trained on. {reason}")
+
+    from .allele_network import fit_alleles
+    from .corrections import fit_corrections
+    from .haplotypes import fit_haplotypes
+
+    sections = dict(load_weights().sections)
+    options = {"scenario": loaded and loaded.name, "cohorts": cohorts, "seed": seed}
+    given = [word for name, value in options.items() if value is not None for word in (f"--{name}", str(value))]
+    made = {
+        "command": shlex.join(["f2validate", "train", *given, *(word for part in only for word in ("--only", part))]),
+        "cohorts": count,
+        "code": code_digest(str(Path(__file__).parent))[:16],
+        "versions": versions("f2age", "msprime", "numpy", "torch"),
+        **({} if loaded is None else {"adapted_from": load_weights().digest}),
+    }
+    with tempfile.TemporaryDirectory(prefix="f2validate-") as work, ProcessPool(threads or usable_processors()) as pool:
+        course, so_far = Course(count, seed, Path(cache or work).absolute(), loaded), Path(work, "weights.json")
+        course.cache.mkdir(parents=True, exist_ok=True)
+        for part in (one for one in PARTS if one in (only or PARTS)):
+            say(f"Fitting the {part}")
+            save_weights(so_far, sections)
+            if part == "haplotypes":
+                sections[part] = fit_haplotypes(course.each(pool), sections[part])
+            elif part == "alleles":
+                sections[part] = fit_alleles(course, so_far, None if loaded is None else sections[part], pool, say)
+            else:
+                sections[part] = fit_corrections(course.each(pool), sections["haplotypes"], seed=seed)
+            sections["record"] = {**sections["record"], part: made}
+    save_weights(path, sections)
+    say(f"Wrote {output}. Use it with `f2age run --weights {output}`.")
