@@ -44,7 +44,7 @@ def answer_requests(cohort: Cohort, inputs: Inputs, remarks: Remarks, reference:
     read = dict.fromkeys(contig.name for contig in cohort.contigs)
     declared = (name for reader in inputs.genotypes for name in reader.contigs)
     known = dict.fromkeys([*read, *remarks.skipped, *remarks.passed_over, *declared])
-    sites = _candidates(cohort, inputs, Sieve(requests, read), reference)
+    sites = _candidates(cohort, inputs, Sieve(requests, read))
     index = VariantIndex(sites, reference, ref_is_known=ref_is_known(inputs.genotypes[0].files))
     contigs = {name: match_contig(name, known) for name in requests["contig"].unique()}
     reasons = dict.fromkeys(remarks.skipped, "contig_skipped") | dict.fromkeys(remarks.passed_over, "outside_region")
@@ -108,7 +108,7 @@ def answer_requests(cohort: Cohort, inputs: Inputs, remarks: Remarks, reference:
     return answers.drop(columns=["_ref_is_minor", "_called"])
 
 
-def _candidates(cohort: Cohort, inputs: Inputs, sieve: Sieve, reference: Reference | None) -> pd.DataFrame:
+def _candidates(cohort: Cohort, inputs: Inputs, sieve: Sieve) -> pd.DataFrame:
     """The sites that pass the sieve, as `described` gives them. `_called` is a marker's chromosomes, or else -1."""
     parts: list[tuple[Contig, pa.RecordBatch]] = []
     evidence_rows, mapped, earlier = [np.empty(0, np.int64)], [np.empty(0, bool)], 0
@@ -126,12 +126,6 @@ def _candidates(cohort: Cohort, inputs: Inputs, sieve: Sieve, reference: Referen
                 called.append(np.full(len(batch), -1))
                 called[-1][markers >= 0] = contig.sequence["marker_chromosomes"][markers[markers >= 0]]
         earlier += len(dated)
-    if reference is not None:
-        samples = (
-            batch[:: 1 + len(batch) // 100].select(["position", "ref", "alt"]).to_pandas().assign(contig=store.name)
-            for store, batch in site_batches(contig.sequence for contig in cohort.contigs)
-        )
-        reference.confirmed(pd.concat(samples), inputs.genotypes[0].label)
     sites = described(parts, np.concatenate(evidence_rows))
     sites = sites.assign(_ref_is_minor=np.concatenate(ref_is_minor), _called=np.concatenate(called))
     unused = sites["status"].isin(FATES)

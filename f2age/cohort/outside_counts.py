@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from f2age.cohort.site_bases import UNKNOWN, alleles, site_variants
 from f2age.cohort.sources import Outside
+from f2age.cohort.store import BLOCK
 from f2age.cohort.variants import VariantBatch
 from f2age.core.intervals import LAST_POSITION, Intervals
 from f2age.io.variants.counts import Counts
@@ -110,4 +111,14 @@ def _by_length(positions: np.ndarray, lengths: np.ndarray) -> np.ndarray:
 
 
 def _copies_among(batch: VariantBatch, samples: np.ndarray) -> np.ndarray:
-    return np.diff(np.append(0, np.cumsum(batch.copies * samples[batch.carriers], dtype=np.int64))[batch.offsets])
+    """The copies of each minor allele in the flagged samples."""
+    store, copies = batch.contig.sequence, np.zeros(len(batch), np.int64)
+    starts, carriers, planes = store["list_starts"], store["list_carriers"], store.planes
+    ploidy = batch.contig.ploidy[samples].astype(np.int64)
+    for row, (listed, marker, count) in enumerate(zip(batch.lists, batch.markers.tolist(), batch.counts, strict=True)):
+        if listed >= 0:
+            copies[row] = samples[carriers[starts[listed] : starts[listed] + count]].sum()
+        else:
+            low, high = planes[marker // BLOCK, :, :, marker % BLOCK // 64][samples].T & np.uint64(1 << marker % 64) > 0
+            copies[row] = (low & ~high).sum() + ploidy @ (high & ~low)
+    return copies

@@ -15,7 +15,6 @@ from f2age.cohort.remarks import Remarks
 from f2age.cohort.site_bases import UNKNOWN, BuildCheck, alleles, site_variants
 from f2age.cohort.site_filters import USED
 from f2age.cohort.sources import Outside
-from f2age.cohort.variants import VariantBatch
 from f2age.core.errors import InputError, listing
 from f2age.core.seeds import generator
 from f2age.io.names import match_contig, require_overlap
@@ -136,10 +135,9 @@ def _compare_builds(contig: str, sites: pa.RecordBatch, counts: Counts, check: B
 
 def _site_rows(contig: Contig, sites: pa.RecordBatch, counts: Counts) -> dict[str, np.ndarray]:
     found, own = find(sites, counts, has_same_refs=True), sites["minor_count"].to_numpy()
-    carriers, telling = np.full(len(sites), -1), (own <= _MOST_COPIES) & (found.copies <= own)
-    if telling.any():
-        batch = VariantBatch(contig, sites.filter(telling))
-        carriers[telling] = batch.carriers[batch.offsets[:-1]]
+    carriers, lists, store = np.full(len(sites), -1), sites["list"].to_numpy(), contig.sequence
+    telling = (lists >= 0) & (own <= _MOST_COPIES) & (found.copies <= own)
+    carriers[telling] = store["list_carriers"][store["list_starts"][lists[telling]]]
     is_common = own >= max(COMMON * contig.num_chromosomes, 3)
     return found._asdict() | {"own": own, "is_common": is_common, "carrier": carriers}
 

@@ -1,5 +1,6 @@
 """--outside-counts: the copies that other people have of the cohort's minor alleles."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 import pysam
 import pysam.bcftools
 import pytest
-from cohorts import write_vcf
+from cohorts import names, write_vcf
 from evidence_cohorts import evidence, read, rows_of
 
 import f2sim
@@ -179,6 +180,15 @@ def test_some_samples_are_subtracted_from_a_file_that_includes_those(study, tmp_
     found, said = counted(study, tmp_path, with_samples(study, 15))
     singletons = found[found["minor_count"] == 1]
     assert "of the cohort's samples" in said and (singletons["copies"] == singletons["true"]).mean() > 0.9
+
+
+def test_the_copies_of_some_samples_are_counted_at_every_kind_of_site(study, tmp_path):
+    path = write_counts(tmp_path / "o.vcf", with_samples(study, 15))
+    cohort = read(study.vcf, tmp_path, outside_counts=path).cohort
+    (contig,), included = cohort.contigs, np.packbits(np.isin(cohort.samples, names(15)))
+    contig = contig.with_sources(outside=replace(contig.sources.outside, included=included))
+    found = evidence(replace(cohort, contigs=[contig])).query("chromosomes > 0").merge(study.others)
+    assert found["copies"].tolist() == found["ac"].mask(found["ref_is_minor"], found["an"] - found["ac"]).tolist()
 
 
 def test_a_file_of_the_cohort_alone_adds_nothing(study, tmp_path):
