@@ -17,7 +17,7 @@ from .catalogue import load_study
 from .engine.scales import DPI
 from .estimators.answer_files import Answered, answer_files, check_file, read_answers
 from .estimators.answer_tables import FLAG, TARGETS
-from .estimators.built_in import BUILT_IN
+from .estimators.built_in import BY_NAME
 from .estimators.estimator import PROVIDED_COLUMNS, Estimator
 from .estimators.inputs import Inputs
 from .exporting import cohort_names, each_cohort, fingerprint, read_export
@@ -97,7 +97,7 @@ def _folders(answers: Mapping[str, PathLike]) -> dict[str, Path]:
     if not answers or not isinstance(answers, Mapping):
         raise InputError("Give each method's name and folder of answers, as in --answers mine=answers.")
     for name, folder in answers.items():
-        if not name or name in BUILT_IN:
+        if not name or name in BY_NAME:
             raise InputError(
                 f"{name!r} cannot name your answers, since it is empty or a built-in model's. Choose another."
             )

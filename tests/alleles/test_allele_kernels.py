@@ -1,233 +1,166 @@
-"""Each kernel and closed form of the model for any count, against a plain version."""
+"""The allele model's parts, each against a plain version."""
 
-import itertools
-import math
 from dataclasses import replace
 
-import msprime
 import numpy as np
+import pandas as pd
 import pytest
-from allele_cohorts import stages
-from cohorts import cohort
+from cohorts import MU, RHO, trees
+from plain_profile import Data, plain_profile
 from scipy import stats
 
-from f2age.models.refined.allele_constants import BRANCHES, AlleleConstants
-from f2age.models.refined.alleles import likelihood, neighbours, network, posterior
-from f2age.models.refined.alleles.evidence import gather_evidence
-from f2age.models.refined.alleles.history import TMRCAS, Spectrum, count_bins, fit_history
-from f2age.models.refined.alleles.origins import LOG_RATIOS, fit_recurrent_share
-from f2age.models.refined.alleles.pace import Grid, doubleton_fit
-from f2age.models.refined.alleles.pairs import choose_pairs, find_ends
-from f2age.models.refined.constants import AGES, STEP
+import f2age
+from f2age.cohort.assembly import read_cohort
+from f2age.cohort.inputs import open_inputs
+from f2age.cohort.variants import variant_batches, with_copies
+from f2age.core.intervals import Intervals
+from f2age.core.settings import Settings
+from f2age.core.workers import Workers
+from f2age.models.alleles import network, portrait
+from f2age.models.alleles.pilot import alleles_of
+from f2age.models.alleles.posterior import Mixture, without_prior
+from f2age.models.alleles.profile import ROWS
+from f2age.models.alleles.spectrum import Spectrum
+from f2age.models.alleles.summaries import Summaries
+from f2age.models.alleles.tally import COUNTS, Tally
+from f2age.models.alleles.terrain import BINS, BySample, count_below
+from f2age.models.refined.constants import AGES
+from f2age.models.refined.model import RefinedModel
+from f2age.models.weights import load_weights
 
-CONSTANTS = AlleleConstants()
-
-
-@pytest.fixture(scope="module")
-def damaged(tmp_path_factory):
-    """Calls of the minor allele with errors and gaps, their positions, and the stages of some variants."""
-    (calls, positions), rng = cohort(length=400_000), np.random.default_rng(1)
-    calls = np.where(rng.random(calls.shape) < 0.004, rng.integers(0, 3, calls.shape), calls)
-    calls = np.where(calls.sum(axis=1, keepdims=True) > 26, 2 - calls, calls).astype(np.int8)
-    calls[rng.random(calls.shape) < 0.005] = -1
-    kept = (calls.clip(0).sum(axis=1) < (calls >= 0).sum(axis=1)) & (calls > 0).any(axis=1)
-    calls, positions = calls[kept], positions[kept]
-    landscape, copies = stages(calls, positions, tmp_path_factory.mktemp("store"))
-    copies = copies.take(np.arange(0, len(copies.positions), 23))
-    assert copies.second.any() and copies.counts.min() == 1 and copies.counts.max() > 20
-    return calls, positions, landscape, copies, find_ends(landscape, copies, *choose_pairs(copies, 12))
+SAMPLES = 90  # More than the panel holds, and enough for alleles of which only some copies are scanned.
+NAMES = [f"s{at:02}" for at in range(SAMPLES)]
 
 
-def plain_end(calls, positions, landscape, one, other, position, way, copies):
-    """The end's position, or None, and the hazard before it."""
-    constants, markers = landscape.constants, landscape.contig.markers["marker_positions"]
-    own, hazards = constants.alleles, np.diff(landscape.hazards)
-    beyond = own.rate_beyond[0] * (2 * landscape.exposure if one == other else 1)
-    wrong = landscape.parameters.error_rates[[one, other]].mean()
-    wrong *= len(markers) / hazards.sum() if one == other else landscape.exposure
-    ahead = [at for at in range(len(markers))[::way] if (markers[at] >= position) == (way > 0)]
-    ahead = [at for at in ahead if markers[at] < landscape.map.positions[-1]]
-    genotypes = calls[np.searchsorted(positions, markers)][:, [one, other]]
-    words = {word: [at for at in ahead if at // 64 == word] for word in {at // 64 for at in ahead}}
-    called = {word: (genotypes[members] >= 0).all(axis=1).mean() for word, members in words.items()}
-    score, total, end, last = 0.0, 0.0, None, -math.inf
-    for at in ahead:
-        added = hazards[at] * called[at // 64]
-        score, total = max(score - beyond * added, 0), total + added
-        common = calls[np.searchsorted(positions, markers[at])].clip(0).sum() >= copies
-        if hazards[at] > 0 and (genotypes[at, 0] == 1 and common if one == other else set(genotypes[at]) == {0, 2}):
-            end = end if score > 0 else (markers[at], total)
-            sixteenths = min(16 * abs(markers[at] - last) / landscape.run_length, 191) // 1 + 0.5
-            in_run = constants.run_rate * math.exp(-sixteenths / 16)
-            score, last = score + math.log1p(beyond / max(wrong, in_run)), markers[at]
-            if score > own.end_support:
-                break
-    return end if score > own.end_support / 2 else (None, total)
+@pytest.mark.parametrize(
+    ("phase", "options"),
+    [
+        ("ignore", {}),
+        ("auto", {}),
+        ("exact", {"sex": {name: ("male", "female")[at % 2] for at, name in enumerate(NAMES)}, "x_contig": "1"}),
+        ("auto", {"recruited": True, "variants": ["1:5"]}),
+    ],
+)
+def test_profiles_match_the_plain_walk(tmp_path, monkeypatch, phase, options):
+    """With wrong and missing calls, a mask, an unreliable window and phase sets, for minor and major alleles."""
+    rng, ts = np.random.default_rng(1), trees(samples=SAMPLES, length=500_000)
+    calls, positions = ts.genotype_matrix().reshape(ts.num_sites, -1, 2).astype(np.int8), ts.sites_position.astype(int)
+    calls ^= (rng.random(calls.shape) < 0.003) & (calls.mean(axis=(1, 2), keepdims=True) > 0.05)
+    if "sex" in options:
+        calls[:, ::2, 1] = calls[:, ::2, 0]
+    calls[rng.random(calls.shape[:2]) < 0.01] = -1
+    mask = {"contig": ["1"], "start": [100_000], "end": [120_000]}
+    settings = Settings(MU, recombination_rate=RHO, exclude=pd.DataFrame(mask), **options)
+    array = f2age.GenotypeArray(calls, positions, NAMES, phased=True)
+    cohort, _ = read_cohort(open_inputs(array, None, settings), tmp_path, Workers())
+    (contig,), window = cohort.contigs, Intervals.union([300_000], [310_000])
+    fitted = None if settings.recruited else replace(RefinedModel(MU).fit(cohort).parameters["1"], unreliable=window)
+    ground = portrait.Ground(contig, fitted)
+    sketch, given = portrait.sketch([ground], MU, phase), []
+    breaks = [np.sort(rng.choice(positions, 4 * (at % 3 == 0))) for at in range(SAMPLES)]
+    sets = BySample(np.cumsum([0, *map(len, breaks)]), np.concatenate(breaks), np.zeros(0, np.int8))
+    for values in sets:
+        values.flags.writeable = False  # as the store's are
+
+    def with_phase_sets(terrain, *others, original=portrait.profile_alleles):
+        given.append(others[-1])
+        return original(terrain._replace(breaks=sets), *others)
+
+    monkeypatch.setattr(portrait, "profile_alleles", with_phase_sets)
+    (batch,) = next(variant_batches(cohort, with_copies(1, np.inf), 10**6))
+    major = rng.random(len(batch)) < np.where(batch.counts > 20, 0.4, 0.1)
+    alleles = alleles_of(batch, sketch, major)
+    found = ground.profiles(sketch, alleles)
+
+    own = calls[positions.searchsorted(batch.positions)]
+    own = np.where(own < 0, -1, own ^ np.asarray(batch.sites["ref_is_minor"])[:, None, None])
+    trusted = ~window.contains(batch.positions) | settings.recruited
+    sites = own, batch.positions, batch.counts, batch.counts / batch.chromosomes, batch.markers >= 0, trusted
+    data = Data(*sites, contig.ploidy, sketch.ranks, breaks, ground.terrain(sketch).knots, given[0], phase == "exact")
+    classes = np.digitize(alleles.copies, [2, 3, 6, 20, 65, 120])
+    for site in (one for number in range(7) for one in rng.choice(np.flatnonzero(classes == number), 2)):
+        values, samples, stretches = plain_profile(data, site, major[site], alleles.scales[site])
+        rows = int(found.shapes[site, ROWS])
+        assert found.samples[site, :rows].tolist() == samples
+        np.testing.assert_allclose(found.stretches[site, :rows], stretches, atol=1)
+        np.testing.assert_allclose(found.values[site], values, atol=2e-4, err_msg=f"{alleles.take(site)}")
 
 
-def test_ends_match_the_definition(damaged):
-    calls, positions, landscape, copies, pairs = damaged
-    assert pairs.found.any() and not pairs.found.all()
-    for pair, side in itertools.product(range(len(pairs.variants)), (0, 1)):
-        position, (one, other) = copies.positions[pairs.variants[pair]], copies.samples[pairs.copies[pair]]
-        count = copies.counts[pairs.variants[pair]]
-        end, hazard = plain_end(calls, positions, landscape, one, other, position, 2 * side - 1, count)
-        assert pairs.found[pair, side] == (end is not None)
-        assert pairs.ends[pair, side] == (landscape.map.positions[-side] if end is None else end)
-        assert pairs.hazards[pair, side] == pytest.approx(hazard)
-        assert 0 <= (pairs.trimmed[pair, side] - position) * (2 * side - 1) <= abs(pairs.ends[pair, side] - position)
+def test_the_search_matches_numpys_from_any_start():
+    values = np.sort(np.random.default_rng(1).integers(40, size=60))
+    for near in range(-2, 64):
+        found = [count_below(values, 5, 55, near, limit) for limit in range(-1, 42)]
+        assert found == (5 + values[5:55].searchsorted(range(-1, 42))).tolist()
 
 
-def test_pairs_are_distinct_and_use_every_copy(damaged):
-    copies = damaged[3]
-    variants, chosen = choose_pairs(copies, copies.counts**2)
-    assert np.array_equal(np.bincount(variants, minlength=len(copies.counts)), [math.comb(k, 2) for k in copies.counts])
-    assert len({frozenset(pair) for pair in chosen.tolist() if pair[0] != pair[1]}) == len(chosen)
-    used = np.unique(choose_pairs(copies, copies.counts)[1])
-    assert np.array_equal(used, np.flatnonzero(copies.counts.repeat(copies.counts) > 1))
+def inputs(rows):
+    arrays, rng = load_weights()["alleles"], np.random.default_rng(1)
+    given = rng.uniform(arrays["lowest"], arrays["highest"], (rows, len(arrays["lowest"]))).astype(np.float32)
+    return rng.random((rows, 2, BINS, len(arrays["bin"])), np.float32), given
 
 
-def test_neighbours_match_the_definition(damaged):
-    calls, positions, landscape, copies, pairs = damaged
-    edges = copies.positions[:, None, None] + np.outer([-1, 1], [20, 5_000, 30_000, 500_000])
-    found = neighbours.count_neighbours(landscape.contig, copies, pairs, edges, CONSTANTS)
-    cells, private = np.zeros_like(found.cells), np.zeros_like(found.private)
-    called = landscape.contig.call_rates()[copies.samples[pairs.copies]]
-    for variant, position in enumerate(copies.positions):
-        own = range(*copies.offsets[variant : variant + 2])
-        for row, place in zip(calls, positions, strict=True):
-            has = {copy for copy in own if row[copies.samples[copy]] > copies.second[copy]}
-            a, c, k = len(has), row.clip(0).sum(), len(own)
-            if a < min(k, 2) or c == 1:
-                continue
-            for pair in np.flatnonzero(pairs.variants == variant):
-                left, right = pairs.trimmed[pair]
-                both = set(pairs.copies[pair])
-                if 2 * a >= c and left <= place <= right and has & both and has - both:
-                    odds_of_missing = sum((1 - rate) / rate for rate in called[pair])
-                    weight = 1 if a >= 0.9 * c else CONSTANTS.mixed_weight
-                    private[pair] += weight * (-odds_of_missing if both <= has else 1)
-            if abs(place - position) > 20:
-                cell = cells[variant, int(place > position), np.searchsorted([5_000, 30_000], abs(place - position))]
-                cell[neighbours.ABOVE] += (a == k < c) * (k / c) ** 2
-                if (differing := k + c - 2 * a) <= k / 3:
-                    cell[neighbours.SIMILAR] += (1 - differing / k) ** 5
-                elif a == c:
-                    cell[neighbours.NESTED] += c / k
-                elif a == k:
-                    cell[neighbours.ENCLOSING] += (c / len(row)) ** (k - 1) < 0.05
-                elif a >= max(c, k) / 2:
-                    cell[neighbours.PARTIAL] += 1
-    assert cells.sum(axis=(0, 1, 2)).all() and private.any()
-    np.testing.assert_allclose(found.cells, cells)
-    np.testing.assert_allclose(found.private, private.clip(0) / called.mean(axis=1), atol=1e-12)
+def read(profiles, given):
+    return network.read(load_weights(), profiles, Summaries(given, *[given[:, :0]] * 5))
 
 
-def test_the_branch_likelihood_is_negative_binomial():
-    rng = np.random.default_rng(2)
-    counts, shapes, usual = rng.poisson(1.0, (4, 6)).astype(float), rng.uniform(0.3, 2, 4), rng.uniform(50, 5000, 4)
-    exposures, distances = 10 ** rng.uniform(-5, -2, (2, 4, 6))
-    found = likelihood._negative_binomial(counts, exposures, distances, usual, shapes)
-    for row, shape in enumerate(shapes):
-        means = exposures[row] * (
-            usual[row] + (BRANCHES[:, None] - usual[row]) / (1 + np.outer(BRANCHES, distances[row]))
-        )
-        expected = stats.nbinom.logpmf(counts[row], shape, shape / (shape + means)).sum(axis=1)
-        np.testing.assert_allclose(found[row] - found[row, 0], expected - expected[0], atol=1e-7)
+def test_the_network_matches_plain_sums():
+    (profiles, given), weights = inputs(3), load_weights()["alleles"]
+
+    def layer(name, x, last=False):
+        found = x @ weights[name].astype(float) + weights[f"{name}_bias"]
+        return found if last else found.clip(0)
+
+    for profile, summaries, posterior, prior in zip(profiles, given, *read(profiles, given), strict=True):
+        context = layer("context", summaries)
+        bins = (layer("bin", profile, True) + weights["place"] + layer("shift", context, True)).clip(0)
+        left, right = (layer("side_again", layer("side", one.ravel())) for one in bins)
+        joined = layer("joined_again", layer("joined", np.concatenate([left + right, abs(left - right), context])))
+        np.testing.assert_allclose(posterior, layer("posterior", joined, True), rtol=1e-3, atol=1e-3)
+        hidden = layer("prior_again", layer("prior_context", summaries[: len(weights["prior_context"])]))
+        np.testing.assert_allclose(prior, layer("prior", hidden, True), rtol=1e-3, atol=1e-3)
 
 
-def constant_history(diploids=100, size=10_000, change=lambda variants: variants):
-    """From the spectrum that is expected in 100 Mb."""
-    counts = np.arange(1, diploids + 1)
-    each = 4 * size * (1 / counts + (counts < diploids) / (2 * diploids - counts))
-    spectrum = Spectrum(change(np.add.reduceat(each, count_bins(diploids)[:-1] - 1)), 1e8, 1e8)
-    return fit_history(spectrum, np.ones((0, len(AGES) + 1)), diploids, 1e-8, 1.0, 2 * size, CONSTANTS)
+def test_no_row_depends_on_the_others_and_summaries_keep_to_their_ranges():
+    profiles, given = inputs(150)
+    whole = read(profiles, given)[0]
+    assert np.array_equal(read(profiles[37:140], given[37:140])[0], whole[37:140])
+    highest = np.tile(load_weights()["alleles"]["highest"].astype(np.float32), (150, 1))
+    assert np.array_equal(read(profiles, highest + 5)[0], read(profiles, highest)[0])
 
 
-def test_the_joint_posterior_matches_plain_sums():
-    history, rng, copies = constant_history(), np.random.default_rng(3), np.array([1, 2, 7, 50])
-    tmrcas, branches = rng.random((4, len(AGES))), rng.random((4, len(BRANCHES)))
-    found = posterior.Posterior(
-        *posterior._joint(history.below[copies] * tmrcas, branches, history.above, posterior._MUTATIONS)
-    )
-    for row, count in enumerate(copies):
-        joint = np.outer(history.below[count] * tmrcas[row], branches[row]) * history.above
-        joint /= joint.sum()
-        np.testing.assert_allclose(found.tmrcas[row], joint.sum(axis=1), atol=1e-12)
-        for at in range(10, 45, 5):
-            younger = stats.uniform.cdf(AGES[at] * 10 ** (STEP / 2), TMRCAS[:, None], BRANCHES)
-            assert found.ages[row, : at + 1].sum() == pytest.approx((joint * younger).sum(), abs=3e-3)
+def test_a_mixtures_masses_and_moments():
+    mixture = Mixture(*np.float32([[[0.3, 0.7]], [[2, 3]], [[0.2, 0.4]]]))
+    logs, masses = np.log10(10 * AGES), mixture.masses(10)[0]
+    plain = 0.3 * stats.norm.pdf(logs, 2, 0.2) + 0.7 * stats.norm.pdf(logs, 3, 0.4)
+    np.testing.assert_allclose(masses / masses.sum(), plain / plain.sum(), atol=1e-6)
+    np.testing.assert_allclose(np.ravel(mixture.moments()), [2.7, np.average((logs - 2.7) ** 2, 0, plain)], atol=1e-4)
 
 
-def test_the_network_matches_plain_sums_and_keeps_to_its_ranges():
-    trained, rng = network.trained_network(), np.random.default_rng(6)
-    places = rng.uniform(-1.5, 1.5, (3, len(trained.ranges)))
-    ranges = zip(trained.ranges.items(), places.T, strict=True)
-    found = trained({name: np.mean(ends) + own * np.ptp(ends) / 2 for (name, ends), own in ranges})
-    for row, values in enumerate(places.clip(-1, 1).tolist()):
-        for layer in trained.layers:
-            sums = [math.fsum(column * [*values, 1]) for column in layer.T]
-            values = [(one + math.hypot(one, 1)) / 2 for one in sums]
-        np.testing.assert_allclose(np.hstack([part[row] for part in found]), sums, atol=1e-9)
+def test_the_prior_is_divided_out():
+    """A normal prior at 3 and a likelihood at 2, both of deviation 0.4, give a posterior half way."""
+    prior, posterior = (Mixture(*np.array([[[1.0]], [[centre]], [[width]]])) for centre, width in ((3, 0.4), (2.5, 0.08**0.5)))
+    np.testing.assert_allclose(np.ravel(without_prior(posterior, prior)), [2, 0.4])
 
 
-def test_the_network_reads_every_summary_and_no_other(damaged):
-    summaries = gather_evidence(damaged[2], constant_history(26), damaged[3]).summaries
-    assert set(summaries) == set(network.trained_network().ranges)
-    assert all(np.isfinite(values).all() for values in summaries.values())
+def test_a_constant_populations_scale_is_in_proportion_to_the_count():
+    counts, size, bases = np.arange(1, 101), 14_000, 1e7
+    spectrum = Spectrum(np.append(0, 4 * size * MU * bases / counts), bases)
+    knots, scales = spectrum.scales(200, MU, 1)
+    np.testing.assert_allclose(scales, 4 * size * knots / 200)
+    assert spectrum.filtered_below() == 1
 
 
-def test_the_prior_is_that_of_the_coalescent():
-    """Branches of simulated trees, weighted by their length, as mutations would find them."""
-    history, rows = constant_history(50), []
-    for ts in msprime.sim_ancestry(50, population_size=10_000, num_replicates=3000, random_seed=4):
-        tree = ts.first()
-        for node in range(100, ts.num_nodes - 1):
-            if (count := tree.num_samples(node)) in (3, 8):
-                pair = tree.tmrca(*sorted(tree.samples(node))[:2])
-                rows.append((count, tree.time(node), tree.branch_length(node), pair))
-    counts, tmrcas, lengths, pairs = np.array(rows).T
-    for count in (3, 8):
-        own, joint = counts == count, history.below[count][:, None] * history.above
-        for truth, expected in (
-            (tmrcas, joint.sum(axis=1) @ np.log10(AGES)),
-            (lengths, joint.sum(axis=0) @ np.log10(BRANCHES)),
-        ):
-            assert np.average(np.log10(truth[own]), weights=lengths[own]) == pytest.approx(expected, abs=0.08)
-        predicted = np.interp(tmrcas[own], AGES, history.pair_tmrcas[count])
-        assert np.mean(pairs[own] / predicted) == pytest.approx(1, abs=0.03)
-        assert history.scales[count] == pytest.approx(count * 4 * 10_000 / 100, rel=0.05)
+@pytest.mark.parametrize(("below", "kept"), [(2, 0), (3, 0.2), (6, 0.35), (15, 0.4)])
+def test_a_filter_is_noticed(below, kept):
+    counts = np.arange(1, 101)
+    assert Spectrum(np.append(0, 2e4 / counts * np.where(counts < below, kept, 1)), 1e7).filtered_below() == below
 
 
-@pytest.mark.parametrize(("found", "least"), [([0], 2), ([0, 0.1, 0.2], 4), ([0.3], 2)])
-def test_filtered_counts_do_not_move_the_prior(found, least):
-    whole = constant_history(2000)
-    history = constant_history(
-        2000, change=lambda variants: variants * np.append(found, [1] * len(variants))[: len(variants)]
-    )
-    assert (whole.filtered_below, history.filtered_below) == (1, least)
-    np.testing.assert_allclose(history.scales[1:], whole.scales[1:], rtol=0.05)
-
-
-@pytest.mark.parametrize("below", [6, 16])
-def test_a_partial_filter_is_noticed(below):
-    history = constant_history(
-        change=lambda variants: variants * np.where(np.arange(1, len(variants) + 1) < below, 0.5, 1)
-    )
-    assert history.filtered_below == below
-
-
-def test_the_gradient_of_the_doubletons_fit():
-    grid, rng = Grid.of(200), np.random.default_rng(5)
-    pace, doubletons = 100 * np.exp(np.sin(np.log(grid.x))), rng.random((20, len(AGES) + 1)) ** 4
-    value, by_pace, by_odds = doubleton_fit(grid, pace, -2, doubletons)
-    step = 1e-6 * pace * rng.random(len(pace))
-    assert doubleton_fit(grid, pace + step, -2, doubletons)[0] - value == pytest.approx(by_pace @ step, rel=1e-3)
-    assert doubleton_fit(grid, pace, -2 + 1e-6, doubletons)[0] - value == pytest.approx(1e-6 * by_odds, rel=1e-3)
-
-
-def test_the_share_with_two_origins_is_recovered():
-    # If the log ratio is normal with variance 4, its mean is -2 with one origin and 2 with two.
-    one, two = (stats.norm.pdf(LOG_RATIOS, mean, 2) / 10 for mean in (-2, 2))
-    assert fit_recurrent_share(1e6 * (0.92 * one + 0.08 * two), CONSTANTS) == pytest.approx(0.08, abs=0.001)
-    assert fit_recurrent_share(0 * one, replace(CONSTANTS, usual_recurrent=0.05)) == pytest.approx(0.05)
+@pytest.mark.parametrize("share", [0.004, 0.02, 0.1])
+def test_the_share_with_two_origins_is_recovered(share):
+    """The network's prior says 2%, and its likelihood ratios are right."""
+    rng, tally, count = np.random.default_rng(1), Tally(), 40_000
+    log_ratios = rng.normal(np.where(rng.random(count) < share, 2, -2), 2)
+    tally.add(np.full(count, 4), np.zeros(count), log_ratios, np.full(count, np.log(0.02 / 0.98)))
+    odds = 0.02 / 0.98 * np.exp(tally.origin_shifts()[COUNTS.searchsorted(4)])
+    assert 0.7 < odds / (1 + odds) / share < 1.4

@@ -1,4 +1,4 @@
-"""Batches give the carriers of every variant, whether it is kept as a list or as a marker."""
+"""Batches give the count of every variant, whether it is kept as a list or as a marker."""
 
 import pickle
 
@@ -15,7 +15,7 @@ from f2age.core.workers import Workers
 
 
 @pytest.mark.parametrize("size", [1, 333, 10**6])
-def test_carriers_and_copies_match_the_calls(tmp_path, size):
+def test_counts_and_chromosomes_match_the_calls(tmp_path, size):
     calls, positions = cohort()
     calls[np.random.default_rng(1).random(calls.shape) < 0.01] = -1
     calls[::3] = np.where(calls[::3] < 0, -1, 2 - calls[::3])  # REF is the minor allele.
@@ -29,17 +29,14 @@ def test_carriers_and_copies_match_the_calls(tmp_path, size):
         called = {sample: int(call) for sample, call in enumerate(row) if call >= 0}
         minor = {sample: 2 - call for sample, call in called.items()} if sum(called.values()) > len(called) else called
         if len(called) >= 27 and 1 <= sum(minor.values()) <= 20:
-            expected.append((position, [(sample, copies) for sample, copies in minor.items() if copies]))
-    assert any(copies == 2 for _, carriers in expected for _, copies in carriers)
+            is_marker = {0, 2} <= set(minor.values())
+            expected.append((position, sum(minor.values()), 2 * len(called) if is_marker else 60))
+    assert any(chromosomes < 60 for *_, chromosomes in expected)
 
     tasks = list(variant_batches(stored, with_copies(1, 20), size))
     assert {sum(map(len, task)) for task in tasks[:-1]} <= {size}
-    found = [
-        (position, list(zip(batch.carriers[start:stop], batch.copies[start:stop], strict=True)))
-        for task in pickle.loads(pickle.dumps(tasks))
-        for batch in task
-        for position, start, stop in zip(batch.positions, batch.offsets, batch.offsets[1:], strict=False)
-    ]
+    batches = [batch for task in pickle.loads(pickle.dumps(tasks)) for batch in task]
+    found = [row for one in batches for row in zip(one.positions, one.counts, one.chromosomes, strict=True)]
     assert found == expected
 
 

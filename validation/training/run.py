@@ -10,7 +10,7 @@ from typing import Any
 import f2sim
 from f2age.core.errors import InputError, listing
 from f2age.core.files import PathLike
-from f2age.core.processors import usable_processors
+from f2age.core.processors import default_threads
 from f2age.core.provenance import code_digest, versions
 from f2age.core.settings import require
 from f2age.models.weights import load_weights, save_weights
@@ -20,7 +20,7 @@ from ..engine.processes import ProcessPool
 from .cohorts import Course
 
 PARTS = ("haplotypes", "alleles", "corrections")  # Each is fitted with those before it.
-COHORTS, ADAPTING_COHORTS = 1700, 240
+COHORTS, ADAPTING_COHORTS = 1500, 240
 
 
 def train(
@@ -67,7 +67,7 @@ def train(
         "versions": versions("f2age", "msprime", "numpy", "torch"),
         **({} if loaded is None else {"adapted_from": load_weights().digest}),
     }
-    with tempfile.TemporaryDirectory(prefix="f2validate-") as work, ProcessPool(threads or usable_processors()) as pool:
+    with tempfile.TemporaryDirectory(prefix="f2validate-") as work, ProcessPool(threads or default_threads()) as pool:
         course, so_far = Course(count, seed, Path(cache or work).absolute(), loaded), Path(work, "weights.json")
         course.cache.mkdir(parents=True, exist_ok=True)
         for part in (one for one in PARTS if one in (only or PARTS)):
