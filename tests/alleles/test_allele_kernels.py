@@ -100,7 +100,8 @@ def inputs(rows):
 
 
 def read(profiles, given):
-    return network.read(load_weights(), profiles, Summaries(given, *[given[:, :0]] * 5))
+    prior, evidence = np.hsplit(given, [len(load_weights()["alleles"]["prior_context"])])
+    return network.read(load_weights(), profiles, Summaries(prior, *[given[:, :0]] * 4, evidence))
 
 
 def test_the_network_matches_plain_sums():

@@ -29,25 +29,34 @@ def test_every_variant_has_its_carriers_and_an_age():
     (calls, positions), alleles = cohort(), every_count().alleles
     assert list(alleles)[: len(COLUMNS)] == COLUMNS and np.array_equal(alleles["position"], positions)
     labels, minor = np.array(names(30)), minor_calls(calls, alleles["minor_allele"] == "0")
-    for column, least in (("carriers", 1), ("homozygotes", 2)):
-        assert alleles[column].fillna("").tolist() == [",".join(sorted(labels[row >= least])) for row in minor]
+    dated, is_minor = np.where((alleles[["dated_allele"]] == "1"), calls, 2 - calls), alleles["dated_copies"] < 30
     assert np.array_equal(alleles["copies"], minor.sum(axis=1))
-    for column in (*AGES, "recurrent_probability"):
-        assert alleles[column].isna().equals(alleles["copies"] == 1)
+    assert np.array_equal(alleles["dated_copies"], dated.sum(axis=1)) and 0.8 < is_minor.mean() < 0.99
+    for column, least in (("carriers", 1), ("homozygotes", 2)):
+        listed = [",".join(sorted(labels[row >= least])) * (row.sum() <= 50) for row in dated]
+        assert alleles[column].fillna("").tolist() == listed
+    for column in AGES:
+        assert alleles[column].isna().equals(alleles["dated_copies"] == 1)
+    assert alleles["recurrent_probability"][is_minor].isna().equals(alleles["copies"][is_minor] == 1)
+    assert (alleles["derived_probability"] >= 0.5).all() and not (alleles[AGES] > alleles[ALLELE_AGES].values).any().any()
     for name in ("tmrca", "allele_age"):
         own = alleles.dropna(subset=name)
         assert (own[f"{name}_lower"] <= own[name]).all() and (own[name] <= own[f"{name}_upper"]).all()
-    ranks = (
-        100
-        * (alleles.groupby("copies")["allele_age"].rank() - 0.5)
-        / alleles.groupby("copies")["copies"].transform("size")
-    )
-    assert (alleles["allele_age_percentile"] - ranks).abs().mean() < 1
+    rare = alleles.query("copies == 3")
+    assert rare["allele_age_percentile"].corr(rare["allele_age"], "spearman") > 0.9
+    assert abs((alleles["allele_age_percentile"] < 25).mean() - 0.25) < 0.02
+
+
+def test_the_derived_probability_is_calibrated():
+    """ALT is the mutation. A guess from the frequency alone is the rival."""
+    alleles = every_count().alleles.query("copies > 6")
+    right, chance = alleles["dated_allele"] == "1", alleles["derived_probability"]
+    assert abs(right.mean() - chance.mean()) < 0.05 and right.mean() > (alleles["minor_allele"] == "1").mean()
 
 
 def test_ages_beat_the_allele_count_and_cover_the_truth():
     ts, alleles = trees(), every_count().alleles
-    own = (alleles["copies"].between(3, 15) & (alleles["minor_allele"] == alleles["alt"])).to_numpy()
+    own = (alleles["copies"].between(3, 15) & (alleles["dated_allele"] == alleles["alt"])).to_numpy()
     for name, truth in (("tmrca", ts.nodes_time[ts.mutations_node]), ("allele_age", ts.mutations_time)):
         rows, truth = alleles[own], truth[own]
         logs = pd.Series(np.log10(truth), rows.index)
@@ -61,9 +70,9 @@ def test_doubletons_keep_their_ages_and_their_tables():
     pd.testing.assert_frame_equal(result.variants, alone.variants)
     pd.testing.assert_frame_equal(result.haplotypes, alone.haplotypes)
     same = result.alleles.set_index("position").loc[alone.variants["position"]].reset_index()
-    columns = ["status", *AGES, *ALLELE_AGES, "tmrca_ml"]
-    pd.testing.assert_frame_equal(same[columns], alone.variants[columns], check_exact=True)
-    assert np.array_equal(same["recurrent_probability"], alone.variants["unshared_probability"])
+    columns, rows = ["status", *AGES, *ALLELE_AGES, "tmrca_ml"], same["dated_copies"] == 2
+    pd.testing.assert_frame_equal(same[columns][rows], alone.variants[columns][rows], check_exact=True)
+    assert rows.mean() > 0.95
     with pytest.raises(f2age.InputError, match="--max-copies"):
         _ = alone.alleles
 
@@ -75,7 +84,7 @@ def test_cuts_threads_sample_order_and_ref_change_nothing(monkeypatch):
     calls[flipped] = 2 - calls[flipped]
     other = date_all(f2age.GenotypeArray(calls[:, ::-1], positions, names(30)[::-1]), threads=2).alleles
     pd.testing.assert_frame_equal(
-        *(one.drop(columns="minor_allele") for one in (other, every_count().alleles)), check_exact=True
+        *(one.drop(columns=["minor_allele", "dated_allele"]) for one in (other, every_count().alleles)), check_exact=True
     )
 
 
@@ -117,12 +126,13 @@ def test_a_merge_equals_one_run(asked, tmp_path):
 def test_a_stopped_run_resumes(tmp_path, monkeypatch):
     vcf, dated, original = write_vcf(tmp_path / "a.vcf", records(*cohort())), [], pipeline.date_alleles
 
-    def counting(batch, *others):
+    def counting(setting, batch, level):
         dated.append(batch.positions[0])
         if len(dated) == 2:
             raise KeyboardInterrupt
-        return original(batch, *others)
+        return original(setting, batch, level)
 
+    monkeypatch.setattr(pipeline, "TASK_ALLELES", 1000)
     monkeypatch.setattr(pipeline, "date_alleles", counting)
     with pytest.raises(KeyboardInterrupt):
         date_all(vcf, output=tmp_path / "out", no_report=True)
@@ -179,13 +189,24 @@ def test_ancestral_alleles_are_used(tmp_path):
     assert ratios[ancestral].median() > 1 > ratios[~ancestral].median() and errors[0] < errors[1]
 
 
-def test_carriers_without_markers_are_left_out_of_pairs():
-    calls, positions = cohort()
-    array = f2age.GenotypeArray(calls[:, 3:], positions, names(30)[3:])
-    alleles = date_all((calls, positions), ends_from=array).alleles
-    scanned = minor_calls(calls)[:, 3:].sum(axis=1)
-    assert (alleles["status"] == "absent_sample").equals((alleles["copies"] > 1) & (scanned < 2))
-    assert alleles["allele_age"].isna().equals(alleles["status"] == "absent_sample")
+def test_a_stray_carrier_is_named_and_the_rest_are_dated():
+    """One is added to every tenth allele of 11 to 30 copies."""
+    calls, positions = cohort(samples=60, length=3_000_000)
+    whole, rng, strays = date_all((calls, positions)).alleles, np.random.default_rng(1), {}
+    for row in np.flatnonzero((calls.sum(axis=1) > 10) & (calls.sum(axis=1) <= 30))[::10]:
+        calls[row, sample := rng.choice(np.flatnonzero(calls[row] == 0))] = 1
+        strays[row] = f"tsk_{sample}"
+    alleles = date_all((calls, positions)).alleles
+    own, others = alleles.loc[list(strays)], alleles.drop(list(strays))
+    named = own["doubtful_carriers"].dropna()
+    assert len(named) > 0.3 * len(own) and np.mean([strays[row] in one.split(",") for row, one in named.items()]) > 0.6
+    assert (own["recurrent_probability"] >= 0.5).mean() < 0.2 and others["doubtful_carriers"].notna().mean() < 0.05
+    assert abs(np.log10(own["tmrca"] / whole["tmrca"]).median()) < 0.1
+
+
+def test_a_cohort_unlike_the_training_is_told_so():
+    assert not warned(every_count(), "was trained on")
+    assert warned(date_all(cohort(), recombination_rate=1e-6), "trained on: recombination over mutation 83")
 
 
 def test_lost_rare_variants_are_not_passed_in_silence():
@@ -204,6 +225,6 @@ def test_lost_rare_variants_are_not_passed_in_silence():
 def test_options_that_cannot_work_are_refused():
     with pytest.raises(f2age.InputError, match="published model dates only doubletons"):
         date(cohort(), max_copies=5)
-    for count in (0, 51, 2.5):
+    for count in (0, "most", 2.5):
         with pytest.raises(f2age.InputError, match="--max-copies"):
             date_all(cohort(), max_copies=count)

@@ -72,8 +72,12 @@ def _examples(
     batches = [one for some in variant_batches(read, with_copies(1, np.inf), 10**9) for one in some]
     sites = np.bincount(np.concatenate([batch.counts for batch in batches]))
     # Each tenfold range of counts gets about as many examples. The choice rests on the count alone, so biases nothing.
-    wanted = np.arange(1, len(sites) + 1) ** -0.9 * (sites > 0)
-    chances = np.minimum(_ALLELES[cohort.kind] * wanted / wanted.sum() / np.maximum(sites, 1), 0.7)
+    counts = np.arange(1, len(sites) + 1)
+    wanted = counts**-0.9 * (sites > 0)
+    wanted *= _ALLELES[cohort.kind] / wanted.sum()
+    if cohort.exact_phase and cohort.kind == "neutral":  # Phase says most of the rarest, and takes most learning.
+        wanted *= 1 + 30 / (counts + 6)
+    chances = np.minimum(wanted / np.maximum(sites, 1), 0.7)
     for batch in batches:
         rows = np.flatnonzero(rng.random(len(batch)) < chances[batch.counts])
         also = rows[rng.random(len(rows)) < 0.01 + 1.6 * batch.counts[rows] / batch.chromosomes[rows]]

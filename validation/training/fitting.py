@@ -17,8 +17,8 @@ from .examples import STEP, Examples
 
 _BATCH = 1024
 _RATE, _DECAY = 3e-3, 0.1
-_NOISE = 0.1  # on the summaries of a cohort, in deviations, since few cohorts stand behind them
-_HIDDEN = {"rate": 0.4, "haplotypes": 0.5, "outside": 0.4}  # the share of examples that each group is hidden from
+_NOISE = 0.15  # on the summaries of a cohort, in deviations, since few cohorts stand behind them
+_HIDDEN = {"rate": 0.4, "haplotypes": 0.4, "outside": 0.4}  # the share of examples that each group is hidden from
 _FLAGS = {network.DERIVED: (examples.DERIVED, 0.5), network.RECURRENT: (examples.RECURRENT, 1.0)}
 _FLAGS |= {network.STRAYS: (examples.STRAYS, 0.3)}
 _UNPHASED = features.GEOMETRY + features.VIEW

@@ -74,15 +74,19 @@ _NUMPY = Backend(_linear, lambda x: np.maximum(x, np.float32(0), out=x), np.conc
 
 
 @lru_cache(maxsize=2)
-def _arrays(weights: Weights) -> dict[str, np.ndarray]:
-    return {name: one.astype(np.float32) for name, one in weights["alleles"].items() if isinstance(one, np.ndarray)}
+def _arrays(weights: Weights, summaries: int, prior: int) -> dict[str, np.ndarray]:
+    layers = layer_shapes(summaries, prior)
+    shapes: dict[str, tuple[int, ...]] = {**layers, **{f"{name}_bias": shape[1:] for name, shape in layers.items()}}
+    shapes |= {"place": (BINS, layers["bin"][1]), "lowest": (summaries,), "highest": (summaries,)}
+    if any(np.shape(weights["alleles"].get(name)) != shape for name, shape in shapes.items()):
+        raise InputError("The file given to --weights is of another version of f2age. Run `f2validate train` again.")
+    return {name: np.array(weights["alleles"][name], np.float32) for name in shapes}
 
 
 def read(weights: Weights, profiles: np.ndarray, summaries: Summaries) -> tuple[np.ndarray, np.ndarray]:
     """A summary beyond the range of the training is taken at the edge of that range."""
-    arrays, given, rows = _arrays(weights), np.hstack(summaries), len(profiles)
-    if "lowest" not in arrays or len(arrays["lowest"]) != given.shape[1]:
-        raise InputError("The file given to --weights is of another version of f2age. Run `f2validate train` again.")
+    given, rows = np.hstack(summaries), len(profiles)
+    arrays = _arrays(weights, given.shape[1], sum(one.shape[1] for one in summaries[:3]))
     given = given.clip(arrays["lowest"], arrays["highest"])
     if padding := -rows % _BLOCK:
         profiles, given = (
