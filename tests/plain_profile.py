@@ -159,7 +159,9 @@ class Side:
             return ((x[:, None] - EDGES[:-1]) / np.diff(EDGES)).clip(0, 1)[:, : self.bins]
 
         ends, firsts = shares([one.end for one in rows]), shares([one.first for one in rows])
-        self.out[: self.bins, :4] = np.transpose([ends.mean(0), np.fmin(ends, firsts).mean(0), ends.min(0), ends.max(0)])
+        self.out[: self.bins, :4] = np.transpose(
+            [ends.mean(0), np.fmin(ends, firsts).mean(0), ends.min(0), ends.max(0)]
+        )
 
     def step(self, marker, out):
         data, rows, k, total = self.data, self.rows, self.k, self.data.manner.chromosomes
@@ -175,7 +177,9 @@ class Side:
         votes = [sum(allele == one for _, allele in live) for one in (0, 1)]
         if votes[0] != votes[1] and not inside:
             for sample, side in self.others:
-                self.others[sample, side] += allele_on(data, marker, sample, side, False, self.phased) == np.argmin(votes)
+                self.others[sample, side] += allele_on(data, marker, sample, side, False, self.phased) == np.argmin(
+                    votes
+                )
         weight = min(2 * k / total, 1) if inside else 1
         if not min(votes) or weight < walk.LEAST_WEIGHT:
             return
@@ -229,6 +233,8 @@ def plain_profile(data, site, major, scale):
         out[: len(lengths), :5] = np.transpose([np.abs(np.diff(edges)) / lengths, exposures / lengths, variety, *usual])
         out[sides[0].bins :, : features.GEOMETRY + features.VIEW] = 0
         reach = np.maximum.accumulate(way * borders)[sides[0].bins]
-        stretches.append([way * min(way * data.positions[one.end] if one.end >= 0 else reach, reach) for one in sides[0].rows])
+        stretches.append(
+            [way * min(way * data.positions[one.end] if one.end >= 0 else reach, reach) for one in sides[0].rows]
+        )
     values = np.minimum(np.log1p(values * features.WEIGHTS[: values.shape[2]]), features.CEILING)
     return values, [one.sample for one in sides[0].rows], np.transpose(stretches)

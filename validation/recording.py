@@ -16,7 +16,13 @@ from .session import Session
 from .studies.scorecard.case import CLEAN, DEEP
 from .studies.scorecard.cases import CASES
 
-_RECORDED = ["published", "refined", "refined-phased", "f2validation.adapters.tsdate:tsdate", "f2validation.adapters.threads:threads"]
+_RECORDED = [
+    "published",
+    "refined",
+    "refined-phased",
+    "f2validation.adapters.tsdate:tsdate",
+    "f2validation.adapters.threads:threads",
+]
 
 
 def record(path: Path = leaderboard.RECORD, *, progress: Callable[[str], Any] | None = None, **settings: Any) -> str:

@@ -139,7 +139,9 @@ def test_a_mixtures_masses_and_moments():
 
 def test_the_prior_is_divided_out():
     """A normal prior at 3 and a likelihood at 2, both of deviation 0.4, give a posterior half way."""
-    prior, posterior = (Mixture(*np.array([[[1.0]], [[centre]], [[width]]])) for centre, width in ((3, 0.4), (2.5, 0.08**0.5)))
+    prior, posterior = (
+        Mixture(*np.array([[[1.0]], [[centre]], [[width]]])) for centre, width in ((3, 0.4), (2.5, 0.08**0.5))
+    )
     np.testing.assert_allclose(np.ravel(without_prior(posterior, prior)), [2, 0.4])
 
 

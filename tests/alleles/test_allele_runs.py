@@ -38,7 +38,9 @@ def test_every_variant_has_its_carriers_and_an_age():
     for column in AGES:
         assert alleles[column].isna().equals(alleles["dated_copies"] == 1)
     assert alleles["recurrent_probability"][is_minor].isna().equals(alleles["copies"][is_minor] == 1)
-    assert (alleles["derived_probability"] >= 0.5).all() and not (alleles[AGES] > alleles[ALLELE_AGES].values).any().any()
+    assert (alleles["derived_probability"] >= 0.5).all() and not (
+        alleles[AGES] > alleles[ALLELE_AGES].values
+    ).any().any()
     for name in ("tmrca", "allele_age"):
         own = alleles.dropna(subset=name)
         assert (own[f"{name}_lower"] <= own[name]).all() and (own[name] <= own[f"{name}_upper"]).all()
@@ -84,7 +86,8 @@ def test_cuts_threads_sample_order_and_ref_change_nothing(monkeypatch):
     calls[flipped] = 2 - calls[flipped]
     other = date_all(f2age.GenotypeArray(calls[:, ::-1], positions, names(30)[::-1]), threads=2).alleles
     pd.testing.assert_frame_equal(
-        *(one.drop(columns=["minor_allele", "dated_allele"]) for one in (other, every_count().alleles)), check_exact=True
+        *(one.drop(columns=["minor_allele", "dated_allele"]) for one in (other, every_count().alleles)),
+        check_exact=True,
     )
 
 

@@ -35,7 +35,9 @@ def dated(genotypes, simulation, **options):
 )
 def test_the_command_dates_the_founder(tmp_path, settings):
     settings = settings | ({"observe": {"array": 0.15}} if "observe" in settings else {})
-    truth = f2sim.simulate("founder_isolate", contigs="10Mb", output=tmp_path, force=True, **settings).focal_variant("1")
+    truth = f2sim.simulate("founder_isolate", contigs="10Mb", output=tmp_path, force=True, **settings).focal_variant(
+        "1"
+    )
     files = ["--map", tmp_path / "map.txt", "--variants", tmp_path / "focal_variants.tsv", "-o", tmp_path / "out"]
     command("run", tmp_path / "genotypes.vcf.gz", "--mutation-rate", 1.2e-8, "--recruited", "--no-report", *files)
     (row,) = read_tsv(tmp_path / "out/alleles.tsv").itertuples()

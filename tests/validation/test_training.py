@@ -67,6 +67,10 @@ def test_bad_files_are_refused(tmp_path):
     sections = json.loads(f2age.models.weights.BUILT_IN.read_text())
     sections["alleles"]["side"] = sections["alleles"]["bin"]
     (tmp_path / "other.json").write_text(json.dumps(sections))
-    for name, words in {"notes.txt": "holds no weights", "absent": "is no file", "other.json": "another version"}.items():
+    for name, words in {
+        "notes.txt": "holds no weights",
+        "absent": "is no file",
+        "other.json": "another version",
+    }.items():
         with pytest.raises(f2age.InputError, match=words):
             date_all(cohort(), weights=tmp_path / name)

@@ -5,7 +5,6 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import f2age
@@ -153,6 +152,8 @@ REFINED = BuiltIn(
     pipeline=partial(f2age.estimate_ages, model="refined"),
     known=known_misses("refined"),
 )
-REFINED_PHASED = replace(REFINED, name="refined-phased", needs=("cohort", "phase"), known=known_misses("refined-phased"))
+REFINED_PHASED = replace(
+    REFINED, name="refined-phased", needs=("cohort", "phase"), known=known_misses("refined-phased")
+)
 BUILT_IN = {one.name: one for one in (PUBLISHED, REFINED)}  # those that run if none is named
 BY_NAME = BUILT_IN | {REFINED_PHASED.name: REFINED_PHASED}

@@ -21,7 +21,7 @@ from .examples import Examples, examples_of
 from .fingerprint import fingerprint
 from .fitting import Trainee, fit_network, mean_loss
 
-EPOCHS = 14
+EPOCHS = 11
 _HELD_OUT = 40  # One cohort in this many only judges the outcome.
 _ADAPTING = 0.3  # times the learning rate, when the network starts from earlier weights
 _MAKERS = ("cohort", "cohorts", "examples", "faults", "histories", "recruiting", "scenarios")
@@ -32,16 +32,19 @@ def fit_alleles(
 ) -> dict[str, Any]:
     """`weights` has the haplotype model's constants, and `start` is a section to adapt."""
     marks = fingerprint(str(weights))
-    code = code_digest(*(str(Path(__file__).with_name(f"{name}.py")) for name in _MAKERS))
-    key = digest([marks.round(3).tolist(), code, course.seed, course.scenario and repr(course.scenario)])[:16]
+    key = examples_key(course, marks)
     parts: dict[int, Examples] = {}
-    for number, found in enumerate(in_order(partial(_examples, course, str(weights), key), range(course.cohorts), pool)):
+    for number, found in enumerate(
+        in_order(partial(_examples, course, str(weights), key), range(course.cohorts), pool)
+    ):
         parts |= {} if found is None else {number: found}
         if (number + 1) % 100 == 0:
             say(f"Examples from {number + 1:,} of {course.cohorts:,} cohorts")
     if not parts:
         raise InputError("No cohort of that scenario can be dated. Give it longer contigs, or more samples.")
-    held = np.repeat([number % _HELD_OUT == _HELD_OUT - 1 for number in parts], [len(one.targets) for one in parts.values()])
+    held = np.repeat(
+        [number % _HELD_OUT == _HELD_OUT - 1 for number in parts], [len(one.targets) for one in parts.values()]
+    )
     data = Examples.joined([parts.pop(number) for number in list(parts)])
     trainee = Trainee(data, course.seed, start)
 
@@ -54,6 +57,12 @@ def fit_alleles(
     ranges = {"ranges": data.facts[~recruited], "recruited_ranges": data.facts[recruited]}
     ranges = {name: _ranges(facts, start[name] if start else {}) for name, facts in ranges.items()}
     return {"fingerprint": marks, **ranges, **trainee.arrays()}
+
+
+def examples_key(course: Course, marks: np.ndarray) -> str:
+    """Changes with the profile, and with all else that makes the examples."""
+    code = code_digest(*(str(Path(__file__).with_name(f"{name}.py")) for name in _MAKERS))
+    return digest([marks.round(3).tolist(), code, course.seed, course.scenario and repr(course.scenario)])[:16]
 
 
 def _examples(course: Course, weights: str, key: str, number: int) -> Examples | None:

@@ -36,9 +36,15 @@ class Examples(NamedTuple):
     widths: tuple[int, ...]  # of the groups of summaries
 
     @classmethod
-    def joined(cls, parts: Sequence["Examples"]) -> "Examples":
-        profiles, summaries, targets, facts, widths = zip(*parts, strict=True)
-        return cls(*map(np.concatenate, (profiles, summaries, targets)), pd.concat(facts), widths[0])
+    def joined(cls, parts: list["Examples"]) -> "Examples":
+        """The list is emptied as it is copied, since the profiles fill much of the memory."""
+        summaries, targets = (np.concatenate([one[at] for one in parts]) for at in (1, 2))
+        rest = summaries, targets, pd.concat([one.facts for one in parts]), parts[0].widths
+        profiles, stop = np.empty((len(targets), *parts[0].profiles.shape[1:]), np.uint8), len(targets)
+        while parts:
+            last = parts.pop().profiles
+            profiles[stop - len(last) : stop], stop = last, stop - len(last)
+        return cls(profiles, *rest)
 
 
 def examples_of(cohorts: Sequence[TrainingCohort], rng: np.random.Generator, weights: str | None) -> Examples | None:
@@ -103,7 +109,7 @@ def _evidence(batch: VariantBatch, truth: pd.DataFrame, mutation_rate: float, rn
 
 
 def _targets(batch: VariantBatch, major: np.ndarray, truth: pd.DataFrame) -> np.ndarray:
-    """Ages hold for the real copies of one mutation. f2sim's REF is ancestral, and its minor allele may differ at 50%."""
+    """Ages hold for the real copies of one mutation. f2sim's REF is ancestral, and at 50% its minor is ALT."""
     derived = np.asarray(batch.sites["ref_is_minor"]) == major
     is_minor = derived == truth["minor_derived"].to_numpy()
     odd = (truth["false"] | truth["recurrent"]).to_numpy()

@@ -50,7 +50,7 @@ def train(
     count = (COHORTS if scenario is None else ADAPTING_COHORTS) if cohorts is None else cohorts
     require("cohorts", count, 4, 10**5, "Give a whole number.", whole=True)
     loaded = None if scenario is None else f2sim.load_scenario(scenario)
-    if loaded is not None and (reason := f2sim.unavailable(loaded) or loaded.founder and "It recruits carriers."):
+    if loaded is not None and (reason := f2sim.unavailable(loaded) or (loaded.founder and "It recruits carriers.")):
         raise InputError(f"The scenario cannot be trained on. {reason}")
 
     from .allele_network import fit_alleles

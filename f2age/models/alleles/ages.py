@@ -150,7 +150,7 @@ def _deviations(posterior: Mixture, prior: Mixture) -> np.ndarray:
 
 
 def _apart(supports: np.ndarray, scanned: np.ndarray) -> np.ndarray:
-    """The copy that shares the fewest informative markers with the rest, and any like it that share far below the mean."""
+    """The copy that shares the fewest informative markers, and any like it that share far fewer than the mean."""
     supports = np.where(scanned, supports, np.inf)
     least, mean = supports.min(axis=1, keepdims=True), supports.mean(axis=1, keepdims=True, where=scanned)
     return np.asarray((supports <= np.maximum(least, np.minimum(2 * least + 1, mean / 3))) & (least < 0.7 * mean))
