@@ -1,11 +1,15 @@
-"""Ages at every allele count against tsinfer + tsdate, on one simulated cohort for which theirs were recorded.
+"""Ages at every allele count, on one simulated cohort for which those of tsinfer + tsdate were recorded.
 
-    python benchmarks/allele_peers.py FOLDER [FIGURE]
+    python benchmarks/allele_peers.py FOLDER
 
-FOLDER holds clean.vcf.gz, errors.vcf.gz, map.txt, truth_every_count.tsv.gz and tsdate_every_count.tsv.gz.
+FOLDER holds clean.vcf.gz, errors.vcf.gz, errors_phased.vcf.gz, map.txt, truth_every_count.tsv.gz and
+tsdate_every_count.tsv.gz. REF is ancestral there. The true TMRCAs are the minor allele's, so a row that dates the major
+allele has none.
 """
 
 import sys
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -13,76 +17,54 @@ import pandas as pd
 from common import header, row
 
 import f2age
-from f2age.analysis.summaries.allele_classes import COUNT_CLASSES
-from f2age.report.figures.style import COLOURS, GREY, panels, save_figure, styled
 
 TARGETS = {"allele_age": "Allele age", "tmrca": "TMRCA"}
-DATA = {"errors": "0.2% errors", "clean": "exact genotypes"}
-OURS, THEIRS, BASELINE = "f2age, unphased", "tsinfer + tsdate, phased", "Allele count alone"
+CLASSES = {"1": 1, "2": 2, "3-5": 5, "6-10": 10, "11-20": 20, "21-50": 50, "51-100": 100}
 
 
-def estimates(folder: Path) -> pd.DataFrame:
+def estimates(folder: Path, scratch: Path) -> Iterator[tuple[str, pd.DataFrame]]:
     """With errors, tsdate had Beagle's phase and left singletons unphased, which suits it best."""
-    truth = pd.read_csv(folder / "truth_every_count.tsv.gz", sep="\t").query("count <= 50")
-    theirs = pd.read_csv(folder / "tsdate_every_count.tsv.gz", sep="\t")
-    chosen = {
-        "errors": "data == 'errors_phased' and singletons == 'unphased'",
-        "clean": "data == 'clean' and singletons == 'phased'",
+    sites = pd.read_csv(folder / "clean.vcf.gz", sep="\t", comment="#", header=None, usecols=[1, 3])
+    bases = np.full(sites[1].max(), "N")
+    bases[sites[1] - 1] = sites[3]
+    (scratch / "ancestral.fa").write_text(f">1\n{''.join(bases)}\n")
+    runs = {
+        "f2age, 0.2% errors, unphased": ("errors", {}),
+        "f2age, 0.2% errors, Beagle's phase": ("errors_phased", {}),
+        "f2age, exact calls and phase, ancestral alleles": (
+            "clean",
+            {"phase": "exact", "ancestral": scratch / "ancestral.fa"},
+        ),
     }
-    means = 10 ** np.log10(truth[list(TARGETS)].where(truth[list(TARGETS)] > 0)).groupby(truth["count"]).transform(
-        "mean"
+    for name, (data, options) in runs.items():
+        given = {"map": folder / "map.txt", "mutation_rate": 1.2e-8, "max_copies": "all", "threads": 1}
+        alleles = f2age.estimate_ages(folder / f"{data}.vcf.gz", **given, **options).alleles
+        yield name, alleles.assign(tmrca=alleles["tmrca"].where(alleles["dated_allele"] == alleles["minor_allele"]))
+    theirs = pd.read_csv(folder / "tsdate_every_count.tsv.gz", sep="\t")
+    yield (
+        "tsinfer + tsdate, 0.2% errors, Beagle's phase",
+        theirs.query("data == 'errors_phased' and singletons == 'unphased'"),
     )
-    tables = [means.assign(position=truth["position"], method=BASELINE, data="errors")]
-    for data in DATA:
-        given = {"map": folder / "map.txt", "mutation_rate": 1.2e-8, "max_copies": 50, "threads": 1}
-        tables.append(f2age.estimate_ages(folder / f"{data}.vcf.gz", **given).alleles.assign(method=OURS, data=data))
-        tables.append(theirs.query(chosen[data]).assign(method=THEIRS, data=data))
-    return pd.concat(tables).merge(truth, on="position", suffixes=("", "_true"))
+    yield "tsinfer + tsdate, exact calls and phase", theirs.query("data == 'clean' and singletons == 'phased'")
 
 
-def scores(rows: pd.DataFrame) -> pd.DataFrame:
-    """By the true allele count."""
-    found = []
-    for (data, method), own in rows.groupby(["data", "method"]):
-        for target in TARGETS:
-            for copies, counts in COUNT_CLASSES.items():
-                some = own[own["count"].between(*counts) & (own[f"{target}_true"] > 0) & (own[target] > 0)]
-                truth, limited = some[f"{target}_true"], some[f"{target}_lower"].notna()
-                covered = truth.between(some[f"{target}_lower"], some[f"{target}_upper"])[limited].mean()
-                found.append(
-                    (data, method, target, copies, (np.log10(some[target] / truth) ** 2).mean() ** 0.5, covered)
-                )
-    return pd.DataFrame(found, columns=["data", "method", "target", "copies", "rmse", "coverage"])
-
-
-@styled()
-def draw(table: pd.DataFrame, path: Path) -> None:
-    figure, grid = panels(1, 2, width=3.6, height=2.9)
-    for ax, (target, title) in zip(grid[0], TARGETS.items(), strict=True):
-        for method, colour in ((BASELINE, GREY), (THEIRS, COLOURS[1]), (OURS, COLOURS[0])):
-            own = table[(table["data"] == "errors") & (table["method"] == method) & (table["target"] == target)]
-            ax.plot(range(len(own)), own["rmse"], "o-", color=colour, label=method)
-        ax.set_xticks(range(len(COUNT_CLASSES)), COUNT_CLASSES)
-        ax.set(
-            title=title,
-            xlabel="Copies of the minor allele",
-            ylabel="RMSE of log10 age",
-            ylim=(0, 0.85),
-            xlim=(-0.3, 5.3),
-        )
-    grid[0, 1].legend(loc="upper right")
-    save_figure(figure, path)
+def cell(rows: pd.DataFrame, target: str) -> str:
+    rows = rows[(rows[f"{target}_true"] > 0) & (rows[target] > 0)]
+    truth = rows[f"{target}_true"]
+    covered = truth.between(rows[f"{target}_lower"], rows[f"{target}_upper"]).mean()
+    return f"{(np.log10(rows[target] / truth) ** 2).mean() ** 0.5:.3f} ({covered:.0%})" if len(rows) > 30 else ""
 
 
 if __name__ == "__main__":
-    table = scores(estimates(Path(sys.argv[1])))
+    folder = Path(sys.argv[1])
+    truth = pd.read_csv(folder / "truth_every_count.tsv.gz", sep="\t")
+    truth["class"] = pd.cut(truth["count"], [0, *CLASSES.values()], labels=list(CLASSES))
+    with tempfile.TemporaryDirectory() as scratch:
+        found = {
+            name: one.merge(truth, on="position", suffixes=("", "_true"))
+            for name, one in estimates(folder, Path(scratch))
+        }
     for target, title in TARGETS.items():
-        header(f"{title}: RMSE (coverage), by copies", *COUNT_CLASSES)
-        for (data, method), own in table[table["target"] == target].groupby(["data", "method"]):
-            cells = [
-                f"{one.rmse:.3f} ({one.coverage:.1%})".replace(" (nan%)", "").replace("nan", "")
-                for one in own.itertuples()
-            ]
-            row(f"{method}, {DATA[data]}", *cells)
-    if len(sys.argv) > 2:
-        draw(table, Path(sys.argv[2]))
+        header(f"{title}, by copies", *CLASSES)
+        for name, rows in found.items():
+            row(name, *(cell(rows[rows["class"] == copies], target) for copies in CLASSES))

@@ -12,9 +12,10 @@ if __name__ == "__main__":
     run = run_command(folder, "genotypes.vcf.gz", "refined", "--threads", 1)
     commands = {
         "bcftools view -Ou": ["bcftools", "view", "-Ou", folder / "genotypes.vcf.gz"],
-        "f2age run --no-report": run,
-        "with --max-copies 50": [*run, "--max-copies", 50],
-        "and with the report": [*(word for word in run if word != "--no-report"), "--max-copies", 50],
+        "Doubletons, without phase": [*run, "--phase", "ignore"],
+        "Every variant, without phase": [*run, "--phase", "ignore", "--max-copies", "all"],
+        "With phase": [*run, "--max-copies", "all"],
+        "And with the report": [*(word for word in run if word != "--no-report"), "--max-copies", "all"],
     }
     found = costs(list(commands.values()), rounds=3)
     header("Command", "CPU seconds", "Over bcftools", "Peak MB")

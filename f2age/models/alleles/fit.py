@@ -7,7 +7,7 @@ from f2age.cohort.contig import Cohort, Contig
 from f2age.cohort.site_evidence import SiteEvidence, site_evidence
 from f2age.cohort.variants import VariantBatch
 from f2age.core.parallel import in_order
-from f2age.models.alleles.pilot import with_pilot
+from f2age.models.alleles.pilot import has_worthless_phase, with_pilot
 from f2age.models.alleles.portrait import Ground, Portrait, sketch
 from f2age.models.base import Fit
 
@@ -27,15 +27,22 @@ def portray(
     mutation_rate: float,
     phase: str,
     weights: str | None,
-    evidence: Callable[[VariantBatch], SiteEvidence] = site_evidence,
+    evidence: Callable[[VariantBatch], SiteEvidence] | None = None,
 ) -> dict[str, Setting]:
-    """By contig's label. `fit` is the haplotype model's, or None if the carriers were recruited."""
+    """By contig's label. `fit` is the haplotype model's, or None if the carriers were recruited.
+
+    Training gives its own `evidence`, and keeps even worthless phase.
+    """
     grounds = {one: Ground(one, fit and fit.parameters[one.label]) for one in cohort.contigs}
 
-    def portrait(contigs: Sequence[Contig]) -> Portrait:
+    def portrait(contigs: Sequence[Contig], phase: str = phase) -> Portrait:
         own = [grounds[one] for one in contigs]
         first = sketch(own, mutation_rate, phase)
-        return first if fit is None else with_pilot(first, own, evidence)
+        if fit is None:
+            return first
+        found = with_pilot(first, own, evidence or site_evidence)
+        is_dropped = evidence is None and phase != "ignore" and has_worthless_phase(found, contigs)
+        return portrait(contigs, "ignore") if is_dropped else found
 
     groups: list[tuple[list[Contig], list[Contig]]] = []  # the contigs that get a portrait, and those that sit for it
     for contigs in _same_chromosomes(cohort):

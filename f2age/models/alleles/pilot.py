@@ -17,6 +17,7 @@ CLASSES = np.array([1, 2, 3, 6, 13, 33, 101, 1001])  # the least count of each
 USUAL = SHARED, INTERRUPTED, ON_BRANCH, NEAR_BRANCH, PRIVATE, SHORTEST, MATCHING, EARLY = range(8)
 _ALLELES = 120  # of each class
 _MOST_CONTIGS = 100
+_WORTHLESS = 0.9  # of SHARED, lost by phase. True phase loses 0.1, Beagle's 0.2, and a switch at 3% of heterozygotes 1.2.
 
 
 def class_of(copies: np.ndarray) -> np.ndarray:
@@ -48,6 +49,12 @@ def with_pilot(
     moments = _class_means(numbers[known], np.column_stack([counted, counted[:, 1] ** 2])[known])
     moments[:, 2] = np.sqrt(np.maximum(moments[:, 2] - moments[:, 1] ** 2, 0))
     return replace(portrait, usual={"genotypes": means[:, 0], "haplotypes": means[:, 1], "outside": moments})
+
+
+def has_worthless_phase(portrait: Portrait, contigs: Sequence[Contig]) -> bool:
+    """Whether carriers of 3 to 12 copies share far less as haplotypes than as genotypes."""
+    lost = (portrait.usual["genotypes"] - portrait.usual["haplotypes"])[2:4, SHARED].mean()
+    return any(one.sequence.facts["phased"] for one in contigs) and bool(lost > _WORTHLESS)
 
 
 def outside_ratios(copies: np.ndarray, chromosomes: np.ndarray, seen: np.ndarray, among: np.ndarray) -> np.ndarray:
