@@ -53,9 +53,7 @@ def train(
     if loaded is not None and (reason := f2sim.unavailable(loaded) or (loaded.founder and "It recruits carriers.")):
         raise InputError(f"The scenario cannot be trained on. {reason}")
 
-    from .allele_network import fit_alleles
-    from .corrections import fit_corrections
-    from .haplotypes import fit_haplotypes
+    from . import allele_network, corrections, haplotypes  # Two of them import PyTorch.
 
     sections = dict(load_weights().sections)
     options = {"scenario": loaded and loaded.name, "cohorts": cohorts, "seed": seed}
@@ -74,11 +72,13 @@ def train(
             say(f"Fitting the {part}")
             save_weights(so_far, sections)
             if part == "haplotypes":
-                sections[part] = fit_haplotypes(course.each(pool), sections[part])
+                sections[part] = haplotypes.fit_haplotypes(course.each(pool), sections[part])
             elif part == "alleles":
-                sections[part] = fit_alleles(course, so_far, None if loaded is None else sections[part], pool, say)
+                sections[part] = allele_network.fit_alleles(
+                    course, so_far, None if loaded is None else sections[part], pool, say
+                )
             else:
-                sections[part] = fit_corrections(course.each(pool), sections["haplotypes"], seed=seed)
+                sections[part] = corrections.fit_corrections(course.each(pool), sections["haplotypes"], seed=seed)
             sections["record"] = {**sections["record"], part: made}
     save_weights(path, sections)
     say(f"Wrote {output}. Use it with `f2age run --weights {output}`.")
