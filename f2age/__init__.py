@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from f2age.report.figures.classes import plot_classes
     from f2age.report.figures.comparison import compare
     from f2age.report.figures.densities import plot_ages, plot_ancestry, plot_densities
-    from f2age.report.figures.genome import plot_genome
+    from f2age.report.figures.genome import plot_genome, plot_regions
     from f2age.report.figures.matrices import plot_medians, plot_sharing
     from f2age.results.result import Result, load
 
@@ -53,6 +53,7 @@ __all__ = [
     "plot_densities",
     "plot_genome",
     "plot_medians",
+    "plot_regions",
     "plot_sharing",
     "plot_variant",
     "read_map",
@@ -72,7 +73,7 @@ __getattr__, __dir__ = import_on_use(
         "report.figures.classes": ["plot_classes"],
         "report.figures.comparison": ["compare"],
         "report.figures.densities": ["plot_ages", "plot_ancestry", "plot_densities"],
-        "report.figures.genome": ["plot_genome"],
+        "report.figures.genome": ["plot_genome", "plot_regions"],
         "report.figures.matrices": ["plot_medians", "plot_sharing"],
         "pipeline.variant_plot": ["plot_variant"],
         "io.genotypes.arrays": ["GenotypeArray"],

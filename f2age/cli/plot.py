@@ -29,6 +29,7 @@ _FIGURES: dict[str, set[str]] = {
     "classes": set(),
     "ancestry": {"pairs"},
     "genome": set(),
+    "regions": set(),
     "variant": {"variant", "reference", "genotypes", "ends_from", "generation_time"},
 }
 _IMPLIED = {"variant": "variant", "annotation": "classes", "consequences": "classes"}
@@ -49,8 +50,8 @@ _IMPLIED = {"variant": "variant", "annotation": "classes", "consequences": "clas
 def command(result: str, figure: str | None, output: str | None, force: bool, **options: Any) -> None:
     """Draw one figure of a result.
 
-    FIGURE is ages, densities, medians, sharing, classes, ancestry, genome or variant. Without it, the figure
-    is densities, or the one that --variant, --annotation or --consequences asks for.
+    FIGURE is ages, densities, medians, sharing, classes, ancestry, genome, regions or variant. Without it, the
+    figure is densities, or the one that --variant, --annotation or --consequences asks for.
     """
     from f2age.analysis.summaries.summary import Summary
     from f2age.core.settings import flag

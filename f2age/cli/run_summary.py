@@ -11,18 +11,19 @@ if TYPE_CHECKING:
 
 
 def print_closing(result: "Result", output: str) -> None:
+    from f2age.analysis.checks import noted
+    from f2age.report.allele_findings import region_findings
     from f2age.report.candidates import Candidates
     from f2age.results.counts import describes_doubletons
     from f2age.results.result import run_record
 
     run = run_record(result)
     assert result.folder is not None
-    of_groups = json.loads((result.folder / "summary.json").read_text("utf-8"))["population_warnings"]
-    related = run.checks["relatives"]
-    notes = run.reading.notes + [related["finding"]] * bool(related.get("alike") and not related["warning"])
+    summary = json.loads((result.folder / "summary.json").read_text("utf-8"))
     lines = Candidates(result).sentences()
-    lines += [f"Note: {text}" for text in notes]
-    lines += [f"Warning: {text}" for text in dict.fromkeys(run.warnings + of_groups)]
+    lines += [f"Note: {text}" for text in run.reading.notes + noted(run)]
+    lines += [f"Warning: {text}" for text in dict.fromkeys(run.warnings + summary["population_warnings"])]
+    lines += region_findings(summary["youngest_region"])
     if (alleles := run.counts.get("alleles")) and "requests" not in run.counts:
         lines.append(f"Dated {alleles['dated']:,} of the {alleles['total']:,} variants in alleles.tsv.")
     if "requests" in run.counts:

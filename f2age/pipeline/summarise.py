@@ -79,7 +79,8 @@ def _write(summary: Summary, folder: Path, no_report: bool) -> dict[str, Any]:
         from f2age.report.report import write_report  # matplotlib takes longer to import than all the rest.
 
         write_report(summary, folder)
-    return {"format_version": FORMAT_VERSION, "f2age": __version__, **summary.record}
+    youngest = summary.regions[:1].to_dict("records") if summary.record["regions"] else []
+    return {"format_version": FORMAT_VERSION, "f2age": __version__, **summary.record, "youngest_region": youngest}
 
 
 def _write_tables(summary: Summary, folder: Path, no_report: bool) -> None:
@@ -87,6 +88,7 @@ def _write_tables(summary: Summary, folder: Path, no_report: bool) -> None:
     names = ["overview", "populations", "contigs", "theta"]
     names += ["classes", "class_tests"] if summary.record["classes"] else []
     names += ["allele_ages"] if summary.record["every_allele"] else []
+    names += ["regions", "allele_windows"] if summary.record["regions"] else []
     names += ["allele_class_tests"] if summary.record["allele_classes"] else []
     names += ["ancestry"] if summary.record["local_ancestries"] else []
     names += [] if no_report else ["windows", "robustness", "comparisons"]

@@ -23,6 +23,7 @@ from f2age.io.variants.reference import Reference
 from f2age.io.variants.spelling import from_name
 from f2age.models.refined.model import RefinedModel
 from f2age.pipeline.allele_plot import shared_stretches
+from f2age.report.candidates import years_in_a_generation
 from f2age.report.figures.carriers import draw_allele
 from f2age.report.figures.variant import Carrier, Evidence, draw_variant
 from f2age.results.contigs import Stretches, stored_contigs
@@ -53,15 +54,16 @@ def plot_variant(
     """What a variant's carriers share around it, beside its age. `ax` is a pair of axes.
 
     A doubleton shows both carriers' genotypes and its likelihood, and any other count each carrier's shared stretch
-    and its posteriors. `variant` is written as for `variants=`. The run's genotypes are read again: `genotypes`
-    and `ends_from` say where they are, if they have moved.
+    and its posteriors. `variant` is written as for `variants=`. Unless the run stored those stretches, its
+    genotypes are read again: `genotypes` and `ends_from` say where they are, if they have moved.
     """
     check_generation_time(generation_time)
     if isinstance(ax, Axes):
         raise InputError("This figure has two panels. Give a pair of axes as ax.")
     result = result if isinstance(result, Result) else load(result)
     site = _find(result, variant, None if reference is None else Reference(reference))
-    if site["_row"] < 0 and np.size(site.get("_stretches")) > 1:
+    generation_time = years_in_a_generation(result, site.to_frame().T, generation_time)
+    if site["_row"] < 0 and (site.get("dated_copies", site["copies"]) == 1 or np.size(site.get("_stretches")) > 1):
         return draw_allele(ax, result, site, generation_time)
     with tempfile.TemporaryDirectory(prefix="f2age-") as work, start_workers(threads=1) as workers:
         sources = {"genotypes": genotypes, "ends_from": ends_from}

@@ -1,5 +1,7 @@
 """What the table of alleles shows, in plain sentences."""
 
+from typing import Any
+
 from f2age.analysis.summaries.allele_classes import has_priors
 from f2age.analysis.summaries.classes import UNANNOTATED
 from f2age.analysis.summaries.summary import Summary
@@ -9,7 +11,18 @@ from f2age.results.result import run_record
 
 def allele_findings(summary: Summary) -> list[str]:
     texts = _classes(summary) if summary.record["allele_classes"] else []
+    texts += region_findings(summary.regions[:1].to_dict("records")) if summary.record["regions"] else []
     return texts + (_counts(summary) if summary.record["every_allele"] else [])
+
+
+def region_findings(regions: list[dict[str, Any]]) -> list[str]:
+    """`regions` has the first row of their table, if there is one, as summary.json does."""
+    return [
+        f"Alleles are youngest for their frequency at {region['contig']}:{region['first']}-{region['last']}, which "
+        f"scores {region['score']:.2g}. A sweep does this, but some region comes first in any genome: "
+        "tables/regions.tsv ranks them."
+        for region in regions
+    ]
 
 
 def _classes(summary: Summary) -> list[str]:

@@ -81,7 +81,7 @@ class Candidates:
             first = ages[0] if rows[ages[0]].notna().any() else "tmrca"
             table[f"{first}_years"] = rows[first] * self.years
         return table.assign(
-            percentile=rows["allele_age_percentile"],
+            percentile=rows["allele_age_percentile"].round(),
             carriers=[_names(names, 3) for names in rows["carriers"]],
             remarks=[" ".join(self._remarks(row)) for _, row in self.rows.iterrows()],
             outlier=rows["recurrent_probability"] >= LIKELY,

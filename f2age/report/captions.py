@@ -1,6 +1,7 @@
 """The report's fixed words: a title for each figure and table, and how to read it."""
 
 from f2age.analysis.summaries.ages import FEW, MODEL_ERRORS
+from f2age.analysis.summaries.regions import STEP_CM, WINDOW_STEPS, YOUNG
 from f2age.analysis.summaries.robustness import SUBSET
 
 INTRODUCTION = (
@@ -63,6 +64,11 @@ FIGURES = {
         "ancestor. Ages are shaded within their intervals.",
     ),
     "candidate_age": ("The allele's age.", "Each curve is a posterior distribution, shaded within its interval."),
+    "regions": (
+        "Where alleles are young for their frequency.",
+        "Each dot is a window, and the numbers are ranks. A sweep makes a peak, and so can chance, an inversion or an "
+        "error in the map.",
+    ),
     "ages": (
         "The distribution of ages.",
         "Recent ancestors are to the left, on a log scale. Each curve has an area of 1. Dashed lines and the "
@@ -116,9 +122,14 @@ TABLES = {
         "carriers' there.",
     ),
     "candidates": (
-        "The requests, with their carriers.",
+        "A row for each request.",
         "Ages are in generations, with their intervals. The mutation is older than the common ancestor of its copies "
         "(TMRCA). A low percentile is young for the allele's frequency. Ages mean little in a shaded row.",
+    ),
+    "regions": (
+        "The youngest regions, ranked.",
+        f"Each is a window of {STEP_CM * WINDOW_STEPS:g} cM. A young allele is {YOUNG} standard deviations below "
+        "the age expected at its frequency. The score is the mean excess beyond that, weighted by frequency.",
     ),
     "allele_ages": (
         "Ages by number of copies.",

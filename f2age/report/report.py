@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from f2age.analysis.checks import NOT_MADE
+from f2age.analysis.checks import NOT_MADE, noted
 from f2age.analysis.summaries.blocks import BLOCK_CM
 from f2age.analysis.summaries.pairs import MOST_SHOWN
 from f2age.analysis.summaries.sharing import similar_order
@@ -19,7 +19,7 @@ from f2age.report.figures.axes import MOST_OVERLAID
 from f2age.report.figures.carriers import draw_allele
 from f2age.report.figures.classes import plot_classes
 from f2age.report.figures.densities import each_with_all, plot_ages, plot_ancestry, plot_densities
-from f2age.report.figures.genome import plot_genome
+from f2age.report.figures.genome import plot_genome, plot_regions
 from f2age.report.figures.matrices import plot_medians, plot_sharing
 from f2age.report.figures.style import figure_bytes
 from f2age.report.findings import findings
@@ -66,6 +66,8 @@ def write_report(summary: Summary, folder: Path) -> None:
     page.bullets(summary.warnings, warning=True)
     if not summary.warnings:
         page.text("There are none. The last section lists what was checked.")
+    for text in noted(page.run):
+        page.text(text)
     if texts := findings(summary):
         page.section("Findings")
         page.bullets(texts)
@@ -85,27 +87,31 @@ def _candidates(page: _Report) -> None:
     page.section(("The mutation" if candidates.recruited else "The candidate") + "s" * (count > 1))
     for text in candidates.sentences():
         page.text(text)
-    is_open = MOST_TOLD < count <= _MOST_DRAWN
-    if is_open:
-        add_table(page, candidates.table(), *captions.TABLES["candidates"])
-    if "alleles" in page.run.counts and candidates.dated.sum() <= _MOST_DRAWN:
-        for at, allele in stored_table(result, "alleles")[candidates.dated].iterrows():
-            figure = draw_allele(None, result, allele, candidates.years)
-            name = "candidate" if figure.axes[1:] else "candidate_age"
-            with page.folded(f"The figure of {allele['request']}") if count > 1 else nullcontext():
-                page.show_figure(figure, name, at + 1 if count > 1 else None)
+    table, is_open = candidates.table(), MOST_TOLD < count <= _MOST_DRAWN
+    if is_open:  # The figures name the carriers.
+        add_table(page, table.drop(columns="carriers"), *captions.TABLES["candidates"])
+    if "alleles" in page.run.counts and 0 < candidates.dated.sum() <= _MOST_DRAWN:
+        with page.folded("A figure of each") if count > 1 else nullcontext():
+            for at, allele in stored_table(result, "alleles")[candidates.dated].iterrows():
+                figure = draw_allele(None, result, allele, candidates.years)
+                page.show_figure(
+                    figure, "candidate" if figure.axes[1:] else "candidate_age", at + 1 if count > 1 else None
+                )
     if not is_open:
-        page.fold_table(candidates.table(), "candidates")
+        page.fold_table(table, "candidates")
 
 
 def _alleles(page: _Report) -> None:
     summary = page.summary
     if summary.record["every_allele"] or summary.record["allele_classes"]:
         page.section("Alleles")
-    if summary.record["allele_classes"]:
-        page.fold_table(summary.allele_class_tests, "allele_class_tests")
+    if summary.record["regions"] and len(summary.regions):
+        page.show_figure(plot_regions(summary), "regions")
+        page.fold_table(summary.regions, "regions")
     if summary.record["every_allele"]:
         page.fold_table(summary.allele_ages, "allele_ages")
+    if summary.record["allele_classes"]:
+        page.fold_table(summary.allele_class_tests, "allele_class_tests")
 
 
 def _ages(page: _Report) -> None:
@@ -155,7 +161,8 @@ def _populations(page: _Report) -> None:
         tests := summary.comparisons.query("question not in ('class', 'allele_class')").sort_values("p", kind="stable")
     ):
         words = {"supported": {True: "yes", False: "no"}, "question": _QUESTIONS}
-        page.fold_table(tests.assign(**{name: tests[name].map(own) for name, own in words.items()}), "comparisons")
+        tests = tests.assign(**{name: tests[name].map(own) for name, own in words.items()})
+        page.fold_table(tests.rename(columns={"first": "group", "second": "other"}), "comparisons")
 
 
 def _classes(page: _Report) -> None:
@@ -188,7 +195,11 @@ def _run(page: _Report) -> None:
     if run.reading.notes:
         with page.folded("How the files were read"):
             page.bullets(run.reading.notes)
-    quiet = {name: one for name, one in run.checks.items() if not one["warning"] and one["finding"] != NOT_MADE}
+    quiet = {
+        name: one
+        for name, one in run.checks.items()
+        if not one["warning"] and one["finding"] not in [NOT_MADE, *noted(run)]
+    }
     with page.folded("Checks of the data that gave no warning"):
         page.bullets([check["finding"] for check in quiet.values() if "explained_by" not in check])
         if symptoms := [name.replace("_", " ") for name, check in quiet.items() if "explained_by" in check]:

@@ -11,7 +11,7 @@ MOST_ROWS = 1_000
 _HEADINGS = {
     **{name: name for name in ("population", "ancestry", "class", "contig", "samples", "copies", "variants")},
     **{name: name for name in ("doubletons", "carriers", "percentile", "remarks", "ratio", "theta", "p", "count")},
-    **{name: name for name in ("status", "file", "checksum", "role", "of", "change")},
+    **{name: name for name in ("status", "file", "checksum", "role", "of", "change", "rank", "alleles", "score")},
     **dict.fromkeys(["median_years", "tmrca_years", "allele_age_years"], "in years"),
     "request": "variant",
     "dated_allele": "allele",
@@ -45,8 +45,11 @@ _HEADINGS = {
     "p_t_test": "the paper's p",
     "p_corrected": "p, corrected",
     "question": "what is compared",
-    "first": "group",
-    "second": "compared with",
+    "group": "group",
+    "other": "compared with",
+    "first": "from",
+    "last": "to",
+    "young": "young alleles",
     "supported": "significant",
 }
 

@@ -20,6 +20,7 @@ from cohorts import RHO, baseline, cohort, command, date, names, program, record
 import f2age
 
 FIELDS = {"F2AGE_AGE": "allele_age", "F2AGE_TMRCA_UPPER": "tmrca_upper", "F2AGE_RECURRENT": "recurrent_probability"}
+FIELDS["F2AGE_DERIVED"] = "derived_probability"
 
 
 def bcftools(*arguments):
@@ -56,7 +57,7 @@ def test_a_sites_file_has_the_ages_and_an_index(run, name, tmp_path):
     alleles = run[1].alleles.query("100_000 <= position <= 300_000")
     command("export", run[1].folder, "-o", tmp_path / name)
     found = query(tmp_path / name, ["POS", "F2AGE_COPIES", "F2AGE_STATUS", *FIELDS], "-r", "1:100000-300000")
-    assert found.iloc[:, :3].to_numpy().tolist() == alleles[["position", "copies", "status"]].to_numpy().tolist()
+    assert found.iloc[:, :3].to_numpy().tolist() == alleles[["position", "dated_copies", "status"]].to_numpy().tolist()
     np.testing.assert_allclose(found[list(FIELDS)], alleles[list(FIELDS.values())], rtol=1e-4)
     assert "exists" in command("export", run[1].folder, "-o", tmp_path / name, succeeds=False)
 
@@ -82,7 +83,7 @@ def test_alleles_are_matched_however_the_file_spells_them(run, tmp_path):
     ]
     f2age.export(run[1], tmp_path / "out.vcf", annotate=write_vcf(tmp_path / "in.vcf", rows, meta=[]))
     copies = bcftools("query", "-f", "%F2AGE_COPIES\n", tmp_path / "out.vcf").split()
-    assert copies == [text.format(*alleles["copies"]) for text in (".,{0}", "{1}", ".", "{3}")]
+    assert copies == [text.format(*alleles["dated_copies"]) for text in (".,{0}", "{1}", ".", "{3}")]
     assert (tmp_path / "out.vcf").read_text().count("OWN=5") == 4
 
 

@@ -42,6 +42,7 @@ LANDMARKS = {
     "groups": ("refined: .*over the true one", 0.5, 2),
     "refined_distribution": ("constant: 50% quantile", 0.5, 2),
     "sample_sizes": ("if and only if", 1, 1),
+    "young_alleles": ("private to", 0, 0.2),
     "warnings": ("an outgroup|a duplicate|in Morgans", 1, 1),
     "figure_S5D": ("fitted / true split", 0.5, 2),
     "history": ("error of Ne", 0, 1),

@@ -6,6 +6,7 @@ from f2age.analysis.checks import ages, calls, genome, merges, ploidy, relatives
 from f2age.analysis.checks.finding import Finding
 from f2age.analysis.checks.run_data import RunData
 from f2age.results.counts import describes_doubletons, is_recruited
+from f2age.results.record import RunRecord
 from f2age.results.result import Result
 
 # Causes come before their symptoms.
@@ -83,5 +84,13 @@ def run_checks(result: Result) -> tuple[dict[str, Any], list[str]]:
             record[name]["explained_by"] = cause
         elif found.is_warning:
             warnings[name] = found.text
+        if cause is None:
             data.explained.update(found.samples)
     return record, list(warnings.values())
+
+
+def noted(run: RunRecord) -> list[str]:
+    """The findings that are no warnings, and that a reader should see all the same."""
+    return [
+        one["finding"] for one in run.checks.values() if not one["warning"] and (one.get("note") or one.get("alike"))
+    ]

@@ -12,7 +12,7 @@ class Finding:
     text: str
     values: dict[str, Any]
     is_warning: bool = False
-    samples: Sequence[str] = ()  # whose odd numbers of singletons this warning accounts for
+    samples: Sequence[str] = ()  # whose odd numbers of singletons this accounts for
 
 
 def robust_spread(values: np.ndarray) -> float:

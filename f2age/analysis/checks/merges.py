@@ -103,12 +103,17 @@ def singleton_batches(data: RunData) -> Finding:
     clear = (lacking & (expected >= _LEAST_DOUBLETONS / 2)).sum() >= max(3, 0.04 * len(singletons))
     if not (clear and usual > 0.4 and data.contigs["has_singletons"].any()):
         return Finding("No group of samples lacks singletons.", {"samples": []})
-    return Finding(
+    text = (
         f"Singletons seem to have been filtered from {counted(len(names), 'sample')}: {listing(names, 4)} (run.json "
         f"lists them). They have {singletons[lacking].sum():,}, where their doubletons predict "
-        f"{expected[lacking].sum():,.0f}. A filter on allele count before a merge does this, and makes their ages too "
-        "young. Merge unfiltered calls, or leave these samples out with --samples. Children whose parents are both in "
-        "the cohort have no singletons either, and should be left out too.",
+        f"{expected[lacking].sum():,.0f}."
+    )
+    if any(one.get("samples_without_singletons") for one in data.record.fitted.values()):  # The model allowed for it.
+        return Finding(text, {"samples": names}, samples=names)
+    return Finding(
+        f"{text} A filter on allele count before a merge does this, and makes their ages too young. Merge unfiltered "
+        "calls, or leave these samples out with --samples. Children whose parents are both in the cohort have no "
+        "singletons either, and should be left out too.",
         {"samples": names},
         True,
         names,

@@ -1,7 +1,7 @@
 """Allele ages by count, and by class of variant at equal allele count.
 
 Selection makes an allele both rarer and, at its frequency, younger. Only the second is news, so each variant is
-measured against the mean log age of those with its own count.
+measured against the mean log age of the other class at its own count.
 """
 
 import itertools
@@ -24,15 +24,18 @@ from f2age.results.result import Result, arrow_batches, stored_columns, stored_t
 COUNT_CLASSES = {"1": (1, 1), "2": (2, 2), "3-5": (3, 5), "6-10": (6, 10), "11-20": (11, 20), "21-50": (21, 50)}
 COUNT_CLASSES |= {"51-100": (51, 100), "101-1000": (101, 1000), "over 1000": (1001, sys.maxsize)}
 TILTING_ERROR = 0.1  # of the log of a ratio, since one b only approximates what selection does to the ages
-_TILTED_BETWEEN = [0.1, 0.99]  # quantiles of all the estimates
+_TILTED_BETWEEN = [0.1, 0.5, 0.99]  # quantiles of all the estimates
 _COUNT_STEP = 0.04  # in log10: counts so alike are taken as equal, which joins none below 13
 _SITE = ["contig", "position", "id", "ref", "alt"]
 _COLUMNS = ["copies", "class1", "class2", "variants1", "variants2", "ratio", "ratio_lower", "ratio_upper", "p_blocks"]
 
 
 def has_priors(result: Result) -> bool:
-    """Formats 1 and 2 have none, so their classes keep the prior's pull."""
-    return "_prior" in stored_columns(result, "alleles")
+    """Formats 1 and 2 have none, even after a merge, so their classes keep the prior's pull."""
+    if "_prior" not in stored_columns(result, "alleles"):
+        return False
+    batches = arrow_batches(result, "alleles", ["_prior", "allele_age"])
+    return all(one["_prior"].null_count <= one["allele_age"].null_count for one in batches)
 
 
 def allele_batches(
@@ -82,26 +85,38 @@ def allele_class_tests(
     for copies, ends in {"all": (1, sys.maxsize), **counts}.items():
         inside = sites["copies"].between(*ends).to_numpy()
         present = {name: flags[inside] for name, flags in members.items() if flags[inside].any()}
-        groups = _at_equal_count(sites[inside], present) if len(present) > 1 else {}
-        for (one, first), (other, second) in itertools.combinations(groups.items(), 2):
-            test = age_ratio(first, second, level=level, model_error=error)
-            rows.append((copies, one, other, len(first.single), len(second.single), *test.values()))
+        groups = _groups(sites[inside], present) if len(present) > 1 else {}
+        steps = (np.log10(sites["copies"].to_numpy()[inside]) // _COUNT_STEP).astype(int)
+        for one, other in itertools.combinations(groups, 2):
+            pair = _at_equal_count(groups[one], groups[other], steps[present[one]], steps[present[other]])
+            test = age_ratio(*pair, level=level, model_error=error)
+            rows.append((copies, one, other, present[one].sum(), present[other].sum(), *test.values()))
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def _at_equal_count(sites: pd.DataFrame, members: Members) -> dict[str, Group]:
-    """Each class's log10 ages, less the mean of all the sites with the same count."""
+def _groups(sites: pd.DataFrame, members: Members) -> dict[str, Group]:
     odds = log_odds(*sites.reindex(columns=["recurrent_probability", "_origin_log_ratio"]).to_numpy(float).T)
-    estimates = np.log10(sites["allele_age"].to_numpy())
-    limits = np.quantile(estimates, _TILTED_BETWEEN)
+    estimates, groups = np.log10(sites["allele_age"].to_numpy()), {}
+    limits, is_singleton = np.quantile(estimates, _TILTED_BETWEEN), sites["copies"].to_numpy() == 1
+    for name, flags in members.items():
+        single, logs = single_origin(odds[:, flags]), estimates[flags]
+        # Singletons say so little that the others would decide their tilt, and they need a steeper one.
+        for part in (is_singleton[flags], ~is_singleton[flags]) if "_prior" in sites else ():
+            if part.any():
+                logs[part] = tilted_log_ages(sites[flags][part], single[part], limits)
+        groups[name] = Group(logs, sites["block"].to_numpy()[flags], single, np.ones(len(logs)))
+    return groups
 
-    def group(flags: np.ndarray) -> Group:
-        single = single_origin(odds[:, flags])
-        logs = tilted_log_ages(sites[flags], single, limits) if "_prior" in sites else estimates[flags]
-        return Group(logs, sites["block"].to_numpy()[flags], single)
 
-    whole = group(np.ones(len(sites), bool))
-    _, counts = np.unique(np.log10(sites["copies"].to_numpy()) // _COUNT_STEP, return_inverse=True)
-    usual = (np.bincount(counts, whole.log_ages * whole.single) / np.bincount(counts, whole.single))[counts]
-    groups = {name: group(flags) for name, flags in members.items()}
-    return {name: own._replace(log_ages=own.log_ages - usual[members[name]]) for name, own in groups.items()}
+def _at_equal_count(first: Group, second: Group, own: np.ndarray, others: np.ndarray) -> tuple[Group, Group]:
+    """Both measured from the second's mean at each count, and the second weighted to have the first's counts.
+
+    `own` and `others` number their members' counts. A count that the second lacks gets no weight.
+    """
+    size = max(own.max(), others.max()) + 1
+    wanted, held = np.bincount(own, first.single, size), np.bincount(others, second.single, size)
+    usual = np.bincount(others, second.single * second.log_ages, size) / held.clip(1e-12)
+    return (
+        first._replace(log_ages=first.log_ages - usual[own], weights=held[own] > 0),
+        second._replace(log_ages=second.log_ages - usual[others], weights=wanted[others] / held[others].clip(1e-12)),
+    )

@@ -38,6 +38,7 @@ class Group(NamedTuple):
     log_ages: np.ndarray
     blocks: np.ndarray
     single: np.ndarray  # each one's probability of one origin
+    weights: np.ndarray  # apart from that
 
 
 def class_members(
@@ -110,7 +111,9 @@ def class_test(haplotypes: pd.DataFrame, ages: Ages, first: np.ndarray, second: 
     blocks, logs = ages.clusters.blocks, ages.log_ages(by_doubleton=True)
     posterior, prior = haplotypes.reindex(columns=["unshared_probability", "_prior_unshared"]).to_numpy(float).T
     odds = log_odds(posterior, logit(posterior) - logit(prior))
-    groups = (Group(logs[rows], blocks[rows], single_origin(odds[:, rows])) for rows in (first, second))
+    groups = (
+        Group(logs[rows], blocks[rows], single_origin(odds[:, rows]), np.ones(len(rows))) for rows in (first, second)
+    )
     difference, t, freedom = _welch(logs[np.unique(first)], logs[np.unique(second)])
     papers = {"haplotype_ratio": 10**difference, "p_t_test": 2 * stdtr(freedom, -abs(t))}
     return age_ratio(*groups, level=ages.level) | papers
@@ -124,11 +127,12 @@ def age_ratio(first: Group, second: Group, *, level: float, model_error: float =
     from scipy.special import stdtr, stdtrit
 
     difference = error = freedom = math.nan
-    if first.single.sum() and second.single.sum():
-        logs, blocks, single = (np.append(*both) for both in zip(first, second, strict=True))
+    if first.single @ first.weights and second.single @ second.weights:
+        logs, blocks, single, weights = (np.append(*both) for both in zip(first, second, strict=True))
         is_first = np.arange(len(logs)) < len(first.single)
-        difference, error, freedom = jackknife_difference(logs, blocks, single * is_first, single * ~is_first)
-        error = math.hypot(error, _DOUBTED * (first.log_ages.mean() - second.log_ages.mean() - difference))
+        sides = np.array([weights * is_first, weights * ~is_first])
+        difference, error, freedom = jackknife_difference(logs, blocks, *(sides * single))
+        error = math.hypot(error, _DOUBTED * (jackknife_difference(logs, blocks, *sides)[0] - difference))
     margin = math.hypot(error, model_error * difference) * stdtrit(freedom, (1 + level) / 2)
     return {
         "ratio": 10**difference,

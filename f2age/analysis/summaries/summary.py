@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from f2age.analysis.summaries import allele_classes, classes, contigs, pairs
+from f2age.analysis.summaries import allele_classes, classes, contigs, pairs, regions
 from f2age.analysis.summaries.ages import Spread, open_ages
 from f2age.analysis.summaries.comparisons import comparison_table
 from f2age.analysis.summaries.density import LOG_AGES
@@ -128,6 +128,18 @@ class Summary:
         return allele_classes.ages_by_count(self.result, self._selection.inheritance, transversions=self._transversions)
 
     @cached_property
+    def allele_windows(self) -> pd.DataFrame:
+        if not self.record["regions"]:
+            raise InputError(
+                "Regions need a run of this release with --max-copies and without --variants, and no --ancestry."
+            )
+        return regions.window_table(self.result, self._selection.inheritance, transversions=self._transversions)
+
+    @cached_property
+    def regions(self) -> pd.DataFrame:
+        return regions.region_table(self.allele_windows)
+
+    @cached_property
     def allele_class_tests(self) -> pd.DataFrame:
         require_alleles(self.result)
         if not self.record["allele_classes"]:
@@ -197,7 +209,8 @@ class Summary:
             "generation_time": self.generation_time,
             "classes": list(self._members),
             "allele_classes": bool(self._members) and has_alleles,
-            "every_allele": has_alleles and "requests" not in counts,
+            "every_allele": (is_whole := has_alleles and "requests" not in counts),
+            "regions": is_whole and allele_classes.has_priors(self.result),
             "local_ancestries": list(self._selection.ancestries),
             "from_likelihoods": self._ages.undoes_shrinkage,
             "haplotypes_sampled": len(self._selection.haplotypes) if self._selection.is_sample else None,

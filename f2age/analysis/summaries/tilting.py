@@ -1,8 +1,10 @@
 """A group's allele ages, without the pull of a prior that was learnt from neutral alleles.
 
-Let f be log10 age, clipped to some limits. The group's own prior is taken to be each member's times exp(b f), which
-multiplies each posterior by the same. The likelihood of b is greatest where the group's mean of f is the same under
-the priors and the posteriors. The posteriors at that b then describe the group.
+Let f be the fourth root of age, clipped to some limits. The group's own prior is taken to be each member's times
+exp(b f), which multiplies each posterior by the same. The likelihood of b is greatest where the group's mean of f is
+the same under the priors and the posteriors. The posteriors at that b then describe the group.
+
+Selection removes old alleles and hardly tells young ones apart, which that root follows better than a logarithm does.
 """
 
 import numpy as np
@@ -10,7 +12,8 @@ import pandas as pd
 
 from f2age.models.refined.constants import AGES
 
-_STEADYING = 5.0  # the prior deviation of b, which matters only in a group of a few alleles
+_POWER = 0.25
+_STEADYING = 7.0  # the prior deviation of b, which matters only in a group of a few alleles
 _MOST_AT_ONCE = 5_000  # alleles. An even sample of so many finds b, and the last step of all corrects it.
 _STEPS, _LONGEST_STEP = 30, 1.0  # of Newton's method
 
@@ -19,6 +22,7 @@ def tilted_log_ages(alleles: pd.DataFrame, weights: np.ndarray, limits: np.ndarr
     """Values whose weighted mean is the group's mean log10 age, and whose scatter gives its error, that of b included.
 
     Each is the tilted posterior mean, plus the allele's own influence on the group's mean through b.
+    `limits` are log10 ages: the lower limit of f, where it is 0 with the slope of log10 age, and its upper limit.
     """
     step, tilt = 1 + len(alleles) // _MOST_AT_ONCE, 0.0
     sample, sampled = _distributions(alleles[::step]), weights[::step]
@@ -43,8 +47,8 @@ def _distributions(alleles: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
 
 def _moments(logs: np.ndarray, masses: np.ndarray, tilt: float, limits: np.ndarray) -> np.ndarray:
     """Rows: the posterior mean of log age; the score and the information for b; and that mean's slope in b."""
-    clipped = logs.clip(*limits)
-    masses = masses * np.exp(tilt * (clipped - limits.mean()))
+    clipped = (10 ** (_POWER * (logs.clip(limits[0], limits[2]) - limits[1])) - 1) / (_POWER * np.log(10))
+    masses = masses * np.exp(tilt * clipped)
     masses /= masses.sum(axis=2, keepdims=True)
     means = (masses * clipped).sum(axis=2)
     variances = (masses * clipped**2).sum(axis=2) - means**2

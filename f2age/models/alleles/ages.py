@@ -20,6 +20,7 @@ from f2age.models.weights import Weights, load_weights
 WRONG_ANCESTRAL = 0.02  # the share of stated ancestral alleles that are taken to be wrong
 _MAYBE_ANCESTRAL = 0.1  # the minor allele's probability of that, from which the major one is profiled too
 _YOUNG = -2.5  # deviations of the prior, at which a TMRCA is young for its frequency
+_LEAST_EXPLAINED = 0.2  # of the prior's variance, so that an allele with next to no evidence is never extreme
 _OPEN = 0.25  # the share of the copies' ends that lie beyond the contig, from which the status says so
 _GRID_DIVERSITY = 5e4  # generations. The grid of ages is stretched for a population whose pairs are older.
 _NEGLIGIBLE = 0.01  # of a posterior's height, below which phase says nothing of an age
@@ -37,7 +38,7 @@ class AlleleAges(NamedTuple):
     tmrca_ml: np.ndarray
     masses: np.ndarray  # (variants, 3, AGES): of the TMRCA, of the allele's age, and of that age's prior
     unit: float  # by which AGES are multiplied for those
-    youth: np.ndarray  # log allele age less its prior mean, in the prior's deviations
+    youth: np.ndarray  # log allele age less its prior mean, as a standard deviate
     young: np.ndarray  # whether the TMRCA is far too young for the frequency
     origin_logits: np.ndarray  # (variants, 2): of two origins, in the posterior and in the prior
     strays: np.ndarray  # the probability of a second origin or a wrong carrier
@@ -121,7 +122,7 @@ def date_alleles(
         free,
         np.stack(masses, axis=1),
         unit,
-        _deviations(age, age_prior) if recruited is None else np.full(len(batch), np.nan),
+        _youths(age, age_prior) if recruited is None else np.full(len(batch), np.nan),
         (_deviations(*tmrcas) < _YOUNG) & (copies > 1) & (recruited is None),
         origins,
         np.where((copies > 2) & (~major | (recruited is not None)), 1 - sound, 0),
@@ -147,6 +148,16 @@ def _replaced(
 def _deviations(posterior: Mixture, prior: Mixture) -> np.ndarray:
     (mean, _), (usual, variance) = posterior.moments(), prior.moments()
     return np.asarray((mean - usual) / np.sqrt(variance))
+
+
+def _youths(posterior: Mixture, prior: Mixture) -> np.ndarray:
+    """The posterior mean less the prior's, in the deviations that this difference has among neutral alleles.
+
+    Its variance is the prior's less the posterior's. Over the prior's deviation alone, the alleles of a population
+    whose haplotypes say little would seldom be among the youngest.
+    """
+    (mean, left), (usual, variance) = posterior.moments(), prior.moments()
+    return np.asarray((mean - usual) / np.sqrt(np.maximum(variance - left, _LEAST_EXPLAINED * variance)))
 
 
 def _apart(supports: np.ndarray, scanned: np.ndarray) -> np.ndarray:

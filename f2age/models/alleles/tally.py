@@ -8,7 +8,7 @@ import pandas as pd
 from f2age.models.alleles.posterior import probabilities
 
 COUNTS = np.unique(np.append(np.arange(21), np.geomspace(21, 2**22, 56).astype(int)))  # the least of each class
-_YOUTHS = np.arange(-800, 401) / 100
+_YOUTHS = np.arange(-800, 601) / 100
 _LOGITS = np.arange(-150, 101) / 10
 _ORIGIN_CLASSES = COUNTS.searchsorted([2, 3, 6, 11, 21])  # those from each of these have a share of their own
 _SHIFTS = np.linspace(-2.5, 2.5, 101)  # of the log odds of two origins

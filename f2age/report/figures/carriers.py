@@ -82,14 +82,14 @@ def _draw_stretches(ax: Axes, allele: pd.Series, copies: pd.DataFrame) -> None:
 
 
 def _draw_ages(ax: Axes, allele: pd.Series, names: Sequence[str], level: float, years: float | None) -> None:
-    from scipy.interpolate import PchipInterpolator
+    from scipy.interpolate import CubicSpline
 
     masses, shown = stored_masses(allele), []
     logs = np.log10(masses.index.to_numpy())
     fine = np.linspace(logs[0], logs[-1], 1000)
     for name in names:
         label, colour = {"tmrca": ("Common ancestor", _BLUE), "allele_age": ("Mutation", _PURPLE)}[name]
-        heights = PchipInterpolator(logs, masses[name])(fine)
+        heights = CubicSpline(logs, masses[name] ** 0.5)(fine) ** 2
         density, ages = heights / np.trapezoid(heights, fine), allele[[name, f"{name}_lower", f"{name}_upper"]]
         for unit, scale in {"generations": 1, **({"years": years} if years else {})}.items():
             label += "\n{1} {0} ({2} to {3})".format(unit, *(roughly(age * scale) for age in ages))

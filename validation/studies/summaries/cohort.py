@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ...estimators.estimator import MOST_COPIES
 from ...scoring import standards
 from ...scoring.lab import Lab
 from ...scoring.study import Plot, Study, Tables
@@ -15,7 +14,7 @@ from ...scoring.verdicts import Check, Measured, pooled
 from ..paper.common import cross_coalescence, of_each_estimator, ratio
 from . import cohort_figures as figures
 from .cohort_data import LIFETIMES
-from .cohort_measures import analyse, analyse_alleles
+from .cohort_measures import analyse
 
 ENOUGH_DOUBLETONS = 200  # for the test to have the power to find a class that is 30% younger
 _MATRICES = {"S13": "haplotypes", "S14": "per_pair", "S15": "median", "S16": "q05", "S17": "q95"}
@@ -28,7 +27,7 @@ def measure(lab: Lab) -> Tables:
     curves, pairs = figures.both_ways(parts["densities"]), figures.both_ways(parts["pairs"].query("calls == 'array'"))
     times = np.geomspace(30, 2_000, 30)
     rates = cross_coalescence(cohort.scenario.demography, "ASIA", "EUR", times)
-    tables = {
+    return {
         **{name: curves.query(" or ".join(one[1] for one in panels)) for name, panels in figures.PANELS.items()},
         "figure_4": parts["class_densities"],
         "figure_4_classes": parts["classes"],
@@ -42,14 +41,6 @@ def measure(lab: Lab) -> Tables:
         "table_S18": parts["contigs"],
         **{f"cohort_{name}": parts[name] for name in ("overview", "pairs", "by_contig", "robustness")},
     }
-    # The pipeline of an estimator that dates every count takes `max_copies`.
-    if able := [one for one in lab.estimators if one.pipeline and all(n + 1 in one.counts for n in range(MOST_COPIES))]:
-        # The paper has only doubletons. A genome's eight million rare alleles would take most of the study's time.
-        cohort = lab.cohort("americas", contigs=lab.pick("4 x 6Mb", "4 x 6Mb", ["19", "20", "21", "22"]))
-        tests = lab.results(analyse_alleles, [cohort], able, draws=draws)
-        tables["cohort_allele_classes"] = tests.query("shape == ''").drop(columns=["shape", "replicate"])
-        tables["cohort_allele_neutral"] = tests.query("shape != ''")[["estimator", "shape", "ratio", "p_blocks"]]
-    return tables
 
 
 def _unpacked(rows: pd.DataFrame) -> pd.DataFrame:
@@ -79,10 +70,6 @@ def check(tables: Tables) -> Iterator[Check]:
     tests = tables["figure_4_tests"].merge(counts.rename(columns={"class": "class1"}))
     yield from of_each_estimator(tests.query("shared == 'all' and class2 == 'unannotated'"), _selection_checks)
     yield from of_each_estimator(tables["figure_4_neutral"], _neutral_checks)
-    if "cohort_allele_classes" in tables:
-        tests, prefix = tables["cohort_allele_classes"].query("copies == 'all'"), "at equal allele count, "
-        yield from of_each_estimator(tests.assign(doubletons=math.inf), partial(_selection_checks, prefix=prefix))
-        yield from of_each_estimator(tables["cohort_allele_neutral"], partial(_neutral_checks, prefix=prefix))
 
 
 def _mean(rows: pd.DataFrame, column: str = "median") -> float:
@@ -120,21 +107,21 @@ def _median_checks(rows: pd.DataFrame) -> Iterator[Check]:
         yield Check("share of a contig's 95% limits that hold the genome's median", share, *standards.GROUP_COVERAGE)
 
 
-def _selection_checks(tests: pd.DataFrame, prefix: str = "") -> Iterator[Check]:
+def _selection_checks(tests: pd.DataFrame) -> Iterator[Check]:
     for test in tests[tests["class1"].isin(LIFETIMES)].itertuples():
         name, age = f"the class under {test.class1} selection", Measured(test.ratio, test.ratio_upper - test.ratio)
-        yield Check(f"{prefix}age of {name}, over the unannotated", age, *standards.SELECTED_OVER_NEUTRAL)
+        yield Check(f"age of {name}, over the unannotated", age, *standards.SELECTED_OVER_NEUTRAL)
         if test.doubletons >= ENOUGH_DOUBLETONS:
-            yield Check(f"{prefix}p by blocks of {name}", Measured(test.p_blocks), *standards.SELECTION_P)
+            yield Check(f"p by blocks of {name}", Measured(test.p_blocks), *standards.SELECTION_P)
 
 
-def _neutral_checks(tests: pd.DataFrame, prefix: str = "") -> Iterator[Check]:
+def _neutral_checks(tests: pd.DataFrame) -> Iterator[Check]:
     """The margin is binomial: given the cohort, the classes are independent draws."""
     words = {"p_blocks": "blocks", "p_t_test": "the paper's t test"}
     for shape, rows in tests.groupby("shape"):
         for column, share in (rows.filter(list(words)) < 0.05).mean().items():
             measured = Measured(share, 1.96 * math.sqrt(max(share, 0.01) * (1 - share) / len(rows)))
-            claim = f"{prefix}share of neutral classes of {shape} with p < 0.05 by {words[column]}"
+            claim = f"share of neutral classes of {shape} with p < 0.05 by {words[column]}"
             yield Check(claim, measured, *standards.NEUTRAL_CLASSES_SIGNIFICANT)
 
 
@@ -179,7 +166,6 @@ STUDY = Study(
         "table_S16": "Table S16: 5% quantiles.",
         "table_S17": "Table S17: 95% quantiles.",
         "table_S18": "Table S18: each contig's median, fitted parameters and theta.",
-        "cohort_allele_classes": "Allele ages of the planted classes over the unannotated, at equal allele count.",
     },
     quick=False,
     too_wide=["median of ASIA with", "ancestry", "^age of the class", "regions with p < 0.05 by blocks"],

@@ -10,7 +10,6 @@ import pandas as pd
 
 import f2age
 from f2age.analysis.summaries.ages import Ages, Spread, open_ages
-from f2age.analysis.summaries.allele_classes import allele_class_tests, dated_alleles
 from f2age.analysis.summaries.classes import UNANNOTATED, class_members, class_test
 from f2age.analysis.summaries.density import LOG_AGES, kernel_density
 from f2age.analysis.summaries.pairs import pair_rows
@@ -20,7 +19,6 @@ from f2age.core.seeds import generator
 from f2age.report.figures.groups import Density, density_of
 from f2sim import Simulation
 
-from ...estimators.estimator import MOST_COPIES
 from ..runs import told
 from . import cohort_data as data
 from .cohort_data import CLASSES
@@ -46,24 +44,6 @@ def analyse(simulation: Simulation, pipeline: Callable[..., f2age.Result], draws
                 named += [*_classes(summary, truth), ("neutral", neutral), *_cohort(summary)]
             tables += [table.assign(table=name, calls=calls) for name, table in named]
     return pd.concat(tables, ignore_index=True)
-
-
-def analyse_alleles(simulation: Simulation, pipeline: Callable[..., f2age.Result], draws: int) -> pd.DataFrame:
-    """Alleles of every count: the tests of the planted classes, with the `shape` "", and then of neutral classes."""
-    result = pipeline(**data.call_sets(simulation)["clean"], **told(simulation), max_copies=MOST_COPIES)
-    found = f2age.summarise(result, annotation=data.annotation(simulation)).allele_class_tests
-    truth = pd.concat(data.surviving_variants(simulation, one).assign(contig=one) for one in simulation.contigs)
-    sites = dated_alleles(result).merge(truth, on=["contig", "position"], suffixes=("", "_true"))
-    members = {name: (sites["piece"] == name).to_numpy() for name in CLASSES}
-    members[UNANNOTATED] = ~sites["piece"].isin(CLASSES).to_numpy()
-    true = allele_class_tests(sites.assign(allele_age=sites["allele_age_true"]), members, 0.95)
-    planted = found.merge(true[["copies", "class1", "class2"]].assign(true_ratio=true["ratio"]))
-    sites = sites[~sites["piece"].isin(data.LIFETIMES)]
-    neutral = [
-        allele_class_tests(sites, {"drawn": inside, "rest": ~inside}, 0.95, {}).assign(shape=shape)
-        for shape, inside in data.neutral_classes(sites, generator(simulation.seed, "neutral alleles"), draws)
-    ]
-    return pd.concat([planted[planted["class2"] == UNANNOTATED].assign(shape=""), *neutral], ignore_index=True)
 
 
 def _curve(spread: Spread | Density, ages: pd.Series, **labels: Any) -> pd.DataFrame:
