@@ -31,7 +31,7 @@ def draw_allele(ax: Sequence[Axes] | None, result: Result, allele: pd.Series, ye
         _draw_stretches(ax[0], allele, copies)
     elif ax[1:]:
         ax[0].set_axis_off()
-    has_tmrca = allele["tmrca"] > 0
+    has_tmrca = bool(allele["tmrca"] > 0)
     names = ["tmrca"] * has_tmrca + ["allele_age"] * (not (has_tmrca and is_recruited(run)))
     _draw_ages(ax[-1], allele, names, run.level, years)
     change = f" {allele['ref']}>{allele['alt']}" if pd.notna(allele["ref"]) else ""
