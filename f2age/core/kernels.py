@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import overload
+from numba.extending import intrinsic, overload
 
 from f2age.core.kernel_cache import KernelCache
 
@@ -34,6 +34,29 @@ def kernel(function: Function) -> Function:
 
     overload(call, jit_options=_OPTIONS, strict=False)(lambda *args: function)
     return cast(Function, call)
+
+
+_instruction: Any = intrinsic  # Its stubs do not know that callers leave out the first argument.
+
+
+@_instruction
+def borrowed(typing: Any, kind: Any) -> Any:
+    """An array, or a tuple that holds some, without reference counts. Only for what Python gave the kernel.
+
+    Each call of one kernel by another counts every array that it is given, with an atomic instruction.
+    """
+
+    def without_counts(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+        if isinstance(kind, numba.types.Array):
+            place = context.data_model_manager[kind].get_field_position("meminfo")
+            return builder.insert_value(value, value.type.elements[place](None), place)
+        for at, member in enumerate(kind if isinstance(kind, numba.types.BaseTuple) else ()):
+            value = builder.insert_value(
+                value, without_counts(context, builder, member, builder.extract_value(value, at)), at
+            )
+        return value
+
+    return kind(kind), lambda context, builder, _, args: without_counts(context, builder, kind, args[0])
 
 
 class _Compiled:

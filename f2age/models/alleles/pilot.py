@@ -17,7 +17,9 @@ CLASSES = np.array([1, 2, 3, 6, 13, 33, 101, 1001])  # the least count of each
 USUAL = SHARED, INTERRUPTED, ON_BRANCH, NEAR_BRANCH, PRIVATE, SHORTEST, MATCHING, EARLY = range(8)
 _ALLELES = 120  # of each class
 _MOST_CONTIGS = 100
-_WORTHLESS = 0.9  # of SHARED, lost by phase. True phase loses 0.1, Beagle's 0.2, and a switch at 3% of heterozygotes 1.2.
+_WORTHLESS = (
+    0.9  # of SHARED, lost by phase. True phase loses 0.1, Beagle's 0.2, and a switch at 3% of heterozygotes 1.2.
+)
 
 
 def class_of(copies: np.ndarray) -> np.ndarray:

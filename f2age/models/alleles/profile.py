@@ -1,15 +1,14 @@
 """An allele's profile: what its copies share, in bins of distance on each side, as genotypes and as haplotypes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from f2age.core.kernels import kernel
+from f2age.core.kernels import borrowed, kernel
 from f2age.models.alleles import features
 from f2age.models.alleles.copies import (
     MOST_COPIES,
     Allele,
-    Copies,
     People,
     choose_copies,
     choose_panel,
@@ -19,7 +18,7 @@ from f2age.models.alleles.copies import (
 )
 from f2age.models.alleles.rare_neighbours import COMPARED, Side, tally_shared, tally_singletons
 from f2age.models.alleles.terrain import BINS, EDGES, Knots, Lists, Markers, Terrain, count_below
-from f2age.models.alleles.walk import Walk, Work, scratch_work, walk_markers
+from f2age.models.alleles.walk import Walk, scratch_work, walk_markers
 
 # Of the scanned copies: their number, and the shares that are in homozygotes, are haploid, have a known phase, and
 # still share at the end of the contig
@@ -72,28 +71,25 @@ def profile_alleles(terrain: Terrain, people: People, traits: np.ndarray, allele
         np.empty((count, MOST_COPIES, 2), np.int64),
         np.empty((count, MOST_COPIES), np.float32),
     )
-    _profile(terrain, people, traits, alleles, manner, scratch_copies(), scratch_work(), found)
+    _profile(terrain, people, traits, alleles, manner, _scratch(), found)
     values = found.values
     values *= np.tile(features.WEIGHTS[:width], BINS)
     np.minimum(np.log1p(values, out=values), np.float32(features.CEILING), out=values)
     return found._replace(values=values.reshape(count, 2, BINS, width))
 
 
+def _scratch() -> tuple[Any, ...]:
+    shapes = [MOST_COPIES, (2, MOST_COPIES), (2, MOST_COPIES), (2, COMPARED, BINS), BINS + 1]
+    return scratch_copies(), scratch_work(), *(np.empty(one, np.int64) for one in shapes), np.empty((2, 2, MOST_COPIES))
+
+
 @kernel
 def _profile(
-    terrain: Terrain,
-    people: People,
-    traits: np.ndarray,
-    alleles: Alleles,
-    manner: Manner,
-    copies: Copies,
-    work: Work,
-    found: Profiles,
+    given: Terrain, samples: People, traits: np.ndarray, alleles: Alleles, manner: Manner, scratch: Any, into: Profiles
 ) -> None:
+    terrain, people, found = borrowed(given), borrowed(samples), borrowed(into)
+    copies, work, ends, end_positions, heads, private, borders, lengths = borrowed(scratch)
     markers, lists, knots = terrain.markers, terrain.lists, terrain.knots
-    ends, end_positions = np.empty(MOST_COPIES, np.int64), np.empty((2, MOST_COPIES), np.int64)
-    heads, private = np.empty((2, MOST_COPIES), np.int64), np.empty((2, COMPARED, BINS), np.int64)
-    borders, lengths = np.empty(BINS + 1, np.int64), np.empty((2, 2, MOST_COPIES))
     next_list = near = knot = 0
     for at in range(len(alleles.positions)):
         position, scale, k = alleles.positions[at], alleles.scales[at], alleles.copies[at]

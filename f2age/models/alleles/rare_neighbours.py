@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from f2age.cohort.pair_scans import trailing_zeros
 from f2age.core.kernels import kernel
 from f2age.models.alleles import features
 from f2age.models.alleles.copies import Allele, Copies
@@ -108,9 +109,12 @@ def tally_shared(
     while nearest < _FAR:
         position = positions[way * nearest] if nearest > -_FAR else allele.position
         have = phased = sharing = sharing_phased = 0
+        holders = np.uint64(0)  # a bit for each copy
         for row in range(rows):
-            if heads[1, row] != nearest:
-                continue
+            holders |= np.uint64(heads[1, row] == nearest) << np.uint64(row)
+        while holders:
+            row = int(np.int64(trailing_zeros(holders)))
+            holders &= holders - np.uint64(1)
             at, start, stop = heads[0, row], offsets[samples[row]], offsets[samples[row] + 1]
             if nearest > -_FAR:
                 holds = _holds(np.int64(0), copies.sides[row], copies.whole[row])
