@@ -1,4 +1,4 @@
-"""What each part of the refined model is worth.
+"""What each part of the refined model is worth. The correction was trained with them all, so it is left out too.
 
 python benchmarks/refined_ablation.py [WORK_FOLDER]
 """
@@ -25,7 +25,8 @@ SCENARIOS: dict[str, tuple[str, dict[str, Any]]] = {
     "Insect, one rate": ("insect", {"contigs": "200kb"}),
 }
 WITHOUT: dict[str, dict[str, Any]] = {
-    "Nothing": {},
+    "Nothing": {"corrected": True},
+    "The correction": {},
     "Singletons": {"use_singletons": False},
     "Differences among external branches": {"other_lengths": (1.0,) * 5},
     "Their fitted spread": {"fit_spread": False},
@@ -35,7 +36,6 @@ WITHOUT: dict[str, dict[str, Any]] = {
     "Steps that end at hotspots": {"least_hotspot": 1e9},
     "Close chance sharing": {"chance_shares": (1e-9, 1e-9, 0.67, 0.33)},
     "Doubting the map": {"fit_map": False},
-    "Changes in the branch above the pair": {"branch_step": 0.0, "branch_redraw": 0.0, "branch_off": 0.0},
     "Errors in runs": {"run_rate": 0.0},
     "Setting windows aside": {"window_tail": 0.0},
     "Dropout": {"most_dropout": 0.0},
@@ -47,7 +47,9 @@ WITHOUT: dict[str, dict[str, Any]] = {
 def measure(
     simulation: f2sim.Simulation, array: f2age.GenotypeArray, truth: pd.DataFrame, changes: dict[str, Any]
 ) -> pd.Series:
-    kind = type("Ablated", (RefinedModel,), {"constants": replace(RefinedModel.constants, **changes)})
+    kind = type(
+        "Ablated", (RefinedModel,), {"constants": replace(RefinedModel.constants, **{"corrected": False} | changes)}
+    )
     rate = simulation.mutation_rate
     variants = f2age.estimate_ages(array, map=simulation.map, mutation_rate=rate, model=kind(rate), threads=1).variants
     rows = variants.merge(truth[~truth["false"] & ~truth["recurrent"]], on="position", suffixes=("", "_true"))
@@ -55,7 +57,6 @@ def measure(
         {
             "error": (np.log10(rows["tmrca"] / rows["tmrca_true"]) ** 2).mean() ** 0.5,
             "coverage": rows["tmrca_true"].between(rows["tmrca_lower"], rows["tmrca_upper"]).mean(),
-            "allele_error": (np.log10(rows["allele_age"] / rows["allele_age_true"]) ** 2).mean() ** 0.5,
         }
     )
 
@@ -68,12 +69,12 @@ def main() -> None:
         cohorts.append(
             (simulation, f2age.GenotypeArray(genotypes.calls, genotypes.positions, contig=genotypes.contig), truth)
         )
-    header("Left out", *SCENARIOS, "Mean coverage", "Mean allele-age error")
+    header("Left out", *SCENARIOS, "Mean coverage")
     for name, changes in WITHOUT.items():
         table = pd.DataFrame([measure(*cohort, changes) for cohort in cohorts])
         means = table.mean()
         errors = [f"{error:.3f}" for error in table["error"]]
-        row(name, *errors, f"{means['coverage']:.0%}", f"{means['allele_error']:.2f}")
+        row(name, *errors, f"{means['coverage']:.0%}")
 
 
 if __name__ == "__main__":

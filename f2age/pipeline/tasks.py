@@ -19,6 +19,7 @@ from f2age.core.workers import Workers
 from f2age.models.alleles.ages import date_alleles
 from f2age.models.alleles.fit import Setting
 from f2age.models.base import AgeModel, ArrayEvidence, Fit, evidence_table
+from f2age.models.refined.model import RefinedModel
 from f2age.results.alleles import ALLELE_AGE
 
 TASK_DOUBLETONS = 1000
@@ -96,11 +97,10 @@ def _evidence(
     else:
         tables = [batch.contig.doubletons(batch.lists) for batch in batches]
         evidence = pd.concat(map(model.evidence, contigs, tables, parameters), ignore_index=True)
-    if settings:
+    if settings and isinstance(model, RefinedModel):
         ages = [date_alleles(own, batch, level, weigh_phase=True) for own, batch in zip(settings, batches, strict=True)]
         evidence[ALLELE_AGE] = np.concatenate([one.allele_age for one in ages])
-        if hasattr(model, "with_phase"):
-            evidence = model.with_phase(evidence, np.concatenate([one.phase_ratios for one in ages]))
+        evidence = model.with_phase(evidence, np.concatenate([one.phase_ratios for one in ages]))
     values, count = np.asarray(model.log_likelihood(evidence, model.ages), float), sum(map(len, batches))
     if len(evidence) != count or values.shape != (count, len(model.ages)):
         raise ValueError(

@@ -12,7 +12,6 @@ from f2age.core.spool import Spool, as_pandas
 from f2age.models.base import Fit, as_arrays, evidence_table
 from f2age.models.refined.model import RefinedModel
 from f2age.models.refined.pilot import log_ages
-from f2age.pipeline.tasks import split_likelihoods
 from f2age.results.schemas import WITHOUT_SINGLETONS
 
 # Factors on the mutation rate and on the map.
@@ -35,29 +34,35 @@ def variations(cohort: Cohort, model: RefinedModel, fit: Fit, evidence: Spool) -
     Only the map need be changed: multiplying both rates by one factor divides every age by it. The ratio is NaN
     where the changed model doubts that there is a shared haplotype.
     """
-    doubletons, likelihoods = _sample(cohort, evidence)
-    contigs, tables = {contig.label: contig for contig in cohort.contigs}, []
-    for change, (mutation, recombination) in {WITHOUT_SINGLETONS: (1, 1), **RATES}.items():
-        rows = doubletons[:: 1 + (len(doubletons) - 1) // _FOR_RATES if change in RATES else 1]
+    doubletons, contigs = _sample(cohort, evidence), {contig.label: contig for contig in cohort.contigs}
+
+    def dated(rows: pd.DataFrame, map_factor: float = 1, singletons: bool = True) -> tuple[np.ndarray, np.ndarray]:
         parts = []
-        for name, own in rows.groupby("contig", sort=False):
-            contig = _changed(contigs[str(name)], recombination / mutation, change in RATES)
-            parts.append(model.evidence_arrays(contig, as_arrays(own), fit.parameters[contig.label]))
+        for label, own in rows.groupby("contig", sort=False):
+            contig, parameters = contigs[str(label)], fit.parameters[str(label)]
+            if not singletons:  # The correction is of the two clocks together.
+                contig, parameters = replace(contig, has_singletons=False), replace(parameters, correction=None)
+            parts.append(model.evidence_arrays(_rescaled(contig, map_factor), as_arrays(own), parameters))
         found = evidence_table(parts)
-        new, doubts = log_ages(np.exp(model.log_likelihood(found, model.ages)), np.exp(found[_UNSHARED].to_numpy()))
-        old, _ = log_ages(np.exp(likelihoods[rows.index], dtype=float), np.exp(rows[_UNSHARED].to_numpy()))
-        shifts = np.where(doubts < _MOST_DOUBT, new - old, np.nan)
-        tables.append(rows[_COLUMNS].assign(change=change, log_ratio=shifts - np.log10(mutation)))
+        return log_ages(np.exp(model.log_likelihood(found, model.ages)), np.exp(found[_UNSHARED].to_numpy()))
+
+    def table(rows: pd.DataFrame, change: str, old: np.ndarray, new: np.ndarray, doubts: np.ndarray) -> pd.DataFrame:
+        return rows.assign(change=change, log_ratio=np.where(doubts < _MOST_DOUBT, new - old, np.nan))
+
+    tables = [table(doubletons, WITHOUT_SINGLETONS, dated(doubletons)[0], *dated(doubletons, singletons=False))]
+    few = doubletons[:: 1 + (len(doubletons) - 1) // _FOR_RATES]
+    old, _ = dated(few)
+    for change, (mutation, recombination) in RATES.items():
+        tables.append(table(few, change, old + np.log10(mutation), *dated(few, recombination / mutation)))
     return pd.concat(tables, ignore_index=True)
 
 
-def _changed(contig: Contig, map_factor: float, singletons: bool) -> Contig:
-    scaled = GeneticMap(contig.map.positions, contig.map.cumulative * map_factor, contig.map.origin)
-    return replace(contig, map=scaled, has_singletons=contig.has_singletons and singletons)
+def _rescaled(contig: Contig, factor: float) -> Contig:
+    return replace(contig, map=GeneticMap(contig.map.positions, contig.map.cumulative * factor, contig.map.origin))
 
 
-def _sample(cohort: Cohort, evidence: Spool) -> tuple[pd.DataFrame, np.ndarray]:
-    """Doubletons of different haplotypes, spread along the contigs that have most, and their log-likelihoods.
+def _sample(cohort: Cohort, evidence: Spool) -> pd.DataFrame:
+    """Doubletons of different haplotypes, spread along the contigs that have most.
 
     They are of the main inheritance, and their contigs are given by label.
     """
@@ -70,12 +75,11 @@ def _sample(cohort: Cohort, evidence: Spool) -> tuple[pd.DataFrame, np.ndarray]:
     largest = largest[: 1 + np.searchsorted(np.cumsum(sizes[largest]), 20 * _MOST_DOUBLETONS)]
     step = 1 + sizes[largest].sum() // (4 * _MOST_DOUBLETONS)
     rows = np.concatenate([starts[at] + np.arange(0, sizes[at], step) for at in largest])
-    table, likelihoods = split_likelihoods(evidence.take(rows))
-    found = as_pandas(table.select([*_COLUMNS, _UNSHARED]))
+    found = as_pandas(evidence.take(rows, _COLUMNS))
     found["contig"] = pd.array([one.label for one in cohort.contigs], "str").take(
         starts.searchsorted(rows, "right") - 1
     )
     apart = ~found.assign(position=found["position"] // _ONE_HAPLOTYPE).duplicated(_COLUMNS).to_numpy()
     kept = np.flatnonzero(apart)
     kept = kept[np.linspace(0, len(kept) - 1, min(len(kept), _MOST_DOUBLETONS)).astype(np.int64)]
-    return found.take(kept).reset_index(drop=True), likelihoods[kept]
+    return found.take(kept).reset_index(drop=True)

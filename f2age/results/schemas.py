@@ -85,6 +85,7 @@ _REFINED: Columns = {
     **_with_interval("tmrca_ml", "The TMRCA of greatest likelihood, with no prior"),
     "unshared_probability": (NUMBER, "That the doubleton marks no shared haplotype"),
     "_prior_log_age": (NUMBER, "The mean log10 TMRCA under the prior of this pair"),
+    "_prior_unshared": (NUMBER, "The same probability before its haplotype is seen"),
 }
 _ERROR_RATE = (NUMBER, "The share of a sample's calls at markers that are wrong, from the haplotypes that it shares")
 _AUDITED: Columns = {

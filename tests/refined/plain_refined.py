@@ -77,12 +77,3 @@ def singleton_probability(age, singletons, distance, branches, shares, leaving):
     rates = redrawing(shares, leaving * branches) * RHO - np.diag(MU * (age + branches))
     transitions = [expm(rates * width) for width in np.diff([0, *stops, distance])]
     return sum_over_paths(shares, transitions, [MU * (age + branches)] * len(stops) + [np.ones(len(shares))])
-
-
-def branch_likelihood(chain, lengths, doubletons, end):
-    """Of each state at the doubleton, given others at these distances. Lengths are in generations."""
-    emitting = MU * np.append(lengths, 0)
-    rates, backward = chain * RHO - np.diag(emitting), np.ones(len(chain))
-    for at, width in enumerate(reversed(np.diff([0, *doubletons, end]))):
-        backward = expm(rates * width) @ (backward * (emitting if at else 1))
-    return backward[:-1]

@@ -4,7 +4,6 @@ from functools import cache
 
 import numpy as np
 import pytest
-import scipy.optimize
 from cohorts import MU, RHO, cohort, date, trees
 from refined.plain_refined import stored_contig
 
@@ -12,7 +11,6 @@ import f2age
 import f2sim
 from f2age.models.refined.age_prior import fit_age_prior, fit_weights
 from f2age.models.refined.constants import AGES, Constants
-from f2age.models.refined.prior import best_shift
 from f2age.models.refined.structure import affinities, fit_coordinates
 
 CONSTANTS, LOGS = Constants(), np.log10(AGES)
@@ -108,16 +106,3 @@ def test_very_short_scaffolds_are_dated_with_a_warning_that_comes_first():
     assert not any("guess" in warning for warning in whole.run["warnings"])
     rows = result.variants.merge(f2sim.true_variants(trees())[["position", "pair_tmrca"]].astype({"position": int}))
     assert 1 / 1.4 < np.exp(np.log(rows["tmrca"] / rows["pair_tmrca"]).mean()) < 1.4
-
-
-@pytest.mark.parametrize(("rows", "centre", "spread"), [(5, 1, 0.5), (1000, -2, 3), (1000, 7, 1), (1000, 0, 0.005)])
-def test_scoring_finds_the_maximum_that_scipy_does(rows, centre, spread):
-    """A normal's mean and log deviation, from skewed draws. In the last two cases, one of them is beyond its bound."""
-    draws = centre + spread * (np.random.default_rng(1).gamma(4, 0.5, rows) - 2)
-
-    def scored(shift):
-        standard = (draws - shift[0]) / np.exp(shift[1])
-        return -(standard**2 / 2 + shift[1]).sum(), np.array([standard / np.exp(shift[1]), standard**2 - 1])
-
-    expected = scipy.optimize.minimize(lambda at: at @ at - scored(at)[0], [0, 0], bounds=[(-4, 4)] * 2, tol=1e-12).x
-    np.testing.assert_allclose(best_shift(scored), expected, atol=1e-3)

@@ -10,16 +10,16 @@ from refined import plain_refined as plain
 from scipy.linalg import expm
 
 from f2age.core.intervals import NOWHERE
-from f2age.models.refined import branch
 from f2age.models.refined.age_prior import AgePrior, Mixture
 from f2age.models.refined.background import Background, other_branches
 from f2age.models.refined.constants import AGES, STEP, Constants
+from f2age.models.refined.correction import KNOTS
 from f2age.models.refined.ends import Cells, chance_sharing, median_cells, weigh_ends
 from f2age.models.refined.landscape import Landscape
 from f2age.models.refined.likelihood import age_likelihoods
 from f2age.models.refined.parameters import Parameters
-from f2age.models.refined.posterior import Posterior
-from f2age.models.refined.prior import BRANCHES, Likelihoods, Prior, branch_prior
+from f2age.models.refined.posterior import posterior_columns
+from f2age.models.refined.prior import Likelihoods, Prior
 from f2age.models.refined.walk import BASES, DISTANCE, EDGE, HAZARD, MORGANS, OPPOSITE, Walks, walk
 
 CONSTANTS = Constants()
@@ -185,49 +185,23 @@ def test_the_likelihood_matches_the_sum_over_every_path_of_the_other_branches(tm
     np.testing.assert_allclose(found[0, YOUNG], expected[YOUNG], rtol=0.03)
 
 
-def test_the_branch_matches_its_chain_solved_exactly():
-    others, scale = [[4_000, 9_000, 30_000], []], 1000.0
-    edges = np.geomspace(1000, 60_000, 25)
-    sides = [sorted([(0, 0), *((y, EDGE) for y in edges), *((y, 2) for y in own)]) for own in others]
-    distances, marks = np.transpose(sides[0] + sides[1])
-    walks = Walks(
-        np.cumsum([0, *map(len, sides)]), marks.astype(np.int8), path_at(distances), 0 * distances, distances, PAIR
-    )
-    found = branch.branch_likelihoods(walks, np.full(2, 6e4), np.array([scale]), np.array([scale * MU]), CONSTANTS)
-    chain = scale * branch.branch_chain(CONSTANTS)
-    left, right = (plain.branch_likelihood(chain, scale * branch.RELATIVE_BRANCHES, own, 6e4) for own in others)
-    expected = left * right / (left * right).max()
-    np.testing.assert_allclose(found[0, :-2], expected[:-2], atol=0.06)
-    # The two longest branches change several times within a step.
-    np.testing.assert_allclose(np.log(found[0, -2:]), np.log(expected[-2:]), atol=1.5)
-
-
-@pytest.mark.parametrize("dropout", [0, 0.1])
-def test_the_posterior_matches_draws_from_it(dropout):
+def test_the_posterior_matches_draws_from_it():
     rng, logs, draws = np.random.default_rng(1), np.log10(AGES), 200_000
     ends = np.exp(-((logs - np.array([[1.5], [2.5]])) ** 2))
     ends /= ends.sum(axis=1, keepdims=True)
     by_affinity = AgePrior(Mixture(ends[0], 0), np.array([0, 1]), Mixture(ends, np.array([0, 0.4])), True, 1)
-    masses = 0.75 * ends[0] + 0.25 * ends[1]  # at an affinity of 0.25, where 0.1 are unshared
-    ages, branches = np.exp(-((logs - 2.6) ** 2) / 0.2), np.exp(-((np.arange(15) - 6.0) ** 2) / 9)
-    row = Likelihoods(*(np.array([one]) for one in (ages, 0.5, branches, 11, 0.25, 1000, dropout)))
-    found = Posterior(Prior(by_affinity, 100, 30, 3.5, CONSTANTS), 0.9)(row)[
-        0
-    ]  # Ten times the tau has an offset of 300.
+    ages, tilts = np.exp(-((logs - 2.6) ** 2) / 0.2), rng.normal(size=len(KNOTS))
+    row = Likelihoods(*(np.array([one]) for one in (ages, 0.5, 0.25, 1000, 0, tilts)))
+    (found,) = posterior_columns(row, Prior(by_affinity, 100, (0, 0), CONSTANTS), 0.9)
 
-    prior, seen = branch_prior(300.0, 3.5), np.interp(np.arange(len(BRANCHES)), 11 + np.arange(15), branches)
-    joint = (ages * masses)[:, None] * prior * seen
-    age, length = np.unravel_index(rng.choice(joint.size, draws, p=joint.ravel() / joint.sum()), joint.shape)
-    tmrcas = AGES[age] * 10 ** (STEP * rng.uniform(-0.5, 0.5, draws))
-    alleles = AGES[age] + rng.random(draws) * BRANCHES[length]
-    lost = CONSTANTS.lost_copies * dropout
-    support = lost * (ages * masses) @ ((prior / BRANCHES) @ seen / (prior / BRANCHES).sum(axis=1))
-    typical = np.exp(prior[np.abs(np.log(AGES / found[0])).argmin()] @ np.log(BRANCHES))
-    older = (found[0] + CONSTANTS.lost_age * typical) * 10 ** rng.normal(0, CONSTANTS.lost_width, draws)
-    alleles = np.where(rng.random(draws) < support / (support + (1 - lost) * joint.sum()), older, alleles)
-    expected = [[np.exp(np.log(one).mean()), *np.quantile(one, [0.05, 0.95])] for one in (tmrcas, alleles)]
-    np.testing.assert_allclose(found[:6], np.ravel(expected), rtol=0.04)
-    assert found[6] == pytest.approx(0.05 / (0.05 + 0.9 * ages @ masses))
+    # At an affinity of 0.25, where 0.1 are unshared, and with a tau of 1,000.
+    masses = (0.75 * ends[0] + 0.25 * ends[1]) * np.exp(np.interp(logs - 3, KNOTS, tilts))
+    masses /= masses.sum()
+    tmrcas = rng.choice(AGES, draws, p=ages * masses / (ages @ masses)) * 10 ** (STEP * rng.uniform(-0.5, 0.5, draws))
+    np.testing.assert_allclose(
+        found[:3], [np.exp(np.log(tmrcas).mean()), *np.quantile(tmrcas, [0.05, 0.95])], rtol=0.02
+    )
+    np.testing.assert_allclose(found[3:], [0.05 / (0.05 + 0.9 * ages @ masses), masses @ logs, 0.1])
 
 
 def test_the_median_cell_is_the_one_that_passes_a_half():

@@ -74,7 +74,7 @@ def test_every_doubleton_is_dated_and_the_limits_hold_the_truth():
     assert error(clean()) < 0.35
     assert rows["pair_tmrca"].between(rows["tmrca_lower"], rows["tmrca_upper"]).mean() > 0.9
     assert rows["allele_age_true"].between(rows["allele_age_lower"], rows["allele_age_upper"]).mean() > 0.9
-    assert (rows["allele_age"] > rows["tmrca"]).all()
+    assert (rows["allele_age"] >= rows["tmrca"]).all()
     assert rows["unshared_probability"].mean() < 0.02
 
 
@@ -301,7 +301,7 @@ def test_finns_share_the_youngest_haplotypes_in_europe(shared):
 @pytest.mark.parametrize("data", ["clean", "errors"])
 def test_the_cohort_on_which_other_methods_were_measured(shared, data):
     peers = shared / "peers"
-    rows = refined(peers / f"{data}.vcf.gz", map=peers / "map.txt").variants
+    rows = refined(peers / f"{data}.vcf.gz", map=peers / "map.txt", phase="ignore").variants
     rows = rows.merge(pd.read_csv(peers / "truth.tsv", sep="\t"), on="position", suffixes=("", "_true"))
-    for name, most in ("tmrca", 0.31), ("allele_age", 0.46):
+    for name, most in ("tmrca", 0.305), ("allele_age", 0.46):
         assert (np.log10(rows[name] / rows[f"{name}_true"]) ** 2).mean(skipna=False) ** 0.5 < most

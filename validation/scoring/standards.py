@@ -44,6 +44,12 @@ DAMAGED_SHIFT = (0.8, 1.25)  # ages from damaged calls, over those from the same
 SCAFFOLD_BIAS = (1 / 1.4, 1.4)  # on scaffolds of 15 to 100 kb
 SCAFFOLD_COVERAGE = (0.9, inf)
 
+# Doubletons' ages where the calls, the history or the map would bias them, and within a population that grew fast.
+CORRECTED_BIAS = (0.87, 1.15)
+BIOBANK_BIAS = (0.85, 1.18)
+ONE_RATE_BIAS = (0.7, 1.4)  # in each cohort, on a flat map
+GROWN_MEDIAN = (0.9, 1.1)
+
 # Ages with a rate that is doubled, over those with it halved. An only clock gives a quarter.
 RESPONSE_TO_ONE_OF_TWO_CLOCKS = (0.2, 0.9)
 RESPONSE_TO_THE_ONLY_CLOCK = (0.2, 0.33)

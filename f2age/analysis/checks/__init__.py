@@ -34,6 +34,7 @@ _CHECKS = {
     "censoring": genome.censoring,
     "hotspots": genome.hotspots,
     "clocks": ages.clock_agreement,
+    "correction": ages.correction,
     "singleton_ages": ages.singleton_ages,
     "outlying_regions": ages.outlying_regions,
     "unshared": ages.unshared_doubletons,
@@ -41,7 +42,7 @@ _CHECKS = {
 NOT_MADE = "This check does not apply to this run."
 # Recruited carriers are related, often homozygous, and typed at any sites. Only these checks hold for them.
 _OF_ANY_SAMPLE = ("heterozygous_haploids", "homozygous_diploids", "missingness", "map_scale", "map_build")
-_OF_DOUBLETONS = ("ancestral_alleles", "censoring", "clocks", "outlying_regions", "unshared")
+_OF_DOUBLETONS = ("ancestral_alleles", "censoring", "clocks", "correction", "outlying_regions", "unshared")
 _CLOCKS = ("hotspots", "clocks", "singleton_ages")
 _SINGLETONS = ("singleton_outliers", "rare_variants", *_CLOCKS)
 _BROKEN = ("genotype_errors", "heterozygotes", "unshared", "outlying_regions", *_CLOCKS)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from f2age.analysis.checks.finding import Finding, robust_spread
 from f2age.analysis.checks.run_data import RunData
-from f2age.core.errors import listing
+from f2age.core.errors import counted, listing
 from f2age.results.result import stored_length, stored_table
 from f2age.results.schemas import WITHOUT_SINGLETONS
 from f2age.results.tables import summed
@@ -16,6 +16,7 @@ _LEAST_INFORMATION = 0.3
 _INFERRED_LENGTH = 0.8  # the median between the refined model's ends, in Morgans, times tau
 _OUTLYING_FOLD, _OUTLYING_SPREADS = 3, 4.5
 _SINGLETON_RATIOS = (0.72, 1.15)  # that clean simulations stay within. Small structured samples reach the lower.
+_NOTED_FACTOR = 1.05
 _MOST_UNSHARED, _MOST_UNSHARED_IN_A_WINDOW = 0.05, 0.25
 
 
@@ -84,6 +85,30 @@ def _inferred_cm(data: RunData, haplotypes: pd.DataFrame) -> pd.Series:
         points = maps.get_group(name)
         lengths.append(np.ptp(np.interp(ends, points["position"], points["cm"]), axis=1))
     return pd.Series(np.concatenate(lengths))
+
+
+def correction(data: RunData) -> Finding:
+    """What the refined model did about biased calls, histories and maps. `note` says whether it is worth telling."""
+    factor = data.record.prior.get("correction", {}).get("factor", 1)
+    filtered = max((one.get("samples_without_singletons", 0) for one in data.record.fitted.values()), default=0)
+    values = {"factor": factor, "samples_without_singletons": filtered}
+    if factor == 1:
+        return Finding("No correction was applied to doubletons' ages.", values | {"note": False})
+    text = (
+        f"Doubletons' ages were made {abs(factor - 1):.0%} {'older' if factor > 1 else 'younger'} on average, to "
+        "remove the bias that simulated cohorts like this one show."
+    )
+    if large := abs(np.log(factor)) > np.log(_NOTED_FACTOR):
+        text += (
+            " Missed singletons and haplotypes that run off the contig call for that."
+            if factor > 1
+            else " Missed carriers, false singletons and a map without its hotspots call for that."
+        )
+    if filtered:
+        text += (
+            f" Singletons were ignored in {counted(filtered, 'sample')}, from which they seem to have been filtered."
+        )
+    return Finding(text, values | {"note": bool(large or filtered)})
 
 
 def singleton_ages(data: RunData) -> Finding:

@@ -10,6 +10,7 @@ from f2age.results.tables import summed
 
 _LEAST_PAIRS, _THINNED = 12, 0.15  # close pairs of sites that are expected, and the share of those that are seen
 _LEAST_SIZE = 50
+_CORRECTED_LOSS = 0.55  # Rare variants may be this much scarcer where the refined model has corrected for their loss.
 
 
 def thinning(data: RunData) -> Finding:
@@ -58,7 +59,10 @@ def filtered_rare_variants(data: RunData) -> Finding:
             values,
             True,
         )
-    if share < neutral / 3 or (twos + threes >= 400 and (ones < power * twos or twos < 0.7 * threes)):
+    least = _CORRECTED_LOSS if "correction" in data.record.prior else 1
+    if share < least * neutral / 3 or (
+        twos + threes >= 400 and (ones < least * power * twos or twos < least * 0.7 * threes)
+    ):
         return Finding(
             f"Rare variants may have been filtered out or missed: among {spectrum.sum():,} sites there are {counted}. "
             "Missed singletons make ages too young. Give unfiltered sequence calls, or set --singleton-power. "
@@ -66,7 +70,7 @@ def filtered_rare_variants(data: RunData) -> Finding:
             values,
             True,
         )
-    return Finding(f"Rare variants show no sign of filtering: there are {counted}.", values)
+    return Finding(f"Rare variants are not too scarce for this model: there are {counted}.", values)
 
 
 def ancestral_minor_alleles(data: RunData) -> Finding:

@@ -21,7 +21,7 @@ class AgePrior:
     cohort: Mixture
     affinities: np.ndarray  # evenly spaced
     by_affinity: Mixture
-    flexible: bool  # or else log-normal
+    flexible: bool  # or else mostly log-normal
     information: float  # the share of a log-normal prior's variance that a doubleton's evidence removes, on average
 
     def at(self, affinities: np.ndarray) -> Mixture:
@@ -68,15 +68,16 @@ def fit_age_prior(
 
     first, (share,) = _fit_simple(ages, unshared, counts[:1], tau, constants)
     information = float(1 - _variance(ages * first).mean() / _variance(first)[0])
-    flexible = information >= constants.flexible_information and len(ages) >= constants.flexible_doubletons
-    if flexible:
-        masses, shares = _fit_flexible(ages, unshared, counts, float(first[0] @ _LOGS), share, constants)
-    else:
-        # The less each doubleton says, the more a small bias in it moves the centre, however many there are.
-        precision = (max(information, 1e-3) / constants.even_information) ** 4 / constants.centre_width**2
-        worth = constants.repeated_evidence * precision * constants.simple_width**2 / max(information, 1e-3)
-        masses, shares = _fit_simple(ages, unshared, counts, tau, constants, worth)
-    return AgePrior(Mixture(masses[0], shares[0]), nodes, Mixture(masses[1:], shares[1:]), flexible, information)
+    # The less each doubleton says, the more a small bias in it moves the centre, however many there are.
+    precision = (max(information, 1e-3) / constants.even_information) ** 4 / constants.centre_width**2
+    worth = constants.repeated_evidence * precision * constants.simple_width**2 / max(information, 1e-3)
+    masses, shares = _fit_simple(ages, unshared, counts, tau, constants, worth)
+    weight = np.interp(information, constants.flexible_information, [0, len(ages) >= constants.flexible_doubletons])
+    if weight:
+        flexible = _fit_flexible(ages, unshared, counts, float(first[0] @ _LOGS), share, constants)
+        masses, shares = masses + weight * (flexible.masses - masses), shares + weight * (flexible.unshared - shares)
+    cohort, by_affinity = Mixture(masses[0], shares[0]), Mixture(masses[1:], shares[1:])
+    return AgePrior(cohort, nodes, by_affinity, bool(weight > 0.5), information)
 
 
 def _windows(affinities: np.ndarray, constants: Constants) -> tuple[np.ndarray, np.ndarray]:

@@ -16,8 +16,6 @@ from f2age.models.refined.kind_constants import KindConstants
 
 STEP = 1 / 8  # between ages, in log10
 AGES = 10 ** (STEP * np.arange(-2, 54))  # from 0.56 to 4.2 million generations
-BRANCH_STEP = 2 * STEP  # between lengths of the branch above the pair
-RELATIVE_BRANCHES = 10 ** (BRANCH_STEP * np.arange(-5, 10))  # over tau + t
 
 
 @dataclass(frozen=True)
@@ -32,7 +30,7 @@ class Constants:
     filtered_partners: tuple[int, int] = (3, 20)  # and doubletons with the second number of others; or with the first,
     filtered_batch: float = 0.1  # if this share of the samples do.
 
-    # fit.py
+    # fit.py and pilot.py
     enough_doubletons: int = 300  # for a contig to be fitted alone
     pilot_likelihoods: int = 1800  # the pilot's doubletons, times the unmapped shares that it tries
     pilot_contigs: int = 20
@@ -73,7 +71,7 @@ class Constants:
     degree_prior: float = 1.0  # added to each sample's number of alleles
     least_sharing: float = 0.02  # of what no structure would give
 
-    # landscape.py and fit.py: a map that misplaces recombination
+    # landscape.py and pilot.py: a map that misplaces recombination
     broad_scale: float = 1e6  # bases, over which a map is believed even if its hotspots are not
     least_recombination: float = 0.01  # of the contig's mean rate, so that a haplotype can end where the map is flat
     unmapped_shares: tuple[float, ...] = (0.0, 0.15, 0.5, 1.0)  # those tried; on a flat map, the first and last
@@ -131,16 +129,9 @@ class Constants:
     oldest: float = 20  # The likelihood is cut off beyond this many tau, or beyond T if that is more.
     unshared_weight: float = 1.3  # on the likelihood of no shared haplotype, which the states of ends.py understate
 
-    # branch.py: the branch D above the pair. Rates are per Morgan.
-    branch_step: float = 0.6  # of its logarithm's diffusion, over D
-    branch_redraw: float = 0.15  # over D
-    branch_redrawn_off: float = 0.3  # the share of those that end the branch
-    branch_off: float = 0.4  # over tau + t
-    branch_doubletons: int = 12  # on a side; those further out say nothing of the branch at the doubleton
-
     # age_prior.py
     prior_width: float = 0.3  # of the flexible prior's mixture components, in log10 generations
-    young_width: float = 0.15  # of those up to the first of
+    young_width: float = 0.1  # of those up to the first of
     young_ages: tuple[float, float] = (20, 100)  # generations, from which it rises to that at the second
     prior_steps: int = 40  # of EM, at most
     least_steps: int = 12
@@ -160,17 +151,9 @@ class Constants:
     usual_unshared: float = 0.01  # the share that it starts from,
     unshared_prior: float = 100.0  # and the weight that this keeps, in doubletons
     repeated_evidence: float = 3.0  # doubletons, for each independent one
-    flexible_information: float = 0.55  # the least for a flexible prior,
-    flexible_doubletons: int = 100  # which also needs this many
-
-    # prior.py
+    flexible_information: tuple[float, float] = (0.25, 0.45)  # over which the flexible prior takes the other's place,
+    flexible_doubletons: int = 100  # given this many
     smoothing: float = 0.1  # of each likelihood, in log10 generations
-    branch_rows: int = 1500  # to which the branch's prior is fitted
-
-    # posterior.py: a doubleton may be a commoner allele that lost a copy, to a wrong call or to gene conversion
-    lost_copies: float = 3.0  # the share that are, over the dropout
-    lost_age: float = 1.0  # their typical age, less t, over the prior's typical branch
-    lost_width: float = 0.45  # and its deviation, in log10
 
     kinds: KindConstants = field(default_factory=KindConstants)
 
@@ -179,3 +162,4 @@ class Constants:
     own_rates: bool = True  # a tau for each individual
     fit_spread: bool = True
     fit_map: bool = True
+    corrected: bool = True

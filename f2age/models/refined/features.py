@@ -12,8 +12,11 @@ from f2age.models.refined.pilot import Pilot, log_ages
 from f2age.models.refined.structure import affinities
 from f2age.models.refined.walk import DISTANCE, OPPOSITE, Walks
 
+SITE_FEATURES = ("age", "deviation", "site_unshared", "doubletons", "rare_alleles", "opposites", "open_ends", "length")
+SITE_FEATURES += ("local_rare", "local_hazard", "local_rate")
 _LOGS = np.log10(AGES)
 _CLASSES = [1, 2, 3, 4, 7, 11]  # the copies at which each class of the site frequency spectrum starts
+_LONG = 3.5  # the logarithm of a contig's length in haplotypes, beyond which its ends no longer matter
 _STEADYING = 30  # doubletons, by which the pilot's differences are drawn towards zero
 
 
@@ -33,7 +36,6 @@ def contig_features(landscapes: Sequence[Landscape], pilot: Pilot) -> dict[str, 
         1 / np.arange(1, _CLASSES[-1]), np.subtract(_CLASSES[:-1], 1)
     )
     steps = -np.diff(np.log([*thetas, 2 * parameters.mutation_rate * background.pairwise * bases]))
-    shared = sum(one.sequence.facts["shared_doubletons"] for one in contigs)
 
     (both, doubts), (lengths, _) = map(log_ages, pilot.likelihoods, pilot.unshared)
     taus = np.sqrt(background.external[pilot.pairs].prod(axis=1))
@@ -44,25 +46,19 @@ def contig_features(landscapes: Sequence[Landscape], pilot: Pilot) -> dict[str, 
         "chromosomes": np.log(chromosomes),
         "haploids": np.mean(contigs[0].ploidy == 1),
         "has_singletons": has_singletons,
-        "singleton_power": parameters.singleton_power,
         "filtered_samples": len(background.filtered) / len(background.external),
         "external_branch": np.log(tau * chromosomes / background.pairwise),
         "branch_spread": background.spread,
         "sample_spread": np.log(background.external).std(),
         **{f"spectrum_{copies}": step for copies, step in zip(_CLASSES, steps, strict=False)},
-        "homozygous_doubletons": np.sqrt(max(1 - (shared + 1) / (spectrum[2] + 1), 0)),
         "error_rate": np.log(parameters.error_rates.mean()),
-        "missing": np.sqrt(max(1 - np.mean([one.call_rates().mean() for one in contigs]), 0)),
         "callable": np.log(bases / span),
-        "unreliable": np.sqrt(max(1 - (sum(one.callable.bases for one in landscapes) + 1) / bases, 0)),
         "mutations": np.log(parameters.mutation_rate * span / morgans),
         "unmapped": pilot.unmapped,
         "hotspot_gain": np.arcsinh(20 * pilot.hotspot_gain),
         "hotspot_length": np.log(tau * landscapes[0].hotspot_morgans) * (pilot.linkage is not None),
         "flat_map": pilot.linkage is not None,
         **{f"linkage_{name}": one for name, one in (pilot.linkage or Linkage(0, 0, 0, 0))._asdict().items()},
-        "structure": affinities(parameters.coordinates, pilot.pairs, parameters.constants).std(),
-        "distinct_pairs": np.log(len(np.unique(pilot.pairs, axis=0)) / len(pilot.pairs)),
         "pilot": np.log(min(len(pilot.pairs), 400)),
         "unshared": np.sqrt(doubts.mean()),
         "young_clocks": clocks[0],
@@ -86,7 +82,7 @@ def pair_features(landscape: Landscape, pairs: np.ndarray) -> Arrays:
         "pair_error_rate": np.log(parameters.error_rate_of(pairs)),
         "pair_haploids": landscape.kinds(pairs),
         "pair_filtered": np.isin(pairs, background.filtered).sum(axis=1),
-        "contig_length": np.full(len(pairs), np.log(background.external.mean() * events + 1e-9)),
+        "contig_length": np.full(len(pairs), min(np.log(background.external.mean() * events + 1e-9), _LONG)),
     }
 
 

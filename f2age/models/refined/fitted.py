@@ -25,7 +25,7 @@ def with_fitted(constants: Any, section: Mapping[str, Any]) -> Any:
         if is_dataclass(old):
             changes[one.name] = with_fitted(old, section)
         elif entry := one.metadata.get(_ENTRY):
-            changes[one.name] = _tuples(numbers_like(np.shape(old), section, entry).tolist())
+            changes[one.name] = _tuples(_numbers_like(np.shape(old), section, entry).tolist())
     return replace(constants, **changes)
 
 
@@ -38,15 +38,19 @@ def chosen_values(constants: Any) -> dict[str, Any]:
     }
 
 
-def numbers_like(shape: tuple[int, ...], section: Mapping[str, Any], entry: str) -> np.ndarray:
-    """An entry of a file that a user may have edited, or made with another version."""
+def damaged_weights(entry: str) -> InputError:
+    """For a file that a user has edited, or made with another version."""
+    return InputError(
+        f"The file given to --weights lacks {entry!r}, or has other numbers there than this f2age needs. Make it "
+        "again with `f2validate train`, or leave --weights out."
+    )
+
+
+def _numbers_like(shape: tuple[int, ...], section: Mapping[str, Any], entry: str) -> np.ndarray:
     try:
         return np.asarray_chkfinite(section[entry], float).reshape(shape)
     except (KeyError, TypeError, ValueError):
-        raise InputError(
-            f"The file given to --weights lacks {entry!r}, or has other numbers there than this f2age needs. Make it "
-            "again with `f2validate train`, or leave --weights out."
-        ) from None
+        raise damaged_weights(entry) from None
 
 
 def _tuples(value: Any) -> Any:

@@ -1,7 +1,7 @@
 """The refined model as an `AgeModel`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -13,16 +13,18 @@ from f2age.models.base import AgeModel, ArrayEvidence, BatchStages, Fit
 from f2age.models.confidence import AGE_COLUMNS, likelihood_estimates
 from f2age.models.refined.audit_tables import audit_tables, sample_error_rates
 from f2age.models.refined.constants import AGES, Constants
+from f2age.models.refined.correction import LEAST, Correction, rescaled
 from f2age.models.refined.evidence import LIKELIHOOD_COLUMNS, gather_evidence
 from f2age.models.refined.fit import RefinedFit, fit_cohort
 from f2age.models.refined.fitted import with_fitted
 from f2age.models.refined.grouping import haplotype_rows, same_haplotype
 from f2age.models.refined.parameters import Parameters
-from f2age.models.refined.posterior import COLUMNS, Posterior
+from f2age.models.refined.posterior import COLUMNS, posterior_columns
 from f2age.models.refined.prior import Likelihoods, Prior, fit_prior
 from f2age.models.weights import load_weights
 
 PRIOR_FREE_COLUMNS = ["tmrca_ml", "tmrca_ml_lower", "tmrca_ml_upper"]
+_ALLELE_AGES = ["allele_age", "allele_age_lower", "allele_age_upper"]
 
 
 @dataclass(frozen=True)
@@ -46,10 +48,12 @@ class RefinedModel(ArrayEvidence, BatchStages, AgeModel):
             require("error_rate", self.error_rate, 0, 0.1, "It is the share of calls that are wrong, such as 0.002.")
 
     def fit(self, cohort: Cohort) -> Fit:
-        constants = self.constants
-        if self.weights is not None:
-            constants = with_fitted(constants, load_weights(self.weights)["haplotypes"])
-        return fit_cohort(cohort, self.mutation_rate, self.singleton_power, self.error_rate, constants)
+        weights = load_weights(self.weights)
+        constants = self.constants if self.weights is None else with_fitted(self.constants, weights["haplotypes"])
+        correction = Correction.of(weights.sections.get("corrections", {})) if constants.corrected else None
+        fit = fit_cohort(cohort, self.mutation_rate, self.singleton_power, self.error_rate, constants)
+        parameters = {label: replace(one, correction=correction) for label, one in fit.parameters.items()}
+        return replace(fit, parameters=parameters)
 
     def fitted_tables(self, cohort: Cohort, fit: Fit) -> dict[str, pd.DataFrame]:
         names = [contig.name for contig in cohort.contigs]
@@ -64,6 +68,15 @@ class RefinedModel(ArrayEvidence, BatchStages, AgeModel):
 
     def evidence_arrays(self, contig: Contig, doubletons: Arrays, parameters: Parameters) -> Arrays:
         return gather_evidence(contig, doubletons, parameters)
+
+    def with_phase(self, evidence: pd.DataFrame, ratios: np.ndarray) -> pd.DataFrame:
+        """Each row's likelihood times its `ratios` at AGES. Their posterior mean is 1, so the unshared odds stay."""
+        logs = evidence[LIKELIHOOD_COLUMNS].to_numpy() + np.log(np.maximum(ratios, LEAST))
+        logs, unshared = rescaled(logs, evidence["unshared_log_likelihood"].to_numpy())
+        changed = pd.DataFrame(logs, evidence.index, LIKELIHOOD_COLUMNS)
+        return pd.concat(
+            [evidence.drop(columns=LIKELIHOOD_COLUMNS).assign(unshared_log_likelihood=unshared), changed], axis=1
+        )
 
     def log_likelihood(self, evidence: pd.DataFrame, ages: np.ndarray) -> np.ndarray:
         values: np.ndarray = evidence[LIKELIHOOD_COLUMNS].to_numpy()
@@ -87,8 +100,12 @@ class RefinedModel(ArrayEvidence, BatchStages, AgeModel):
         values = np.full((len(doubletons), len(COLUMNS)), np.nan)
         if prior is not None:
             dated, likelihoods = self._dated(doubletons, log_likelihoods)
-            values[dated] = Posterior(prior, level)(likelihoods)
-        return pd.concat([pd.DataFrame(values, columns=COLUMNS), doubletons[[*PRIOR_FREE_COLUMNS, "status"]]], axis=1)
+            values[dated] = posterior_columns(likelihoods, prior, level)
+        table = pd.DataFrame(values, columns=COLUMNS)
+        # The allele model has dated the mutation, which is no younger than the carriers' common ancestor.
+        mutations = np.maximum(doubletons.reindex(columns=_ALLELE_AGES).to_numpy(float), table[AGE_COLUMNS].to_numpy())
+        parts = table[AGE_COLUMNS], pd.DataFrame(mutations, columns=_ALLELE_AGES), table.drop(columns=AGE_COLUMNS)
+        return pd.concat([*parts, doubletons[[*PRIOR_FREE_COLUMNS, "status"]]], axis=1)
 
     def haplotype_table(self, doubletons: pd.DataFrame, ages: pd.DataFrame) -> pd.DataFrame:
         haplotypes = haplotype_rows(doubletons)

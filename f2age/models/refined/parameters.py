@@ -8,6 +8,7 @@ import numpy as np
 from f2age.core.intervals import Intervals
 from f2age.models.refined.background import Background
 from f2age.models.refined.constants import Constants
+from f2age.models.refined.correction import Correction
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,7 @@ class Parameters:
     unmapped: float  # the share of the recombination that the map misplaces
     ranks: np.ndarray  # each sample's, by its genotypes on the contigs that were fitted; draws and ties follow them
     features: Mapping[str, float] = field(default_factory=dict)  # what the correction is told about the contig
+    correction: Correction | None = None
 
     def error_rate_of(self, pairs: np.ndarray) -> np.ndarray:
         """The mean of the two samples' rates, for each row of `pairs`."""

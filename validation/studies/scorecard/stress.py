@@ -1,12 +1,18 @@
 """The stress cases. Most date doubletons, on the trees of the constant population's first cohorts."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
+
+import pandas as pd
+
+from f2age.core.files import digest
 
 from ...estimators.built_in import PUBLISHED
 from ...estimators.estimator import ALL_COUNTS, Estimator
 from ...scoring import claims, scores, standards
+from ...scoring.answers import Observed, Simulated
 from ...scoring.claims import Claim
 from .case import CLEAN, CONSTANT, HISTORIES, PLOIDIES, Case
 from .subjects import Paired, Scaffolds
@@ -137,6 +143,58 @@ _DAMAGED = {
 }
 
 
+@dataclass(frozen=True)
+class _Untold(Simulated):
+    """The analyst does not know that singletons were lost."""
+
+    @property
+    def key(self) -> str:
+        return digest([super().key, "untold"])
+
+    def observe(self, counts: Sequence[int], phase: bool) -> Observed:
+        assumed, contigs, truth = super().observe(counts, phase)
+        return Observed(replace(assumed, singleton_power=1.0), contigs, truth)
+
+
+def _corrected(*own: Claim, of: Case = _STRESS, **settings: Any) -> Case:
+    return _stress("corrections", *(replace(one, applies=_not_the_papers) for one in own), of=of, **settings)
+
+
+def _furthest_cohort(rows: pd.DataFrame) -> float:
+    """A mean would hide the cohorts whose map is misjudged."""
+    biases = [scores.bias(own) for _, own in rows.groupby("replicate")]
+    return max(biases, key=lambda bias: max(bias, 1 / bias))
+
+
+_RIGHT, _AS_UNDAMAGED = claims.bias(standards.CORRECTED_BIAS), claims.shift(standards.DAMAGED_SHIFT, CLEAN)
+_IN_EACH = Claim("estimate / truth in the cohort that is furthest off", _furthest_cohort, standards.ONE_RATE_BIAS)
+_LOW_COVERAGE_ERRORS = {"missed_carriers": 0.2, "false_carriers": 0.04, "false_singletons": 0.1}
+_UNTOLD = replace(_STRESS, subject=_Untold)
+_CORRECTED = {
+    "after a bottleneck": _corrected(_RIGHT, of=replace(_STRESS, scenario="bottleneck", alone=32)),
+    "missed carriers and false singletons": _corrected(
+        _RIGHT, observe={"deletions": 0.5, **_LOW_COVERAGE_ERRORS, "genotype_errors": 0.001}
+    ),
+    "fivefold depth": _corrected(_RIGHT, observe={"depth": 5}),
+    "half the singletons lost": _corrected(_RIGHT, of=_UNTOLD, observe={"singleton_power": 0.5}),
+    "a batch without singletons": _corrected(
+        replace(_AS_UNDAMAGED, by=claims.BATCH, mirrored=True), observe={"batch_singletons": 0}
+    ),
+    "rare variants lost gradually": _corrected(
+        _AS_UNDAMAGED, of=_UNTOLD, observe={"singleton_power": 0.4, "doubleton_power": 0.6}
+    ),
+    "a biobank's short contig": _corrected(
+        claims.bias(standards.BIOBANK_BIAS),
+        of=replace(_STRESS, scenario="biobank", length="1Mb", cohorts=(0, 0, 12)),
+        samples=5_000,
+    ),
+    "one rate for hotspots": _corrected(_IN_EACH, assumed_flat_map=True),
+    "one true rate, out of Africa": _corrected(
+        _IN_EACH, of=replace(_STRESS, scenario="americas"), samples={"ASIA": 25}, hotspots=False
+    ),
+}
+
+
 def _against_the_paper(history: Case, *more: Claim, **settings: Any) -> Case:
     """With wrong calls, an estimator must improve on the published likelihood."""
     improves = [
@@ -210,9 +268,10 @@ _PLOIDY = {
     **{f"{name}, paired, 0.2% errors": _paired(name, "0.2% errors", _ERRORS, (0, 0, 64)) for name in PLOIDIES},
 }
 
-STRESSED = _ACCURACY | _ROBUSTNESS | _GAPS | _DAMAGED | _RARE_ALLELES | _PLOIDY
+STRESSED = _ACCURACY | _ROBUSTNESS | _GAPS | _DAMAGED | _CORRECTED | _RARE_ALLELES | _PLOIDY
 SELECTIONS = {
     "comparison": "estimators side by side, with exact and with wrong calls",
+    "corrections": "calls, histories and maps that bias doubletons' ages unless they are corrected",
     "damaged_calls": "merged batches, swapped alleles, deletions, low depth and short scaffolds",
     "gaps": "missing calls, holes, masks and scaffolds",
     "ploidy": "haploids, inbred lines and X, against the same chromosomes as diploids",
