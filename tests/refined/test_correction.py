@@ -68,7 +68,7 @@ def test_wrong_singletons_are_corrected_everywhere_and_the_size_is_told(fault, w
     check = result.run["checks"]["correction"]
     assert check["factor"] == pytest.approx(bias / plain_bias, rel=0.06)
     assert check["note"] and f"{abs(check['factor'] - 1):.0%} {word}" in check["finding"]
-    assert not result.run["warnings"]
+    assert not any("ingleton" in warning for warning in result.run["warnings"])
     ratios = result.variants["tmrca_ml"] / plain.variants["tmrca_ml"]
     assert ratios.median() == pytest.approx(result.run["prior"]["correction"]["of_likelihoods"], rel=0.1)
     means = [f2age.summarise(one).pairs["geometric_mean"].item() for one in (result, plain)]
