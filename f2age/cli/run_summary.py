@@ -14,7 +14,7 @@ def print_closing(result: "Result", output: str) -> None:
     from f2age.analysis.checks import noted
     from f2age.report.allele_findings import region_findings
     from f2age.report.candidates import Candidates
-    from f2age.results.counts import describes_doubletons
+    from f2age.results.counts import describes_doubletons, is_recruited
     from f2age.results.result import run_record
 
     run = run_record(result)
@@ -33,7 +33,8 @@ def print_closing(result: "Result", output: str) -> None:
         lines += _doubletons(run)
     if describes_doubletons(run) or not alleles:
         names += ["haplotypes.tsv", "variants.tsv", "pairs.tsv"]
-    lines.append(_tally("Sites left out", run.counts["sites"]["fates"]))
+    if not is_recruited(run):  # whose mutation may be the site that does not vary
+        lines.append(_tally("Sites left out", run.counts["sites"]["fates"]))
     names = [name for name in (*names, "run.json") if (result.folder / name).exists()]
     click.echo("\n".join([*filter(None, lines), f"Results are in {output}: {', '.join(names)}."]), err=True)
 

@@ -97,7 +97,8 @@ class Candidates:
         elif row["tmrca"] > 0:
             which = "the" if row["doubtful_carriers"] else f"the {copies:,.0f}"
             texts.append(f"{which} copies of {allele} have a common ancestor who lived {self._ago(row, 'tmrca')}.")
-            if self.recruited and not row["doubtful_carriers"] and not row["recurrent_probability"] >= _DOUBTFUL:
+            all_compared = copies > 2 and row["carriers"]  # They are listed only if every copy was scanned.
+            if self.recruited and all_compared and not row["doubtful_carriers"]:
                 texts.append("No carrier stands apart from the founder haplotype.")
         else:
             texts.append("not dated.")
@@ -124,7 +125,7 @@ class Candidates:
         texts, chance = [], row["recurrent_probability"]
         if doubtful := row["doubtful_carriers"]:
             count = counted(doubtful.count(",") + 1, "doubtful carrier")
-            texts.append(f"The age leaves out {count}, without the others' haplotype: {_names(doubtful, 8)}.")
+            texts.append(f"The age is that of all but {count}, without the others' haplotype: {_names(doubtful, 8)}.")
         if chance >= _DOUBTFUL:
             odds = "Probably" if chance >= LIKELY else "Perhaps"
             texts.append(f"{odds} two mutations or a wrong call ({chance:.0%}).")

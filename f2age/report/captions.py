@@ -51,7 +51,7 @@ ROBUSTNESS = {
     "refined": "During the run, the refined model dated a sample of haplotypes again with one assumption changed. The "
     "ratio is the mean change in their ages, and the median is the group's times that. Near 1, it hardly matters.",
 }
-CITATION = "The method: Mathieson and McVean, Demography and the age of rare variants (2014), arXiv:1401.4181."
+CITATION = "f2age builds on Mathieson and McVean, Demography and the age of rare variants (2014), arXiv:1401.4181."
 
 _CURVES = (
     "The number beside each label is the median in generations, which is marked on the curve, and n is the "
@@ -123,8 +123,7 @@ TABLES = {
     ),
     "candidates": (
         "A row for each request.",
-        "Ages are in generations, with their intervals. The mutation is older than the common ancestor of its copies "
-        "(TMRCA). A low percentile is young for the allele's frequency. Ages mean little in a shaded row.",
+        "Ages are in generations, with their intervals.",
     ),
     "regions": (
         "The youngest regions, ranked.",

@@ -55,8 +55,9 @@ class _Report(Page):
         self.figure(png, *captions.FIGURES[name])
 
     def fold_table(self, table: pd.DataFrame, name: str) -> None:
-        with self.folded(captions.TABLES[name][0].rstrip(".")):
-            add_table(self, table, *captions.TABLES[name])
+        title, caption = captions.TABLES[name]
+        with self.folded(title.rstrip(".")):
+            add_table(self, table, "", caption)
 
 
 def write_report(summary: Summary, folder: Path) -> None:
@@ -132,7 +133,7 @@ def _ages(page: _Report) -> None:
         model = summary.robustness["model"].iloc[0]
         caption = captions.ROBUSTNESS[model] + f" {captions.OTHER_MODEL}" * (page.run.model["name"] != model)
         with page.folded("How the assumptions move the median"):
-            add_table(page, summary.robustness.drop(columns="haplotypes"), "Other assumptions.", caption)
+            add_table(page, summary.robustness.drop(columns="haplotypes"), "", caption)
     with page.folded("Sharing between individuals"):
         page.show_figure(plot_sharing(summary), "sharing")
         unlabelled = ["population1", "population2"] if len(summary.populations) == 1 else []

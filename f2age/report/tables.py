@@ -10,10 +10,11 @@ MOST_ROWS = 1_000
 # The page shows only these columns. The files under tables/ have them all.
 _HEADINGS = {
     **{name: name for name in ("population", "ancestry", "class", "contig", "samples", "copies", "variants")},
-    **{name: name for name in ("doubletons", "carriers", "percentile", "remarks", "ratio", "theta", "p", "count")},
+    **{name: name for name in ("doubletons", "carriers", "remarks", "ratio", "theta", "p", "count")},
     **{name: name for name in ("status", "file", "checksum", "role", "of", "change", "rank", "alleles", "score")},
     **dict.fromkeys(["median_years", "tmrca_years", "allele_age_years"], "in years"),
     "request": "variant",
+    "percentile": "percentile for its frequency",
     "dated_allele": "allele",
     "dated_copies": "copies",
     "allele_age": "age of the mutation",

@@ -9,6 +9,7 @@ from summaries.browser import WIDTHS, layouts
 
 import f2age
 import f2sim
+from f2age.report.findings import findings
 from f2age.report.wording import roughly
 
 SIZE = {"length": 600_000}
@@ -117,6 +118,19 @@ def test_a_founder_figure_needs_no_genotypes_and_marks_the_doubtful_carrier(runs
     for kind, start in {"pdf": b"%PDF", "svg": b"<?xml"}.items():
         command("plot", folder, "--variant", row["request"], "-o", tmp_path / f"a.{kind}")
         assert (tmp_path / f"a.{kind}").read_bytes().startswith(start)
+
+
+def test_a_founder_study_refuses_what_needs_a_cohort(runs, tmp_path):
+    folder = runs["founder"][0]
+    assert "plot --variant" in command("plot", folder, "-o", tmp_path / "a.png", succeeds=False)
+    assert "no classes" in command("summarise", folder, "--transversions", succeeds=False)
+
+
+def test_candidates_without_a_doubleton_can_be_classed(runs):
+    result = f2age.load(runs["list"][0])
+    summary = f2age.summarise(result, annotation={"some": result.alleles["request"][:2].tolist()})
+    assert summary.allele_class_tests[["variants1", "variants2"]].iloc[0].tolist() == [2, 2]
+    assert findings(summary) == ["No class has enough alleles to be compared with the unannotated ones."]
 
 
 def test_a_founder_study_exports_its_tmrca_first(runs, tmp_path):

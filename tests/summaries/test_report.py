@@ -56,7 +56,7 @@ def test_the_page_opens_with_warnings_and_findings_and_captions_everything(repor
         "Local ancestry",
     ]
     assert " years" in page
-    captions = re.findall("<figcaption><b>.+</b> (.{20,})</figcaption>", page)
+    captions = re.findall("<figcaption><b>.*</b> (.{20,})</figcaption>", page)
     assert len(captions) == page.count("<table>") + page.count("<img alt")
     assert page.count("<img alt") == len(list((reported / "figures").iterdir())) == 8
     assert not re.search(r"\bnan\b|\bNone\b|f2age-work", re.sub('src="[^"]*"', "", page))

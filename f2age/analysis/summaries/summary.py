@@ -18,7 +18,7 @@ from f2age.core.errors import InputError, listing
 from f2age.core.files import PathLike
 from f2age.core.settings import check_generation_time
 from f2age.results.contigs import inheritances, stored_contigs
-from f2age.results.counts import describes_doubletons
+from f2age.results.counts import describes_doubletons, is_recruited
 from f2age.results.result import Result, load, require_alleles, run_record
 
 _AGE_COLUMNS = ["median", "median_lower", "median_upper", "q05", "q95"]
@@ -45,6 +45,9 @@ class Summary:
         inheritance: str | None = None,
     ) -> None:
         check_generation_time(generation_time)
+        run, self._has_classes = run_record(result), bool(annotation or consequences)
+        if is_recruited(run) and (self._has_classes or local_ancestry or transversions):
+            raise InputError("A recruited study has no classes or ancestries to compare. Leave out those options.")
         self.result, self.generation_time = result, generation_time
         self._ancestry, self._transversions = ancestry, transversions
         self._selection = select(
@@ -54,17 +57,19 @@ class Summary:
             local_ancestry=local_ancestry,
             ancestry=ancestry,
             transversions=transversions,
-            with_labels=bool(annotation or consequences),
+            with_labels=self._has_classes,
             inheritance=inheritance,
         )
         # A summary that was not asked for one inheritance lists the contigs of the others too.
         self._others = [] if inheritance else inheritances(stored_contigs(result, []))[1:]
-        ref_is_known = run_record(result).ref_is_known
         self._members_of = lambda selection: classes.class_members(
-            selection, annotation, consequences, reference, ref_is_known=ref_is_known
+            selection, annotation, consequences, reference, ref_is_known=run.ref_is_known
         )
-        self._members = self._members_of(self._selection)
+        only_alleles = self._has_classes and self._selection.doubletons.empty and "alleles" in run.counts
+        self._members = {} if only_alleles else self._members_of(self._selection)
         self._ages = open_ages(result, self._selection.haplotypes, self._selection.reference)
+        if only_alleles:  # The files are read now, for their errors and warnings.
+            _ = self.allele_class_tests
 
     def __repr__(self) -> str:
         return f"<f2age.Summary of {self._selection.pair_counts['haplotypes'].sum():,} haplotypes>"
@@ -147,7 +152,8 @@ class Summary:
         sites = allele_classes.dated_alleles(
             self.result, self._selection.inheritance, transversions=self._transversions
         )
-        members = self._members_of(replace(self._selection, doubletons=sites, warnings=[]))
+        warnings = [] if self._members else self._selection.warnings  # The doubletons have given them already.
+        members = self._members_of(replace(self._selection, doubletons=sites, warnings=warnings))
         return allele_classes.allele_class_tests(sites, members, self._ages.level)
 
     @cached_property
@@ -208,7 +214,7 @@ class Summary:
             "transversions": self._transversions,
             "generation_time": self.generation_time,
             "classes": list(self._members),
-            "allele_classes": bool(self._members) and has_alleles,
+            "allele_classes": self._has_classes and has_alleles,
             "every_allele": (is_whole := has_alleles and "requests" not in counts),
             "regions": is_whole and allele_classes.has_priors(self.result),
             "local_ancestries": list(self._selection.ancestries),
@@ -298,7 +304,9 @@ Summarisable = Summary | Result | PathLike
 
 
 def as_summary(source: Summarisable) -> Summary:
-    """A summary as it is, or that of a result or its folder for the stored populations."""
-    if isinstance(source, Summary):
-        return source
-    return Summary(source if isinstance(source, Result) else load(source))
+    """A summary as it is, or that of a result or its folder for the stored populations, to draw from."""
+    if not isinstance(source, Summary):
+        source = Summary(source if isinstance(source, Result) else load(source))
+    if is_recruited(run_record(source.result)):
+        raise InputError("A recruited study has only the figure of its mutation. Draw it with `f2age plot --variant`.")
+    return source

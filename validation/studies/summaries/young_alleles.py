@@ -24,16 +24,16 @@ def measure(lab: Lab) -> Tables:
     if not (able := [one for one in lab.providing("selection") if one.pipeline]):
         raise Skip("none of this run's estimators has a pipeline that dates every variant")
     continents = lab.replicates(
-        "americas", lab.pick("4 x 5Mb", "12 x 10Mb"), samples=dict.fromkeys(["AFR", "EUR", "ASIA"], 60)
+        "americas", lab.pick("6 x 5Mb", "12 x 10Mb"), samples=dict.fromkeys(["AFR", "EUR", "ASIA"], 60)
     )
-    drawn = lab.results(measures.continents, continents, able, draws=lab.pick(10, 20))
-    fast = lab.replicates("cpg_growth", lab.pick("4 x 1Mb", "20 x 2Mb"), samples=lab.pick(1_500, 2_000))
+    drawn = lab.results(measures.continents, continents, able, draws=lab.pick(20, 40))
+    fast = lab.replicates("cpg_growth", lab.pick("8 x 1Mb", "40 x 2Mb"), samples=lab.pick(1_500, 2_000))
     classes = [drawn.dropna(subset="case"), lab.results(measures.fast_sites, fast, able)]
     if reason := f2sim.unavailable(f2sim.load_scenario("purifying")):
         lab.log.left_out["SLiM"] = reason.rstrip(".")
     else:
         classes.append(
-            lab.results(measures.purifying, lab.replicates("purifying", lab.pick("6 x 4Mb", "30 x 5Mb")), able)
+            lab.results(measures.purifying, lab.replicates("purifying", lab.pick("8 x 5Mb", "40 x 5Mb")), able)
         )
     parts = {NEUTRAL: lab.cohort("constant", contigs=lab.pick("10 x 4Mb", "40 x 5Mb"))}
     for at, frequency in enumerate(_FREQUENCIES, 1):

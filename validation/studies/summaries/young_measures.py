@@ -59,6 +59,8 @@ def continents(simulation: Simulation, pipeline: Pipeline, draws: int) -> pd.Dat
     result = pipeline(calls_of(simulation), **told(simulation), max_copies="all")
     sites, rng, rows = _with_truth(result, simulation), generator(simulation.seed, "classes"), []
     for shape, inside in neutral_classes(sites, rng, draws):
+        if inside.all() or not inside.any():  # A short contig has few regions.
+            continue
         rows.append({"case": f"neutral {shape}", **_compared(sites, inside, ~inside)})
         for name, lifetime in LIFETIMES.items() if shape == "exons" else ():
             survives = rng.random(len(sites)) < np.exp(-sites["true_age"].to_numpy() / lifetime)
