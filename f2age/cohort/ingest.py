@@ -19,8 +19,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from f2age.cohort.chosen_samples import ChosenSamples
 from f2age.cohort.packing import Packed
-from f2age.cohort.site_filters import Rules, choose_samples, kept_kinds, screen
+from f2age.cohort.site_filters import Rules, kept_kinds, screen
 from f2age.cohort.site_order import Order, position_edges
 from f2age.cohort.store import INDEX_FILE, StoredContig, open_store
 from f2age.cohort.store_writer import ContigWriter, StoreWriter
@@ -29,9 +30,10 @@ from f2age.core.intervals import EVERYWHERE, Intervals
 from f2age.core.parallel import in_order
 from f2age.core.progress import Advance, ignore, progress_bar
 from f2age.core.workers import Workers
-from f2age.io.genotypes.chunk import ALT_FIRST, GenotypeChunk
+from f2age.io.genotypes.chunk import GenotypeChunk
 from f2age.io.genotypes.reader import Division, GenotypeReader, ReadOptions
 from f2age.io.genotypes.sex_codes import is_par
+from f2age.io.genotypes.sparse import SITES_PER_DENSE_SITE
 from f2age.io.names import match_contig
 from f2age.io.regions import Regions
 
@@ -172,6 +174,7 @@ def fill_store(task: Ingest, workers: Workers | None = None, advance: Advance = 
 def pack_region(task: Ingest, columns: np.ndarray, region: Any) -> PackedRegion:
     """Read a region of the task's one reader. `columns` are those of the cohort's samples."""
     (reader,), packed = task.readers, PackedRegion()
+    samples, size = ChosenSamples(columns, len(reader.samples)), task.options.chunk_sites(len(reader.samples))
 
     def chosen() -> Iterator[GenotypeChunk]:
         for chunk in reader.read(region, replace(task.options, phase=True, depth_columns=columns)):
@@ -180,12 +183,12 @@ def pack_region(task: Ingest, columns: np.ndarray, region: Any) -> PackedRegion:
             own = [chunk[start:stop] for name, start, stop in chunk.runs if name not in others] if others else [chunk]
             for one in own:
                 packed.found |= chunk.thresholds | kept_kinds(one, task.rules.keep)
-                ours = choose_samples(one, columns)
-                if not task.rules.phase and ours.dosages.max() >= ALT_FIRST:
-                    packed.found.add("phase")
-                yield ours
+                for ours in samples.chunks(one, task.rules, size):
+                    if not task.rules.phase and ours.has_phase:
+                        packed.found.add("phase")
+                    yield ours
 
-    for chunks in _grouped(chosen(), task.options.chunk_sites(len(reader.samples)) // 2):
+    for chunks in _grouped(chosen(), size // 2):
         chunk = GenotypeChunk.join([packed.last, *chunks] if packed.last else chunks)
         first_stop, last_start = position_edges(chunk, reader.label)
         start = 0
@@ -198,13 +201,13 @@ def pack_region(task: Ingest, columns: np.ndarray, region: Any) -> PackedRegion:
 
 
 def _grouped(chunks: Iterable[GenotypeChunk], sites: int) -> Iterator[list[GenotypeChunk]]:
-    """Runs of chunks with at least `sites` between them. Records with many fields come few to a chunk."""
-    group, held = [], 0
+    """Runs of chunks with the bulk of at least `sites` dense ones. Records with many fields come few to a chunk."""
+    group, held = [], 0.0
     for chunk in chunks:
         group.append(chunk)
-        if (held := held + len(chunk)) >= sites:
+        if (held := held + len(chunk.dosages) + (len(chunk) - len(chunk.dosages)) / SITES_PER_DENSE_SITE) >= sites:
             yield group
-            group, held = [], 0
+            group, held = [], 0.0
     if group:
         yield group
 
@@ -214,9 +217,12 @@ def _packed_regions(
 ) -> Iterator[PackedRegion]:
     sites, ahead = task.options.chunk_sites(len(reader.samples)), 2 * workers.threads
     executor: Executor | None = workers.pool
-    division = Division(_THREAD_CHUNKS * sites, wanted, workers.pool, ahead)
+    division = Division(max(_THREAD_CHUNKS * sites, reader.chunk_sites(task.options)), wanted, workers.pool, ahead)
     if workers.cluster is not None and reader.has_random_access():
-        executor, division = workers.cluster, Division(max(_WORKER_CHUNKS * sites, _WORKER_SITES), wanted)
+        executor, division = (
+            workers.cluster,
+            Division(max(_WORKER_CHUNKS * sites, _WORKER_SITES), wanted),
+        )
         ahead = max(ahead, 2 * workers.memory // (division.sites * len(task.samples)))  # at four calls to a byte
     pack = partial(pack_region, replace(task, readers=[reader], samples=()), columns_of(reader, task.samples))
     return in_order(pack, reader.regions(task.options, division), executor, ahead)

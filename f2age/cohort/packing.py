@@ -13,7 +13,9 @@ from f2age.cohort.site_filters import USED, Screened
 from f2age.core.intervals import LAST_POSITION
 from f2age.core.kernels import kernel
 from f2age.io.alleles import trimmed
+from f2age.io.genotypes.byte_scans import lowest_bit, matches
 from f2age.io.genotypes.chunk import FAILED, HAPLOID_REF, LEFTOVER, POLYPLOID, is_half
+from f2age.io.genotypes.sparse import SparseCalls, entry
 
 # For each sample, its number of such calls: the first three at used sites, and the others at any that is not left out.
 # The two set_aside ones count only the sites at which some call is not of its sample's ploidy.
@@ -60,9 +62,12 @@ class Packed:
         markers = _marker_rows(screened)
         lists = np.flatnonzero(used & ~screened.is_marker & (counts > 0))
         list_starts = np.append(0, np.cumsum(counts[lists]))
-        carriers = _heterozygotes(dosages, lists, int(list_starts[-1]))
-        bits = _marker_bits(dosages[markers], ref_is_minor[markers])
-        dense = used & (screened.is_marker | (screened.called < dosages.shape[1]))
+        at, sparse = chunk.dense_rows, chunk.sparse_calls
+        entries = _heterozygotes(dosages.view(np.uint8), chunk.dosages, at, sparse.entries, lists, int(list_starts[-1]))
+        carriers = SparseCalls(used, entries).samples.astype(np.int32)
+        bits = _marker_bits(dosages[at[markers]], ref_is_minor[markers])
+        dense = used & (screened.is_marker | (screened.called < dosages.shape[1])) & ~sparse.flags
+        missing = SparseCalls(used, sparse.entries[(sparse.calls < 0) & used[sparse.rows]])
         found = {"fate": screened.fates, "minor_count": counts, "ref_is_minor": ref_is_minor}
         table = pa.record_batch({name: chunk.sites[name] for name in _LABELS} | found)
         depths = np.where(used, np.asarray(chunk.sites["depth"]), np.nan)
@@ -73,10 +78,10 @@ class Packed:
         for run, own_markers, own_lists in zip(screened.runs, marker_runs, list_runs, strict=True):
             rows, start, stop = run.rows, run.rows.start, run.rows.stop
             strays = start + np.flatnonzero(screened.haploid_calls[rows] & screened.set_aside[rows])
-            own_carriers, phase = carriers[list_starts[own_lists.start] : list_starts[own_lists.stop]], None
+            own_carriers, phase = slice(list_starts[own_lists.start], list_starts[own_lists.stop]), None
             if screened.has_phase:
-                entries = np.repeat(lists[own_lists], counts[lists[own_lists]]), own_carriers
-                phase = pack_phase(chunk, ref_is_minor, markers[own_markers], bits[own_markers], *entries)
+                own = SparseCalls(used, entries[own_carriers])
+                phase = pack_phase(chunk, ref_is_minor, markers[own_markers], bits[own_markers], own)
             self.sites.append(
                 PackedSites(
                     run.contig,
@@ -92,22 +97,24 @@ class Packed:
                     markers[own_markers] - start,
                     bits[own_markers],
                     lists[own_lists] - start,
-                    own_carriers,
+                    carriers[own_carriers],
                     phase,
                     depths[rows][depths[rows] > 0],
                     screened.haploid_calls[rows],
                     screened.leftovers[rows],
                     screened.half_calls[rows],
-                    _haploid_spans(dosages[strays], chunk.positions[strays]) if len(strays) else None,
+                    _haploid_spans(dosages[at[strays]], chunk.positions[strays]) if len(strays) else None,
                 )
             )
             if run[:2] not in self.tallies:
                 self.tallies[run[:2]] = np.zeros((len(TALLIES), dosages.shape[1]), np.int32)
             tallies = self.tallies[run[:2]]
-            _tally(dosages, start, stop, dense, screened.set_aside, ref_is_minor, tallies)
+            if len(missing.entries):
+                np.add.at(tallies[2], missing.between(start, stop).samples, np.int32(1))
+            _tally(dosages, at, start, stop, dense, screened.set_aside, ref_is_minor, tallies)
             _tally_carriers(carriers, list_starts, lists, own_lists.start, own_lists.stop, dense, tallies[0])
             if len(halved := start + np.flatnonzero(screened.half_calls[rows])):
-                tallies[-1] += is_half(chunk.dosages[halved]).sum(axis=0)
+                tallies[-1] += is_half(chunk.dosages[at[halved]]).sum(axis=0)
 
 
 def _marker_rows(screened: Screened) -> np.ndarray:
@@ -147,6 +154,7 @@ def _marker_bits(dosages: np.ndarray, ref_is_minor: np.ndarray) -> np.ndarray:
 @kernel
 def _tally(
     dosages: np.ndarray,
+    dense_rows: np.ndarray,
     start: int,
     stop: int,
     dense: np.ndarray,
@@ -158,7 +166,9 @@ def _tally(
     heterozygous, homozygous, missing, failed = tallies[0], tallies[1], tallies[2], tallies[3]
     haploid, polyploid, leftover, beside, called = tallies[4], tallies[5], tallies[6], tallies[7], tallies[8]
     for site in range(start, stop):
-        row, minor = dosages[site], np.int8(0 if ref_is_minor[site] else 2)
+        if dense_rows[site] < 0:
+            continue
+        row, minor = dosages[dense_rows[site]], np.int8(0 if ref_is_minor[site] else 2)
         if dense[site]:
             for sample in range(len(row)):
                 heterozygous[sample] += np.int32(row[sample] == 1)
@@ -192,22 +202,26 @@ def _tally_carriers(
     """Add the heterozygotes of lists `first` to `stop`, but for those whose rows are `dense`."""
     for number in range(first, stop):
         if not dense[rows[number]]:
-            for entry in range(starts[number], starts[number + 1]):
-                tally[carriers[entry]] += 1
+            for at in range(starts[number], starts[number + 1]):
+                tally[carriers[at]] += 1
 
 
 @kernel
-def _heterozygotes(dosages: np.ndarray, sites: np.ndarray, total: int) -> np.ndarray:
-    """The heterozygous samples of each site in turn. Runs of 64 with none are passed over at once."""
-    carriers, found = np.empty(total, np.int32), 0
+def _heterozygotes(
+    dosages: np.ndarray, written: np.ndarray, dense_rows: np.ndarray, entries: np.ndarray, sites: np.ndarray, total: int
+) -> np.ndarray:
+    """The entries of the heterozygotes at some sites. A dense site's are found in `dosages`, and are as `written`."""
+    carriers, found, next_entry = np.empty(total, np.int64), 0, 0
+    every, samples = dosages.ravel(), dosages.shape[1]
     for site in sites:
-        for first in range(0, dosages.shape[1], 64):
-            run, some = dosages[site, first : first + 64], False
-            for at in range(len(run)):
-                some |= run[at] == 1
-            if some:
-                for at in range(len(run)):
-                    if run[at] == 1:
-                        carriers[found] = first + at
-                        found += 1
+        row = dense_rows[site]
+        for first in range(0, samples if row >= 0 else 0, 64):
+            ones = matches(every, row * samples + first, (row + 1) * samples, np.int64(1))
+            while ones:
+                sample, ones = first + lowest_bit(ones), ones & (ones - 1)
+                carriers[found], found = entry(site, sample, written[row, sample]), found + 1
+        while next_entry < len(entries) and entries[next_entry] >> 32 <= site:
+            if entries[next_entry] >> 32 == site and np.int8(entries[next_entry]) > 0:
+                carriers[found], found = entries[next_entry], found + 1
+            next_entry += 1
     return carriers

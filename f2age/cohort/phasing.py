@@ -6,6 +6,7 @@ import numpy as np
 
 from f2age.core.kernels import kernel
 from f2age.io.genotypes.chunk import ALT_FIRST, ALT_SECOND, GenotypeChunk
+from f2age.io.genotypes.sparse import SparseCalls
 
 NOT_YET = -(2**40)  # in place of the phase set of a sample that has had no phased heterozygote
 
@@ -21,22 +22,25 @@ class PackedPhase(NamedTuple):
 
 
 def pack_phase(
-    chunk: GenotypeChunk, ref_is_minor: np.ndarray, markers: np.ndarray, bits: np.ndarray, *entries: np.ndarray
+    chunk: GenotypeChunk, ref_is_minor: np.ndarray, markers: np.ndarray, bits: np.ndarray, carriers: SparseCalls
 ) -> PackedPhase | None:
-    """None if no heterozygote has phase. `bits` are the markers' calls, and `entries` the lists' rows and samples."""
-    calls = chunk.dosages[markers]
+    """None if no heterozygote has phase. `bits` are the markers' calls, and `carriers` the lists' heterozygotes."""
+    at = chunk.dense_rows
+    calls = chunk.dosages[at[markers]]
     known = np.packbits(calls >= ALT_FIRST, 1, "little") & bits[:, 0] & ~bits[:, 1]
     minor_second = np.where(ref_is_minor[markers], np.int8(ALT_FIRST), np.int8(ALT_SECOND))[:, None]
     second = np.packbits(calls == minor_second, 1, "little") & known
-    calls = chunk.dosages[entries]
-    carriers = np.where(calls < ALT_FIRST, 0, 1 + ((calls == ALT_SECOND) ^ ref_is_minor[entries[0]])).astype(np.int8)
-    if not (known.any() or carriers.any()):
+    calls, rows = carriers.calls, carriers.rows
+    sides = (calls >= ALT_FIRST) * (np.int8(1) + ((calls == ALT_SECOND) ^ ref_is_minor[rows]))
+    if not (known.any() or sides.any()):
         return None
     sets = [np.empty(0, np.int32)] * 2
     if chunk.phase_sets is not None:
         flags = np.unpackbits(known, 1, chunk.dosages.shape[1], "little").view(bool)
-        sets = [chunk.phase_sets[markers][flags], chunk.phase_sets[entries][carriers > 0]]
-    return PackedPhase(np.stack([known, second], axis=1), carriers, *sets)
+        rows, samples = at[rows[sides > 0]], carriers.samples[sides > 0]
+        sets = [chunk.phase_sets[at[markers]][flags], np.zeros(len(rows), np.int32)]
+        sets[1][rows >= 0] = chunk.phase_sets[rows[rows >= 0], samples[rows >= 0]]
+    return PackedPhase(np.stack([known, second], axis=1), sides, *sets)
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -40,13 +40,19 @@ class Rules:
     def call_rate(self, contig: str, stretch: int) -> float:
         return self.lower_call_rates.get((contig, stretch), self.min_call_rate)
 
+    def needs_dense(self, chunk: GenotypeChunk) -> bool:
+        """Whether no site may be sparse, since its heterozygotes may be markers' or haploids'."""
+        stretches = (stretch for contig, *_ in chunk.runs for stretch in self.ploidies[contig])
+        return self.recruited or any(stretch.haploid is not None for stretch in stretches)
+
 
 @dataclass(frozen=True)
 class Screened:
     """Sites with their fate. `dosages` counts the ALT allele in the cohort's samples, in sorted order.
 
     Every negative dosage counts as missing. A haploid is written as a homozygote, but where the site is no marker
-    its one copy of the minor allele is written as a heterozygote's. The phase of a heterozygote is in `chunk`.
+    its one copy of the minor allele is written as a heterozygote's. The phase of a heterozygote is in `chunk`, and
+    so are the calls of sparse sites, which have no row in `dosages`.
     """
 
     chunk: GenotypeChunk
@@ -70,27 +76,37 @@ class Screened:
 def screen(chunk: GenotypeChunk, rules: Rules) -> Screened:
     """Give each site its fate. `chunk` holds whole positions, in order, for the cohort's samples only."""
     fates, num_samples = _record_fates(chunk, rules), chunk.dosages.shape[1]
-    runs = stretch_runs(chunk, rules.ploidies)
-    written, has_phase = chunk.dosages, bool(chunk.dosages.max() >= ALT_FIRST)
-    dosages, haploid_calls, leftovers = read_ploidy(_unphased(written) if has_phase else written, runs)
-    has_phase, counts = has_phase and rules.phase, _count(dosages)
-    if shared := shared_positions(chunk, fates == USED):
-        dosages, rows = dosages.copy(), [row for alleles in shared for row in alleles]
-        shares = np.where(counts[3], 1, (counts[0] / 2 + counts[1]) / np.maximum(num_samples - counts[2], 1)).tolist()
-        chunk = chunk[np.arange(len(chunk))] if has_phase else chunk
-        phase = [one for one in (chunk.dosages, chunk.phase_sets) if has_phase and one is not None]
-        fates[[row for alleles in shared for row in settle_position(alleles, dosages, shares, phase)]] = DUPLICATE
-        counts[:, rows] = _count(dosages[rows])
+    runs, shared = stretch_runs(chunk, rules.ploidies), shared_positions(chunk, fates == USED)
+    sharing = [row for alleles in shared for row in alleles]
+    chunk = chunk.expanded(slice(None) if rules.needs_dense(chunk) else sharing)
+    written, at, has_phase = chunk.dosages, chunk.dense_rows, chunk.has_phase and rules.phase
+    dosages, haploid_calls, leftovers = read_ploidy(_unphased(written) if chunk.has_phase else written, runs)
+    counts, sparse = np.zeros((4, len(chunk)), np.int32), chunk.sparse_calls
+    counts[:, ~sparse.flags] = _count(dosages)
+    counts[[0, 2]] += np.bincount(2 * sparse.rows + (sparse.calls < 0), minlength=2 * len(chunk)).reshape(-1, 2).T
+    if shared:
+        shares = np.where(counts[3], 1, (counts[0] / 2 + counts[1]) / np.maximum(num_samples - counts[2], 1))
+        dosages = dosages.copy()
+        phase = [one.copy() for one in (written, chunk.phase_sets) if has_phase and one is not None]
+        if phase:
+            chunk = replace(chunk, dosages=phase[0], phase_sets=phase[1] if len(phase) > 1 else None)
+        sites, places, own_shares = np.flatnonzero(~sparse.flags), at.tolist(), shares[~sparse.flags].tolist()
+        for alleles in shared:
+            for row in settle_position(
+                {places[row]: pair for row, pair in alleles.items()}, dosages, own_shares, phase
+            ):
+                fates[sites[row]] = DUPLICATE
+        counts[:, sharing] = _count(dosages[at[sharing]])
     half_calls = np.zeros(len(chunk), np.int64)
     for run in runs:  # Haploids' half calls have been read already, and so are no longer set aside.
         suspects = run.rows.start + np.flatnonzero((counts[3, run.rows] > 0) | (run.haploid is not None))
-        half_calls[suspects] = is_half(written[suspects]).sum(axis=1)
+        half_calls[suspects] = is_half(written[at[suspects]]).sum(axis=1)
     if half_calls.any():
         dosages, halved = dosages.copy(), np.flatnonzero(half_calls)
         for run in runs:
             haploid = np.zeros(num_samples, bool) if run.haploid is None else run.haploid
-            count_known_copies(dosages, run.rows.start + np.flatnonzero(half_calls[run.rows]), haploid)
-        counts[:, halved] = _count(dosages[halved])
+            count_known_copies(dosages, at[run.rows][half_calls[run.rows] > 0], haploid)
+        counts[:, halved] = _count(dosages[at[halved]])
 
     heterozygous, homozygous, missing, set_aside = counts
     called = num_samples - missing
@@ -111,7 +127,7 @@ def screen(chunk: GenotypeChunk, rules: Rules) -> Screened:
     fates[invariant] = MONOMORPHIC
     seen = eligible if "monomorphic" in rules.keep or rules.recruited else eligible & ~invariant
     set_aside = eligible & (set_aside > 0)
-    haploid_calls[set_aside] |= dosages[set_aside].min(axis=1) <= HAPLOID_REF
+    haploid_calls[set_aside] |= dosages[at[set_aside]].min(axis=1) <= HAPLOID_REF
     ref_is_minor = 2 * alt_counts > chromosomes
     if len(tied := np.flatnonzero(2 * alt_counts == chromosomes)):  # `orient_ties` has the last word on markers.
         ref_is_minor[tied] = pc.greater(*(pc.utf8_upper(chunk.sites[name].take(tied)) for name in ("ref", "alt")))
@@ -174,19 +190,3 @@ def _count(dosages: np.ndarray) -> np.ndarray:
             others = np.int32(others + (row[sample] < MISSING))
         counts[0, site], counts[1, site], counts[2, site], counts[3, site] = ones, twos, missing, others
     return counts
-
-
-def choose_samples(chunk: GenotypeChunk, columns: np.ndarray) -> GenotypeChunk:
-    sets = None if chunk.phase_sets is None else chunk.phase_sets.take(columns, axis=1)
-    return GenotypeChunk(chunk.sites, _choose_columns(chunk.dosages, columns), phase_sets=sets)
-
-
-@kernel
-def _choose_columns(dosages: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """`dosages[:, columns]`, several times as fast and without the GIL. `columns` is uint32."""
-    chosen = np.empty((len(dosages), len(columns)), np.int8)
-    for site in range(len(dosages)):
-        source, target = dosages[site], chosen[site]
-        for at in range(len(columns)):
-            target[at] = source[columns[at]]
-    return chosen

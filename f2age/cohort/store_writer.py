@@ -48,6 +48,8 @@ class StoreWriter(ExitStack):
         self.blocks = np.zeros((2, BLOCK, 2, -(-num_samples // 64)), np.uint64)
 
     def append(self, column: str, values: Any) -> None:
+        if not len(values):  # as in many columns of a short contig
+            return
         self._latest[column] = values = np.ascontiguousarray(values, _DTYPES[column]).ravel()
         self._files[column].write(values)
         self.sizes[column] += len(values)
@@ -94,6 +96,7 @@ class ContigWriter:
         self._firsts = dict(store.sizes)
         self._filled = 0
         self._phase_sets: np.ndarray | None = None  # each sample's latest, once any heterozygote has had phase
+        self._has_sets = False
         self._phased = 0  # heterozygotes at used sites
         self.tallies = np.zeros((len(TALLIES), store.num_samples), np.int64)
         self._fates = np.zeros(len(FATES), np.int64)
@@ -154,8 +157,6 @@ class ContigWriter:
         store, known = self._store, phase.carriers > 0
         if self._phase_sets is None:
             self._phase_sets = np.full(store.num_samples, NOT_YET)
-            if self._haploid is not None:
-                self._phase_sets[self._haploid] = 0
             store.append_zeros("phases", self._size("planes"))
             store.append_zeros("list_phases", self._size("list_carriers"))
             store.blocks[1, : self._filled] = 0
@@ -163,10 +164,14 @@ class ContigWriter:
         used = phase.marker_bits[sites.fates[sites.markers] == USED, 0]
         self._phased += int(np.bitwise_count(used).sum()) + int(np.count_nonzero(known))
         sets = phase.marker_sets, phase.carrier_sets
-        if any(map(len, sets)) or self._phase_sets.any():
+        self._has_sets |= any(map(len, sets))
+        if self._has_sets:
             positions = np.repeat(sites.positions[sites.lists], sites.minor_counts[sites.lists])[known]
             calls = sites.positions[sites.markers], phase.marker_bits, sites.carriers[known]
             store.append(_BREAKS, phase_breaks(*calls, *sets, positions, self._phase_sets))
+        else:  # All are in set 0, so nothing breaks.
+            some = np.unpackbits(np.bitwise_or.reduce(phase.marker_bits[:, 0]), None, store.num_samples, "little")
+            self._phase_sets[some.view(bool)] = self._phase_sets[sites.carriers[known]] = 0
 
     def _write_block(self) -> None:
         store = self._store

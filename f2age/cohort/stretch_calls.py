@@ -35,8 +35,11 @@ def stretch_runs(chunk: GenotypeChunk, ploidies: Ploidies) -> list[Run]:
 
 
 def read_ploidy(dosages: np.ndarray, runs: list[Run]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The dosages with each haploid as a homozygote, and the fields `haploid_calls` and `leftovers` of `Screened`."""
-    haploid_calls, leftovers = np.zeros((2, len(dosages)), bool)
+    """The dosages with each haploid as a homozygote, and the fields `haploid_calls` and `leftovers` of `Screened`.
+
+    Where there are haploids, no site is sparse.
+    """
+    haploid_calls, leftovers = np.zeros((2, runs[-1].rows.stop), bool)
     if any(run.haploid is not None for run in runs):
         dosages = dosages.copy()
     for run in runs:

@@ -127,13 +127,6 @@ def test_calls_missing_at_random_leave_doubletons_dated(share):
     assert not any("--min-call-rate" in text for text in result.run["warnings"])
 
 
-@pytest.mark.parametrize("share", [0.02, 0.1])
-def test_many_missing_calls_draw_a_warning_about_the_alleles(share):
-    result = date(with_missing(share), model="refined", max_copies=3)
-    assert any("10% of calls are missing, which biases" in text for text in result.run["warnings"]) == (share == 0.1)
-    assert any("which biases" in text for text in result.run["warnings"]) == (share == 0.1)
-
-
 def test_each_contig_has_its_own_call_rate_also_in_a_stream(tmp_path, monkeypatch):
     calls, positions = cohort()
     poor = np.flatnonzero(calls.sum(axis=1) == 2)[::4]

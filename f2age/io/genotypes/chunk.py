@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from f2age.core.errors import InputError
 from f2age.core.kernels import kernel
+from f2age.io.genotypes.sparse import SparseCalls
 
 # A dosage is 0, 1 or 2 copies of ALT in a diploid call, or one of these. The last three give the call's ploidy.
 MISSING, FAILED, POLYPLOID, HAPLOID_REF, HAPLOID_ALT = -1, -2, -4, -5, -6  # FAILED is by FORMAT/FT
@@ -46,24 +47,64 @@ class GenotypeChunk:
 
     `sites` has SITE_SCHEMA: with no Python string for each site, threads do not queue for the GIL.
     `dosages` is int8 (sites, samples). Ploidy is coded in it call by call, since it can change along a contig.
-    So is phase, which holds among a sample's calls of one phase set.
+    So is phase, which holds among a sample's calls of one phase set. Sites that are `sparse` have no row in it.
     """
 
     sites: pa.RecordBatch
     dosages: np.ndarray
     thresholds: frozenset[str] = frozenset()  # in a reader's own chunks, those that some record had a field for
-    phase_sets: np.ndarray | None = (
-        None  # int32, beside `dosages`. Only those of phased heterozygotes count. 0 is none.
-    )
+    phase_sets: np.ndarray | None = None  # int32, beside `dosages`, for phased heterozygotes. 0 is none.
+    sparse: SparseCalls | None = None
 
     def __len__(self) -> int:
-        return len(self.dosages)
+        return len(self.sites)
 
     def __getitem__(self, rows: slice | np.ndarray) -> "GenotypeChunk":
         """A view for a slice, and a copy for an array of row numbers."""
         sites = self.sites[rows] if isinstance(rows, slice) else self.sites.take(rows)
+        sparse = self.sparse
+        if sparse is not None and isinstance(rows, slice):
+            start, stop, _ = rows.indices(len(self))
+            rows = slice(*(edge - np.count_nonzero(sparse.flags[:edge]) for edge in (start, stop)))
+            sparse = sparse.between(start, stop)
+        elif sparse is not None and isinstance(rows, np.ndarray):
+            sparse = sparse.take(rows)
+            rows = self.dense_rows[rows[~sparse.flags]]
         sets = None if self.phase_sets is None else self.phase_sets[rows]
-        return GenotypeChunk(sites, self.dosages[rows], phase_sets=sets)
+        return GenotypeChunk(sites, self.dosages[rows], phase_sets=sets, sparse=sparse)
+
+    @cached_property
+    def sparse_calls(self) -> SparseCalls:
+        return self.sparse or SparseCalls(np.zeros(len(self), bool), np.empty(0, np.int64))
+
+    @cached_property
+    def dense_rows(self) -> np.ndarray:
+        """Each site's row in `dosages`, or -1."""
+        flags = self.sparse_calls.flags
+        return np.where(flags, -1, np.cumsum(~flags) - 1)
+
+    @cached_property
+    def has_phase(self) -> bool:
+        return bool(max(self.dosages.max(initial=0), self.sparse_calls.calls.max(initial=0)) >= ALT_FIRST)
+
+    def expanded(self, rows: Sequence[int] | slice = slice(None)) -> "GenotypeChunk":
+        """With some sites, or all, no longer sparse."""
+        sparse = self.sparse_calls
+        if not sparse.flags[rows].any():
+            return self
+        flags = sparse.flags.copy()
+        flags[rows] = False
+        places, stays = np.cumsum(~flags) - 1, flags[sparse.rows]
+
+        def grown(values: np.ndarray) -> np.ndarray:
+            more = np.zeros((places[-1] + 1, values.shape[1]), values.dtype)
+            more[places[~sparse.flags]] = values
+            return more
+
+        dosages, leaving = grown(self.dosages), SparseCalls(flags, sparse.entries[~stays])
+        dosages[places[leaving.rows], leaving.samples] = leaving.calls
+        sets = None if self.phase_sets is None else grown(self.phase_sets)
+        return GenotypeChunk(self.sites, dosages, phase_sets=sets, sparse=SparseCalls(flags, sparse.entries[stays]))
 
     @cached_property
     def positions(self) -> np.ndarray:
@@ -86,7 +127,8 @@ class GenotypeChunk:
             sets = np.concatenate(
                 [np.zeros(one.dosages.shape, np.int32) if one.phase_sets is None else one.phase_sets for one in chunks]
             )
-        return GenotypeChunk(sites, np.concatenate([chunk.dosages for chunk in chunks]), phase_sets=sets)
+        sparse = SparseCalls.join([one.sparse_calls for one in chunks]) if any(one.sparse for one in chunks) else None
+        return GenotypeChunk(sites, np.concatenate([one.dosages for one in chunks]), phase_sets=sets, sparse=sparse)
 
 
 def is_half(dosages: np.ndarray) -> np.ndarray:

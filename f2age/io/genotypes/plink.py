@@ -14,24 +14,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from f2age.core.errors import InputError
-from f2age.core.kernels import kernel
 from f2age.io.genotypes.chunk import (
-    MISSING,
     GenotypeChunk,
     contig_runs,
-    diploid_call,
     info_values,
     site_table,
-    split_records,
 )
 from f2age.io.genotypes.compression import damaged
+from f2age.io.genotypes.pgen_calls import SPARSE_SAMPLES, PgenCalls
 from f2age.io.genotypes.plink_tables import VariantTable, read_people
 from f2age.io.genotypes.reader import Division, GenotypeReader, ReadOptions, divided
 from f2age.io.genotypes.sex_codes import XSites, is_clonal, x_codes
+from f2age.io.genotypes.sparse import SITES_PER_DENSE_SITE
 
 _FILESETS = ((".pgen", ".pvar", ".psam"), (".bed", ".bim", ".fam"), (".pgen", ".bim", ".fam"))
 _SAMPLED = 64  # positions, of each contig in each piece of the file
-_PHASED_CALLS = 2**15  # that are read at once, since pgenlib gives nine bytes for each, which should stay in the cache
 _opened = threading.local()  # Opening a .pgen reads an entry for each variant, so each thread keeps its last one.
 
 
@@ -155,14 +152,17 @@ class PlinkReader(GenotypeReader):
             first += len(chosen)
 
     def read(self, region: Variants, options: ReadOptions) -> Iterator[GenotypeChunk]:
-        for rows in divided(range(len(region.records)), options.chunk_sites(len(self.samples))):
-            try:
-                part = slice(rows.start, rows.stop)
-                chunk = self._chunk(region.numbers[part], region.records[part], options)
-            except RuntimeError as error:  # pgenlib's only exception for a bad file
-                detail = " ".join(str(error).split())
-                raise damaged(self.label, f"or does not match its other two files: {detail}") from None
-            yield chunk
+        try:
+            calls = PgenCalls(self._pgen(), self.files[0], options)
+            for rows in divided(range(len(region.records)), self.chunk_sites(options)):
+                yield from calls.chunks(region.numbers[rows.start : rows.stop], region.records[rows.start : rows.stop])
+        except RuntimeError as error:  # pgenlib's only exception for a bad file
+            detail = " ".join(str(error).split())
+            raise damaged(self.label, f"or does not match its other two files: {detail}") from None
+
+    def chunk_sites(self, options: ReadOptions) -> int:
+        is_sparse = len(self.samples) >= SPARSE_SAMPLES and self.files[0].suffix == ".pgen"
+        return super().chunk_sites(options) * (SITES_PER_DENSE_SITE if is_sparse else 1)
 
     @cached_property
     def _survey(self) -> Survey:
@@ -182,13 +182,6 @@ class PlinkReader(GenotypeReader):
         on_x, several = sum(counts[x] for x in set(codes.values())), map(np.concatenate, (multiallelic, alleles))
         return Survey(list(sampled), total, total - counts.total(), codes, on_x, *several)
 
-    @cached_property
-    def _can_have_dosages(self) -> bool:
-        """By the storage mode, and the four bits that a variant's type takes if there is neither phase nor dosage."""
-        with self.files[0].open("rb") as file:
-            header = file.read(12).ljust(12)
-        return not (header[2] in (0x01, 0x02) or (header[2] in (0x10, 0x11) and header[11] & 15 < 4))
-
     def _pgen(self) -> Any:
         import pgenlib
 
@@ -202,52 +195,6 @@ class PlinkReader(GenotypeReader):
             _opened.pgen = pgenlib.PgenReader(os.fsencode(self.files[0]), **counts, allele_idx_offsets=offsets)
             _opened.key = self._key
         return _opened.pgen
-
-    def _chunk(self, numbers: np.ndarray, records: pa.RecordBatch, options: ReadOptions) -> GenotypeChunk:
-        pgen, dosages = self._pgen(), np.empty((len(records), len(self.samples)), np.int8)
-        if phase := options.phase and pgen.hardcall_phase_present():
-            for part in divided(range(len(numbers)), 1 + _PHASED_CALLS // len(self.samples)):
-                _phased_calls(*self._alleles(numbers[part.start : part.stop]), dosages[part.start : part.stop])
-        else:
-            pgen.read_list(numbers, dosages)
-            np.maximum(dosages, MISSING, out=dosages)  # pgenlib has -9
-        chunk = GenotypeChunk(records, dosages)
-        is_multiallelic = np.asarray(pc.match_substring(records["alt"], ","))
-        if self._can_have_dosages and len(rows := np.flatnonzero((dosages.min(axis=1) < 0) & ~is_multiallelic)):
-            # PLINK makes no call of a dosage that is over 0.1 from one. Half way between two, neither is nearer.
-            expected = np.empty((len(rows), len(self.samples)), np.float32)
-            pgen.read_dosages_list(numbers[rows], expected)
-            nearest = np.rint(expected)
-            known = (dosages[rows] < 0) & (expected >= 0) & (np.abs(expected - nearest) < 0.5)
-            dosages[rows] = np.where(known, nearest, dosages[rows])
-        if not len(several := np.flatnonzero(is_multiallelic)):
-            return chunk
-        calls, phased = self._alleles(numbers[several])
-        alts = [alt.split(",") for alt in records["alt"].take(several).to_pylist()]
-        pairs = np.maximum(calls, MISSING).reshape(len(several), -1, 2)
-        origin = np.append(np.arange(len(records)), np.repeat(several, list(map(len, alts))))
-        rows = np.delete(np.arange(len(origin)), several)
-        both = GenotypeChunk.join(
-            [chunk, split_records(self.label, records.take(several), alts, pairs, phased & phase)]
-        )
-        return both[rows[np.argsort(origin[rows], kind="stable")]]
-
-    def _alleles(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The two alleles of each call of some variants, side by side, and whether it is phased."""
-        alleles = np.empty((len(numbers), 2 * len(self.samples)), np.int32)
-        phased = np.empty((len(numbers), len(self.samples)), bool)
-        self._pgen().read_alleles_and_phasepresent_list(numbers, alleles, phased)
-        return alleles, phased
-
-
-@kernel
-def _phased_calls(alleles: np.ndarray, phased: np.ndarray, dosages: np.ndarray) -> None:
-    for site in range(len(dosages)):
-        pairs, marks, out = alleles[site], phased[site], dosages[site]
-        for sample in range(len(out)):
-            first, second = pairs[2 * sample], pairs[2 * sample + 1]
-            call = diploid_call(first > 0, second > 0, marks[sample])
-            out[sample] = call if first >= 0 else np.int8(MISSING)
 
 
 def _in_order(parts: Sequence[Variants]) -> Variants:

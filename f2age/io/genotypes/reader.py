@@ -77,7 +77,11 @@ class GenotypeReader(ABC):
 
     @abstractmethod
     def read(self, region: Any, options: ReadOptions) -> Iterator[GenotypeChunk]:
-        """A region's sites, in chunks of at most about `options.chunk_calls` calls. Any thread may call it."""
+        """A region's sites, in chunks of at most about `options.chunk_calls` dense calls. Any thread may call it."""
+
+    def chunk_sites(self, options: ReadOptions) -> int:
+        """The most sites in a chunk."""
+        return options.chunk_sites(len(self.samples))
 
     def has_random_access(self) -> bool:
         """Whether a region is only an address, at which another process can read."""
@@ -104,9 +108,9 @@ class GenotypeReader(ABC):
         return ()
 
     def chunks(self, options: ReadOptions) -> Iterator[GenotypeChunk]:
-        """All sites, on this thread."""
+        """All sites, on this thread. None is sparse."""
         for region in self.regions(options, Division(options.chunk_sites(len(self.samples)))):
-            yield from self.read(region, options)
+            yield from (chunk.expanded() for chunk in self.read(region, options))
 
     def describe(self) -> list[dict[str, Any]]:
         """For run.json, once it has been read: what stands in for the files where there are none."""

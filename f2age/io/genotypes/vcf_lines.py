@@ -2,13 +2,11 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import extending, types
 
 from f2age.core.kernels import Integer, kernel
+from f2age.io.genotypes.byte_scans import count_bits, equal_bytes, lowest_bit, matches
 from f2age.io.genotypes.chunk import (
     ALT_FIRST,
     ALT_SECOND,
@@ -45,8 +43,6 @@ from f2age.io.genotypes.records import (
     thresholds_found,
 )
 from f2age.io.genotypes.vcf_header import Header
-
-intrinsic: Any = extending.intrinsic  # Kernels call an intrinsic without its first argument.
 
 _TAB, _NEWLINE, _RETURN, _SPACE, _HASH, _PLUS, _COMMA, _MINUS, _DOT, _SLASH, _ZERO, _ONE = b"\t\n\r #+,-./01"
 _COLON, _SEMICOLON, _BAR, _E = b":;|e"
@@ -111,51 +107,13 @@ def count_lines(text: bytearray) -> int:
     return _count_newlines(np.frombuffer(text, np.uint8))
 
 
-@intrinsic
-def _equal_bytes(context: Any, text: Any, at: Any, byte: Any) -> Any:
-    """A bit for each of the 64 bytes from `at` that equals `byte`. LLVM picks the processor's vector instructions."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector, lanes = ir.VectorType(ir.IntType(8), 64), ir.VectorType(ir.IntType(32), 64)
-        first = builder.gep(context.make_array(signature.args[0])(context, builder, arguments[0]).data, [arguments[1]])
-        loaded = builder.load(builder.bitcast(first, vector.as_pointer()), align=1)
-        one = builder.insert_element(vector(ir.Undefined), arguments[2], ir.IntType(32)(0))
-        equal = builder.icmp_unsigned("==", loaded, builder.shuffle_vector(one, one, lanes(None)))
-        return builder.bitcast(equal, ir.IntType(64))
-
-    return types.int64(text, types.int64, types.uint8), generate
-
-
-@intrinsic
-def _lowest_bit(context: Any, bits: Any) -> Any:
-    """The number of the lowest bit that is set, or 64."""
-    return types.int64(types.int64), lambda _, builder, __, arguments: builder.cttz(arguments[0], ir.IntType(1)(0))
-
-
-@intrinsic
-def _count_bits(context: Any, bits: Any) -> Any:
-    return types.int64(types.int64), lambda _, builder, __, arguments: builder.ctpop(arguments[0])
-
-
-@kernel
-def _matches(text: np.ndarray, at: int, stop: int, byte: Integer) -> int:
-    """A bit for each of the next 64 bytes before `stop` that equals `byte`."""
-    if at + 64 <= len(text):
-        bits = _equal_bytes(text, at, np.uint8(byte))
-        return bits if stop - at >= 64 else bits & ~(-1 << (stop - at))
-    bits = 0
-    for offset in range(stop - at):
-        bits |= int(text[at + offset] == byte) << offset
-    return bits
-
-
 @kernel
 def _find(text: np.ndarray, at: int, stop: int, byte: Integer) -> int:
     """Where `byte` next comes, or `stop`."""
     while at < stop:
-        bits = _matches(text, at, stop, byte)
+        bits = matches(text, at, stop, byte)
         if bits:
-            return at + _lowest_bit(bits)
+            return at + lowest_bit(bits)
         at += 64
     return stop
 
@@ -164,7 +122,7 @@ def _find(text: np.ndarray, at: int, stop: int, byte: Integer) -> int:
 def _count_newlines(text: np.ndarray) -> int:
     count = 0
     for at in range(0, len(text), 64):
-        count += _count_bits(_matches(text, at, len(text), np.int64(_NEWLINE)))
+        count += count_bits(matches(text, at, len(text), np.int64(_NEWLINE)))
     return count
 
 
@@ -343,13 +301,13 @@ def _find_tabs(text: np.ndarray, start: int, stop: int, tabs: np.ndarray) -> boo
     """
     tabs[0], count, samples = start - 1, 1, len(tabs) - _SPARE_TABS
     for at in range(start, stop, 64):
-        bits, filled = _matches(text, at, stop, np.int64(_TAB)), count
-        count += _count_bits(bits)
+        bits, filled = matches(text, at, stop, np.int64(_TAB)), count
+        count += count_bits(bits)
         if count > samples:
             return False
         while filled < count:
             for slot in range(8):
-                tabs[np.uint64(filled + slot)] = at + _lowest_bit(bits)
+                tabs[np.uint64(filled + slot)] = at + lowest_bit(bits)
                 bits &= bits - 1
             filled += 8
     tabs[count] = stop
@@ -360,12 +318,12 @@ def _find_tabs(text: np.ndarray, start: int, stop: int, tabs: np.ndarray) -> boo
 def _field_start(text: np.ndarray, at: int, stop: int, field: int) -> int:
     """Where a field of the call from `at` to `stop` begins, or -1 if the call leaves it out."""
     while field and at < stop:
-        bits = _matches(text, at, stop, np.int64(_COLON))
-        if _count_bits(bits) >= field:
+        bits = matches(text, at, stop, np.int64(_COLON))
+        if count_bits(bits) >= field:
             for _ in range(field - 1):
                 bits &= bits - 1
-            return at + _lowest_bit(bits) + 1
-        field, at = field - _count_bits(bits), at + 64
+            return at + lowest_bit(bits) + 1
+        field, at = field - count_bits(bits), at + 64
     return -1 if field else at
 
 
@@ -416,11 +374,11 @@ def _sums(text: np.ndarray, tabs: np.ndarray, field: int, values: np.ndarray) ->
     bad = -1
     for sample in range(len(values)):
         at, stop, value = tabs[sample] + 1, tabs[sample + 1], -1.0
-        colons = _equal_bytes(text, at, np.uint8(_COLON)) if at + 64 <= len(text) else 0
+        colons = equal_bytes(text, at, np.uint8(_COLON)) if at + 64 <= len(text) else 0
         for _ in range(field - 1):
             colons &= colons - 1
-        if field and colons and at + _lowest_bit(colons) < stop:  # as in nearly every call
-            at += _lowest_bit(colons) + 1
+        if field and colons and at + lowest_bit(colons) < stop:  # as in nearly every call
+            at += lowest_bit(colons) + 1
         else:
             at = _field_start(text, at, stop, field)
         if at >= 0:
