@@ -80,17 +80,19 @@ class Simulated:
     """A whole simulation as a `Subject`. What is observed of it is kept in the `cache`, if there is one.
 
     With `focal`, only each contig's swept or recruited allele is scored, whatever the counts. Without `outside`, the
-    outside counts are withheld.
+    outside counts are withheld, and without `told`, that the carriers were recruited.
     """
 
     simulation: Simulation
     cache: Path | None = field(default=None, kw_only=True)
     focal: bool = field(default=False, kw_only=True)
     outside: bool = field(default=True, kw_only=True)
+    told: bool = field(default=True, kw_only=True)
 
     @property
     def _changes(self) -> list[str]:
-        return ["focal"] * self.focal + ["no outside counts"] * (not self.outside)
+        changes = {"focal": self.focal, "no outside counts": not self.outside, "not told": not self.told}
+        return [name for name, is_made in changes.items() if is_made]
 
     @property
     def key(self) -> str:
@@ -118,6 +120,7 @@ class Simulated:
         given = [self._with_phase(one) if phase else one for one in contigs]
         assumed = replace(Assumptions.of(self.simulation), focal=self.focal)
         assumed = assumed if self.outside else replace(assumed, outside={})
+        assumed = assumed if self.told else replace(assumed, recruited=False)
         return Observed(assumed, given, pd.concat(tables, ignore_index=True))
 
     def _with_phase(self, genotypes: Genotypes) -> Genotypes:

@@ -101,6 +101,14 @@ class Claim:
 
 
 ANSWERED = Claim("share answered", scores.share_answered, standards.ANSWERED)
+FALSELY_FLAGGED = Claim(
+    "share of those from one mutation that are flagged",
+    lambda rows: rows["flagged"].mean(),
+    standards.FALSELY_FLAGGED,
+    where="copies > 1",
+    by=COUNT,
+    applies=lambda estimator: "flags" in estimator.provides,
+)
 
 
 def slim(ages: pd.DataFrame) -> pd.DataFrame:
@@ -141,6 +149,10 @@ def rmse_over_baseline(rows: pd.DataFrame) -> float:
     return scores.rmse(rows) / scores.rmse(
         rows.assign(estimate=scores.guess_from_count(rows))[rows["estimate"].notna()]
     )
+
+
+def median_width(rows: pd.DataFrame) -> float:
+    return float((rows["upper"] / rows["lower"]).median())
 
 
 def unflagged_median_shift(rows: pd.DataFrame) -> float:

@@ -18,6 +18,7 @@ CLASS_BIAS = {"all histories": (0.92, 1.08), "one history": (0.8, 1.25)}  # in e
 STRATUM_BIAS = (0.75, 1.33)
 STRATUM_COVERAGE = (0.88, inf)
 MEDIAN_SHIFT = STRATUM_BIAS  # the median of all that a user gets, over that without the false and recurrent variants
+FALSELY_FLAGGED = (-inf, 0.05)  # the share of the variants from one mutation, on `deep`
 
 # Against a baseline: the least change that counts, however sure it is. That of the bias is in natural logarithms.
 LEAST_CHANGE = {"rmse": 0.003, "bias": 0.02, "coverage": 0.01, "interval_score": 0.02, "answered": 0.005}
@@ -58,6 +59,8 @@ RESPONSE_TO_THE_ONLY_CLOCK = (0.2, 0.33)
 FOUNDER_BIAS = (0.8, 1.3)
 FOUNDER_COVERAGE = LOW_DEPTH_COVERAGE = (0.9, inf)
 FOUNDER_RMSE = {"sequence": (0, 0.26), "array": (0, 0.32)}
+FOUNDER_INTERVAL = (1, 8)  # the median of its upper end over its lower, from sequence
+UNTOLD_COVERAGE = (0.8, inf)  # where nobody says that the carriers were recruited
 RMSE_OVER_GANDOLFO = (0, 1.0)
 SWEPT_BIAS = (1 / 1.5, 1.5)
 SWEPT_COVERAGE = (0.85, inf)

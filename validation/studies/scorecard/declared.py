@@ -38,12 +38,26 @@ def _founders(population: str, calls: str, carriers: int, controls: int, *, rece
         Claim("RMSE", scores.rmse, standards.FOUNDER_RMSE[calls]),
         claims.rmse_ratio(standards.RMSE_OVER_GANDOLFO, GANDOLFO),
         claims.ANSWERED,
+        *[Claim("median interval, upper over lower", claims.median_width, standards.FOUNDER_INTERVAL)]
+        * (calls != "array"),
     ]
     observe = {"array": 0.15} if calls == "array" else {}
     settings = {"carriers": carriers, "controls": controls, "recessive": recessive, "observe": observe}
     length = "12Mb" if population == "isolate" else "5Mb"
     more = _ONE_ALLELE | {"cohorts": (0, 16, 200)}
     return _asking("founders", f"founder_{population}", length, settings, *own, rival=GANDOLFO, **more)
+
+
+def _untold(population: str, length: str) -> Case:
+    own = claims.coverage(standards.UNTOLD_COVERAGE), claims.ANSWERED
+    more = _ONE_ALLELE | {"subject": partial(Simulated, focal=True, told=False), "cohorts": (0, 16, 200)}
+    return _asking("founders", f"founder_{population}", length, {"observe": {}}, *own, **more)
+
+
+def _poor_calls(observe: Any, **more: Any) -> Case:
+    each: dict[str, Any] = {"by": claims.COUNT, **_ALLELE_AGE}
+    own = claims.bias(standards.LOW_DEPTH_BIAS, **each), claims.coverage(standards.LOW_DEPTH_COVERAGE, **each)
+    return _asking("low_depth", "constant", "4Mb", {"observe": observe}, *own, replace(claims.ANSWERED, **each), **more)
 
 
 def _outside(ancestry: str, scenario: str, **settings: Any) -> dict[str, Case]:
@@ -67,15 +81,9 @@ DECLARED = {
         "statistical_phase", cohorts=(1, 12, 64), graded=True, declared=_needs_phase
     ),
     "phased by Beagle": CONSTANT.observed("beagle", cohorts=(0, 4, 32), alone=12, graded=True, declared=_needs_phase),
-    "low depth": _asking(
-        "low_depth",
-        "constant",
-        "4Mb",
-        {"observe": "low_depth"},
-        claims.bias(standards.LOW_DEPTH_BIAS, by=claims.COUNT, **_ALLELE_AGE),
-        claims.coverage(standards.LOW_DEPTH_COVERAGE, by=claims.COUNT, **_ALLELE_AGE),
-        replace(claims.ANSWERED, by=claims.COUNT, **_ALLELE_AGE),
-    ),
+    "low depth": _poor_calls("low_depth"),
+    "low depth, imputed": _poor_calls("low_coverage"),
+    "a tenth missing": _poor_calls({"missing_calls": 0.1}, cohorts=(0, 4, 32)),
     "selection, partial sweep": _sweep(0.5),
     "selection, nearly complete sweep": _sweep(0.95),
     "selection, purifying": _asking(
@@ -94,6 +102,8 @@ DECLARED = {
     "founders, grown, dominant, sequence": _founders("growth", "sequence", 8, 0, recessive=False),
     "founders, grown, dominant, array": _founders("growth", "array", 30, 100, recessive=False),
     "founders, grown, recessive, sequence": _founders("growth", "sequence", 10, 50, recessive=True),
+    "founders, isolate, not told": _untold("isolate", "12Mb"),
+    "founders, grown, not told": _untold("growth", "5Mb"),
     **_outside("same", "biobank", samples=100, outside=2_000),
     **_outside("other", "split", split=2_000, samples={"A": 100}, outside={"B": 2_000}),
     "sequence context": _asking(
