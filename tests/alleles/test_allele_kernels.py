@@ -16,14 +16,15 @@ from f2age.cohort.variants import variant_batches, with_copies
 from f2age.core.intervals import Intervals
 from f2age.core.settings import Settings
 from f2age.core.workers import Workers
-from f2age.models.alleles import network, portrait
+from f2age.models.alleles import features, network, portrait
+from f2age.models.alleles.clocks import CLOCKS, clocks
 from f2age.models.alleles.pilot import alleles_of
 from f2age.models.alleles.posterior import Mixture, without_prior
 from f2age.models.alleles.profile import ROWS
 from f2age.models.alleles.spectrum import Spectrum
 from f2age.models.alleles.summaries import Summaries
 from f2age.models.alleles.tally import COUNTS, Tally
-from f2age.models.alleles.terrain import BINS, BySample, count_below
+from f2age.models.alleles.terrain import BINS, EDGES, BySample, count_below
 from f2age.models.refined.constants import AGES
 from f2age.models.refined.model import RefinedModel
 from f2age.models.weights import load_weights
@@ -96,7 +97,7 @@ def test_the_search_matches_numpys_from_any_start():
 def inputs(rows):
     arrays, rng = load_weights()["alleles"], np.random.default_rng(1)
     given = rng.uniform(arrays["lowest"], arrays["highest"], (rows, len(arrays["lowest"]))).astype(np.float32)
-    return rng.random((rows, 2, BINS, len(arrays["bin"])), np.float32), given
+    return rng.random((rows, 2, BINS, len(arrays["bin"])), np.float32), given[:, : -2 * CLOCKS]
 
 
 def read(profiles, given):
@@ -112,6 +113,7 @@ def test_the_network_matches_plain_sums():
         return found if last else found.clip(0)
 
     for profile, summaries, posterior, prior in zip(profiles, given, *read(profiles, given), strict=True):
+        summaries = np.append(summaries, clocks(profile[None])).clip(weights["lowest"], weights["highest"])
         context = layer("context", summaries)
         bins = (layer("bin", profile, True) + weights["place"] + layer("shift", context, True)).clip(0)
         left, right = (layer("side_again", layer("side", one.ravel())) for one in bins)
@@ -125,8 +127,19 @@ def test_no_row_depends_on_the_others_and_summaries_keep_to_their_ranges():
     profiles, given = inputs(150)
     whole = read(profiles, given)[0]
     assert np.array_equal(read(profiles[37:140], given[37:140])[0], whole[37:140])
-    highest = np.tile(load_weights()["alleles"]["highest"].astype(np.float32), (150, 1))
+    highest = np.tile(load_weights()["alleles"]["highest"][: -2 * CLOCKS].astype(np.float32), (150, 1))
     assert np.array_equal(read(profiles, highest + 5)[0], read(profiles, highest)[0])
+
+
+def test_the_clocks_of_a_plain_profile():
+    """All copies share the first 9 bins, of which a quarter is mutation, and have a singleton in each."""
+    plain = np.zeros((1, 2, BINS, features.GEOMETRY + features.VIEW))
+    plain[..., :9, [features.WITHIN, features.GEOMETRY + features.SHARING, features.GEOMETRY + features.BELOW]] = 1
+    plain[..., :9, features.MUTATION] = 0.25
+    (found,) = clocks(np.log1p(plain * features.WEIGHTS[: plain.shape[3]]))
+    expected = [0.75 * 2 * EDGES[9], 1, 0.25 * 2 * EDGES[9], 18 / (0.25 * 2 * EDGES[9])]
+    np.testing.assert_allclose(np.exp(found[[0, 4, 8, 9]]), expected, rtol=0.01)
+    assert not found[CLOCKS:].any()
 
 
 def test_a_mixtures_masses_and_moments():

@@ -19,9 +19,9 @@ from f2age.core.seeds import generator
 from .cohorts import Course
 from .examples import Examples, examples_of
 from .fingerprint import fingerprint
-from .fitting import Trainee, fit_network, mean_loss
+from .fitting import Trainee, fit_network, mean_loss, with_clocks
 
-EPOCHS = 11
+EPOCHS = 13
 _HELD_OUT = 40  # One cohort in this many only judges the outcome.
 _ADAPTING = 0.3  # times the learning rate, when the network starts from earlier weights
 _MAKERS = ("cohort", "cohorts", "examples", "faults", "histories", "recruiting", "scenarios")
@@ -45,7 +45,7 @@ def fit_alleles(
     held = np.repeat(
         [number % _HELD_OUT == _HELD_OUT - 1 for number in parts], [len(one.targets) for one in parts.values()]
     )
-    data = Examples.joined([parts.pop(number) for number in list(parts)])
+    data = with_clocks(Examples.joined([parts.pop(number) for number in list(parts)]))
     trainee = Trainee(data, course.seed, start)
 
     def done(loss: float) -> None:

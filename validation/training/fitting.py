@@ -9,6 +9,7 @@ import torch
 from torch.nn import functional
 
 from f2age.models.alleles import features, network
+from f2age.models.alleles.clocks import CLOCKS, clocks
 from f2age.models.alleles.summaries import Summaries
 from f2age.models.alleles.terrain import BINS
 
@@ -18,20 +19,27 @@ from .examples import STEP, Examples
 _BATCH = 1024
 _RATE, _DECAY = 3e-3, 0.1
 _NOISE = 0.15  # on the summaries of a cohort, in deviations, since few cohorts stand behind them
-_HIDDEN = {"rate": 0.4, "haplotypes": 0.4, "outside": 0.4}  # the share of examples that each group is hidden from
+_RECRUITED_NOISE = 4  # times that
+_HIDDEN = {"rate": 0.4, "haplotypes": 0.35, "outside": 0.4}  # the share of examples that each group is hidden from
 _FLAGS = {network.DERIVED: (examples.DERIVED, 0.5), network.RECURRENT: (examples.RECURRENT, 1.0)}
 _FLAGS |= {network.STRAYS: (examples.STRAYS, 0.3)}
 _UNPHASED = features.GEOMETRY + features.VIEW
 _TORCH = network.Backend(lambda x, weights, bias: torch.addmm(bias, x, weights), torch.relu, torch.cat)
 
 
+def with_clocks(data: Examples) -> Examples:
+    """With those that the network adds to the summaries."""
+    parts = np.array_split(data.profiles, 1 + len(data.profiles) // _BATCH)
+    added = np.concatenate([clocks(np.float32(STEP) * one) for one in parts])
+    return data._replace(summaries=np.hstack([data.summaries, added]))
+
+
 class Trainee:
     """The network on standardised inputs. `arrays` folds the standardisation into its first layers."""
 
     def __init__(self, data: Examples, seed: int, start: Mapping[str, Any] | None = None) -> None:
-        self.groups = dict(
-            zip(Summaries._fields, map(slice, *zip(*pairwise([0, *accumulate(data.widths)]), strict=True)), strict=True)
-        )
+        edges = pairwise([0, *accumulate(data.widths)])
+        self.groups = {name: slice(*ends) for name, ends in zip(Summaries._fields, edges, strict=True)}
         self.random = torch.Generator().manual_seed(seed)
         sample = slice(None, None, 1 + len(data.targets) // 20_000)
         summaries, bins = data.summaries[sample], STEP * data.profiles[sample].reshape(-1, len(features.WEIGHTS))
@@ -39,7 +47,7 @@ class Trainee:
         own = {"summaries": summaries, "bin": bins.astype(np.float32)}
         self.means = {name: torch.tensor(one.mean(axis=0)) for name, one in own.items()}
         self.spreads = {name: torch.tensor(one.std(axis=0) + 0.1) for name, one in own.items()}
-        shapes = network.layer_shapes(sum(data.widths), self.groups["rate"].stop)
+        shapes = network.layer_shapes(data.summaries.shape[1], self.groups["rate"].stop)
         self.weights = {"place": torch.zeros(BINS, shapes["bin"][1])}
         for name, (inputs, outputs) in shapes.items():
             size = (0.1 if outputs == network.OUTPUTS else 1) / inputs**0.5
@@ -87,10 +95,12 @@ class Trainee:
             hidden = torch.rand(len(rows), generator=self.random) < share
             summaries[hidden, self.groups[name]] = 0
             if name == "haplotypes":
-                profiles[hidden, :, :, _UNPHASED:] = 0
+                profiles[hidden, :, :, _UNPHASED:] = summaries[hidden, -CLOCKS:] = 0
+        # Recruited carriers have no spectrum. They come from still fewer populations, which must not be recognised.
+        noises = torch.where(summaries[:, self.groups["cohort"].start, None] == 0, _RECRUITED_NOISE * noise, noise)
         summaries = (summaries - self.means["summaries"]) / self.spreads["summaries"]
         cohort = summaries[:, self.groups["cohort"]]
-        cohort += noise * torch.randn(cohort.shape, generator=self.random)
+        cohort += noises * torch.randn(cohort.shape, generator=self.random)
         weights = self._folded("bin")
         weights["bin"] = STEP * weights["bin"]
         weights = {name: one.to(self.kind) for name, one in weights.items()}

@@ -17,7 +17,7 @@ from .histories import between
 
 _STUDIES = 70  # from one population
 _OLDEST = 4000  # TMRCA, in generations
-_REACH = 12  # Morgans times the TMRCA, on each side
+_REACH = (1e6, 1.5e7)  # bases on each side. It must not follow the TMRCA, or the contig's ends would tell that.
 
 
 def founder_studies(simulation: Simulation, rng: np.random.Generator) -> Iterator[TrainingCohort]:
@@ -32,9 +32,8 @@ def founder_studies(simulation: Simulation, rng: np.random.Generator) -> Iterato
     weights = np.minimum(counts[able], 60.0) ** 1.5
     weights /= np.bincount(classes, weights)[classes] / np.minimum(np.bincount(classes)[classes], 30)
     common = np.flatnonzero(np.abs(counts / ts.num_samples - 0.5) < 0.45)
-    morgans = np.interp(everyone.positions, simulation.map["position"], simulation.map["cm"] / 100)
     for site in rng.choice(able, min(_STUDIES, len(able)), replace=False, p=weights / weights.sum()):
-        near = np.flatnonzero(np.abs(morgans - morgans[site]) < max(_REACH / tmrcas[site], 0.01))
+        near = np.flatnonzero(np.abs(everyone.positions - everyone.positions[site]) < between(rng, *_REACH))
         is_array = rng.random() < 0.45
         if is_array:
             share = everyone.length / between(rng, 1500, 40_000) / len(common)

@@ -49,7 +49,13 @@ def examine_mating(cohort: Cohort, name: str, members: np.ndarray) -> Mating:
 
 
 def carried_warnings(run: RunRecord) -> list[str]:
-    warned = {name: check["finding"] for name, check in run.checks.items() if check.get("warning")}
+    """Samples that lack singletons are mended for dating, and no warning there, but a history still counts them."""
+    warned = {
+        name: check["finding"]
+        for name, check in run.checks.items()
+        if check.get("warning")
+        or (name == "singleton_batches" and check.get("samples") and "explained_by" not in check)
+    }
     return [f"The run warned: {warned[name]} {effect}" for name, effect in _CARRIED.items() if name in warned]
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from f2age.core.errors import InputError
 from f2age.models.alleles import features
+from f2age.models.alleles.clocks import clocks
 from f2age.models.alleles.summaries import Summaries
 from f2age.models.alleles.terrain import BINS
 from f2age.models.weights import Weights
@@ -85,7 +86,7 @@ def _arrays(weights: Weights, summaries: int, prior: int) -> dict[str, np.ndarra
 
 def read(weights: Weights, profiles: np.ndarray, summaries: Summaries) -> tuple[np.ndarray, np.ndarray]:
     """A summary beyond the range of the training is taken at the edge of that range."""
-    given, rows = np.hstack(summaries), len(profiles)
+    given, rows = np.hstack([*summaries, clocks(profiles)]), len(profiles)
     arrays = _arrays(weights, given.shape[1], sum(one.shape[1] for one in summaries[:3]))
     given = given.clip(arrays["lowest"], arrays["highest"])
     if padding := -rows % _BLOCK:
