@@ -77,8 +77,9 @@ def _chosen(grounds: Sequence[Ground]) -> Iterator[tuple[Ground, VariantBatch]]:
         classes = class_of(sites["minor_count"].to_numpy())
         for number, stride in enumerate(strides):
             rows = np.flatnonzero(datable & (classes == number))
-            chosen[rows[-passed[number] % stride :: stride]] = True
-            passed[number] += len(rows)
+            places, own = np.unique(sites["position"].to_numpy()[rows], return_inverse=True)
+            chosen[rows[(passed[number] + own) % stride == 0]] = True  # A position's alleles may be in any order.
+            passed[number] += len(places)
         return chosen
 
     of_contig = {one.contig: one for one in grounds}
