@@ -106,3 +106,16 @@ def test_very_short_scaffolds_are_dated_with_a_warning_that_comes_first():
     assert not any("guess" in warning for warning in whole.run["warnings"])
     rows = result.variants.merge(f2sim.true_variants(trees())[["position", "pair_tmrca"]].astype({"position": int}))
     assert 1 / 1.4 < np.exp(np.log(rows["tmrca"] / rows["pair_tmrca"]).mean()) < 1.4
+
+
+def test_doubletons_on_loci_that_say_nothing_are_not_dated(tmp_path):
+    calls, positions = cohort()
+    pieces = positions // 1_500
+    loci = [
+        f2age.GenotypeArray(calls[pieces == at], positions[pieces == at], contig=f"s{at}")
+        for at in np.unique(pieces[calls.sum(axis=1) == 2])[:170]
+    ]
+    result = date(loci, model="refined", output=tmp_path)
+    assert result.run["warnings"][0].startswith("Doubletons were not dated")
+    for table in result.variants.query("haplotype >= 0"), result.haplotypes:
+        assert len(table) > 50 and set(table["status"]) == {"uninformative"} and table["tmrca"].isna().all()

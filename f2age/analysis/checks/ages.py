@@ -15,9 +15,9 @@ _CLOCK_FOLD = 1.75
 _LEAST_INFORMATION = 0.3
 _INFERRED_LENGTH = 0.8  # the median between the refined model's ends, in Morgans, times tau
 _OUTLYING_FOLD, _OUTLYING_SPREADS = 3, 4.5
-_SINGLETON_RATIOS = (0.72, 1.15)  # that clean simulations stay within. Small structured samples reach the lower.
+_SINGLETON_RATIOS = (0.72, 1.25)  # that clean simulations stay within. Lengths alone give ages a tenth too young.
 _NOTED_FACTOR = 1.05
-_MOST_UNSHARED, _MOST_UNSHARED_IN_A_WINDOW = 0.05, 0.25
+_MOST_UNSHARED, _MOST_UNSHARED_IN_A_WINDOW = 0.1, 0.25
 
 
 def information(data: RunData) -> Finding:
@@ -27,10 +27,12 @@ def information(data: RunData) -> Finding:
     text = f"doubleton's own evidence removes {max(share, 0):.0%} of the uncertainty in its age"
     if share >= _LEAST_INFORMATION:
         return Finding(f"A {text}.", {"share": share})
+    verdict = "These ages are little better than one guess for all variants, so do not rank variants by them"
+    if data.record.prior.get("declined"):
+        verdict = "Doubletons were not dated, since their ages would be no better than one guess for all"
     return Finding(
-        f"These ages are little better than one guess for all variants: a {text}, where long contigs remove about "
-        "70%. Do not rank variants by them. The contigs are too short, or their sites too few, to show where "
-        "haplotypes end. Give longer contigs, or place scaffolds on chromosomes.",
+        f"{verdict}: a {text}, where long contigs remove about 70%. The contigs are too short, or their sites too "
+        "few, to show where haplotypes end. Give longer contigs, or place scaffolds on chromosomes.",
         {"share": share},
         True,
     )
@@ -112,7 +114,7 @@ def correction(data: RunData) -> Finding:
 
 
 def singleton_ages(data: RunData) -> Finding:
-    """The self-check: lengths alone should give the same ages on average as lengths and singletons together."""
+    """The self-check: lengths alone should give about the same ages on average as both clocks do, once corrected."""
     table = data.optional("variations")
     if table is not None:
         counted = data.contigs["contig"][data.contigs["has_singletons"]]
@@ -125,15 +127,15 @@ def singleton_ages(data: RunData) -> Finding:
     if ratio / margin > _SINGLETON_RATIOS[1]:
         return Finding(
             f"{text}. Missed carriers and false singletons do this, as in low-coverage or imputed calls, and leave "
-            "ages too old. So does too low a --mutation-rate. Compare groups rather than trusting absolute ages, "
-            "or give deeper calls.",
+            "ages too old, here by more than could be corrected. So does too low a --mutation-rate. Compare groups "
+            "rather than trusting absolute ages, or give deeper calls.",
             values,
             True,
         )
     if ratio * margin < _SINGLETON_RATIOS[0]:
         return Finding(
-            f"{text}. Probably singletons were missed, which leaves ages too young, or --mutation-rate is too high. "
-            "Give the share of singletons that are detected to --singleton-power.",
+            f"{text}. Probably singletons were missed, more than could be corrected for, or --mutation-rate is too "
+            "high. Give the share of singletons that are detected to --singleton-power.",
             values,
             True,
         )

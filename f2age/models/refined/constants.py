@@ -153,6 +153,7 @@ class Constants:
     repeated_evidence: float = 3.0  # doubletons, for each independent one
     flexible_information: tuple[float, float] = (0.25, 0.45)  # over which the flexible prior takes the other's place,
     flexible_doubletons: int = 100  # given this many
+    least_information: float = 0.05  # Below it, as many get no age: estimates hardly correlate with the truth.
     smoothing: float = 0.1  # of each likelihood, in log10 generations
 
     kinds: KindConstants = field(default_factory=KindConstants)

@@ -24,6 +24,7 @@ from f2age.models.refined.prior import Likelihoods, Prior, fit_prior
 from f2age.models.weights import load_weights
 
 PRIOR_FREE_COLUMNS = ["tmrca_ml", "tmrca_ml_lower", "tmrca_ml_upper"]
+_DECLINED = "uninformative"  # a status
 _ALLELE_AGES = ["allele_age", "allele_age_lower", "allele_age_upper"]
 
 
@@ -97,19 +98,22 @@ class RefinedModel(ArrayEvidence, BatchStages, AgeModel):
     def posterior(
         self, doubletons: pd.DataFrame, log_likelihoods: np.ndarray, prior: Prior | None, level: float
     ) -> pd.DataFrame:
-        values = np.full((len(doubletons), len(COLUMNS)), np.nan)
-        if prior is not None:
+        values, status = np.full((len(doubletons), len(COLUMNS)), np.nan), doubletons["status"]
+        if prior is not None and prior.declined:
+            status = status.where(status == "absent_sample", _DECLINED)
+        elif prior is not None:
             dated, likelihoods = self._dated(doubletons, log_likelihoods)
             values[dated] = posterior_columns(likelihoods, prior, level)
         table = pd.DataFrame(values, columns=COLUMNS)
         # The allele model has dated the mutation, which is no younger than the carriers' common ancestor.
         mutations = np.maximum(doubletons.reindex(columns=_ALLELE_AGES).to_numpy(float), table[AGE_COLUMNS].to_numpy())
         parts = table[AGE_COLUMNS], pd.DataFrame(mutations, columns=_ALLELE_AGES), table.drop(columns=AGE_COLUMNS)
-        return pd.concat([*parts, doubletons[[*PRIOR_FREE_COLUMNS, "status"]]], axis=1)
+        return pd.concat([*parts, doubletons[PRIOR_FREE_COLUMNS], status], axis=1)
 
     def haplotype_table(self, doubletons: pd.DataFrame, ages: pd.DataFrame) -> pd.DataFrame:
         haplotypes = haplotype_rows(doubletons)
         middle = ages.assign(unshared_log_likelihood=doubletons["unshared_log_likelihood"]).take(haplotypes["_row"])
+        haplotypes["status"] = haplotypes["status"].mask((middle["status"] == _DECLINED).to_numpy(), _DECLINED)
         unshared = ["unshared_probability", "unshared_log_likelihood", "_prior_unshared"]
         middle = middle[[*AGE_COLUMNS, *PRIOR_FREE_COLUMNS, *unshared, "_prior_log_age"]]
         return pd.concat([middle.reset_index(drop=True), haplotypes], axis=1)

@@ -50,6 +50,7 @@ class Prior:
     tau: float  # the geometric mean over doubletons
     corrections: tuple[float, float]  # how far those of the likelihoods and of the priors move the mean log10 age
     constants: Constants
+    declined: bool = False  # The evidence says so little that no age is given.
 
     def record(self) -> dict[str, Any]:
         return {
@@ -58,6 +59,7 @@ class Prior:
             "unshared_share": self.ages.cohort.unshared,
             "shape": "flexible" if self.ages.flexible else "simple",
             "information": self.ages.information,
+            "declined": self.declined,
             "affinities": self.ages.affinities,
             "masses_by_affinity": self.ages.by_affinity.masses,
             "unshared_share_by_affinity": self.ages.by_affinity.unshared,
@@ -76,4 +78,5 @@ def fit_prior(likelihoods: Likelihoods, constants: Constants) -> Prior:
     ages = fit_age_prior(likelihoods.ages, likelihoods.unshared, likelihoods.affinities, tau, constants)
     posteriors = likelihoods.ages * np.array([likelihoods.priors(ages).masses, ages.at(likelihoods.affinities).masses])
     corrected, plain = (posteriors @ np.log10(AGES) / posteriors.sum(axis=2)).mean(axis=1)
-    return Prior(ages, tau, (likelihoods.shifts.mean(), corrected - plain), constants)
+    declined = ages.information < constants.least_information and len(likelihoods.ages) >= constants.flexible_doubletons
+    return Prior(ages, tau, (likelihoods.shifts.mean(), corrected - plain), constants, declined)
