@@ -95,7 +95,6 @@ def simulated():
     [
         ("an outgroup", "tsk_0 seems to be of another species"),
         ("a plain merge", "bcftools merge -0"),
-        ("a batch lacks singletons", "Merge unfiltered calls"),
         ("an exome", "Give --include"),
         ("RAD loci", "Give --include"),
         ("inbreeding", "runs of homozygosity"),
@@ -105,6 +104,14 @@ def test_a_cause_gets_one_warning_with_its_remedy(fault, words):
     result = f2age.estimate_ages(**planted(*simulated(), FAULTS[fault]))
     (warning,) = (check["finding"] for check in result.run["checks"].values() if check["warning"])
     assert flagged(result) == {FAULTS[fault].check} and words in warning
+
+
+def test_a_batch_without_singletons_is_allowed_for_by_one_model_and_warned_of_by_the_other():
+    options = planted(*simulated(), FAULTS["a batch lacks singletons"])
+    result = f2age.estimate_ages(**options)
+    check = result.run["checks"]["correction"]
+    assert not flagged(result) and check["note"] and "Singletons were ignored in 30 samples" in check["finding"]
+    assert warned(f2age.estimate_ages(**options, model="published"), "Merge unfiltered calls")
 
 
 def test_lost_heterozygotes_are_stated_in_the_warning_of_wrong_calls():
@@ -221,6 +228,14 @@ def test_the_european_file_does_not_drown_in_warnings(shared, model):
         counts = result.run["counts"]["haplotypes"]
         assert (counts["dated"], counts["total"]) == (1087, 1238)
         assert counts["median_tmrca"] == pytest.approx(200, rel=0.1)
+
+
+@pytest.mark.parametrize(("cohort", "contig"), [("EUR503", "chr20"), ("CHB_FIN_YRI310", "chr2")])
+def test_the_human_files_are_corrected_and_not_warned_of_their_ages(shared, cohort, contig):
+    (genotypes,) = shared.glob(f"real/genotypes/*{cohort}*.bcf")
+    result = date(genotypes, map=shared / f"real/maps/hapmap2_grch37/{contig}.b37.gmap.gz", model="refined")
+    check = result.run["checks"]["correction"]
+    assert check["note"] and check["factor"] < 1 and flagged(result) <= {"singleton_outliers"}
 
 
 def test_phytophthora_is_told_of_its_outgroup_and_not_of_filtered_singletons(shared):

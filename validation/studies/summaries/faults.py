@@ -36,7 +36,7 @@ FAULTS = {
     "a plain merge": Fault("plain_merge", "plain_merge"),
     "a batch lacks 3% of the sequence": Fault("batches", {"batches": 0.03}),
     "a batch has swapped alleles": Fault("batches", {"swapped_alleles": 0.01}),
-    "a batch lacks singletons": Fault("singleton_batches", {"batch_singletons": 0}),
+    "a batch lacks singletons": Fault("correction or singleton_batches", {"batch_singletons": 0}),
     "an exome": Fault("uncalled_sequence", {"targets": {"share": 0.03, "declared": False}}),
     "RAD loci": Fault("uncalled_sequence", {"gaps": {"share": 0.95, "size": 2_850, "declared": False}}),
     "inbreeding": Fault(
@@ -49,8 +49,8 @@ FAULTS = {
     "a batch has low depth": Fault("genotype_errors", {"dropout": {"rate": 0.1, "batch": True}}),
     "a contaminated sample": Fault("singleton_outliers", {"contamination": 2e-4}),
     "a sample with missing calls": Fault("missingness", {"missing_sample": 0.15}),
-    "80% of singletons missed": Fault("rare_variants", {"singleton_power": 0.2}),
-    "twice the singletons, half false": Fault("singleton_ages or clocks", {"false_singletons": 1.0}),
+    "80% of singletons missed": Fault("correction or rare_variants", {"singleton_power": 0.2}),
+    "twice the singletons, half false": Fault("correction or singleton_ages or clocks", {"false_singletons": 1.0}),
     "15% of doubletons recurrent": Fault("unshared", {"recurrent_doubletons": 0.15}),
     "sparse markers": Fault("markers", {"sparse_markers": 0.005}),
     "a region of wrong calls": Fault(

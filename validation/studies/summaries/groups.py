@@ -23,6 +23,7 @@ CASES: dict[str, dict] = {
     "migration": {"samples": 50},
 }
 STATISTICS = {"median": "median", "geometric_mean": "mean"}  # of log10 age
+_GROWN = ["ASIA", "EUR"]  # of `americas`
 _PAIR = ["population1", "population2"]
 
 
@@ -76,6 +77,18 @@ def _true_labels(rows: pd.DataFrame) -> Iterator[Check]:
             yield Check(f"{words} {kind} populations, over the true one", bias, *standards.BIAS)
         claim = f"share of groups' 95% intervals that hold the true {words}"
         yield Check(claim, pooled(ages, scores.coverage), *standards.TRUE_GROUP_COVERAGE)
+    grown = rows[within & rows["population1"].isin(_GROWN)]
+    grown = grown.assign(
+        truth=grown["true_median"], estimate=grown["median"], lower=grown["median_lower"], upper=grown["median_upper"]
+    )
+    words = "within populations that grew fast"
+    yield Check(f"median {words}, over the true one", pooled(grown, scores.bias), *standards.GROWN_MEDIAN)
+    yield Check(
+        f"share of intervals {words} that hold it", pooled(grown, scores.coverage), *standards.TRUE_GROUP_COVERAGE
+    )
+    parted = rows[~within & (rows["case"] == "split")]
+    bias = pooled(parted.assign(truth=parted["true_geometric_mean"], estimate=parted["geometric_mean"]), scores.bias)
+    yield Check("geometric mean between populations after a split, over the true one", bias, *standards.CORRECTED_BIAS)
 
 
 def _shuffled_labels(rows: pd.DataFrame) -> Iterator[Check]:

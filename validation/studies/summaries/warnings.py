@@ -1,6 +1,7 @@
 """Each check of the data, on cohorts with its fault planted and on the same cohorts without."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import pandas as pd
 
@@ -19,13 +20,21 @@ HISTORIES = {"constant": 100, "migration": 50, "split": 50, "americas": 25, "mil
 NO_FAULT = "none"
 
 
+def _is_corrected(check: dict[str, Any]) -> bool:
+    """By more than the ages of a clean cohort are."""
+    low, high = standards.CORRECTED_BIAS
+    return bool(check["samples_without_singletons"]) or not low < check["factor"] < high
+
+
 def alarms(simulation: Simulation, pipeline: Callable[..., f2age.Result], faulty: bool) -> pd.DataFrame:
     contigs, rows = [simulation.genotypes(contig) for contig in simulation.contigs], []
     for name, fault in ({NO_FAULT: CLEAN} | (FAULTS if faulty else {})).items():
         run = pipeline(**planted(simulation, contigs, fault)).run
         warned = [check for check, found in run["checks"].items() if found["warning"]]
-        caught = not set(warned).isdisjoint(fault.check.split(" or "))
-        others = len(run["warnings"]) - caught
+        wanted = fault.check.split(" or ")
+        named = not set(warned).isdisjoint(wanted)
+        caught = named or ("correction" in wanted and _is_corrected(run["checks"]["correction"]))
+        others = len(run["warnings"]) - named
         rows.append((simulation.scenario.name, name, fault.check, caught, others, " ".join(warned)))
     return pd.DataFrame(rows, columns=["history", "fault", "check", "caught", "other_warnings", "warned"])
 
