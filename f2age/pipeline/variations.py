@@ -36,12 +36,14 @@ def variations(cohort: Cohort, model: RefinedModel, fit: Fit, evidence: Spool) -
     """
     doubletons, contigs = _sample(cohort, evidence), {contig.label: contig for contig in cohort.contigs}
 
-    def dated(rows: pd.DataFrame, map_factor: float = 1, singletons: bool = True) -> tuple[np.ndarray, np.ndarray]:
+    def dated(
+        rows: pd.DataFrame, map_factor: float = 1, singletons: bool = True, corrected: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
         parts = []
         for label, own in rows.groupby("contig", sort=False):
             contig, parameters = contigs[str(label)], fit.parameters[str(label)]
-            if not singletons:  # The correction is of the two clocks together.
-                contig, parameters = replace(contig, has_singletons=False), replace(parameters, correction=None)
+            contig = replace(contig, has_singletons=contig.has_singletons and singletons)
+            parameters = parameters if corrected else replace(parameters, correction=None)
             parts.append(model.evidence_arrays(_rescaled(contig, map_factor), as_arrays(own), parameters))
         found = evidence_table(parts)
         return log_ages(np.exp(model.log_likelihood(found, model.ages)), np.exp(found[_UNSHARED].to_numpy()))
@@ -49,7 +51,9 @@ def variations(cohort: Cohort, model: RefinedModel, fit: Fit, evidence: Spool) -
     def table(rows: pd.DataFrame, change: str, old: np.ndarray, new: np.ndarray, doubts: np.ndarray) -> pd.DataFrame:
         return rows.assign(change=change, log_ratio=np.where(doubts < _MOST_DOUBT, new - old, np.nan))
 
-    tables = [table(doubletons, WITHOUT_SINGLETONS, dated(doubletons)[0], *dated(doubletons, singletons=False))]
+    # The correction is of the two clocks together. Only its shift is counted, so that all else is alike in the two.
+    both = dated(doubletons, corrected=False)[0] + doubletons.pop("shift").to_numpy()
+    tables = [table(doubletons, WITHOUT_SINGLETONS, both, *dated(doubletons, singletons=False, corrected=False))]
     few = doubletons[:: 1 + (len(doubletons) - 1) // _FOR_RATES]
     old, _ = dated(few)
     for change, (mutation, recombination) in RATES.items():
@@ -75,7 +79,7 @@ def _sample(cohort: Cohort, evidence: Spool) -> pd.DataFrame:
     largest = largest[: 1 + np.searchsorted(np.cumsum(sizes[largest]), 20 * _MOST_DOUBLETONS)]
     step = 1 + sizes[largest].sum() // (4 * _MOST_DOUBLETONS)
     rows = np.concatenate([starts[at] + np.arange(0, sizes[at], step) for at in largest])
-    found = as_pandas(evidence.take(rows, _COLUMNS))
+    found = as_pandas(evidence.take(rows, [*_COLUMNS, "shift"]))
     found["contig"] = pd.array([one.label for one in cohort.contigs], "str").take(
         starts.searchsorted(rows, "right") - 1
     )

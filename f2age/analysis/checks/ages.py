@@ -16,7 +16,7 @@ _LEAST_INFORMATION = 0.3
 _INFERRED_LENGTH = 0.8  # the median between the refined model's ends, in Morgans, times tau
 _OUTLYING_FOLD, _OUTLYING_SPREADS = 3, 4.5
 _SINGLETON_RATIOS = (0.72, 1.25)  # that clean simulations stay within. Lengths alone give ages a tenth too young.
-_NOTED_FACTOR = 1.05
+_LARGE_FACTOR = 1.08  # beyond the correction's own error on one short contig
 _MOST_UNSHARED, _MOST_UNSHARED_IN_A_WINDOW = 0.1, 0.25
 
 
@@ -94,13 +94,13 @@ def correction(data: RunData) -> Finding:
     factor = data.record.prior.get("correction", {}).get("factor", 1)
     filtered = max((one.get("samples_without_singletons", 0) for one in data.record.fitted.values()), default=0)
     values = {"factor": factor, "samples_without_singletons": filtered}
-    if factor == 1:
+    if factor == 1 and not filtered:
         return Finding("No correction was applied to doubletons' ages.", values | {"note": False})
     text = (
         f"Doubletons' ages were made {abs(factor - 1):.0%} {'older' if factor > 1 else 'younger'} on average, to "
         "remove the bias that simulated cohorts like this one show."
     )
-    if large := abs(np.log(factor)) > np.log(_NOTED_FACTOR):
+    if abs(np.log(factor)) > np.log(_LARGE_FACTOR):
         text += (
             " Missed singletons and haplotypes that run off the contig call for that."
             if factor > 1
@@ -110,7 +110,7 @@ def correction(data: RunData) -> Finding:
         text += (
             f" Singletons were ignored in {counted(filtered, 'sample')}, from which they seem to have been filtered."
         )
-    return Finding(text, values | {"note": bool(large or filtered)})
+    return Finding(text, values | {"note": bool(abs(factor - 1) >= 0.005 or filtered)})
 
 
 def singleton_ages(data: RunData) -> Finding:
