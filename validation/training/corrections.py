@@ -196,7 +196,7 @@ def _train(
         chosen = (sizes.cumsum(0)[cohorts] - 1 - (torch.rand(_BATCH) * sizes[cohorts]).long()).ravel()
         outputs = used[chosen] * scales * model(inputs[chosen] + noise * torch.randn(len(chosen), len(features)))
         optimiser.zero_grad()
-        loss(outputs, {key: values[chosen] for key, values in rows.items()}).backward()  # type: ignore[no-untyped-call]
+        loss(outputs, {key: values[chosen] for key, values in rows.items()}).backward()
         optimiser.step()
         schedule.step()
     arrays = [torch.vstack([layer.weight.T, layer.bias]).detach().numpy() for layer in layers]
