@@ -12,8 +12,8 @@ from f2age.models.refined.pilot import Pilot, log_ages
 from f2age.models.refined.structure import affinities
 from f2age.models.refined.walk import DISTANCE, OPPOSITE, Walks
 
-SITE_FEATURES = ("age", "deviation", "site_unshared", "doubletons", "rare_alleles", "opposites", "open_ends", "length")
-SITE_FEATURES += ("local_rare", "local_hazard", "local_rate")
+SITE_FEATURES = ["age", "deviation", "site_unshared", "doubletons", "rare_alleles", "opposites", "open_ends", "length"]
+SITE_FEATURES += ["local_rare", "local_hazard", "local_rate"]
 _LOGS = np.log10(AGES)
 _CLASSES = [1, 2, 3, 4, 7, 11]  # the copies at which each class of the site frequency spectrum starts
 _LONG = 3.5  # the logarithm of a contig's length in haplotypes, beyond which its ends no longer matter
