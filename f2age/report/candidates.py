@@ -102,7 +102,8 @@ class Candidates:
                 texts.append("No carrier stands apart from the founder haplotype.")
         else:
             texts.append("not dated.")
-        if np.isfinite(share := row["allele_age_percentile"]):
+        # The percentile is for the minor allele's count.
+        if np.isfinite(share := row["allele_age_percentile"]) and row.get("minor_allele", allele) == allele:
             share = "Under 1%" if share < 1 else "Over 99%" if share > 99 else f"{share:.0f}%"
             texts.append(f"{share} of the cohort's alleles are younger for their frequency.")
         texts += self._remarks(row)

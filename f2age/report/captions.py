@@ -138,7 +138,8 @@ TABLES = {
     "allele_class_tests": (
         "Allele ages of classes, at equal allele count.",
         "Each variant is measured against those with as many copies, so a ratio under 1 says that the class is young "
-        "for its frequency, as under selection. The p-values leave out blocks of the genome in turn, and are not "
+        "for its frequency, as under selection. The prior draws the singletons' own ratio towards 1. "
+        "The p-values leave out blocks of the genome in turn, and are not "
         "corrected for their number.",
     ),
     "populations": (

@@ -67,6 +67,15 @@ def test_a_class_that_is_only_rarer_or_more_often_recurrent_is_no_older():
     assert [compared(sites, one)["ratio"] for one in (rare, fast)] == pytest.approx([1, 1], abs=0.08)
 
 
+def test_a_slight_bias_in_singletons_that_say_nothing_is_not_magnified():
+    rng, inside = np.random.default_rng(5), np.arange(6_000) % 4 == 0
+    sites = alleles(rng, np.zeros(6_000), rng.choice([1, 1, 5], 6_000))
+    ones = sites["copies"].to_numpy() == 1
+    sites.loc[ones, "_masses"] = [2 * row for row in encoded(3 + 0.02 * inside[ones], PRIOR)]
+    rows = allele_class_tests(sites, {"class": inside, "rest": ~inside}, 0.95).set_index("copies")
+    assert rows["ratio"][["all", "1"]].tolist() == pytest.approx([1, 1], abs=0.2)
+
+
 def test_fitting_on_a_sample_of_a_large_class_changes_next_to_nothing(monkeypatch):
     inside = np.arange(6_000) % 2 == 0
     sites = alleles(np.random.default_rng(4), -0.3 * inside)

@@ -23,7 +23,7 @@ from f2age.results.result import Result, arrow_batches, stored_columns, stored_t
 
 COUNT_CLASSES = {"1": (1, 1), "2": (2, 2), "3-5": (3, 5), "6-10": (6, 10), "11-20": (11, 20), "21-50": (21, 50)}
 COUNT_CLASSES |= {"51-100": (51, 100), "101-1000": (101, 1000), "over 1000": (1001, sys.maxsize)}
-TILTING_ERROR = 0.1  # of the log of a ratio, since one b only approximates what selection does to the ages
+TILTING_ERROR = 0.15  # of the log of a ratio, since one b only approximates what selection does to the ages
 _TILTED_BETWEEN = [0.1, 0.5, 0.99]  # quantiles of all the estimates
 _COUNT_STEP = 0.04  # in log10: counts so alike are taken as equal, which joins none below 13
 _SITE = ["contig", "position", "id", "ref", "alt"]
@@ -97,13 +97,10 @@ def allele_class_tests(
 def _groups(sites: pd.DataFrame, members: Members) -> dict[str, Group]:
     odds = log_odds(*sites.reindex(columns=["recurrent_probability", "_origin_log_ratio"]).to_numpy(float).T)
     estimates, groups = np.log10(sites["allele_age"].to_numpy()), {}
-    limits, is_singleton = np.quantile(estimates, _TILTED_BETWEEN), sites["copies"].to_numpy() == 1
+    limits = np.quantile(estimates, _TILTED_BETWEEN)
     for name, flags in members.items():
-        single, logs = single_origin(odds[:, flags]), estimates[flags]
-        # Singletons say so little that the others would decide their tilt, and they need a steeper one.
-        for part in (is_singleton[flags], ~is_singleton[flags]) if "_prior" in sites else ():
-            if part.any():
-                logs[part] = tilted_log_ages(sites[flags][part], single[part], limits)
+        single = single_origin(odds[:, flags])
+        logs = tilted_log_ages(sites[flags], single, limits) if "_prior" in sites else estimates[flags]
         groups[name] = Group(logs, sites["block"].to_numpy()[flags], single, np.ones(len(logs)))
     return groups
 

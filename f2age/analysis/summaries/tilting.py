@@ -5,6 +5,7 @@ exp(b f), which multiplies each posterior by the same. The likelihood of b is gr
 the same under the priors and the posteriors. The posteriors at that b then describe the group.
 
 Selection removes old alleles and hardly tells young ones apart, which that root follows better than a logarithm does.
+Singletons are tilted, but have no say in b: they tell so little that the network's slightest bias would decide it.
 """
 
 import numpy as np
@@ -24,8 +25,9 @@ def tilted_log_ages(alleles: pd.DataFrame, weights: np.ndarray, limits: np.ndarr
     Each is the tilted posterior mean, plus the allele's own influence on the group's mean through b.
     `limits` are log10 ages: the lower limit of f, where it is 0 with the slope of log10 age, and its upper limit.
     """
+    telling = weights * (alleles["copies"].to_numpy() > 1)
     step, tilt = 1 + len(alleles) // _MOST_AT_ONCE, 0.0
-    sample, sampled = _distributions(alleles[::step]), weights[::step]
+    sample, sampled = _distributions(alleles[::step]), telling[::step]
     for _ in range(_STEPS):
         _, score, information, _ = _moments(*sample, tilt, limits) @ sampled
         change = (score - tilt / _STEADYING**2) / (max(information, 0) + _STEADYING**-2)
@@ -34,8 +36,8 @@ def tilted_log_ages(alleles: pd.DataFrame, weights: np.ndarray, limits: np.ndarr
             break
     parts = (alleles[start : start + _MOST_AT_ONCE] for start in range(0, len(alleles), _MOST_AT_ONCE))
     means, scores, information, slopes = np.hstack([_moments(*_distributions(part), tilt, limits) for part in parts])
-    gain = (slopes @ weights) / (max(information @ weights, 0) + _STEADYING**-2)
-    return means + gain * (scores - tilt / _STEADYING**2 / weights.sum())
+    gain = (slopes @ weights) / (max(information @ telling, 0) + _STEADYING**-2)
+    return means + gain * (scores * (telling > 0) - tilt / _STEADYING**2 / weights.sum())
 
 
 def _distributions(alleles: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
