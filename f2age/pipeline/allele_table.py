@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from f2age.core.spool import Spool
-from f2age.models.alleles.tally import Tally, recurrent_probabilities
+from f2age.models.alleles.tally import Tally, flag_probabilities
 from f2age.results.alleles import ALLELE_AGE, OF_THE_TALLY, PRIOR_FREE, TMRCA, final_rows
 from f2age.results.contigs import Stretches
 from f2age.results.record import RunRecord
@@ -40,7 +40,7 @@ def write_alleles(
     tallies, names = [alleles.tallies[kind] for kind in stretches.kinds if alleles.tallies], sorted(samples)
     for kind, tally in zip(stretches.kinds, tallies, strict=False):
         writer.append("allele_tally", tally.table().assign(inheritance=kind))
-    shifts = [tally.origin_shifts() for tally in tallies]
+    shifts = {flag: [tally.shifts(flag) for tally in tallies] for flag in ("origin", "doubt")}
     for rows in alleles.rows:
         columns = {name: rows[name].to_numpy() for name in TMRCA + ALLELE_AGE + PRIOR_FREE}
         status, copies = rows["_status"], rows["copies"].fill_null(0).to_numpy()
@@ -52,15 +52,16 @@ def write_alleles(
             status = _statuses(status, pairwise["status"].cast(pa.string()))
         if tallies:
             kinds, youths = stretches.kind_numbers(rows), rows["_youth"].to_numpy()
-            logits = rows["_origin_log_ratio"].to_numpy() + rows["_origin_prior"].to_numpy()
-            chances = [recurrent_probabilities(logits, copies, one) for one in shifts]
-            columns["recurrent_probability"] = np.choose(kinds, chances)
+            columns["recurrent_probability"], doubts = (
+                np.choose(kinds, [flag_probabilities(rows, flag, one) for one in own]) for flag, own in shifts.items()
+            )
             columns["allele_age_percentile"] = np.choose(kinds, [one.percentiles(copies, youths) for one in tallies])
         else:
-            empty = np.full(len(rows), np.nan)
+            empty, doubts = np.full(len(rows), np.nan), flag_probabilities(rows, "doubt", None)
             columns |= {name: rows[name].to_numpy() if name in rows.column_names else empty for name in OF_THE_TALLY}
-        writer.append("alleles", final_rows(rows, columns, status, names, alleles.generation_time))
-    return replace(record, prior=record.prior | {"alleles": {"origin_shifts": shifts[0]}}) if tallies else record
+        writer.append("alleles", final_rows(rows, columns, doubts, status, names, alleles.generation_time))
+    main = {f"{flag}_shifts": one for flag, own in shifts.items() for one in own[:1]}
+    return replace(record, prior=record.prior | {"alleles": main}) if main else record
 
 
 def _statuses(own: pa.ChunkedArray, pairwise: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -20,15 +20,15 @@ from f2age.core.workers import Workers
 from f2age.io.variants.identity import SPELLING
 from f2age.models.alleles.ages import date_alleles
 from f2age.models.alleles.fit import Setting
-from f2age.models.alleles.tally import Tally
+from f2age.models.alleles.tally import TALLIED, Tally
 from f2age.models.base import AgeModel
 from f2age.pipeline.tasks import run_tasks
 from f2age.results.alleles import PROVISIONAL, provisional_rows, with_column
 from f2age.results.contigs import Stretches
 from f2age.results.result import ROW_GROUP
 
-TASK_ALLELES = 4096
-_AT_ONCE = 1024  # whose profiles stay in the processor's cache
+TASK_ALLELES = 3840
+_AT_ONCE = 960  # whose profiles stay in the processor's cache
 _PLACE = ["contig", "position"]
 _OF_THE_ALLELE_MODEL = ("max_copies", "recruited", "outside_counts")
 
@@ -65,9 +65,9 @@ def date_every_count(
     tallies = {kind: Tally() for kind in stretches.kinds}
     if not len(dated):
         raise InputError("There is no singleton to date. Give a higher --max-copies, or calls that have singletons.")
-    tallied = ["copies", "_youth", "_origin_log_ratio", "_origin_prior"]
-    for batch, (kind, tally) in ((one, each) for one in dated.batches([*_PLACE, *tallied]) for each in tallies.items()):
-        tally.add(*(column.to_numpy() for column in stretches.of_kind(batch, kind).select(tallied).columns))
+    for batch in dated.batches([*_PLACE, *TALLIED]):
+        for kind, tally in tallies.items():
+            tally.add(stretches.of_kind(batch, kind))
     if answers is not None:
         found = pa.concat_tables(table.filter(np.isin(table["position"], wanted)) for table in _numbered(dated))
         return _answered(answers, most, found), tallies

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from f2age.cohort.variants import VariantBatch
 from f2age.models.alleles.ages import AlleleAges
+from f2age.models.alleles.tally import MOST_SHIFT
 from f2age.models.refined.constants import AGES
 
 _ENDS = ("", "_lower", "_upper")
@@ -18,12 +19,11 @@ _DATED = ["dated_allele", "dated_copies", "derived_probability", "young_for_freq
 OF_THE_TALLY = ["recurrent_probability", "allele_age_percentile"]
 _SHOWN = [*_SITE, "carriers", "status", *TMRCA, *ALLELE_AGE, *OF_THE_TALLY, *PRIOR_FREE]
 _SHOWN += ["homozygotes", "first_origin", "second_origin"]
-_KEPT = ["_status", "_row", "_carriers", "_second_origin", "_doubtful", "_stretches", "_origin_log_ratio"]
-_KEPT += ["_origin_prior", "_youth", "_masses", "_prior", "_unit"]
+_KEPT = ["_status", "_row", "_carriers", "_second_origin", "_stretches", "_origin_log_ratio", "_origin_prior"]
+_KEPT += ["_doubt_log_ratio", "_doubt_prior", "_youth", "_masses", "_prior", "_unit"]
 PROVISIONAL = [*_SITE, *_DATED, *TMRCA, *ALLELE_AGE, *PRIOR_FREE, *_KEPT]  # what a merge needs of a stored table
 LIKELY = 0.5  # the probability of two origins, or of a wrong carrier, from which carriers are named
 MOST_LISTED = 50  # copies, of an allele whose carriers are listed though they were not recruited
-_MAYBE_RECURRENT = -2.5  # the log odds below which no cohort's share makes two origins likely
 
 
 def provisional_rows(batch: VariantBatch, ages: AlleleAges, asked: np.ndarray, recruited: bool = False) -> pa.Table:
@@ -34,7 +34,11 @@ def provisional_rows(batch: VariantBatch, ages: AlleleAges, asked: np.ndarray, r
     sites, count, scanned = batch.sites, len(batch), ages.scanned >= 0
     minor, major = (pc.if_else(sites["ref_is_minor"], sites[a], sites[b]) for a, b in (("ref", "alt"), ("alt", "ref")))
     whole = scanned.sum(axis=1) == ages.copies
-    listed, several = whole & ((ages.copies <= MOST_LISTED) | recruited), ages.copies > 2
+    listed, logits = (
+        whole & ((ages.copies <= MOST_LISTED) | recruited),
+        {"origin": ages.origin_logits, "doubt": ages.doubt_logits},
+    )
+    doubted = (whole | recruited) & (np.fmax(ages.origin_logits[:, 0], ages.doubt_logits[:, 0]) >= -MOST_SHIFT)
     estimates = np.hstack([ages.tmrca, ages.allele_age, ages.tmrca_ml]).T
     heights = np.rint(255 * np.sqrt(ages.masses / ages.masses.max(axis=2, keepdims=True))).astype(np.uint8)
     stretches = np.concatenate([ages.scanned[asked, :, None], ages.stretches[asked]], axis=2)[scanned[asked]]
@@ -57,11 +61,10 @@ def provisional_rows(batch: VariantBatch, ages: AlleleAges, asked: np.ndarray, r
             "_status": pa.array(ages.status.astype(object), pa.string()),
             "_row": ((batch.counts == 2) & (batch.lists >= 0)).astype(np.int64) - 1,
             "_carriers": samples(listed, scanned),
-            "_second_origin": samples(listed & several & (ages.origin_logits[:, 0] > _MAYBE_RECURRENT), ages.apart),
-            "_doubtful": samples((whole | recruited) & (ages.strays >= LIKELY), ages.apart),
+            "_second_origin": samples(doubted, ages.apart),
             "_stretches": _lists(3 * asked * scanned.sum(axis=1), stretches.ravel()),
-            "_origin_log_ratio": (ages.origin_logits[:, 0] - ages.origin_logits[:, 1]).astype(np.float32),
-            "_origin_prior": ages.origin_logits[:, 1].astype(np.float32),
+            **{f"_{flag}_log_ratio": np.float32(own[:, 0] - own[:, 1]) for flag, own in logits.items()},
+            **{f"_{flag}_prior": np.float32(own[:, 1]) for flag, own in logits.items()},
             "_youth": ages.youth.astype(np.float32),
             "_masses": _bytes(heights[:, :2]),
             "_prior": _bytes(heights[:, 2]),
@@ -73,8 +76,8 @@ def provisional_rows(batch: VariantBatch, ages: AlleleAges, asked: np.ndarray, r
 def from_earlier_format(rows: pa.Table) -> pa.Table:
     """Formats 1 and 2 dated the minor allele, and kept neither its prior nor its copies' stretches."""
     types = {"derived_probability": pa.float64(), "young_for_frequency": pa.bool_(), "_prior": pa.binary(len(AGES))}
-    types |= dict.fromkeys(["_origin_prior", "_youth"], pa.float32())
-    types |= {"_doubtful": pa.list_(pa.int32()), "_stretches": pa.list_(pa.int64())}
+    types |= dict.fromkeys(["_origin_prior", "_doubt_log_ratio", "_doubt_prior", "_youth"], pa.float32())
+    types |= {"_stretches": pa.list_(pa.int64())}
     added = {"dated_allele": rows["minor_allele"], "dated_copies": rows["copies"]}
     for name, column in (added | {name: pa.nulls(len(rows), kind) for name, kind in types.items()}).items():
         rows = rows if name in rows.column_names else rows.append_column(name, column)
@@ -88,19 +91,24 @@ def stored_masses(allele: pd.Series) -> pd.DataFrame:
 
 
 def final_rows(
-    rows: pa.Table, columns: dict[str, np.ndarray], status: pa.Array, names: Sequence[str], years: float | None
+    rows: pa.Table,
+    columns: dict[str, np.ndarray],
+    doubts: np.ndarray,
+    status: pa.Array,
+    names: Sequence[str],
+    years: float | None,
 ) -> pa.Table:
-    """`columns` has the final ages, and those of OF_THE_TALLY. `names` are sorted."""
+    """`columns` are the final ages and OF_THE_TALLY, `doubts` the chances of a doubtful carrier, `names` sorted."""
     labels = pa.array([name.replace("%", "%25").replace(",", "%2C") for name in names], pa.string())
     owners, samples = _flat(rows["_carriers"])
     keys, (others, seconds) = owners * len(names) + samples, _flat(rows["_second_origin"])
     repeated = np.diff(keys, prepend=-1) == 0
     likely = (columns["recurrent_probability"] >= LIKELY)[owners] & ~repeated
-    # Two copies in two individuals can be split in only one way.
-    second = (rows["_row"].to_numpy() >= 0)[owners] & (np.diff(owners, prepend=-1) == 0)
-    second[np.searchsorted(keys, others * len(names) + seconds)] = True
-    likely &= np.bincount(owners, second, len(rows))[owners] > 0
-    doubted, doubtful = np.divmod(np.unique(np.dot([len(names), 1], _flat(rows["_doubtful"]))), len(names))
+    apart = np.unique(others * len(names) + seconds)
+    second = np.isin(keys, apart)
+    for side in (second, ~second):
+        likely &= np.bincount(owners, side, len(rows))[owners] > 0
+    doubted, doubtful = np.divmod(apart[doubts[apart // len(names)] >= LIKELY], len(names))
 
     def named(owners: np.ndarray, samples: np.ndarray) -> pa.Array:
         sizes = np.bincount(owners, minlength=len(rows))
@@ -116,7 +124,9 @@ def final_rows(
         for stem in ("tmrca", "allele_age"):
             shown |= {f"{stem}_years{end}": _numbers(columns[stem + end] * years) for end in _ENDS}
     shown |= {name: rows[name] for name in ("request", *_DATED) if name in rows.column_names}
-    return pa.table(shown | {"doubtful_carriers": named(doubted, doubtful)} | {name: rows[name] for name in _KEPT})
+    shown["doubtful_carriers"] = named(doubted, doubtful)
+    shown["_doubtful"] = _lists(np.bincount(doubted, minlength=len(rows)), doubtful)
+    return pa.table(shown | {name: rows[name] for name in _KEPT})
 
 
 def with_column(table: pa.Table, name: str, values: object) -> pa.Table:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from cohorts import MU, RHO, trees
 from plain_profile import Data, plain_profile
@@ -23,7 +24,7 @@ from f2age.models.alleles.posterior import Mixture, without_prior
 from f2age.models.alleles.profile import ROWS
 from f2age.models.alleles.spectrum import Spectrum
 from f2age.models.alleles.summaries import Summaries
-from f2age.models.alleles.tally import COUNTS, Tally
+from f2age.models.alleles.tally import COUNTS, TALLIED, Tally
 from f2age.models.alleles.terrain import BINS, EDGES, BySample, count_below
 from f2age.models.refined.constants import AGES
 from f2age.models.refined.model import RefinedModel
@@ -177,6 +178,7 @@ def test_the_share_with_two_origins_is_recovered(share):
     """The network's prior says 2%, and its likelihood ratios are right."""
     rng, tally, count = np.random.default_rng(1), Tally(), 40_000
     log_ratios = rng.normal(np.where(rng.random(count) < share, 2, -2), 2)
-    tally.add(np.full(count, 4), np.zeros(count), log_ratios, np.full(count, np.log(0.02 / 0.98)))
-    odds = 0.02 / 0.98 * np.exp(tally.origin_shifts()[COUNTS.searchsorted(4)])
+    columns = [np.full(count, 4), np.zeros(count), *[log_ratios, np.full(count, np.log(0.02 / 0.98))] * 2]
+    tally.add(pa.table(columns, TALLIED))
+    odds = 0.02 / 0.98 * np.exp(tally.shifts("origin")[COUNTS.searchsorted(4)])
     assert 0.7 < odds / (1 + odds) / share < 1.4

@@ -33,7 +33,7 @@ def test_every_variant_has_its_carriers_and_an_age():
     assert np.array_equal(alleles["copies"], minor.sum(axis=1))
     assert np.array_equal(alleles["dated_copies"], dated.sum(axis=1)) and 0.8 < is_minor.mean() < 0.99
     for column, least in (("carriers", 1), ("homozygotes", 2)):
-        listed = [",".join(sorted(labels[row >= least])) * (row.sum() <= 50) for row in dated]
+        listed = [",".join(sorted(labels[row >= least])) * int(row.sum() <= 50) for row in dated]
         assert alleles[column].fillna("").tolist() == listed
     for column in AGES:
         assert alleles[column].isna().equals(alleles["dated_copies"] == 1)

@@ -207,8 +207,8 @@ def title(figure):
     ("text", "drawn"), [(f"1:{JOINED}:AT:A", "ATT>AT"), (f"1:{SNV}:t:c", "C>T"), ("rs2", "C>T")], ids=range(3)
 )
 def test_a_plot_draws_the_variant_that_a_request_finds(whole, monkeypatch, text, drawn):
-    for name in ("draw_allele", "draw_variant"):
-        monkeypatch.setattr(f"f2age.pipeline.variant_plot.{name}", lambda _, site, *__: f"{site.ref}>{site.alt}")
+    monkeypatch.setattr("f2age.pipeline.variant_plot.draw_variant", lambda _, site, *__: f"{site.ref}>{site.alt}")
+    monkeypatch.setattr("f2age.pipeline.variant_plot.draw_allele", lambda _, __, site, years: f"{site.ref}>{site.alt}")
     assert f2age.plot_variant(whole, text) == drawn
 
 

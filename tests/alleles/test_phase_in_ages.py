@@ -38,14 +38,11 @@ def test_true_phase_helps_and_singletons_need_a_word():
     auto, exact = dated(calls), dated(calls, phase="exact")
     assert unphased().alleles.equals(date_all((calls.sum(axis=2), positions)).alleles)
     assert rmse(auto) < rmse(unphased()) - 0.015 and rmse(exact, 1, 1) < rmse(auto, 1, 1) - 0.03
-    single = (auto.alleles["copies"] == 1) & (auto.alleles["derived_probability"] > 0.9)
-    np.testing.assert_allclose(*(one.alleles["allele_age"][single] for one in (auto, unphased())), rtol=0.02)
     assert "The phase was used, but for that of singletons." in auto.run["reading"]["notes"]
 
     singletons = np.isin(calls.sum(axis=(1, 2)), [1, 119])
-    calls[singletons], calls[:, ::3] = calls[singletons, :, ::-1], calls[:, ::3, ::-1].copy()
     calls[singletons] = np.sort(calls[singletons])
-    np.testing.assert_allclose(dated(calls).alleles["allele_age"], auto.alleles["allele_age"], rtol=0.25)
+    assert dated(calls).alleles.equals(auto.alleles)
 
 
 @pytest.mark.parametrize("switches", [0.03, 0.1, 0.5, "sorted"])

@@ -41,7 +41,7 @@ class AlleleAges(NamedTuple):
     youth: np.ndarray  # log allele age less its prior mean, as a standard deviate
     young: np.ndarray  # whether the TMRCA is far too young for the frequency
     origin_logits: np.ndarray  # (variants, 2): of two origins, in the posterior and in the prior
-    strays: np.ndarray  # the probability of a second origin or a wrong carrier
+    doubt_logits: np.ndarray  # the same, of a second origin or a wrong carrier
     scanned: np.ndarray  # (variants, MOST_COPIES): the samples of the scanned copies, and then -1
     apart: np.ndarray  # likewise: whether each shares far less than the others
     stretches: np.ndarray  # (variants, MOST_COPIES, 2)
@@ -110,7 +110,11 @@ def date_alleles(
     flags = {"minor_is_ancestral": evidence.polarity < 0, "contig_end": profiles.shapes[:, profile.OPEN] >= _OPEN}
     single = ((copies == 1) | major | (recruited is not None))[:, None]
     origins = np.where(single, np.nan, np.column_stack([one[:, network.RECURRENT] for one in first[1:]]))
-    sound = probabilities(-first.outputs[:, network.STRAYS]) * probabilities(-np.nan_to_num(origins[:, 0], nan=-30))
+    strays = np.column_stack([one[:, network.STRAYS] for one in first[1:]])
+    either = np.logaddexp(0, strays) + np.logaddexp(0, np.nan_to_num(origins, nan=-30))  # less the log of neither
+    doubts = np.where(
+        ((copies > 2) & (~major | (recruited is not None)))[:, None], np.log(np.expm1(either.clip(1e-9, 30))), np.nan
+    )
     scanned = np.where(np.arange(MOST_COPIES) < profiles.shapes[:, [profile.ROWS]], profiles.samples, -1)
     return AlleleAges(
         major,
@@ -125,7 +129,7 @@ def date_alleles(
         _youths(age, age_prior) if recruited is None else np.full(len(batch), np.nan),
         (_deviations(*tmrcas) < _YOUNG) & (copies > 1) & (recruited is None),
         origins,
-        np.where((copies > 2) & (~major | (recruited is not None)), 1 - sound, 0),
+        doubts,
         scanned,
         _apart(profiles.supports, scanned >= 0),
         profiles.stretches,
@@ -164,7 +168,9 @@ def _apart(supports: np.ndarray, scanned: np.ndarray) -> np.ndarray:
     """The copy that shares the fewest informative markers, and any like it that share far fewer than the mean."""
     supports = np.where(scanned, supports, np.inf)
     least, mean = supports.min(axis=1, keepdims=True), supports.mean(axis=1, keepdims=True, where=scanned)
-    return np.asarray((supports <= np.maximum(least, np.minimum(2 * least + 1, mean / 3))) & (least < 0.7 * mean))
+    apart = (supports <= np.maximum(least, np.minimum(2 * least + 1, mean / 3))) & (least < 0.7 * mean)
+    apart[scanned.sum(axis=1) == 2] = np.arange(MOST_COPIES) == 1  # Two can be split in only one way.
+    return np.asarray(apart)
 
 
 def _phase_ratios(setting: Setting, reading: _Reading, weights: Weights) -> np.ndarray:

@@ -7,7 +7,7 @@ from f2age.cohort.contig import Cohort, Contig
 from f2age.cohort.site_evidence import SiteEvidence, site_evidence
 from f2age.cohort.variants import VariantBatch
 from f2age.core.parallel import in_order
-from f2age.models.alleles.pilot import has_worthless_phase, with_pilot
+from f2age.models.alleles.pilot import judged_phase, with_pilot
 from f2age.models.alleles.portrait import Ground, Portrait, sketch
 from f2age.models.base import Fit
 
@@ -41,8 +41,8 @@ def portray(
         if fit is None:
             return first
         found = with_pilot(first, own, evidence or site_evidence)
-        is_dropped = evidence is None and phase != "ignore" and has_worthless_phase(found, contigs)
-        return portrait(contigs, "ignore") if is_dropped else found
+        deserved = phase if evidence else judged_phase(found, contigs, phase)
+        return found if deserved == phase else portrait(contigs, deserved)
 
     groups: list[tuple[list[Contig], list[Contig]]] = []  # the contigs that get a portrait, and those that sit for it
     for contigs in _same_chromosomes(cohort):

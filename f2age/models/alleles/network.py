@@ -23,7 +23,8 @@ LOGITS = DERIVED, RECURRENT, STRAYS = range(-3, 0)
 OUTPUTS = 3 * PARTS * len(MIXTURES) + len(LOGITS)
 CENTRES = np.linspace(-0.5, 0.5, PARTS, dtype=np.float32)  # of the normals, where the outputs are 0
 LEAST_WIDTH = 0.05
-_BLOCK = 64  # rows in each product of matrices. With a fixed shape, no row's rounding depends on the others.
+# Rows in each product of matrices. With a fixed shape that BLAS divides evenly, no row's rounding depends on its place.
+_BLOCK = 48
 
 
 class Backend(NamedTuple):

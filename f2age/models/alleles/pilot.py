@@ -17,9 +17,8 @@ CLASSES = np.array([1, 2, 3, 6, 13, 33, 101, 1001])  # the least count of each
 USUAL = SHARED, INTERRUPTED, ON_BRANCH, NEAR_BRANCH, PRIVATE, SHORTEST, MATCHING, EARLY = range(8)
 _ALLELES = 120  # of each class
 _MOST_CONTIGS = 100
-_WORTHLESS = (
-    0.9  # of SHARED, lost by phase. True phase loses 0.1, Beagle's 0.2, and a switch at 3% of heterozygotes 1.2.
-)
+# Of SHARED, true phase loses 0.1, Beagle's 0.2, and that with a switch at 3% of heterozygotes about 1.
+_INEXACT, _WORTHLESS = 0.45, 0.9
 
 
 def class_of(copies: np.ndarray) -> np.ndarray:
@@ -53,10 +52,16 @@ def with_pilot(
     return replace(portrait, usual={"genotypes": means[:, 0], "haplotypes": means[:, 1], "outside": moments})
 
 
-def has_worthless_phase(portrait: Portrait, contigs: Sequence[Contig]) -> bool:
-    """Whether carriers of 3 to 12 copies share far less as haplotypes than as genotypes."""
+def judged_phase(portrait: Portrait, contigs: Sequence[Contig], phase: str) -> str:
+    """The use that the phase deserves, up to `phase`: by how far carriers of 3 to 12 copies share as haplotypes."""
+    if phase == "ignore" or not any(one.sequence.facts["phased"] for one in contigs):
+        return phase
     lost = (portrait.usual["genotypes"] - portrait.usual["haplotypes"])[2:4, SHARED].mean()
-    return any(one.sequence.facts["phased"] for one in contigs) and bool(lost > _WORTHLESS)
+    breaks = sum(one.sequence.size("phase_break_values") for one in contigs) / contigs[0].num_samples
+    events = sum(np.ptp(one.map.cumulative) + portrait.mutation_rate * one.callable.bases for one in contigs)
+    if lost > _WORTHLESS or breaks > events * portrait.scale_of(CLASSES[2:3])[0]:  # Its sets are the shorter.
+        return "ignore"
+    return "auto" if lost > _INEXACT else phase
 
 
 def outside_ratios(copies: np.ndarray, chromosomes: np.ndarray, seen: np.ndarray, among: np.ndarray) -> np.ndarray:

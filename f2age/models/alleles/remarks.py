@@ -66,6 +66,6 @@ def use_of_phase(settings: Mapping[str, Setting]) -> list[str]:
     words = {
         "statistical": "The phase was used{}, but for that of singletons.",
         "exact": "The phase was used{}, and taken to be exact.",
-        "none": "The phase was ignored{}, since carriers of a rare allele do not share their haplotypes as phased.",
+        "none": "The phase was ignored{}, since it is too poor, or its sets too short, to follow a rare haplotype.",
     }
     return [words[use].format(f" on contig {listing(own, 3)}" * (len(uses) > 1)) for use, own in uses.items()]

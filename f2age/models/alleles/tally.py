@@ -1,17 +1,20 @@
-"""What all the dated variants say together: how young each is for its count, and the share with two origins."""
+"""What all the dated variants say together: how young each is for its count, and how many are doubtful."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from f2age.models.alleles.posterior import probabilities
 
 COUNTS = np.unique(np.append(np.arange(21), np.geomspace(21, 2**22, 56).astype(int)))  # the least of each class
+TALLIED = ["copies", "_youth", "_origin_log_ratio", "_origin_prior", "_doubt_log_ratio", "_doubt_prior"]
 _YOUTHS = np.arange(-800, 601) / 100
 _LOGITS = np.arange(-150, 101) / 10
 _ORIGIN_CLASSES = COUNTS.searchsorted([2, 3, 6, 11, 21])  # those from each of these have a share of their own
-_SHIFTS = np.linspace(-2.5, 2.5, 101)  # of the log odds of two origins
+MOST_SHIFT = 4.0  # of a cohort's log odds of two origins, or of a doubtful carrier, from the network's
+_SHIFTS, _SHIFT_WIDTH = np.linspace(-MOST_SHIFT, MOST_SHIFT, 161), 1.5
 _LINKED = 3  # variants, for each that is independent
 
 
@@ -26,11 +29,15 @@ class Tally:
     youths: np.ndarray = field(default_factory=lambda: _zeros(len(_YOUTHS)))
     origin_posteriors: np.ndarray = field(default_factory=lambda: _zeros(len(_LOGITS)))
     origin_priors: np.ndarray = field(default_factory=lambda: _zeros(len(_LOGITS)))
+    doubt_posteriors: np.ndarray = field(default_factory=lambda: _zeros(len(_LOGITS)))
+    doubt_priors: np.ndarray = field(default_factory=lambda: _zeros(len(_LOGITS)))
 
-    def add(self, copies: np.ndarray, youths: np.ndarray, log_ratios: np.ndarray, priors: np.ndarray) -> None:
-        columns = (youths, _YOUTHS), (log_ratios + priors, _LOGITS), (priors, _LOGITS)
-        for counts, (values, grid) in zip(vars(self).values(), columns, strict=True):
-            known = ~np.isnan(values)
+    def add(self, rows: pa.Table) -> None:
+        """`rows` has the columns of TALLIED."""
+        copies, youths, *odds = (rows[name].to_numpy() for name in TALLIED)
+        logits = odds[0] + odds[1], odds[1], odds[2] + odds[3], odds[3]
+        for counts, values in zip(vars(self).values(), (youths, *logits), strict=True):
+            known, grid = ~np.isnan(values), _YOUTHS if values is youths else _LOGITS
             np.add.at(counts, (_classes(copies[known]), _places(values[known], grid)), 1)
 
     def table(self) -> pd.DataFrame:
@@ -50,17 +57,18 @@ class Tally:
         shares = (below[rows, places] - self.youths[rows, places] / 2) / np.maximum(below[rows, -1], 1)
         return np.where(np.isnan(youths), np.nan, np.round(100 * shares, 1))
 
-    def origin_shifts(self) -> np.ndarray:
-        """For each class, what is added to the log odds of two origins: the most probable, under a standard normal."""
-        posteriors, priors = (
-            np.add.reduceat(one, _ORIGIN_CLASSES) for one in (self.origin_posteriors, self.origin_priors)
-        )
-        scores = (posteriors - priors) @ np.logaddexp(0, _LOGITS[:, None] + _SHIFTS) / _LINKED - _SHIFTS**2 / 2
+    def shifts(self, flag: str) -> np.ndarray:
+        """For each class, what is most probably to be added to the log odds of a flag: `origin` or `doubt`."""
+        change = np.add.reduceat(getattr(self, f"{flag}_posteriors") - getattr(self, f"{flag}_priors"), _ORIGIN_CLASSES)
+        scores = change @ np.logaddexp(0, _LOGITS[:, None] + _SHIFTS) / _LINKED - (_SHIFTS / _SHIFT_WIDTH) ** 2 / 2
         return _SHIFTS[scores.argmax(axis=1)][np.maximum(np.digitize(np.arange(len(COUNTS)), _ORIGIN_CLASSES) - 1, 0)]
 
 
-def recurrent_probabilities(logits: np.ndarray, copies: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    return probabilities(logits + shifts[_classes(copies)])
+def flag_probabilities(rows: pa.Table, flag: str, shifts: np.ndarray | None) -> np.ndarray:
+    logits = rows[f"_{flag}_log_ratio"].to_numpy() + rows[f"_{flag}_prior"].to_numpy()
+    return probabilities(
+        logits if shifts is None else logits + shifts[_classes(rows["copies"].fill_null(0).to_numpy())]
+    )
 
 
 def _classes(copies: np.ndarray) -> np.ndarray:
