@@ -50,7 +50,8 @@ def borrowed(typing: Any, kind: Any) -> Any:
         if isinstance(kind, numba.types.Array):
             place = context.data_model_manager[kind].get_field_position("meminfo")
             return builder.insert_value(value, value.type.elements[place](None), place)
-        for at, member in enumerate(kind if isinstance(kind, numba.types.BaseTuple) else ()):
+        members: Any = kind if isinstance(kind, numba.types.BaseTuple) else ()
+        for at, member in enumerate(members):
             value = builder.insert_value(
                 value, without_counts(context, builder, member, builder.extract_value(value, at)), at
             )

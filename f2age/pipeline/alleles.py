@@ -27,8 +27,8 @@ from f2age.results.alleles import PROVISIONAL, provisional_rows, with_column
 from f2age.results.contigs import Stretches
 from f2age.results.result import ROW_GROUP
 
-TASK_ALLELES = 3840
-_AT_ONCE = 960  # whose profiles stay in the processor's cache
+TASK_ALLELES = 4096
+_AT_ONCE = 1024  # whose profiles stay in the processor's cache
 _PLACE = ["contig", "position"]
 _OF_THE_ALLELE_MODEL = ("max_copies", "recruited", "outside_counts")
 

@@ -127,7 +127,8 @@ def _require_one_maker(parts: Sequence[Result]) -> None:
         "versions of f2age": [run.software["f2age"] for run in runs],
         "result formats": [run.format_version for run in runs],
         "constants of the model": [run.prior.get("constants") for run in runs],
-        "code, constants or weights of the models": list(map(_models, parts)),
+        "code, constants or weights of the models": [_models(part)["models"] for part in parts],
+        "weights": [run.software.get("weights") for run in runs],
     }
     for what, values in facts.items():
         given = [(at, value) for at, value in enumerate(values) if value is not None]

@@ -25,7 +25,7 @@ def date_recruited(
     cohort: Cohort, inputs: Inputs, answers: pd.DataFrame, settings: Mapping[str, Setting]
 ) -> Iterator[pa.Table]:
     """The rows of the table of alleles."""
-    asked, tables, rows = answers[answers[DATABLE] == "ok"], [], pd.Series(np.nan, answers.index)
+    asked, tables, rows = answers[answers[DATABLE] == "ok"], list[pa.Table](), pd.Series(np.nan, answers.index)
     if asked.empty:
         reasons = [f"{row.request} ({row.status})" for row in answers.itertuples()]
         raise InputError(
@@ -35,7 +35,7 @@ def date_recruited(
     for batch, numbers, dosages in _sites(cohort, inputs, asked):
         major = np.asarray(batch.sites["ref_is_minor"]) != asked[MUTATION_IS_REF][numbers].to_numpy(bool)
         ages = date_alleles(settings[batch.contig.label], batch, inputs.settings.level, major, dosages)
-        rows[numbers] = sum(map(len, tables)) + np.arange(len(batch))
+        rows[numbers] = sum(table.num_rows for table in tables) + np.arange(len(batch))
         tables.append(provisional_rows(batch, ages, np.ones(len(batch), bool), recruited=True))
     return answer_rows(answers, answers[DATABLE], pa.concat_tables(tables), rows)
 

@@ -176,7 +176,7 @@ def test_a_filter_is_noticed(below, kept):
 @pytest.mark.parametrize("share", [0.004, 0.02, 0.1])
 def test_the_share_with_two_origins_is_recovered(share):
     """The network's prior says 2%, and its likelihood ratios are right."""
-    rng, tally, count = np.random.default_rng(1), Tally(), 40_000
+    rng, tally, count = np.random.default_rng(1), Tally(), 400_000
     log_ratios = rng.normal(np.where(rng.random(count) < share, 2, -2), 2)
     columns = [np.full(count, 4), np.zeros(count), *[log_ratios, np.full(count, np.log(0.02 / 0.98))] * 2]
     tally.add(pa.table(columns, TALLIED))

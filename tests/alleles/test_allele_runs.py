@@ -135,7 +135,7 @@ def test_a_stopped_run_resumes(tmp_path, monkeypatch):
             raise KeyboardInterrupt
         return original(setting, batch, level)
 
-    monkeypatch.setattr(pipeline, "TASK_ALLELES", 1000)
+    monkeypatch.setattr(pipeline, "TASK_ALLELES", 900)
     monkeypatch.setattr(pipeline, "date_alleles", counting)
     with pytest.raises(KeyboardInterrupt):
         date_all(vcf, output=tmp_path / "out", no_report=True)

@@ -56,7 +56,7 @@ def test_a_toy_is_trained_and_used(tmp_path):
     result, usual = date_all(cohort(), weights=tmp_path / "toy.json"), every_count()
     assert (result.run["software"]["weights"], usual.run["software"]["weights"]) == (toy.digest, built_in.digest)
     assert 0 < np.log10(result.alleles["allele_age"] / usual.alleles["allele_age"]).abs().mean() < 0.15
-    with pytest.raises(f2age.InputError, match="different code, constants or weights"):
+    with pytest.raises(f2age.InputError, match="different weights"):
         f2age.merge([result, date_all(f2age.GenotypeArray(*cohort(), contig="2"))])
 
 

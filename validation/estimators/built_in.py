@@ -81,7 +81,7 @@ def _array(inputs: Inputs) -> f2age.GenotypeArray:
     """Without phase as dosages, which are read faster. The harness loses both alleles of a call or neither."""
     calls = inputs.calls if inputs.phased else inputs.calls[:, :, 0] + inputs.calls[:, :, 1]
     depths = None if inputs.reads is None else inputs.reads[:: 1 + len(inputs.reads) // 500].sum(axis=2)
-    given = {"phased": inputs.phased, "depth": None if depths is None else depths[depths >= 0].mean()}
+    given: dict[str, Any] = {"phased": inputs.phased, "depth": None if depths is None else depths[depths >= 0].mean()}
     return f2age.GenotypeArray(calls, inputs.positions, inputs.samples, inputs.contig, alleles=inputs.alleles, **given)
 
 

@@ -44,7 +44,7 @@ class TrainingCohort:
         edges = np.append(np.arange(0, calls.length, self.scaffold or calls.length), calls.length + 1)
         cuts = [slice(*ends) for ends in pairwise(calls.positions.searchsorted(edges)) if ends[1] > ends[0]]
         names = [str(number + 1) for number in range(len(cuts))]
-        given = {"phased": calls.phased, "depth": self.depth}
+        given: dict[str, Any] = {"phased": calls.phased, "depth": self.depth}
         arrays = [
             GenotypeArray(calls.calls[rows], calls.positions[rows], calls.samples, name, **given)
             for name, rows in zip(names, cuts, strict=True)

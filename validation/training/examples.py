@@ -88,8 +88,9 @@ def _examples(
         rows = np.flatnonzero(rng.random(len(batch)) < chances[batch.counts])
         also = rows[rng.random(len(rows)) < 0.01 + 1.6 * batch.counts[rows] / batch.chromosomes[rows]]
         swept = np.flatnonzero(batch.positions == cohort.genotypes.focal).repeat(_SWEPT)
-        rows, major = np.concatenate([rows, swept, also, swept]), np.arange(len(rows) + len(also) + 2 * len(swept))
-        major, order = major >= len(rows) - len(also) - len(swept), np.argsort(rows, kind="stable")
+        major = np.arange(len(rows) + len(also) + 2 * len(swept)) >= len(rows) + len(swept)
+        rows = np.concatenate([rows, swept, also, swept])
+        order = np.argsort(rows, kind="stable")
         if len(rows):
             chosen, setting = batch.take(rows[order]), settings[batch.contig.label]
             described = describe(setting, chosen, evidence(chosen), major[order])

@@ -54,7 +54,7 @@ def _study(
     chromosomes, position = everyone.calls.reshape(len(everyone.positions), -1), int(everyone.positions[site])
     have, lack = (rng.permutation(np.flatnonzero(chromosomes[site] == allele)) for allele in (1, 0))
     have = have[: round(between(rng, 3, 150))]
-    strays = min(rng.integers(1, 3), len(have) // 4) * (rng.random() < 0.2)
+    strays = min(int(rng.integers(1, 3)), len(have) // 4) * (rng.random() < 0.2)
     copies, lack = np.append(have, lack[:strays]), lack[strays:]
     told = is_array or rng.random() < 0.75
     controls = 0 if told and rng.random() < 0.3 else round(between(rng, 2, 200) if told else between(rng, 30, 200))

@@ -19,6 +19,8 @@ from f2age.models.weights import Weights, load_weights
 
 WRONG_ANCESTRAL = 0.02  # the share of stated ancestral alleles that are taken to be wrong
 _MAYBE_ANCESTRAL = 0.1  # the minor allele's probability of that, from which the major one is profiled too
+# Odds that are added to the prior's. Some simulated cohorts have no such variant at all, and no real one is like that.
+_LEAST_RECURRENT, _LEAST_DOUBTFUL = 0.004, 0.01
 _YOUNG = -2.5  # deviations of the prior, at which a TMRCA is young for its frequency
 _LEAST_EXPLAINED = 0.2  # of the prior's variance, so that an allele with next to no evidence is never extreme
 _OPEN = 0.25  # the share of the copies' ends that lie beyond the contig, from which the status says so
@@ -128,13 +130,18 @@ def date_alleles(
         unit,
         _youths(age, age_prior) if recruited is None else np.full(len(batch), np.nan),
         (_deviations(*tmrcas) < _YOUNG) & (copies > 1) & (recruited is None),
-        origins,
-        doubts,
+        _with_floor(origins, _LEAST_RECURRENT),
+        _with_floor(doubts, _LEAST_DOUBTFUL),
         scanned,
         _apart(profiles.supports, scanned >= 0),
         profiles.stretches,
         _phase_ratios(setting, first, weights) if weigh_phase else None,
     )
+
+
+def _with_floor(logits: np.ndarray, odds: float) -> np.ndarray:
+    """The prior's odds are raised by so much, and the posterior's in proportion."""
+    return np.asarray(logits + np.log1p(odds * np.exp(-logits[:, 1:])))
 
 
 def _nothing(batch: VariantBatch) -> SiteEvidence:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from f2age.cohort.store import BLOCK
-from f2age.core.kernels import kernel
+from f2age.core.kernels import Integer, kernel
 from f2age.models.alleles.terrain import BySample, Lists, Markers, count_below
 
 MOST_COPIES, SAMPLED = 64, 40  # Of an allele with more copies than the first, the second are scanned.
@@ -51,8 +51,13 @@ class Copies(NamedTuple):
 
 
 def scratch_copies() -> Copies:
-    rows = np.zeros((2, MOST_COPIES), np.int64)
-    return Copies(*rows, np.zeros(MOST_COPIES, bool), np.zeros((MOST_COPIES, 2), np.int64), np.zeros(PANEL, np.int64))
+    return Copies(
+        np.zeros(MOST_COPIES, np.int64),
+        np.zeros(MOST_COPIES, np.int64),
+        np.zeros(MOST_COPIES, bool),
+        np.zeros((MOST_COPIES, 2), np.int64),
+        np.zeros(PANEL, np.int64),
+    )
 
 
 @kernel
@@ -69,7 +74,7 @@ def _dosage(planes: np.ndarray, ploidy: np.ndarray, listed: np.ndarray, allele: 
 
 
 @kernel
-def mark_list(lists: Lists, listed: np.ndarray, number: int, value: int) -> None:
+def mark_list(lists: Lists, listed: np.ndarray, number: int, value: Integer) -> None:
     for entry in range(lists.counts[number] if number >= 0 else 0):
         listed[lists.carriers[lists.starts[number] + entry]] = value
 

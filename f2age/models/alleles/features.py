@@ -1,5 +1,7 @@
 """What a profile holds for each bin of distance, and the place of a neighbouring site on the allele's tree."""
 
+from typing import Any
+
 import numpy as np
 
 from f2age.core.kernels import kernel
@@ -36,7 +38,7 @@ def commonest_neighbour(copies: int) -> int:
 
 @kernel
 def tally_site(
-    out: np.ndarray, at: int, copies: int, rows: int, count: int, have: int, may: int, sharing: int, foreign: bool
+    out: np.ndarray, at: int, copies: int, rows: int, count: Any, have: Any, may: Any, sharing: int, foreign: Any
 ) -> bool:
     """Count a neighbour of `count` copies into the view that starts at out[at]. Returns whether it lies within them.
 

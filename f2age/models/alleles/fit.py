@@ -33,7 +33,7 @@ def portray(
 
     Training gives its own `evidence`, and keeps even worthless phase.
     """
-    grounds = {one: Ground(one, fit and fit.parameters[one.label]) for one in cohort.contigs}
+    grounds = {one: Ground(one, fit.parameters[one.label] if fit else None) for one in cohort.contigs}
 
     def portrait(contigs: Sequence[Contig], phase: str = phase) -> Portrait:
         own = [grounds[one] for one in contigs]

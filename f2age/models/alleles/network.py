@@ -13,6 +13,7 @@ import numpy as np
 from f2age.core.errors import InputError
 from f2age.models.alleles import features
 from f2age.models.alleles.clocks import clocks
+from f2age.models.alleles.products import linear
 from f2age.models.alleles.summaries import Summaries
 from f2age.models.alleles.terrain import BINS
 from f2age.models.weights import Weights
@@ -23,8 +24,6 @@ LOGITS = DERIVED, RECURRENT, STRAYS = range(-3, 0)
 OUTPUTS = 3 * PARTS * len(MIXTURES) + len(LOGITS)
 CENTRES = np.linspace(-0.5, 0.5, PARTS, dtype=np.float32)  # of the normals, where the outputs are 0
 LEAST_WIDTH = 0.05
-# Rows in each product of matrices. With a fixed shape that BLAS divides evenly, no row's rounding depends on its place.
-_BLOCK = 48
 
 
 class Backend(NamedTuple):
@@ -66,13 +65,7 @@ def forward(backend: Backend, weights: Mapping[str, Any], profiles: Any, summari
     return layer("posterior", relu(layer("joined_again", relu(layer("joined", joined))))), layer("prior", prior)
 
 
-def _linear(x: np.ndarray, weights: np.ndarray, bias: np.ndarray) -> np.ndarray:
-    found = (x.reshape(-1, _BLOCK, x.shape[1]) @ weights).reshape(len(x), -1)
-    found += bias
-    return found
-
-
-_NUMPY = Backend(_linear, lambda x: np.maximum(x, np.float32(0), out=x), np.concatenate)
+_NUMPY = Backend(linear, lambda x: np.maximum(x, np.float32(0), out=x), np.concatenate)
 
 
 @lru_cache(maxsize=2)
@@ -80,19 +73,13 @@ def _arrays(weights: Weights, summaries: int, prior: int) -> dict[str, np.ndarra
     layers = layer_shapes(summaries, prior)
     shapes: dict[str, tuple[int, ...]] = {**layers, **{f"{name}_bias": shape[1:] for name, shape in layers.items()}}
     shapes |= {"place": (BINS, layers["bin"][1]), "lowest": (summaries,), "highest": (summaries,)}
-    if any(np.shape(weights["alleles"].get(name)) != shape for name, shape in shapes.items()):
+    if any(np.shape(weights["alleles"].get(name, 0)) != shape for name, shape in shapes.items()):
         raise InputError("The file given to --weights is of another version of f2age. Run `f2validate train` again.")
     return {name: np.array(weights["alleles"][name], np.float32) for name in shapes}
 
 
 def read(weights: Weights, profiles: np.ndarray, summaries: Summaries) -> tuple[np.ndarray, np.ndarray]:
     """A summary beyond the range of the training is taken at the edge of that range."""
-    given, rows = np.hstack([*summaries, clocks(profiles)]), len(profiles)
+    given = np.hstack([*summaries, clocks(profiles)])
     arrays = _arrays(weights, given.shape[1], sum(one.shape[1] for one in summaries[:3]))
-    given = given.clip(arrays["lowest"], arrays["highest"])
-    if padding := -rows % _BLOCK:
-        profiles, given = (
-            np.concatenate([one, np.zeros((padding, *one.shape[1:]), one.dtype)]) for one in (profiles, given)
-        )
-    posterior, prior = forward(_NUMPY, arrays, profiles, given)
-    return posterior[:rows], prior[:rows]
+    return forward(_NUMPY, arrays, profiles, given.clip(arrays["lowest"], arrays["highest"]))

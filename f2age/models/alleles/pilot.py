@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -29,8 +30,8 @@ def alleles_of(batch: VariantBatch, portrait: Portrait, major: np.ndarray | None
     """The batch's minor alleles, but for the sites that `major` flags."""
     major = np.zeros(len(batch), bool) if major is None else major
     copies = np.where(major, batch.chromosomes - batch.counts, batch.counts).astype(np.int64)
-    places = (np.array(one, np.int64) for one in (batch.positions, batch.lists, batch.markers))
-    return Alleles(*places, np.array(major), copies, portrait.scale_of(copies))
+    positions, lists, markers = (np.array(one, np.int64) for one in (batch.positions, batch.lists, batch.markers))
+    return Alleles(positions, lists, markers, np.array(major), copies, portrait.scale_of(copies))
 
 
 def with_pilot(
@@ -74,7 +75,7 @@ def _chosen(grounds: Sequence[Ground]) -> Iterator[tuple[Ground, VariantBatch]]:
     grounds = sorted(grounds, key=lambda one: (-one.contig.sequence.facts["sites"]["used"], one.contig.label))
     grounds = grounds[:_MOST_CONTIGS]
     columns = (one.contig.sequence[f"{kind}_counts"] for one in grounds for kind in ("list", "marker"))
-    totals = sum(np.diff([np.count_nonzero(own < least) for least in CLASSES], append=len(own)) for own in columns)
+    totals: Any = sum(np.diff([np.count_nonzero(own < least) for least in CLASSES], append=len(own)) for own in columns)
     strides, passed = 1 + totals // _ALLELES, np.zeros(len(CLASSES), np.int64)
 
     def choose(contig: Contig, sites: pa.RecordBatch) -> np.ndarray:

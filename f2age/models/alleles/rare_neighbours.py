@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from f2age.cohort.pair_scans import trailing_zeros
-from f2age.core.kernels import kernel
+from f2age.core.kernels import Integer, kernel
 from f2age.models.alleles import features
 from f2age.models.alleles.copies import Allele, Copies
 from f2age.models.alleles.features import commonest_neighbour, tally_site
@@ -26,9 +26,9 @@ class Side(NamedTuple):
 
 
 @kernel
-def _holds(phase: int, side: int, whole: bool) -> bool:
+def _holds(phase: Integer, side: int, whole: bool) -> bool:
     """Whether a copy can have its sample's heterozygous allele. A homozygote's first takes those of unknown phase."""
-    return side == max(phase, 1) if whole else side == 0 or phase == 0 or phase == side
+    return bool(side == (phase if phase else 1) if whole else side == 0 or phase == 0 or phase == side)
 
 
 @kernel

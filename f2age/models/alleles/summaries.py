@@ -50,7 +50,7 @@ def summarise(portrait: Portrait, alleles: Alleles, profiles: Profiles, sites: S
     fixed = [*portrait.facts.values(), *typical[1, :5], *typical[2, :6], typical[0, pilot.ON_BRANCH]]
     cohort = [spectrum, typical[classes], np.broadcast_to(fixed, (len(k), len(fixed)))]
 
-    spans = np.log(profiles.spans + np.float32([0.5, 0.5, 0.5, 0.01])) / 2
+    spans = np.log(profiles.spans + np.array([0.5, 0.5, 0.5, 0.01], np.float32)) / 2
     spans[..., :2] -= spans[..., 2:3]
     quality = [1, portrait.phase == "exact", *phase[2, :2], *phase[3, :2]]
     haplotypes = [spans[:, 1], shapes[:, profile.PHASED], phase[classes, :2] * (k > 1)[:, None]]

@@ -254,10 +254,10 @@ def walk_markers(
     for row in range(rows):
         if ends[row] < 0 and scores[row] - gain * abs(variety[cut] - variety[marks[1, row]]) >= DOUBTED:
             ends[row] = marks[2, row]
-        end = walk.scale * abs(distances[ends[row]] - walk.origin) if ends[row] >= 0 else np.inf
+        left = walk.scale * abs(distances[ends[row]] - walk.origin) if ends[row] >= 0 else np.inf
         first = walk.scale * abs(distances[marks[0, row]] - walk.origin) if marks[0, row] >= 0 else np.inf
         for at in range(BINS):
-            share = min(max((end - EDGES[at]) * _INVERSE_WIDTHS[at], 0.0), 1.0)
+            share = min(max((left - EDGES[at]) * _INVERSE_WIDTHS[at], 0.0), 1.0)
             shares[features.SHARING, at] += share / rows
             shares[features.UNBROKEN, at] += min(max((first - EDGES[at]) * _INVERSE_WIDTHS[at], 0.0), share) / rows
             shares[features.ALL_SHARE, at] = min(shares[features.ALL_SHARE, at], share)
