@@ -40,7 +40,7 @@ def write_alleles(
     tallies, names = [alleles.tallies[kind] for kind in stretches.kinds if alleles.tallies], sorted(samples)
     for kind, tally in zip(stretches.kinds, tallies, strict=False):
         writer.append("allele_tally", tally.table().assign(inheritance=kind))
-    shifts = {flag: [tally.shifts(flag) for tally in tallies] for flag in ("origin", "doubt")}
+    shifts = [tally.shifts() for tally in tallies]
     for rows in alleles.rows:
         columns = {name: rows[name].to_numpy() for name in TMRCA + ALLELE_AGE + PRIOR_FREE}
         status, copies = rows["_status"], rows["copies"].fill_null(0).to_numpy()
@@ -52,15 +52,15 @@ def write_alleles(
             status = _statuses(status, pairwise["status"].cast(pa.string()))
         if tallies:
             kinds, youths = stretches.kind_numbers(rows), rows["_youth"].to_numpy()
-            columns["recurrent_probability"], doubts = (
-                np.choose(kinds, [flag_probabilities(rows, flag, one) for one in own]) for flag, own in shifts.items()
+            columns["recurrent_probability"], doubts = np.choose(
+                kinds, [flag_probabilities(rows, one) for one in shifts]
             )
             columns["allele_age_percentile"] = np.choose(kinds, [one.percentiles(copies, youths) for one in tallies])
         else:
-            empty, doubts = np.full(len(rows), np.nan), flag_probabilities(rows, "doubt", None)
+            empty, doubts = np.full(len(rows), np.nan), flag_probabilities(rows)[1]
             columns |= {name: rows[name].to_numpy() if name in rows.column_names else empty for name in OF_THE_TALLY}
         writer.append("alleles", final_rows(rows, columns, doubts, status, names, alleles.generation_time))
-    main = {f"{flag}_shifts": one for flag, own in shifts.items() for one in own[:1]}
+    main = dict(zip(("origin_shifts", "stray_shifts"), shifts[0], strict=True)) if shifts else {}
     return replace(record, prior=record.prior | {"alleles": main}) if main else record
 
 

@@ -197,7 +197,7 @@ def _alleles(parts: Sequence[Result], generation_time: float | None) -> Alleles:
     if "allele_tally" not in stored_names(parts[0]) or "youths" not in stored_columns(parts[0], "allele_tally"):
         rows = _joined(parts, "alleles", [*PROVISIONAL, *OF_THE_TALLY])
         return Alleles(map(from_earlier_format, rows), {}, generation_time)
-    tables = (as_pandas(stored_arrow(part, "allele_tally")) for part in parts)
+    tables = (as_pandas(SCHEMAS["allele_tally"].completed(stored_arrow(part, "allele_tally"))) for part in parts)
     tallies = {str(kind): Tally.of_table(rows) for kind, rows in pd.concat(tables).groupby("inheritance")}
     return Alleles(_joined(parts, "alleles", PROVISIONAL), tallies, generation_time)
 

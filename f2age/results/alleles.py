@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from f2age.cohort.variants import VariantBatch
 from f2age.models.alleles.ages import AlleleAges
-from f2age.models.alleles.tally import MOST_SHIFT
+from f2age.models.alleles.tally import MOST_SHIFT, against_neither
 from f2age.models.refined.constants import AGES
 
 _ENDS = ("", "_lower", "_upper")
@@ -20,7 +20,7 @@ OF_THE_TALLY = ["recurrent_probability", "allele_age_percentile"]
 _SHOWN = [*_SITE, "carriers", "status", *TMRCA, *ALLELE_AGE, *OF_THE_TALLY, *PRIOR_FREE]
 _SHOWN += ["homozygotes", "first_origin", "second_origin"]
 _KEPT = ["_status", "_row", "_carriers", "_second_origin", "_stretches", "_origin_log_ratio", "_origin_prior"]
-_KEPT += ["_doubt_log_ratio", "_doubt_prior", "_youth", "_masses", "_prior", "_unit"]
+_KEPT += ["_stray_log_ratio", "_stray_prior", "_youth", "_masses", "_prior", "_unit"]
 PROVISIONAL = [*_SITE, *_DATED, *TMRCA, *ALLELE_AGE, *PRIOR_FREE, *_KEPT]  # what a merge needs of a stored table
 LIKELY = 0.5  # the probability of two origins, or of a wrong carrier, from which carriers are named
 MOST_LISTED = 50  # copies, of an allele whose carriers are listed though they were not recruited
@@ -36,9 +36,10 @@ def provisional_rows(batch: VariantBatch, ages: AlleleAges, asked: np.ndarray, r
     whole = scanned.sum(axis=1) == ages.copies
     listed, logits = (
         whole & ((ages.copies <= MOST_LISTED) | recruited),
-        {"origin": ages.origin_logits, "doubt": ages.doubt_logits},
+        {"origin": ages.origin_logits, "stray": ages.stray_logits},
     )
-    doubted = (whole | recruited) & (np.fmax(ages.origin_logits[:, 0], ages.doubt_logits[:, 0]) >= -MOST_SHIFT)
+    either = np.logaddexp(*against_neither(ages.origin_logits[:, 0], ages.stray_logits[:, 0]))
+    doubted = (whole | recruited) & (either >= -MOST_SHIFT)
     estimates = np.hstack([ages.tmrca, ages.allele_age, ages.tmrca_ml]).T
     heights = np.rint(255 * np.sqrt(ages.masses / ages.masses.max(axis=2, keepdims=True))).astype(np.uint8)
     stretches = np.concatenate([ages.scanned[asked, :, None], ages.stretches[asked]], axis=2)[scanned[asked]]
@@ -76,7 +77,7 @@ def provisional_rows(batch: VariantBatch, ages: AlleleAges, asked: np.ndarray, r
 def from_earlier_format(rows: pa.Table) -> pa.Table:
     """Formats 1 and 2 dated the minor allele, and kept neither its prior nor its copies' stretches."""
     types = {"derived_probability": pa.float64(), "young_for_frequency": pa.bool_(), "_prior": pa.binary(len(AGES))}
-    types |= dict.fromkeys(["_origin_prior", "_doubt_log_ratio", "_doubt_prior", "_youth"], pa.float32())
+    types |= dict.fromkeys(["_origin_prior", "_stray_log_ratio", "_stray_prior", "_youth"], pa.float32())
     types |= {"_stretches": pa.list_(pa.int64())}
     added = {"dated_allele": rows["minor_allele"], "dated_copies": rows["copies"]}
     for name, column in (added | {name: pa.nulls(len(rows), kind) for name, kind in types.items()}).items():

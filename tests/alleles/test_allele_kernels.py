@@ -178,7 +178,8 @@ def test_the_share_with_two_origins_is_recovered(share):
     """The network's prior says 2%, and its likelihood ratios are right."""
     rng, tally, count = np.random.default_rng(1), Tally(), 400_000
     log_ratios = rng.normal(np.where(rng.random(count) < share, 2, -2), 2)
-    columns = [np.full(count, 4), np.zeros(count), *[log_ratios, np.full(count, np.log(0.02 / 0.98))] * 2]
+    columns = [np.full(count, 4), np.zeros(count), log_ratios, np.full(count, np.log(0.02 / 0.98))]
+    columns += [np.full(count, np.nan)] * 2
     tally.add(pa.table(columns, TALLIED))
-    odds = 0.02 / 0.98 * np.exp(tally.shifts("origin")[COUNTS.searchsorted(4)])
+    odds = 0.02 / 0.98 * np.exp(tally.shifts()[0, COUNTS.searchsorted(4)])
     assert 0.7 < odds / (1 + odds) / share < 1.4

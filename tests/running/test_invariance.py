@@ -63,6 +63,7 @@ CASES = {
 def as_in_a_large_cohort(monkeypatch):
     """Only some of the pairs' spans and of the samples' coordinates are then used."""
     monkeypatch.setattr(RefinedModel, "constants", Constants(most_spans=500, spans_per_sample=1, reference_samples=15))
+    monkeypatch.setattr("f2age.results.alleles.LIKELY", 0.02)  # so that origins are named in cohorts this small
 
 
 @cache
@@ -74,7 +75,11 @@ def by_original_names(table, original):
     """Lists of samples become sets, and the two samples of a pair too."""
     if "sample1" in table:
         table = table.assign(carriers=table["sample1"] + "," + table["sample2"]).drop(columns=["sample1", "sample2"])
-    lists = [name for name in ("carriers", "homozygotes", "first_origin", "second_origin", "doubtful_carriers") if name in table]
+    lists = [
+        name
+        for name in ("carriers", "homozygotes", "first_origin", "second_origin", "doubtful_carriers")
+        if name in table
+    ]
     renamed = table[lists].fillna("").map(lambda text: sorted(original[one] for one in text.split(",") if one))
     return table.assign(**renamed)
 
@@ -104,7 +109,9 @@ def disguised(case, seed):
 
 def assert_same(found, wanted, case):
     # Which of two identical samples stands in which origin cannot follow from the data.
-    unsettled = ["minor_allele", "dated_allele"] + ["first_origin", "second_origin", "doubtful_carriers"] * (case == "scaffolds")
+    unsettled = ["minor_allele", "dated_allele"] + ["first_origin", "second_origin", "doubtful_carriers"] * (
+        case == "scaffolds"
+    )
     found, wanted = (table.drop(columns=unsettled, errors="ignore") for table in (found, wanted))
     pd.testing.assert_frame_equal(found, wanted, rtol=1e-5)  # Sums over samples are rounded in another order.
 

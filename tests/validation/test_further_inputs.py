@@ -78,11 +78,11 @@ def test_only_the_focal_allele_is_scored_whatever_its_frequency(scenario, settin
         assert inputs.recruited == (scenario != "sweep") and inputs.outside_counts is None
 
 
-def test_the_refined_model_dates_a_recruited_allele_only_where_it_is_the_minor_one():
-    for settings, answered in ({"controls": 40}, True), ({"controls": 2, "recessive": True}, False):
+def test_the_refined_model_dates_a_recruited_allele_whether_it_is_the_minor_one_or_not():
+    for settings in {"controls": 40}, {"controls": 2, "recessive": True}:
         simulation = simulated("founder_growth", contigs="1Mb", carriers=6, **settings)
         (table,) = score(Task(Simulated(simulation, focal=True), [REFINED], ALL_COUNTS, 0.95, 60))
-        assert table["tmrca"].notna().tolist() == [answered]
+        assert table["tmrca"].notna().tolist() == [True]
 
 
 def test_a_segment_ends_at_a_run_of_mismatches_and_not_at_a_lone_one():

@@ -60,7 +60,7 @@ def test_a_function_gets_its_options_and_fails_at_one_point_alone(cache):
 
 
 def test_values_reach_the_scenario_and_the_models():
-    texts = ["samples={A: 5, B: 6},7", "observe.depth=10,20", "split=300", "refined.alleles.most_pairs=8"]
+    texts = ["samples={A: 5, B: 6},7", "observe.depth=10,20", "split=300", "refined.most_spans=8"]
     fixed = parse_options("--set", ["observe=deep", "contigs=2 x 1Mb", "k=2", "min_call_rate=0.5"])
     points = make_points("split", parse_options("--vary", texts), fixed, [PUBLISHED, REFINED], with_classes=False)
     assert [point.varied["samples"] for point in points] == ["{A: 5, B: 6}", "{A: 5, B: 6}", "7", "7"]
@@ -69,7 +69,7 @@ def test_values_reach_the_scenario_and_the_models():
     assert scenario.observe == f2sim.load_scenario("split", observe=["deep", {"depth": 20}]).observe
     assert published.function.keywords == {"k": 2, "min_call_rate": 0.5}
     keywords = model_keywords("refined", 1e-8, 1, refined.function.keywords)
-    assert keywords["model"].constants.alleles.most_pairs == 8 != RefinedModel.constants.alleles.most_pairs
+    assert keywords["model"].constants.most_spans == 8 != RefinedModel.constants.most_spans
     assert keywords["min_call_rate"] == 0.5 and not keywords["model"].self_checked
 
 

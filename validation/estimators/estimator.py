@@ -30,7 +30,6 @@ from .trees import ages_from_trees
 __all__ = [
     "ALL_COUNTS",
     "DATED_ALLELE",
-    "MOST_COPIES",
     "OWN",
     "PROVIDED_COLUMNS",
     "Estimator",
@@ -38,7 +37,6 @@ __all__ = [
     "timed_answer",
 ]
 
-MOST_COPIES = 50  # that the refined model dates
 OWN = "own:"  # before the name of a column that an estimator adds, so that it can never stand for one of the harness
 DATED_ALLELE = "dated_allele"
 PROVIDED_COLUMNS = {

@@ -20,7 +20,7 @@ from f2age.models.weights import Weights, load_weights
 WRONG_ANCESTRAL = 0.02  # the share of stated ancestral alleles that are taken to be wrong
 _MAYBE_ANCESTRAL = 0.1  # the minor allele's probability of that, from which the major one is profiled too
 # Odds that are added to the prior's. Some simulated cohorts have no such variant at all, and no real one is like that.
-_LEAST_RECURRENT, _LEAST_DOUBTFUL = 0.004, 0.01
+_LEAST_RECURRENT, _LEAST_STRAY = 0.004, 0.006
 _YOUNG = -2.5  # deviations of the prior, at which a TMRCA is young for its frequency
 _LEAST_EXPLAINED = 0.2  # of the prior's variance, so that an allele with next to no evidence is never extreme
 _OPEN = 0.25  # the share of the copies' ends that lie beyond the contig, from which the status says so
@@ -43,7 +43,7 @@ class AlleleAges(NamedTuple):
     youth: np.ndarray  # log allele age less its prior mean, as a standard deviate
     young: np.ndarray  # whether the TMRCA is far too young for the frequency
     origin_logits: np.ndarray  # (variants, 2): of two origins, in the posterior and in the prior
-    doubt_logits: np.ndarray  # the same, of a second origin or a wrong carrier
+    stray_logits: np.ndarray  # the same, of a wrong carrier if there is one origin
     scanned: np.ndarray  # (variants, MOST_COPIES): the samples of the scanned copies, and then -1
     apart: np.ndarray  # likewise: whether each shares far less than the others
     stretches: np.ndarray  # (variants, MOST_COPIES, 2)
@@ -113,10 +113,7 @@ def date_alleles(
     single = ((copies == 1) | major | (recruited is not None))[:, None]
     origins = np.where(single, np.nan, np.column_stack([one[:, network.RECURRENT] for one in first[1:]]))
     strays = np.column_stack([one[:, network.STRAYS] for one in first[1:]])
-    either = np.logaddexp(0, strays) + np.logaddexp(0, np.nan_to_num(origins, nan=-30))  # less the log of neither
-    doubts = np.where(
-        ((copies > 2) & (~major | (recruited is not None)))[:, None], np.log(np.expm1(either.clip(1e-9, 30))), np.nan
-    )
+    strays[(copies <= 2) | (major & (recruited is None))] = np.nan
     scanned = np.where(np.arange(MOST_COPIES) < profiles.shapes[:, [profile.ROWS]], profiles.samples, -1)
     return AlleleAges(
         major,
@@ -131,7 +128,7 @@ def date_alleles(
         _youths(age, age_prior) if recruited is None else np.full(len(batch), np.nan),
         (_deviations(*tmrcas) < _YOUNG) & (copies > 1) & (recruited is None),
         _with_floor(origins, _LEAST_RECURRENT),
-        _with_floor(doubts, _LEAST_DOUBTFUL),
+        _with_floor(strays, _LEAST_STRAY),
         scanned,
         _apart(profiles.supports, scanned >= 0),
         profiles.stretches,
@@ -175,7 +172,7 @@ def _apart(supports: np.ndarray, scanned: np.ndarray) -> np.ndarray:
     """The copy that shares the fewest informative markers, and any like it that share far fewer than the mean."""
     supports = np.where(scanned, supports, np.inf)
     least, mean = supports.min(axis=1, keepdims=True), supports.mean(axis=1, keepdims=True, where=scanned)
-    apart = (supports <= np.maximum(least, np.minimum(2 * least + 1, mean / 3))) & (least < 0.7 * mean)
+    apart = (supports <= np.maximum(least, np.minimum(2 * least + 1, mean / 3))) & (least < mean)
     apart[scanned.sum(axis=1) == 2] = np.arange(MOST_COPIES) == 1  # Two can be split in only one way.
     return np.asarray(apart)
 

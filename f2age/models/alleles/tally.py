@@ -6,15 +6,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from f2age.models.alleles.posterior import probabilities
-
 COUNTS = np.unique(np.append(np.arange(21), np.geomspace(21, 2**22, 56).astype(int)))  # the least of each class
-TALLIED = ["copies", "_youth", "_origin_log_ratio", "_origin_prior", "_doubt_log_ratio", "_doubt_prior"]
+TALLIED = ["copies", "_youth", "_origin_log_ratio", "_origin_prior", "_stray_log_ratio", "_stray_prior"]
 _YOUTHS = np.arange(-800, 601) / 100
-_LOGITS = np.arange(-150, 101) / 10
+_STEP = 0.25
+_LOGITS = np.arange(-12, 8, _STEP)
 _ORIGIN_CLASSES = COUNTS.searchsorted([2, 3, 6, 11, 21])  # those from each of these have a share of their own
-MOST_SHIFT = 4.0  # of a cohort's log odds of two origins, or of a doubtful carrier, from the network's
-_SHIFTS, _SHIFT_WIDTH = np.linspace(-MOST_SHIFT, MOST_SHIFT, 161), 1.5
+MOST_SHIFT = 4.0  # of a cohort's log odds of two origins, or of a stray carrier, from the network's
+_SHIFTS, _SHIFT_WIDTH = np.linspace(-MOST_SHIFT, MOST_SHIFT, 33), 1.5
 _LINKED = 3  # variants, for each that is independent
 
 
@@ -27,18 +26,19 @@ class Tally:
     """Histograms for each class of count. All are whole numbers, so that the order of adding changes nothing."""
 
     youths: np.ndarray = field(default_factory=lambda: _zeros(len(_YOUTHS)))
-    origin_posteriors: np.ndarray = field(default_factory=lambda: _zeros(len(_LOGITS)))
-    origin_priors: np.ndarray = field(default_factory=lambda: _zeros(len(_LOGITS)))
-    doubt_posteriors: np.ndarray = field(default_factory=lambda: _zeros(len(_LOGITS)))
-    doubt_priors: np.ndarray = field(default_factory=lambda: _zeros(len(_LOGITS)))
+    # By the log odds of two origins and of a stray carrier, flattened. The posteriors' counts less the priors'.
+    changes: np.ndarray = field(default_factory=lambda: _zeros(len(_LOGITS) ** 2))
 
     def add(self, rows: pa.Table) -> None:
         """`rows` has the columns of TALLIED."""
-        copies, youths, *odds = (rows[name].to_numpy() for name in TALLIED)
-        logits = odds[0] + odds[1], odds[1], odds[2] + odds[3], odds[3]
-        for counts, values in zip(vars(self).values(), (youths, *logits), strict=True):
-            known, grid = ~np.isnan(values), _YOUTHS if values is youths else _LOGITS
-            np.add.at(counts, (_classes(copies[known]), _places(values[known], grid)), 1)
+        classes, youths = _classes(rows["copies"].to_numpy()), rows["_youth"].to_numpy()
+        known = ~np.isnan(youths)
+        np.add.at(self.youths, (classes[known], _places(youths[known], _YOUTHS)), 1)
+        posterior, prior = _log_odds(rows)
+        rounded = _STEP * np.rint(prior / _STEP)  # Priors are much alike, so their rounding would not average out.
+        for sign, logits in (1, rounded + posterior - prior), (-1, rounded):
+            origin, stray = _places(logits, _LOGITS)
+            np.add.at(self.changes, (classes, origin * len(_LOGITS) + stray), sign)
 
     def table(self) -> pd.DataFrame:
         return pd.DataFrame({"copies": COUNTS, **{name: list(counts) for name, counts in vars(self).items()}})
@@ -57,18 +57,38 @@ class Tally:
         shares = (below[rows, places] - self.youths[rows, places] / 2) / np.maximum(below[rows, -1], 1)
         return np.where(np.isnan(youths), np.nan, np.round(100 * shares, 1))
 
-    def shifts(self, flag: str) -> np.ndarray:
-        """For each class, what is most probably to be added to the log odds of a flag: `origin` or `doubt`."""
-        change = np.add.reduceat(getattr(self, f"{flag}_posteriors") - getattr(self, f"{flag}_priors"), _ORIGIN_CLASSES)
-        scores = change @ np.logaddexp(0, _LOGITS[:, None] + _SHIFTS) / _LINKED - (_SHIFTS / _SHIFT_WIDTH) ** 2 / 2
-        return _SHIFTS[scores.argmax(axis=1)][np.maximum(np.digitize(np.arange(len(COUNTS)), _ORIGIN_CLASSES) - 1, 0)]
+    def shifts(self) -> np.ndarray:
+        """(2, classes): what is most probably to be added to the log odds of two origins, and of a stray carrier.
+
+        They are fitted together, since either would otherwise take the other's variants for its own.
+        """
+        pairs, best = np.reshape(np.meshgrid(_SHIFTS, _SHIFTS), (2, -1)), []
+        for change in np.add.reduceat(self.changes, _ORIGIN_CLASSES):
+            cells = np.flatnonzero(change)
+            odds = np.exp(_LOGITS[np.column_stack(np.divmod(cells, len(_LOGITS)))])
+            scores = change[cells] @ np.log1p(odds @ np.exp(pairs)) / _LINKED
+            best.append(pairs[:, np.argmax(scores - ((pairs / _SHIFT_WIDTH) ** 2).sum(axis=0) / 2)])
+        return np.transpose(best)[:, np.maximum(np.digitize(np.arange(len(COUNTS)), _ORIGIN_CLASSES) - 1, 0)]
 
 
-def flag_probabilities(rows: pa.Table, flag: str, shifts: np.ndarray | None) -> np.ndarray:
-    logits = rows[f"_{flag}_log_ratio"].to_numpy() + rows[f"_{flag}_prior"].to_numpy()
-    return probabilities(
-        logits if shifts is None else logits + shifts[_classes(rows["copies"].fill_null(0).to_numpy())]
-    )
+def against_neither(origin: np.ndarray, stray: np.ndarray) -> np.ndarray:
+    """The network's log odds of two origins, and of a stray given one origin, as those of each against neither."""
+    origin, stray = np.nan_to_num([origin, stray], nan=-30).astype(float).clip(-30, 30)
+    return np.array([origin + np.logaddexp(0, stray), stray])
+
+
+def flag_probabilities(rows: pa.Table, shifts: np.ndarray | None = None) -> np.ndarray:
+    """(2, rows): of two origins, and of a doubtful carrier, which either that or a stray makes."""
+    added = 0 if shifts is None else shifts[:, _classes(rows["copies"].fill_null(0).to_numpy())]
+    sums = np.exp(_log_odds(rows)[0] + added).cumsum(axis=0)
+    unknown = np.isnan([rows[f"_{flag}_prior"].to_numpy() for flag in ("origin", "stray")])
+    return np.where(unknown, np.nan, sums / (1 + sums[1]))
+
+
+def _log_odds(rows: pa.Table) -> tuple[np.ndarray, np.ndarray]:
+    """Each against neither: in the posterior, and in the prior."""
+    origin_ratio, origin, stray_ratio, stray = (rows[name].to_numpy() for name in TALLIED[2:])
+    return against_neither(origin + origin_ratio, stray + stray_ratio), against_neither(origin, stray)
 
 
 def _classes(copies: np.ndarray) -> np.ndarray:
