@@ -37,7 +37,7 @@ def date_recruited(
         major = np.asarray(batch.sites["ref_is_minor"]) != asked[MUTATION_IS_REF][numbers].to_numpy(bool)
         setting, level = settings[batch.contig.label], inputs.settings.level
         ages = date_alleles(setting, batch, level, major, dosages)
-        for row in np.flatnonzero(ages.stray_logits[:, 0] >= 0):
+        for row in np.flatnonzero(ages.stray_logits[:, 0] >= 0).tolist():
             _date_the_rest(setting, batch.take(np.array([row])), level, ages, row)
         rows[numbers] = sum(table.num_rows for table in tables) + np.arange(len(batch))
         tables.append(provisional_rows(batch, ages, np.ones(len(batch), bool), recruited=True))
