@@ -172,7 +172,7 @@ def _apart(supports: np.ndarray, scanned: np.ndarray) -> np.ndarray:
     """The copy that shares the fewest informative markers, and any like it that share far fewer than the mean."""
     supports = np.where(scanned, supports, np.inf)
     least, mean = supports.min(axis=1, keepdims=True), supports.mean(axis=1, keepdims=True, where=scanned)
-    apart = (supports <= np.maximum(least, np.minimum(2 * least + 1, mean / 3))) & (least < mean)
+    apart = (supports <= np.maximum(least, np.minimum(2 * least + 1, mean / 3))) & (least < 0.7 * mean)
     apart[scanned.sum(axis=1) == 2] = np.arange(MOST_COPIES) == 1  # Two can be split in only one way.
     return np.asarray(apart)
 
