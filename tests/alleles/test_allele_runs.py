@@ -163,6 +163,12 @@ def test_few_others_are_flagged_where_many_have_two_origins():
     assert (alleles.drop(list(planted))["recurrent_probability"] >= 0.5).mean() < 0.02
 
 
+@pytest.mark.xfail(strict=True, reason="In 2 of 194, no copy stands apart, and no origins are named.")
+def test_every_flagged_variant_has_its_origins_named():
+    alleles, _ = with_two_origins()
+    assert alleles["second_origin"].notna().equals(alleles["recurrent_probability"] >= 0.5)
+
+
 def test_two_origins_are_found_and_named():
     alleles, planted = with_two_origins()
     assert (alleles["recurrent_probability"][list(planted)] >= 0.5).mean() >= 0.4
