@@ -19,7 +19,6 @@ from f2validation.twin import calls, history, resolution, stretches, study, word
 from f2validation.twin.populations import Populations
 from f2validation.twin.portrait import portrait
 from f2validation.twin.resemblance import resemblance
-from f2validation.twin.spectrum import expected
 from f2validation.twin.users_run import UsersRun, open_run
 
 import f2age
@@ -92,7 +91,8 @@ def test_a_run_of_format_1_has_all_that_a_twin_needs(name):
 
 
 def test_the_expected_spectrum_of_a_constant_population_is_exact():
-    found = expected(np.array([400]), np.eye(1), [], [], np.array([0, 10, 500.0]), np.full((1, 3), 1_000.0))
+    tree = history.PopulationTree(np.eye(1), [], np.array([0, 10, 500.0]), np.full((1, 3), 1_000.0))
+    found = history.expected(np.array([400]), [], tree)
     copies = np.arange(1, 200)
     assert found.folded[:-1] == pytest.approx(4_000 * (1 / copies + 1 / (400 - copies)), rel=1e-4)
     assert [found.singletons[0], found.sharing[0, 0], found.heterozygosity[0]] == pytest.approx([4_000, 2_000, 4_000])
@@ -119,7 +119,8 @@ def three():
 
 def test_the_expected_counts_of_three_populations_are_those_of_simulated_trees(three):
     sizes = np.array([[20_000], [3_000], [8_000], [5_000], [10_000.0]])
-    found = expected(np.array([40, 30, 30]), np.eye(3), [(0, 1), (3, 2)], [200, 600], np.zeros(1), sizes)
+    tree = history.PopulationTree(np.eye(3), [200, 600], np.zeros(1), sizes)
+    found = history.expected(np.array([40, 30, 30]), [(0, 1), (3, 2)], tree)
     assert found.folded[:6] == pytest.approx(three[0][:6], rel=0.1)
     for ours, theirs in zip(found[1:], three[1:], strict=True):
         assert ours == pytest.approx(theirs, rel=0.2)
@@ -129,7 +130,7 @@ def evidence(three):
     folded, singletons, sharing, pairwise = three
     table = {"samples": [20, 15, 15], "singletons": singletons, "heterozygosity": pairwise * 1e-8}
     populations = Populations(pd.DataFrame(table, list("ABC")), sharing, [(0, 1), (3, 2)])
-    return history.Evidence(populations, np.append(folded[:10], folded[10:].sum()), 1, 1e8, np.ones(11), 0)
+    return history.SpectrumCounts(populations, np.append(folded[:10], folded[10:].sum()), 1, 1e8, np.ones(11), 0)
 
 
 def test_a_history_is_found_from_the_spectrum(three):

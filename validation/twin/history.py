@@ -6,7 +6,9 @@ the doubletons that each two share.
 """
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple
 
 import demes
@@ -14,10 +16,11 @@ import numpy as np
 import pandas as pd
 import scipy.optimize
 
+from f2age.analysis.demography.coalescent import one_deme
 from f2age.analysis.demography.graphs import deme_names
+from f2age.analysis.demography.grid import products
 
 from .populations import Populations
-from .spectrum import expected
 
 _EPOCH_RATIO, _KNOT_RATIO = 1.4, 3.0  # from one time to the next
 _SIZES = (50, 2e7)
@@ -29,21 +32,72 @@ _UNRELATED = 10
 _ADMIXED = 8  # generations ago, and one more for each further population
 _MODEL_ERROR, _MOST_DOUBT = 0.015, 0.1  # of any count, in its logarithm; and what wrong calls add
 _COMMON_DISPERSION = 150  # Common variants come in clusters of about so many.
+_MOST_COPIES = 127  # Beyond these copies, the SFS is taken to fall as 1 / k.
 
 Fitted = tuple[pd.DataFrame, pd.DataFrame]  # the sizes and the splits of `f2age demography`
 
 
-class History(NamedTuple):
-    """The arguments of `spectrum.expected`."""
+class PopulationTree(NamedTuple):
+    """Demes are numbered as in `Populations`."""
 
-    homes: np.ndarray
-    splits: list[float]
-    edges: np.ndarray
-    sizes: np.ndarray
+    homes: np.ndarray  # [i, j]: the share of population i's chromosomes whose ancestors were lately in j
+    splits: Sequence[float]
+    edges: np.ndarray  # the generation at which each epoch starts
+    sizes: np.ndarray  # [deme, epoch]
+
+
+class Expected(NamedTuple):
+    """Generations of branch at one site."""
+
+    folded: np.ndarray  # by copies of the minor allele, from 1
+    singletons: np.ndarray  # by population
+    sharing: np.ndarray  # doubletons, by two populations, with half on either side of the diagonal
+    heterozygosity: np.ndarray  # between two chromosomes of each population
+
+
+def expected(chromosomes: np.ndarray, joins: Sequence[tuple[int, int]], tree: PopulationTree) -> Expected:
+    """Each deme starts with the lineages that its two descendants are left with."""
+    count, total = len(chromosomes), int(chromosomes.sum())
+    starts, ends = [0.0] * count + list(tree.splits), np.full(len(tree.sizes), np.inf)
+    for pair, split in zip(joins, tree.splits, strict=True):
+        ends[list(pair)] = split
+    pairs, spectrum, pairwise = np.triu_indices(count), np.zeros(1), np.zeros(count)
+    states: list[tuple[np.ndarray, ...]] = []
+    for deme, sizes in enumerate(tree.sizes):
+        # Of two chromosomes of each population: `shares` that one is here, `apart` that both are and have not met.
+        if deme < count:
+            shares = tree.homes[:, deme]
+            apart, here = shares**2, chromosomes * shares
+            lineages = np.r_[here, np.zeros(len(pairs[0])), here.sum(), np.zeros(_MOST_COPIES - 1), here.sum()]
+        else:
+            first, second = (states[child] for child in joins[deme - count])
+            lineages, apart, shares = map(np.add, first, second)
+            apart += (meeting := 2 * first[2] * second[2])
+            pairwise += 2 * starts[deme] * meeting
+        durations = np.diff(np.append(tree.edges, np.inf).clip(starts[deme], ends[deme]))
+        sizes, durations = sizes[durations > 0], durations[durations > 0]
+        spectrum = spectrum + one_deme(lineages, sizes, durations, _products(count))
+        unmet = np.exp(-np.append(0, np.cumsum(durations / (2 * sizes))))
+        pairwise -= apart * (4 * sizes @ np.diff(unmet))
+        states.append((lineages, apart * unmet[-1], shares))
+    sharing, copies = np.zeros((count, count)), np.arange(1, total)
+    sharing[pairs], exact = spectrum[count:-_MOST_COPIES] / 2, np.minimum(copies, _MOST_COPIES)
+    unfolded = spectrum[-_MOST_COPIES:][exact - 1] * exact / copies
+    folded = np.bincount(np.minimum(copies, total - copies), unfolded)[1:]
+    return Expected(folded, spectrum[:count], sharing + sharing.T, pairwise)
+
+
+@cache
+def _products(count: int) -> np.ndarray:
+    """The entries are singletons by population, doubletons by pair of populations, and the whole sample's SFS."""
+    units = np.eye(count + 1, dtype=int)
+    doubletons = [units[one] + units[other] for one, other in zip(*np.triu_indices(count), strict=True)]
+    entries = np.vstack([units[:count], doubletons, np.outer(np.arange(1, _MOST_COPIES + 1), units[count])])
+    return products(list(map(tuple, entries.tolist())))
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class SpectrumCounts:
     """`exposure` is the mutations in a generation of branch. `found` is called over true sites, for each count."""
 
     populations: Populations
@@ -53,9 +107,9 @@ class Evidence:
     found: np.ndarray
     unshared: float
 
-    def residuals(self, history: History) -> np.ndarray:
+    def residuals(self, history: PopulationTree) -> np.ndarray:
         table, last = self.populations.table, len(self.spectrum)
-        model = expected(2 * table["samples"].to_numpy(), history.homes, self.populations.joins, *history[1:])
+        model = expected(2 * table["samples"].to_numpy(), self.populations.joins, history)
         spectrum = np.bincount(np.minimum(np.arange(len(model.folded)), last - 1), model.folded, last)
         dispersions, errors = np.append(2 + 1.5 * np.arange(1, last), _COMMON_DISPERSION), np.full(last, _MODEL_ERROR)
         errors[:2] += min(2 * self.unshared, _MOST_DOUBT)  # Wrong calls are likeliest there, and known only roughly.
@@ -78,7 +132,7 @@ def _residuals(seen: np.ndarray, made: np.ndarray, dispersion: Any, error: Any =
     return np.log((made + 1) / (seen + 1)) / np.sqrt(dispersion / (seen + 1) + error**2)
 
 
-def fit_history(evidence: Evidence, fitted: Fitted | None) -> demes.Graph:
+def fit_history(evidence: SpectrumCounts, fitted: Fitted | None) -> demes.Graph:
     populations, table = evidence.populations, evidence.populations.table
     joins, count = populations.joins, len(table)
     ne = np.clip(table["heterozygosity"].mean() * evidence.bases / (4 * evidence.exposure), *_SIZES)
@@ -91,7 +145,7 @@ def fit_history(evidence: Evidence, fitted: Fitted | None) -> demes.Graph:
     parts = [len(knots), 2 * len(joins), len(joins), mixing.sum()]
     centre = np.repeat([np.log(ne), 0, np.log(recent), 0], parts)
 
-    def history(terms: np.ndarray) -> History:
+    def history(terms: np.ndarray) -> PopulationTree:
         curve, offsets, waits, roots = np.split(terms, np.cumsum(parts)[:-1])
         logs, homes, times = (
             np.interp(middles, knots, curve) + np.append(offsets, 0)[:, None],
@@ -106,7 +160,7 @@ def fit_history(evidence: Evidence, fitted: Fitted | None) -> demes.Graph:
             edges < _UNRELATED, np.maximum(logs, logs[:, [min(np.searchsorted(edges, recent), len(edges) - 1)]]), logs
         )
         sizes = np.exp(np.where(np.isnan(known_sizes), logs, known_sizes).clip(*np.log(_SIZES)))
-        return History(homes / homes.sum(axis=1, keepdims=True), times[count:], edges, sizes)
+        return PopulationTree(homes / homes.sum(axis=1, keepdims=True), times[count:], edges, sizes)
 
     def residuals(terms: np.ndarray) -> np.ndarray:
         curve, offsets, waits, roots = np.split(terms - centre, np.cumsum(parts)[:-1])
@@ -147,7 +201,7 @@ def _fitted_pairs(fitted: Fitted | None) -> dict[frozenset[str], pd.Series]:
     return {frozenset([row["population1"], row["population2"]]): row for row in rows}
 
 
-def _graph(populations: Populations, history: History, fitted: Fitted | None) -> demes.Graph:
+def _graph(populations: Populations, history: PopulationTree, fitted: Fitted | None) -> demes.Graph:
     homes, splits, edges, sizes = history
     labels = list(populations.table.index)
     named = deme_names(labels)

@@ -28,7 +28,7 @@ from ..estimators.options import RUN_OPTIONS, model_options
 from ..scoring.lab import Lab, Log
 from . import calls
 from .calls import Faults
-from .history import Evidence, Fitted, fit_history
+from .history import Fitted, SpectrumCounts, fit_history
 from .populations import Populations
 from .portrait import simulated_portrait, statistics
 from .stretches import choose_stretches, write_stretches
@@ -107,7 +107,7 @@ def make_twin(run: UsersRun, lab: Lab) -> Twin:
     found = np.ones(len(run.spectrum))
     found[0] = faults.steps(run).get("singleton_power", 1)
     exposure = rate * run.bases * calls.called_share(run)
-    evidence = Evidence(populations, run.spectrum, exposure, run.bases, found, np.nan_to_num(run.unshared))
+    evidence = SpectrumCounts(populations, run.spectrum, exposure, run.bases, found, np.nan_to_num(run.unshared))
     names = deme_names(list(populations.table.index))
     settings: dict[str, Any] = {
         "description": f"A twin of the cohort of {run.label}",

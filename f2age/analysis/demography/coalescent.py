@@ -18,7 +18,7 @@ import numpy as np
 from f2age.analysis.demography.grid import SEGMENT_AGES, TIME_EDGES, configurations, products
 from f2age.core.kernels import kernel
 
-_PRODUCTS = {count: products(count) for count in (1, 2)}
+_PRODUCTS = {count: products(configurations(count)) for count in (1, 2)}
 _TOTALS = {count: np.sum(configurations(count), axis=1) for count in (1, 2)}
 
 
@@ -37,6 +37,19 @@ def branch_lengths(
     for population, size in enumerate(chromosomes):
         doubletons[2 * population] *= 1 - 1 / (size - 1)
     return spectrum, doubletons
+
+
+@kernel
+def one_deme(lineages: np.ndarray, sizes: np.ndarray, durations: np.ndarray, products: np.ndarray) -> np.ndarray:
+    """Expected generations of branch for each entry of an unfolded spectrum, during some epochs of one population.
+
+    `lineages` has c[k] and then A, and is advanced in place. `products` is `grid.products` of the entries.
+    """
+    entries = len(lineages) - 1
+    spectrum, record, work = np.zeros((entries, 1)), np.empty((2, 1)), np.empty((entries + 3, 1))
+    for at in range(len(sizes)):
+        _step(lineages.reshape(-1, 1), sizes[at : at + 1], durations[at : at + 1], products, spectrum, record, work)
+    return spectrum[:, 0]
 
 
 def pair_coalescence(sizes: np.ndarray, split: np.ndarray, migration: np.ndarray) -> np.ndarray:

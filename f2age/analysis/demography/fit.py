@@ -10,7 +10,7 @@ from f2age.analysis.demography.grid import AGES, WHOLE_GENERATIONS
 from f2age.analysis.demography.likelihood import MOST_MIGRATION, SPLITS, Likelihood, Scalar
 from f2age.analysis.demography.optimiser import Solution, refit
 from f2age.analysis.demography.posterior import sample_histories
-from f2age.analysis.demography.prior import RELATIVES_TIME, Prior
+from f2age.analysis.demography.prior import RELATIVES_TIME, HistoryPrior
 from f2age.analysis.demography.terms import Choice
 
 _LEAST_MIGRATION = 1e-7
@@ -20,7 +20,7 @@ _HALF_CELL = np.sqrt(AGES[-2] / AGES[-3])
 @dataclass(frozen=True)
 class GroupFit:
     choice: Choice
-    prior: Prior
+    prior: HistoryPrior
     best: Solution  # with flexible sizes
     histories: np.ndarray  # [value, draw]
     level: float
@@ -100,7 +100,7 @@ class GroupFit:
         return bound
 
 
-def _held(likelihood: Likelihood, prior: Prior, start: Solution, scalar: Scalar, logarithm: float) -> Solution:
+def _held(likelihood: Likelihood, prior: HistoryPrior, start: Solution, scalar: Scalar, logarithm: float) -> Solution:
     return refit(likelihood, prior.but({scalar: (logarithm, 0.0)}), start)
 
 

@@ -1,5 +1,8 @@
 """The classes in which times, lengths and allele counts are tallied. Kept summaries depend on them."""
 
+from collections.abc import Sequence
+from operator import sub
+
 import numpy as np
 
 # Sizes are constant within each cell of time. Cells widen by 15%, and the last has no end.
@@ -32,15 +35,14 @@ def classes(num_populations: int) -> list[tuple[int, int]]:
     return [(0, 0), (0, 1), (1, 1)] if num_populations == 2 else [(0, 0)]
 
 
-def products(num_populations: int) -> np.ndarray:
-    """Rows (k, i, j, total of i, total of k) in which configuration k is the sum of i and j, in k's order."""
-    entries = configurations(num_populations)
+def products(entries: Sequence[tuple[int, ...]]) -> np.ndarray:
+    """Rows (k, i, j, total of i, total of k) in which entry k of a spectrum is the sum of i and j, in k's order."""
+    places = {entry: at for at, entry in enumerate(entries)}
     return np.array(
         [
-            (k, i, j, sum(left), sum(whole))
+            (k, i, places[right], sum(left), sum(whole))
             for k, whole in enumerate(entries)
             for i, left in enumerate(entries)
-            for j, right in enumerate(entries)
-            if (left[0] + right[0], left[1] + right[1]) == whole
+            if (right := tuple(map(sub, whole, left))) in places
         ]
     )

@@ -44,7 +44,7 @@ class Likelihood:
         self.counts, self.use_singletons, self.inflation = counts, use_singletons, inflation
         count = len(counts.populations)
         self.num_demes = 2 * count - 1
-        self._products, self._totals = products(count), np.sum(configurations(count), axis=1)
+        self._products, self._totals = products(configurations(count)), np.sum(configurations(count), axis=1)
         self.entries = (self._totals != 2) & (use_singletons | (self._totals != 1))
         *parts, faults, usual = zip(*summaries_of(counts, self.entries, self._totals), strict=True)
         self.observed, dispersion, error = (np.concatenate(part, dtype=float) for part in parts)

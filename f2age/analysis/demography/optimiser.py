@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from f2age.analysis.demography.likelihood import Likelihood, Scalar
-from f2age.analysis.demography.prior import Prior
+from f2age.analysis.demography.prior import HistoryPrior
 
 _TOLERANCE, _STEPS = 0.02, 80  # in Q
 _ROUGH_TOLERANCE, _FEW_STEPS = 1.5, 4
@@ -72,7 +72,7 @@ def polish(
 
 
 def refit(
-    likelihood: Likelihood, prior: Prior, start: Solution, moved: Mapping[Scalar, float] | None = None
+    likelihood: Likelihood, prior: HistoryPrior, start: Solution, moved: Mapping[Scalar, float] | None = None
 ) -> Solution:
     """The best flexible history under other priors for the scalars, from an earlier one with some `moved`."""
     values = {scalar: np.exp(start.history[scalar]) for scalar in Scalar} | dict(moved or {})

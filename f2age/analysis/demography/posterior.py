@@ -14,7 +14,7 @@ from f2age.analysis.demography.prior import (
     EVENTS_PER_DEME,
     ROUGHNESS,
     ROUGHNESS_CHANCES,
-    Prior,
+    HistoryPrior,
     draw_events,
     walk,
 )
@@ -24,7 +24,7 @@ _WARM_UP = 40
 
 
 def sample_histories(
-    likelihood: Likelihood, prior: Prior, start: np.ndarray, count: int, rng: np.random.Generator
+    likelihood: Likelihood, prior: HistoryPrior, start: np.ndarray, count: int, rng: np.random.Generator
 ) -> np.ndarray:
     """[value, history], from a start that fits the data."""
     demes, mean, levels = prior.num_demes, prior.mean, prior.levels

@@ -33,7 +33,7 @@ _RELATIVES = 2.0 * (AGES < RELATIVES_TIME)
 
 
 @dataclass(frozen=True)
-class Prior:
+class HistoryPrior:
     """`scalars` holds the mean and standard deviation of each one's logarithm."""
 
     num_demes: int
@@ -41,7 +41,7 @@ class Prior:
     scalars: Mapping[Scalar, tuple[float, float]]
     related: tuple[bool, ...] = ()  # whether each population's sample has close relatives; empty without segments
 
-    def but(self, changes: Mapping[Scalar, tuple[float, float]]) -> "Prior":
+    def but(self, changes: Mapping[Scalar, tuple[float, float]]) -> "HistoryPrior":
         return replace(self, scalars={**self.scalars, **changes})
 
     @cached_property

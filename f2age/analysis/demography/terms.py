@@ -9,7 +9,7 @@ from f2age.analysis.demography.counts import Counts
 from f2age.analysis.demography.likelihood import Likelihood, Scalar
 from f2age.analysis.demography.misfit import informative_counts
 from f2age.analysis.demography.optimiser import Solution, optimise, refit
-from f2age.analysis.demography.prior import NONE, Prior
+from f2age.analysis.demography.prior import NONE, HistoryPrior
 
 # The fall in Q that calls for each term. For migration, chance gives as much in under 1 run of 40.
 _FOR_MIGRATION, _FOR_RECURRENCE = 4.0, 10.0
@@ -25,7 +25,7 @@ class Choice:
     """A group's model and its best fit. The rates are free in it, so that a wrong one cannot call for a term."""
 
     likelihood: Likelihood
-    prior: Prior
+    prior: HistoryPrior
     best: Solution
     migration_evidence: float
 
@@ -52,7 +52,7 @@ def _choose(likelihood: Likelihood, rates: Mapping[Scalar, float]) -> Choice:
     size = (counts.lengths.sum() + 1) / (2 * rates[Scalar.MUTATION_RATE] * counts.bases)
     absent = {Scalar.SPLIT: _SPLIT, Scalar.MIGRATION: (NONE, 0.0), Scalar.RECURRENCE: (NONE, 0.0)}
     related = tuple(one.close_pairs > 0 for one in counts.segments)
-    plain = Prior(likelihood.num_demes, np.log(size), absent, related).but(
+    plain = HistoryPrior(likelihood.num_demes, np.log(size), absent, related).but(
         {scalar: (np.log(rate), _FREE) for scalar, rate in rates.items()}
     )
     starts = [plain.weights_at({Scalar.SPLIT: split}) for split in _CLEAN_STARTS[: 1 + paired]]
