@@ -1,7 +1,6 @@
 """`f2validate sweep` as a function."""
 
-from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import Executor
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -11,7 +10,7 @@ from f2age.core.files import PathLike
 from f2age.core.settings import require
 from f2sim.scenario import ScenarioSource
 
-from ..engine.scales import DPI, MEASURES
+from ..engine.scales import MEASURES
 from ..estimators.loading import choose_estimators
 from ..scoring.lab import Lab
 from ..scoring.study import SWEEP, Tables
@@ -31,24 +30,16 @@ def sweep(
     replicates: int | None = None,
     dry_run: bool = False,
     output: PathLike | None = None,
-    scale: str = "quick",
-    maps: PathLike | None = None,
     estimators: Any = (),
     baseline: PathLike | None = None,
-    seed: int = 1,
-    dpi: int = DPI,
-    cache: PathLike | None = None,
-    timeout: float | None = None,
-    threads: int | None = None,
-    scheduler: str | None = None,
-    executor: Executor | None = None,
-    progress: Callable[[str], Any] | None = None,
+    **settings: Any,
 ) -> pd.DataFrame:
     """Measure each combination of the values in `vary`, and return the table of sweep.tsv.
 
-    The keywords are `f2validate sweep`'s options. Without `output`, nothing is drawn or kept. `progress` is called
-    with lines of text, of which the first has the expected time. The table's `attrs["failures"]` lists any estimator
-    that failed, or is worse than in the `baseline`. A `dry_run` returns the points instead, and simulates none.
+    The keywords are `f2validate sweep`'s options, and the `settings` are `run`'s scale, maps, seed, dpi, cache,
+    timeout, threads, scheduler, executor and progress. Without `output`, nothing is drawn or kept. The first line of
+    `progress` has the expected time. The table's `attrs["failures"]` lists any estimator that failed, or is worse than
+    in the `baseline`. A `dry_run` returns the points instead, and simulates none.
     """
     measures = list(dict.fromkeys([measure] if isinstance(measure, str) else measure)) or ["ages"]
     if unknown := [name for name in measures if name not in MEASURES]:
@@ -61,21 +52,7 @@ def sweep(
     points = make_points(scenario, vary, set or {}, chosen, with_classes="classes" in measures)
     if taken := [name for name in vary if name in (*COLUMNS, "cohorts", "individuals", "megabases")]:
         raise InputError(f"sweep.tsv has a column {taken[0]} of its own. Rename what you vary.")
-    session = Session(
-        output=None if dry_run else output,
-        scale=scale,
-        maps=maps,
-        estimators=chosen,
-        baseline=baseline,
-        seed=seed,
-        dpi=dpi,
-        cache=cache,
-        timeout=timeout,
-        threads=threads,
-        scheduler=scheduler,
-        executor=executor,
-        progress=progress,
-    )
+    session = Session(output=None if dry_run else output, estimators=chosen, baseline=baseline, **settings)
     if dry_run:
         with session.lab() as lab:
             return Sweep(lab, points, measures, replicates).points()
