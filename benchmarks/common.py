@@ -5,7 +5,7 @@ import re
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any
@@ -85,9 +85,8 @@ def pgen_dataset(work: Path, scenario: str, diploids: int, megabases: int) -> Pa
     (contig,) = simulation.contigs
     trees = simulation.trees(contig)
     with pgenlib.PgenWriter(bytes(folder / "plink.pgen"), diploids, trees.num_sites, False) as pgen:
-        for variant in trees.variants(copy=False):
-            derived = (variant.genotypes > 0).view(np.int8)
-            pgen.append_biallelic(derived[::2] + derived[1::2])
+        for derived in _chromosomes(trees):
+            pgen.append_biallelic(derived[0] + derived[1])
     sites = {"#CHROM": contig, "POS": trees.sites_position.astype(int), "ID": ".", "REF": "A", "ALT": "C"}
     for name, table in {
         "true_variants.tsv": f2sim.true_variants(trees).astype({"position": int}),
@@ -97,6 +96,19 @@ def pgen_dataset(work: Path, scenario: str, diploids: int, megabases: int) -> Pa
     }.items():
         table.to_csv(folder / name, sep="\t", index=False)
     return folder
+
+
+def _chromosomes(trees: Any) -> Iterator[np.ndarray]:
+    """Each site's alleles, as (2, diploids). One buffer serves all, and only the carriers are set in it."""
+    alleles = np.zeros((2, trees.num_individuals), np.int8)
+    for tree in trees.trees():
+        for site in tree.sites():
+            below = [nodes[nodes < trees.num_samples] for nodes in (tree.preorder(one.node) for one in site.mutations)]
+            for nodes in below:
+                alleles[nodes & 1, nodes >> 1] ^= 1
+            yield alleles
+            for nodes in below:
+                alleles[nodes & 1, nodes >> 1] = 0
 
 
 def cut_into(folder: Path, contigs: int) -> Path:

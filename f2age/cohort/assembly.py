@@ -51,7 +51,7 @@ def read_cohort(inputs: Inputs, work: Path, workers: Workers) -> tuple[Cohort, R
     samples, remarks = sorted(inputs.samples), Remarks()
     settings = inputs.settings
     options = ReadOptions(
-        workers.chunk_calls,
+        workers.chunk_calls(len(inputs.genotypes[0].samples)),
         settings.min_depth,
         settings.min_quality,
         "filtered-calls" in settings.keep,

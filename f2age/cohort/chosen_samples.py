@@ -14,7 +14,7 @@ from f2age.io.genotypes.sparse import SparseCalls, entry, most_entries
 class ChosenSamples:
     def __init__(self, columns: np.ndarray, num_columns: int) -> None:
         """`columns`, as uint32, are those of the cohort's samples among the reader's."""
-        self._columns, self._places = columns, np.full(num_columns, -1)
+        self.columns, self._places = columns, np.full(num_columns, -1)
         self._places[columns] = np.arange(len(columns))
 
     def chunks(self, chunk: GenotypeChunk, rules: Rules, size: int) -> Iterator[GenotypeChunk]:
@@ -22,15 +22,15 @@ class ChosenSamples:
         if chunk.phase_sets is not None or rules.needs_dense(chunk):
             for start in range(0, len(chunk), size):
                 part = chunk[start : start + size].expanded()
-                sets = None if part.phase_sets is None else part.phase_sets.take(self._columns, axis=1)
-                dosages = _choose(part.dosages, np.arange(len(part)), self._columns)
+                sets = None if part.phase_sets is None else part.phase_sets.take(self.columns, axis=1)
+                dosages = _choose(part.dosages, np.arange(len(part)), self.columns)
                 yield GenotypeChunk(part.sites, dosages, phase_sets=sets)
             return
         given, rows = chunk.sparse_calls, np.flatnonzero(chunk.dense_rows >= 0)
         flags = given.flags.copy()
         found = _rare_sites(chunk.dosages.view(np.uint8), rows, most_entries(len(self._places)), flags)
         sparse = SparseCalls(flags, np.concatenate([given.entries, found])).renumbered(self._places)
-        dosages = _choose(chunk.dosages, np.flatnonzero(~flags[rows]), self._columns)
+        dosages = _choose(chunk.dosages, np.flatnonzero(~flags[rows]), self.columns)
         yield GenotypeChunk(chunk.sites, dosages, sparse=sparse)
 
 

@@ -38,7 +38,7 @@ from f2age.io.names import match_contig
 from f2age.io.regions import Regions
 
 _THREAD_CHUNKS = 4  # in a region that a thread reads
-_WORKER_CHUNKS, _WORKER_SITES = 16, 256  # at least, in one that a worker reads, since its task has further to go
+_WORKER_CHUNKS = 16  # in one that a worker reads, since its task has further to go
 
 
 @dataclass(frozen=True)
@@ -171,13 +171,13 @@ def fill_store(task: Ingest, workers: Workers | None = None, advance: Advance = 
         shutil.rmtree(unfinished, ignore_errors=True)
 
 
-def pack_region(task: Ingest, columns: np.ndarray, region: Any) -> PackedRegion:
-    """Read a region of the task's one reader. `columns` are those of the cohort's samples."""
+def pack_region(task: Ingest, samples: ChosenSamples, region: Any) -> PackedRegion:
+    """Read a region of the task's one reader."""
     (reader,), packed = task.readers, PackedRegion()
-    samples, size = ChosenSamples(columns, len(reader.samples)), task.options.chunk_sites(len(reader.samples))
+    size = task.options.chunk_sites(len(reader.samples))
 
     def chosen() -> Iterator[GenotypeChunk]:
-        for chunk in reader.read(region, replace(task.options, phase=True, depth_columns=columns)):
+        for chunk in reader.read(region, replace(task.options, phase=True, depth_columns=samples.columns)):
             others = {} if task.contigs is None else {name: None for name, *_ in chunk.runs if not task.wanted(name)}
             packed.passed_over |= others
             own = [chunk[start:stop] for name, start, stop in chunk.runs if name not in others] if others else [chunk]
@@ -215,16 +215,14 @@ def _grouped(chunks: Iterable[GenotypeChunk], sites: int) -> Iterator[list[Genot
 def _packed_regions(
     task: Ingest, reader: GenotypeReader, workers: Workers, wanted: Callable[[str], bool]
 ) -> Iterator[PackedRegion]:
-    sites, ahead = task.options.chunk_sites(len(reader.samples)), 2 * workers.threads
+    sites, ahead = reader.chunk_sites(task.options), 2 * workers.threads
     executor: Executor | None = workers.pool
-    division = Division(max(_THREAD_CHUNKS * sites, reader.chunk_sites(task.options)), wanted, workers.pool, ahead)
+    division = Division(_THREAD_CHUNKS * sites, wanted, workers.pool, ahead)
     if workers.cluster is not None and reader.has_random_access():
-        executor, division = (
-            workers.cluster,
-            Division(max(_WORKER_CHUNKS * sites, _WORKER_SITES), wanted),
-        )
-        ahead = max(ahead, 2 * workers.memory // (division.sites * len(task.samples)))  # at four calls to a byte
-    pack = partial(pack_region, replace(task, readers=[reader], samples=()), columns_of(reader, task.samples))
+        executor, division = workers.cluster, Division(_WORKER_CHUNKS * sites, wanted)
+        ahead = max(ahead, 2 * workers.memory // (_WORKER_CHUNKS * task.options.chunk_calls))  # at four calls to a byte
+    samples = ChosenSamples(columns_of(reader, task.samples), len(reader.samples))
+    pack = partial(pack_region, replace(task, readers=[reader], samples=()), samples)
     return in_order(pack, reader.regions(task.options, division), executor, ahead)
 
 
@@ -278,8 +276,8 @@ def _write_contigs(
                 if writer is not None:
                     yield writer.finish(*finishing)
                 writer = ContigWriter(store, *key, task.rules.ploidies[sites.contig][sites.stretch].haploid)
-            if key in packed.tallies:
-                writer.tallies += packed.tallies.pop(key)
+            for name, values in packed.tallies.pop(key, {}).items():
+                writer.tallies[name] += values
             writer.add(sites)
         advance(sum(len(sites.positions) for sites in packed.sites))
     if writer is not None:

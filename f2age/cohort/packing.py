@@ -13,14 +13,14 @@ from f2age.cohort.site_filters import USED, Screened
 from f2age.core.intervals import LAST_POSITION
 from f2age.core.kernels import kernel
 from f2age.io.alleles import trimmed
-from f2age.io.genotypes.byte_scans import lowest_bit, matches
+from f2age.io.genotypes.byte_scans import call_bits, lowest_bit, matches
 from f2age.io.genotypes.chunk import FAILED, HAPLOID_REF, LEFTOVER, POLYPLOID, is_half
 from f2age.io.genotypes.sparse import SparseCalls, entry
 
 # For each sample, its number of such calls: the first three at used sites, and the others at any that is not left out.
 # The two set_aside ones count only the sites at which some call is not of its sample's ploidy.
-TALLIES = ["heterozygous", "minor_homozygous", "missing", "failed", "haploid", "polyploid", "leftover"]
-TALLIES += ["set_aside_heterozygous", "set_aside_called", "half"]
+_SET_ASIDE = ["failed", "haploid", "polyploid", "leftover", "set_aside_heterozygous", "set_aside_called"]
+TALLIES = ["heterozygous", "minor_homozygous", "missing", *_SET_ASIDE, "half"]
 _LABELS = ["position", "id", "ref", "alt", "ancestral"]
 
 
@@ -51,10 +51,10 @@ class PackedSites(NamedTuple):
 
 @dataclass
 class Packed:
-    """Sites in order, and TALLIES for each of their contigs' stretches."""
+    """Sites in order, and those TALLIES that their bits and lists do not show, for each stretch that has any."""
 
     sites: list[PackedSites] = field(default_factory=list)
-    tallies: dict[tuple[str, int], np.ndarray] = field(default_factory=dict)
+    tallies: dict[tuple[str, int], dict[str, np.ndarray]] = field(default_factory=dict)
 
     def add(self, screened: Screened) -> None:
         chunk, dosages, ref_is_minor = screened.chunk, screened.dosages, screened.ref_is_minor
@@ -65,9 +65,10 @@ class Packed:
         at, sparse = chunk.dense_rows, chunk.sparse_calls
         entries = _heterozygotes(dosages.view(np.uint8), chunk.dosages, at, sparse.entries, lists, int(list_starts[-1]))
         carriers = SparseCalls(used, entries).samples.astype(np.int32)
-        bits = _marker_bits(dosages[at[markers]], ref_is_minor[markers])
-        dense = used & (screened.is_marker | (screened.called < dosages.shape[1])) & ~sparse.flags
-        missing = SparseCalls(used, sparse.entries[(sparse.calls < 0) & used[sparse.rows]])
+        bits = _marker_bits(dosages, at[markers], ref_is_minor[markers])
+        incomplete = used & ~screened.is_marker & (screened.called < dosages.shape[1]) & ~sparse.flags
+        missing = SparseCalls(used, sparse.entries[sparse.calls < 0])
+        missing = SparseCalls(used, missing.entries[used[missing.rows]])
         found = {"fate": screened.fates, "minor_count": counts, "ref_is_minor": ref_is_minor}
         table = pa.record_batch({name: chunk.sites[name] for name in _LABELS} | found)
         depths = np.where(used, np.asarray(chunk.sites["depth"]), np.nan)
@@ -106,15 +107,18 @@ class Packed:
                     _haploid_spans(dosages[at[strays]], chunk.positions[strays]) if len(strays) else None,
                 )
             )
-            if run[:2] not in self.tallies:
-                self.tallies[run[:2]] = np.zeros((len(TALLIES), dosages.shape[1]), np.int32)
-            tallies = self.tallies[run[:2]]
+            counted: list[tuple[str, np.ndarray]] = []
             if len(missing.entries):
-                np.add.at(tallies[2], missing.between(start, stop).samples, np.int32(1))
-            _tally(dosages, at, start, stop, dense, screened.set_aside, ref_is_minor, tallies)
-            _tally_carriers(carriers, list_starts, lists, own_lists.start, own_lists.stop, dense, tallies[0])
-            if len(halved := start + np.flatnonzero(screened.half_calls[rows])):
-                tallies[-1] += is_half(chunk.dosages[at[halved]]).sum(axis=0)
+                counted += [("missing", np.bincount(missing.between(start, stop).samples, None, dosages.shape[1]))]
+            if len(own_rows := at[rows][incomplete[rows]]):
+                counted += [("missing", (dosages[own_rows] < 0).sum(axis=0, dtype=np.int32))]
+            if len(own_rows := at[rows][screened.set_aside[rows]]):
+                counted += zip(_SET_ASIDE, _tally_set_aside(dosages, own_rows), strict=True)
+            if len(own_rows := at[rows][screened.half_calls[rows] > 0]):
+                counted += [("half", is_half(chunk.dosages[own_rows]).sum(axis=0))]
+            for name, values in counted:
+                tallies = self.tallies.setdefault(run[:2], {})
+                tallies[name] = tallies[name] + values if name in tallies else values
 
 
 def _marker_rows(screened: Screened) -> np.ndarray:
@@ -144,66 +148,29 @@ def _haploid_spans(dosages: np.ndarray, positions: np.ndarray) -> np.ndarray:
     return np.where(haploid.any(axis=0), ends, [[LAST_POSITION], [-1]])
 
 
-def _marker_bits(dosages: np.ndarray, ref_is_minor: np.ndarray) -> np.ndarray:
-    """The minor allele's dosage is low + 2 high, and both set is missing."""
-    minor = np.where(ref_is_minor, np.int8(0), np.int8(2))[:, None]
-    low, high, missing = (np.packbits(one, 1, "little") for one in (dosages == 1, dosages == minor, dosages < 0))
-    return np.stack([low | missing, high | missing], axis=1)
+def _marker_bits(dosages: np.ndarray, rows: np.ndarray, ref_is_minor: np.ndarray) -> np.ndarray:
+    """The minor allele's dosage is low + 2 high, and both set is missing. Bits past the last sample mean nothing."""
+    refs, ones, alts = call_bits(dosages, rows, 0, 3)
+    return np.stack([~(refs | alts), ~(ones | np.where(ref_is_minor[:, None], alts, refs))], axis=1).view(np.uint8)
 
 
 @kernel
-def _tally(
-    dosages: np.ndarray,
-    dense_rows: np.ndarray,
-    start: int,
-    stop: int,
-    dense: np.ndarray,
-    set_aside: np.ndarray,
-    ref_is_minor: np.ndarray,
-    tallies: np.ndarray,
-) -> None:
-    """Add the used sites that are `dense`, having more to count than heterozygotes, and the calls set aside."""
-    heterozygous, homozygous, missing, failed = tallies[0], tallies[1], tallies[2], tallies[3]
-    haploid, polyploid, leftover, beside, called = tallies[4], tallies[5], tallies[6], tallies[7], tallies[8]
-    for site in range(start, stop):
-        if dense_rows[site] < 0:
-            continue
-        row, minor = dosages[dense_rows[site]], np.int8(0 if ref_is_minor[site] else 2)
-        if dense[site]:
-            for sample in range(len(row)):
-                heterozygous[sample] += np.int32(row[sample] == 1)
-            for sample in range(len(row)):
-                homozygous[sample] += np.int32(row[sample] == minor)
-            for sample in range(len(row)):
-                missing[sample] += np.int32(row[sample] < 0)
-        if set_aside[site]:
-            odd = False
-            for sample in range(len(row)):
-                failed[sample] += np.int32(row[sample] == FAILED)
-                odd |= row[sample] < FAILED
-            for sample in range(len(row) if odd else 0):
-                haploid[sample] += np.int32(row[sample] <= HAPLOID_REF)
-                polyploid[sample] += np.int32(row[sample] == POLYPLOID)
-                leftover[sample] += np.int32(row[sample] == LEFTOVER)
-                beside[sample] += np.int32(row[sample] == 1)
-                called[sample] += np.int32(row[sample] >= 0)
-
-
-@kernel
-def _tally_carriers(
-    carriers: np.ndarray,
-    starts: np.ndarray,
-    rows: np.ndarray,
-    first: int,
-    stop: int,
-    dense: np.ndarray,
-    tally: np.ndarray,
-) -> None:
-    """Add the heterozygotes of lists `first` to `stop`, but for those whose rows are `dense`."""
-    for number in range(first, stop):
-        if not dense[rows[number]]:
-            for at in range(starts[number], starts[number + 1]):
-                tally[carriers[at]] += 1
+def _tally_set_aside(dosages: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    tallies = np.zeros((6, dosages.shape[1]), np.int32)
+    failed, haploid, polyploid = tallies[0], tallies[1], tallies[2]
+    leftover, beside, called = tallies[3], tallies[4], tallies[5]
+    for at in rows:
+        row, odd = dosages[at], False
+        for sample in range(len(row)):
+            failed[sample] += np.int32(row[sample] == FAILED)
+            odd |= row[sample] < FAILED
+        for sample in range(len(row) if odd else 0):
+            haploid[sample] += np.int32(row[sample] <= HAPLOID_REF)
+            polyploid[sample] += np.int32(row[sample] == POLYPLOID)
+            leftover[sample] += np.int32(row[sample] == LEFTOVER)
+            beside[sample] += np.int32(row[sample] == 1)
+            called[sample] += np.int32(row[sample] >= 0)
+    return tallies
 
 
 @kernel

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from f2age.core.kernels import kernel
+from f2age.io.genotypes.byte_scans import call_bits
 from f2age.io.genotypes.chunk import ALT_FIRST, ALT_SECOND, GenotypeChunk
 from f2age.io.genotypes.sparse import SparseCalls
 
@@ -26,10 +27,9 @@ def pack_phase(
 ) -> PackedPhase | None:
     """None if no heterozygote has phase. `bits` are the markers' calls, and `carriers` the lists' heterozygotes."""
     at = chunk.dense_rows
-    calls = chunk.dosages[at[markers]]
-    known = np.packbits(calls >= ALT_FIRST, 1, "little") & bits[:, 0] & ~bits[:, 1]
-    minor_second = np.where(ref_is_minor[markers], np.int8(ALT_FIRST), np.int8(ALT_SECOND))[:, None]
-    second = np.packbits(calls == minor_second, 1, "little") & known
+    on_first, on_second = call_bits(chunk.dosages, at[markers], ALT_FIRST, 2).view(np.uint8)
+    known = (on_first | on_second) & bits[:, 0] & ~bits[:, 1]
+    second = np.where(ref_is_minor[markers, None], on_first, on_second) & known
     calls, rows = carriers.calls, carriers.rows
     sides = (calls >= ALT_FIRST) * (np.int8(1) + ((calls == ALT_SECOND) ^ ref_is_minor[rows]))
     if not (known.any() or sides.any()):

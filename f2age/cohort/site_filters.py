@@ -15,6 +15,7 @@ from f2age.cohort.stretch_calls import Run, count_haploids, read_ploidy, stretch
 from f2age.core.intervals import Intervals
 from f2age.core.kernels import kernel
 from f2age.io.alleles import trimmed
+from f2age.io.genotypes.byte_scans import count_bits, matches
 from f2age.io.genotypes.chunk import ALT_FIRST, HAPLOID_REF, MISSING, GenotypeChunk, is_half
 
 # A site's fate is the first of these that applies. Sites with a low call rate still end haplotypes, but are
@@ -180,13 +181,15 @@ def _unphased(dosages: np.ndarray) -> np.ndarray:
 def _count(dosages: np.ndarray) -> np.ndarray:
     """For each site: heterozygotes, ALT homozygotes, calls that count as missing, and those of them set aside."""
     counts = np.empty((4, len(dosages)), np.int32)
+    every, samples = dosages.reshape(-1).view(np.uint8), dosages.shape[1]
     for site in range(len(dosages)):
-        row = dosages[site]
-        ones = twos = missing = others = np.int32(0)
-        for sample in range(len(row)):
-            ones = np.int32(ones + (row[sample] == 1))
-            twos = np.int32(twos + (row[sample] == 2))
-            missing = np.int32(missing + (row[sample] < 0))
-            others = np.int32(others + (row[sample] < MISSING))
-        counts[0, site], counts[1, site], counts[2, site], counts[3, site] = ones, twos, missing, others
+        zeros = ones = twos = missing = 0
+        stop = (site + 1) * samples
+        for at in range(site * samples, stop, 64):
+            zeros += count_bits(matches(every, at, stop, np.int64(0)))
+            ones += count_bits(matches(every, at, stop, np.int64(1)))
+            twos += count_bits(matches(every, at, stop, np.int64(2)))
+            missing += count_bits(matches(every, at, stop, np.int64(MISSING & 255)))
+        others = samples - zeros - ones - twos
+        counts[0, site], counts[1, site], counts[2, site], counts[3, site] = ones, twos, others, others - missing
     return counts

@@ -1,8 +1,7 @@
 """Appending packed sites to a store, and indexing each contig when it is whole."""
 
-from collections.abc import Callable
-from contextlib import ExitStack
-from functools import partial
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ import pyarrow as pa
 
 from f2age.cohort.coverage import coverage
 from f2age.cohort.packing import TALLIES, PackedSites
+from f2age.cohort.pair_scans import count_ones
 from f2age.cohort.phasing import NOT_YET, PackedPhase, phase_breaks
 from f2age.cohort.site_filters import FATES, LOW_CALL_RATE, USED, Rules
 from f2age.cohort.store import BLOCK, COLUMNS, SITES, SITES_FILE, WORDS
@@ -46,6 +46,7 @@ class StoreWriter(ExitStack):
         self.sizes = dict.fromkeys([*_DTYPES, "sites"], 0)
         # The calls and the phase of the markers that wait for a full block
         self.blocks = np.zeros((2, BLOCK, 2, -(-num_samples // 64)), np.uint64)
+        self.used = np.zeros(BLOCK, bool)  # which of those are
 
     def append(self, column: str, values: Any) -> None:
         if not len(values):  # as in many columns of a short contig
@@ -54,13 +55,15 @@ class StoreWriter(ExitStack):
         self._files[column].write(values)
         self.sizes[column] += len(values)
 
-    def append_filled(self, column: str, count: int, fill: Callable[[np.ndarray], None]) -> None:
-        """Append values that `fill` sets in any order. Many are set in the mapped file, and so take no memory."""
+    @contextmanager
+    def filling(self, column: str, count: int) -> Iterator[np.ndarray]:
+        """Append values that the block sets in any order. Many are set in the mapped file, and so take no memory."""
         if count <= _SMALL:
-            fill(values := np.zeros(count, _DTYPES[column]))
-            return self.append(column, values)
-        self.append_zeros(column, count)
-        fill(self.editable(column, self.sizes[column] - count))
+            yield (values := np.zeros(count, _DTYPES[column]))
+            self.append(column, values)
+        else:
+            self.append_zeros(column, count)
+            yield self.editable(column, self.sizes[column] - count)
 
     def append_zeros(self, column: str, count: int) -> None:
         for start in range(0, count, _SMALL):
@@ -98,7 +101,7 @@ class ContigWriter:
         self._phase_sets: np.ndarray | None = None  # each sample's latest, once any heterozygote has had phase
         self._has_sets = False
         self._phased = 0  # heterozygotes at used sites
-        self.tallies = np.zeros((len(TALLIES), store.num_samples), np.int64)
+        self.tallies = dict(zip(TALLIES, np.zeros((len(TALLIES), store.num_samples), np.int64), strict=True))
         self._fates = np.zeros(len(FATES), np.int64)
         self._spectrum = np.zeros(SPECTRUM + 2, np.int64)
 
@@ -136,9 +139,10 @@ class ContigWriter:
             self._add_phase(sites, sites.phase)
         elif self._phase_sets is not None:
             store.append_zeros("list_phases", len(sites.carriers))
-        done, width = 0, sites.marker_bits.shape[2]
+        done, used = 0, sites.fates[markers] == USED
         while count := min(BLOCK - self._filled, len(markers) - done):
-            calls, phases = store.blocks.view(np.uint8)[:, self._filled : self._filled + count, :, :width]
+            calls, phases = store.blocks.view(np.uint8)[:, self._filled : self._filled + count]
+            store.used[self._filled : self._filled + count] = used[done : done + count]
             calls[:] = sites.marker_bits[done : done + count]
             if self._phase_sets is not None:
                 phases[:] = 0 if sites.phase is None else sites.phase.marker_bits[done : done + count]
@@ -175,7 +179,9 @@ class ContigWriter:
 
     def _write_block(self) -> None:
         store = self._store
-        store.append("planes", _transposed(store.blocks[0], self._filled)[: store.num_samples])
+        store.append("planes", planes := _transposed(store.blocks[0], self._filled)[: store.num_samples])
+        used = np.packbits(store.used, bitorder="little").view(np.uint64)
+        _tally_block(planes, used, *(self.tallies[name] for name in TALLIES[:3]))
         if self._phase_sets is not None:
             store.append("phases", _transposed(store.blocks[1], self._filled)[: store.num_samples])
         self._filled = 0
@@ -185,9 +191,10 @@ class ContigWriter:
 
         Returns the contig's entry in the store's index.
         """
-        store, tallies = self._store, dict(zip(TALLIES, self.tallies, strict=True))
+        store, tallies = self._store, self.tallies
         if self._filled:
             self._write_block()
+        self._index_by_sample()
         if len(ties := self._written(_TIES)):
             calls = tallies["heterozygous"], tallies["minor_homozygous"]
             turned = orient_ties(self._editable_blocks("planes"), ties // 2, ties % 2, *calls)
@@ -200,19 +207,6 @@ class ContigWriter:
             tallies["heterozygous"][haploid] = tallies["leftover"][haploid]
         for column in ("heterozygous", "minor_homozygous", "missing"):
             store.append(column, tallies[column])
-        positions, counts, carriers = map(self._written, ("list_positions", "list_counts", "list_carriers"))
-        for kind in ("singleton", "shared"):
-            offsets = _offsets(counts, carriers, kind == "singleton", store.num_samples)
-            store.append(f"{kind}_offsets", offsets)
-            fill = partial(_by_sample, positions, counts, carriers, kind == "singleton", offsets)
-            store.append_filled(f"{kind}_values", int(offsets[-1]), fill)
-            if len(phases := self._written("list_phases")):
-                fill = partial(_phases_by_sample, phases, counts, carriers, kind == "singleton", offsets)
-                store.append_filled(f"{kind}_phases", int(offsets[-1]), fill)
-        if len(breaks := self._written(_BREAKS)):
-            offsets = np.append(0, np.bincount(breaks[::2], minlength=store.num_samples).cumsum())
-            store.append("phase_break_offsets", offsets)
-            store.append_filled("phase_break_values", len(breaks) // 2, partial(_breaks_by_sample, breaks, offsets))
         seen, markers = self._written(_SEEN), self._written("marker_positions")
         store.append("haploid_positions", self._with_half_calls(tallies, seen))
         segments, callable_, max_gap = coverage(seen, markers, rules.mask(self.name) if rules.mask else None, max_gap)
@@ -221,7 +215,7 @@ class ContigWriter:
         facts = {
             "sites": dict(zip(FATES, self._fates.tolist(), strict=True)),
             "spectrum": self._spectrum.tolist(),
-            "shared_doubletons": int(np.count_nonzero(counts == 2)),
+            "shared_doubletons": int(np.count_nonzero(self._written("list_counts") == 2)),
             "max_gap": max_gap,
             "failed_calls": int(tallies["failed"].sum()),
             "half_calls": int(tallies["half"].sum()),
@@ -234,6 +228,24 @@ class ContigWriter:
             column: [first, self._size(column)] for column, first in self._firsts.items() if column not in _SCRATCH
         }
         return {"name": self.name, "stretch": self.stretch, "extents": extents, "facts": facts}
+
+    def _index_by_sample(self) -> None:
+        """The lists, whose carriers are tallied as heterozygous, and the breaks of phase."""
+        store, names = self._store, ("list_positions", "list_counts", "list_carriers", "list_phases")
+        positions, counts, carriers, phases = map(self._written, names)
+        for kind, offsets in zip(("singleton", "shared"), _offsets(counts, carriers, store.num_samples), strict=True):
+            self.tallies["heterozygous"] += offsets[1:] - offsets[:-1]
+            store.append(f"{kind}_offsets", offsets)
+            with (
+                store.filling(f"{kind}_values", int(offsets[-1])) as values,
+                store.filling(f"{kind}_phases", int(offsets[-1]) if len(phases) else 0) as sides,
+            ):
+                _by_sample(positions, counts, carriers, phases, kind == "singleton", offsets.copy(), values, sides)
+        if len(breaks := self._written(_BREAKS)):
+            offsets = np.append(0, np.bincount(breaks[::2], minlength=store.num_samples).cumsum())
+            store.append("phase_break_offsets", offsets)
+            with store.filling("phase_break_values", len(breaks) // 2) as values:
+                _breaks_by_sample(breaks, offsets.copy(), values)
 
     def _editable_blocks(self, column: str) -> np.ndarray:
         return self._store.editable(column, self._firsts[column]).reshape(-1, self._store.num_samples, 2, WORDS)
@@ -261,38 +273,57 @@ class ContigWriter:
 def _transposed(block: np.ndarray, filled: int) -> np.ndarray:
     """From block[marker, plane, word of samples] to planes[sample, plane, word of markers], for `filled` markers.
 
-    A square of 64 by 64 bits is transposed by swapping the corners of ever smaller squares.
+    A square of 64 by 64 bits is transposed by swapping the corners of ever smaller squares. The eight squares of 64
+    samples go together, a lane of a vector each.
     """
-    planes, square = np.zeros((64 * block.shape[2], 2, WORDS), np.uint64), np.empty(64, np.uint64)
+    planes = np.zeros((64 * block.shape[2], 2, WORDS), np.uint64)
+    words = planes.reshape(-1)
     for group in range(block.shape[2]):
-        for plane in range(2):
-            for word in range((filled + 63) // 64):
-                for row in range(64):
-                    square[row] = block[64 * word + row, plane, group] if 64 * word + row < filled else np.uint64(0)
-                width, mask = 32, np.uint64(0xFFFFFFFF)
-                while width:
-                    for row in range(64):
-                        if not row & width:
-                            swapped = (square[row] >> np.uint64(width) ^ square[row + width]) & mask
-                            square[row] ^= swapped << np.uint64(width)
-                            square[row + width] ^= swapped
-                    width //= 2
-                    mask ^= mask << np.uint64(width)
-                for row in range(64):
-                    planes[64 * group + row, plane, word] = square[row]
+        for marker in range(filled):
+            for plane in range(2):
+                planes[64 * group + (marker & 63), plane, marker >> 6] = block[marker, plane, group]
+        width, mask = 32, np.uint64(0xFFFFFFFF)
+        while width:
+            size = 2 * WORDS * width
+            for start in range(128 * WORDS * group, 128 * WORDS * (group + 1), 2 * size):
+                upper, lower = words[start : start + size], words[start + size : start + 2 * size]
+                for at in range(len(upper)):
+                    swapped = (upper[at] >> np.uint64(width) ^ lower[at]) & mask
+                    upper[at] ^= swapped << np.uint64(width)
+                    lower[at] ^= swapped
+            width //= 2
+            mask ^= mask << np.uint64(width)
     return planes
 
 
 @kernel
-def _offsets(counts: np.ndarray, carriers: np.ndarray, singletons: bool, num_samples: int) -> np.ndarray:
-    """How many singletons, or how many other lists, the samples before each one are in."""
-    carried, start = np.zeros(num_samples + 1, np.int64), 0
+def _tally_block(
+    planes: np.ndarray, used: np.ndarray, heterozygous: np.ndarray, homozygous: np.ndarray, missing: np.ndarray
+) -> None:
+    """Add each sample's calls at the markers of one block that have their bit in `used`."""
+    for sample in range(len(planes)):
+        lows = highs = both = 0
+        for word in range(WORDS):
+            low, high = planes[sample, 0, word] & used[word], planes[sample, 1, word] & used[word]
+            lows, highs = lows + int(np.int64(count_ones(low))), highs + int(np.int64(count_ones(high)))
+            both += int(np.int64(count_ones(low & high)))
+        heterozygous[sample] += lows - both
+        homozygous[sample] += highs - both
+        missing[sample] += both
+
+
+@kernel
+def _offsets(counts: np.ndarray, carriers: np.ndarray, num_samples: int) -> np.ndarray:
+    """How many singletons, and how many other lists, the samples before each one are in."""
+    carried, start = np.zeros((2, num_samples + 1), np.int64), 0
     for count in counts:
-        if (count == 1) == singletons:
-            for entry in range(start, start + count):
-                carried[carriers[entry] + 1] += 1
+        for entry in range(start, start + count):
+            carried[int(count > 1), carriers[entry] + 1] += 1
         start += count
-    return np.cumsum(carried)
+    for sample in range(num_samples):
+        for kind in range(2):
+            carried[kind, sample + 1] += carried[kind, sample]
+    return carried
 
 
 @kernel
@@ -300,41 +331,26 @@ def _by_sample(
     positions: np.ndarray,
     counts: np.ndarray,
     carriers: np.ndarray,
+    phases: np.ndarray,
     singletons: bool,
-    offsets: np.ndarray,
+    cursors: np.ndarray,
     values: np.ndarray,
+    sides: np.ndarray,
 ) -> None:
-    """Set `values` to each sample's singletons' positions, or its other lists' indices, in turn."""
-    cursors, start = offsets[:-1].copy(), 0
+    """Set `values` to each sample's singletons' positions, or its other lists' indices, and `sides` to any phases."""
+    start = 0
     for site in range(len(counts)):
         if (counts[site] == 1) == singletons:
             for entry in range(start, start + counts[site]):
-                values[cursors[carriers[entry]]] = positions[site] if singletons else site
-                cursors[carriers[entry]] += 1
+                at = cursors[carriers[entry]]
+                values[at], cursors[carriers[entry]] = positions[site] if singletons else site, at + 1
+                if len(phases):
+                    sides[at] = phases[entry]
         start += counts[site]
 
 
 @kernel
-def _phases_by_sample(
-    phases: np.ndarray,
-    counts: np.ndarray,
-    carriers: np.ndarray,
-    singletons: bool,
-    offsets: np.ndarray,
-    values: np.ndarray,
-) -> None:
-    """Set `values` to the carriers' `phases`, in the order of `_by_sample`."""
-    cursors, start = offsets[:-1].copy(), 0
-    for count in counts:
-        for entry in range(start, start + count if (count == 1) == singletons else start):
-            values[cursors[carriers[entry]]] = phases[entry]
-            cursors[carriers[entry]] += 1
-        start += count
-
-
-@kernel
-def _breaks_by_sample(breaks: np.ndarray, offsets: np.ndarray, values: np.ndarray) -> None:
-    cursors = offsets[:-1].copy()
+def _breaks_by_sample(breaks: np.ndarray, cursors: np.ndarray, values: np.ndarray) -> None:
     for at in range(0, len(breaks), 2):
         values[cursors[breaks[at]]] = breaks[at + 1]
         cursors[breaks[at]] += 1

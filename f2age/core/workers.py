@@ -15,6 +15,7 @@ from f2age.core.settings import require
 DEFAULT_MEMORY = "2G"
 _BYTES_PER_CALL = 64  # held for each call of a chunk, as text, as dosages and in the queues between them
 _MOST_CALLS = 2**21  # Larger chunks leave the processor's cache, and are slower.
+_FEWEST_SITES = 16  # in a chunk all the same, or its fixed costs would outweigh that
 _CLUSTER_TASKS = 2000
 _FIXED_BYTES = 300 * 2**20  # for the libraries, the prior's sample and the tables' batches
 _THREAD_BYTES = 24 * 2**20  # for a batch that is being dated
@@ -33,11 +34,11 @@ class Workers:
         """Tasks that are submitted and not yet collected: enough to keep every worker busy behind a slow one."""
         return _CLUSTER_TASKS if self.cluster is not None else 4 * self.threads
 
-    @property
-    def chunk_calls(self) -> int:
+    def chunk_calls(self, num_samples: int) -> int:
         """Genotype calls that are read at a time."""
         spare = max(self.memory - _FIXED_BYTES, min(self.memory, _THREAD_BYTES))
-        return max(1, min(spare // (_BYTES_PER_CALL * (self.threads + 1)), _MOST_CALLS))
+        best = max(_MOST_CALLS, _FEWEST_SITES * num_samples)
+        return max(1, min(spare // (_BYTES_PER_CALL * (self.threads + 1)), best))
 
 
 @contextmanager

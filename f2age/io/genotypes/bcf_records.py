@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from f2age.core.kernels import Integer, kernel
+from f2age.io.genotypes import records
 from f2age.io.genotypes.chunk import (
     ALT_FIRST,
     DOSAGE,
@@ -18,30 +19,10 @@ from f2age.io.genotypes.chunk import (
     GenotypeChunk,
     diploid_call,
     phase_set,
-    site_table,
     unknown_allele,
 )
 from f2age.io.genotypes.reader import ReadOptions
-from f2age.io.genotypes.records import (
-    ALT,
-    DP,
-    FT,
-    GQ,
-    GT,
-    ID,
-    INFO,
-    PID,
-    PS,
-    REF,
-    BadRecord,
-    apply_threshold,
-    find_layout,
-    labels,
-    least_values,
-    needed_fields,
-    phase_sets_and_depths,
-    thresholds_found,
-)
+from f2age.io.genotypes.records import ALT, DP, FT, GQ, GT, ID, INFO, PID, PS, REF, BadRecord, apply_threshold
 from f2age.io.genotypes.vcf_header import Header
 
 _FIXED_BYTES = 32  # two lengths, then CHROM, POS, rlen, QUAL, and the counts of INFO, alleles, samples and FORMAT
@@ -53,34 +34,32 @@ _DAMAGED = "it is not a valid BCF record. `bcftools view` will say why."
 
 def parse_records(encoded: bytearray, header: Header, options: ReadOptions) -> Iterator[GenotypeChunk]:
     """The sites in whole records."""
-    data, least = np.frombuffer(encoded, np.uint8), least_values(options)
-    keys = np.array([header.keys.get(name or "", -1) for name in needed_fields(options)])
+    data, least = np.frombuffer(encoded, np.uint8), records.least_values(options)
+    keys = np.array([header.keys.get(name or "", -1) for name in records.needed_fields(options)])
     ancestral = header.keys.get(options.ancestral_field or "", -1)
     starts = _record_starts(data)
     find = partial(_find_sites, data, starts, len(header.samples), keys, ancestral)
-    layout, is_bad, first_bad = find_layout(find, 64 + len(starts) * 5 // 4, options)
+    layout, is_bad, first_bad = records.find_layout(find, 64 + len(starts) * 5 // 4, options)
 
     def bad(record: int, problem: str) -> BadRecord:
         fixed = encoded[starts[record] + 8 : starts[record] + 16]
         contig = header.contigs.get(int.from_bytes(fixed[:4], "little"), "?")
         return BadRecord(record, f"{contig}:{int.from_bytes(fixed[4:], 'little', signed=True) + 1}", problem)
 
-    step = options.chunk_sites(len(header.samples))
-    for start in range(0, len(layout), step):
-        part = layout[start : start + step]
-        dosages = np.empty((len(part), len(header.samples)), np.int8)
+    def read_calls(part: np.ndarray, dosages: np.ndarray) -> None:
         record, allele = _read_calls(data, part, least, options.phase, dosages)
         if record >= 0:
             raise bad(record, unknown_allele(allele))
+
+    def labelled(part: np.ndarray, _: pa.Array, alleles: pa.Array) -> tuple[pa.Array, pa.Array]:
         numbers, firsts, rows = np.unique(part["contig"], return_index=True, return_inverse=True)
         names = [header.contigs.get(number) for number in numbers.tolist()]
         if None in names:
             raise bad(part["record"][firsts[names.index(None)]], "its contig is not declared. Write the file again.")
-        _, id_, ref, alt, info = labels(data, part)
-        columns = {"contig": pa.array(names).take(rows), "id": id_, "ref": ref, "alt": alt, "passed": part["passed"]}
-        columns |= {"ancestral": pc.if_else(pc.equal(info, "."), "", info), "genotyped": part["fields"][:, GT] >= 0}
-        sets, depth = phase_sets_and_depths(data, part, dosages, options, _read_phase_sets, _read_depths)
-        yield GenotypeChunk(site_table(part["position"], **columns, **depth), dosages, thresholds_found(part), sets)
+        return pa.array(names).take(rows), pc.if_else(pc.equal(alleles, "."), "", alleles)
+
+    passes = records.SecondPass(read_calls, labelled, _read_phase_sets, _read_depths)
+    yield from records.site_chunks(data, layout, len(header.samples), options, passes)
     if is_bad:
         raise bad(first_bad, _DAMAGED)
 

@@ -47,3 +47,16 @@ def matches(text: np.ndarray, at: int, stop: int, byte: Integer) -> int:
     for offset in range(stop - at):
         bits |= int(text[at + offset] == byte) << offset
     return bits
+
+
+@kernel
+def call_bits(dosages: np.ndarray, rows: np.ndarray, first: int, count: int) -> np.ndarray:
+    """[value, row, word]: a bit for each sample whose dosage in that row is `first` plus the value."""
+    every, samples = dosages.reshape(-1).view(np.uint8), dosages.shape[1]
+    bits = np.empty((count, len(rows), (samples + 63) // 64), np.uint64)
+    for at in range(len(rows)):
+        start = rows[at] * samples
+        for value in range(count):
+            for word in range(bits.shape[2]):
+                bits[value, at, word] = matches(every, start + 64 * word, start + samples, np.int64(first + value))
+    return bits

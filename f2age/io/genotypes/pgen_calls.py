@@ -81,7 +81,7 @@ class PgenCalls:
             dosages = self._phased(numbers, self._samples)
         else:
             self._pgen.read_list(numbers, dosages := np.empty((len(numbers), self._samples), np.int8))
-            np.maximum(dosages, MISSING, out=dosages)
+            np.maximum(dosages, np.full(self._samples, MISSING, np.int8), out=dosages)  # A scalar is ten times slower.
         if self._can_have_dosages and len(rows := np.flatnonzero((dosages.min(axis=1) < 0) & biallelic)):
             # PLINK makes no call of a dosage that is over 0.1 from one. Half way between two, neither is nearer.
             expected = np.empty((len(rows), self._samples), np.float32)

@@ -4,14 +4,15 @@ Each makes two passes. The first finds where the parts of each site lie in the b
 field that decides whether a call counts, the phase sets, and a sample of the depths. No other FORMAT field is read.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from f2age.core.kernels import kernel
-from f2age.io.genotypes.chunk import MISSING
+from f2age.io.genotypes.chunk import MISSING, GenotypeChunk, site_table
 from f2age.io.genotypes.depth import is_sampled, mean_depths
 from f2age.io.genotypes.reader import PHASE_SET_FIELDS, THRESHOLD_FIELDS, ReadOptions
 
@@ -42,6 +43,15 @@ class BadRecord(Exception):
     """Its arguments are the record's number within the bytes, its contig and position, and what is wrong with it."""
 
 
+class SecondPass(NamedTuple):
+    """A format's own steps, each on some rows of the layout."""
+
+    calls: Callable[[np.ndarray, np.ndarray], None]  # fills their dosages
+    contigs_and_ancestral: Callable[[np.ndarray, pa.Array, pa.Array], tuple[Any, Any]]  # given CONTIG and INFO
+    phase_sets: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # given the bytes, rows and dosages
+    depths: Callable[[np.ndarray, np.ndarray, int], np.ndarray]  # given the bytes, rows and number of samples
+
+
 def needed_fields(options: ReadOptions) -> list[str | None]:
     """FIELDS, with None for each that the options do not need."""
     needed = {"GT", *(field for name in options.thresholds() for field in THRESHOLD_FIELDS[name])}
@@ -55,7 +65,7 @@ def least_values(options: ReadOptions) -> np.ndarray:
     return np.array([0, options.min_depth or 0, options.min_quality or 0], float)
 
 
-def thresholds_found(layout: np.ndarray) -> frozenset[str]:
+def _thresholds_found(layout: np.ndarray) -> frozenset[str]:
     found = [(layout["fields"][:, role] >= 0).any() for role in (DP, GQ)]
     return frozenset(name for name, some in zip(THRESHOLD_FIELDS, found, strict=True) if some)
 
@@ -83,23 +93,25 @@ def find_layout(
     return layout, fault, record
 
 
-def phase_sets_and_depths(
-    data: np.ndarray,
-    layout: np.ndarray,
-    dosages: np.ndarray,
-    options: ReadOptions,
-    read_sets: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray],
-    read_depths: Callable[[np.ndarray, np.ndarray, int], np.ndarray],
-) -> tuple[np.ndarray | None, dict[str, pa.Array]]:
-    """A chunk's `phase_sets`, and its column `depth` if it has one, by a format's own two kernels."""
-    sets, depth = read_sets(data, layout, dosages) if (layout["fields"][:, PS] >= 0).any() else None, {}
-    if options.depth_columns is not None and len(rows := np.flatnonzero(layout["depth"] >= 0)):
-        reads = read_depths(data, layout[rows], dosages.shape[1])
-        depth["depth"] = mean_depths(reads, rows, dosages, options.depth_columns)
-    return sets, depth
+def site_chunks(
+    data: np.ndarray, layout: np.ndarray, num_samples: int, options: ReadOptions, passes: SecondPass
+) -> Iterator[GenotypeChunk]:
+    """The sites that a first pass found."""
+    step = options.chunk_sites(num_samples)
+    for start in range(0, len(layout), step):
+        part, depth = layout[start : start + step], {}
+        passes.calls(part, dosages := np.empty((len(part), num_samples), np.int8))
+        contig, id_, ref, alt, info = _labels(data, part)
+        columns = {"id": id_, "ref": ref, "alt": alt, "passed": part["passed"], "genotyped": part["fields"][:, GT] >= 0}
+        columns["contig"], columns["ancestral"] = passes.contigs_and_ancestral(part, contig, info)
+        sets = passes.phase_sets(data, part, dosages) if (part["fields"][:, PS] >= 0).any() else None
+        if options.depth_columns is not None and len(rows := np.flatnonzero(part["depth"] >= 0)):
+            reads = passes.depths(data, part[rows], num_samples)
+            depth["depth"] = mean_depths(reads, rows, dosages, options.depth_columns)
+        yield GenotypeChunk(site_table(part["position"], **columns, **depth), dosages, _thresholds_found(part), sets)
 
 
-def labels(data: np.ndarray, layout: np.ndarray) -> list[pa.Array]:
+def _labels(data: np.ndarray, layout: np.ndarray) -> list[pa.Array]:
     """The sites' texts, in the order CONTIG, ID, REF, ALT, INFO. An empty one is '.'."""
     text = _joined_labels(data, layout).tobytes().decode(errors="replace")
     cells = pc.split_pattern(pa.array([text], pa.string()), "\0").flatten()

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+import pyarrow as pa
 
 from f2age.core.kernels import Integer, kernel
+from f2age.io.genotypes import records
 from f2age.io.genotypes.byte_scans import count_bits, equal_bytes, lowest_bit, matches
 from f2age.io.genotypes.chunk import (
     ALT_FIRST,
@@ -18,30 +20,10 @@ from f2age.io.genotypes.chunk import (
     diploid_call,
     info_values,
     phase_set,
-    site_table,
     unknown_allele,
 )
 from f2age.io.genotypes.reader import ReadOptions
-from f2age.io.genotypes.records import (
-    ALT,
-    CONTIG,
-    DP,
-    FT,
-    GQ,
-    GT,
-    ID,
-    INFO,
-    PS,
-    REF,
-    BadRecord,
-    apply_threshold,
-    find_layout,
-    labels,
-    least_values,
-    needed_fields,
-    phase_sets_and_depths,
-    thresholds_found,
-)
+from f2age.io.genotypes.records import ALT, CONTIG, DP, FT, GQ, GT, ID, INFO, PS, REF, BadRecord, apply_threshold
 from f2age.io.genotypes.vcf_header import Header
 
 _TAB, _NEWLINE, _RETURN, _SPACE, _HASH, _PLUS, _COMMA, _MINUS, _DOT, _SLASH, _ZERO, _ONE = b"\t\n\r #+,-./01"
@@ -64,17 +46,15 @@ _PROBLEMS = {
 
 def parse_lines(text: bytearray, header: Header, options: ReadOptions) -> Iterator[GenotypeChunk]:
     """The sites in whole lines."""
-    data, least = np.frombuffer(text, np.uint8), least_values(options)
-    names = np.array([int.from_bytes(name.encode()) if name else -2 for name in needed_fields(options)])
+    data, least = np.frombuffer(text, np.uint8), records.least_values(options)
+    names = np.array([int.from_bytes(name.encode()) if name else -2 for name in records.needed_fields(options)])
     if header.format_types.get("FT", "String") != "String":
         names[FT] = -2
     find = partial(_find_sites, data, names, options.ancestral_field is not None)
-    layout, fault, line = find_layout(find, 64 + len(data) // (3 * len(header.samples) + 32), options)
-    step = options.chunk_sites(len(header.samples))
-    for start in range(0, len(layout), step):
-        part = layout[start : start + step]
-        dosages = np.empty((len(part), len(header.samples)), np.int8)
-        # Each step is a kernel of its own, so that a first run compiles only what its file needs.
+    layout, fault, line = records.find_layout(find, 64 + len(data) // (3 * len(header.samples) + 32), options)
+
+    def read_calls(part: np.ndarray, dosages: np.ndarray) -> None:
+        """Each step is a kernel of its own, so that a first run compiles only what its file needs."""
         others, bad = np.ones(len(part), bool), (_GOOD, 0, 0)
         if _read_short_calls(data, part, options.phase, dosages, others):
             bad = _read_calls(data, part, others, options.phase, dosages)
@@ -82,11 +62,12 @@ def parse_lines(text: bytearray, header: Header, options: ReadOptions) -> Iterat
             bad = _filter_calls(data, part, least, dosages)
         if bad[0] != _GOOD:
             raise _bad_line(text, header, *bad)
-        contig, id_, ref, alt, info = labels(data, part)
-        columns = {"contig": contig, "id": id_, "ref": ref, "alt": alt, "passed": part["passed"]}
-        columns |= {"ancestral": info_values(info, options.ancestral_field), "genotyped": part["fields"][:, GT] >= 0}
-        sets, depth = phase_sets_and_depths(data, part, dosages, options, _read_phase_sets, _read_depths)
-        yield GenotypeChunk(site_table(part["position"], **columns, **depth), dosages, thresholds_found(part), sets)
+
+    def labelled(part: np.ndarray, contigs: pa.Array, infos: pa.Array) -> tuple[pa.Array, pa.Array | str]:
+        return contigs, info_values(infos, options.ancestral_field)
+
+    passes = records.SecondPass(read_calls, labelled, _read_phase_sets, _read_depths)
+    yield from records.site_chunks(data, layout, len(header.samples), options, passes)
     if fault != _GOOD:
         raise _bad_line(text, header, fault, line, 0)
 

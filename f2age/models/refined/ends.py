@@ -4,19 +4,32 @@ Beyond the end, the pair moves between hidden states of chance sharing, from clo
 the probability of all that the walk met, summed over those states, times the Morgans in which the end could lie.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from f2age.core.kernels import kernel
+from f2age.core.kernels import borrowed, kernel
 from f2age.models.refined.constants import Constants
 from f2age.models.refined.landscape import Landscape
 from f2age.models.refined.structure import affinities
-from f2age.models.refined.walk import BASES, COLUMNS, EDGE, HAZARD, MORGANS, OPPOSITE, OPPOSITES, PLAIN, Walks
+from f2age.models.refined.walk import (
+    BASES,
+    COLUMNS,
+    EDGE,
+    HAZARD,
+    MAX_STEPS,
+    MORGANS,
+    OPPOSITE,
+    OPPOSITES,
+    PLAIN,
+    Walks,
+)
 
 _STATES = len(Constants.chance_recency)
 _NEGLIGIBLE = 1e-5  # of the best cell's weight per Morgan from the doubleton
 _WIDEST_SKIP = 3  # Negligible cells are joined, up to this many.
+_LOG_2, _SERIES = math.log(2), tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 
 
 class Cells(NamedTuple):
@@ -115,6 +128,17 @@ def median_cells(offsets: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
 
 
 @kernel
+def _exponentials(values: np.ndarray, count: int) -> None:
+    """In place, to the last digit or so, from -700 to 700. Unlike the library's, it compiles to vector instructions."""
+    for at in range(count):
+        twos = np.floor(values[at] * (1 / _LOG_2) + 0.5)
+        rest, series = values[at] - twos * _LOG_2, 0.0
+        for coefficient in _SERIES:
+            series = series * rest + coefficient
+        values[at] = series * np.int64((np.int64(np.int32(twos)) + 1023) << 52).view(np.float64)
+
+
+@kernel
 def _weigh(
     walks: Walks, chance: ChanceSharing, chance_morgans: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -123,60 +147,68 @@ def _weigh(
     Weights are relative to a haplotype that outlasts the walk. A jump between states, however many follow it, is
     taken to land evenly over its step.
     """
-    offsets, marks, path, sides = walks.offsets, walks.marks, walks.path, len(walks.offsets) - 1
+    offsets, marks, path, runs, _, _ = borrowed(walks)
+    sides, shape = len(offsets) - 1, (_STATES + 1, MAX_STEPS)
     cell_offsets, unshared = np.zeros(sides + 1, np.int64), np.empty((sides, _STATES))
-    weights, means = np.zeros(len(marks)), np.zeros((len(marks), COLUMNS))
-    masses, centres = np.empty(len(marks)), np.empty(len(marks))
+    weights, means = np.empty(len(marks)), np.empty((len(marks), COLUMNS))
+    masses, centres, losses, stays = np.empty(MAX_STEPS), np.empty(MAX_STEPS), np.empty(shape), np.empty(shape)
     backward, jumps, cell = np.empty(_STATES), np.empty(_STATES), 0
     for side in range(sides):
         first, last = offsets[side], offsets[side + 1] - 1
         row = side // 2
         shares, leaving, entering = chance.shares[row], chance.leaving[row], chance.entering[row]
         opposites, emissions, rare_rate = chance.opposites[row], chance.emissions[row], chance.rare_rates[row]
-        backward[:], best = 1.0, 1.0
-        for step in range(last, first, -1):
-            morgans = max(path[step, MORGANS] - path[step - 1, MORGANS], 0.0)
-            hazard = path[step, HAZARD] - path[step - 1, HAZARD]
+        for at in range(last - first):
+            step = first + at + 1
+            hazard, bases = path[step, HAZARD] - path[step - 1, HAZARD], path[step, BASES] - path[step - 1, BASES]
             crossed = max(chance_morgans[step] - chance_morgans[step - 1], 0.0)
-            bases = path[step, BASES] - path[step - 1, BASES]
+            for state in range(_STATES):
+                loss = leaving[state] * crossed + opposites[state] * hazard + chance.rare[state] * rare_rate * bases
+                losses[state, at], stays[state, at] = loss + 1e-7, -min(loss + 1e-7, 200.0)
+            stays[_STATES, at] = min(rare_rate * bases, 50.0)  # A shared haplotype might have shown a rare allele here.
+        for state in range(_STATES + 1):
+            _exponentials(stays[state], last - first)
+        backward[:], best = 1.0, 1.0
+        for at in range(last - first - 1, -1, -1):
+            step = first + at + 1
+            morgans = max(path[step, MORGANS] - path[step - 1, MORGANS], 0.0)
+            crossed = max(chance_morgans[step] - chance_morgans[step - 1], 0.0)
             far, near, landing, again = 0.0, 0.0, 0.0, 0.0
             for state in range(_STATES):
                 emission = emissions[max(marks[step], PLAIN), state]
                 if marks[step] == OPPOSITE:
-                    emission = 1 + opposites[state] / (chance.wrong[row] + walks.runs[step])
+                    emission = 1 + opposites[state] / (chance.wrong[row] + runs[step])
                 value = min(max(backward[state] * emission, 1e-60), 1e60)
-                loss = (
-                    leaving[state] * crossed + opposites[state] * hazard + chance.rare[state] * rare_rate * bases + 1e-7
-                )
-                stay, jumping = np.exp(-min(loss, 200.0)), leaving[state] * crossed
-                lasting = (1 - stay) / loss
+                stay, jumping, inverse = stays[state, at], leaving[state] * crossed, 1 / losses[state, at]
+                lasting = (1 - stay) * inverse
                 far += shares[state] * value
                 landing += entering[state] * lasting * value
-                again += entering[state] * (1 - lasting) * jumping / loss
+                again += entering[state] * (1 - lasting) * jumping * inverse
                 backward[state], jumps[state] = stay * value, lasting * jumping
-            bonus = np.exp(min(rare_rate * bases, 50.0))  # A shared haplotype might have shown a rare allele here.
+            landing *= 1 / (1 - again)
             for state in range(_STATES):
-                backward[state] = bonus * (backward[state] + jumps[state] * landing / (1 - again))
+                backward[state] = stays[_STATES, at] * (backward[state] + jumps[state] * landing)
                 near += shares[state] * backward[state]
             # Within the step, the weight changes exponentially from `near` to `far`.
             if abs(far - near) > 1e-3 * far:
                 fall = np.log(far / near)
-                masses[step], centres[step] = morgans * (far - near) / fall, far / (far - near) - 1 / fall
+                masses[at], centres[at] = morgans * (far - near) / fall, far / (far - near) - 1 / fall
             else:
-                masses[step], centres[step] = morgans * far, 0.5
+                masses[at], centres[at] = morgans * far, 0.5
             best = max(best, far)
         for state in range(_STATES):
             unshared[side, state] = backward[state] * np.sqrt(shares[state])
-        joined = 0
+        joined, opens = 0, True
         for step in range(first + 1, last + 1):
-            mass = masses[step] + 1e-80
-            weights[cell] += mass
+            mass = masses[step - first - 1] + 1e-80
+            weights[cell] = mass + (0.0 if opens else weights[cell])
             for column in range(COLUMNS):
-                share = 0.0 if column == OPPOSITES else centres[step]
-                means[cell, column] += mass * ((1 - share) * path[step - 1, column] + share * path[step, column])
+                share = 0.0 if column == OPPOSITES else centres[step - first - 1]
+                middle = (1 - share) * path[step - 1, column] + share * path[step, column]
+                means[cell, column] = mass * middle + (0.0 if opens else means[cell, column])
             joined += marks[step] == EDGE
             matters = weights[cell] > _NEGLIGIBLE * best * path[step, MORGANS]
-            if step == last or (marks[step] == EDGE and (matters or joined == _WIDEST_SKIP)):
+            if opens := step == last or (marks[step] == EDGE and (matters or joined == _WIDEST_SKIP)):
                 for column in range(COLUMNS):
                     means[cell, column] /= weights[cell]
                 cell, joined = cell + 1, 0

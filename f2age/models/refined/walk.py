@@ -9,7 +9,7 @@ import numpy as np
 
 from f2age.cohort.contig import Arrays
 from f2age.cohort.pair_scans import next_opposite
-from f2age.core.kernels import kernel
+from f2age.core.kernels import borrowed, kernel
 from f2age.models.refined.landscape import Landscape
 
 # What a step ends at. A mark of 2 or more is a rare allele that both carry, and gives its number of copies.
@@ -48,6 +48,7 @@ class _Markers(NamedTuple):
     positions: np.ndarray
     hazards: np.ndarray  # by kind of pair
     hotspots: np.ndarray  # their edges
+    past_hotspots: np.ndarray  # [side, edge]: the place between markers that a step to it reaches
     extent: np.ndarray  # the first and last position of the map
 
 
@@ -85,7 +86,11 @@ def walk(landscape: Landscape, doubletons: Arrays) -> Walks:
     edges = np.abs(np.interp(wanted, events, knots) - positions[:, None, None]).reshape(-1, len(reach))
 
     extent, sequence, kinds = np.array([knots[0], knots[-1]], float), contig.sequence, landscape.kinds(pairs)
-    offsets, marks, path, runs = _walk(
+    beside_hotspots = np.ceil(np.add.outer([-1e-3, 1e-3], landscape.hotspots)).astype(np.int64)
+    # Only the pages that are filled take memory, and numpy asks for large ones.
+    room, offsets = len(edges) * MAX_STEPS, np.zeros(len(edges) + 1, np.int64)
+    steps = np.empty(room, np.int8), np.empty((room, COLUMNS)), np.empty(room, np.float32)
+    _walk(
         _Starts(positions, pairs, contig.marker_columns[pairs], kinds, edges),
         _Markers(
             contig.planes,
@@ -93,6 +98,7 @@ def walk(landscape: Landscape, doubletons: Arrays) -> Walks:
             contig.markers["marker_positions"],
             landscape.hazards_by_kind,
             landscape.hotspots,
+            contig.markers["marker_positions"].searchsorted(beside_hotspots),
             extent,
         ),
         _RareAlleles(
@@ -110,7 +116,9 @@ def walk(landscape: Landscape, doubletons: Arrays) -> Walks:
             constants.run_rate * constants.kinds.of("run_rate", kinds),
             landscape.run_length,
         ),
+        (offsets, *steps),
     )
+    marks, path, runs = (values[: offsets[-1]] for values in steps)
     sides = np.repeat(np.arange(2 * len(positions)), np.diff(offsets))
     places = positions[sides // 2] + (2 * (sides % 2) - 1) * path[:, DISTANCE]
     path[:, BASES] = _from_doubleton(landscape.callable.bases_before(places), offsets)
@@ -133,9 +141,8 @@ def _from_doubleton(values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
 def _rank(values: np.ndarray, low: int, high: int, value: float) -> int:
     """The first index from low to high whose value is not below `value`."""
     while low < high:
-        middle = (low + high) // 2
-        below = values[middle] < value
-        low, high = middle + 1 if below else low, high if below else middle
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if values[np.uint64(middle)] < value else (low, middle)
     return low
 
 
@@ -148,13 +155,11 @@ def _scan(markers: _Markers, one: int, other: int, start: int, stop: int, way: i
 
 @kernel
 def _walk(
-    starts: _Starts, markers: _Markers, rare: _RareAlleles, stopping: _Stopping
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    starts: _Starts, given: _Markers, alleles: _RareAlleles, stopping: _Stopping, into: tuple[np.ndarray, ...]
+) -> None:
     """A step ends at opposite homozygotes, a stage on the way, a shared rare allele, or a cell's or hotspot's edge."""
-    edges, places, carried = starts.edges, markers.positions, rare.carried
-    offsets = np.zeros(len(edges) + 1, np.int64)
-    marks, path = np.empty(len(edges) * MAX_STEPS, np.int8), np.empty((len(edges) * MAX_STEPS, COLUMNS))
-    runs, step = np.empty(len(marks), np.float32), 0
+    markers, rare, (offsets, marks, path, runs) = borrowed(given), borrowed(alleles), borrowed(into)
+    edges, places, carried, step = starts.edges, markers.positions, rare.carried, 0
     for side in range(len(edges)):
         row, way, behind = side // 2, 2 * (side % 2) - 1, 1 - side % 2
         position, end = float(starts.positions[row]), markers.extent[side % 2]
@@ -173,7 +178,7 @@ def _walk(
         opposite, called = _scan(markers, first, second, passed - behind, stop, way)
         distance, hazard, opposites, deficit, edge, mark = 0.0, 0.0, 0, 0.0, 0, PLAIN
         hot = _rank(markers.hotspots, 0, len(markers.hotspots), position + way / 2) - behind
-        run, previous, shared = 0.0, -np.inf, 0.0
+        run, previous, shared, stage = 0.0, -np.inf, 0.0, 0.0
         while True:
             marks[step], runs[step], path[step, DISTANCE] = mark, run, distance
             path[step, HAZARD], path[step, OPPOSITES] = hazard, opposites
@@ -182,30 +187,36 @@ def _walk(
                 break
             distance, mark = limit, PLAIN
             low, high = min(passed, opposite + behind), max(passed, opposite + behind)
+            to_hot = abs(markers.hotspots[hot] - position) if 0 <= hot < len(markers.hotspots) else np.inf
+            to_edge = edges[side, edge] if edge < edges.shape[1] else np.inf
             if opposite != stop:
                 distance, mark = abs(places[opposite] - position), OPPOSITE
                 left = hazards[high] - hazards[low]
-                if left > 1:
+                if left > 1 and stage <= min(to_hot, to_edge):  # The next stage is never nearer than it last was.
                     nearer = _rank(hazards, low, high, hazards[opposite + behind] - way * left / _APPROACH) - 1
                     if abs(places[nearer] - position) < distance:
-                        distance, mark = abs(places[nearer] - position), PLAIN
-            if 0 <= hot < len(markers.hotspots) and abs(markers.hotspots[hot] - position) < distance:
-                distance, mark = abs(markers.hotspots[hot] - position), PLAIN
-            if edge < edges.shape[1] and edges[side, edge] < distance:
-                distance, mark = edges[side, edge], EDGE
+                        distance, mark = (stage := abs(places[nearer] - position)), PLAIN
+            if to_hot < distance:
+                distance, mark = to_hot, PLAIN
+            if to_edge < distance:
+                distance, mark = to_edge, EDGE
             while mark <= 0 and one_start <= one < one_stop and other_start <= other < other_stop:
                 allele, lead = carried[one], way * (carried[one] - carried[other])
-                away = abs(rare.positions[allele] - position)
-                if away >= distance:
-                    break
-                if lead == 0 and rare.copies[allele] <= rare.most_copies and away > shared + rare.one_mutation:
-                    distance, shared, mark = away, away, rare.copies[allele]
+                if lead == 0 or one % 8 == 0:  # Passing a few unshared alleles too many does no harm.
+                    away = abs(rare.positions[allele] - position)
+                    if away >= distance:
+                        break
+                    if lead == 0 and rare.copies[allele] <= rare.most_copies and away > shared + rare.one_mutation:
+                        distance, shared, mark = away, away, rare.copies[allele]
                 one, other = one + way * (lead <= 0), other + way * (lead >= 0)
             edge += mark == EDGE
-            if 0 <= hot < len(markers.hotspots) and abs(markers.hotspots[hot] - position) <= distance:
-                hot += way
-            reached = _rank(places, low, high, position + way * (distance + 1e-3))
-            reached = opposite + 1 - behind if mark == OPPOSITE else reached
+            if mark == OPPOSITE:
+                reached = opposite + 1 - behind
+            elif distance == to_hot:
+                reached = min(max(markers.past_hotspots[side % 2, hot], low), high)
+            else:
+                reached = _rank(places, low, high, position + way * (distance + 1e-3))
+            hot += way * (to_hot <= distance)
             added = called * abs(hazards[reached] - hazards[passed])
             passed, hazard, deficit = reached, hazard + added, max(deficit - gain * added, 0.0)
             if mark == OPPOSITE:
@@ -213,4 +224,3 @@ def _walk(
                 opposites, deficit = opposites + 1, deficit + np.log1p(gain / (stopping.wrong[row] + run))
                 opposite, called = _scan(markers, first, second, passed - behind, stop, way)
         offsets[side + 1] = step
-    return offsets, marks[:step], path[:step], runs[:step]
