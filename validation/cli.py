@@ -191,14 +191,26 @@ def draw(folder: Path, **settings: Any) -> None:
 
 
 @main.command()
-@click.option("-o", "--output", type=click.Path(dir_okay=False, path_type=Path), help="[default: the package's own]")
-@click.option("--cache", type=_FOLDER, help="Where simulations and answers are kept.")
-@click.option("--threads", type=click.IntRange(1), help="Tasks run at once.  [default: all processors]")
-def record(output: Path | None, **settings: Any) -> None:
-    """Record the leaderboard's scores of our models, tsdate and Threads again, and print the README's table."""
-    from . import recording
+@click.argument("clone", type=_FOLDER, default=".")
+@click.option("--fill-only", is_flag=True, help="Measure nothing, and fill the pages from the stored tables.")
+@click.option("--peers", is_flag=True, help="Run tsdate and Threads again, instead of keeping their recorded errors.")
+@click.option(
+    "--seed", type=click.IntRange(0, 2**32 - 1), default=30, show_default=True, help="One that nothing was tuned on."
+)
+@_shared_options("cache", "threads")
+def record(clone: Path, fill_only: bool, **settings: Any) -> None:
+    """Measure the accuracy that the manual reports, in a CLONE of f2age.
 
-    click.echo(recording.record(*filter(None, [output]), progress=_say, **settings), nl=False)
+    This stores the leaderboard and the tables in docs/tables/, and fills the README and docs/accuracy.md from them.
+    It takes about 45 CPU minutes, and resumes if it is stopped. The studies' whole reports go under build/record/.
+    """
+    from .recording import measuring, pages
+
+    pages.require_clone(clone)
+    if not fill_only:
+        measuring.measure(clone, progress=_say, **settings)
+    pages.fill(clone)
+    _say(f"Filled {' and '.join(str(clone / page) for page in pages.PAGES)}.")
 
 
 @main.command()

@@ -20,6 +20,7 @@ from f2age.core.files import PathLike, write_tsv
 from f2age.core.parallel import in_order
 from f2age.core.processors import default_threads
 from f2age.core.provenance import versions
+from f2age.models.weights import load_weights
 from f2age.results.folder import OutputFolder
 from f2age.results.result import MARKER as RUN_MARKER
 
@@ -75,6 +76,7 @@ class Session:
         record: dict[str, Any] = {
             "format_version": outputs.FORMAT_VERSION,
             "versions": versions("f2age", "msprime", "tskit", "numpy", "scipy"),
+            "weights": load_weights().digest,
             "scale": self.scale,
             "seed": self.seed,
             "dpi": self.dpi,

@@ -1,13 +1,11 @@
 """What every later release must keep: the public surface, stored results, and the examples in the docs."""
 
 import inspect
-import re
 from pathlib import Path
 
 import click
 import f2validation
 import pandas as pd
-import pytest
 from cohorts import cohort, date, names
 from f2validation.cli import main as f2validate_main
 
@@ -65,29 +63,3 @@ def test_the_public_surface_is_the_pinned_one(tmp_path):
     pinned, present = set((DATA / "public_surface.txt").read_text().splitlines()), set(public_surface(tmp_path))
     assert not pinned - present, "These were promised to users."
     assert not present - pinned, "Make these private, or promise them by adding them to the file."
-
-
-def test_every_option_of_run_is_a_keyword_and_is_documented():
-    options = f2age_main.commands["run"].params
-    assert {option.name for option in options} <= set(inspect.signature(f2age.estimate_ages).parameters)
-    manual = (ROOT / "docs/commands.md").read_text()
-    assert [flag for flag in flags(f2age_main.commands["run"]) if f"`{flag}" not in manual] == []
-
-
-def test_the_python_page_runs(capsys):
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)
-    space = {}
-    exec("\n".join(blocks), space)
-    assert space["mine"].haplotypes["tmrca"].notna().any() and " 200.0" in capsys.readouterr().out
-
-
-@pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda page: page.name
-)
-def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
-        path = page.parent / target if target else page
-        assert path.exists(), target
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings]

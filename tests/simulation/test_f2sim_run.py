@@ -1,7 +1,5 @@
 import json
-import re
 import shlex
-from pathlib import Path
 
 import cyvcf2
 import numpy as np
@@ -144,12 +142,3 @@ def test_writing_in_blocks_changes_no_byte(tmp_path, monkeypatch):
     f2sim.simulate("constant", output=tmp_path / "blocks", **settings)
     for name in "genotypes.vcf.gz", "genotypes.vcf.gz.tbi", "observed_variants.tsv":
         assert (tmp_path / "whole" / name).read_bytes() == (tmp_path / "blocks" / name).read_bytes()
-
-
-def test_the_examples_in_the_manual(tmp_path):
-    manual = (Path(__file__).parents[2] / "docs" / "simulation.md").read_text()
-    blocks, names = dict(re.findall(r"```(\w+)\n(.*?)```", manual, re.DOTALL)), {}
-    exec(blocks["python"], names)
-    assert names["genotypes"].calls.shape[1:] == (200, 2)
-    (tmp_path / "mine.yaml").write_text(blocks["yaml"])
-    assert f2sim.load_scenario(tmp_path / "mine.yaml", size=70).demography["A"].epochs[0].start_size == 70

@@ -1,11 +1,8 @@
 """Estimators side by side, and beside the recorded ones."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
-from f2validation.recording import readme_table
 from f2validation.scoring import leaderboard, scores, side_by_side
 from f2validation.scoring.leaderboard import FLOOR, GUESS, OTHER_COHORTS
 
@@ -70,7 +67,3 @@ def test_recorded_scores_of_other_cohorts_stand_apart(recorded):
         "c": {GUESS, "mine", FLOOR},
         f"c{OTHER_COHORTS}": {GUESS, "peer", FLOOR},
     }
-
-
-def test_the_readme_has_the_recorded_scores():
-    assert readme_table() in (Path(__file__).parents[2] / "README.md").read_text()

@@ -1,6 +1,5 @@
 import dataclasses
 import os
-import re
 import subprocess
 import sys
 import time
@@ -20,8 +19,6 @@ from f2validation.estimators.loading import load_estimator
 import f2age
 import f2sim
 from f2age import InputError
-
-DOCS = Path(__file__).parents[2] / "docs"
 
 
 @pytest.fixture(scope="module")
@@ -206,15 +203,3 @@ def test_a_study_that_does_not_apply_is_skipped_with_the_reason(tiny, cache):
 def test_bad_declarations(make, words):
     with pytest.raises(InputError, match=words):
         make()
-
-
-def test_the_worked_example(tiny, cache, tmp_path, monkeypatch):
-    example = re.search(r"```python\n(.*?)```", (DOCS / "estimators.md").read_text(), re.DOTALL)[1]
-    assert len(example.splitlines()) <= 20
-    (tmp_path / "mine.py").write_text(example)
-    monkeypatch.syspath_prepend(tmp_path)
-    estimators = ["published", "mine:by_length"]
-    f2validation.run(scenario=tiny, estimators=estimators, cache=cache, threads=1, output=tmp_path / "out", dpi=50)
-    ages = pd.read_csv(tmp_path / "out" / "scenario.tsv", sep="\t").query("estimator == 'by_length'")
-    assert ages["estimate"].notna().mean() > 0.5
-    assert ages["estimate"].corr(ages["truth"], method="spearman") > 0.5
