@@ -24,6 +24,8 @@ def choose_model(model: str | AgeModel | None, rates: dict[str, float], options:
     if isinstance(model, AgeModel):
         if options:
             raise InputError(f"{given} is an option of a built-in model. Set your model's options on itself.")
+        if hasattr(model, "conclude"):
+            raise InputError("A model's `conclude` is not called. Move its work to `fit_prior` and `posterior`.")
         return model
     models = built_in_models()
     if model is not None and (not isinstance(model, str) or model not in models):

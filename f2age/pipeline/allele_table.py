@@ -47,8 +47,9 @@ def write_alleles(
         if doubletons is not None:
             is_minor = rows["dated_copies"].fill_null(0).to_numpy() == 2
             numbers = np.where(is_minor, rows["_row"].to_numpy(), -1)
-            pairwise = doubletons.take(numbers, [*columns, "status"])
-            columns = {name: np.where(numbers < 0, own, pairwise[name].to_numpy()) for name, own in columns.items()}
+            given = [name for name in columns if name in doubletons.schema.names]
+            pairwise = doubletons.take(numbers, [*given, "status"])
+            columns |= {name: np.where(numbers < 0, columns[name], pairwise[name].to_numpy()) for name in given}
             status = _statuses(status, pairwise["status"].cast(pa.string()))
         if tallies:
             kinds, youths = stretches.kind_numbers(rows), rows["_youth"].to_numpy()

@@ -1,6 +1,6 @@
 """Dating alleles of any count: a run's tasks, and the answers to its requests."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -18,8 +18,7 @@ from f2age.core.settings import Settings, flag
 from f2age.core.spool import Spool, as_arrow, as_pandas
 from f2age.core.workers import Workers
 from f2age.io.variants.identity import SPELLING
-from f2age.models.alleles.ages import date_alleles
-from f2age.models.alleles.fit import Setting
+from f2age.models.alleles.ages import AlleleAges
 from f2age.models.alleles.tally import TALLIED, Tally
 from f2age.models.base import AgeModel
 from f2age.pipeline.tasks import run_tasks
@@ -30,16 +29,18 @@ from f2age.results.result import ROW_GROUP
 TASK_ALLELES = 4096
 _AT_ONCE = 1024  # whose profiles stay in the processor's cache
 _PLACE = ["contig", "position"]
-_OF_THE_ALLELE_MODEL = ("max_copies", "recruited", "outside_counts")
+_OF_THE_NETWORK = ("recruited", "outside_counts")
+
+Dater = Callable[[VariantBatch, float], AlleleAges]  # dates a batch of one contig, with intervals of a given level
 
 
 def most_copies(settings: Settings, model: AgeModel) -> float | None:
     """The highest count that a run dates, or None if it writes no table of alleles."""
-    if not model.dates_alleles:
-        if given := [flag(name) for name in _OF_THE_ALLELE_MODEL if getattr(settings, name)]:
-            raise InputError(f"The {model.name} model dates only doubletons. Leave out {given[0]}, or --model.")
-        return None
-    if settings.max_copies is None and settings.variants is None:
+    lacking = ("max_copies",) * (not model.dates_alleles) + _OF_THE_NETWORK * (not model.uses_network)
+    if given := [flag(name) for name in lacking if getattr(settings, name)]:
+        why = "has no use for this option" if model.dates_alleles else "dates only doubletons"
+        raise InputError(f"The {model.name} model {why}. Leave out {given[0]}, or --model.")
+    if not model.dates_alleles or (settings.max_copies is None and settings.variants is None):
         return None
     return np.inf if settings.max_copies in (None, "all") else float(settings.max_copies or 0)
 
@@ -48,7 +49,7 @@ def date_every_count(
     cohort: Cohort,
     inputs: Inputs,
     answers: pd.DataFrame | None,
-    settings: Mapping[str, Setting],
+    daters: Mapping[str, Dater],
     most: float,
     work: Path,
     workers: Workers,
@@ -57,7 +58,7 @@ def date_every_count(
     wanted = np.unique([] if answers is None else answers["position"][answers[DATABLE] == "ok"]).astype(np.int64)
 
     def task(batches: Sequence[VariantBatch]) -> partial[pa.Table]:
-        parts = [(one, settings[one.contig.label], np.isin(one.positions, wanted)) for one in batches]
+        parts = [(one, daters[one.contig.label], np.isin(one.positions, wanted)) for one in batches]
         return partial(_date, parts, inputs.settings.level)
 
     works = map(task, variant_batches(cohort, with_copies(1, most), TASK_ALLELES))
@@ -76,10 +77,10 @@ def date_every_count(
     return (table.filter(regions.holds(as_pandas(table.select(_PLACE)))) for table in _numbered(dated)), tallies
 
 
-def _date(parts: Sequence[tuple[VariantBatch, Setting, np.ndarray]], level: float) -> pa.Table:
+def _date(parts: Sequence[tuple[VariantBatch, Dater, np.ndarray]], level: float) -> pa.Table:
     tables = [
-        provisional_rows(some := batch.take(rows), date_alleles(setting, some, level), asked[rows])
-        for batch, setting, asked in parts
+        provisional_rows(some := batch.take(rows), date(some, level), asked[rows])
+        for batch, date, asked in parts
         for rows in (slice(start, start + _AT_ONCE) for start in range(0, len(batch), _AT_ONCE))
     ]
     return pa.concat_tables(tables).combine_chunks()

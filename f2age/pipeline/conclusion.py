@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from f2age.core.parallel import in_order, started
 from f2age.core.spool import Spool, as_pandas, scratch_array, write_block
 from f2age.core.workers import Workers
-from f2age.models.base import AgeModel, BatchStages, sampling_keys
+from f2age.models.base import AgeModel
 from f2age.pipeline.tasks import LIKELIHOODS, split_likelihoods
 from f2age.results.contigs import Stretches
 
@@ -36,32 +36,12 @@ class Ages:
 def conclude(
     model: AgeModel, evidence: Spool, stretches: Stretches, level: float, work: Path, workers: Workers
 ) -> Ages:
-    if isinstance(model, BatchStages) and type(model).conclude is BatchStages.conclude:
-        return _in_batches(model, evidence, stretches, level, work, workers)
-    if type(model).group is AgeModel.group and type(model).conclude is AgeModel.conclude:
-        return _in_batches(BatchStages(), evidence, stretches, level, work, workers)
-    return _whole(model, evidence, level, work, workers)
-
-
-def _whole(model: AgeModel, evidence: Spool, level: float, work: Path, workers: Workers) -> Ages:
-    """An outside model's own `group` and `conclude` are promised whole tables."""
-    table, likelihoods = split_likelihoods(evidence.slice(0, len(evidence)))
-    doubletons = as_pandas(table)
-    doubletons["haplotype"] = numbers = pd.factorize(model.group(doubletons))[0]
-    conclusion = model.conclude(doubletons, likelihoods, level, workers.pool)
-    haplotypes = _placed(conclusion.haplotypes, doubletons, np.arange(len(doubletons)), 0)
-    return Ages(Spool.of([conclusion.variants], work / "posterior"), numbers, iter([haplotypes]), conclusion.record)
-
-
-def _in_batches(
-    stages: BatchStages, evidence: Spool, stretches: Stretches, level: float, work: Path, workers: Workers
-) -> Ages:
     """Each inheritance has a prior of its own."""
-    numbering = started(partial(_number_haplotypes, stages, evidence, work), workers.pool)
+    numbering = started(partial(_number_haplotypes, model, evidence, work), workers.pool)
 
     def fitted(kind: int) -> Any:
-        sample, likelihoods = split_likelihoods(evidence.take(_sample(evidence, stages.prior_sample, stretches, kind)))
-        return stages.fit_prior(as_pandas(sample), likelihoods)
+        sample, likelihoods = split_likelihoods(evidence.take(_sample(evidence, model.prior_sample, stretches, kind)))
+        return model.fit_prior(as_pandas(sample), likelihoods)
 
     priors = list(map(fitted, range(len(stretches.kinds))))
 
@@ -69,17 +49,17 @@ def _in_batches(
         table, likelihoods = split_likelihoods(evidence.slice(start, start + WINDOW))
         kinds = stretches.kind_numbers(table)
         runs = pairwise([0, *np.flatnonzero(np.diff(kinds)) + 1, len(kinds)])
-        parts = [stages.posterior(as_pandas(table[a:b]), likelihoods[a:b], priors[kinds[a]], level) for a, b in runs]
+        parts = [model.posterior(as_pandas(table[a:b]), likelihoods[a:b], priors[kinds[a]], level) for a, b in runs]
         return write_block(pd.concat(parts, ignore_index=True), work / f"posterior-{start}")
 
     ages = Spool(in_order(posterior, range(0, len(evidence), WINDOW), workers.pool, workers.tasks_ahead))
     numbers, windows = numbering()
-    columns = [name for name in evidence.schema.names if name != LIKELIHOODS]
+    columns = _stored(evidence)
 
     def haplotypes(window: _Window) -> pd.DataFrame:
         rows = window.members(numbers)
         doubletons = as_pandas(evidence.take(rows, columns)).assign(haplotype=numbers[rows] - window.numbers.start)
-        table = stages.haplotype_table(doubletons, as_pandas(ages.take(rows)))
+        table = model.haplotype_table(doubletons, as_pandas(ages.take(rows)))
         return _placed(table, doubletons, rows, window.numbers.start)
 
     tables = in_order(haplotypes, windows, workers.pool, workers.threads)
@@ -88,13 +68,17 @@ def _in_batches(
     return Ages(ages, numbers, tables, record)
 
 
+def _stored(evidence: Spool) -> list[str]:
+    return [name for name in evidence.schema.names if name != LIKELIHOODS]
+
+
 def _sample(evidence: Spool, size: int, stretches: Stretches, kind: int) -> np.ndarray:
-    """The rows of one inheritance with the least `sampling_keys`, in the order of those."""
+    """The rows of one inheritance with the least hashes, in their order, so that the contigs' order cannot matter."""
     keys, rows = np.empty(0, np.uint64), np.empty(0, np.int64)
     for start in range(0, len(evidence) if size else 0, GROUPED):
         places = evidence.slice(start, start + GROUPED, _PLACE)
         own = np.flatnonzero(stretches.kind_numbers(places) == kind)
-        more = sampling_keys(as_pandas(places.select(_PLACE[1:])))[own]
+        more = pd.util.hash_pandas_object(as_pandas(places.select(_PLACE[1:])), index=False).to_numpy()[own]
         keys, rows = np.append(keys, more), np.append(rows, start + own)
         kept = np.argsort(keys, kind="stable")[:size]
         keys, rows = keys[kept], rows[kept]
@@ -116,15 +100,16 @@ class _Window:
         return np.concatenate(found)
 
 
-def _number_haplotypes(stages: BatchStages, evidence: Spool, work: Path) -> tuple[np.ndarray, list[_Window]]:
+def _number_haplotypes(model: AgeModel, evidence: Spool, work: Path) -> tuple[np.ndarray, list[_Window]]:
     """Relatives share whole contigs, so a large contig is divided by pair and not by position."""
     numbers, windows, count = scratch_array(work, len(evidence), np.int64), [], 0
+    columns = _stored(evidence) if model.group_columns is None else [*_PLACE, *model.group_columns]
     for start, stop in pairwise(_sections(evidence)):
         shares = max((stop - start) // GROUPED, 1)
         for share in range(shares):
             rows = np.concatenate(list(_share_of_pairs(evidence, start, stop, share, shares)))
             if len(rows):
-                labels = stages.group(as_pandas(evidence.take(rows, [*_PLACE, *stages.group_columns])))
+                labels = model.group(as_pandas(evidence.take(rows, columns)))
                 _, leftmost, own = np.unique(labels, return_index=True, return_inverse=True)
                 numbers[rows] = rows[leftmost][own]
         # Each row holds its haplotype's leftmost row, which has its number by the time that it is looked up.

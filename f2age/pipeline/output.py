@@ -18,7 +18,7 @@ from f2age.core.files import PathLike
 from f2age.core.provenance import code_digest, versions
 from f2age.core.spool import Spool, as_pandas, scratch_array
 from f2age.core.workers import Workers
-from f2age.models.base import AgeModel, BatchStages
+from f2age.models.base import AgeModel
 from f2age.models.weights import load_weights
 from f2age.pipeline.allele_table import Alleles, write_alleles
 from f2age.pipeline.conclusion import Ages, conclude
@@ -65,7 +65,7 @@ def open_output(path: PathLike | None, force: bool, key: str | None, workers: Wo
 def software(model: AgeModel | None = None) -> dict[str, str]:
     """`models` is a digest of the built-in models, which can change within a version, and `weights` of those in use."""
     own = {"f2age": __version__, "models": code_digest(str(Path(models.__file__).parent))[:16]}
-    if model is not None and model.dates_alleles:
+    if model is not None and model.uses_network:
         own["weights"] = load_weights(model.record()["weights"]).digest
     return own | {"python": platform.python_version(), **versions(*_LIBRARIES)}
 
@@ -86,7 +86,7 @@ def write_ages(
     """
     writer, names = output.writer, SampleNames(labels["sample"])
     tables = StoredTables(writer.result(record))
-    columns = model.sample_columns(tables) if isinstance(model, BatchStages) else {}
+    columns = model.sample_columns(tables)
     contigs = stored_contigs(writer.result(record))
     stretches = Stretches(contigs)
     writer.append("samples", sample_table(labels, contigs, columns))

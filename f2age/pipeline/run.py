@@ -23,11 +23,12 @@ from f2age.core.settings import Settings, check_generation_time
 from f2age.core.spool import Spool
 from f2age.core.workers import DEFAULT_MEMORY, start_workers
 from f2age.models import built_in_models, choose_model
+from f2age.models.alleles.ages import date_alleles
 from f2age.models.alleles.fit import Setting, portray
 from f2age.models.alleles.remarks import filtered_spectra, unlike_the_training, use_of_phase
-from f2age.models.base import AgeModel, BatchStages, Fit
+from f2age.models.any_count import likeliest_ages
+from f2age.models.base import AgeModel, Fit
 from f2age.models.confidence import AGE_COLUMNS
-from f2age.models.refined.model import RefinedModel
 from f2age.pipeline.allele_table import Alleles
 from f2age.pipeline.alleles import date_every_count, most_copies
 from f2age.pipeline.output import Output, finish, open_output, software, write_ages
@@ -104,10 +105,13 @@ def estimate_ages(
 ) -> Result:
     """Date the variants of a cohort. The keywords are the options of `f2age run`.
 
-    `genotypes` and `ends_from` are paths, tree sequences or GenotypeArrays: one, or a list. A map, a mask, or a
-    list of samples, populations, sexes or variants may be a Python object instead of a file (docs/python.md). With
-    `output` the result is stored in that folder, and otherwise it is held in memory. Warnings about the data are
-    in `result.run["warnings"]`, and bad input raises InputError.
+    `genotypes` and `ends_from` are paths, tree sequences or GenotypeArrays: one, or a list. In place of a file,
+    `map` may be a table of contig, position and cm; `include` and `exclude` tables of contig, start and end, as in
+    BED; `samples`, `variants` and `carriers` lists of texts; and `recombination_rate`, `populations`, `sex` and
+    `carriers` dicts. `executor` is any concurrent.futures.Executor, and `progress` shows bars.
+
+    With `output` the result is stored in that folder, and otherwise it is held in memory. Warnings about the data
+    are in `result.run["warnings"]`, and bad input raises InputError.
     """
     settings = Settings(
         mutation_rate=mutation_rate,
@@ -162,7 +166,7 @@ def estimate_ages(
     with start_workers(
         threads=threads, scheduler=scheduler, executor=executor, memory=memory, progress=progress
     ) as workers:
-        inputs = open_inputs(genotypes, ends_from, settings, None if chosen.dates_alleles else chosen.name)
+        inputs = open_inputs(genotypes, ends_from, settings, None if chosen.uses_network else chosen.name)
         stamps, files = inputs.stamps(), inputs.identities()
         key = None if output is None else _work_key(inputs, files, chosen, made_by)
         with open_output(output, force, key, workers) as opened:
@@ -205,19 +209,21 @@ def _analyse(
     describing = started(partial(cohort_tables, replace(cohort, pool=None), inputs), workers.pool)
     listing = started(partial(Spool.of, chosen_sites(cohort, inputs, answers), work / "sites"), workers.pool)
     fit = Fit() if settings.recruited else model.fit(cohort)
-    portraits = _portraits(cohort, settings, model, fit, remarks, most) if model.dates_alleles else {}
+    portraits = _portraits(cohort, settings, model, fit, remarks, most) if model.uses_network else {}
     evidence, varying, alleles = None, None, None
     if answers is not None and settings.recruited:
         alleles = Alleles(date_recruited(cohort, inputs, answers, portraits), {}, generation_time)
     else:
         evidence = date_doubletons(cohort, model, fit, portraits, settings.level, work, workers)
-        if isinstance(model, RefinedModel) and model.self_checked:
+        if model.self_checked:
             varying = started(partial(variations, cohort, model, fit, evidence), workers.pool)
         if most is not None:
-            rows, tallies = date_every_count(cohort, inputs, answers, portraits, most, work, workers)
+            daters = {label: partial(date_alleles, portrait) for label, portrait in portraits.items()} or {
+                one.label: partial(likeliest_ages, model, fit.parameters.get(one.label)) for one in cohort.contigs
+            }
+            rows, tallies = date_every_count(cohort, inputs, answers, daters, most, work, workers)
             alleles = Alleles(rows, tallies, generation_time)
-    fitted = model.fitted_tables(cohort, fit) if isinstance(model, BatchStages) else {}
-    for name, table in {**describing(), **fitted}.items():
+    for name, table in {**describing(), **model.fitted_tables(cohort, fit)}.items():
         output.writer.append(name, table)
 
     remarks.warnings += fit.warnings

@@ -18,8 +18,7 @@ from f2age.core.spool import Spool, as_arrow, write_block
 from f2age.core.workers import Workers
 from f2age.models.alleles.ages import date_alleles
 from f2age.models.alleles.fit import Setting
-from f2age.models.base import AgeModel, ArrayEvidence, Fit, evidence_table
-from f2age.models.refined.model import RefinedModel
+from f2age.models.base import AgeModel, Fit, evidence_table
 from f2age.results.alleles import ALLELE_AGE
 
 TASK_DOUBLETONS = 1000
@@ -92,12 +91,8 @@ def _evidence(
     level: float,
 ) -> pa.Table:
     contigs, pairs = [batch.contig for batch in batches], [batch.contig.pairs(batch.lists) for batch in batches]
-    if isinstance(model, ArrayEvidence) and type(model).evidence is ArrayEvidence.evidence:
-        evidence = evidence_table(list(map(model.evidence_arrays, contigs, pairs, parameters)))
-    else:
-        tables = [batch.contig.doubletons(batch.lists) for batch in batches]
-        evidence = pd.concat(map(model.evidence, contigs, tables, parameters), ignore_index=True)
-    if settings and isinstance(model, RefinedModel):
+    evidence = evidence_table(list(map(model.evidence_arrays, contigs, pairs, parameters)))
+    if settings:
         ages = [date_alleles(own, batch, level, weigh_phase=True) for own, batch in zip(settings, batches, strict=True)]
         evidence[ALLELE_AGE] = np.concatenate([one.allele_age for one in ages])
         evidence = model.with_phase(evidence, np.concatenate([one.phase_ratios for one in ages]))

@@ -25,11 +25,12 @@ from f2age.models.refined.model import RefinedModel
 from f2age.pipeline.allele_plot import shared_stretches
 from f2age.report.candidates import years_in_a_generation
 from f2age.report.figures.carriers import draw_allele
-from f2age.report.figures.variant import Carrier, Evidence, draw_variant
+from f2age.report.figures.variant import Carrier, CarrierPair, draw_variant
 from f2age.results.contigs import Stretches, stored_contigs
 from f2age.results.result import (
     Result,
     arrow_batches,
+    has_posteriors,
     load,
     run_record,
     stored_likelihoods,
@@ -63,7 +64,8 @@ def plot_variant(
     result = result if isinstance(result, Result) else load(result)
     site = _find(result, variant, None if reference is None else Reference(reference))
     generation_time = years_in_a_generation(result, site.to_frame().T, generation_time)
-    if site["_row"] < 0 and (site.get("dated_copies", site["copies"]) == 1 or np.size(site.get("_stretches")) > 1):
+    needs_no_scan = np.size(site.get("_stretches")) > 1 or not has_posteriors(result)  # as under an outside model
+    if site["_row"] < 0 and (needs_no_scan or site.get("dated_copies", site["copies"]) == 1):
         return draw_allele(ax, result, site, generation_time)
     with tempfile.TemporaryDirectory(prefix="f2age-") as work, start_workers(threads=1) as workers:
         sources = {"genotypes": genotypes, "ends_from": ends_from}
@@ -133,7 +135,7 @@ def _nearest(result: Result, asked: Request, contigs: set[str]) -> list[str]:
     return [f"{contig}:{position:.0f}" for contig, position, _ in (near if len(near) else dated[:3]).to_numpy()]
 
 
-def _evidence(contig: Contig, samples: Sequence[str], site: pd.Series, haplotype: pd.Series) -> Evidence:
+def _evidence(contig: Contig, samples: Sequence[str], site: pd.Series, haplotype: pd.Series) -> CarrierPair:
     position, carriers = int(site["position"]), [int(site["_first"]), int(site["_second"])]
     doubletons = contig.doubletons(contig.doubleton_lists())
     own = doubletons["position"][(doubletons["first"] == carriers[0]) & (doubletons["second"] == carriers[1])]
@@ -153,4 +155,4 @@ def _evidence(contig: Contig, samples: Sequence[str], site: pd.Series, haplotype
         return Carrier(samples[sample], *contig.genotypes(sample, start, stop), shown, int(contig.ploidy[sample]))
 
     others = own[own.between(start, stop) & (own != position)].to_numpy()
-    return Evidence((start, stop), (left, right), [carrier(sample) for sample in carriers], others)
+    return CarrierPair((start, stop), (left, right), [carrier(sample) for sample in carriers], others)

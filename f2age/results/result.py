@@ -124,6 +124,11 @@ def stored_columns(result: Result, name: str) -> list[str]:
         return list(file.schema_arrow.names)
 
 
+def has_posteriors(result: Result) -> bool:
+    """Whether its haplotypes have posterior ages, with inferred ends and the probability of not being IBD."""
+    return {"tmrca_ml", "unshared_probability", "inferred_left"} <= set(stored_columns(result, "haplotypes"))
+
+
 def stored_length(result: Result, name: str) -> int:
     if result.folder is None:
         return len(result._tables[name])

@@ -120,7 +120,6 @@ def sample_table(labels: pd.DataFrame, contigs: pd.DataFrame, of_model: Mapping[
     rates = singletons / (mean_ploidies(contigs, len(index))[index] * max(contigs["callable_bp"].sum(), 1))
     return labels[["sample", "population"]].assign(
         singletons=singletons,
-        theta=rates,
         missing_rate=missing / sites,
         heterozygosity=heterozygous / np.maximum(sites - missing, 1),
         **{name: values[index] for name, values in of_model.items()},

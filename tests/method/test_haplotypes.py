@@ -117,7 +117,7 @@ def test_individuals_and_contigs_with_few_singletons_are_pooled():
 
 def test_background_is_the_length_times_both_thetas():
     result = baseline()
-    theta, row = result.samples.set_index("sample")["theta"], result.haplotypes.iloc[20]
+    theta, row = result.samples.set_index("sample")["singleton_rate"], result.haplotypes.iloc[20]
     assert row["background"] == pytest.approx(row["length_bp"] * (theta[row["sample1"]] + theta[row["sample2"]]))
     assert 0.5 < theta.mean() / (4 * 10_000 * MU / 60) < 1.5
 

@@ -155,7 +155,9 @@ def test_masked_sequence_adds_nothing():
     assert_same_haplotypes(date((calls, positions), include=kept, overshoot=None), result)
     assert result.run["counts"]["sites"]["fates"]["masked"] == hidden.sum()
     assert result.haplotypes["callable_bp"].sum() / result.haplotypes["length_bp"].sum() == pytest.approx(0.8, abs=0.01)
-    assert result.samples["theta"].mean() == pytest.approx(baseline().samples["theta"].mean(), rel=0.05)
+    assert result.samples["singleton_rate"].mean() == pytest.approx(
+        baseline().samples["singleton_rate"].mean(), rel=0.05
+    )
 
 
 @pytest.mark.parametrize("how", ["no records", "masked"])
@@ -168,7 +170,7 @@ def test_a_centromere_is_no_evidence_of_sharing(how):
     assert result.haplotypes["length_bp"].max() < 1_000_000
     assert result.haplotypes["tmrca"][result.haplotypes["status"] == "gap"].isna().all()
     assert result.run["counts"]["haplotypes"]["fates"]["gap"] > 0
-    assert result.samples["theta"].mean() == pytest.approx(whole.samples["theta"].mean(), rel=0.01)
+    assert result.samples["singleton_rate"].mean() == pytest.approx(whole.samples["singleton_rate"].mean(), rel=0.01)
     ours, theirs = (one.run["fitted"]["1"] for one in (result, whole))
     assert ours["overshoot_shape"] / ours["overshoot_rate"] <= theirs["overshoot_shape"] / theirs["overshoot_rate"]
 

@@ -71,7 +71,9 @@ def test_the_call_rate_decides_rare_variants_and_the_clock_allows_for_it():
     assert lenient.variants["position"].isin(positions[poor]).any()
     assert strict.run["counts"]["sites"]["fates"]["low_call_rate"] == poor.sum()
     assert strict.haplotypes["callable_bp"].sum() / strict.haplotypes["length_bp"].sum() == pytest.approx(0.7, abs=0.04)
-    assert strict.samples["theta"].mean() == pytest.approx(baseline().samples["theta"].mean(), rel=0.08)
+    assert strict.samples["singleton_rate"].mean() == pytest.approx(
+        baseline().samples["singleton_rate"].mean(), rel=0.08
+    )
     assert warned(strict, "--min-call-rate")
 
 

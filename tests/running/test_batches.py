@@ -1,4 +1,4 @@
-"""A result made batch by batch is the one made from whole tables, wherever the batches are cut."""
+"""A result made in many small batches is the one made in a single batch."""
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,7 @@ from f2age.models import built_in_models
 from f2age.results.writer import ResultWriter
 
 
-@pytest.fixture
-def tiny_batches(monkeypatch):
+def use_tiny_batches(monkeypatch):
     monkeypatch.setattr("f2age.pipeline.tasks.TASK_DOUBLETONS", 170)
     monkeypatch.setattr("f2age.pipeline.conclusion.WINDOW", 60)
     monkeypatch.setattr("f2age.pipeline.conclusion.GROUPED", 100)
@@ -24,18 +23,19 @@ def tiny_batches(monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["published", "refined"])
-def test_batches_give_what_whole_tables_do(tiny_batches, monkeypatch, tmp_path, name):
+def test_many_batches_give_what_one_batch_does(monkeypatch, tmp_path, name):
     kind, seen = built_in_models()[name], []
     if name == "refined":
         monkeypatch.setattr(kind, "prior_sample", 250)
 
-    class Whole(kind):
-        def conclude(self, doubletons, *arguments):
+    class Counted(kind):
+        def posterior(self, doubletons, *arguments):
             seen.append(len(doubletons))
-            return super().conclude(doubletons, *arguments)
+            return super().posterior(doubletons, *arguments)
 
     options = pinned.inputs("damaged") | {"mutation_rate": MU, "region": ["1:200000-900000", "2"]}
-    whole = f2age.estimate_ages(**options, model=Whole(MU, options["singleton_power"]), threads=1)
+    whole = f2age.estimate_ages(**options, model=Counted(MU, options["singleton_power"]), threads=1)
+    use_tiny_batches(monkeypatch)
     batched = f2age.estimate_ages(**options, model=name, threads=2, output=tmp_path, no_report=True)
     assert len(seen) == 1 and seen[0] > len(whole.variants) > 400
     for one in (batched, f2age.merge([batched], threads=1)):

@@ -1,5 +1,7 @@
 """What docs/python.md promises to a model from outside the package."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -63,35 +65,71 @@ def test_a_contig_tells_a_model_what_the_calls_say():
         assert row.alone == minor[between, names(30).index(row.carrier)].sum()
 
 
-def test_group_and_conclude_are_given_whole_tables():
-    calls = []
-
-    class ByPair(LengthOnly):
+def test_a_model_groups_doubletons_and_fits_a_prior():
+    class Shrunk(LengthOnly):
         ages = np.geomspace(1, 1e6, 31)
 
         def group(self, doubletons):
-            calls.append(len(doubletons))
+            assert "length_cm" in doubletons
             return (doubletons["first"].astype(str) + " " + doubletons["second"].astype(str)).to_numpy()
 
-        def conclude(self, doubletons, log_likelihoods, level, pool):
-            calls.append(log_likelihoods.shape)
-            usual = super().conclude(doubletons, log_likelihoods, level, pool)
-            ranked = usual.variants.assign(rank=doubletons["length_cm"].rank())
-            return f2age.Conclusion(ranked, usual.haplotypes, {"level": level})
+        def fit_prior(self, doubletons, log_likelihoods):
+            centre = doubletons["tmrca"].median()
+            return SimpleNamespace(centre=centre, record=lambda: {"centre": centre, "shape": log_likelihoods.shape})
 
-    result, plain = date(cohort(), model=ByPair(), level=0.9), date(cohort(), model=LengthOnly(), level=0.9)
-    count = len(result.variants)
-    assert calls == [count, (count, 31)] and result.run["prior"] == {"level": 0.9}
-    assert result.variants["rank"].sum() == count * (count + 1) / 2
-    sizes = result.variants.groupby(["sample1", "sample2"], sort=False).size()
-    assert list(result.haplotypes["doubletons"]) == list(sizes) and len(sizes) < len(plain.haplotypes)
-    np.testing.assert_allclose(result.variants["tmrca"], plain.variants["tmrca"], rtol=0.05)
+        def posterior(self, doubletons, log_likelihoods, prior, level):
+            usual = super().posterior(doubletons, log_likelihoods, prior, level)
+            return usual.assign(tmrca=np.sqrt(usual["tmrca"] * prior.centre), level=level)
+
+    result, plain = date(cohort(), model=Shrunk(), level=0.9), date(cohort(), model=LengthOnly(), level=0.9)
+    centre = plain.variants["tmrca"].median()
+    assert result.run["prior"] == {"centre": pytest.approx(centre, rel=0.05), "shape": [len(plain.variants), 31]}
+    np.testing.assert_allclose(result.variants["tmrca"], np.sqrt(plain.variants["tmrca"] * centre), rtol=0.05)
+    pairs = result.variants.groupby(["sample1", "sample2"], sort=False)
+    assert list(result.haplotypes["doubletons"]) == list(pairs.size()) and len(pairs) < len(plain.haplotypes)
+    np.testing.assert_array_equal(result.haplotypes[["tmrca", "level"]], pairs[["tmrca", "level"]].nth(0))
 
 
-def test_a_models_own_estimates_and_helpers_are_left_alone():
+def test_a_step_that_would_be_ignored_is_refused():
+    with pytest.raises(f2age.InputError, match="fit_prior"):
+        date(cohort(), model=type("Whole", (LengthOnly,), {"conclude": print})())
+
+
+class ByCount(LengthOnly):
+    """Log-normal around 100 generations for each copy."""
+
+    def allele_log_likelihood(self, contig, variants, parameters, ages):
+        self.seen.append(variants)
+        return -(np.log(ages / (100 * variants["copies"].to_numpy()[:, None])) ** 2) / 2
+
+
+def test_a_model_dates_alleles_of_any_count(tmp_path):
+    (calls, positions), model = cohort(length=500_000), ByCount()
+    calls[::7, 3], model.seen = -1, []
+    result = date((calls, positions), model=model, max_copies="all", output=tmp_path / "out")
+    alleles, seen = result.alleles, pd.concat(model.seen)
+    assert list(alleles["position"]) == list(seen["position"]) and set(alleles["copies"]) >= set(range(1, 20))
+    np.testing.assert_allclose(alleles["allele_age"], 100 * alleles["copies"], rtol=1e-4)
+    np.testing.assert_allclose(alleles["allele_age_upper"] / alleles["allele_age"], np.exp(1.96), rtol=1e-3)
+    own = calls[np.searchsorted(positions, seen["position"])][:, np.argsort(names(30))]
+    own = np.where(own < 0, 0, np.where((alleles["minor_allele"] == "0").to_numpy()[:, None], 2 - own, own))
+    assert [list(one) for one in seen["carriers"]] == [list(np.repeat(range(30), row)) for row in own]
+    doubletons = alleles.merge(result.variants, on="position")
+    np.testing.assert_array_equal(doubletons["tmrca_x"], doubletons["tmrca_y"])
+    assert alleles["tmrca"].count() == doubletons["tmrca_y"].count() > 50
+
+    common = f"1:{alleles.query('copies == 9')['position'].iloc[0]}"
+    assert f2age.plot_variant(result, common).axes[-1].get_ylabel() == "Likelihood"
+    tests = f2age.summarise(result, annotation={"odd": [f"1:{one}" for one in seen["position"][::2]]})
+    assert tests.allele_class_tests["ratio"][0] == pytest.approx(1, abs=0.02)
+    date((calls, positions), model=model, variants=[common], output=tmp_path / "one")
+    assert "with 9 copies, arose about 900 generations ago" in (tmp_path / "one/report.html").read_text()
+    with pytest.raises(f2age.InputError, match=r"no use for this option\. Leave out --recruited"):
+        date((calls, positions), model=model, variants=[common], recruited=True)
+
+
+def test_a_models_own_estimates_are_left_alone():
     class Fixed(LengthOnly):
-        posterior = fit_prior = haplotype_table = None
-
         def estimate(self, evidence, log_likelihoods, level):
             # Whole numbers in every batch but the last.
             return pd.DataFrame(dict.fromkeys(AGES, 5 if len(evidence) == 100 else 5.5), index=evidence.index)

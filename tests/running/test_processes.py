@@ -182,11 +182,11 @@ def test_a_dask_cluster_equals_a_local_run_also_when_a_worker_is_killed(argument
     pid = victim.pid
 
     class Fatal(PublishedModel):
-        def evidence(self, *arguments):
+        def evidence_arrays(self, *arguments):
             if os.getpid() == pid:
                 Path(flag).touch()
                 os.kill(pid, signal.SIGKILL)
-            return super().evidence(*arguments)
+            return super().evidence_arrays(*arguments)
 
     remote = date(arguments[1], model=Fatal(1.2e-8), overshoot=None, scheduler=dask_cluster.address)
     assert Path(flag).exists() and victim.wait() == -signal.SIGKILL

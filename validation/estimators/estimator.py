@@ -55,7 +55,7 @@ _CHOICES = {
 
 @dataclass(frozen=True)
 class Estimator:
-    """A function from one contig's `Inputs` to a table of ages, with its declarations (docs/estimators.md).
+    """A function from one contig's `Inputs` to a table of ages, with its declarations (docs/validation.md).
 
     The table has `position`, a column for each thing estimated (`tmrca`, `allele_age`), and if there are
     intervals, `tmrca_lower`, `tmrca_upper` and so on. They are 95% intervals, or with `any_level`, at

@@ -25,7 +25,7 @@ PHASING = {"unphase", "switch_errors", "statistical_phase", "beagle"}
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """One contig of a cohort, as arrays and as files. docs/estimators.md describes each attribute.
+    """One contig of a cohort, as arrays and as files. docs/validation.md describes each attribute.
 
     `calls` is int8 (sites, samples, 2): 0 for REF, 1 for ALT, -1 for missing. Unless the estimator needs
     `phase`, the two alleles of a call are sorted. Unless it needs `ancestral`, REF is a random allele, or the

@@ -1,1 +1,1 @@
-"""Population sizes, split times and migration, from the rare variants of a run. See docs/demography.md."""
+"""Population sizes, split times and migration, from the rare variants of a run. See docs/methods.md."""

@@ -45,7 +45,7 @@ _SPLIT_COLUMNS = [
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Demography:
-    """What `fit_demography` found. Each table is the file of its name, and docs/demography.md describes them.
+    """What `fit_demography` found. Each table is the file of its name, and docs/output.md describes them.
 
     `models` holds a demes graph under the name of each file in models/, and `record` is demography.json.
     """

@@ -19,7 +19,7 @@ from f2age.analysis.summaries.tilting import tilted_log_ages
 from f2age.core.spool import as_pandas
 from f2age.results.alleles import LIKELY
 from f2age.results.contigs import Stretches, stored_contigs
-from f2age.results.result import Result, arrow_batches, stored_columns, stored_table
+from f2age.results.result import Result, arrow_batches, run_record, stored_columns, stored_table
 
 COUNT_CLASSES = {"1": (1, 1), "2": (2, 2), "3-5": (3, 5), "6-10": (6, 10), "11-20": (11, 20), "21-50": (21, 50)}
 COUNT_CLASSES |= {"51-100": (51, 100), "101-1000": (101, 1000), "over 1000": (1001, sys.maxsize)}
@@ -31,8 +31,8 @@ _COLUMNS = ["copies", "class1", "class2", "variants1", "variants2", "ratio", "ra
 
 
 def has_priors(result: Result) -> bool:
-    """Formats 1 and 2 have none, even after a merge, so their classes keep the prior's pull."""
-    if "_prior" not in stored_columns(result, "alleles"):
+    """Formats 1 and 2 have none, and nor has an outside model. Their estimates are used as they are."""
+    if "weights" not in run_record(result).software or "_prior" not in stored_columns(result, "alleles"):
         return False
     batches = arrow_batches(result, "alleles", ["_prior", "allele_age"])
     return all(one["_prior"].null_count <= one["allele_age"].null_count for one in batches)

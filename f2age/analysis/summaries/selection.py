@@ -20,6 +20,7 @@ from f2age.results.contigs import Stretches, inheritances, stored_contigs
 from f2age.results.result import (
     Result,
     arrow_batches,
+    has_posteriors,
     run_record,
     stored_arrow,
     stored_columns,
@@ -204,6 +205,9 @@ def _groups(
 ) -> tuple[list[str], pd.DataFrame, list[str], list[str]]:
     """The populations' names, the samples, the run's warnings as they stand for these populations, and notes."""
     samples, warnings = stored_table(result, "samples"), list(run_record(result).warnings)
+    if "singleton_rate" not in samples:  # format 1
+        samples["singleton_rate"] = samples["theta"]
+    samples["theta"] = samples["singleton_rate"]  # To go when robustness.py reads the other.
     notes = []
     if populations is not None:
         given = read_populations(populations, samples["sample"].tolist(), column)
@@ -257,7 +261,7 @@ def _haplotypes(
 
     Whether a row is drawn depends on the seed, its position and its carriers, and not on the order of the rows.
     """
-    stored = stored_columns(result, "haplotypes") if run_record(result).model["name"] == "refined" else []
+    stored = stored_columns(result, "haplotypes") if has_posteriors(result) else []
     columns, groups = [*_HAPLOTYPES, *(name for name in _POSTERIORS if name in stored)], samples["group"].to_numpy()
 
     def drawn(batch: pa.Table) -> pa.Table:

@@ -27,7 +27,7 @@ GROUP_LABELS = ["shared", "population1", "population2", "ancestry", "class"]
 
 
 class Summary:
-    """What `summarise` returns. docs/summaries.md describes its tables, which are pandas DataFrames."""
+    """What `summarise` returns. docs/output.md describes its tables, which are pandas DataFrames."""
 
     def __init__(
         self,

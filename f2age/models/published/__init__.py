@@ -1,4 +1,4 @@
-"""The model of Mathieson and McVean (2014). docs/published-model.md gives its equations."""
+"""The model of Mathieson and McVean (2014). docs/methods.md gives its equations."""
 
 from f2age.models.published.model import PublishedModel
 

@@ -10,7 +10,7 @@ from f2age.cohort.contig import Arrays, Cohort, Contig
 from f2age.cohort.theta import fit_thetas
 from f2age.core.errors import InputError, listing
 from f2age.core.settings import check_rates, require
-from f2age.models.base import AgeModel, ArrayEvidence, Fit
+from f2age.models.base import AgeModel, Fit
 from f2age.models.confidence import likelihood_estimates
 from f2age.models.haplotypes import observed_haplotypes
 from f2age.models.published.likelihood import log_likelihoods
@@ -25,9 +25,11 @@ OvershootOption = tuple[float, float] | str | None
 
 
 @dataclass(frozen=True)
-class PublishedModel(ArrayEvidence, AgeModel):
+class PublishedModel(AgeModel):
     name: ClassVar[str] = "published"
     ages: ClassVar[np.ndarray] = np.geomspace(0.1, 1e7, 41)
+    prior_sample: ClassVar[int] = 0
+    group_columns: ClassVar[tuple[str, ...]] = ("left", "right")
 
     mutation_rate: float
     singleton_power: float = 1.0

@@ -12,7 +12,7 @@ from f2age.report.figures.style import COLOURS, GREY, as_text, styled
 from f2age.report.wording import roughly
 from f2age.results.alleles import stored_masses
 from f2age.results.counts import is_recruited
-from f2age.results.result import Result, run_record
+from f2age.results.result import Result, has_posteriors, run_record
 
 _BLUE, _RED, _, _PURPLE = COLOURS[:4]
 _MARGIN = 0.04  # of the window, on each side
@@ -31,9 +31,10 @@ def draw_allele(ax: Sequence[Axes] | None, result: Result, allele: pd.Series, ye
         _draw_stretches(ax[0], allele, copies)
     elif ax[1:]:
         ax[0].set_axis_off()
-    has_tmrca = bool(allele["tmrca"] > 0)
+    is_posterior = has_posteriors(result) or is_recruited(run)  # An outside model stores the likelihood of one age.
+    has_tmrca = bool(allele["tmrca"] > 0 and is_posterior)
     names = ["tmrca"] * has_tmrca + ["allele_age"] * (not (has_tmrca and is_recruited(run)))
-    _draw_ages(ax[-1], allele, names, run.level, years)
+    _draw_ages(ax[-1], allele, names, run.level, years, "Posterior density" if is_posterior else "Likelihood")
     change = f" {allele['ref']}>{allele['alt']}" if pd.notna(allele["ref"]) else ""
     name, count = f"{allele['contig']}:{allele['position']:.0f}{change}", _count(allele)
     chance = allele["recurrent_probability"]
@@ -48,7 +49,7 @@ def _count(allele: pd.Series) -> int:
 
 def _copies(allele: pd.Series, samples: Sequence[str]) -> pd.DataFrame:
     """A row for each copy that was scanned: the longest stretch first, and the doubtful carriers last."""
-    if not isinstance(triples := allele.get("_stretches"), np.ndarray) or len(triples) < 6:
+    if not isinstance(triples := allele.get("_stretches"), np.ndarray) or len(triples) < 6 or not triples[2::3].any():
         return pd.DataFrame()
     (carriers, left, right), doubtful = triples.reshape(-1, 3).T, allele.get("_doubtful")
     copies = pd.DataFrame({"carrier": [samples[at] for at in carriers], "left": left, "right": right})
@@ -81,7 +82,9 @@ def _draw_stretches(ax: Axes, allele: pd.Series, copies: pd.DataFrame) -> None:
     ax.set_axisbelow(True)
 
 
-def _draw_ages(ax: Axes, allele: pd.Series, names: Sequence[str], level: float, years: float | None) -> None:
+def _draw_ages(
+    ax: Axes, allele: pd.Series, names: Sequence[str], level: float, years: float | None, ylabel: str
+) -> None:
     from scipy.interpolate import CubicSpline
 
     masses, shown = stored_masses(allele), []
@@ -99,7 +102,7 @@ def _draw_ages(ax: Axes, allele: pd.Series, names: Sequence[str], level: float, 
         shown += [*10 ** fine[heights > 0.01 * heights.max()]]
     lines = len(names) * (3 if years else 2) + 1
     share = min(lines * 0.145 / (ax.figure.figure.get_figheight() - 0.9), 0.6)  # of the axes, for the key
-    ax.set(ylim=(0, ax.get_ylim()[1] / (1 - share)), yticks=[], ylabel="Posterior density")
+    ax.set(ylim=(0, ax.get_ylim()[1] / (1 - share)), yticks=[], ylabel=ylabel)
     age_axis(ax, (min(shown) / 1.5, max(shown) * 1.5), years)
     key = {"title": f"Estimate ({100 * level:g}% interval)", "title_fontsize": 7, "alignment": "left"}
     ax.legend(loc="upper left", handlelength=1, borderaxespad=0.2, **key)

@@ -26,7 +26,7 @@ class Carrier(NamedTuple):
     ploidy: int = 2
 
 
-class Evidence(NamedTuple):
+class CarrierPair(NamedTuple):
     window: tuple[int, int]  # that is shown
     ends: tuple[int, int]  # of the observed haplotype
     carriers: list[Carrier]
@@ -38,7 +38,7 @@ def draw_variant(
     ax: Sequence[Axes] | None,
     site: pd.Series,
     haplotype: pd.Series,
-    evidence: Evidence,
+    evidence: CarrierPair,
     log_likelihood: pd.Series,
     years: float | None,
 ) -> Figure:
@@ -50,7 +50,7 @@ def draw_variant(
     return ax[0].figure.figure
 
 
-def _draw_evidence(ax: Axes, evidence: Evidence, site: pd.Series, haplotype: pd.Series) -> None:
+def _draw_evidence(ax: Axes, evidence: CarrierPair, site: pd.Series, haplotype: pd.Series) -> None:
     position, (start, stop), (left, right) = int(site["position"]), evidence.window, evidence.ends
     ax.axvspan(left / 1e6, right / 1e6, color=_BLUE, alpha=0.1, linewidth=0, label="Observed haplotype")
 
