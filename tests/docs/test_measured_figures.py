@@ -43,6 +43,15 @@ def test_a_changed_table_outdates_its_pages_until_they_are_filled(clone):
     assert pages.outdated(clone) == [] and "3.21 times the truth" in (clone / "README.md").read_text()
 
 
+def test_a_study_is_stored_with_its_seed_and_weights(clone, monkeypatch):
+    monkeypatch.setattr(measuring, "STUDIES", {"figure_S1": ("quick", ["refined"])})
+    monkeypatch.setattr(measuring, "record_leaderboard", lambda *_, **__: None)
+    measuring.measure(clone, seed=101, peers=False, cache=clone / "cache", threads=1, dpi=50)
+    stored = tables.read(clone)
+    assert stored.provenance["figure_S1"]["seed"] == 101 and stored.weights["figure_S1"] == load_weights().digest
+    assert {"figure_S1", "scorecard"} <= set(stored.checks["study"])
+
+
 def test_every_miss_is_shown_once_and_in_bold():
     stored = tables.read(ROOT)
     stored.checks["value"] = np.where(stored.checks["low"] > -np.inf, -777.0, 777.0)

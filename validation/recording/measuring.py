@@ -1,6 +1,5 @@
 """Measure what the manual reports. Every answer is cached, so a stopped measurement resumes."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -30,13 +29,13 @@ _OURS = ["published", "refined", "refined-phased"]
 _PEERS = ["f2validation.adapters.tsdate:tsdate", "f2validation.adapters.threads:threads"]
 
 
-def measure(clone: Path, *, seed: int, peers: bool, progress: Callable[[str], Any], **settings: Any) -> None:
+def measure(clone: Path, *, seed: int, peers: bool, **settings: Any) -> None:
     """Store the leaderboard and each study as it finishes. The studies' whole reports go under build/record/."""
-    record_leaderboard(clone / tables.LEADERBOARD, peers=peers, progress=progress, **settings)
+    record_leaderboard(clone / tables.LEADERBOARD, peers=peers, **settings)
     for study, (scale, names) in STUDIES.items():
         report = clone / REPORTS / study
-        given = {"output": report, "scale": scale, "seed": seed, "dpi": 150, "progress": progress} | settings
-        Session(estimators=choose_estimators(names), **given).run({study: load_study(study).measure})
+        session = Session(estimators=choose_estimators(names), output=report, scale=scale, seed=seed, **settings)
+        session.run({study: load_study(study).measure})
         tables.store(study, report, clone)
 
 
