@@ -175,7 +175,8 @@ def _judge(
     rarest = _rarest(records)
     lacks_rare = max(rarest, _rarest(survey.overall)) > 1
     lacks_common = bool(snps["is_absent"][snps["is_common"]].mean() > 0.5)
-    included = counted_samples(snps[snps["own"] == 1 if rarest == 1 else snps["own"] >= rarest], first.num_samples)
+    telling = snps[snps["own"] == 1 if rarest == 1 else snps["own"] >= rarest]
+    included, is_undecided = counted_samples(telling, first.num_samples)
     has_same_refs = ref_is_known and snps["is_swapped"].sum() <= _MOST_SWAPPED * snps["is_listed"].sum()
 
     remarks.notes.append(
@@ -192,6 +193,11 @@ def _judge(
         remarks.notes.append(f"{where} includes {whom}, whose own copies and chromosomes were subtracted.")
         if usual <= first.ploidy[included].sum():
             remarks.warnings.append(f"{where} counts nobody outside the cohort, and so adds nothing.")
+    elif is_undecided:
+        remarks.notes.append(
+            f"{where} was taken not to count the cohort itself, though too few sites can show that. If it does, its "
+            "counts are too high by the cohort's own copies."
+        )
     facts = (
         not (lacks_rare or lacks_common),
         bool(records["is_indel"].any()),
@@ -208,15 +214,16 @@ def _rarest(records: pd.DataFrame) -> int:
     return 1 if spectrum[1] >= spectrum.max() / 2 else int(spectrum.argmax())
 
 
-def counted_samples(sites: pd.DataFrame, num_samples: int) -> np.ndarray:
-    """Which samples the file counts, from the rarest alleles that it could have. Linked ones count as one.
+def counted_samples(sites: pd.DataFrame, num_samples: int) -> tuple[np.ndarray, bool]:
+    """Which samples the file counts, and whether it could as well count them all, from the rarest alleles it can have.
 
     A file that counts an allele's carriers never has fewer copies than the cohort. Any other has fewer at least as
-    often as exactly as many. The samples are fitted as a mixture of both kinds, and as of the second kind alone.
+    often as exactly as many. The samples are fitted as a mixture of both kinds, and as of each kind alone.
+    Linked alleles count as one.
     """
     telling = sites[sites["carrier"] >= 0].drop_duplicates(["carrier", "window"])
     if not len(telling):
-        return np.zeros(num_samples, bool)
+        return np.zeros(num_samples, bool), True
     is_fewer = (telling["copies"] < telling["own"]).to_numpy()
     tallies = [np.bincount(telling["carrier"][rows], minlength=num_samples) for rows in (is_fewer, ~is_fewer)]
     kinds, kind_of, sizes = np.unique(tallies, axis=1, return_inverse=True, return_counts=True)
@@ -225,7 +232,7 @@ def counted_samples(sites: pd.DataFrame, num_samples: int) -> np.ndarray:
     likelihoods = np.exp(logs - logs.max(axis=1, keepdims=True))
     (both, posterior), (alone, _) = _mixture(likelihoods, sizes), _mixture(likelihoods[:, counted:], sizes)
     included = (posterior[:, :counted].sum(axis=1) > 0.5)[kind_of.ravel()] & (both - alone > _SURE)
-    return np.asarray(included | (included.mean() > 0.9))
+    return included | (included.mean() > 0.9), alone - _mixture(likelihoods[:, :counted], sizes)[0] < _SURE
 
 
 def _mixture(likelihoods: np.ndarray, sizes: np.ndarray) -> tuple[float, np.ndarray]:

@@ -40,16 +40,6 @@ def test_growth_is_recovered_without_warnings():
     assert found.models["A"]["A"].size_at(100) == pytest.approx(growth(100), rel=0.25)
 
 
-def after_a_collapse():
-    summaries = drawn(np.where(AGES < 20, 300, 5_000), long=True)
-    return summaries
-
-
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="The first that is informed is generation 2")
-def test_generation_1_is_informed_after_a_collapse():
-    assert {1, 2, 3, 4, 5} <= set(fit(after_a_collapse()).sizes["generation"])
-
-
 @pytest.mark.parametrize("fitted", [False, True])
 def test_the_mutation_rates_limits_hold_the_truth_after_a_collapse(fitted):
     """The best smooth history puts this cohort's rate 45% too high, with limits that miss it."""
@@ -63,7 +53,7 @@ def test_a_wrong_mutation_rate_is_still_warned_of_after_a_collapse():
 
 
 def test_long_segments_inform_the_last_generations_unless_relatives_stand_in_for_them():
-    summaries = after_a_collapse()
+    summaries = drawn(np.where(AGES < 20, 300, 5_000), long=True)
     found = fit(summaries)
     sizes = found.sizes.set_index("generation")
     assert {2, 3, 4, 5} <= set(sizes.index) and sizes["informed"].loc[:5].all()

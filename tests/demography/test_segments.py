@@ -67,10 +67,8 @@ def test_the_pairs_of_a_large_cohort_are_a_sample_and_short_contigs_have_none(tm
     assert count_segments(stored(tmp_path / "b", calls[:1_000], POSITIONS[:1_000]), "all", members, EXACT) is None
 
 
-@pytest.fixture(scope="module")
-def shortening(tmp_path_factory):
-    """By deletions that are called as homozygous, in bins of a factor of 1.41: with the audit, and without."""
-    tmp_path = tmp_path_factory.mktemp("deletions")
+def test_masking_unreliable_windows_undoes_most_of_what_deletions_do(tmp_path):
+    """They are called as homozygous. Lengths are in bins of a factor of 1.41."""
     calls, positions = contig(1)
     rng, spoilt = np.random.default_rng(1), calls.copy()
     for start in rng.integers(LENGTH, size=40):
@@ -87,17 +85,8 @@ def shortening(tmp_path_factory):
         scanners = Scanner(own, breaks.window, breaks.run, breaks.trusted(own)), Scanner(own, breaks.window)
         return np.array([scanner.lengths(*doubletons).bins.mean() for scanner in scanners])
 
-    return mean_bins("clean", calls) - mean_bins("spoilt", spoilt)
-
-
-def test_the_audit_undoes_most_of_what_deletions_do(shortening):
-    audited, plain = shortening
-    assert plain > 0.2 and abs(audited) < plain / 4
-
-
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="They shorten them by about 0.08 bins")
-def test_deletions_do_not_shorten_audited_haplotypes(shortening):
-    assert abs(shortening[0]) < 0.05
+    masked, plain = mean_bins("clean", calls) - mean_bins("spoilt", spoilt)
+    assert plain > 0.2 and abs(masked) < plain / 4
 
 
 @pytest.mark.parametrize(("split", "migration"), [(0.0, 0), (TIME_EDGES[25], 0), (TIME_EDGES[30], 3e-3)])

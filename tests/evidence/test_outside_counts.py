@@ -8,7 +8,7 @@ import pandas as pd
 import pysam
 import pysam.bcftools
 import pytest
-from cohorts import names, write_vcf
+from cohorts import date, names, write_vcf
 from evidence_cohorts import evidence, read, rows_of
 
 import f2sim
@@ -50,7 +50,9 @@ def study(tmp_path_factory):
     own = pd.DataFrame(calls, genotypes.positions).reindex(others["position"], fill_value=0).to_numpy()
     rows = rows_of(calls, genotypes.positions, genotypes.alleles.tolist())
     others = others.astype({"ac": int})
-    return SimpleNamespace(folder=folder, rows=rows, vcf=write_vcf(folder / "a.vcf", rows), others=others, own=own)
+    truth = {"map": simulation.map, "ages": simulation.observed_variants(name).set_index("position")["allele_age"]}
+    vcf = write_vcf(folder / "a.vcf", rows)
+    return SimpleNamespace(folder=folder, rows=rows, vcf=vcf, others=others, own=own, **truth)
 
 
 def counted(study, folder, table, size=10**6, vcf=None, **options):
@@ -72,7 +74,7 @@ def test_counts_are_the_true_ones_however_the_sites_are_cut(study, tmp_path):
     found, said = counted(study, tmp_path, study.others)
     assert_true(found)
     assert (found["true"] == 0).sum() > 100 and found["ref_is_minor"].sum() > 100
-    assert "includes" not in said and "says nothing" not in said
+    assert "includes" not in said and "says nothing" not in said and "too few" not in said
     pd.testing.assert_frame_equal(found, counted(study, tmp_path, study.others, size=23)[0])
 
 
@@ -166,8 +168,21 @@ def test_the_cohort_is_subtracted_from_a_file_that_includes_it(study, tmp_path):
     assert_true(found)
 
 
-def test_and_from_one_without_singletons_if_enough_sites_show_it(study, tmp_path):
-    """Only alleles that nobody else has can show it. Beside all 800 others, only 4 of those are no singletons."""
+def test_a_file_without_singletons_that_includes_the_cohort_does_no_harm(study, tmp_path):
+    """Only doubletons that nobody else has can show whom it counts, and here there are 4: too few, as the run says."""
+    table = with_samples(study, SAMPLES).query("ac > 1")
+    _, said = counted(study, tmp_path, table)
+    assert "too few sites can show" in said and "rarest alleles were removed" in said
+
+    def error(**options):
+        ages = date(study.vcf, model="refined", map=study.map, max_copies=3, **options).alleles.set_index("position")
+        return np.sqrt((np.log10(ages["allele_age"] / study.ages) ** 2).mean())
+
+    assert error(outside_counts=write_counts(tmp_path / "o.vcf", table)) < error()
+
+
+def test_the_cohort_is_subtracted_from_a_file_without_singletons_if_enough_sites_show_it(study, tmp_path):
+    """Beside 50 others, many more doubletons are the cohort's alone."""
     few = np.random.default_rng(1).hypergeometric(study.others["ac"], 2 * OTHERS - study.others["ac"], 100)
     table = study.others.assign(ac=few + study.own.sum(axis=1), an=100 + 2 * SAMPLES)
     found, said = counted(study, tmp_path, table[table["ac"] > 1])

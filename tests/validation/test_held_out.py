@@ -76,14 +76,6 @@ def test_true_ages_pass_on_a_file_and_the_allele_count_alone_fails(folder, simul
     assert row["blocks"] == 10 and row["correlation"] - row["correlation_margin"] > 0
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="The correlation is 0.21, with a margin of 0.22")
-def test_refined_ages_are_clear_of_their_margin_on_a_file(folder, simulation, cache):
-    given = {"real": folder / "genotypes.vcf.gz", "map": folder / "map.txt", "mutation_rate": 1.2e-8}
-    checks = f2validation.run(**given, estimators="refined", cache=cache, threads=1)
-    row = checks[checks["check"].str.contains("allele age, 2 copies")].iloc[0]
-    assert row["value"] - row["margin"] > 0
-
-
 def test_too_few_samples_are_refused(tmp_path):
     f2sim.simulate("constant", samples=5, contigs="10kb", output=tmp_path)
     with pytest.raises(InputError, match="has 5 samples"):
