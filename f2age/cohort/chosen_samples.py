@@ -28,7 +28,7 @@ class ChosenSamples:
             return
         given, rows = chunk.sparse_calls, np.flatnonzero(chunk.dense_rows >= 0)
         flags = given.flags.copy()
-        found = _rare_sites(chunk.dosages.view(np.uint8), rows, most_entries(len(self._places)), flags)
+        found = _rare_sites(chunk.dosages, rows, most_entries(len(self._places)), flags)
         sparse = SparseCalls(flags, np.concatenate([given.entries, found])).renumbered(self._places)
         dosages = _choose(chunk.dosages, np.flatnonzero(~flags[rows]), self.columns)
         yield GenotypeChunk(chunk.sites, dosages, sparse=sparse)
@@ -41,14 +41,14 @@ def _rare_sites(dosages: np.ndarray, rows: np.ndarray, most: int, flags: np.ndar
     for site in range(len(rows)):
         start, count, is_rare = site * samples, 0, True
         for at in range(0, samples, 64):
-            others = ~matches(every, start + at, start + samples, np.int64(0))
+            others = ~matches(every, start + at, start + samples, 0)
             others &= -1 if samples - at >= 64 else ~(-1 << (samples - at))
             if count + count_bits(others) > most:
                 is_rare = False
                 break
             while others:
                 sample, others = at + lowest_bit(others), others & (others - 1)
-                call = np.int8(every[start + sample])
+                call = every[start + sample]
                 is_rare &= (call == 1) | (call >= ALT_FIRST) | (call == MISSING)
                 entries[filled + count], count = entry(rows[site], sample, call), count + 1
         flags[rows[site]], filled = is_rare, filled + count * is_rare

@@ -63,7 +63,7 @@ class Packed:
         lists = np.flatnonzero(used & ~screened.is_marker & (counts > 0))
         list_starts = np.append(0, np.cumsum(counts[lists]))
         at, sparse = chunk.dense_rows, chunk.sparse_calls
-        entries = _heterozygotes(dosages.view(np.uint8), chunk.dosages, at, sparse.entries, lists, int(list_starts[-1]))
+        entries = _heterozygotes(dosages, chunk.dosages, at, sparse.entries, lists, int(list_starts[-1]))
         carriers = SparseCalls(used, entries).samples.astype(np.int32)
         bits = _marker_bits(dosages, at[markers], ref_is_minor[markers])
         incomplete = used & ~screened.is_marker & (screened.called < dosages.shape[1]) & ~sparse.flags
@@ -183,7 +183,7 @@ def _heterozygotes(
     for site in sites:
         row = dense_rows[site]
         for first in range(0, samples if row >= 0 else 0, 64):
-            ones = matches(every, row * samples + first, (row + 1) * samples, np.int64(1))
+            ones = matches(every, row * samples + first, (row + 1) * samples, 1)
             while ones:
                 sample, ones = first + lowest_bit(ones), ones & (ones - 1)
                 carriers[found], found = entry(site, sample, written[row, sample]), found + 1

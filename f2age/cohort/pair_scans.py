@@ -7,7 +7,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from f2age.cohort.store import WORDS
-from f2age.core.kernels import kernel
+from f2age.core.kernels import Integer, kernel
 
 _ALL = np.uint64(2**64 - 1)
 
@@ -45,7 +45,7 @@ def _opposites(planes: np.ndarray, first: int, second: int, word: int) -> np.uin
 
 @kernel
 def next_opposite(
-    planes: np.ndarray, trusted: np.ndarray, one: int, other: int, marker: int, stop: int, way: int
+    planes: np.ndarray, trusted: np.ndarray, one: int, other: int, marker: int, stop: int, way: Integer
 ) -> tuple[int, int]:
     """The first marker from `marker` towards `stop` at which two samples are opposite homozygotes, or else `stop`.
 
@@ -96,8 +96,8 @@ def observed_ends(
         else:
             start, stop = _count_below(markers, segments[0, segment]) - 1, _count_below(markers, segments[1, segment])
             near = _count_below(markers, position) - 1, _count_below(markers, position + 1)
-            before, _ = next_opposite(planes, every, first[row], second[row], near[0], start, -1)
-            beyond, _ = next_opposite(planes, every, first[row], second[row], near[1], stop, 1)
+            before, _ = next_opposite(planes, every, first[row], second[row], near[0], start, np.int64(-1))
+            beyond, _ = next_opposite(planes, every, first[row], second[row], near[1], stop, np.int64(1))
             left[row] = segments[0, segment] if before == start else markers[before]
             right[row] = segments[1, segment] - 1 if beyond == stop else markers[beyond]
             at_an_end = (before == start and segment == 0) or (beyond == stop and segment == last)
@@ -106,13 +106,18 @@ def observed_ends(
 
 
 @kernel
+def rank(values: np.ndarray, low: Integer, high: int, value: float) -> int:
+    """The first index from low to high whose sorted value is not below `value`. It compiles faster than numba's."""
+    start = int(low)
+    while start < high:
+        middle = (start + high) >> 1
+        start, high = (middle + 1, high) if values[np.uint64(middle)] < value else (start, middle)
+    return start
+
+
+@kernel
 def _count_below(values: np.ndarray, limit: int) -> int:
-    """Of sorted values. It compiles faster than numba's searchsorted."""
-    low, high = 0, len(values)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if values[middle] < limit else (low, middle)
-    return low
+    return rank(values, np.int64(0), len(values), float(limit))
 
 
 @kernel

@@ -18,12 +18,21 @@ def sample_ranks(contigs: Iterable[Contig]) -> np.ndarray:
     """
     contigs = list(contigs)
     hashes = sum((_of_rare_alleles(contig) for contig in contigs), np.zeros(1, np.uint64))
-    ties = np.zeros_like(hashes)
-    for contig in contigs if len(np.unique(hashes)) < len(hashes) else ():
-        ties += _of_markers(contig.sequence)
+    order = np.argsort(hashes)
+    if not (repeats := hashes[order[1:]] == hashes[order[:-1]]).any():
+        return _inverse(order)
+    tied, ties = np.union1d(order[1:][repeats], order[:-1][repeats]), np.zeros_like(hashes)
+    for contig in contigs:
+        ties[tied] += _of_markers(contig.sequence, tied)
         if contig.markers is not contig.sequence:
-            ties += _of_markers(contig.markers)[contig.marker_columns] * (contig.marker_columns >= 0)
-    return np.argsort(np.lexsort([ties, hashes]))
+            ties[tied] += _of_markers(contig.markers, contig.marker_columns[tied]) * (contig.marker_columns[tied] >= 0)
+    return _inverse(np.lexsort([ties, hashes]))
+
+
+def _inverse(order: np.ndarray) -> np.ndarray:
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order))
+    return places
 
 
 def scrambled(values: np.ndarray) -> np.ndarray:
@@ -43,11 +52,11 @@ def _of_rare_alleles(contig: Contig) -> np.ndarray:
     return scrambled(scrambled(hashes) + contig.ploidy.astype(np.uint64))
 
 
-def _of_markers(store: StoredContig) -> np.ndarray:
+def _of_markers(store: StoredContig, samples: np.ndarray) -> np.ndarray:
     places = store["marker_positions"][::BLOCK, None, None] * 2 * WORDS + np.arange(2 * WORDS)
-    hashes, step = np.zeros(store.num_samples, np.uint64), 1 + _WORDS_AT_ONCE // (store.num_samples * 2 * WORDS)
+    hashes, step = np.zeros(len(samples), np.uint64), 1 + _WORDS_AT_ONCE // (len(samples) * 2 * WORDS)
     for start in range(0, len(places), step):
-        words = store.planes[start : start + step].reshape(-1, store.num_samples, 2 * WORDS)
+        words = store.planes[start : start + step].take(samples, axis=1).reshape(-1, len(samples), 2 * WORDS)
         hashes += scrambled(scrambled(words) + scrambled(places[start : start + step])).sum(axis=(0, 2))
     return hashes
 

@@ -181,15 +181,15 @@ def _unphased(dosages: np.ndarray) -> np.ndarray:
 def _count(dosages: np.ndarray) -> np.ndarray:
     """For each site: heterozygotes, ALT homozygotes, calls that count as missing, and those of them set aside."""
     counts = np.empty((4, len(dosages)), np.int32)
-    every, samples = dosages.reshape(-1).view(np.uint8), dosages.shape[1]
+    every, samples = dosages.ravel(), dosages.shape[1]
     for site in range(len(dosages)):
         zeros = ones = twos = missing = 0
         stop = (site + 1) * samples
         for at in range(site * samples, stop, 64):
-            zeros += count_bits(matches(every, at, stop, np.int64(0)))
-            ones += count_bits(matches(every, at, stop, np.int64(1)))
-            twos += count_bits(matches(every, at, stop, np.int64(2)))
-            missing += count_bits(matches(every, at, stop, np.int64(MISSING & 255)))
+            zeros += count_bits(matches(every, at, stop, 0))
+            ones += count_bits(matches(every, at, stop, 1))
+            twos += count_bits(matches(every, at, stop, 2))
+            missing += count_bits(matches(every, at, stop, MISSING & 255))
         others = samples - zeros - ones - twos
         counts[0, site], counts[1, site], counts[2, site], counts[3, site] = ones, twos, others, others - missing
     return counts

@@ -18,7 +18,7 @@ MUTATION_RATES = (1e-13, 1e-5)  # ciliates have 8e-12, and plants up to 1e-7
 
 @dataclass(frozen=True)
 class Settings:
-    """The fields are the keywords of `estimate_ages`, and docs/commands.md explains them."""
+    """The fields are the keywords of `estimate_ages`, and `f2age run --help` explains them."""
 
     mutation_rate: float
     map: Any = None

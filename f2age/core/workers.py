@@ -10,6 +10,7 @@ from f2age.core.cluster import connect
 from f2age.core.errors import InputError
 from f2age.core.parallel import thread_pool
 from f2age.core.processors import default_threads
+from f2age.core.progress import compiling_notice
 from f2age.core.settings import require
 
 DEFAULT_MEMORY = "2G"
@@ -57,6 +58,7 @@ def start_workers(
     if scheduler is not None and executor is not None:
         raise InputError("Give either scheduler or executor, and not both.")
     with ExitStack() as stack:
+        stack.enter_context(compiling_notice(progress))
         cluster = executor if scheduler is None else stack.enter_context(connect(scheduler))
         yield Workers(threads, stack.enter_context(thread_pool(threads)), cluster, size, progress)
 

@@ -5,25 +5,37 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 
-from f2age.core.kernels import Integer, kernel
+from f2age.core.kernels import kernel
 
 intrinsic: Any = extending.intrinsic  # Kernels call an intrinsic without its first argument.
 
 
 @intrinsic
-def equal_bytes(context: Any, text: Any, at: Any, byte: Any) -> Any:
-    """A bit for each of the 64 bytes from `at` that equals `byte`. LLVM picks the processor's vector instructions."""
+def matches(context: Any, text: Any, at: Any, stop: Any, byte: Any) -> Any:
+    """A bit for each of the 64 bytes from `at` that is before `stop` and equals `byte`.
+
+    `at` is at most `stop`, and that at most the length of `text`. LLVM picks the processor's vector instructions.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector, lanes = ir.VectorType(ir.IntType(8), 64), ir.VectorType(ir.IntType(32), 64)
-        first = builder.gep(context.make_array(signature.args[0])(context, builder, arguments[0]).data, [arguments[1]])
-        loaded = builder.load(builder.bitcast(first, vector.as_pointer()), align=1)
-        one = builder.insert_element(vector(ir.Undefined), arguments[2], ir.IntType(32)(0))
-        equal = builder.icmp_unsigned("==", loaded, builder.shuffle_vector(one, one, lanes(None)))
-        return builder.bitcast(equal, ir.IntType(64))
+        array, (at, stop, byte) = context.make_array(text)(context, builder, arguments[0]), arguments[1:]
+        vector, lanes, word = ir.VectorType(ir.IntType(8), 64), ir.VectorType(ir.IntType(32), 64), ir.IntType(64)
+        first, left = builder.gep(array.data, [at]), builder.sub(array.nitems, at)
+        source, tail = cgutils.alloca_once_value(builder, first), cgutils.alloca_once(builder, ir.IntType(8), 64)
+        with builder.if_then(builder.icmp_signed("<", left, word(64)), likely=False):
+            cgutils.memset(builder, tail, word(64), 0)
+            cgutils.raw_memcpy(builder, tail, first, left, 1)
+            builder.store(tail, source)
+        loaded = builder.load(builder.bitcast(builder.load(source), vector.as_pointer()), align=1)
+        one = builder.insert_element(vector(ir.Undefined), byte, ir.IntType(32)(0))
+        bits = builder.bitcast(builder.icmp_unsigned("==", loaded, builder.shuffle_vector(one, one, lanes(None))), word)
+        count = builder.sub(stop, at)
+        some = builder.and_(bits, builder.not_(builder.shl(word(-1), count)))
+        return builder.select(builder.icmp_unsigned("<", count, word(64)), some, bits)
 
-    return types.int64(text, types.int64, types.uint8), generate
+    return types.int64(text, types.int64, types.int64, types.uint8), generate
 
 
 @intrinsic
@@ -38,25 +50,13 @@ def count_bits(context: Any, bits: Any) -> Any:
 
 
 @kernel
-def matches(text: np.ndarray, at: int, stop: int, byte: Integer) -> int:
-    """A bit for each of the next 64 bytes before `stop` that equals `byte`."""
-    if at + 64 <= len(text):
-        bits = equal_bytes(text, at, np.uint8(byte))
-        return bits if stop - at >= 64 else bits & ~(-1 << (stop - at))
-    bits = 0
-    for offset in range(stop - at):
-        bits |= int(text[at + offset] == byte) << offset
-    return bits
-
-
-@kernel
 def call_bits(dosages: np.ndarray, rows: np.ndarray, first: int, count: int) -> np.ndarray:
     """[value, row, word]: a bit for each sample whose dosage in that row is `first` plus the value."""
-    every, samples = dosages.reshape(-1).view(np.uint8), dosages.shape[1]
+    every, samples = dosages.ravel(), dosages.shape[1]
     bits = np.empty((count, len(rows), (samples + 63) // 64), np.uint64)
     for at in range(len(rows)):
         start = rows[at] * samples
         for value in range(count):
             for word in range(bits.shape[2]):
-                bits[value, at, word] = matches(every, start + 64 * word, start + samples, np.int64(first + value))
+                bits[value, at, word] = matches(every, start + 64 * word, start + samples, first + value)
     return bits

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from f2age.core.kernels import Integer, kernel
 from f2age.io.genotypes import records
-from f2age.io.genotypes.byte_scans import count_bits, equal_bytes, lowest_bit, matches
+from f2age.io.genotypes.byte_scans import count_bits, lowest_bit, matches
 from f2age.io.genotypes.chunk import (
     ALT_FIRST,
     ALT_SECOND,
@@ -103,7 +103,7 @@ def _find(text: np.ndarray, at: int, stop: int, byte: Integer) -> int:
 def _count_newlines(text: np.ndarray) -> int:
     count = 0
     for at in range(0, len(text), 64):
-        count += count_bits(matches(text, at, len(text), np.int64(_NEWLINE)))
+        count += count_bits(matches(text, at, len(text), _NEWLINE))
     return count
 
 
@@ -282,7 +282,7 @@ def _find_tabs(text: np.ndarray, start: int, stop: int, tabs: np.ndarray) -> boo
     """
     tabs[0], count, samples = start - 1, 1, len(tabs) - _SPARE_TABS
     for at in range(start, stop, 64):
-        bits, filled = matches(text, at, stop, np.int64(_TAB)), count
+        bits, filled = matches(text, at, stop, _TAB), count
         count += count_bits(bits)
         if count > samples:
             return False
@@ -299,7 +299,7 @@ def _find_tabs(text: np.ndarray, start: int, stop: int, tabs: np.ndarray) -> boo
 def _field_start(text: np.ndarray, at: int, stop: int, field: int) -> int:
     """Where a field of the call from `at` to `stop` begins, or -1 if the call leaves it out."""
     while field and at < stop:
-        bits = matches(text, at, stop, np.int64(_COLON))
+        bits = matches(text, at, stop, _COLON)
         if count_bits(bits) >= field:
             for _ in range(field - 1):
                 bits &= bits - 1
@@ -355,7 +355,7 @@ def _sums(text: np.ndarray, tabs: np.ndarray, field: int, values: np.ndarray) ->
     bad = -1
     for sample in range(len(values)):
         at, stop, value = tabs[sample] + 1, tabs[sample + 1], -1.0
-        colons = equal_bytes(text, at, np.uint8(_COLON)) if at + 64 <= len(text) else 0
+        colons = matches(text, at, len(text), _COLON)
         for _ in range(field - 1):
             colons &= colons - 1
         if field and colons and at + lowest_bit(colons) < stop:  # as in nearly every call

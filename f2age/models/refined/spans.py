@@ -91,7 +91,7 @@ def _scan(
     for span in range(len(markers)):
         marker, stop, missing = markers[span, 0], markers[span, 1], 0
         for _ in range(most):
-            marker, passed = next_opposite(planes, every, columns[span, 0], columns[span, 1], marker, stop, 1)
+            marker, passed = next_opposite(planes, every, columns[span, 0], columns[span, 1], marker, stop, np.int64(1))
             missing += passed
             if marker == stop:
                 break

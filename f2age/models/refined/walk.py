@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from f2age.cohort.contig import Arrays
-from f2age.cohort.pair_scans import next_opposite
+from f2age.cohort.pair_scans import next_opposite, rank
 from f2age.core.kernels import borrowed, kernel
 from f2age.models.refined.landscape import Landscape
 
@@ -138,15 +138,6 @@ def _from_doubleton(values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _rank(values: np.ndarray, low: int, high: int, value: float) -> int:
-    """The first index from low to high whose value is not below `value`."""
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (middle + 1, high) if values[np.uint64(middle)] < value else (low, middle)
-    return low
-
-
-@kernel
 def _scan(markers: _Markers, one: int, other: int, start: int, stop: int, way: int) -> tuple[int, float]:
     """The next opposite homozygotes, or else `stop`; and the share of the markers passed that both have called."""
     marker, missing = next_opposite(markers.planes, markers.trusted, one, other, start, stop, way)
@@ -160,24 +151,25 @@ def _walk(
     """A step ends at opposite homozygotes, a stage on the way, a shared rare allele, or a cell's or hotspot's edge."""
     markers, rare, (offsets, marks, path, runs) = borrowed(given), borrowed(alleles), borrowed(into)
     edges, places, carried, step = starts.edges, markers.positions, rare.carried, 0
+    zero = np.int64(0)
     for side in range(len(edges)):
         row, way, behind = side // 2, 2 * (side % 2) - 1, 1 - side % 2
         position, end = float(starts.positions[row]), markers.extent[side % 2]
         first, second, limit = starts.columns[row, 0], starts.columns[row, 1], abs(end - position)
         hazards, gain, run_rate = markers.hazards[starts.kinds[row]], stopping.gain, stopping.run_rate[row]
         # `passed` is a place between markers: the next one is passed - behind.
-        passed = _rank(places, 0, len(places), position + way / 2)
-        stop = _rank(places, 0, len(places), end + way / 2) - behind
+        passed = rank(places, zero, len(places), position + way / 2)
+        stop = rank(places, zero, len(places), end + way / 2) - behind
         if min(first, second) < 0:
             limit, stop = 0.0, passed - behind
-        first_rare = float(_rank(rare.positions, 0, len(rare.positions), position + way / 2))
+        first_rare = float(rank(rare.positions, zero, len(rare.positions), position + way / 2))
         one_start, one_stop = rare.offsets[starts.pairs[row, 0]], rare.offsets[starts.pairs[row, 0] + 1]
         other_start, other_stop = rare.offsets[starts.pairs[row, 1]], rare.offsets[starts.pairs[row, 1] + 1]
-        one = _rank(carried, one_start, one_stop, first_rare) - behind
-        other = _rank(carried, other_start, other_stop, first_rare) - behind
+        one = rank(carried, one_start, one_stop, first_rare) - behind
+        other = rank(carried, other_start, other_stop, first_rare) - behind
         opposite, called = _scan(markers, first, second, passed - behind, stop, way)
         distance, hazard, opposites, deficit, edge, mark = 0.0, 0.0, 0, 0.0, 0, PLAIN
-        hot = _rank(markers.hotspots, 0, len(markers.hotspots), position + way / 2) - behind
+        hot = rank(markers.hotspots, zero, len(markers.hotspots), position + way / 2) - behind
         run, previous, shared, stage = 0.0, -np.inf, 0.0, 0.0
         while True:
             marks[step], runs[step], path[step, DISTANCE] = mark, run, distance
@@ -193,7 +185,7 @@ def _walk(
                 distance, mark = abs(places[opposite] - position), OPPOSITE
                 left = hazards[high] - hazards[low]
                 if left > 1 and stage <= min(to_hot, to_edge):  # The next stage is never nearer than it last was.
-                    nearer = _rank(hazards, low, high, hazards[opposite + behind] - way * left / _APPROACH) - 1
+                    nearer = rank(hazards, low, high, hazards[opposite + behind] - way * left / _APPROACH) - 1
                     if abs(places[nearer] - position) < distance:
                         distance, mark = (stage := abs(places[nearer] - position)), PLAIN
             if to_hot < distance:
@@ -215,7 +207,7 @@ def _walk(
             elif distance == to_hot:
                 reached = min(max(markers.past_hotspots[side % 2, hot], low), high)
             else:
-                reached = _rank(places, low, high, position + way * (distance + 1e-3))
+                reached = rank(places, low, high, position + way * (distance + 1e-3))
             hot += way * (to_hot <= distance)
             added = called * abs(hazards[reached] - hazards[passed])
             passed, hazard, deficit = reached, hazard + added, max(deficit - gain * added, 0.0)
