@@ -70,7 +70,7 @@ def run(
     names = _study_names(named, own, real=bool(real), cases=bool(cases), baseline=bool(baseline))
     if maps is not None and names != ["scenario"]:
         if names == ["twin"]:
-            raise InputError("A twin has the genetic map of its run. Leave out --maps.")
+            raise InputError("--like simulates with the genetic map of that run. Leave out --maps.")
         real_map(str(maps_source(maps)), "1")
     session = Session(
         output=output,

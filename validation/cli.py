@@ -70,7 +70,7 @@ def _shared_options(*names: str) -> Callable[[Callable[..., None]], Callable[...
 @click.group(cls=Group)
 @click.version_option(__version__)
 def main() -> None:
-    """Hold estimators of rare variants' ages against simulated truth."""
+    """Score estimators of variants' ages against simulated truth."""
 
 
 @main.command("list")
@@ -88,7 +88,7 @@ def list_command(cases: bool) -> None:
 @click.argument("studies", nargs=-1, metavar="[STUDY]...")
 @_CASE
 @click.option("--scenario", metavar="FILE", help="Make the scorecard for a scenario or tree sequence of your own.")
-@click.option("--like", type=_FOLDER, metavar="DIR", help="Make it for a twin of the cohort of this `f2age run`.")
+@click.option("--like", type=_FOLDER, metavar="DIR", help="Make it for a parametric bootstrap of this `f2age run`.")
 @click.option("--history", type=_FOLDER, metavar="DIR", help="With --like: that run's `f2age demography` folder.")
 @click.option("--real", multiple=True, metavar="GENOTYPES", help="Run held_out on these genotypes. Repeatable.")
 @click.option("--map", multiple=True, metavar="MAP", help="With --real: a genetic map, or a folder. Repeatable.")

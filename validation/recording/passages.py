@@ -106,7 +106,7 @@ def _seconds(errors: pd.DataFrame) -> str:
     took = errors.attrs["cpu_seconds"]
     return (
         f"On these cohorts f2age took {took['refined']:.0f} CPU seconds, or {took['refined-phased']:.0f} with phase. "
-        f"Threads took {took['threads']:.0f}, and tsinfer + tsdate {took['tsdate']:.0f}."
+        f"When they were last run, Threads took {took['threads']:.0f}, and tsinfer + tsdate {took['tsdate']:.0f}."
     )
 
 

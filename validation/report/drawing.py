@@ -97,7 +97,7 @@ def shared_legend(figure: Figure) -> None:
 
 
 def series(axes: Axes, x: Any, y: pd.Series, margins: Any, target: str, joined: bool, **style: Any) -> None:
-    """Points with their margins. Those of allele ages are open and dashed."""
+    """Points with their confidence intervals. Those of allele ages are open and dashed."""
     shape = (
         {"marker": "s", "markerfacecolor": "white", "linestyle": "--"} if target == "allele_age" else {"marker": "o"}
     )
@@ -121,7 +121,7 @@ def value_axis(axes: Axes, values: pd.Series, label: str) -> None:
 
 
 def interval_plot(axes: Axes, labels: Sequence[str], series: Sequence[tuple[str, list[Measured], str]]) -> None:
-    """For each series of name, measurements and colour: a point with its margin above each label."""
+    """For each series of name, measurements and colour: a point with its confidence interval above each label."""
     for index, (name, measured, colour) in enumerate(series):
         places = np.arange(len(labels)) + 0.12 * (index - (len(series) - 1) / 2)
         values, margins = [one.value for one in measured], [one.margin for one in measured]

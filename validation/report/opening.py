@@ -111,10 +111,10 @@ def _first(sentences: list[str], kind: str) -> list[str]:
 
 
 def _detectable_bias(rows: pd.DataFrame) -> str:
-    """From the margins of a class's geometric mean, in the first case that is judged."""
+    """From the confidence interval of each class's geometric mean, in the first case that is judged."""
     rows = rows[rows["case"].isin(rows["case"][:1])]
     if not (margin := (rows["bias_margin"] / rows["bias"]).median()) < 1:
-        return "This run's margins are too wide to detect a bias, or none of its cases is held to the standard."
+        return "This run's confidence intervals are too wide to detect a bias, or no case is held to the standard."
     low, high = grading.class_standards(case := rows["case"].iloc[0])["bias"]
     return (
         f"In {case}, this scale can detect a bias of {margin:.0%} in a typical class. Ages that are under "

@@ -21,8 +21,8 @@ _PAGE_DPI = 150
 _MOST_UNFOLDED = 40  # checks of one study
 _HOW_TO_READ = (
     "A check passes when its 95% confidence interval, from independent simulations, lies inside the standard, and "
-    "fails when it lies outside. Otherwise it is inconclusive. “Known” is a miss that the estimator declares: a fault, "
-    "which fails if it is clearly of another size, or goes away. Figures are numbered as in Mathieson and McVean, "
+    "fails when it lies outside. Otherwise it is inconclusive. “Known” is a miss that the estimator declares. It "
+    "fails if it is clearly of another size, or goes away. Figures are numbered as in Mathieson and McVean, "
     "“Demography and the age of rare variants” (2014)."
 )
 _IN_FULL = {
@@ -49,7 +49,7 @@ _IN_FULL = {
     "scorecard": (
         "Each estimator's cases and strata",
         [*scores.COLUMNS[:10], "baseline_rmse", "baseline_interval_score", "cpu_seconds"],
-        "Over the variants that each answers. The file has the margins too.",
+        "Over the variants that each answers. The file also has the half-widths of the confidence intervals.",
     ),
 }
 _OF_THE_CARD = ["leaderboard", *_IN_FULL]

@@ -65,15 +65,15 @@ PLOTS = [
     Plot(
         "changes",
         _changes,
-        "This run less the baseline in the first case of changes.tsv, with paired 95% margins. The change in estimate "
-        "/ truth is relative: 0.05 means ages that are 5% older.",
+        "This run less the baseline in the first case of changes.tsv, with paired 95% confidence intervals. The change "
+        "in estimate / truth is relative: 0.05 means ages that are 5% older.",
         "changes",
     ),
     Plot(
         "errors_by_column",
         _errors,
-        "The error against columns of variants.parquet, over all cases, with 95% margins. A point is an eighth of the "
-        "variants, at their median, or one of a column's commonest values.",
+        "The error against columns of variants.parquet, over all cases, with 95% confidence intervals. A point is an "
+        "eighth of the variants, at their median, or one of a column's commonest values.",
         "errors_by_column",
     ),
 ]
@@ -86,9 +86,9 @@ def write_changes(page: Page, table: pd.DataFrame, estimators: list[str], baseli
         return
     _grid(page, table[table["stratum"] == "all"], "case", f"This run less {baseline}, over all variants.")
     page.text(
-        "A change counts if it exceeds its paired 95% margin, and is large enough to matter. It is better if it is "
-        "towards the ideal on these variants. The sentences above rest on the changes that stand after allowing for "
-        "the number of comparisons, which have a star. changes.tsv has every case and stratum.",
+        "A change counts if its paired 95% confidence interval excludes zero, and it is large enough to matter. It is "
+        "better if it is towards the ideal on these variants. A star marks the changes that survive a correction for "
+        "multiple tests, on which the sentences above rest. changes.tsv has every case and stratum.",
         small=True,
     )
     for case in table["case"].unique()[:_MOST_CASES]:
