@@ -137,6 +137,22 @@ def kinship_counts(planes: np.ndarray, first: np.ndarray, second: np.ndarray) ->
 
 
 @kernel
+def tally_block(
+    planes: np.ndarray, used: np.ndarray, heterozygous: np.ndarray, homozygous: np.ndarray, missing: np.ndarray
+) -> None:
+    """Add each sample's calls at the markers of one block that have their bit in `used`."""
+    for sample in range(len(planes)):
+        lows = highs = both = 0
+        for word in range(WORDS):
+            low, high = planes[sample, 0, word] & used[word], planes[sample, 1, word] & used[word]
+            lows, highs = lows + int(np.int64(count_ones(low))), highs + int(np.int64(count_ones(high)))
+            both += int(np.int64(count_ones(low & high)))
+        heterozygous[sample] += lows - both
+        homozygous[sample] += highs - both
+        missing[sample] += both
+
+
+@kernel
 def count_between(
     offsets: np.ndarray, values: np.ndarray, samples: np.ndarray, lefts: np.ndarray, rights: np.ndarray
 ) -> np.ndarray:

@@ -1,14 +1,15 @@
 """An order of the samples that follows from their genotypes, for every draw or tie that must not depend on names."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from f2age.cohort.contig import Contig
-from f2age.cohort.store import BLOCK, WORDS, StoredContig
+from f2age.cohort.store import BLOCK, WORDS
 from f2age.core.kernels import kernel
 
-_WORDS_AT_ONCE = 2**18  # of the planes, so that a whole contig is never in memory
+_COLUMNS = ("singleton_offsets", "singleton_values", "shared_offsets", "shared_values", "list_positions")
 
 
 def sample_ranks(contigs: Iterable[Contig]) -> np.ndarray:
@@ -17,15 +18,20 @@ def sample_ranks(contigs: Iterable[Contig]) -> np.ndarray:
     A hash of the rare alleles and the numbers of calls decides. The markers' packed words only break its ties.
     """
     contigs = list(contigs)
-    hashes = sum((_of_rare_alleles(contig) for contig in contigs), np.zeros(1, np.uint64))
-    order = np.argsort(hashes)
-    if not (repeats := hashes[order[1:]] == hashes[order[:-1]]).any():
-        return _inverse(order)
-    tied, ties = np.union1d(order[1:][repeats], order[:-1][repeats]), np.zeros_like(hashes)
+    hashes, ties = np.zeros((2, contigs[0].num_samples), np.uint64)
     for contig in contigs:
-        ties[tied] += _of_markers(contig.sequence, tied)
+        store = contig.sequence
+        _add_rare_alleles(
+            *map(store.__getitem__, _COLUMNS), store["heterozygous"], store["missing"], contig.ploidy, hashes
+        )
+    order = np.argsort(hashes)
+    if not (repeats := np.diff(hashes[order]) == 0).any():
+        return _inverse(order)
+    tied = np.sort(order[np.append(repeats, False) | np.append(False, repeats)])
+    for contig in contigs:
+        ties[tied] += _of_markers(contig.sequence.planes, contig.sequence["marker_positions"], tied)
         if contig.markers is not contig.sequence:
-            ties[tied] += _of_markers(contig.markers, contig.marker_columns[tied]) * (contig.marker_columns[tied] >= 0)
+            ties[tied] += _of_markers(contig.planes, contig.markers["marker_positions"], contig.marker_columns[tied])
     return _inverse(np.lexsort([ties, hashes]))
 
 
@@ -35,37 +41,45 @@ def _inverse(order: np.ndarray) -> np.ndarray:
     return places
 
 
-def scrambled(values: np.ndarray) -> np.ndarray:
-    """A hash of each whole number, in 64 bits."""
-    hashes = values.astype(np.uint64)
+@kernel
+def _scrambled(value: Any) -> Any:
+    """A hash of a whole number, in 64 bits."""
     for _ in range(2):
-        hashes = (hashes ^ hashes >> np.uint64(31)) * np.uint64(0x9E3779B97F4A7C15)
-    return hashes
-
-
-def _of_rare_alleles(contig: Contig) -> np.ndarray:
-    store = contig.sequence
-    singletons = np.append(np.uint64(0), np.cumsum(scrambled(store["singleton_values"])))
-    hashes = _summed(store["shared_offsets"], store["shared_values"], scrambled(store["list_positions"]))
-    for values in np.diff(singletons[store["singleton_offsets"]]), store["heterozygous"], store["missing"]:
-        hashes = scrambled(hashes) + values.astype(np.uint64)
-    return scrambled(scrambled(hashes) + contig.ploidy.astype(np.uint64))
-
-
-def _of_markers(store: StoredContig, samples: np.ndarray) -> np.ndarray:
-    places = store["marker_positions"][::BLOCK, None, None] * 2 * WORDS + np.arange(2 * WORDS)
-    hashes, step = np.zeros(len(samples), np.uint64), 1 + _WORDS_AT_ONCE // (len(samples) * 2 * WORDS)
-    for start in range(0, len(places), step):
-        words = store.planes[start : start + step].take(samples, axis=1).reshape(-1, len(samples), 2 * WORDS)
-        hashes += scrambled(scrambled(words) + scrambled(places[start : start + step])).sum(axis=(0, 2))
-    return hashes
+        value = (value ^ value >> np.uint64(31)) * np.uint64(0x9E3779B97F4A7C15)
+    return value
 
 
 @kernel
-def _summed(offsets: np.ndarray, lists: np.ndarray, hashes: np.ndarray) -> np.ndarray:
-    """For each sample, the sum of the hashes of the lists that it is in."""
-    sums = np.zeros(len(offsets) - 1, np.uint64)
-    for sample in range(len(sums)):
-        for at in range(offsets[sample], offsets[sample + 1]):
-            sums[sample] += hashes[lists[at]]
-    return sums
+def _add_rare_alleles(
+    singleton_offsets: np.ndarray,
+    singletons: np.ndarray,
+    shared_offsets: np.ndarray,
+    lists: np.ndarray,
+    positions: np.ndarray,
+    heterozygous: np.ndarray,
+    missing: np.ndarray,
+    ploidy: np.ndarray,
+    hashes: np.ndarray,
+) -> None:
+    for sample in range(len(hashes)):
+        shared = private = np.uint64(0)
+        for at in range(shared_offsets[sample], shared_offsets[sample + 1]):
+            shared += _scrambled(np.uint64(positions[lists[at]]))
+        for at in range(singleton_offsets[sample], singleton_offsets[sample + 1]):
+            private += _scrambled(np.uint64(singletons[at]))
+        own = _scrambled(shared) + private
+        for count in heterozygous[sample], missing[sample], np.int64(ploidy[sample]):
+            own = _scrambled(own) + np.uint64(count)
+        hashes[sample] += _scrambled(own)
+
+
+@kernel
+def _of_markers(planes: np.ndarray, positions: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """Sample -1 has the hash 0."""
+    hashes = np.zeros(len(samples), np.uint64)
+    for block in range(len(planes)):
+        for row in range(len(samples)):
+            for at in range(2 * WORDS if samples[row] >= 0 else 0):
+                word, place = planes[block, samples[row], at // WORDS, at % WORDS], positions[BLOCK * block] * 2 * WORDS
+                hashes[row] += _scrambled(_scrambled(word) + _scrambled(np.uint64(place + at)))
+    return hashes

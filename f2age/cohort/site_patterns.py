@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from f2age.cohort.contig import Cohort, Contig
-from f2age.cohort.store import BLOCK, WORDS
+from f2age.cohort.pair_scans import marker_mask, tally_block
+from f2age.cohort.store import BLOCK
 
 CLOSE = (10, 100)  # bases between two sites: further than one mutation reaches, and within an exon or a RAD locus
 _MOST_CONTIGS, _MOST_SITES = 50, 2**17  # These are enough to judge by. The sites are of each kind, on each contig.
 _EMPTY_SPACINGS = 15  # A stretch this many times the median distance between sites has no data.
 _RUN_MORGANS, _RUN_BLOCKS = 0.01, 2  # A window has at least both.
 _RUN_HETEROZYGOSITY = 0.1  # of the cohort's there
-_WORDS_AT_ONCE = 2**20
 
 
 def site_patterns(cohort: Cohort) -> pd.DataFrame:
@@ -28,7 +28,8 @@ def site_patterns(cohort: Cohort) -> pd.DataFrame:
 def _spacing(contig: Contig) -> dict[str, Any]:
     """Distances are in callable bases, so that a mask which explains the clusters removes them."""
     kinds = [contig.sequence[name][:_MOST_SITES] for name in ("list_positions", "marker_positions")]
-    positions = np.unique(np.concatenate(kinds))
+    positions = np.sort(np.concatenate(kinds))
+    positions = positions[np.diff(positions, prepend=-1) > 0]
     positions = positions[positions <= min((own[-1] for own in kinds if len(own) == _MOST_SITES), default=np.inf)]
     places = contig.callable.bases_before(positions[contig.callable.contains(positions)])
     steps, bases = np.diff(places), int(np.ptp(places)) if len(places) else 0
@@ -55,16 +56,14 @@ def _homozygous_runs(contig: Contig) -> dict[str, Any]:
     whole = min(contig.sequence.size("marker_positions"), _MOST_SITES) // BLOCK * (contig.stretch.haploid is None)
     ends = contig.morgans(contig.sequence["marker_positions"][: whole * BLOCK].reshape(whole, BLOCK)[:, [0, -1]])
     runs, windows, start = np.zeros(contig.num_samples, np.int64), 0, 0
-    step = max(1, _WORDS_AT_ONCE // (2 * WORDS * contig.num_samples))
     while start < whole:
         stop = max(int(np.searchsorted(ends[:, 1], ends[start, 0] + _RUN_MORGANS)) + 1, start + _RUN_BLOCKS)
         if stop > whole:
             break
-        heterozygous, called = np.zeros((2, contig.num_samples), np.int64)
-        for first in range(start, stop, step):
-            low, high = np.moveaxis(contig.sequence.planes[first : min(first + step, stop)], 2, 0)
-            heterozygous += np.bitwise_count(low & ~high).sum(axis=(0, 2), dtype=np.int64)
-            called += np.bitwise_count(~(low & high)).sum(axis=(0, 2), dtype=np.int64)
+        heterozygous, _, missing = calls = np.zeros((3, contig.num_samples), np.int64)
+        for block in contig.sequence.planes[start:stop]:
+            tally_block(block, marker_mask(np.ones(BLOCK, bool)), *calls)
+        called = BLOCK * (stop - start) - missing
         runs += heterozygous * called.sum() < _RUN_HETEROZYGOSITY * heterozygous.sum() * called
         windows, start = windows + 1, stop
     return {"windows": windows, "homozygous_windows": runs}

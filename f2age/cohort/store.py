@@ -90,7 +90,7 @@ SITES = pa.schema(
 )
 SITES_FILE = "sites.arrow"
 INDEX_FILE = "index.json"
-_SMALL = 2**16  # bytes that are read rather than mapped
+_SMALL = 2**15  # bytes that are read rather than mapped
 
 
 @dataclass(frozen=True)
@@ -156,7 +156,7 @@ def _turned(sites: pa.RecordBatch, markers: np.ndarray) -> pa.RecordBatch:
     return sites.set_column(SITES.names.index("ref_is_minor"), "ref_is_minor", flags)
 
 
-@lru_cache(32)
+@lru_cache(64)
 def _window(opening: str, folder: Path, column: str, number: int) -> bytes:
     """Overlapping stretches of a column, so that one read serves many short contigs."""
     with (folder / column).open("rb", buffering=0) as file:

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from f2age.cohort.coverage import coverage
 from f2age.cohort.packing import TALLIES, PackedSites
-from f2age.cohort.pair_scans import count_ones
+from f2age.cohort.pair_scans import marker_mask, tally_block
 from f2age.cohort.phasing import NOT_YET, PackedPhase, phase_breaks
 from f2age.cohort.site_filters import FATES, LOW_CALL_RATE, USED, Rules
 from f2age.cohort.store import BLOCK, COLUMNS, SITES, SITES_FILE, WORDS
@@ -180,8 +180,8 @@ class ContigWriter:
     def _write_block(self) -> None:
         store = self._store
         store.append("planes", planes := _transposed(store.blocks[0], self._filled)[: store.num_samples])
-        used = np.packbits(store.used, bitorder="little").view(np.uint64)
-        _tally_block(planes, used, *(self.tallies[name] for name in TALLIES[:3]))
+        planes.flags.writeable = False  # as in the store, or numba would compile the kernel twice
+        tally_block(planes, marker_mask(store.used), *(self.tallies[name] for name in TALLIES[:3]))
         if self._phase_sets is not None:
             store.append("phases", _transposed(store.blocks[1], self._filled)[: store.num_samples])
         self._filled = 0
@@ -294,22 +294,6 @@ def _transposed(block: np.ndarray, filled: int) -> np.ndarray:
             width //= 2
             mask ^= mask << np.uint64(width)
     return planes
-
-
-@kernel
-def _tally_block(
-    planes: np.ndarray, used: np.ndarray, heterozygous: np.ndarray, homozygous: np.ndarray, missing: np.ndarray
-) -> None:
-    """Add each sample's calls at the markers of one block that have their bit in `used`."""
-    for sample in range(len(planes)):
-        lows = highs = both = 0
-        for word in range(WORDS):
-            low, high = planes[sample, 0, word] & used[word], planes[sample, 1, word] & used[word]
-            lows, highs = lows + int(np.int64(count_ones(low))), highs + int(np.int64(count_ones(high)))
-            both += int(np.int64(count_ones(low & high)))
-        heterozygous[sample] += lows - both
-        homozygous[sample] += highs - both
-        missing[sample] += both
 
 
 @kernel

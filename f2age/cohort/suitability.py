@@ -90,11 +90,11 @@ def why_unsuitable(
         return f"the samples have {ploidy.sum()} chromosomes, and doubletons need {_LEAST_CHROMOSOMES}. Give more."
     if stretch.inheritance == DIPLOID and sexes is not None and (reason := _haploid_sex(contig, samples, sexes)):
         return reason
-    return _lack_of_heterozygotes(contig, stretch, np.asarray(samples), ploidy == 2)
+    return _lack_of_heterozygotes(contig, stretch, samples, ploidy == 2)
 
 
 def _lack_of_heterozygotes(
-    contig: StoredContig, stretch: Stretch, names: np.ndarray, diploid: np.ndarray
+    contig: StoredContig, stretch: Stretch, names: Sequence[str], diploid: np.ndarray
 ) -> str | None:
     """Haploids that were called as diploids have wrong calls, and on X the pseudoautosomal regions at its ends."""
     heterozygous, homozygous = (contig[name] * diploid for name in ("heterozygous", "minor_homozygous"))
@@ -119,9 +119,10 @@ def _lack_of_heterozygotes(
     haploid = suspects[inner[0] <= _WRONG_HETEROZYGOTES * inner[1]]
     if len(haploid) < least or homozygous[haploid].mean() < 10 * _ENOUGH_HOMOZYGOTES:
         return None
+    named = listing(np.asarray(names)[haploid], 3)
     remedy = f"If this is X, date it with --sex FILE --x-contig {contig.name}." if is_autosome else "Check --sex."
     return (
-        f"{len(haploid):,} of {len(names):,} samples have almost no heterozygotes ({listing(names[haploid], 3)}), like "
+        f"{len(haploid):,} of {len(names):,} samples have almost no heterozygotes ({named}), like "
         f"haploids written as homozygous, or inbred lines. {remedy} If all are haploid or inbred, give --ploidy 1. Or "
         "list the other samples in --samples."
     )
