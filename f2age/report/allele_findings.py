@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from f2age.analysis.summaries.allele_classes import has_priors
 from f2age.analysis.summaries.classes import UNANNOTATED
 from f2age.analysis.summaries.summary import Summary
 from f2age.report.wording import p_value, rounded
-from f2age.results.result import has_posteriors, run_record
+from f2age.results.result import run_record
 
 
 def allele_findings(summary: Summary) -> list[str]:
@@ -36,8 +35,6 @@ def _classes(summary: Summary) -> list[str]:
         f"ones ({level} {test.ratio_lower:.2f} to {test.ratio_upper:.2f}; corrected p = {p_value(test.p_corrected)})."
         for test in tests[tests["supported"]].join(ratios[["ratio_lower", "ratio_upper"]], on="first").itertuples()
     ]
-    if texts and not has_priors(summary.result) and has_posteriors(summary.result):
-        texts.append("This result is of an earlier format, in which the prior draws such ratios towards 1.")
     return texts or ["At equal frequency, no class's alleles differ significantly in age from unannotated ones."]
 
 

@@ -16,11 +16,11 @@ def encoded(means, deviation):
     return [row.tobytes() for row in heights.astype(np.uint8)]
 
 
-def alleles(rng, shifts, copies=None, recurrent=None):
-    """True log ages lie `shifts` from the prior's. A recurrent allele looks thrice as old, and is hard to tell."""
+def alleles(rng, shifts, copies=None, recurrent=None, spread=PRIOR):
+    """True log ages `spread` around `shifts` from the prior's centre. A recurrent allele looks thrice as old."""
     copies = rng.integers(1, 51, len(shifts)) if copies is None else copies
     recurrent = np.zeros(len(shifts), bool) if recurrent is None else recurrent
-    seen = shifts + rng.normal(0, np.hypot(PRIOR, NOISE), len(shifts)) + 0.5 * recurrent
+    seen = shifts + rng.normal(0, np.hypot(spread, NOISE), len(shifts)) + 0.5 * recurrent
     means, log_ratios = 3 + seen * PRIOR**2 / (PRIOR**2 + NOISE**2), rng.normal(4.5 * (2 * recurrent - 1), 3)
     units = copies**0.3
     return pd.DataFrame(
@@ -31,7 +31,6 @@ def alleles(rng, shifts, copies=None, recurrent=None):
             "recurrent_probability": 1 / (1 + 49 * np.exp(-log_ratios)),
             "_origin_log_ratio": log_ratios,
             "_masses": [2 * row for row in encoded(means, PRIOR * NOISE / np.hypot(PRIOR, NOISE))],
-            "_prior": encoded(np.full(len(shifts), 3), PRIOR),
             "_unit": units,
         }
     )
@@ -41,12 +40,21 @@ def compared(sites, inside):
     return allele_class_tests(sites, {"class": inside, "rest": ~inside}, 0.95, {}).iloc[0]
 
 
-def test_a_class_of_half_the_age_is_found_so_and_not_without_the_priors():
+def test_a_class_of_half_the_age_is_found_so_and_not_from_the_estimates_alone():
     rng = np.random.default_rng(1)
     inside = rng.random(12_000) < 0.25
     sites = alleles(rng, np.log10(0.5) * inside)
     assert compared(sites, inside)["ratio"] == pytest.approx(0.5, rel=0.1)
-    assert compared(sites.drop(columns="_prior"), inside)["ratio"] == pytest.approx(0.5**0.55, rel=0.1)
+    assert compared(sites.drop(columns="_masses"), inside)["ratio"] == pytest.approx(0.5**0.55, rel=0.1)
+
+
+def test_a_class_without_its_old_alleles_is_found_as_young_as_it_is():
+    """Thinning is what selection does. Most survivors are singletons, which have no say in the tilt."""
+    rng, count = np.random.default_rng(6), 60_000
+    copies, deviates, inside = rng.zipf(2, count).clip(max=50), rng.normal(0, PRIOR, count), rng.random(count) < 0.7
+    kept = ~inside | (rng.random(count) < np.exp(-(copies**0.3) * 10 ** (3 + deviates) / 1_000))
+    sites = alleles(rng, deviates[kept], copies[kept], spread=0)
+    assert compared(sites, inside[kept])["ratio"] == pytest.approx(10 ** deviates[kept & inside].mean(), rel=0.15)
 
 
 def test_intervals_of_small_classes_hold_the_truth_and_neutral_ones_are_seldom_significant():

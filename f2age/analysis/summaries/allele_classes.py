@@ -15,27 +15,18 @@ from f2age.analysis.summaries.blocks import genome_blocks
 from f2age.analysis.summaries.classes import Group, Members, age_ratio
 from f2age.analysis.summaries.recurrence import log_odds, single_origin
 from f2age.analysis.summaries.selection import is_transversion
-from f2age.analysis.summaries.tilting import tilted_log_ages
+from f2age.analysis.summaries.tilting import CohortAges, tilted_log_ages
 from f2age.core.spool import as_pandas
 from f2age.results.alleles import LIKELY
 from f2age.results.contigs import Stretches, stored_contigs
-from f2age.results.result import Result, arrow_batches, run_record, stored_columns, stored_table
+from f2age.results.result import Result, arrow_batches, has_posteriors, stored_columns, stored_table
 
 COUNT_CLASSES = {"1": (1, 1), "2": (2, 2), "3-5": (3, 5), "6-10": (6, 10), "11-20": (11, 20), "21-50": (21, 50)}
 COUNT_CLASSES |= {"51-100": (51, 100), "101-1000": (101, 1000), "over 1000": (1001, sys.maxsize)}
 TILTING_ERROR = 0.15  # of the log of a ratio, since one b only approximates what selection does to the ages
-_TILTED_BETWEEN = [0.1, 0.5, 0.99]  # quantiles of all the estimates
 _COUNT_STEP = 0.04  # in log10: counts so alike are taken as equal, which joins none below 13
 _SITE = ["contig", "position", "id", "ref", "alt"]
 _COLUMNS = ["copies", "class1", "class2", "variants1", "variants2", "ratio", "ratio_lower", "ratio_upper", "p_blocks"]
-
-
-def has_priors(result: Result) -> bool:
-    """Formats 1 and 2 have none, and nor has an outside model. Their estimates are used as they are."""
-    if "weights" not in run_record(result).software or "_prior" not in stored_columns(result, "alleles"):
-        return False
-    batches = arrow_batches(result, "alleles", ["_prior", "allele_age"])
-    return all(one["_prior"].null_count <= one["allele_age"].null_count for one in batches)
 
 
 def allele_batches(
@@ -54,7 +45,7 @@ def allele_batches(
 def dated_alleles(result: Result, inheritance: str | None = None, *, transversions: bool = False) -> pd.DataFrame:
     """Each dated variant, in order, with its `block` and what `allele_class_tests` needs."""
     columns = [*_SITE, "recurrent_probability", "_origin_log_ratio"]
-    columns += ["_masses", "_prior", "_unit"] * has_priors(result)
+    columns += ["_masses", "_unit"] * has_posteriors(result)
     sites = pd.concat(allele_batches(result, inheritance, columns, transversions)).drop_duplicates(_SITE)
     sites = sites.sort_values(_SITE[:2], kind="stable", ignore_index=True)
     contigs = stored_table(result, "contigs", ["contig", "first", "last", "length_cm"])
@@ -81,12 +72,13 @@ def allele_class_tests(
 
     `sites` has copies, allele_age and block. The other columns of `dated_alleles` are used where they are present.
     """
-    rows, error = [], TILTING_ERROR * ("_prior" in sites)
+    rows, error = [], TILTING_ERROR * ("_masses" in sites)
+    sites = sites.assign(step=(np.log10(sites["copies"].to_numpy()) // _COUNT_STEP).astype(int))
     for copies, ends in {"all": (1, sys.maxsize), **counts}.items():
         inside = sites["copies"].between(*ends).to_numpy()
         present = {name: flags[inside] for name, flags in members.items() if flags[inside].any()}
         groups = _groups(sites[inside], present) if len(present) > 1 else {}
-        steps = (np.log10(sites["copies"].to_numpy()[inside]) // _COUNT_STEP).astype(int)
+        steps = sites["step"].to_numpy()[inside]
         for one, other in itertools.combinations(groups, 2):
             pair = _at_equal_count(groups[one], groups[other], steps[present[one]], steps[present[other]])
             test = age_ratio(*pair, level=level, model_error=error)
@@ -97,10 +89,10 @@ def allele_class_tests(
 def _groups(sites: pd.DataFrame, members: Members) -> dict[str, Group]:
     odds = log_odds(*sites.reindex(columns=["recurrent_probability", "_origin_log_ratio"]).to_numpy(float).T)
     estimates, groups = np.log10(sites["allele_age"].to_numpy()), {}
-    limits = np.quantile(estimates, _TILTED_BETWEEN)
+    cohort = CohortAges.of(sites, single_origin(odds)) if "_masses" in sites else None
     for name, flags in members.items():
         single = single_origin(odds[:, flags])
-        logs = tilted_log_ages(sites[flags], single, limits) if "_prior" in sites else estimates[flags]
+        logs = estimates[flags] if cohort is None else tilted_log_ages(sites[flags], single, cohort)
         groups[name] = Group(logs, sites["block"].to_numpy()[flags], single, np.ones(len(logs)))
     return groups
 

@@ -216,7 +216,7 @@ class Summary:
             "classes": list(self._members),
             "allele_classes": self._has_classes and has_alleles,
             "every_allele": (is_whole := has_alleles and "requests" not in counts),
-            "regions": is_whole and allele_classes.has_priors(self.result),
+            "regions": is_whole and "weights" in run_record(self.result).software,  # Only the network scores youth.
             "local_ancestries": list(self._selection.ancestries),
             "from_likelihoods": self._ages.undoes_shrinkage,
             "haplotypes_sampled": len(self._selection.haplotypes) if self._selection.is_sample else None,
