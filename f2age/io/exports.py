@@ -5,13 +5,13 @@ import re
 import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 from urllib.parse import quote
 
 import pandas as pd
 
 from f2age.core.errors import InputError
 from f2age.core.files import NO_ROOM, atomic
+from f2age.io.genotypes.compression import write_bgzf
 
 _LAST_TABIX_POSITION = 2**29 - 1
 _DECLARATION = re.compile(r"##(contig|FILTER|INFO|FORMAT)=<(?:.*?, *)??ID=([^,>]+)")
@@ -53,19 +53,11 @@ def write_vcf(lines: Iterable[str], label: str, path: Path) -> None:
 
 def _write_lines(lines: Iterable[str], path: Path) -> None:
     """A name that ends in .gz is compressed by bgzip."""
-    import pysam
-
-    pysam.set_verbosity(0)
-    path.touch()
-    file: Any = pysam.BGZFile(str(path), "wb", None) if path.suffix == ".gz" else path.open("wb")
-    try:
-        with file:
-            for line in lines:
-                file.write(f"{line}\n".encode(errors="surrogateescape"))
-    except OSError as error:
-        if error.errno is None:
-            _require_room(path)
-        raise
+    encoded = (f"{line}\n".encode(errors="surrogateescape") for line in lines)
+    if path.suffix == ".gz":
+        return write_bgzf(encoded, path)
+    with path.open("wb") as file:
+        file.writelines(encoded)
 
 
 def _require_room(path: Path) -> None:
@@ -127,6 +119,7 @@ def _as_bcf(vcf: Path, survey: _Survey) -> Path:
 def _bcftools(label: str, output: Path, command: str, *arguments: object) -> None:
     import pysam.bcftools
 
+    pysam.set_verbosity(0)
     try:
         getattr(pysam.bcftools, command)("-o", str(output), *map(str, arguments), catch_stdout=False)
     except pysam.SamtoolsError as error:

@@ -6,6 +6,7 @@ import struct
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from functools import partial
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import deflate
@@ -17,7 +18,7 @@ from f2age.io.genotypes.reader import MAX_LINE
 
 _GZIP_FAULTS: tuple[Any, ...] = (EOFError, isal_zlib.error, igzip.BadGzipFile)
 _MAX_BLANK = 2**20  # bytes
-_BGZF_HEAD = 18
+_BGZF_HEAD, _BGZF_TEXT = 18, 0xFF00  # bytes in a block's header, and the most that bgzip puts in one
 BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 
 
@@ -64,6 +65,29 @@ def pieces(
             yield piece
     except _GZIP_FAULTS as error:
         raise damaged(label, error) from None
+
+
+def write_bgzf(contents: Iterable[bytes], path: Path, level: int = 6) -> None:
+    """As bgzip does, with its levels. The htslib of pysam's wheels compresses three times more slowly."""
+    with path.open("wb") as file, io.BufferedWriter(_Blocks(file, level), 16 * _BGZF_TEXT) as text:
+        text.writelines(contents)
+        text.flush()
+        file.write(BGZF_END)
+
+
+class _Blocks(io.RawIOBase):
+    def __init__(self, file: BinaryIO, level: int) -> None:
+        self._file, self._level = file, level
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        text = bytes(data[:_BGZF_TEXT])
+        packed = deflate.deflate_compress(text, self._level)
+        head, tail = struct.pack("<H", len(packed) + _BGZF_HEAD + 7), struct.pack("<II", deflate.crc32(text), len(text))
+        self._file.write(BGZF_END[:16] + head + packed + tail)
+        return len(text)
 
 
 def between(file: BinaryIO, label: str, start: int, stop: int | None) -> Iterator[bytes]:
