@@ -1,20 +1,22 @@
 """What the benchmarks share: simulated inputs, and the cost of a whole command."""
 
+import compileall
+import json
 import os
-import re
 import subprocess
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-F2AGE = Path(sys.executable).with_name("f2age")
+F2AGE, F2SIM, F2VALIDATE = (Path(sys.executable).with_name(name) for name in ("f2age", "f2sim", "f2validate"))
 MODELS = ("published", "refined")
 SEED = 8
+EVERY_VARIANT = ("--max-copies", "all")
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class Cost:
     megabytes: float  # peak resident memory
 
 
-def cost(*command: Any, environment: dict[str, str] | None = None) -> Cost:
+def cost(*command: Any, environment: dict[str, str] | None = None, passing: Sequence[int] = (0,)) -> Cost:
     """GNU time reads the memory, so that this process's is not in it."""
     start = time.perf_counter()
     done = subprocess.run(
@@ -34,45 +36,34 @@ def cost(*command: Any, environment: dict[str, str] | None = None) -> Cost:
         text=True,
         env=os.environ | (environment or {}),
     )
-    if done.returncode:
+    if done.returncode not in passing:
         sys.exit(done.stderr)
     user, system, kilobytes = map(float, done.stderr.splitlines()[-1].split())
     return Cost(user + system, time.perf_counter() - start, kilobytes / 1024)
 
 
-def own_megabytes(*command: Any) -> float:
-    """The peak of the resident memory that is not mapped from files, looked at every few milliseconds."""
-    process, peak = subprocess.Popen(list(map(str, command)), stderr=subprocess.DEVNULL), 0
-    while process.poll() is None:
-        found = re.search(r"RssAnon:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text())
-        peak = max(peak, int(found[1]) if found else 0)
-        time.sleep(0.004)
-    if process.returncode:
-        sys.exit(f"{command} failed")
-    return peak / 1024
-
-
-def costs(commands: Sequence[Sequence[Any]], rounds: int = 5) -> list[Cost]:
+def costs(commands: Sequence[Sequence[Any]], rounds: int = 3) -> list[Cost]:
     """The median of each figure for each command. They take turns, so that a slow spell falls on all alike."""
     figures = [[astuple(cost(*command)) for command in commands] for _ in range(rounds)]
     return [Cost(*map(float, medians)) for medians in np.median(figures, axis=0)]
 
 
-def dataset(work: Path, scenario: str, diploids: int, megabases: float) -> Path:
-    """The folder of one simulated contig, as vcf.gz and as pgen. It is made once."""
+def dataset(work: Path, scenario: str, diploids: int, megabases: float, contigs: int = 1) -> Path:
+    """The folder of a simulated cohort with phase, as pgen and as the vcf.gz that bgzip makes. It is made once."""
     import f2sim
 
-    folder = work / f"{scenario}-{diploids}-{megabases}Mb"
-    if not (folder / "simulation.json").exists():
-        f2sim.simulate(scenario, output=folder, samples=diploids, contigs=f"{megabases}Mb", seed=SEED)
+    folder = work / f"{scenario}-{diploids}-{megabases}Mb{f'-in-{contigs}' * (contigs > 1)}"
     if not (folder / "plink.pvar").exists():
-        convert = ["plink2", "--vcf", folder / "genotypes.vcf.gz", "--memory", "2000", "--out", folder / "plink"]
-        subprocess.run(convert, check=True, stdout=subprocess.DEVNULL)
+        lengths, vcf = f"{contigs} x {megabases / contigs}Mb", folder / "genotypes.vcf.gz"
+        f2sim.simulate(scenario, output=folder, force=True, samples=diploids, contigs=lengths, seed=SEED)
+        shell = 'bgzip -dc "$0" | bgzip > "$0.new" && mv "$0.new" "$0" && tabix -f "$0"'
+        subprocess.run(["sh", "-c", shell, vcf], check=True)
+        cost("plink2", "--vcf", vcf, "--memory", 2000, "--out", folder / "plink")
     return folder
 
 
 def pgen_dataset(work: Path, scenario: str, diploids: int, megabases: int) -> Path:
-    """As `dataset`, for a cohort whose VCF would take hours to write: the pgen comes straight from the trees."""
+    """One contig without phase, for a cohort whose VCF would take hours to write: it comes straight from the trees."""
     import pandas as pd
     import pgenlib
 
@@ -111,47 +102,46 @@ def _chromosomes(trees: Any) -> Iterator[np.ndarray]:
                 alleles[nodes & 1, nodes >> 1] = 0
 
 
-def cut_into(folder: Path, contigs: int) -> Path:
-    """A dataset's pgen, with its one contig cut into so many equal ones. Returns the new pgen."""
+def as_scaffolds(folder: Path, bases: int) -> Path:
+    """A dataset's pgen, with its contigs cut into pieces of so many bases."""
     import pandas as pd
 
-    pgen = folder / f"cut-{contigs}.pgen"
+    pgen = folder / f"scaffolds-{bases}.pgen"
     if not pgen.exists():
         sites = pd.read_csv(folder / "plink.pvar", sep="\t", comment="#", header=None, usecols=range(5))
-        number, position = np.divmod(sites[1] - 1, -(-sites[1].max() // contigs))
-        sites[0], sites[1] = "scaffold" + number.astype(str), position + 1
+        number, position = np.divmod(sites[1] - 1, bases)
+        sites[0], sites[1] = "scaffold" + sites[0].astype(str) + "_" + number.astype(str), position + 1
         sites.to_csv(pgen.with_suffix(".pvar"), sep="\t", index=False, header=["#CHROM", "POS", "ID", "REF", "ALT"])
         for suffix in (".psam", ".pgen"):
             pgen.with_suffix(suffix).symlink_to(f"plink{suffix}")
     return pgen
 
 
-def repeated(folder: Path, copies: int) -> Path:
-    """A dataset's pgen so many times over, end to end and with the samples shuffled, as two contigs."""
-    import pandas as pd
-    import pgenlib
-
-    path = folder / f"repeated-{copies}.pgen"
-    if not path.with_suffix(".psam").exists():
-        positions = pd.read_csv(folder / "plink.pvar", sep="\t", comment="#", header=None)[1].to_numpy()
-        with pgenlib.PgenReader(bytes(folder / "plink.pgen")) as source:
-            calls = np.empty((len(positions), source.get_raw_sample_ct()), np.int8)
-            source.read_range(0, len(calls), calls)
-        rng = np.random.default_rng(SEED)
-        with pgenlib.PgenWriter(bytes(path), calls.shape[1], copies * len(calls), False) as pgen:
-            for _ in range(copies):
-                pgen.append_biallelic_batch(np.ascontiguousarray(calls[:, rng.permutation(calls.shape[1])]))
-        places = (positions + positions[-1] * np.arange(copies)[:, None]).ravel()
-        contigs = 1 + 2 * np.arange(len(places)) // len(places)
-        sites = pd.DataFrame({"#CHROM": contigs, "POS": places, "ID": ".", "REF": "A", "ALT": "C"})
-        sites.to_csv(path.with_suffix(".pvar"), sep="\t", index=False)
-        path.with_suffix(".psam").symlink_to("plink.psam")
-    return path
+def run_command(genotypes: Path, *options: Any, output: str = "ages", threads: int = 1) -> list[Any]:
+    """Without the report, and on the dataset's map unless the options give a rate."""
+    folder = genotypes.parent
+    rates = ["--mutation-rate", 1.2e-8, *["--map", folder / "map.txt"] * ("--recombination-rate" not in options)]
+    common = ["-o", folder / output, "--force", "--no-report", "--threads", threads]
+    return [F2AGE, "run", genotypes, *rates, *common, *options]
 
 
-def run_command(folder: Path, genotypes: str, model: str, *options: Any) -> list[Any]:
-    rates = ["--map", folder / "map.txt", "--mutation-rate", "1.2e-8", "--model", model]
-    return [F2AGE, "run", folder / genotypes, *rates, "-o", folder / model, "--force", "--no-report", *options]
+def variants_dated(result: Path) -> int:
+    return int(json.loads((result / "run.json").read_text())["counts"]["alleles"]["dated"])
+
+
+def warm_up(work: Path) -> None:
+    """Compile the modules, as pip does, and the kernels."""
+    import f2age
+
+    compileall.compile_dir(Path(f2age.__file__).parent, quiet=1)
+    cost(*run_command(dataset(work, "constant", 20, 1) / "genotypes.vcf.gz", *EVERY_VARIANT))
+    cost(*run_command(dataset(work, "constant", 20, 1) / "plink.pgen"))
+
+
+def chosen(measures: Sequence[Callable[..., Any]]) -> list[Callable[..., Any]]:
+    """Those that are named after the work folder, or else all."""
+    by_name = {one.__name__: one for one in measures}
+    return [by_name[name] for name in sys.argv[2:] or by_name]
 
 
 def work_folder() -> Path:

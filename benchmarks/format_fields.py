@@ -1,18 +1,14 @@
-"""Simulated genotypes with the FORMAT fields that a variant caller or an imputation program writes."""
+"""Simulated genotypes with the FORMAT fields that a variant caller writes."""
 
 import gzip
 import subprocess
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-FIELDS = {
-    "caller": {"AD": ("R", "Integer"), "DP": (1, "Integer"), "GQ": (1, "Integer"), "PL": ("G", "Integer")},
-    "imputed": {"DS": ("A", "Float"), "GP": ("G", "Float")},
-}
+_FIELDS = {"AD": "R", "DP": 1, "GQ": 1, "PL": "G"}
 _DRAWS = 2**14  # different calls of each genotype
 
 
@@ -27,27 +23,15 @@ def _called(rng: np.random.Generator, dosage: int) -> str:
     return f"{('0/0', '0/1', '1/1')[dosage]}:{depth - alt},{alt}:{depth}:{min(sorted(phreds)[1], 99)}:{likelihoods}"
 
 
-def _imputed(rng: np.random.Generator, dosage: int) -> str:
-    """Four calls in five are certain."""
-    doubt = round(min(rng.exponential(0.03), 0.4), 3) * (rng.random() < 0.2)
-    chances = np.zeros(3)
-    chances[dosage], chances[int(dosage != 1)] = 1 - doubt, doubt
-    return f"{('0|0', '0|1', '1|1')[dosage]}:{chances[1] + 2 * chances[2]:g}:" + ",".join(f"{p:g}" for p in chances)
-
-
-_CALLS: dict[str, Callable[[np.random.Generator, int], str]] = {"caller": _called, "imputed": _imputed}
-
-
-def with_fields(folder: Path, kind: str) -> Path:
-    """`folder`'s genotypes.vcf.gz with the fields of `kind`, indexed. It is made once."""
-    path = folder / f"{kind}.vcf.gz"
+def with_fields(folder: Path) -> Path:
+    """`folder`'s genotypes.vcf.gz with those fields, indexed. It is made once."""
+    path = folder / "caller.vcf.gz"
     if Path(f"{path}.csi").exists():
         return path
     rng = np.random.default_rng(8)
-    calls = pa.array([_CALLS[kind](rng, dosage) for dosage in range(3) for _ in range(_DRAWS)])
+    calls = pa.array([_called(rng, dosage) for dosage in range(3) for _ in range(_DRAWS)])
     declared = "".join(
-        f'##FORMAT=<ID={name},Number={number},Type={type_},Description="{name}">\n'
-        for name, (number, type_) in FIELDS[kind].items()
+        f'##FORMAT=<ID={name},Number={number},Type=Integer,Description="{name}">\n' for name, number in _FIELDS.items()
     )
     with (
         path.open("wb") as file,
@@ -62,14 +46,6 @@ def with_fields(folder: Path, kind: str) -> Path:
             alleles = np.frombuffer(genotypes, np.uint8) == ord("1")
             chosen = (alleles[::4].astype(int) + alleles[2::4]) * _DRAWS + rng.integers(_DRAWS, size=len(alleles) // 4)
             row = pc.binary_join(pa.ListArray.from_arrays([0, len(chosen)], calls.take(chosen)), "\t")[0]
-            bgzip.stdin.write(b"\t".join([*fixed, ":".join(["GT", *FIELDS[kind]]).encode(), row.as_buffer()]) + b"\n")
+            bgzip.stdin.write(b"\t".join([*fixed, ":".join(["GT", *_FIELDS]).encode(), row.as_buffer()]) + b"\n")
     subprocess.run(["bcftools", "index", path], check=True)
-    return path
-
-
-def as_bcf(vcf: Path) -> Path:
-    path = vcf.with_name(vcf.name.replace(".vcf.gz", ".bcf"))
-    if not Path(f"{path}.csi").exists():
-        subprocess.run(["bcftools", "view", "-Ob", "-o", path, vcf], check=True)
-        subprocess.run(["bcftools", "index", path], check=True)
     return path
