@@ -92,15 +92,15 @@ def commands(folder: Path) -> dict[str, list[Any]]:
 
 if __name__ == "__main__":
     warm_up(work := work_folder())
-    tiny, large = (commands(dataset(work, "constant", *size)) for size in ((50, 10, 2), (1000, 100, 5)))
+    tiny, large = (commands(dataset(work, "constant", *size)) for size in ((20, 40, 2), (1000, 100, 5)))
     for own, scale in (tiny, "quick"), (large, "standard"):
         own["`f2validate score`, one case: quick and standard"] = answered(work, scale)
-    header("Command", "50 diploids, 10 Mb", "1,000 diploids, 100 Mb", "Peak MB")
+    header("Command", "20 diploids, 40 Mb", "1,000 diploids, 100 Mb", "Peak MB")
     for name in tiny:
         if any(word in name for word in sys.argv[2:] or [""]):
             passing = (0, 1) if "f2validate" in name else (0,)  # A check may fail.
             cost(*tiny[name], passing=passing)  # compiles, and fills any cache
-            shutil.rmtree(out := work / "constant-50-10Mb-in-2" / "out")
+            shutil.rmtree(out := work / "constant-20-40Mb-in-2" / "out")
             out.mkdir()
             small, big = (cost(*own[name], passing=passing) for own in (tiny, large))
             row(name, small.cpu, big.cpu, round(big.megabytes))

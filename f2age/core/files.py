@@ -63,8 +63,11 @@ def append_tsv(table: "pa.Table", file: BinaryIO, *, header: bool) -> None:
     quoted, columns = needs_quotes(names), []
     for column in table.columns:
         if column.type in (pa.string(), pa.large_string()) or pa.types.is_dictionary(column.type):
-            column = as_text(column)
-            quoted = quoted or needs_quotes(column)
+            column = column.cast(pa.large_string())
+            texts = b"".join(chunk.buffers()[2] or b"" for chunk in column.chunks)
+            if any(byte in texts for byte in b'=+@-\t\r\n"'):  # Most columns are spared the slow search of each cell.
+                column = as_text(column)
+                quoted = quoted or needs_quotes(column)
         columns.append(column)
     cells = pa.table(columns, names=names.to_pylist())
     if quoted:

@@ -87,7 +87,7 @@ class _Survey:
                 f"{self.label} is not sorted at {contig}:{position}, so it cannot be indexed. Use bcftools sort."
             )
         self._contigs.add(contig)
-        self._place, end = place, _END.search(cells[7])
+        self._place, end = place, "END=" in cells[7] and _END.search(cells[7])
         self.last_position = max(self.last_position, position + len(cells[3]), int(end[1]) if end else 0)
         if self._must_declare:
             self.undeclared.update((key, rest) for key, rest in _used(cells) if key not in self._declared)

@@ -4,7 +4,7 @@ import re
 import warnings
 from array import array
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ _OWN_DECLARATION = re.compile(rf"##INFO=<(.*, *)?ID={PREFIX}")
 _CONTIG_DECLARATION = re.compile(r"##contig=<(?:.*?, *)??ID=([^,>]+)")
 _FORMAT = "##fileformat=VCFv4.2"
 _VCF_NAME = re.compile(r"[0-9A-Za-z!#$%&+./:;?@^_|~-][0-9A-Za-z!#$%&*+./:;=?@^_|~-]*")
+_AT_ONCE = 256  # rows whose values are put into text together
 _CHECKED = 2000  # records of each contig, against a reference
 
 Lines = Iterable[tuple[int, str]]
@@ -41,12 +42,16 @@ def site_lines(sites: pd.DataFrame, lengths: Mapping[str, int]) -> Lines:
         raise InputError(f"A VCF cannot have a contig named {listing(odd)}. Rename it in the genotypes and the map.")
     header = [f"##contig=<ID={name}{f',length={length}' * (length > 0)}>" for name, length in lengths.items()]
     yield from enumerate([_FORMAT, *header, "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO"])
-    for contig, position, name, ref, alt in sites.fillna({"id": ""}).itertuples(index=False):
+    columns = (column.tolist() for _, column in sites.fillna({"id": ""}).items())
+    for contig, position, name, ref, alt in zip(*columns, strict=True):
         yield 0, f"{contig}\t{position}\t{name or '.'}\t{ref}\t{alt}\t.\t.\t."
 
 
 class Annotator:
-    """Gives each ALT allele of a VCF the values of its row of `sites`, in the columns that `fields` names."""
+    """Gives each ALT allele of a VCF the values of its row of `sites`, in the columns that `fields` names.
+
+    The first of those is `dated_allele`.
+    """
 
     def __init__(
         self, sites: pd.DataFrame, fields: Mapping[str, Field], reference: Reference | None, *, ref_is_known: bool
@@ -60,7 +65,8 @@ class Annotator:
         self.records = 0  # that got values
         self._index, self._reference = VariantIndex(sites, reference, ref_is_known=ref_is_known), reference
         self._fields, self._values = fields, {name: sites[name].to_numpy() for name in fields}
-        self._dated_is_ref = (sites["dated_allele"] == sites["ref"]).to_numpy()
+        self._dated_is_ref = (sites["dated_allele"] == sites["ref"]).tolist()
+        self._texts = lru_cache(8)(self._block_of_texts)
 
     def annotated(self, lines: Lines, label: str, renamed: Mapping[str, str], x: str | None) -> Iterator[str]:
         """The lines without what an earlier export added, and with the values. Another genome build is an error.
@@ -119,22 +125,31 @@ class Annotator:
         )
 
     def _entries(self, contig: str, position: int, ref: str, alts: list[str]) -> list[str]:
-        found = [next(iter(self._index.same(contig, position, ref, alt).items()), None) for alt in alts]
-        if not any(found):
+        texts = [self._of_allele(contig, position, ref, alt) for alt in alts]
+        if not any(texts):
             return []
         self.records += 1
-        entries = []
-        for column, (name, kind, _) in self._fields.items():
-            if column == "dated_allele":  # As this record spells it.
-                values = [
-                    one and (ref if self._dated_is_ref[one[0]] != one[1] else alt)
-                    for one, alt in zip(found, alts, strict=True)
-                ]
-            else:
-                values = [one and _text(self._values[column][one[0]], kind) for one in found]
-            if any(values):
-                entries.append(f"{name}={','.join(value or '.' for value in values)}")
-        return entries
+        if len(texts) > 1:
+            columns = zip(*(own or [""] * len(self._fields) for own in texts), strict=True)
+            texts = [[",".join(value or "." for value in values) * any(values) for values in columns]]
+        return [f"{field[0]}={text}" for field, text in zip(self._fields.values(), texts[0], strict=True) if text]
+
+    def _of_allele(self, contig: str, position: int, ref: str, alt: str) -> list[str]:
+        """A text for each field, or "" for no value. The first is the dated allele, as the record spells it."""
+        for row, is_swapped in self._index.same(contig, position, ref, alt).items():
+            return [
+                ref if self._dated_is_ref[row] != is_swapped else alt,
+                *self._texts(row // _AT_ONCE)[row % _AT_ONCE],
+            ]
+        return []
+
+    def _block_of_texts(self, block: int) -> list[tuple[str, ...]]:
+        columns = []
+        for column, field in list(self._fields.items())[1:]:
+            values = self._values[column][block * _AT_ONCE :][:_AT_ONCE].tolist()
+            form = "%.5g" if field.kind == "Float" else "%s"
+            columns.append([form % value if value == value else "" for value in values])
+        return list(zip(*columns, strict=True))
 
     def _check_build(self, places: "dict[str, tuple[array[int], list[str]]]", label: str) -> None:
         overlap = Overlap(label)
@@ -143,7 +158,3 @@ class Annotator:
             overlap.add_tables(own, self._index.sites.take(self._index.contigs[contig]))
         for text in overlap.doubts(has_match=bool(self.records)) * bool(self.records):
             warnings.warn(text, stacklevel=1)
-
-
-def _text(value: float | str, kind: str) -> str:
-    return "" if value != value else f"{value:.5g}" if kind == "Float" else str(value)

@@ -70,13 +70,13 @@ class ResultWriter(ExitStack):
 
 
 class _TableFiles(ExitStack):
-    """One table's Parquet file and its export. A row group is encoded on the pool while the next is gathered."""
+    """One table's Parquet file and its export. A row group is encoded twice on the pool while the next is gathered."""
 
     def __init__(self, folder: Path, name: str, schema: pa.Schema, pool: Executor | None) -> None:
         super().__init__()
         (folder / "data").mkdir(exist_ok=True)
         self._pool, self._export, self._groups = pool, SCHEMAS[name].export, 0
-        self._wait: Callable[[], Any] = lambda: None
+        self._encoding: list[Callable[[], Any]] = []
         self._file = self.enter_context(_DigestedFile(folder / "data" / f"{name}.parquet", "wb"))
         self._text = self.enter_context((folder / self._export).open("wb")) if self._export else None
         texts = [column.name for column in schema if column.type in (pa.string(), pa.large_string())]
@@ -86,16 +86,18 @@ class _TableFiles(ExitStack):
 
     def write(self, group: pa.Table) -> None:
         self._wait()
-        self._wait = started(partial(self._encode, group, self._groups == 0), self._pool)
-        self._groups += 1
-
-    def _encode(self, group: pa.Table, is_first: bool) -> None:
         group = group.combine_chunks()
         if len(group):
-            self._parquet.write_table(group)
+            self._encoding.append(started(partial(self._parquet.write_table, group), self._pool))
         if self._text is not None:
             shown = group.select([name for name in group.column_names if not name.startswith("_")])
-            append_tsv(shown, self._text, header=is_first and str(self._export).endswith(".tsv"))
+            header = not self._groups and str(self._export).endswith(".tsv")
+            self._encoding.append(started(partial(append_tsv, shown, self._text, header=header), self._pool))
+        self._groups += 1
+
+    def _wait(self) -> None:
+        while self._encoding:
+            self._encoding.pop()()
 
     def finish(self) -> str:
         """The digest of the rows, which the file's footer carries too."""
@@ -103,14 +105,13 @@ class _TableFiles(ExitStack):
         found = self._file.sha256.hexdigest()[:32]
         self._parquet.add_key_value_metadata({DIGEST_KEY: found})
         self._parquet.close()
-        self._wait = lambda: None
         self.close()
         return found
 
     def _abandon(self) -> None:
         """After an error elsewhere, which is the one to report."""
-        with suppress(OSError):
-            if self._pool is not None:
+        while self._encoding and self._pool is not None:
+            with suppress(OSError):
                 self._wait()
         with suppress(OSError):
             self._parquet.close()

@@ -1,5 +1,6 @@
 """Rare sites that travel as lists give the store that a byte for every sample gives."""
 
+import msprime
 import numpy as np
 import pgenlib
 import pytest
@@ -12,9 +13,9 @@ from f2age.cohort.chosen_samples import ChosenSamples
 from f2age.cohort.site_filters import Rules
 from f2age.cohort.store import COLUMNS
 from f2age.io.genotypes import open_readers
-from f2age.io.genotypes.chunk import ALT_FIRST, ALT_SECOND, HALF_ALT, MISSING, GenotypeChunk, site_table
-from f2age.io.genotypes.pgen_calls import SPARSE_SAMPLES
+from f2age.io.genotypes.chunk import ALT_FIRST, ALT_SECOND, HALF_ALT, HALF_REF, MISSING, GenotypeChunk, site_table
 from f2age.io.genotypes.reader import Division, ReadOptions
+from f2age.io.genotypes.sparse import SPARSE_SAMPLES
 
 RARE = [1, ALT_FIRST, ALT_SECOND, MISSING]
 
@@ -93,3 +94,29 @@ def test_a_dosage_among_a_rare_variant_s_list_is_read_as_the_nearest_call(tmp_pa
     (tmp_path / "a.pvar").write_text("#CHROM\tPOS\tID\tREF\tALT\n" + "".join(f"1\t{at}\t.\tA\tC\n" for at in (1, 2, 3)))
     (chunk,) = open_readers(tmp_path / "a.pgen", "1")[0].chunks(ReadOptions())
     assert chunk.dosages[:, :3].tolist() == [[1, 1, 0], [2, MISSING, 1], [1, 0, 0]] and not chunk.dosages[:, 3:].any()
+
+
+@pytest.mark.parametrize("phase", [False, True])
+def test_a_tree_sequence_s_rare_sites_are_lists_with_the_calls_that_tskit_gives(phase):
+    ancestry = msprime.sim_ancestry(SPARSE_SAMPLES, sequence_length=600, recombination_rate=1e-3, random_seed=3)
+    tables = msprime.sim_mutations(ancestry, rate=0.03, random_seed=3).dump_tables()
+    own = tables.edges.child == 5  # This chromosome is missing over its first 60 bases.
+    tables.edges.left = np.where(own, np.maximum(tables.edges.left, 60), tables.edges.left)
+    tables.edges.keep_rows(tables.edges.left < tables.edges.right)
+    tables.mutations.keep_rows(tables.mutations.node != 5)
+    tables.sort()
+    tables.build_index()
+    trees, options = tables.tree_sequence(), ReadOptions(7 * SPARSE_SAMPLES, phase=phase)
+    (reader,) = open_readers(trees, "1")
+    chunks = [one for region in reader.regions(options, Division(200)) for one in reader.read(region, options)]
+    chunk, expected, alleles = GenotypeChunk.join(chunks), [], []
+    for variant in trees.variants():
+        first, second = variant.genotypes[::2], variant.genotypes[1::2]
+        for number, alt in enumerate(variant.alleles[1 : variant.num_alleles], 1):
+            calls = (first == number) * 1 + (second == number)
+            calls = np.where((calls == 1) & phase, np.where(first == number, ALT_FIRST, ALT_SECOND), calls)
+            expected.append(np.where(second < 0, HALF_REF - (first == number), calls))
+            alleles.append((int(variant.site.position), variant.alleles[0], alt))
+    assert 50 < chunk.sparse.flags.sum() < len(chunk) - 50 and (chunk.dosages <= HALF_REF).any()
+    assert list(zip(*(chunk.sites[name].to_pylist() for name in ("position", "ref", "alt")), strict=True)) == alleles
+    np.testing.assert_array_equal(chunk.expanded().dosages, expected)

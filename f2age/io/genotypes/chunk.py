@@ -106,6 +106,12 @@ class GenotypeChunk:
         sets = None if self.phase_sets is None else grown(self.phase_sets)
         return GenotypeChunk(self.sites, dosages, phase_sets=sets, sparse=SparseCalls(flags, sparse.entries[stays]))
 
+    def with_sites(self, rows: np.ndarray, others: "GenotypeChunk", counts: Sequence[int]) -> "GenotypeChunk":
+        """With the sites of `others` in place of some rows, so many `counts` for each."""
+        origin = np.append(np.arange(len(self)), np.repeat(rows, counts))
+        kept = np.delete(np.arange(len(origin)), rows)
+        return GenotypeChunk.join([self, others])[kept[np.argsort(origin[kept], kind="stable")]]
+
     @cached_property
     def positions(self) -> np.ndarray:
         positions: np.ndarray = self.sites["position"].to_numpy()

@@ -1,7 +1,6 @@
 """The calls of a .pgen or .bed, through pgenlib."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +11,8 @@ import pyarrow.compute as pc
 from f2age.core.kernels import kernel
 from f2age.io.genotypes.chunk import MISSING, GenotypeChunk, diploid_call, split_records
 from f2age.io.genotypes.reader import ReadOptions
-from f2age.io.genotypes.sparse import SparseCalls, most_entries
+from f2age.io.genotypes.sparse import SPARSE_SAMPLES, SparseCalls, most_entries
 
-SPARSE_SAMPLES = 4000  # With fewer, expanding a variant is faster than asking for its list.
 _PHASED_CALLS = 2**17  # that are read at once: pgenlib gives nine bytes for each, which should stay in the cache
 _PHASED_LISTS = 64  # whose phase is read at once, in all who carry any of them
 
@@ -31,10 +29,7 @@ class PgenCalls:
     def chunks(self, numbers: np.ndarray, records: pa.RecordBatch) -> Iterator[GenotypeChunk]:
         """The sites of some variants, given their numbers in the file."""
         biallelic = ~np.asarray(pc.match_substring(records["alt"], ","))
-        sparse = self._sparse(numbers, biallelic)
-        cuts = np.flatnonzero(~sparse.flags)[self._size :: self._size].tolist()
-        for start, stop in pairwise([0, *cuts, len(numbers)]):
-            own, rows = sparse.between(start, stop), slice(start, stop)
+        for rows, own in self._sparse(numbers, biallelic).pieces(self._size):
             dosages = self._dense(numbers[rows][~own.flags], biallelic[rows][~own.flags])
             chunk = GenotypeChunk(records[rows], dosages, sparse=own)
             yield (
@@ -108,10 +103,8 @@ class PgenCalls:
         calls, phased = self._alleles(numbers[several], self._samples)
         records, pairs = chunk.sites.take(several), np.maximum(calls, MISSING).reshape(len(several), -1, 2)
         alts = [alt.split(",") for alt in records["alt"].to_pylist()]
-        origin = np.append(np.arange(len(chunk)), np.repeat(several, list(map(len, alts))))
-        rows = np.delete(np.arange(len(origin)), several)
-        both = GenotypeChunk.join([chunk, split_records(self._label, records, alts, pairs, phased & self._phase)])
-        return both[rows[np.argsort(origin[rows], kind="stable")]]
+        split = split_records(self._label, records, alts, pairs, phased & self._phase)
+        return chunk.with_sites(several, split, list(map(len, alts)))
 
 
 @kernel

@@ -21,11 +21,11 @@ from f2age.io.genotypes.chunk import (
     site_table,
 )
 from f2age.io.genotypes.compression import damaged
-from f2age.io.genotypes.pgen_calls import SPARSE_SAMPLES, PgenCalls
+from f2age.io.genotypes.pgen_calls import PgenCalls
 from f2age.io.genotypes.plink_tables import VariantTable, read_people
 from f2age.io.genotypes.reader import Division, GenotypeReader, ReadOptions, divided
 from f2age.io.genotypes.sex_codes import XSites, is_clonal, x_codes
-from f2age.io.genotypes.sparse import SITES_PER_DENSE_SITE
+from f2age.io.genotypes.sparse import SITES_PER_DENSE_SITE, SPARSE_SAMPLES
 
 _FILESETS = ((".pgen", ".pvar", ".psam"), (".bed", ".bim", ".fam"), (".pgen", ".bim", ".fam"))
 _SAMPLED = 64  # positions, of each contig in each piece of the file

@@ -1,12 +1,14 @@
 """Rare sites as lists of their few calls that are not 0/0, so that no later step touches every sample."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from f2age.core.kernels import kernel
 
+SPARSE_SAMPLES = 4000  # With fewer, expanding a variant is faster than asking a library for its list.
 SITES_PER_DENSE_SITE = 16  # Sparse sites count for this much less towards the size of a chunk.
 _SAMPLE_MASK = 2**24 - 1
 
@@ -45,6 +47,11 @@ class SparseCalls(NamedTuple):
     def between(self, start: int, stop: int) -> "SparseCalls":
         first, last = self.entries.searchsorted([start << 32, stop << 32])
         return SparseCalls(self.flags[start:stop], self.entries[first:last] - (start << 32))
+
+    def pieces(self, size: int) -> Iterator[tuple[slice, "SparseCalls"]]:
+        """Runs of the sites, each with at most `size` dense ones."""
+        for start, stop in pairwise([0, *np.flatnonzero(~self.flags)[size::size].tolist(), len(self.flags)]):
+            yield slice(start, stop), self.between(start, stop)
 
     def renumbered(self, places: np.ndarray) -> "SparseCalls":
         """With sample s as places[s], or left out where that is -1."""

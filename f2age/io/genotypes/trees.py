@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from f2age.core.errors import InputError
-from f2age.io.genotypes.chunk import ABSENT, GenotypeChunk, site_table, split_records
+from f2age.io.genotypes.chunk import ABSENT, ALT_FIRST, GenotypeChunk, site_table, split_records
 from f2age.io.genotypes.compression import damaged
 from f2age.io.genotypes.reader import Division, GenotypeReader, ReadOptions, divided
+from f2age.io.genotypes.sparse import SITES_PER_DENSE_SITE, SPARSE_SAMPLES, SparseCalls, most_entries
 from f2age.io.genotypes.zarr_stores import needs_extra, reading_zarr, refuse_pickles, zip_members
 
 _MAGIC = b"\x89KAS\r\n\x1a\n"
@@ -37,6 +38,7 @@ class TreesReader(GenotypeReader):
             raise InputError(f"{self.label}: {error}. Give every sample node an individual.") from None
         self.samples = [str(name) for name in model.individuals_name]
         self._nodes = model.individuals_nodes
+        self._has_lists = len(self._nodes) >= SPARSE_SAMPLES and self._nodes.shape[1] == 2 and self._nodes.min() >= 0
 
     @classmethod
     def recognise(cls, item: Any, contig: str) -> GenotypeReader | None:
@@ -76,26 +78,55 @@ class TreesReader(GenotypeReader):
             trees = self._trees()
             yield from ((trees, sites) for sites in divided(range(trees.num_sites), division.sites))
 
+    def chunk_sites(self, options: ReadOptions) -> int:
+        return super().chunk_sites(options) * (SITES_PER_DENSE_SITE if self._has_lists else 1)
+
     def read(self, region: tuple[Any, range], options: ReadOptions) -> Iterator[GenotypeChunk]:
         import tskit
 
         trees, sites = region
         present = self._nodes >= 0
         variant = tskit.Variant(trees, samples=self._nodes[present])
-        for ids in divided(sites, options.chunk_sites(len(self.samples))):
-            called = np.empty((len(ids), present.sum()), np.int16)
-            alleles = []
-            for row, site in enumerate(ids):
+        refs = trees.sites_ancestral_state[sites.start : sites.stop].tolist()
+        positions = np.round(trees.sites_position[sites.start : sites.stop]).astype(np.int64)
+        sparse, derived = self._lists(trees, sites, options.phase)
+        labels = {"id": list(map(str, sites)), "ref": refs, "ancestral": refs if options.ancestral_field else ""}
+        records = site_table(positions, contig=self.contigs[0], alt=derived, **labels)
+        for rows, own in sparse.pieces(options.chunk_sites(len(self.samples))):
+            dense, alts = np.flatnonzero(~own.flags), []
+            called = np.empty((len(dense), present.sum()), np.int16)
+            for row, site in enumerate(dense + sites[rows.start]):
                 variant.decode(site)
                 called[row] = variant.genotypes
-                alleles.append([allele for allele in variant.alleles if allele is not None])
+                alts.append([allele for allele in variant.alleles[1:] if allele is not None])
             if present.all():
-                calls = called.reshape(len(ids), *present.shape)
+                calls = called.reshape(len(dense), *present.shape)
             else:
-                calls = np.full((len(ids), *present.shape), ABSENT, np.int16)
+                calls = np.full((len(dense), *present.shape), ABSENT, np.int16)
                 calls[:, present] = called
-            positions = np.round(trees.sites_position[ids.start : ids.stop]).astype(np.int64)
-            refs = [row[0] for row in alleles]
-            labels = {"id": list(map(str, ids)), "ref": refs, "ancestral": refs if options.ancestral_field else ""}
-            records = site_table(positions, contig=self.contigs[0], **labels)
-            yield split_records(self.label, records, [row[1:] for row in alleles], calls, options.phase)
+            chunk = split_records(self.label, records[rows].take(dense), alts, calls, options.phase)
+            if own.flags.any():
+                lists = GenotypeChunk(records[rows], chunk.dosages[:0], sparse=own._replace(flags=own.flags | True))
+                chunk = lists.with_sites(dense, chunk, [max(len(alt), 1) for alt in alts])
+            yield chunk
+
+    def _lists(self, trees: Any, sites: range, phase: bool) -> tuple[SparseCalls, list[str]]:
+        """The sites with one mutation, a few heterozygous carriers and no missing call; and each one's ALT."""
+        flags, alts, entries = np.zeros(len(sites), bool), ["."] * len(sites), [np.empty(0, np.int64)]
+        if self._has_lists:
+            slots = np.full(trees.num_nodes, -1)  # twice each node's sample, plus 1 for its second chromosome
+            slots[self._nodes.ravel()] = np.arange(self._nodes.size)
+            tree = trees.at(trees.sites_position[sites.start])
+            for row, site in enumerate(map(trees.site, sites)):
+                tree.seek(site.position)
+                if len(site.mutations) != 1 or not tree.has_single_root:
+                    continue
+                node, alt = site.mutations[0].node, site.mutations[0].derived_state
+                if alt != site.ancestral_state and tree.num_samples(node) <= most_entries(len(self.samples)):
+                    own = slots[tree.preorder(node)]
+                    own = np.sort(own[own >= 0])
+                    if np.diff(own >> 1).all():
+                        flags[row], alts[row] = True, alt
+                        calls = (ALT_FIRST + own % 2 if phase else np.ones_like(own)).astype(np.int8)
+                        entries.append(SparseCalls.of(flags, np.full(len(own), row), own >> 1, calls).entries)
+        return SparseCalls(flags, np.concatenate(entries)), alts

@@ -134,6 +134,8 @@ class VariantIndex:
             return {}
         wanted = Variant.of(own, position, ref, alt, self._reference)
         rows = self._between(own, wanted.position, wanted.position, normalised=True)
+        if len(rows) == 1 and (self._refs[rows[0]], self._alts[rows[0]]) == (ref, alt) and self._is_snp[rows[0]]:
+            return {rows[0]: False}  # as nearly always
         return self._with_alleles({row: self.variant(row) for row in rows}, wanted, ref_is_known) if rows else {}
 
     def find(self, asked: Request) -> list[int]:
@@ -188,11 +190,18 @@ class VariantIndex:
         key = own, _ = self.contig(contig), normalised
         if key not in self._orders:
             rows = self.contigs[own].tolist() if own is not None else []
-            places = [self.variant(row).position if normalised else self._positions[row] for row in rows]
+            places = [
+                self.variant(row).position if normalised and not self._is_snp[row] else self._positions[row]
+                for row in rows
+            ]
             order = np.argsort(places, kind="stable").tolist()
             self._orders[key] = [places[at] for at in order], [rows[at] for at in order]
         places, rows = self._orders[key]
         return rows[bisect_left(places, first) : bisect_right(places, last)]
+
+    @cached_property
+    def _is_snp(self) -> list[bool]:
+        return [len(ref) == 1 == len(alt) for ref, alt in zip(self._refs, self._alts, strict=True)]
 
     @cached_property
     def _by_id(self) -> dict[str, list[int]]:
