@@ -37,12 +37,14 @@ _HAPLOTYPES = [
     "position",
     "status",
     "tmrca",
+    "tmrca_lower",
+    "tmrca_upper",
     "length_cm",
     "length_bp",
     "singletons",
     "doubletons",
 ]
-_POSTERIORS = ["tmrca_lower", "tmrca_upper", "unshared_probability", "_prior_log_age", "_prior_unshared"]
+_POSTERIORS = ["unshared_probability", "_prior_log_age", "_prior_unshared"]
 _CONTIG_SPANS = ["contig", "first", "last", "length_cm"]
 _TRANSVERSIONS = ["AC", "CA", "AT", "TA", "GC", "CG", "GT", "TG"]
 _GROUPS = ["group1", "group2"]
