@@ -1,5 +1,6 @@
 """Settings of the whole process that speed up a run. The command makes them, and the library never does."""
 
+import atexit
 import gc
 import os
 import sys
@@ -25,4 +26,6 @@ def tuned_start() -> Iterator[None]:
         yield
     finally:
         gc.freeze()
+        gc.set_threshold(50_000)  # numba loads half of itself later, with the first kernel.
         gc.enable()
+        atexit.register(gc.freeze)
