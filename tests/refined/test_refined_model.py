@@ -173,12 +173,7 @@ def test_missing_calls_a_mask_and_a_gap_hardly_move_the_ages(tmp_path):
         assert shift(result) == pytest.approx(1, abs=0.05)
 
 
-OVERCORRECTED = pytest.mark.xfail(strict=True, reason="With no singletons, the correction makes these ages 1.20 times.")
-
-
-@pytest.mark.parametrize(
-    ("found", "options"), [(0.5, {"singleton_power": 0.5}), pytest.param(0, {}, marks=OVERCORRECTED)]
-)
+@pytest.mark.parametrize(("found", "options"), [(0.5, {"singleton_power": 0.5}), (0, {})])
 def test_singletons_that_were_missed_or_removed(found, options):
     calls, positions = cohort(**SIZE)
     kept = (minor_counts(calls) > 1) | (np.random.default_rng(1).random(len(calls)) < found)
@@ -310,3 +305,11 @@ def test_the_cohort_on_which_other_methods_were_measured(shared, data):
     rows = rows.merge(pd.read_csv(peers / "truth.tsv", sep="\t"), on="position", suffixes=("", "_true"))
     for name, most in ("tmrca", 0.305), ("allele_age", 0.46):
         assert (np.log10(rows[name] / rows[f"{name}_true"]) ** 2).mean(skipna=False) ** 0.5 < most
+
+
+def test_exact_phase_sharpens_the_ages_in_that_cohort(shared):
+    peers = shared / "peers"
+    rows = refined(peers / "clean.vcf.gz", map=peers / "map.txt", phase="exact").variants
+    rows = rows.merge(pd.read_csv(peers / "truth.tsv", sep="\t"), on="position", suffixes=("", "_true"))
+    assert (np.log10(rows["tmrca"] / rows["tmrca_true"]) ** 2).mean(skipna=False) ** 0.5 < 0.28
+    assert rows["tmrca_true"].between(rows["tmrca_lower"], rows["tmrca_upper"]).mean() > 0.92

@@ -5,7 +5,7 @@ priors' network is then trained on top of the priors that the model itself fits 
 """
 
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -24,15 +24,12 @@ from f2age.models.refined.correction import KNOTS, OUTPUTS, Network, calibrated,
 from f2age.models.refined.evidence import uncorrected
 from f2age.models.refined.features import SITE_FEATURES
 from f2age.models.refined.fitted import with_fitted
-from f2sim.observation import observe
 
 from .cohort import TrainingCohort
 from .doubletons import sample_doubletons, with_doubletons
-from .histories import between
+from .further_faults import with_further_faults
 
 _DOUBLETONS = 400  # of each cohort
-_SPOILT = 0.7  # the share of cohorts that are used again with a further fault,
-_MOST_CALLS = 1e7  # unless they have more alleles than this to read
 _WIDTHS = {"likelihood": (48, 24), "prior": (96, 32)}
 _BATCH = 128, 8  # cohorts, and doubletons of each
 _RATE = 4e-3
@@ -65,7 +62,8 @@ def fit_corrections(
 ) -> dict[str, Any]:
     """The section, for the model that has the section `haplotypes`."""
     constants = with_fitted(Constants(), haplotypes)
-    examples = (example(one, constants) for one in with_further_faults(cohorts, seed))
+    rng = generator(seed, "further faults")
+    examples = (example(one, constants) for own in with_doubletons(cohorts) for one in with_further_faults(own, rng))
     return train_networks([one for one in examples if one is not None], constants, seed, steps)
 
 
@@ -84,25 +82,6 @@ def example(cohort: TrainingCohort, constants: Constants, most: int = _DOUBLETON
         sample.unshared,
         sample.priors.astype(np.float32),
     )
-
-
-def with_further_faults(cohorts: Iterable[TrainingCohort], seed: int) -> Iterator[TrainingCohort]:
-    """The faults that the correction is for are rare in the cohorts, and cost nothing to add."""
-    rng = generator(seed, "further faults")
-    for cohort in with_doubletons(cohorts):
-        yield cohort
-        if rng.random() >= _SPOILT or cohort.genotypes.calls.size > _MOST_CALLS:
-            continue
-        draw, lost = rng.random(), rng.uniform(0.2, 0.75)
-        if draw < 0.4 and len(cohort.map) > 2:
-            yield replace(cohort, map=cohort.map.iloc[[0, -1]])
-            continue
-        steps = {"singleton_power": 1 - lost, "doubleton_power": 1 - lost * max(rng.uniform(-0.7, 0.8), 0)}
-        if draw > 0.85:
-            steps = {"batch_singletons": max(rng.uniform(-1, 0.5), 0)}
-        elif draw > 0.65:
-            steps = {"false_singletons": between(rng, 0.15, 1)}
-        yield replace(cohort, genotypes=observe(cohort.genotypes, steps, int(rng.integers(2**40))))
 
 
 def train_networks(examples: Sequence[Example], constants: Constants, seed: int, steps: int) -> dict[str, Any]:
@@ -176,10 +155,7 @@ def _train(
     network = Network(list(features), ranges, [])
     inputs = torch.tensor(network.scaled(features), dtype=torch.float32)
     centres, spreads = inputs.mean(0), inputs.std(0) + 0.05
-    inputs, noise = (
-        (inputs - centres) / spreads,
-        _NOISE[name] * torch.tensor([one not in SITE_FEATURES for one in features]),
-    )
+    inputs, noise = (inputs - centres) / spreads, _NOISE[name] * _shared_spreads(network, features) / spreads
     used = torch.tensor(reach(features), dtype=torch.float32)
     torch.manual_seed(seed)
     layers = [torch.nn.Linear(*shape) for shape in pairwise([len(features), *_WIDTHS[name], OUTPUTS[name]])]
@@ -204,6 +180,20 @@ def _train(
     arrays[0][-1] -= centres.numpy() @ arrays[0][:-1]
     arrays[-1] *= scales.numpy()
     return replace(network, layers=[one.astype(np.float16).astype(float) for one in arrays])
+
+
+def _shared_spreads(network: Network, features: Mapping[str, np.ndarray]) -> torch.Tensor:
+    """The standard deviation of each scaled input that doubletons share, where it is known and so is not 0.
+
+    LD is measured on flat maps alone. Its spread over all cohorts would be mostly that between flat maps and others.
+    """
+    spreads = [
+        2 * one[one != 0].clip(low, high).std() / max(high - low, 1e-9)
+        if name not in SITE_FEATURES and one.any()
+        else 0
+        for (name, one), (low, high) in zip(features.items(), network.ranges.T, strict=True)
+    ]
+    return torch.tensor(spreads, dtype=torch.float32)
 
 
 def _age_loss(masses: torch.Tensor, some: Rows) -> torch.Tensor:

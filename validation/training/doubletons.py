@@ -16,7 +16,7 @@ from f2age.models.refined.landscape import Landscape
 
 from .cohort import TrainingCohort
 
-_FEWEST = 40  # doubletons with a true age, in a cohort that is used
+_FEWEST = 15  # doubletons with a true age, in a cohort that is used
 _PRIOR_WIDTH = 0.15  # of the kernel that makes a prior of the true ages, in log10
 _COHORT_WEIGHT = 10  # that of the cohort's prior in the prior of a pair of populations, in doubletons
 _VAGUE_WEIGHT, _VAGUE_WIDTH = 3, 0.8  # the same for a log-normal
