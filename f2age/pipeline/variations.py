@@ -1,4 +1,4 @@
-"""A sample of doubletons dated again by the run's own model: without singletons, and under other rates."""
+"""Sensitivity analysis: a sample of doubletons, dated again without singletons and at other rates."""
 
 from dataclasses import replace
 
@@ -9,8 +9,7 @@ from f2age.cohort.contig import Cohort, Contig
 from f2age.core.genetic_map import GeneticMap
 from f2age.core.ploidy import INHERITANCES
 from f2age.core.spool import Spool, as_pandas
-from f2age.models.base import Fit, as_arrays, evidence_table
-from f2age.models.refined.model import RefinedModel
+from f2age.models.base import AgeModel, Fit, as_arrays, evidence_table
 from f2age.models.refined.pilot import log_ages
 from f2age.results.schemas import WITHOUT_SINGLETONS
 
@@ -28,11 +27,11 @@ _COLUMNS = ["contig", "position", "first", "second"]
 _UNSHARED, _MOST_DOUBT = "unshared_log_likelihood", 0.2
 
 
-def variations(cohort: Cohort, model: RefinedModel, fit: Fit, evidence: Spool) -> pd.DataFrame:
+def variations(cohort: Cohort, model: AgeModel, fit: Fit, evidence: Spool) -> pd.DataFrame:
     """For each doubleton and change, log10 of the ratio of its new age to its old one. The fit is kept as it is.
 
     Only the map need be changed: multiplying both rates by one factor divides every age by it. The ratio is NaN
-    where the changed model doubts that there is a shared haplotype.
+    where the changed model doubts that the pair is IBD.
     """
     doubletons, contigs = _sample(cohort, evidence), {contig.label: contig for contig in cohort.contigs}
 
@@ -51,14 +50,24 @@ def variations(cohort: Cohort, model: RefinedModel, fit: Fit, evidence: Spool) -
     def table(rows: pd.DataFrame, change: str, old: np.ndarray, new: np.ndarray, doubts: np.ndarray) -> pd.DataFrame:
         return rows.assign(change=change, log_ratio=np.where(doubts < _MOST_DOUBT, new - old, np.nan))
 
-    # The correction is of the two clocks together. Only its shift is counted, so that all else is alike in the two.
-    both = dated(doubletons, corrected=False)[0] + doubletons.pop("shift").to_numpy()
-    tables = [table(doubletons, WITHOUT_SINGLETONS, both, *dated(doubletons, singletons=False, corrected=False))]
+    both, _ = dated(doubletons, corrected=False)
+    lengths, doubts = dated(doubletons, singletons=False, corrected=False)
+    both += _towards(doubletons.pop("shift").mean(), (lengths - both)[doubts < _MOST_DOUBT])
+    tables = [table(doubletons, WITHOUT_SINGLETONS, both, lengths, doubts)]
     few = doubletons[:: 1 + (len(doubletons) - 1) // _FOR_RATES]
     old, _ = dated(few)
     for change, (mutation, recombination) in RATES.items():
         tables.append(table(few, change, old + np.log10(mutation), *dated(few, recombination / mutation)))
     return pd.concat(tables, ignore_index=True)
+
+
+def _towards(shift: float, gaps: np.ndarray) -> float:
+    """The part of the correction's `shift` that closes the mean gap between the clocks.
+
+    The rest is of a bias that the clocks share, as after a bottleneck, and would move the ages from lengths alone too.
+    """
+    gap = gaps.sum() / max(len(gaps), 1)
+    return float(np.clip(shift, min(gap, 0), max(gap, 0)))
 
 
 def _rescaled(contig: Contig, factor: float) -> Contig:

@@ -21,6 +21,7 @@ UNCORRECTED = type("Uncorrected", (RefinedModel,), {"constants": Constants(corre
 FAULTS = {
     "lost": {"singleton_power": 0.5},
     "invented": {"missed_carriers": 0.2, "false_carriers": 0.04, "false_singletons": 0.1, "deletions": 0.5},
+    "many invented": {"missed_carriers": 0.2, "false_carriers": 0.04, "false_singletons": 0.3},
 }
 
 
@@ -61,14 +62,15 @@ def test_phase_multiplies_the_likelihood_and_keeps_its_ratio_to_that_of_no_haplo
     assert found[LIKELIHOOD_COLUMNS].max(axis=None) == 0
 
 
-@pytest.mark.parametrize(("fault", "word"), [("lost", "older"), ("invented", "younger")])
+@pytest.mark.parametrize(("fault", "word"), [("lost", "older"), ("invented", "younger"), ("many invented", "younger")])
 def test_wrong_singletons_are_corrected_everywhere_and_the_size_is_told(fault, word):
     (result, bias), (plain, plain_bias) = dated(fault), dated(fault, UNCORRECTED)
     assert 0.87 < bias < 1.15 and not 0.87 < plain_bias < 1.15
     check = result.run["checks"]["correction"]
     assert check["factor"] == pytest.approx(bias / plain_bias, rel=0.06)
     assert check["note"] and f"{abs(check['factor'] - 1):.0%} {word}" in check["finding"]
-    assert not any("ingleton" in warning for warning in result.run["warnings"])
+    warned = [name for name, one in result.run["checks"].items() if one["warning"]]
+    assert warned == ["unshared"] * ("false_carriers" in FAULTS[fault])
     ratios = result.variants["tmrca_ml"] / plain.variants["tmrca_ml"]
     assert ratios.median() == pytest.approx(result.run["prior"]["correction"]["of_likelihoods"], rel=0.1)
     means = [f2age.summarise(one).pairs["geometric_mean"].item() for one in (result, plain)]

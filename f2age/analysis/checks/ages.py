@@ -15,9 +15,9 @@ _CLOCK_FOLD = 1.75
 _LEAST_INFORMATION = 0.3
 _INFERRED_LENGTH = 0.8  # the median between the refined model's ends, in Morgans, times tau
 _OUTLYING_FOLD, _OUTLYING_SPREADS = 3, 4.5
-_SINGLETON_RATIOS = (0.72, 1.25)  # that clean simulations stay within. Lengths alone give ages a tenth too young.
+_SINGLETON_RATIOS = (0.72, 1.15)  # that clean simulations stay within. Small structured samples reach the lower.
 _LARGE_FACTOR = 1.08  # beyond the correction's own error on one short contig
-_MOST_UNSHARED, _MOST_UNSHARED_IN_A_WINDOW = 0.1, 0.25
+_MOST_UNSHARED, _MOST_UNSHARED_IN_A_WINDOW = 0.05, 0.25
 
 
 def information(data: RunData) -> Finding:
@@ -145,12 +145,12 @@ def singleton_ages(data: RunData) -> Finding:
 def unshared_doubletons(data: RunData) -> Finding:
     share = data.record.prior.get("unshared_share")
     if share is None:
-        return Finding("This model does not estimate how many doubletons mark no shared haplotype.", {"share": None})
-    text = f"{share:.0%} of doubletons seem to mark no shared haplotype"
+        return Finding("This model does not estimate how many doubletons are not IBD.", {"share": None})
+    text = f"{share:.0%} of doubletons seem not to be identical by descent (IBD)"
     if share < _MOST_UNSHARED or stored_length(data.result, "evidence") < 200:
         return Finding(f"{text}.", {"share": share})
     return Finding(
-        f"{text}. False or missed carriers do this, and so do separate mutations at one site. They look very old: "
+        f"{text}. False or missed carriers do this, and so does recurrent mutation. They look very old: "
         "filter variants.tsv on unshared_probability, and see whether findings survive summarise --transversions.",
         {"share": share},
         True,
@@ -158,7 +158,7 @@ def unshared_doubletons(data: RunData) -> Finding:
 
 
 def outlying_regions(data: RunData) -> Finding:
-    """A window is outlying for its median age, or for doubletons that mark no shared haplotype."""
+    """A window is outlying for its median age, or for doubletons that are not IBD."""
     dated = data.haplotypes.dropna(subset="tmrca")
     rows = []
     dated = dated[dated.groupby("contig")["position"].transform("size") >= _WINDOW_HAPLOTYPES]
@@ -186,7 +186,7 @@ def outlying_regions(data: RunData) -> Finding:
     if not regions:
         return Finding("No region has outlying ages.", {"regions": []})
     widest = sorted(regions, key=lambda one: one["first"] - one["last"])
-    notes = [f"; {one['unshared']:.0%} unshared" * (one["unshared"] > _MOST_UNSHARED_IN_A_WINDOW) for one in widest]
+    notes = [f"; {one['unshared']:.0%} not IBD" * (one["unshared"] > _MOST_UNSHARED_IN_A_WINDOW) for one in widest]
     places = (f"{one['contig']}:{one['first']}-{one['last']} ({one['median']:,.0f}" for one in widest)
     named = listing((f"{place}{note})" for place, note in zip(places, notes, strict=True)), 5)
     return Finding(

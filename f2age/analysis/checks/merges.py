@@ -10,8 +10,8 @@ from f2age.io.genotypes.reader import THRESHOLD_FIELDS
 from f2age.results.tables import summed
 
 _JOINTLY = "Call the batches jointly, for example from their gVCFs"
-_BATCH_FOLD = 5  # how much oftener spans break between batches than within
-# A few common deletions also split the samples in two. So batches take many windows, or fewer that break most spans.
+_BATCH_FOLD = 5  # how much more often IBD segments have IBS0 sites between batches than within
+# A few common deletions also split the samples in two. So batches take many windows, or a few that hit most segments.
 _MANY_WINDOWS, _FEW_WINDOWS, _MOST_SPANS = 25, 8, 0.6
 _LEAST_DOUBLETONS, _FEWEST_SINGLETONS = 20, 0.05  # that a sample carries; and singletons for each of those
 _LEAST_HAPLOTYPES = 10
@@ -44,10 +44,10 @@ def plain_merge(data: RunData) -> Finding:
 
 
 def batches(data: RunData) -> Finding:
-    """Where a batch has wrong calls, haplotypes break between the batches and hold within each."""
+    """Where a batch has genotype errors, IBD segments have IBS0 sites between the batches, and none within each."""
     pairs, windows = data.optional("audit_pairs"), data.optional("unreliable")
     if pairs is None or windows is None:
-        return Finding("No sequence was set aside for breaking shared haplotypes.", {"samples": []})
+        return Finding("No sequence was masked for having IBS0 sites within IBD segments.", {"samples": []})
     bases = int((windows["end"] - windows["start"]).sum())
     where = f"{counted(len(windows), 'place')} ({bases / 1e3:,.0f} kb)"
     values = {"windows": len(windows), "bases": bases, "samples": []}
@@ -57,14 +57,16 @@ def batches(data: RunData) -> Finding:
     rates = [(part["broken"] + 1) / (part["spans"] + 1) for part in (between, within)]
     values |= {"broken_between": rates[0], "broken_within": rates[1]}
     if len(windows) < (_FEW_WINDOWS if rates[0] > _MOST_SPANS else _MANY_WINDOWS) or rates[0] < _BATCH_FOLD * rates[1]:
-        return Finding(f"Calls in {where} break many shared haplotypes, and were set aside (unreliable.bed).", values)
+        return Finding(
+            f"Calls in {where} put IBS0 sites in many IBD segments, and were masked (unreliable.bed).", values
+        )
     names = min((data.samples["sample"][sides == side].tolist() for side in (1, -1)), key=lambda own: (len(own), own))
     worst = windows.nlargest(3, "broken")
     places = ", ".join(f"{row.contig}:{row.start + 1}-{row.end}" for row in worst.itertuples())
     return Finding(
         f"The samples fall into two batches that disagree in {where}, such as {places}. One has "
         f"{counted(len(names), 'sample')}: {listing(names, 4)} (run.json lists them). Sequence that one batch lacks "
-        "and a merge filled with 0/0 does this, as do swapped alleles. Those places (unreliable.bed) were set aside, "
+        "and a merge filled with 0/0 does this, as do swapped alleles. Those places (unreliable.bed) were masked, "
         f"but ages between the batches may still be too old. {_JOINTLY}, or keep what both had called with --include.",
         values | {"samples": names},
         True,
@@ -72,9 +74,9 @@ def batches(data: RunData) -> Finding:
 
 
 def _two_sides(pairs: pd.DataFrame, count: int) -> np.ndarray:
-    """Each sample's side, 1 or -1, such that spans break between sides. It is 0 for a sample with no spans.
+    """Each sample's side, 1 or -1, such that IBD segments have IBS0 sites between sides. It is 0 with no segment.
 
-    They are the signs of the lowest eigenvector of the pairs' broken spans less those expected, by power iteration.
+    They are the signs of the lowest eigenvector of the pairs' excess of such segments, by power iteration.
     """
     first, second = pairs["first"].to_numpy(), pairs["second"].to_numpy()
     excess = (pairs["broken"] - pairs["spans"] * pairs["broken"].sum() / max(pairs["spans"].sum(), 1)).to_numpy()
@@ -96,7 +98,8 @@ def singleton_batches(data: RunData) -> Finding:
     # A haploid has no singletons wherever it has a close relative, which one or two haplotypes can make everywhere.
     haplotypes = np.bincount(data.haplotypes[["_first", "_second"]].to_numpy().ravel(), minlength=len(singletons))
     lacking &= (data.ploidies == 2) | (haplotypes >= _LEAST_HAPLOTYPES)
-    usual = singletons[~lacking].sum() / max(doubletons[~lacking].sum(), 1)
+    others = ~lacking & (doubletons > 0)  # In a biobank, most samples have neither on one contig.
+    usual = singletons[others].sum() / max(doubletons[others].sum(), 1)
     expected = usual * doubletons
     lacking &= singletons < 0.1 * expected
     names = data.samples["sample"][lacking].tolist()
