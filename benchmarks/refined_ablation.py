@@ -34,7 +34,7 @@ WITHOUT: dict[str, dict[str, Any]] = {
     "Each individual's singleton rate": {"own_rates": False},
     "Shared rare alleles": {"most_copies": 1, "rare_rate": 0.0},
     "Steps that end at hotspots": {"least_hotspot": 1e9},
-    "Close chance sharing": {"chance_shares": (1e-9, 1e-9, 0.67, 0.33)},
+    "The HMM's two recent background states": {"chance_shares": (1e-9, 1e-9, 0.67, 0.33)},
     "Doubting the map": {"fit_map": False},
     "Errors in runs": {"run_rate": 0.0},
     "Setting windows aside": {"window_tail": 0.0},

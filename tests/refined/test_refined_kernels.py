@@ -19,7 +19,7 @@ from f2age.models.refined.landscape import Landscape
 from f2age.models.refined.likelihood import age_likelihoods
 from f2age.models.refined.parameters import Parameters
 from f2age.models.refined.posterior import posterior_columns
-from f2age.models.refined.prior import Likelihoods, Prior
+from f2age.models.refined.prior import FittedPrior, Likelihoods
 from f2age.models.refined.walk import BASES, DISTANCE, EDGE, HAZARD, MORGANS, OPPOSITE, Walks, walk
 
 CONSTANTS = Constants()
@@ -192,7 +192,7 @@ def test_the_posterior_matches_draws_from_it():
     by_affinity = AgePrior(Mixture(ends[0], 0), np.array([0, 1]), Mixture(ends, np.array([0, 0.4])), True, 1)
     ages, tilts = np.exp(-((logs - 2.6) ** 2) / 0.2), rng.normal(size=len(KNOTS))
     row = Likelihoods(*(np.array([one]) for one in (ages, 0.5, 0.25, 1000, 0, tilts)))
-    (found,) = posterior_columns(row, Prior(by_affinity, 100, (0, 0), CONSTANTS), 0.9)
+    (found,) = posterior_columns(row, FittedPrior(by_affinity, 100, (0, 0), CONSTANTS), 0.9)
 
     # At an affinity of 0.25, where 0.1 are unshared, and with a tau of 1,000.
     masses = (0.75 * ends[0] + 0.25 * ends[1]) * np.exp(np.interp(logs - 3, KNOTS, tilts))

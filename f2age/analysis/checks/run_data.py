@@ -8,7 +8,15 @@ import pandas as pd
 
 from f2age.core.spool import as_pandas
 from f2age.results.contigs import Stretches, main_contigs, mean_ploidies, stored_contigs
-from f2age.results.result import Result, arrow_batches, run_record, stored_length, stored_names, stored_table
+from f2age.results.result import (
+    Result,
+    arrow_batches,
+    has_posteriors,
+    run_record,
+    stored_length,
+    stored_names,
+    stored_table,
+)
 
 _MOST_HAPLOTYPES = 100_000
 
@@ -42,9 +50,7 @@ class RunData:
     def haplotypes(self) -> pd.DataFrame:
         """All of those on `contigs`, or an evenly spaced sample."""
         columns = ["contig", "position", "_first", "_second", "length_cm", "status", "tmrca"]
-        columns += ["unshared_probability", "inferred_left", "inferred_right"] * (
-            self.record.model["name"] == "refined"
-        )
+        columns += ["unshared_probability", "inferred_left", "inferred_right"] * has_posteriors(self.result)
         step = 1 + stored_length(self.result, "haplotypes") // _MOST_HAPLOTYPES
         batches = self._main_batches("haplotypes", columns)
         return pd.concat((batch[::step].copy() for batch in batches), ignore_index=True)

@@ -17,7 +17,7 @@ from f2age.analysis.summaries.density import (
     mixture_density,
     with_median,
 )
-from f2age.results.result import Result, run_record
+from f2age.results.result import Result, has_posteriors, run_record
 
 FEW = 30  # A group with fewer haplotypes is marked, and its curve is plain.
 MODEL_ERRORS = (0.05, 0.035)  # in log10: the refined model's RMS bias in simulated groups' medians and geometric means
@@ -36,7 +36,7 @@ class Spread:
     median: float = math.nan
     q95: float = math.nan
     geometric_mean: float = math.nan
-    unshared: float = math.nan  # the expected share that marks no shared haplotype
+    unshared: float = math.nan  # the expected share that is not IBD
     density: np.ndarray | None = None  # of log10 age, at LOG_AGES
     # In log10: sampling errors with their degrees of freedom, and the intervals' half widths, which allow for more.
     median_error: float = math.nan
@@ -77,14 +77,14 @@ class Ages:
         self._logs = _log_ages(haplotypes)
         self.dated = np.isfinite(self._logs)
         self._unshared = np.asarray(haplotypes.get("unshared_probability", np.full(len(haplotypes), np.nan)), float)
-        self._lifts = self._shrinkage(haplotypes, reference)
+        self._moves = self._shrinkage(haplotypes, reference)
         whole = _log_ages(reference) + self._shrinkage(reference, reference)[0]
         self._contig_variance = contig_variance(whole, reference["contig"], reference["block"])
         self._described: dict[tuple[bytes, bool], Spread] = {}
 
     def log_ages(self, *, by_doubleton: bool = False) -> np.ndarray:
-        """Values whose mean over any group estimates its mean log10 age, with no pull from a prior."""
-        return self._logs + self._lifts[int(by_doubleton)]
+        """Values whose mean over any group estimates its mean log10 age, with no shrinkage towards a prior."""
+        return self._logs + self._moves[int(by_doubleton)]
 
     def describe(self, rows: np.ndarray, *, by_doubleton: bool = False) -> Spread:
         """The dated among some haplotypes. With `by_doubleton`, each is listed once for each doubleton."""
@@ -93,39 +93,39 @@ class Ages:
             return Spread()
         key = hashlib.sha256(rows.data).digest(), by_doubleton
         if key not in self._described:  # One group may be a pair, a contig and the whole cohort.
-            self._described[key] = self._describe(rows, self._lifts[int(by_doubleton), rows])
+            self._described[key] = self._describe(rows, self._moves[int(by_doubleton), rows])
         return self._described[key]
 
     def describe_each(self, labels: np.ndarray) -> pd.DataFrame:
         """The fields of `Spread` that need no density, for many groups at once. The index is their labels."""
-        values = {"age": self._ages, "log": self._logs, "lift": self._lifts[0], "unshared": self._unshared}
+        values = {"age": self._ages, "log": self._logs, "move": self._moves[0], "unshared": self._unshared}
         groups = pd.DataFrame(values)[self.dated].groupby(labels[self.dated])
         means = groups.mean()
-        table = pd.DataFrame({"haplotypes": groups.size(), "median": groups["age"].median() * 10 ** means["lift"]})
-        table = table.assign(geometric_mean=10 ** (means["log"] + means["lift"]), unshared=means["unshared"])
+        table = pd.DataFrame({"haplotypes": groups.size(), "median": groups["age"].median() * 10 ** means["move"]})
+        table = table.assign(geometric_mean=10 ** (means["log"] + means["move"]), unshared=means["unshared"])
         table["q05"], table["q95"] = self._each_tails(labels[self.dated], table["median"])
         return table
 
-    def _describe(self, rows: np.ndarray, lifts: np.ndarray) -> Spread:
+    def _describe(self, rows: np.ndarray, moves: np.ndarray) -> Spread:
         """The median's error is that of the share of ages below it, over their density there."""
-        logs, lift, count = self._logs[rows], lifts.mean(), 1 + int(np.count_nonzero(np.diff(rows)))
+        logs, move, count = self._logs[rows], moves.mean(), 1 + int(np.count_nonzero(np.diff(rows)))
         middle = float(np.median(self._ages[rows]))
         points, offsets = kernel_density(logs), logs - math.log10(middle)
         sides = np.sign(offsets) / (2 * np.interp(math.log10(middle), LOG_AGES, points).clip(0.1))
-        errors, freedom = self.clusters.errors(rows, [sides + lifts, logs + lifts])
+        errors, freedom = self.clusters.errors(rows, [sides + moves, logs + moves])
         between = self._contig_variance * (np.bincount(self._contigs[rows]) ** 2).sum() / len(rows) ** 2
         beyond = NormalDist().inv_cdf((1 + self.level) / 2) * np.sqrt(between + np.square(self.model_errors))
         margins = np.hypot(student_quantile(self.level, freedom) * errors, beyond)
-        median = middle * 10**lift
+        median = middle * 10**move
         (q05, q95), density = self._shape(rows, count, median, np.nan_to_num(margins[0]), points)
         if self.undoes_shrinkage:  # The density holds the interval, unless that runs off the ends of LOG_AGES.
             margins[0] = np.minimum(margins[0], math.log10(min(median / q05, q95 / median)) - 1e-9)
-        mean, unshared = 10 ** (logs.mean() + lift), self._unshared[rows].mean()
+        mean, unshared = 10 ** (logs.mean() + move), self._unshared[rows].mean()
         uncertainty = errors[0], errors[1], freedom, margins[0], margins[1]
         return Spread(count, q05, median, q95, mean, unshared, density.astype(np.float32), *uncertainty)
 
     def _shrinkage(self, haplotypes: pd.DataFrame, reference: pd.DataFrame) -> np.ndarray:
-        """What to add to each log10 age to undo a prior's pull: in groups of haplotypes, and of doubletons."""
+        """What to add to each log10 age to undo the shrinkage: in groups of haplotypes, and of doubletons."""
         return np.zeros((2, len(haplotypes)))
 
     def _shape(
@@ -139,7 +139,7 @@ class Ages:
 
 
 class PosteriorAges(Ages):
-    """Groups described by their haplotypes' posteriors, which a prior has pulled towards its own mean.
+    """Groups described by their haplotypes' posteriors, which a prior has shrunk towards its own mean.
 
     Among haplotypes with one prior, let the posterior means m of log age have the mean M and the variance V, and let
     the posterior variances average v. The true variance is V + v, and m keeps V / (V + v) of a group's difference
@@ -163,15 +163,15 @@ class PosteriorAges(Ages):
             return super()._shrinkage(haplotypes, reference)
         known, strata = np.unique(_prior_strata(reference), return_inverse=True)
         own = np.searchsorted((known[1:] + known[:-1]) / 2, _prior_strata(haplotypes))
-        logs, variances, lifts = _log_ages(reference), self._posterior_variances(reference), []
+        logs, variances, moves = _log_ages(reference), self._posterior_variances(reference), []
         for weights in (np.ones(len(logs)), reference["doubletons"].to_numpy(float)):
             totals, counts = np.bincount(strata, weights), np.bincount(strata)
             mean, within = (np.bincount(strata, weights * values) / totals for values in (logs, variances))
             between = np.bincount(strata, weights * (logs - mean[strata]) ** 2) / totals
             between = (counts * between + _STEADYING * within) / (counts + _STEADYING)
             gains = np.minimum(within / np.maximum(between, 1e-12), _MOST_GAIN)
-            lifts.append((_log_ages(haplotypes) - mean[own]) * gains[own])
-        return np.array(lifts)
+            moves.append((_log_ages(haplotypes) - mean[own]) * gains[own])
+        return np.array(moves)
 
     def _shape(
         self, rows: np.ndarray, count: int, median: float, margin: float, points: np.ndarray
@@ -192,7 +192,7 @@ class PosteriorAges(Ages):
 
 
 def open_ages(result: Result, haplotypes: pd.DataFrame, reference: pd.DataFrame) -> Ages:
-    return (PosteriorAges if run_record(result).model["name"] == "refined" else Ages)(result, haplotypes, reference)
+    return (PosteriorAges if has_posteriors(result) else Ages)(result, haplotypes, reference)
 
 
 def _log_ages(haplotypes: pd.DataFrame) -> np.ndarray:

@@ -32,7 +32,7 @@ _COLUMNS = ["shared", "change", "haplotypes", "median", "ratio"]
 
 
 def robustness_table(result: Result, selection: Selection, medians: dict[str, float]) -> pd.DataFrame:
-    """The refined model's variations were made during the run. Any result without them gets the published model's."""
+    """The refined model's run made its own sensitivity analysis. A result without one gets the published model's."""
     if "variations" not in stored_names(result):
         return _published_table(result, selection).assign(model="published")
     variations, table = with_groups(stored_table(result, "variations"), ["first", "second"], selection.samples), []
@@ -93,7 +93,7 @@ def _published_evidence(result: Result, selection: Selection, haplotypes: pd.Dat
             overshoots[rows] = fit_gamma(contigs.loc[contig, "overshoot_moments"], contig)
     return haplotypes[["length_cm", "singletons"]].assign(
         callable_bp=bases * (1 - selection.samples["missing_rate"].to_numpy()[carriers].mean(axis=1)),
-        background=bases * selection.samples["theta"].to_numpy()[carriers].sum(axis=1),
+        background=bases * selection.samples["singleton_rate"].to_numpy()[carriers].sum(axis=1),
         overshoot_shape=overshoots[:, 0],
         overshoot_rate=overshoots[:, 1],
     )

@@ -1,4 +1,4 @@
-"""The refined model. docs/refined-model.md follows its files in the order in which the data do."""
+"""The refined model. docs/methods.md describes it as the haplotype model."""
 
 from f2age.models.refined.model import RefinedModel
 

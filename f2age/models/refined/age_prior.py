@@ -12,8 +12,8 @@ _LOGS = np.log10(AGES)
 
 
 class Mixture(NamedTuple):
-    masses: np.ndarray  # (..., AGES), among doubletons that mark a shared haplotype
-    unshared: np.ndarray  # (...): the share that do not
+    masses: np.ndarray  # (..., AGES), among doubletons that are IBD
+    unshared: np.ndarray  # (...): the share that are not
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def mix(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
 def fit_age_prior(
     ages: np.ndarray, unshared: np.ndarray, affinities: np.ndarray, tau: float, constants: Constants
 ) -> AgePrior:
-    """`ages` are the likelihoods (rows, AGES), and `unshared` those of no shared haplotype."""
+    """`ages` are the likelihoods (rows, AGES), and `unshared` those of not being IBD."""
     nodes, near = _windows(affinities, constants)
     counts = np.vstack([np.ones(len(ages)), near])
 
@@ -124,8 +124,8 @@ def _fit_flexible(
     """Mixtures of wide Gaussians. Narrower ones overfit, since a haplotype's doubletons repeat its evidence.
 
     The youngest are narrower, since their tails would go unchecked where haplotypes run off the contig. The fit
-    starts from a log-normal about `centre` with its unshared `share`, and stops the sooner the fewer the doubletons,
-    before it follows noise.
+    starts from a log-normal about `centre` with the `share` that is not IBD, and stops the sooner the fewer the
+    doubletons, before it follows noise.
     """
     widths = np.interp(_LOGS[::2], np.log10(constants.young_ages), [constants.young_width, constants.prior_width])
     basis = gaussian_components(_LOGS[::2], widths[:, None])
@@ -142,7 +142,7 @@ def _fit_flexible(
 def _fit_simple(
     ages: np.ndarray, unshared: np.ndarray, counts: np.ndarray, tau: float, constants: Constants, most: float = 1e9
 ) -> Mixture:
-    """Log-normals of one width, averaged over the posterior of their centre. All have one unshared share.
+    """Log-normals of one width, averaged over the posterior of their centre. All have one share not IBD.
 
     For the cohort's centre, all the rows count as fewer than `most` doubletons.
     """

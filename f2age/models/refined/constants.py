@@ -39,20 +39,20 @@ class Constants:
     usual_error_rate: float = 0.002  # where its estimate starts
     least_error_rate: float = 3e-4  # Gene conversion and repeated mutation act as errors even in perfect calls.
 
-    # spans.py
-    span_copies: int = 4  # the most that a span's alleles may have,
+    # spans.py: IBD segments between two rare alleles that a pair shares
+    span_copies: int = 4  # the most that a segment's alleles may have,
     span_frequency: float = 0.02  # and their greatest frequency, unless they are doubletons
-    span_reach: float = 3.0  # the longest span, in Morgans and mutations a generation, times tau
-    span_opposites: int = 200  # after which a span's scan stops
-    most_spans: int = 100_000  # on a contig, about,
-    spans_per_sample: int = 30  # unless that is fewer than this
+    span_reach: float = 3.0  # the longest segment, in Morgans and mutations a generation, times tau
+    span_opposites: int = 200  # IBS0 sites, after which a segment's scan stops
+    most_spans: int = 100_000  # A contig has about this many segments at most,
+    spans_per_sample: int = 30  # or this many for each sample if that is more.
 
-    # audit.py
+    # audit.py: the estimation of genotype errors. The hazard is the IBS0 count expected between unrelated samples.
     audit_steps: int = 8  # of EM
-    error_prior: float = 1.0  # the weight that draws a sample's rate to the cohort's, in breaks
-    chance_breaks: float = 0.25  # per unit of hazard, in a span that is not one haplotype
-    most_whole: float = 0.995  # the greatest share of spans that are taken to be one haplotype
-    window_breaks: int = 3  # A window is set aside if it breaks the spans of this many separate pairs,
+    error_prior: float = 1.0  # the weight that shrinks a sample's rate to the cohort's, in runs of IBS0 sites
+    chance_breaks: float = 0.25  # runs of IBS0 sites per unit of hazard, in a segment that is not IBD throughout
+    most_whole: float = 0.995  # the greatest share of segments that are taken to be IBD throughout
+    window_breaks: int = 3  # A window is masked if it has IBS0 sites in the segments of this many separate pairs,
     window_tail: float = 1e-3  # and so many have this probability or less,
     window_error_rate: float = 1e-3  # with no sample's error rate taken to be below this.
 
@@ -85,22 +85,22 @@ class Constants:
     linkage_distances: tuple[tuple[float, float], ...] = ((0.03, 0.4), (2.0, 5.0), (10.0, 25.0))  # in rho
     linkage_kept: float = 0.55  # the further r^2 over the close: about 0.4 at an even rate, and 0.7 with hotspots
 
-    # walk.py
-    first_cell: float = 1.0  # its width, in Morgans and mutations a generation, times T
-    cell_ratio: float = 1.45  # from one cell's edge to the next
+    # walk.py: the scan outwards from a doubleton, in distance bins ("cells")
+    first_cell: float = 1.0  # the first bin's width, in Morgans and mutations a generation, times T
+    cell_ratio: float = 1.45  # from one bin's edge to the next
     hotspot_fold: float = 3.0  # Steps also end at the edges of stretches with this many times the mean rate,
     least_hotspot: float = 4.0  # if their Morgans times T reach this.
     one_mutation: int = 50  # bases, within which the same carriers' alleles count once; so do singletons
     most_copies: int = 8  # of a shared rare allele. Commoner ones say next to nothing.
-    stop_gain: float = 0.2  # in the log-likelihood of sharing, for a unit of hazard with no opposite homozygotes
-    stop_drop: float = 12.0  # below its best, at which a walk stops
+    stop_gain: float = 0.2  # in the log-likelihood of IBD, for a unit of hazard with no IBS0 site
+    stop_drop: float = 12.0  # A scan stops when that log-likelihood is this far below its best.
 
-    # walk.py and ends.py: y bases after opposite homozygotes, wrong ones are raised by run_rate exp(-y / run_length)
+    # walk.py and ends.py: y bases after an IBS0 site, the rate of false ones is raised by run_rate exp(-y / run_length)
     run_rate: float = 1.0  # per unit of hazard
     run_length: float = 5000  # bases
-    run_hazard: float = 0.75  # the most that those may hold
+    run_hazard: float = 0.75  # `run_length` is shortened until it holds no more hazard than this.
 
-    # ends.py: four states of chance sharing, from close to distant. A state's time is tau^a T^(1 - a).
+    # ends.py: the four background states of the HMM, from close to distant. A state's time is tau^a T^(1 - a).
     chance_recency: tuple[float, ...] = (1.0, 0.3, 0.0, 0.0)  # a
     chance_shares: tuple[float, ...] = fitted("chance_shares")  # relative, times (100 / samples)^a
     chance_opposites: tuple[float, ...] = fitted("chance_opposites")  # per unit of hazard, besides errors
@@ -127,7 +127,7 @@ class Constants:
 
     # likelihood.py
     oldest: float = 20  # The likelihood is cut off beyond this many tau, or beyond T if that is more.
-    unshared_weight: float = 1.3  # on the likelihood of no shared haplotype, which the states of ends.py understate
+    unshared_weight: float = 1.3  # on the likelihood of not being IBD, which the states of ends.py understate
 
     # age_prior.py
     prior_width: float = 0.3  # of the flexible prior's mixture components, in log10 generations
@@ -147,14 +147,17 @@ class Constants:
     simple_width: float = 0.6  # of the log-normal prior, in log10 generations
     usual_centre: float = 0.4  # of that prior, over tau, before the doubletons are seen,
     centre_width: float = 0.15  # and how far it may be from that, in log10
-    even_information: float = 0.17  # at which any number of doubletons weigh as much as that
-    usual_unshared: float = 0.01  # the share that it starts from,
-    unshared_prior: float = 100.0  # and the weight that this keeps, in doubletons
+    even_information: float = 0.17  # At this information, the data and `usual_centre` weigh equally.
+    usual_unshared: float = 0.01  # The fit starts from this share of doubletons that are not IBD,
+    unshared_prior: float = 100.0  # which counts as this many doubletons.
     repeated_evidence: float = 3.0  # doubletons, for each independent one
     flexible_information: tuple[float, float] = (0.25, 0.45)  # over which the flexible prior takes the other's place,
     flexible_doubletons: int = 100  # given this many
     least_information: float = 0.05  # Below it, as many get no age: estimates hardly correlate with the truth.
     smoothing: float = 0.1  # of each likelihood, in log10 generations
+
+    # model.py
+    network_weight: float = 0.5  # With exact phase, the allele model has this weight in a doubleton's log TMRCA.
 
     kinds: KindConstants = field(default_factory=KindConstants)
 

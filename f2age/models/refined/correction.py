@@ -1,7 +1,7 @@
 """The learnt correction: two small networks that were trained on simulated cohorts with known ages.
 
 One calibrates each doubleton's likelihood. It moves it along log t, raises it to a power, and weighs it against that of
-no shared haplotype. The other sees only the contig and the pair. It removes the bias that is left once the prior has
+not being IBD. The other sees only the contig and the pair. It removes the bias that is left once the prior has
 been fitted, by a further shift, and by a factor on the prior where flat likelihoods cannot settle that.
 """
 

@@ -21,7 +21,7 @@ LIKELIHOOD_COLUMNS = [f"_age_{at}" for at in range(len(AGES))]
 class Uncorrected(NamedTuple):
     ends: np.ndarray  # the distance to each side's inferred end
     log_likelihoods: np.ndarray  # (rows, AGES), each with a maximum of 0
-    unshared: np.ndarray  # that of no shared haplotype, on the same scale
+    unshared: np.ndarray  # that of not being IBD, on the same scale
     features: Arrays  # what the correction is told
 
 

@@ -1,10 +1,10 @@
 """The likelihood of a doubleton's age, from where its haplotype may end and the singletons before each end.
 
-    L(t) = product over the two sides of the sum over cells of  W 2t exp(-2 t g) R_1(t) R_2(t)
+    L(t) = product over the two sides of the sum over distance bins of  W 2t exp(-2 t g) R_1(t) R_2(t)
 
-W is the cell's weight and g its distance in Morgans. R is the probability of a carrier's singletons out to the
-cell, over the same with nothing shared. They come at the rate mu (t + B), B being the external branch of the
-carrier's other chromosome, which a haploid lacks. The cell for "has not ended" has no factor 2t. Where the map
+W is the weight of a bin and g its distance in Morgans. R is the probability of a carrier's singletons out to
+the bin, over the same with no IBD. They come at the rate mu (t + B), B being the external branch of the
+carrier's other chromosome, which a haploid lacks. The bin for "has not ended" has no factor 2t. Where the map
 misses hotspots, `Landscape.breaking` takes the place of t in the factors with g.
 """
 
@@ -43,11 +43,11 @@ class _Pairs(NamedTuple):
     per_morgan: np.ndarray  # the rate at which a branch of length 1 changes
     others: np.ndarray  # (rows, 2, states): the lengths B of each carrier's other branch
     own: np.ndarray  # (rows, ages): the branch that gives a shared chromosome its singletons
-    unshared: np.ndarray  # (rows, ages): the distribution of that branch if nothing is shared
+    unshared: np.ndarray  # (rows, ages): the distribution of that branch if the pair is not IBD
 
 
 def age_likelihoods(landscape: Landscape, doubletons: Arrays, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
-    """The likelihoods at AGES, and on the same scale that of there being no shared haplotype."""
+    """The likelihoods at AGES, and on the same scale that of the pair not being IBD."""
     parameters, constants, background = landscape.parameters, landscape.constants, landscape.parameters.background
     contig, pairs = landscape.contig, np.column_stack([doubletons["first"], doubletons["second"]]).astype(np.int64)
     tau, shares = background.of_pairs(doubletons), np.array(constants.other_shares)
@@ -144,7 +144,7 @@ def _sum_cells(
                 events = mutations + rows.per_morgan[row] * max(path[cell, MORGANS] - morgans, 0.0)
                 jumping = 1 - mutations / events
                 done, sample, singleton = 0.0, pairs[row, who], mutations > 0 and width > 0
-                while singleton:  # to each of the carrier's singletons, and then to the cell
+                while singleton:  # to each of the carrier's singletons, and then to the bin
                     reached = 2.0
                     if starts[sample] <= cursors[who] < starts[sample + 1]:
                         reached = (way * (places[cursors[who]] - positions[row]) - distance) / width

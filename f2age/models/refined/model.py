@@ -9,7 +9,7 @@ import pandas as pd
 
 from f2age.cohort.contig import Arrays, Cohort, Contig
 from f2age.core.settings import check_rates, require
-from f2age.models.base import AgeModel, ArrayEvidence, BatchStages, Fit
+from f2age.models.base import AgeModel, Fit
 from f2age.models.confidence import AGE_COLUMNS, likelihood_estimates
 from f2age.models.refined.audit_tables import audit_tables, sample_error_rates
 from f2age.models.refined.constants import AGES, Constants
@@ -20,22 +20,22 @@ from f2age.models.refined.fitted import with_fitted
 from f2age.models.refined.grouping import haplotype_rows, same_haplotype
 from f2age.models.refined.parameters import Parameters
 from f2age.models.refined.posterior import COLUMNS, posterior_columns
-from f2age.models.refined.prior import Likelihoods, Prior, fit_prior
+from f2age.models.refined.prior import FittedPrior, Likelihoods, fit_prior
 from f2age.models.weights import load_weights
 
 PRIOR_FREE_COLUMNS = ["tmrca_ml", "tmrca_ml_lower", "tmrca_ml_upper"]
 _DECLINED = "uninformative"  # a status
 _ALLELE_AGES = ["allele_age", "allele_age_lower", "allele_age_upper"]
+_NETWORK_TMRCAS = [f"network_{name}" for name in AGE_COLUMNS]  # the allele model's, and NaN unless the phase is exact
 
 
 @dataclass(frozen=True)
-class RefinedModel(ArrayEvidence, BatchStages, AgeModel):
+class RefinedModel(AgeModel):
     name: ClassVar[str] = "refined"
-    dates_alleles: ClassVar[bool] = True
+    uses_network: ClassVar[bool] = True
     ages: ClassVar[np.ndarray] = AGES
     constants: ClassVar[Constants] = Constants()
-    prior_sample: ClassVar[int] = 10_000
-    self_checked: ClassVar[bool] = True  # whether a run dates a sample again, for the checks and the report
+    self_checked: ClassVar[bool] = True
     group_columns: ClassVar[tuple[str, ...]] = ("inferred_left", "inferred_right")
 
     mutation_rate: float
@@ -71,7 +71,7 @@ class RefinedModel(ArrayEvidence, BatchStages, AgeModel):
         return gather_evidence(contig, doubletons, parameters)
 
     def with_phase(self, evidence: pd.DataFrame, ratios: np.ndarray) -> pd.DataFrame:
-        """Each row's likelihood times its `ratios` at AGES. Their posterior mean is 1, so the unshared odds stay."""
+        """Each row's likelihood times its `ratios` at AGES. Their posterior mean is 1, so the odds of IBD stay."""
         logs = evidence[LIKELIHOOD_COLUMNS].to_numpy() + np.log(np.maximum(ratios, LEAST))
         logs, unshared = rescaled(logs, evidence["unshared_log_likelihood"].to_numpy())
         changed = pd.DataFrame(logs, evidence.index, LIKELIHOOD_COLUMNS)
@@ -91,12 +91,12 @@ class RefinedModel(ArrayEvidence, BatchStages, AgeModel):
     def group(self, doubletons: pd.DataFrame) -> np.ndarray:
         return same_haplotype(doubletons)
 
-    def fit_prior(self, doubletons: pd.DataFrame, log_likelihoods: np.ndarray) -> Prior | None:
+    def fit_prior(self, doubletons: pd.DataFrame, log_likelihoods: np.ndarray) -> FittedPrior | None:
         dated, likelihoods = self._dated(doubletons, log_likelihoods)
         return fit_prior(likelihoods, self.constants) if len(dated) else None
 
     def posterior(
-        self, doubletons: pd.DataFrame, log_likelihoods: np.ndarray, prior: Prior | None, level: float
+        self, doubletons: pd.DataFrame, log_likelihoods: np.ndarray, prior: FittedPrior | None, level: float
     ) -> pd.DataFrame:
         values, status = np.full((len(doubletons), len(COLUMNS)), np.nan), doubletons["status"]
         if prior is not None and prior.declined:
@@ -105,6 +105,9 @@ class RefinedModel(ArrayEvidence, BatchStages, AgeModel):
             dated, likelihoods = self._dated(doubletons, log_likelihoods)
             values[dated] = posterior_columns(likelihoods, prior, level)
         table = pd.DataFrame(values, columns=COLUMNS)
+        # The allele model reads exact phase and haploids better. The two posteriors' log quantiles are averaged.
+        ratios = doubletons.reindex(columns=_NETWORK_TMRCAS).to_numpy(float) / table[AGE_COLUMNS].to_numpy()
+        table[AGE_COLUMNS] *= np.nan_to_num(ratios, nan=1) ** self.constants.network_weight
         # The allele model has dated the mutation, which is no younger than the carriers' common ancestor.
         mutations = np.maximum(doubletons.reindex(columns=_ALLELE_AGES).to_numpy(float), table[AGE_COLUMNS].to_numpy())
         parts = table[AGE_COLUMNS], pd.DataFrame(mutations, columns=_ALLELE_AGES), table.drop(columns=AGE_COLUMNS)

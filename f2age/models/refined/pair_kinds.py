@@ -1,8 +1,8 @@
 """All that the model knows of ploidy: a pair's *kind* is its number of haploids, and decides what a marker shows.
 
-A haploid is stored as a homozygote, so one scan finds the opposite homozygotes of any pair. With v = f (1 - f):
+A haploid is stored as a homozygote, so one scan finds the IBS0 sites of any pair. With v = f (1 - f):
 
-| Kind         | Hazard: unrelated samples are opposite | Exposure: one wrong allele makes them so, per unit of e |
+| Kind         | Hazard: P(IBS0) for unrelated samples  | Exposure: P(IBS0) in an IBD segment, per unit of error  |
 |--------------|----------------------------------------|---------------------------------------------------------|
 | Two diploids | 2 v^2                                  | v                                                       |
 | One of each  | v                                      | 1 - v                                                   |
@@ -32,7 +32,7 @@ def hazards(variances: np.ndarray, kind: int) -> np.ndarray:
 
 
 def exposures(variances: np.ndarray, kind: int) -> np.ndarray:
-    """A marker that is set aside has the variance 0, and no exposure."""
+    """A masked site has the variance 0, and no exposure."""
     return variances if kind == DIPLOIDS else (variances > 0) * (2.0 if kind == HAPLOIDS else 1 - variances)
 
 

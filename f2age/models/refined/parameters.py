@@ -18,7 +18,7 @@ class Parameters:
     constants: Constants
     background: Background
     error_rates: np.ndarray  # each sample's share of calls at markers that have one wrong allele
-    unreliable: Intervals  # the sites and windows that are set aside
+    unreliable: Intervals  # the sites and windows that are masked for genotype errors
     coordinates: np.ndarray  # (samples, axes) of population structure
     unmapped: float  # the share of the recombination that the map misplaces
     ranks: np.ndarray  # each sample's, by its genotypes on the contigs that were fitted; draws and ties follow them

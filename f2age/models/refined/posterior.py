@@ -1,17 +1,17 @@
-"""Each doubleton's TMRCA, and its chance of marking no haplotype, under its carriers' prior."""
+"""Each doubleton's TMRCA, and its probability of not being IBD, under its carriers' prior."""
 
 import numpy as np
 
 from f2age.core.kernels import kernel
 from f2age.models.confidence import AGE_COLUMNS
 from f2age.models.refined.constants import AGES, STEP
-from f2age.models.refined.prior import Likelihoods, Prior
+from f2age.models.refined.prior import FittedPrior, Likelihoods
 
 COLUMNS = [*AGE_COLUMNS, "unshared_probability", "_prior_log_age", "_prior_unshared"]
 
 
-def posterior_columns(likelihoods: Likelihoods, prior: Prior, level: float) -> np.ndarray:
-    """Those of COLUMNS. The ages hold if the doubleton marks a shared haplotype."""
+def posterior_columns(likelihoods: Likelihoods, prior: FittedPrior, level: float) -> np.ndarray:
+    """Those of COLUMNS. The ages hold if the carriers are IBD at the doubleton."""
     masses, share = likelihoods.priors(prior.ages)
     ages = likelihoods.ages * masses
     shared, unshared = (1 - share) * ages.sum(axis=1), share * likelihoods.unshared
@@ -21,7 +21,7 @@ def posterior_columns(likelihoods: Likelihoods, prior: Prior, level: float) -> n
 
 @kernel
 def summarise_masses(masses: np.ndarray, tail: float) -> np.ndarray:
-    """The geometric mean and the equal-tailed limits, with each mass spread over its step of the grid."""
+    """The geometric mean and the equal-tailed credible interval, with each mass spread over its step of the grid."""
     found = np.empty((len(masses), 3))
     for row in range(len(masses)):
         total, moment, below = 0.0, 0.0, 0.0

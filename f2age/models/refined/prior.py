@@ -45,7 +45,7 @@ class Likelihoods:
 
 
 @dataclass(frozen=True)
-class Prior:
+class FittedPrior:
     ages: AgePrior
     tau: float  # the geometric mean over doubletons
     corrections: tuple[float, float]  # how far those of the likelihoods and of the priors move the mean log10 age
@@ -73,10 +73,10 @@ class Prior:
         }
 
 
-def fit_prior(likelihoods: Likelihoods, constants: Constants) -> Prior:
+def fit_prior(likelihoods: Likelihoods, constants: Constants) -> FittedPrior:
     tau = float(np.exp(np.log(likelihoods.taus).mean()))
     ages = fit_age_prior(likelihoods.ages, likelihoods.unshared, likelihoods.affinities, tau, constants)
     posteriors = likelihoods.ages * np.array([likelihoods.priors(ages).masses, ages.at(likelihoods.affinities).masses])
     corrected, plain = (posteriors @ np.log10(AGES) / posteriors.sum(axis=2)).mean(axis=1)
     declined = ages.information < constants.least_information and len(likelihoods.ages) >= constants.flexible_doubletons
-    return Prior(ages, tau, (likelihoods.shifts.mean(), corrected - plain), constants, declined)
+    return FittedPrior(ages, tau, (likelihoods.shifts.mean(), corrected - plain), constants, declined)
