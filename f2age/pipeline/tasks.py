@@ -19,6 +19,7 @@ from f2age.core.workers import Workers
 from f2age.models.alleles.ages import date_alleles
 from f2age.models.alleles.fit import Setting
 from f2age.models.base import AgeModel, Fit, evidence_table
+from f2age.models.refined.model import NETWORK_TMRCA
 from f2age.results.alleles import ALLELE_AGE
 
 TASK_DOUBLETONS = 1000
@@ -95,6 +96,12 @@ def _evidence(
     if settings:
         ages = [date_alleles(own, batch, level, weigh_phase=True) for own, batch in zip(settings, batches, strict=True)]
         evidence[ALLELE_AGE] = np.concatenate([one.allele_age for one in ages])
+        evidence[NETWORK_TMRCA] = np.concatenate(
+            [
+                np.where(one.major[:, None] | (own.portrait.phase != "exact"), np.nan, one.tmrca).astype(np.float32)
+                for own, one in zip(settings, ages, strict=True)
+            ]
+        )
         evidence = model.with_phase(evidence, np.concatenate([one.phase_ratios for one in ages]))
     values, count = np.asarray(model.log_likelihood(evidence, model.ages), float), sum(map(len, batches))
     if len(evidence) != count or values.shape != (count, len(model.ages)):

@@ -28,7 +28,7 @@ class Background:
 
 
 @dataclass(frozen=True)
-class Tally:
+class ContigCounts:
     """One contig's counts, which can be added to those of others."""
 
     bases: int
@@ -42,7 +42,7 @@ class Tally:
     close_expected: float  # the same, if individuals did not differ from place to place
 
 
-def tally(contig: Contig, constants: Constants) -> Tally:
+def tally(contig: Contig, constants: Constants) -> ContigCounts:
     parts = constants.contig_parts
     samples, bases, call_rates = np.arange(contig.num_samples), contig.callable.bases, contig.call_rates()
     singletons, close = np.zeros((parts, len(samples))), (0.0, 0.0)
@@ -54,7 +54,7 @@ def tally(contig: Contig, constants: Constants) -> Tally:
     read = max(contig.sequence.intervals("callable").bases, 1)
     found = contig.pairs(contig.doubleton_lists())
     pairs = np.unique(found["first"].astype(np.int64) * len(samples) + found["second"])
-    return Tally(
+    return ContigCounts(
         bases,
         singletons,
         bases * contig.has_singletons * call_rates * contig.ploidy,
@@ -95,7 +95,7 @@ def _close_pairs(contig: Contig, counts: np.ndarray, constants: Constants) -> tu
 
 
 def fit_background(
-    tallies: Sequence[Tally], mutation_rate: float, singleton_power: float, constants: Constants
+    tallies: Sequence[ContigCounts], mutation_rate: float, singleton_power: float, constants: Constants
 ) -> Background:
     bases = max(sum(one.bases for one in tallies), 1)
     singletons = reduce(np.add, (one.singletons for one in tallies))

@@ -26,7 +26,7 @@ from f2age.models.weights import load_weights
 PRIOR_FREE_COLUMNS = ["tmrca_ml", "tmrca_ml_lower", "tmrca_ml_upper"]
 _DECLINED = "uninformative"  # a status
 _ALLELE_AGES = ["allele_age", "allele_age_lower", "allele_age_upper"]
-_NETWORK_TMRCAS = [f"network_{name}" for name in AGE_COLUMNS]  # the allele model's, and NaN unless the phase is exact
+NETWORK_TMRCA = [f"network_{name}" for name in AGE_COLUMNS]  # the allele model's, and NaN unless the phase is exact
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ class RefinedModel(AgeModel):
             values[dated] = posterior_columns(likelihoods, prior, level)
         table = pd.DataFrame(values, columns=COLUMNS)
         # The allele model reads exact phase and haploids better. The two posteriors' log quantiles are averaged.
-        ratios = doubletons.reindex(columns=_NETWORK_TMRCAS).to_numpy(float) / table[AGE_COLUMNS].to_numpy()
+        ratios = doubletons.reindex(columns=NETWORK_TMRCA).to_numpy(float) / table[AGE_COLUMNS].to_numpy()
         table[AGE_COLUMNS] *= np.nan_to_num(ratios, nan=1) ** self.constants.network_weight
         # The allele model has dated the mutation, which is no younger than the carriers' common ancestor.
         mutations = np.maximum(doubletons.reindex(columns=_ALLELE_AGES).to_numpy(float), table[AGE_COLUMNS].to_numpy())
