@@ -7,6 +7,8 @@ from f2age.analysis.summaries.summary import Summary
 from f2age.report.wording import p_value, rounded
 from f2age.results.result import run_record
 
+_NOMINAL = 0.05  # the p-value below which a reader would take a row of a table for a finding
+
 
 def allele_findings(summary: Summary) -> list[str]:
     texts = _classes(summary) if summary.record["allele_classes"] else []
@@ -35,17 +37,32 @@ def _classes(summary: Summary) -> list[str]:
         f"ones ({level} {test.ratio_lower:.2f} to {test.ratio_upper:.2f}; corrected p = {p_value(test.p_corrected)})."
         for test in tests[tests["supported"]].join(ratios[["ratio_lower", "ratio_upper"]], on="first").itertuples()
     ]
-    return texts or ["At equal frequency, no class's alleles differ significantly in age from unannotated ones."]
+    return texts or [
+        "At equal frequency, and over all allele counts together, no class differs significantly in age from the "
+        f"unannotated alleles.{_strongest_count(summary)}"
+    ]
+
+
+def _strongest_count(summary: Summary) -> str:
+    """A sentence on the row of the table that seems to say otherwise, if there is one."""
+    rows = summary.allele_class_tests.query(f"class2 == '{UNANNOTATED}'").dropna(subset="p_blocks")
+    row = rows.loc[rows["p_blocks"].idxmin()]
+    corrected = min(row["p_blocks"] * len(rows), 1)
+    text = (
+        f" Of {len(rows)} tests by class and count, the lowest p is {p_value(row['p_blocks'])}, for {row['class1']} at "
+        f"{_copies(row['copies'])} (ratio {row['ratio']:.2f}; corrected p = {p_value(corrected)})."
+    )
+    return text if row["p_blocks"] < _NOMINAL else ""
+
+
+def _copies(label: str) -> str:
+    return "1 copy" if label == "1" else "all counts" if label == "all" else f"{label.replace('-', ' to ')} copies"
 
 
 def _counts(summary: Summary) -> list[str]:
     table = summary.allele_ages
     ends = table.dropna(subset="allele_age").iloc[[0, -1]].drop_duplicates() if len(table) else table
-    ages = [
-        f"{rounded(row.allele_age)} generations for {row.copies.replace('-', ' to ')} "
-        + ("copy" if row.copies == "1" else "copies")
-        for row in ends.itertuples()
-    ]
+    ages = [f"{rounded(row.allele_age)} generations for {_copies(row.copies)}" for row in ends.itertuples()]
     total, recurrent = table["variants"].sum(), table["recurrent"].sum()
     text = f"{total:,} alleles were dated. Their geometric mean age is {', and '.join(ages)}."
-    return [text + f" {recurrent:,} probably have two origins or a wrong call." * bool(recurrent)] * bool(ages)
+    return [text + f" {recurrent:,} are probably recurrent or miscalled." * bool(recurrent)] * bool(ages)

@@ -11,7 +11,7 @@ from f2age.results.result import Result, run_record
 
 MOST_TOLD = 3  # candidates that each get a sentence
 HUMAN_GENERATION = 29  # years, for a recruited study that gives none. Whatever shows years then names it.
-_DOUBTFUL = 0.2  # probability of two origins
+_DOUBTFUL = 0.2  # probability of recurrent mutation
 _TEXTS = ["dated_allele", "carriers", "doubtful_carriers", "second_origin"]
 _NUMBERS = ["dated_copies", "allele_age", "allele_age_percentile", "recurrent_probability", "young_for_frequency"]
 _STATUSES = {

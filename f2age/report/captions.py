@@ -15,14 +15,15 @@ FROM_ESTIMATES = (
 )
 FROM_POSTERIORS = (
     "One haplotype's age is uncertain, but the median of many is not. The median of all is that of haplotypes.tsv. "
-    "The prior pulls a group's ages there towards the cohort's, and the groups here have that pull undone. A curve "
+    "The prior shrinks a group's ages there towards the cohort's, which is undone for the groups here. A curve "
     f"is the mean of its members' posterior distributions, or a log-normal if they are fewer than {FEW}. It is "
     "smoother and a little wider than the truth, and the quantiles are read from it."
 )
 INTERVALS = (
-    "They allow for linkage, for haplotypes of the same individuals and for differences between chromosomes, and "
-    f"for no error in the mutation rate or the map. A star marks a group of fewer than {FEW} haplotypes."
+    "They allow for linkage, for haplotypes of the same individuals and for differences between chromosomes, but "
+    "not for an error in the mutation rate or the map."
 )
+STAR = f"A star marks a group of fewer than {FEW} haplotypes."
 MODEL_BIAS = {
     True: f"They include a standard error for the model's bias in simulations: {10 ** MODEL_ERRORS[0] - 1:.0%} for a "
     f"median, and {10 ** MODEL_ERRORS[1] - 1:.0%} for a geometric mean.",
@@ -36,11 +37,11 @@ SHORT_BLOCKS = (
     "These data are so short that long haplotypes span several blocks: the intervals describe this region, "
     "and the whole genome may lie outside them."
 )
-RECURRENCE = (
-    "Two mutations at one site look like a very old doubleton, and classes differ in how often that happens. "
-    "The shapes include them. The refined model's tests allow for them, and with the published model, see whether a "
-    "difference survives --transversions."
-)
+RECURRENCE = "A recurrent mutation looks like a very old doubleton, and classes differ in how often that happens."
+RECURRENCE_IN_TESTS = {
+    True: "The shapes include them, and the tests allow for them.",
+    False: "See whether a difference survives --transversions.",
+}
 OTHER_MODEL = (
     "This table is the published model's, applied to this run's stored lengths and singletons. It shows how "
     "much each assumption matters, and its medians are not those above."
@@ -66,8 +67,8 @@ FIGURES = {
     "candidate_age": ("The allele's age.", "Each curve is a posterior distribution, shaded within its interval."),
     "regions": (
         "Where alleles are young for their frequency.",
-        "Each dot is a window, and the numbers are ranks. A sweep makes a peak, and so can chance, an inversion or an "
-        "error in the map.",
+        "Each dot is a window, and the numbers are ranks. A sweep makes a peak, and so can chance, an inversion, an "
+        "error in the map, or the edge of a stretch with few calls.",
     ),
     "ages": (
         "The distribution of ages.",
@@ -85,9 +86,8 @@ FIGURES = {
     ),
     "medians": (
         "The median age for each pair of populations.",
-        "Lighter is younger, though only the differences under Findings are significant. The diagonal "
-        "is sharing within a population, and populations that share most "
-        "stand together. A blank cell has no haplotype.",
+        "Lighter is younger, and the comparisons below say which differences are significant. The diagonal is sharing "
+        f"within a population, and populations that share most stand together. A blank cell has no haplotype. {STAR}",
     ),
     "sharing": (
         "Doubletons shared between individuals.",
@@ -117,9 +117,8 @@ FIGURES = {
 TABLES = {
     "overview": (
         "Counts, lengths and ages.",
-        "A haplotype may carry several doubletons. Those left undated, mostly for want of an end, are in no "
-        "median. Lengths run between the carriers' nearest opposite homozygotes, and singletons are both "
-        "carriers' there.",
+        "A haplotype may carry several doubletons. Undated ones are in no median. Lengths run between the carriers' "
+        "nearest IBS0 sites (opposite homozygotes), and singletons are both carriers' there.",
     ),
     "candidates": (
         "A row for each request.",
@@ -132,15 +131,14 @@ TABLES = {
     ),
     "allele_ages": (
         "Ages by number of copies.",
-        "Geometric means of the estimates in alleles.tsv, in generations. They leave out the variants that probably "
-        "have two origins or a wrong call.",
+        "Geometric means of the estimates in alleles.tsv, in generations. They leave out the variants that are "
+        "probably recurrent or miscalled.",
     ),
     "allele_class_tests": (
         "Allele ages of classes, at equal allele count.",
         "Each variant is measured against those with as many copies, so a ratio under 1 says that the class is young "
-        "for its frequency, as under selection. The prior draws the singletons' own ratio towards 1. "
-        "The p-values leave out blocks of the genome in turn, and are not "
-        "corrected for their number.",
+        "for its frequency, as under selection. The prior shrinks the singletons' own ratio towards 1. The p-values "
+        "are from a block jackknife, and are not corrected for their number.",
     ),
     "populations": (
         "The populations.",
@@ -150,7 +148,7 @@ TABLES = {
     ),
     "pairs": (
         "Every pair of populations.",
-        "The geometric mean is steadier than the median. Where most doubletons are unshared, neither says much.",
+        "The geometric mean is steadier than the median. Where most doubletons are not IBD, neither says much.",
     ),
     "comparisons": (
         "Comparisons of populations.",
@@ -166,7 +164,7 @@ TABLES = {
     "class_tests": (
         "Differences between classes.",
         "A ratio of geometric mean ages below 1 means that the class is younger than the other. Trust p, which "
-        "leaves out each block of the genome in turn. The paper's ratio and t test take haplotypes as independent, and "
+        "is from a block jackknife. The paper's ratio and t test take haplotypes as independent, and "
         "find differences where there are none. No p-value is corrected for the number of tests.",
     ),
     "ancestry": (

@@ -144,8 +144,8 @@ def _unshared(summary: Summary) -> list[str]:
         classes = summary.classes.query(f"shared == 'all' and unshared_share > {MOSTLY_UNSHARED}")
         names += [f"the class {row['class']} ({row['unshared_share']:.0%})" for _, row in classes.iterrows()]
     text = (
-        f"In these groups most doubletons seem to mark no shared haplotype: {listing(names, 6)}. They are probably "
-        "separate mutations or wrong calls, so their ages say little about history."
+        f"In these groups most doubletons seem not to be IBD: {listing(names, 6)}. They are probably "
+        "recurrent mutations or wrong calls, so their ages say little about history."
     )
     return [text] if names else []
 

@@ -13,7 +13,7 @@ from f2age.report.page import Page
 
 _LIMITS = [
     "The method has been proven on simulations only.",
-    "Sizes and times hold for the mutation rate and map that were used. Unless the rate was fitted, the limits "
+    "Sizes and times hold for the mutation rate and map that were used. Unless the rate was fitted, the intervals "
     "leave out its uncertainty.",
     "A population is taken to mate at random. Selection, inbreeding, and any mixing that is too slight or too old for "
     "the two tests show as changes of size.",
@@ -26,7 +26,7 @@ _LIMITS = [
 
 def write_report(demography: Demography, folder: Path) -> None:
     record, splits = demography.record, demography.splits
-    limits = f"{100 * record['run']['level']:g}% limits"
+    intervals = f"{100 * record['run']['level']:g}% intervals"
     extent = f"{record['groups'][0]['bases'] / 1e6:,.0f} Mb and {record['run']['length_cm']:,.0f} cM"
     page = Page("Population history", f"From the rare variants in {extent}. Times are in generations.")
     (folder / "figures").mkdir()
@@ -42,7 +42,7 @@ def write_report(demography: Demography, folder: Path) -> None:
     page.bullets(describe_mating(record["mating"]) + record["notes"])
 
     page.section("Sizes")
-    caption = f"The estimate with {limits}, dotted where the data do not inform it (sizes.tsv)."
+    caption = f"The estimate with {intervals}, dotted where the data do not inform it (sizes.tsv)."
     if len(splits):
         caption += " A dashed line marks the split from the population of its colour. "
         caption += "Before it, sizes are the ancestor's."
@@ -51,7 +51,7 @@ def write_report(demography: Demography, folder: Path) -> None:
     if len(splits):
         page.section("Splits and migration")
         caption = (
-            f"Estimates with {limits} (splits.tsv). An open dot is a split that is not identifiable. A triangle is "
+            f"Estimates with {intervals} (splits.tsv). An open dot is a split that is not identifiable. A triangle is "
             "the upper limit of migration that the data do not call for."
         )
         add(plot_splits(splits), "splits", "Each pair of populations", caption)
@@ -71,7 +71,7 @@ def write_report(demography: Demography, folder: Path) -> None:
     page.table(
         rates.replace({column: {True: "yes", False: "no"} for column in ("disagrees", "fitted")}),
         "The mutation rate, and the share of singletons and doubletons that are detected",
-        f"Estimates with {limits} (rates.tsv). The mutation rate is measured against the haplotypes' lengths on the "
+        f"Estimates with {intervals} (rates.tsv). The mutation rate is measured against the haplotypes' lengths on the "
         "map, and detection against variants with more copies. The history uses an estimate only where it is fitted.",
     )
 

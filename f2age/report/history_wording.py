@@ -10,12 +10,12 @@ from f2age.core.errors import listing
 def describe_splits(splits: pd.DataFrame) -> list[str]:
     texts = []
     for row in splits.itertuples():
-        limits = f"{row.split_lower:,.0f} to {row.split_upper:,.0f}"
+        interval = f"{row.split_lower:,.0f} to {row.split_upper:,.0f}"
         text = f"{row.population1} and {row.population2} "
         if row.split_identifiable:
-            text += f"split {row.split:,.0f} generations ago ({limits})."
+            text += f"split {row.split:,.0f} generations ago ({interval})."
         else:
-            text += f"have no identifiable split time: {limits} generations all fit."
+            text += f"have no identifiable split time: {interval} generations all fit."
         if row.migration_called:
             text += f" The data call for migration, of {row.migration:.2g} a generation"
             texts.append(f"{text} ({row.migration_lower:.2g} to {row.migration_upper:.2g}).")

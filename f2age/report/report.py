@@ -68,7 +68,7 @@ def write_report(summary: Summary, folder: Path) -> None:
     if not summary.warnings:
         page.text("There are none. The last section lists what was checked.")
     for text in noted(page.run):
-        page.text(text)
+        page.text(f"Note: {text}")
     if texts := findings(summary):
         page.section("Findings")
         page.bullets(texts)
@@ -128,7 +128,7 @@ def _ages(page: _Report) -> None:
         sentences += [captions.SHORT_BLOCKS] * bool(summary.record["block_cm"] < BLOCK_CM / 2)
         if sampled := summary.record["haplotypes_sampled"]:
             sentences.append(captions.SAMPLED.format(sampled))
-        page.text(" ".join(sentences))
+        page.text(" ".join([*sentences, captions.STAR]))
     if len(summary.robustness):
         model = summary.robustness["model"].iloc[0]
         caption = captions.ROBUSTNESS[model] + f" {captions.OTHER_MODEL}" * (page.run.model["name"] != model)
@@ -172,7 +172,7 @@ def _classes(page: _Report) -> None:
         page.section("Classes of doubleton")
         page.show_figure(plot_classes(summary), "classes")
         if not summary.record["transversions"]:
-            page.text(captions.RECURRENCE)
+            page.text(f"{captions.RECURRENCE} {captions.RECURRENCE_IN_TESTS[summary.record['from_likelihoods']]}")
         page.fold_table(summary.classes, "classes")
         page.fold_table(summary.class_tests, "class_tests")
 

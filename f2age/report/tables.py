@@ -7,6 +7,7 @@ from f2age.report.page import Page
 from f2age.report.wording import number, p_value
 
 MOST_ROWS = 1_000
+_WIDEST = 1e8  # an interval's upper end over its lower, beyond which it holds every possible age
 # The page shows only these columns. The files under tables/ have them all.
 _HEADINGS = {
     **{name: name for name in ("population", "ancestry", "class", "contig", "samples", "copies", "variants")},
@@ -19,7 +20,7 @@ _HEADINGS = {
     "dated_copies": "copies",
     "allele_age": "age of the mutation",
     "tmrca": "age of the common ancestor",
-    "recurrent": "with two origins",
+    "recurrent": "recurrent or miscalled",
     "shared": "shared",
     "haplotypes": "haplotypes dated",
     "per_pair": "per pair of individuals",
@@ -28,7 +29,7 @@ _HEADINGS = {
     "q05": "5% are under",
     "q95": "5% are over",
     "geometric_mean": "geometric mean",
-    "unshared_share": "share with no common haplotype",
+    "unshared_share": "share not IBD",
     "median_length_cm": "median length, cM",
     "median_singletons": "median singletons",
     "ne": "Ne",
@@ -64,8 +65,7 @@ def add_table(page: Page, table: pd.DataFrame, title: str, caption: str) -> None
         columns.append((name, table[name].map(p_value) if name == "p" or name.startswith("p_") else table[name]))
         if f"{name}_lower" in table:
             ends = table[[f"{name}_lower", f"{name}_upper"]].to_numpy(float)
-            texts = [f"{number(low)}\xa0to\xa0{number(high)}" if np.isfinite(low) else "" for low, high in ends]
-            columns.append(("interval", pd.Series(texts, table.index)))
+            columns.append(("interval", pd.Series([_interval(*both) for both in ends], table.index)))
         if f"{name}_years" in table and f"{name}_years" in _HEADINGS:
             columns.append((f"{name}_years", table[f"{name}_years"]))
     names, filled = zip(*(one for one in columns if any(map(number, one[1])) or table.empty), strict=True)
@@ -74,3 +74,9 @@ def add_table(page: Page, table: pd.DataFrame, title: str, caption: str) -> None
     marks = np.select([few & is_median, odd & ~few, few], ["few", "bad", "faint"], "")
     shown = pd.concat(filled, axis=1).set_axis([_HEADINGS.get(name, name) for name in names], axis=1)
     page.table(shown, title, caption, marks=pd.DataFrame(marks))
+
+
+def _interval(low: float, high: float) -> str:
+    if not np.isfinite(low):
+        return ""
+    return "unbounded" if high > _WIDEST * low > 0 else f"{number(low)}\xa0to\xa0{number(high)}"

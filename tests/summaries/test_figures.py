@@ -91,9 +91,9 @@ def test_a_variants_evidence_is_that_of_its_haplotype(model):
         places = [dots.get_offsets()[:, 0] for dots in evidence.collections if dots.get_label() in labels]
         return np.round(np.concatenate(places) * 1e6)
 
-    clashes = places_of({"Opposite homozygotes"})
-    assert clashes[clashes < haplotype["position"]].max() == haplotype["left"]
-    assert clashes[clashes > haplotype["position"]].min() == haplotype["right"]
+    ibs0 = places_of({"IBS0 sites"})
+    assert ibs0[ibs0 < haplotype["position"]].max() == haplotype["left"]
+    assert ibs0[ibs0 > haplotype["position"]].min() == haplotype["right"]
     singletons = places_of({"Singletons", "_Singletons"})
     assert ((singletons > haplotype["left"]) & (singletons < haplotype["right"])).sum() == haplotype["singletons"]
     ages, heights = likelihood.lines[0].get_data()

@@ -10,7 +10,7 @@ from summaries.browser import WIDTHS, layouts
 import f2age
 import f2sim
 from f2age.report.findings import findings
-from f2age.report.wording import roughly
+from f2age.report.wording import p_value, roughly
 
 SIZE = {"length": 600_000}
 OF_DOUBLETONS = re.compile("doubleton|singleton|relative|inbre|haplotypes? dated", re.IGNORECASE)
@@ -146,3 +146,13 @@ def test_a_run_of_every_variant_names_its_youngest_region(runs):
     place = f"youngest for their frequency at 1:{best['first']:.0f}-{best['last']:.0f},"
     assert place in printed and place in (folder / "report.html").read_text()
     assert "youngest for their" not in runs["doubletons"][1]
+
+
+def test_a_difference_at_one_allele_count_is_told_beside_the_test_of_all_counts(runs):
+    result = f2age.load(runs["every"][0])
+    summary = f2age.summarise(result, annotation={"odd": [f"1:{one}" for one in result.alleles["position"][::2]]})
+    tests = summary.allele_class_tests
+    tests["p_blocks"] = np.where(tests["copies"] == "3-5", 0.0006, 0.5)
+    told = findings(summary)[0]
+    assert "over all allele counts together, no class differs" in told
+    assert "the lowest p is 0.0006, for odd at 3 to 5 copies" in told and f"p = {p_value(0.0006 * len(tests))})" in told

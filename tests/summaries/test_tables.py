@@ -85,9 +85,9 @@ def test_a_group_of_unshared_doubletons_says_so():
         rows = labelled(table)
         return table.assign(unshared_probability=0.9 * (rows["population1"] + rows["population2"] == "AB"))
 
-    assert not any("mark no shared" in text for text in findings(summarise(result("refined"))))
+    assert not any("not to be IBD" in text for text in findings(summarise(result("refined"))))
     summary = summarise(edited(result("refined"), "haplotypes", doubt))
-    assert any("mark no shared haplotype: A with B (90%)." in text for text in findings(summary))
+    assert any("not to be IBD: A with B (90%)." in text for text in findings(summary))
 
 
 def test_only_supported_differences_are_stated():

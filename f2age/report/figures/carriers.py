@@ -39,7 +39,7 @@ def draw_allele(ax: Sequence[Axes] | None, result: Result, allele: pd.Series, ye
     name, count = f"{allele['contig']}:{allele['position']:.0f}{change}", _count(allele)
     chance = allele["recurrent_probability"]
     title = f"{as_text(name, 44)}, {count:,.0f} {'copy' if count == 1 else 'copies'}"
-    ax[0].set_title(title + f", two origins with probability {chance:.0%}" * bool(chance >= 0.2))
+    ax[0].set_title(title + f", recurrent with probability {chance:.0%}" * bool(chance >= 0.2))
     return ax[0].figure.figure
 
 

@@ -18,7 +18,7 @@ REGIONS_MARKED = 5
 
 @styled()
 def plot_genome(result: Summarisable, ax: Axes | None = None) -> Figure:
-    """A dot for each window's median, and a line with its limits for each contig's: red for an outlier."""
+    """A dot for each window's median, and a line with its interval for each contig's: red for an outlier."""
     summary = as_summary(result)
     if not summary.overview["haplotypes"].any():
         raise InputError("The result has no age to draw. variants.tsv says why.")
@@ -33,8 +33,8 @@ def plot_genome(result: Summarisable, ax: Axes | None = None) -> Figure:
     ax.hlines(contigs["median"], starts, stops, colors=colours, zorder=4)
     limited = contigs["median_lower"].notna()
     for at in np.flatnonzero(limited):
-        limits = contigs[["median_lower", "median_upper"]].iloc[at]
-        ax.fill_between([starts.iloc[at], stops.iloc[at]], *limits, color=colours[at], alpha=0.2, linewidth=0)
+        interval = contigs[["median_lower", "median_upper"]].iloc[at]
+        ax.fill_between([starts.iloc[at], stops.iloc[at]], *interval, color=colours[at], alpha=0.2, linewidth=0)
     ages = np.concatenate([windows["median"], contigs["median_lower"], contigs["median_upper"]])
     ages = ages[np.isfinite(ages)]
     age_axis(ax, (ages.min() / 1.2, ages.max() * 1.2), summary.generation_time, "y", "Median age")

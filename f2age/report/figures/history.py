@@ -25,7 +25,7 @@ def plain_log_ticks(axes: Axes, which: str) -> None:
 
 
 def draw_sizes(axes: Axes, sizes: pd.DataFrame, colour: str, label: str | None = None) -> None:
-    """One population's Ne with its limits, dotted where the data do not inform it."""
+    """One population's Ne with its interval, dotted where the data do not inform it."""
     time = sizes["generation"]
     axes.fill_between(time, sizes["ne_lower"], sizes["ne_upper"], color=colour, alpha=0.2, linewidth=0)
     axes.plot(time, sizes["ne"], color=colour, linestyle=":", linewidth=1)

@@ -63,7 +63,7 @@ def _draw_evidence(ax: Axes, evidence: CarrierPair, site: pd.Series, haplotype: 
     for (_, markers, copies, singletons, _), row in zip(evidence.carriers, _ROWS, strict=True):
         called = (copies >= 0) & ((one > 0) | (other > 0))
         mark(markers[called], row + copies[called], "_", s=9, marker="|", color=GREY, linewidths=0.4)
-        mark(markers[opposite], row + copies[opposite], "Opposite homozygotes", s=9, color=_RED, linewidths=0)
+        mark(markers[opposite], row + copies[opposite], "IBS0 sites", s=9, color=_RED, linewidths=0)
         mark(singletons, row + 1.45, "Singletons", s=22, marker="v", color=_PURPLE, linewidths=0)
     mark(
         evidence.other_doubletons, _BETWEEN, "The pair's other doubletons", s=16, facecolors="white", edgecolors=_GREEN
