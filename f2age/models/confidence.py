@@ -1,4 +1,4 @@
-"""The global maximum of a likelihood and its likelihood-ratio limits, from its values on a log grid of ages."""
+"""The global maximum of a likelihood and its likelihood-ratio confidence interval, from a log grid of ages."""
 
 from statistics import NormalDist
 
@@ -24,7 +24,7 @@ def likelihood_estimates(ages: np.ndarray, log_likelihoods: np.ndarray, level: f
 
 @kernel
 def _search(log_likelihoods: np.ndarray, drop: float) -> np.ndarray:
-    """The maximum and the two limits of each row, in steps along the grid."""
+    """The maximum and the interval's two ends of each row, in steps along the grid."""
     found = np.full((len(log_likelihoods), 3), np.nan)
     last = log_likelihoods.shape[1] - 1
     for row in range(len(log_likelihoods)):

@@ -1,4 +1,4 @@
-"""The observed haplotype around a doubleton: the stretch in which its carriers are never opposite homozygotes."""
+"""The observed haplotype around a doubleton: the stretch between its carriers' nearest IBS0 sites."""
 
 import numpy as np
 import pandas as pd

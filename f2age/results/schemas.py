@@ -83,27 +83,27 @@ _DATED: Columns = {
 }
 _REFINED: Columns = {
     **_with_interval("tmrca_ml", "The TMRCA of greatest likelihood, with no prior"),
-    "unshared_probability": (NUMBER, "That the doubleton marks no shared haplotype"),
+    "unshared_probability": (NUMBER, "That the doubleton's two copies are not IBD"),
     "_prior_log_age": (NUMBER, "The mean log10 TMRCA under the prior of this pair"),
     "_prior_unshared": (NUMBER, "The same probability before its haplotype is seen"),
 }
 _ERROR_RATE = (NUMBER, "The share of a sample's calls at markers that are wrong, from the haplotypes that it shares")
 _AUDITED: Columns = {
-    "spans": (WHOLE, "Stretches between two rare alleles that a pair shares, over the window or windows"),
-    "broken": (WHOLE, "Those with opposite homozygotes there"),
+    "spans": (WHOLE, "IBD segments between two rare alleles that a pair shares, over the window or windows"),
+    "broken": (WHOLE, "Those with an IBS0 site there"),
 }
 _INTERVALS: Columns = {**_CONTIG, "start": (WHOLE, "From 0, as in BED"), "end": (WHOLE, "Not included")}
 _FATES = ("no_gt", "filtered", "symbolic", "indel", "masked", "duplicate", "monomorphic", "low_call_rate", "used")
 _INHERITANCE: Columns = {"inheritance": (TEXT, "diploid, haploid, sex-linked or pseudoautosomal")}
 _DIPLOID = {"inheritance": pa.scalar(DIPLOID)}
-WITHOUT_SINGLETONS = "singletons ignored"  # a `change` in the table of variations
+WITHOUT_SINGLETONS = "singletons ignored"  # a `change` in the sensitivity analysis
 
 SCHEMAS = {
     "haplotypes": Schema(
         {
             **_PLACE,
             **_CARRIERS,
-            "left": (NUMBER, "The nearest opposite homozygote on the left, or where the scan stopped"),
+            "left": (NUMBER, "The nearest IBS0 site on the left, or where the scan stopped"),
             "right": (NUMBER, "The same on the right"),
             "length_bp": (NUMBER, "From left to right"),
             "length_cm": (NUMBER, "The same on the map"),
@@ -117,7 +117,7 @@ SCHEMAS = {
             "overshoot_shape": (NUMBER, "Its k_e"),
             "overshoot_rate": (NUMBER, "Its lambda_e, per Morgan"),
             **_REFINED,
-            "unshared_log_likelihood": (NUMBER, "Of no shared haplotype, on the scale of the stored likelihoods"),
+            "unshared_log_likelihood": (NUMBER, "Of not being IBD, on the scale of the stored likelihoods"),
             "inferred_left": (WHOLE, "The posterior median of the left end"),
             "inferred_right": (WHOLE, "The same on the right"),
         },
@@ -162,15 +162,15 @@ SCHEMAS = {
                 NUMBER,
                 "Among the run's variants of about that count, given the carriers' ancestry",
             ),
-            **_with_interval("tmrca_ml", "The TMRCA, with the pull of its prior taken out"),
+            **_with_interval("tmrca_ml", "The TMRCA, with the shrinkage towards its prior undone"),
             "homozygotes": (TEXT, "The carriers that have two copies"),
-            "first_origin": (TEXT, "The larger group of carriers, where two origins are likely"),
+            "first_origin": (TEXT, "The larger group of carriers, where recurrent mutation is likely"),
             "second_origin": (TEXT, "The other group"),
             "_status": (TEXT, "Before the pairwise model's"),
             "_row": (WHOLE, "A doubleton's row of the evidence, or -1"),
             "_carriers": (NUMBERS, "For each copy, its carrier's place among the sorted names"),
             "_second_origin": (NUMBERS, "The carriers apart, wherever they could turn out doubtful"),
-            "_origin_log_ratio": (NUMBER, "The log-likelihood of two origins, less that of one"),
+            "_origin_log_ratio": (NUMBER, "The log-likelihood of two mutations, less that of one"),
             "_masses": (BYTES, "The roots of the posteriors of tmrca and allele_age, out of 255"),
             "_unit": (NUMBER, "Those are at the record's likelihood_ages, times this"),
         },
@@ -188,7 +188,7 @@ SCHEMAS = {
                 NUMBERS,
                 "Of a requested allele: each scanned copy's carrier, and its shared stretch's ends",
             ),
-            "_origin_prior": (NUMBER, "The log odds of two origins before the haplotypes are seen"),
+            "_origin_prior": (NUMBER, "The log odds of recurrent mutation before the haplotypes are seen"),
             "_stray_log_ratio": (NUMBER, "As _origin_log_ratio, of a wrong carrier if there is one origin"),
             "_stray_prior": (NUMBER, "Its log odds before the haplotypes are seen"),
             "_youth": (NUMBER, "Log allele age less its prior mean, in the prior's deviations"),
@@ -200,7 +200,10 @@ SCHEMAS = {
         {"copies": (WHOLE, "The least count of a class")},
         {
             "youths": (NUMBERS, "Its dated variants by _youth"),
-            "changes": (NUMBERS, "The same by the log odds of two origins and of a stray: posteriors less priors"),
+            "changes": (
+                NUMBERS,
+                "The same by the log odds of recurrent mutation and of a stray: posteriors less priors",
+            ),
             "ages": (NUMBERS, "Formats 1 and 2: the same by allele age"),
             "log_ratios": (NUMBERS, "Formats 1 and 2: the same by _origin_log_ratio"),
             **_INHERITANCE,
@@ -241,10 +244,10 @@ SCHEMAS = {
             "scanned_bp": (WHOLE, "In which haplotypes are followed"),
             "gaps": (WHOLE, "Long stretches without a site"),
             "markers": (WHOLE, "Sites where both homozygotes occur"),
-            "overshoot_cm": (NUMBER, "The median length between random pairs' opposite homozygotes"),
+            "overshoot_cm": (NUMBER, "The median length between random pairs' IBS0 sites"),
             "overshoot_moments": (NUMBERS, "Those lengths' count, sum and sum of logarithms"),
             "has_singletons": (FLAG, "False where they were evidently filtered out"),
-            **{f"sites_{fate}": (WHOLE, "Sites with this fate") for fate in _FATES},
+            **{f"sites_{fate}": (WHOLE, "Sites with this filter status") for fate in _FATES},
             "sites_outside_map": (WHOLE, "Of those in use"),
             "doubletons_one_individual": (WHOLE, "Both copies in a homozygote"),
             "doubletons_two_individuals": (WHOLE, "In two heterozygotes"),
@@ -269,7 +272,7 @@ SCHEMAS = {
     ),
     "callable": Schema(_INTERVALS),
     "mask": Schema(_INTERVALS),
-    # The refined model's audit of the calls: the windows that it set aside, their pairs, and each part's error rates.
+    # The refined model's estimates of genotype errors: masked windows, their pairs, and each part's error rates.
     "unreliable": Schema({**_INTERVALS, **_AUDITED}, export="unreliable.bed"),
     "audit_pairs": Schema({**_PAIR, **_AUDITED}),
     "sample_errors": Schema(

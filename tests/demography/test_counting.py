@@ -8,9 +8,9 @@ import pytest
 from demography.history_data import LENGTH, MEMBERS, MU, RHO, SPLIT, contig, stored
 
 from f2age.analysis.demography import rare_variants
-from f2age.analysis.demography.breaks import audit_breaks
 from f2age.analysis.demography.counts import count_groups
 from f2age.analysis.demography.grid import AGES, LENGTH_EDGES, MOST_COPIES
+from f2age.analysis.demography.ibs0_runs import fit_ibs0_runs
 from f2age.analysis.demography.lengths import Scanner, false_age
 from f2age.analysis.demography.likelihood import Likelihood
 
@@ -26,7 +26,7 @@ def spoilt(missing=0.0, errors=0.0):
 
 def pair_counts(folder, calls, positions, **settings):
     cohort = stored(folder, calls, positions, **settings)
-    return count_groups(cohort, {name: MEMBERS[name] for name in "AB"}, [("A", "B")], audit_breaks(cohort, MU))[0]
+    return count_groups(cohort, {name: MEMBERS[name] for name in "AB"}, [("A", "B")], fit_ibs0_runs(cohort, MU))[0]
 
 
 @pytest.mark.parametrize("group", ["A", "BC"])
@@ -62,8 +62,8 @@ def test_lengths_match_their_definition(tmp_path):
         segment = (positions > 3e6) == (position > 3e6)
         distances = direction * (positions[markers & segment] - position)[::direction] * RHO
         pair = calls[markers & segment][::direction][:, [one, other]]
-        clashes = np.flatnonzero((pair.min(1) == 0) & (pair.max(1) == 2) & (distances > skip))
-        confirmed = (at for at, following in pairwise(clashes) if following - at <= window)
+        ibs0 = np.flatnonzero((pair.min(1) == 0) & (pair.max(1) == 2) & (distances > skip))
+        confirmed = (at for at, following in pairwise(ibs0) if following - at <= window)
         at = next(confirmed, None)
         return (direction * (positions[segment] - position)).max() * RHO if at is None else distances[at]
 
@@ -93,8 +93,8 @@ def test_observed_counts_fit_the_true_history_with_masks_and_missing_calls(tmp_p
     assert np.mean(likelihood.residuals(truth) ** 2) > 2
 
 
-def test_lone_clashes_tell_how_often_errors_cut_a_haplotype(tmp_path):
-    """Samples 30 to 59 are copies of the others, with opposite homozygotes planted at 1 in 500 markers."""
+def test_lone_ibs0_tell_how_often_errors_cut_a_haplotype(tmp_path):
+    """Samples 30 to 59 are copies of the others, with IBS0 sites planted at 1 in 500 markers."""
     rng, window, positions = np.random.default_rng(3), 50, np.arange(1, LENGTH, 200)
     calls = np.tile(rng.binomial(2, 0.5, (len(positions), 30)).astype(np.int8), 2)
     planted = (rng.random((len(positions), 30)) < 0.004) & (calls[:, 30:] != 1)

@@ -7,15 +7,15 @@ import pytest
 from demography.history_data import LENGTH, MU, RHO, contig, stored
 from scipy.linalg import expm
 
-from f2age.analysis.demography.breaks import Breaks, audit_breaks
 from f2age.analysis.demography.coalescent import pair_coalescence
 from f2age.analysis.demography.grid import AGES, SEGMENT_AGES, SEGMENT_EDGES, TIME_EDGES, WHOLE_GENERATIONS
+from f2age.analysis.demography.ibs0_runs import Ibs0Runs, fit_ibs0_runs
 from f2age.analysis.demography.lengths import Scanner
 from f2age.analysis.demography.segments import count_segments
 
 POSITIONS = np.arange(1, 4 * LENGTH, 1_000)  # 96 cM
 CELL, SAMPLES = 10, 40
-EXACT = Breaks(40, 0, np.full(SAMPLES, 1e-9), 0.25, 1 / (1_000 * RHO), {})
+EXACT = Ibs0Runs(40, 0, np.full(SAMPLES, 1e-9), 0.25, 1 / (1_000 * RHO), {})
 
 
 @pytest.fixture(scope="module")
@@ -32,8 +32,8 @@ def inherited():
 
 
 def plain_lengths(one, other, size, reach):
-    clashes = np.flatnonzero(np.abs(one - other) == 2)
-    clusters = [(a, b) for a, b in zip(clashes, clashes[size - 1 :], strict=False) if b - a <= reach]
+    ibs0 = np.flatnonzero(np.abs(one - other) == 2)
+    clusters = [(a, b) for a, b in zip(ibs0, ibs0[size - 1 :], strict=False) if b - a <= reach]
     lefts, rights = [0, *(b for _, b in clusters)], [*(a for a, _ in clusters), len(one) - 1]
     return (POSITIONS[rights] - POSITIONS[lefts]) * RHO
 
@@ -81,8 +81,8 @@ def test_masking_unreliable_windows_undoes_most_of_what_deletions_do(tmp_path):
 
     def mean_bins(name, genotypes):
         cohort = stored(tmp_path / name, genotypes, positions)
-        breaks, own = audit_breaks(cohort, MU), cohort.contigs[0]
-        scanners = Scanner(own, breaks.window, breaks.run, breaks.trusted(own)), Scanner(own, breaks.window)
+        runs, own = fit_ibs0_runs(cohort, MU), cohort.contigs[0]
+        scanners = Scanner(own, runs.window, runs.run, runs.trusted(own)), Scanner(own, runs.window)
         return np.array([scanner.lengths(*doubletons).bins.mean() for scanner in scanners])
 
     masked, plain = mean_bins("clean", calls) - mean_bins("spoilt", spoilt)

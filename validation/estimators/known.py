@@ -29,7 +29,7 @@ CAUSES = {
     "strays": "It tells a wrong carrier from a second origin only in part",
     "founders": "It dates recruited carriers too old, and with wide intervals",
     "thinning": "The survivors of strong selection are mostly singletons, whose ages the prior sets",
-    "unshared": "Doubletons that mark no shared haplotype are told from old ones only in part",
+    "unshared": "Doubletons that are not IBD are told from old ones only in part",
 }
 
 

@@ -133,7 +133,7 @@ def _significant(difference: float, error: float, freedom: float) -> bool:
 
 
 def share_of(outcomes: Any) -> Measured:
-    """The share of cohorts with an outcome. Its margin reaches the further end of Wilson's interval."""
+    """The share of cohorts with an outcome. Its half-width reaches the further end of Wilson's interval."""
     test = scipy.stats.binomtest(int(np.sum(outcomes)), len(outcomes))
     low, high = test.proportion_ci(standards.CONFIDENCE, "wilson")
     return Measured(test.statistic, max(test.statistic - low, high - test.statistic), len(outcomes))

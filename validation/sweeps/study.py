@@ -131,7 +131,7 @@ def _opening(page: Page, tables: Tables, record: dict[str, Any]) -> None:
     names, points = _varied(tables), tables["sweep_points"]
     if points["cohorts"].min() < scores.FEWEST_COHORTS:
         page.text(
-            f"Where a point has fewer than {scores.FEWEST_COHORTS} cohorts, the margins of ages come from ten blocks "
+            f"Where a point has fewer than {scores.FEWEST_COHORTS} cohorts, the intervals of ages come from ten blocks "
             "of the genome, and leave out what a cohort shares, such as a fitted prior. --replicates adds cohorts.",
             small=True,
         )
@@ -140,7 +140,7 @@ def _opening(page: Page, tables: Tables, record: dict[str, Any]) -> None:
         ratio = ["true_ratio"] if "true_ratio" in rows and rows["true_ratio"].notna().any() else []
         shown = rows[["estimator", *names, "variants", *ratio]].astype(dict.fromkeys(names, str)).assign(**cells)
         with page.folded(title):
-            page.table(shown[:_MOST_ROWS], "", "With 95% margins. sweep.tsv has every row and stratum.")
+            page.table(shown[:_MOST_ROWS], "", "With 95% intervals. sweep.tsv has every row and stratum.")
 
 
 def _cell(value: float, margin: float) -> str:
@@ -160,7 +160,7 @@ STUDY = Study(
             Plot(
                 f"sweep_{index + 1}" if index else "sweep",
                 partial(_against, index),
-                "With 95% margins. Estimate / truth is a geometric mean, and coverage is of 95% intervals. A lower "
+                "With 95% intervals. Estimate / truth is a geometric mean, and coverage is of 95% intervals. A lower "
                 "interval score is better. A panel without a title continues the one before it.",
                 when=lambda tables, index=index: index < len(_varied(tables)),  # type: ignore[misc]
             )

@@ -1,1 +1,1 @@
-"""A scenario that is made to resemble the cohort of an `f2age run`."""
+"""A twin: a parametric bootstrap of the cohort of an `f2age run`, simulated from what was fitted to it."""

@@ -102,7 +102,7 @@ STUDY = Study(
     "Whether a twin foretells the errors in the cohort that it was made from",
     measure,
     check,
-    [Plot("twin_accuracy", draw, "A point is the doubletons of one cohort, with 95% margins. Grey is the standard.")],
+    [Plot("twin_accuracy", draw, "A point is the doubletons of one cohort, with 95% intervals. Grey is the standard.")],
     {"twin_accuracy": "The cohort's own RMSE of log10 age, coverage and estimate / truth, and then its twin's."},
     quick=False,
 )

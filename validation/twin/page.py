@@ -16,7 +16,7 @@ from .wording import findings, resemblance_text
 
 _CURVES: dict[str, dict[str, str]] = {
     SPECTRUM: {"xlabel": "Copies of the minor allele", "ylabel": "Sites per callable Mb", "yscale": "log"},
-    LENGTHS: {"xlabel": "Length between opposite homozygotes (cM)", "ylabel": "Share of haplotypes", "xscale": "log"},
+    LENGTHS: {"xlabel": "Length between IBS0 sites (cM)", "ylabel": "Share of haplotypes", "xscale": "log"},
     SINGLETONS: {"xlabel": "Share of samples with fewer", "ylabel": "A sample's singletons per Mb"},
     AGES: {"xlabel": "Estimated TMRCA (generations)", "ylabel": "Share of haplotypes", "xscale": "log"},
 }
@@ -34,7 +34,7 @@ def write_opening(page: Page, tables: Tables, record: dict[str, Any]) -> None:
             _findings(page, tables, name)
     page.heading("What the twin is")
     page.bullets(list(tables["twin"]["text"]))
-    shown = tables["twin_resemblance"].drop(columns="simulations").rename(columns={"ratio_margin": "95% margin"})
+    shown = tables["twin_resemblance"].drop(columns="simulations").rename(columns={"ratio_margin": "± (95%)"})
     page.table(shown, "twin_resemblance.tsv.", "Counts are per callable Mb, and lengths and ages are geometric means.")
 
 

@@ -51,7 +51,7 @@ def _singletons(run: UsersRun, counts: pd.DataFrame, bases: pd.Series, times: fl
 
 
 def _ratio(name: str, real: float, twins: pd.Series, times: float) -> dict[str, object]:
-    """The margin is for the chance in both, as the twins' scatter shows it."""
+    """The interval allows for the chance in both, as the twins' scatter shows it."""
     twins, row = twins.dropna(), {"statistic": name, "cohort": real, "twin": twins.mean()}
     if not twins.mean() > 0:
         return row | {"ratio": np.nan}

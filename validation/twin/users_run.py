@@ -63,7 +63,7 @@ class UsersRun:
 
     @cached_property
     def doubletons(self) -> pd.DataFrame:
-        """Those of two carriers, with the `length_cm` between opposite homozygotes if the model keeps it."""
+        """Those of two carriers, with the `length_cm` between IBS0 sites if the model keeps it."""
         wanted = ["first", "second", "haplotype", "length_cm"]
         present = [name for name in wanted if name in stored_columns(self.result, "evidence")]
         return stored_table(self.result, "evidence", present).reindex(columns=wanted)

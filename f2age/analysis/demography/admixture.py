@@ -15,10 +15,10 @@ from f2age.cohort.contig import Cohort, Contig
 from f2age.cohort.store import BLOCK
 
 _SAMPLES = 100  # the most that are compared
-_WIDTH, _LEAST_CLASHES = 0.01, 15  # of a window: Morgans, and the opposite homozygotes of a usual pair
+_WIDTH, _LEAST_IBS0 = 0.01, 15  # of a window: Morgans, and the IBS0 sites of a usual pair
 _MOST_MARKERS, _LEAST_COPIES = 1_500, 4  # in a window, and of a marker among the samples
 _LEAST_FREQUENCY = 0.01  # of a marker in the cohort. A large one has many that so few samples would not show.
-_SHARING = 0.15  # of the usual opposite homozygotes, below which a pair is taken to share a window
+_SHARING = 0.15  # of the usual IBS0 sites, below which a pair is taken to share a window
 _NEAR, _FAR = np.arange(2, 4), np.arange(4, 9)  # the windows between which likeness is compared
 _BLOCK, _LEAST_BLOCKS = 10, 12  # windows that count as one observation
 _CLEAR, _LEAST_VARIANCE = 4.0, 0.007  # standard errors, and v
@@ -86,7 +86,7 @@ def _products(contig: Contig, samples: np.ndarray) -> _Products:
 class _Window(NamedTuple):
     morgans: float
     likeness: np.ndarray  # [sample, sample]: the covariance of their genotypes, over a genotype's variance
-    sharing: np.ndarray  # whether they have hardly any opposite homozygotes
+    sharing: np.ndarray  # whether they have hardly any IBS0 sites
 
 
 def _windows(contig: Contig, samples: np.ndarray, start: int, stop: int) -> Iterator[_Window]:
@@ -96,21 +96,21 @@ def _windows(contig: Contig, samples: np.ndarray, start: int, stop: int) -> Iter
     markers = markers[counts >= _LEAST_FREQUENCY * 2 * called]
     morgans, end = contig.morgans(positions[markers]), 0
     while end < len(morgans) and morgans[end] + _WIDTH < morgans[-1]:
-        begin, clashes = end, np.zeros(1)
-        while clashes.mean() < _LEAST_CLASHES:  # The window grows until it can tell sharing from chance.
+        begin, ibs0 = end, np.zeros(1)
+        while ibs0.mean() < _LEAST_IBS0:  # The window grows until it can tell sharing from chance.
             if end == len(morgans):
                 return
             end = min(max(int(np.searchsorted(morgans, morgans[end] + _WIDTH)), 2 * end - begin), len(morgans))
             calls = _calls(planes, columns, markers[begin : end : 1 + (end - begin) // _MOST_MARKERS])
             one_way = (calls == 0).astype(np.float32) @ (calls == 2).astype(np.float32).T
-            clashes = one_way + one_way.T
+            ibs0 = one_way + one_way.T
         called = calls < 3
         copies, chromosomes = (calls * called).sum(0), 2 * called.sum(0)
         used = np.minimum(copies, chromosomes - copies) >= _LEAST_COPIES
         frequency = (copies[used] / chromosomes[used]).astype(np.float32)
         scores = (calls[:, used] - 2 * frequency) * called[:, used] / np.sqrt(2 * frequency * (1 - frequency))
         middle = float(morgans[(begin + end) // 2])
-        yield _Window(middle, scores @ scores.T / np.float32(max(used.sum(), 1)), clashes < _SHARING * clashes.mean())
+        yield _Window(middle, scores @ scores.T / np.float32(max(used.sum(), 1)), ibs0 < _SHARING * ibs0.mean())
 
 
 def _calls(planes: np.ndarray, columns: np.ndarray, markers: np.ndarray) -> np.ndarray:

@@ -68,8 +68,8 @@ def mating_warnings(mating: Mapping[str, Mating]) -> list[str]:
                 f"Population {name} has hidden structure: its samples fall into groups of "
                 f"{listing(len(group) for group in found.groups)}, which share rare alleles {found.sharing:.2f} times "
                 "as often between them as within. Its curve is then no group's own. Ne is too high since the groups "
-                "parted, which looks like growth, and the limits do not allow for that. Fit the groups instead: give "
-                f"{INFERRED_FILE} to --populations."
+                "parted, which looks like growth, and the intervals do not allow for that. Fit the groups instead: "
+                f"give {INFERRED_FILE} to --populations."
             )
         if found.admixed:
             since = found.generations_since_admixture
@@ -77,7 +77,7 @@ def mating_warnings(mating: Mapping[str, Mating]) -> list[str]:
             texts.append(
                 f"Population {name} shows recent admixture{when}: its samples' ancestry changes in tracts of several "
                 "cM. Before that, its curve is of the sources together and is too high, which looks like a decline "
-                "since, and the limits do not allow for that. Its splits are averages over the sources."
+                "since, and the intervals do not allow for that. Its splits are averages over the sources."
             )
     return texts
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from f2age.analysis.demography.breaks import Breaks
 from f2age.analysis.demography.grid import AGES, MOST_COPIES, NUM_BINS, classes, configurations
+from f2age.analysis.demography.ibs0_runs import Ibs0Runs
 from f2age.analysis.demography.lengths import Scanner, false_age
 from f2age.analysis.demography.rare_variants import rare_variants
 from f2age.analysis.demography.segments import Segments, count_segments
@@ -36,7 +36,7 @@ class Counts:
     length_dispersion: np.ndarray
     known_ages: np.ndarray  # [class, age, bin]: random pairs that were given a haplotype of that age
     false_age: float
-    error_rate: float = 0.0  # the samples' mean, by the audit
+    error_rate: float = 0.0  # the samples' mean rate of wrong calls
     segments: tuple[Segments, ...] = ()  # of each population, where there are any stretches long enough
 
 
@@ -49,24 +49,24 @@ class _Tally(NamedTuple):
 
 
 def count_groups(
-    cohort: Cohort, members: Mapping[str, np.ndarray], groups: Sequence[Group], breaks: Breaks
+    cohort: Cohort, members: Mapping[str, np.ndarray], groups: Sequence[Group], runs: Ibs0Runs
 ) -> list[Counts]:
     """`members` holds each population's samples, by their numbers in the cohort."""
     bases = np.array([(contig.callable & contig.segments).bases for contig in cohort.contigs])
     total = int(bases.sum())
     block = min(total // _BLOCKS + 1, _LONGEST_BLOCK)
     draws = len(AGES) * np.clip(_DRAWS_PER_BASE * total, *_DRAWS) / total
-    scan = partial(_scan, cohort=cohort, members=members, groups=groups, breaks=breaks, block=block, draws=draws)
+    scan = partial(_scan, cohort=cohort, members=members, groups=groups, runs=runs, block=block, draws=draws)
     tallies, known_ages = zip(*cohort.each_contig(scan), strict=True)
 
     block_bases = np.concatenate([np.diff(np.append(np.arange(0, one, block), one)) for one in bases])
-    segments = {name: count_segments(cohort, name, own, breaks) for name, own in members.items()}
+    segments = {name: count_segments(cohort, name, own, runs) for name, own in members.items()}
     call_rates = np.average([contig.call_rates() for contig in cohort.contigs], axis=0, weights=bases)
     counts = []
     for group, own in zip(groups, zip(*tallies, strict=True), strict=True):
         blocks, diploids = np.concatenate([one.blocks for one in own]), [len(members[name]) for name in group]
         lengths, dispersion = _binned(np.concatenate([one.doubletons for one in own]), diploids)
-        lone_clashes, inner_markers = np.sum([one.errors for one in own], axis=0)
+        lone_ibs0, inner_markers = np.sum([one.errors for one in own], axis=0)
         counts.append(
             Counts(
                 populations=group,
@@ -78,8 +78,8 @@ def count_groups(
                 lengths=lengths,
                 length_dispersion=dispersion,
                 known_ages=np.array([sum(one[pair] for one in known_ages) for pair in _carriers(group)]),
-                false_age=false_age(lone_clashes, inner_markers, breaks.window, breaks.markers_per_morgan),
-                error_rate=float(np.concatenate([breaks.error_rates[members[name]] for name in group]).mean()),
+                false_age=false_age(lone_ibs0, inner_markers, runs.window, runs.markers_per_morgan),
+                error_rate=float(np.concatenate([runs.error_rates[members[name]] for name in group]).mean()),
                 segments=tuple(one for name in group if (one := segments[name])),
             )
         )
@@ -96,11 +96,11 @@ def _scan(
     cohort: Cohort,
     members: Mapping[str, np.ndarray],
     groups: Sequence[Group],
-    breaks: Breaks,
+    runs: Ibs0Runs,
     block: int,
     draws: float,
 ) -> tuple[list[_Tally], dict[tuple[str, str], np.ndarray]]:
-    scanner, known_ages = Scanner(contig, breaks.window, breaks.run, breaks.trusted(contig)), {}
+    scanner, known_ages = Scanner(contig, runs.window, runs.run, runs.trusted(contig)), {}
     for one, other in dict.fromkeys(pair for group in groups for pair in _carriers(group)):
         rng = cohort.generator("known ages", contig.name, one, other)
         size = int(draws * scanner.bases.bases + rng.random())
@@ -133,7 +133,7 @@ def _tally(contig: Contig, scanner: Scanner, members: list[np.ndarray], block: i
     carriers = np.sort(place[np.stack([first, second])], axis=0)
     cell = (carriers >= len(members[0])).sum(0) * NUM_BINS + found.bins
     doubletons = (cell * len(samples) + carriers[0]) * len(samples) + carriers[1]
-    return _Tally(blocks, doubletons, (found.lone_clashes, found.inner_markers))
+    return _Tally(blocks, doubletons, (found.lone_ibs0, found.inner_markers))
 
 
 def _between_blocks(blocks: np.ndarray, bases: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""One group's fit: histories from the posterior, the limits of its split, and the times that the data inform."""
+"""One group's fit: histories from the posterior, the interval of its split, and the times that the data inform."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ class GroupFit:
         return float(self.with_limits(self.histories[scalar])[0]) if self.choice.has(scalar) else 0.0
 
     def with_limits(self, logarithms: np.ndarray) -> np.ndarray:
-        """The geometric mean over the last axis, which errs least in the logarithm, and its two limits."""
+        """The geometric mean over the last axis, which errs least in the logarithm, and its credible interval."""
         lower, upper = np.quantile(logarithms, [(1 - self.level) / 2, (1 + self.level) / 2], -1, method="weibull")
         mean = logarithms.mean(-1)
         return np.exp([mean, np.minimum(lower, mean), np.maximum(upper, mean)])
@@ -49,7 +49,7 @@ class GroupFit:
         return np.where(apart, sizes[1 + self.populations.index(population)], sizes[0])
 
     def sizes(self, population: str, times: np.ndarray) -> np.ndarray:
-        """Ne and its two limits. A cell of time has one size, so the limits hold those of half a cell either way."""
+        """Ne and its credible interval, widened to hold those half a time bin either way, since a bin has one size."""
         earlier, own, later = (
             self.with_limits(self.log_sizes(population, times * by)) for by in _HALF_CELL ** np.arange(-1, 2)
         )
@@ -72,7 +72,7 @@ class GroupFit:
         return (changes * np.linalg.solve(noise, changes)).sum(0) > 1
 
     def split_limits(self) -> tuple[float, float]:
-        """The wider of the draws' limits and a profile's, which alone can follow a long flat ridge."""
+        """The wider of the draws' interval and the profile likelihood's, which alone can follow a long flat ridge."""
         _, lower, upper = self.with_limits(self.histories[Scalar.SPLIT])
         start = float(np.clip(np.exp(self.best.history[Scalar.SPLIT]), *SPLITS))
         ends = [self._profile(Scalar.SPLIT, start, bound, 0.08) for bound in SPLITS]
@@ -85,7 +85,7 @@ class GroupFit:
         return lower, upper
 
     def _profile(self, scalar: Scalar, start: float, bound: float, step: float, growth: float = 1.5) -> float:
-        """Going from `start` towards `bound`, where the best fit first becomes worse than the limits allow."""
+        """Going from `start` towards `bound`, where the best fit first becomes worse than the interval allows."""
         allowed = NormalDist().inv_cdf((1 + self.level) / 2)
         at, end = np.log(start), np.log(bound)
         fit = _held(self.choice.likelihood, self.prior, self.best, scalar, at)

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from f2age.analysis.demography.assumptions import Mating, carried_warnings, examine_mating
-from f2age.analysis.demography.breaks import audit_breaks
 from f2age.analysis.demography.counts import Counts, Group, count_groups
+from f2age.analysis.demography.ibs0_runs import fit_ibs0_runs
 from f2age.analysis.demography.summaries import SUMMARIES_VERSION, Summaries, read_summaries
 from f2age.cohort.sample_order import sample_ranks
 from f2age.core.errors import InputError, listing
@@ -141,8 +141,8 @@ def _count(
     ranks = sample_ranks(cohort.contigs)
     numbers = {name: own[np.argsort(ranks[own])] for name, own in numbers.items() if len(own) >= LEAST_DIPLOIDS}
     groups = [group for group in [*((name,) for name in members), *pairs] if set(group) <= set(numbers)]
-    breaks = audit_breaks(cohort, run_record(result).settings["mutation_rate"])
-    counts = dict(zip(groups, count_groups(cohort, numbers, groups, breaks), strict=True))
+    runs = fit_ibs0_runs(cohort, run_record(result).settings["mutation_rate"])
+    counts = dict(zip(groups, count_groups(cohort, numbers, groups, runs), strict=True))
     return counts, {name: examine_mating(cohort, name, own) for name, own in numbers.items()}
 
 

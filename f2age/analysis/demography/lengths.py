@@ -4,33 +4,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from f2age.analysis.demography.breaks import beyond_runs
 from f2age.analysis.demography.grid import AGES, LENGTH_EDGES, NUM_BINS
+from f2age.analysis.demography.ibs0_runs import beyond_runs
 from f2age.cohort.contig import Contig
 from f2age.cohort.pair_scans import next_opposite
 from f2age.core.kernels import kernel
 
-_LONG_SIDE = 0.03  # Morgans. The inner half of so long a side is truly shared, so a clash there is an error.
+_LONG_SIDE = 0.03  # Morgans. The inner half of so long a side is truly shared, so an IBS0 site there is an error.
 
 
 class Lengths(NamedTuple):
     bins: np.ndarray
-    lone_clashes: int  # in the inner halves of long sides
+    lone_ibs0: int  # in the inner halves of long sides
     inner_markers: int
 
 
-def false_age(lone_clashes: int, inner_markers: int, window: int, markers_per_morgan: float) -> float:
+def false_age(lone_ibs0: int, inner_markers: int, window: int, markers_per_morgan: float) -> float:
     """The generations by which haplotypes look too old, because two errors within a window do cut them.
 
-    Errors at a rate e per marker leave lone clashes a mean of window + 1 / e apart, and end a side at a rate of
+    Errors at a rate e per marker leave lone IBS0 sites a mean of window + 1 / e apart, and end a side at a rate of
     e (1 - exp(-e window)). Recombination ends it at 2 per Morgan and generation.
     """
-    rate = lone_clashes / max(inner_markers - lone_clashes * window, lone_clashes * window, 1)
+    rate = lone_ibs0 / max(inner_markers - lone_ibs0 * window, lone_ibs0 * window, 1)
     return float(-rate * np.expm1(-rate * window) * markers_per_morgan / 2)
 
 
 class Scanner:
-    """Scans one contig, with the rules of `Breaks`. `bases` are those where rare variants are counted."""
+    """Scans one contig, with the rules of `Ibs0Runs`. `bases` are those where rare variants are counted."""
 
     def __init__(self, contig: Contig, window: int, run: int = 0, trusted: np.ndarray | None = None) -> None:
         self._contig, self._window, self._planes = contig, window, contig.planes
@@ -43,9 +43,9 @@ class Scanner:
     def lengths(
         self, positions: np.ndarray, first: np.ndarray, second: np.ndarray, skips: np.ndarray | None = None
     ) -> Lengths:
-        """The bin of each pair's length in Morgans, between confirmed clashes or the segment's ends.
+        """The bin of each pair's length in Morgans, between confirmed IBS0 sites or the segment's ends.
 
-        `skips[side, pair]` are the Morgans on the left and on the right in which clashes are passed over.
+        `skips[side, pair]` are the Morgans on the left and on the right in which IBS0 sites are passed over.
         """
         contig, morgans = self._contig, self._morgans
         pair, here = contig.marker_columns[np.stack([first, second])], contig.morgans(positions)
@@ -56,7 +56,7 @@ class Scanner:
         if skips is not None:
             left = np.clip(np.searchsorted(morgans, here - skips[0]), lowest, left)
             right = np.clip(np.searchsorted(morgans, here + skips[1]), right, highest)
-        total, lone_clashes, inner_markers = np.zeros(len(here)), 0, 0
+        total, lone_ibs0, inner_markers = np.zeros(len(here)), 0, 0
         for side, (near, far) in enumerate([(left, lowest), (right, highest)]):
             way, ranges = 2 * side - 1, np.stack([near, far]) + side - 1
             found, lone = _confirmed(self._planes, self._trusted, self._beyond[side], pair, ranges, way, self._window)
@@ -66,9 +66,9 @@ class Scanner:
             length = np.abs(reached - here)
             total += length
             long = length > _LONG_SIDE
-            lone_clashes += np.sum(long[rows] & (np.abs(morgans[lone] - here[rows]) < length[rows] / 2))
+            lone_ibs0 += np.sum(long[rows] & (np.abs(morgans[lone] - here[rows]) < length[rows] / 2))
             inner_markers += np.abs(np.searchsorted(morgans, (reached + here)[long] / 2) - near[long]).sum()
-        return Lengths(np.searchsorted(LENGTH_EDGES, total, "right"), int(lone_clashes), int(inner_markers))
+        return Lengths(np.searchsorted(LENGTH_EDGES, total, "right"), int(lone_ibs0), int(inner_markers))
 
     def at_known_ages(self, first: np.ndarray, second: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Counts [age, bin] for pairs spread evenly over the bases, as if they shared a haplotype there.
@@ -94,7 +94,7 @@ def _confirmed(
     way: int,
     window: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each pair's first break that another follows within the window, or -1; and the lone ones before, by row."""
+    """Each pair's first run that another follows within the window, or -1; and the lone ones before, by row."""
     found = np.full(pair.shape[1], -1)
     lone = []
     for row in range(len(found)):

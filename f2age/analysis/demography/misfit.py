@@ -65,7 +65,7 @@ def describe_misfit(likelihood: Likelihood, counts: pd.DataFrame) -> dict[str, A
         f"{what}: {worst['observed']:,} observed, {worst['fitted']:,.0f} fitted."
     )
     if likelihood.inflation > 1:
-        text += f" Limits were widened {np.sqrt(likelihood.inflation):.1f}-fold for the misfit."
+        text += f" Intervals were widened {np.sqrt(likelihood.inflation):.1f}-fold for the misfit."
     if not fits:
         text += " Suspect the rates, the map, the calls, or migrants from outside the fit."
     return {"fits": fits, "q": misfit, "usual_q": usual, "inflation": likelihood.inflation, "statement": text}

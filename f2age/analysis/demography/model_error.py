@@ -21,7 +21,7 @@ _TAIL, _TAIL_ERROR = 0.015, 0.7
 _MOST_MISCALLED, _HALF_WAY = 0.05, 0.003
 _LOST_COPIES, _FALSE_DOUBLETONS = 2.5, 0.4  # over that share
 _FALSE_AGE_ERROR, _LEAST_AGE_ERROR = 0.5, 0.1  # relative, and in generations
-_UNSEEN_AGE = 10  # generations over that share, for what cuts a segment and leaves no lone break
+_UNSEEN_AGE = 10  # generations over that share, for what cuts a segment and leaves no lone run
 _USUAL = 0.6  # standard deviations
 _JOINED = 3.5  # times the square of an overshoot's share of the length, or of the fall in the counts over it
 

@@ -1,6 +1,6 @@
 """Long segments that pairs share, each counted once, and how many a coalescence of each age would give.
 
-A segment runs from one *cluster* of breaks to the next, and a cluster takes more breaks than wrong calls make. What is
+A segment runs from one *cluster* of IBS0 runs to the next, and a cluster takes more runs than wrong calls make. What is
 seen is longer than what was inherited, and may join several such. So segments of known length are planted in the same
 pairs and scanned in the same way. One that meets a longer segment is not counted, since that one stands for both.
 """
@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammainc
 
-from f2age.analysis.demography.breaks import Breaks, beyond_runs
 from f2age.analysis.demography.grid import SEGMENT_AGES, SEGMENT_EDGES, WHOLE_GENERATIONS
+from f2age.analysis.demography.ibs0_runs import Ibs0Runs, beyond_runs
 from f2age.cohort.contig import Cohort, Contig
 from f2age.cohort.pair_scans import next_opposite
 from f2age.core.kernels import kernel
@@ -28,9 +28,9 @@ _RULES = (
     (4, 3),
     (5, 5),
     (6, 6),
-)  # for a cluster: breaks, and the windows that hold them
+)  # for a cluster: runs, and the windows that hold them
 _HARMLESS_AGE = 0.2  # generations that wrong calls may add before a cluster is made larger
-_LEAST_WINDOWS = 15  # of markers in a segment. Across a strong hotspot, chance sharing would pass for a long one.
+_LEAST_WINDOWS = 15  # of markers in a segment. Across a strong hotspot, a few alike by state would pass for a long one.
 _PLANTED, _PLANTED_LENGTHS = 150_000, (0.002, 8.0)  # in all, and in Morgans
 _RIVAL = SEGMENT_EDGES[0] / 4  # the shortest segment that can stand for a planted one
 _CLOSE = 0.1  # A pair are relatives if they share this much more of the map than is usual,
@@ -56,7 +56,7 @@ class _Search(NamedTuple):
     """How one population is scanned."""
 
     pairs: np.ndarray  # (2, pairs)
-    rule: tuple[int, int]  # A cluster is so many breaks, within so many markers.
+    rule: tuple[int, int]  # A cluster is so many runs, within so many markers.
     false_age: float
 
 
@@ -69,35 +69,35 @@ class _Tally(NamedTuple):
     overshoot: float
 
 
-def count_segments(cohort: Cohort, name: str, members: np.ndarray, breaks: Breaks) -> Segments | None:
+def count_segments(cohort: Cohort, name: str, members: np.ndarray, runs: Ibs0Runs) -> Segments | None:
     """None if no stretch without a gap is long enough to hold one."""
-    search = _plan(members, breaks, cohort.generator("segment pairs", name))
+    search = _plan(members, runs, cohort.generator("segment pairs", name))
     stretches = np.concatenate([c.morgans(c.segments.stops - 1) - c.morgans(c.segments.starts) for c in cohort.contigs])
     if not (morgans := stretches[stretches >= _LEAST_STRETCH].sum()):
         return None
 
     def scan(contig: Contig) -> _Tally:
-        return _tally(contig, search, breaks, morgans, cohort.generator("planted segments", name, contig.name))
+        return _tally(contig, search, runs, morgans, cohort.generator("planted segments", name, contig.name))
 
     return _joined(search, cohort.each_contig(scan), morgans)
 
 
-def _plan(members: np.ndarray, breaks: Breaks, rng: np.random.Generator) -> _Search:
-    """Wrong breaks come at a Poisson rate e, and a cluster of k starts at each that has k - 1 more within its reach."""
+def _plan(members: np.ndarray, runs: Ibs0Runs, rng: np.random.Generator) -> _Search:
+    """Wrong IBS0 runs are a Poisson process, and a cluster of k starts at each with k - 1 more within its reach."""
     count = min(len(members) * (len(members) - 1) // 2, max(_PAIRS, _PAIRS_PER_SAMPLE * len(members)))
     pairs = members[np.array(random_pairs(rng, len(members), count))]
-    rates = breaks.exposure * breaks.error_rates[pairs].mean(0)
-    rules = [(size, windows * breaks.window) for size, windows in _RULES]
-    ages = [np.mean(rates * gammainc(size - 1, rates * reach)) * breaks.markers_per_morgan / 2 for size, reach in rules]
+    rates = runs.exposure * runs.error_rates[pairs].mean(0)
+    rules = [(size, windows * runs.window) for size, windows in _RULES]
+    ages = [np.mean(rates * gammainc(size - 1, rates * reach)) * runs.markers_per_morgan / 2 for size, reach in rules]
     at = np.argmin(np.maximum(ages, _HARMLESS_AGE))
     return _Search(pairs, rules[at], float(ages[at]))
 
 
-def _tally(contig: Contig, search: _Search, breaks: Breaks, total_morgans: float, rng: np.random.Generator) -> _Tally:
-    positions, trusted, planes = contig.markers["marker_positions"], breaks.trusted(contig), contig.planes
-    markers = _Markers(contig.morgans(positions), beyond_runs(positions, breaks.run), trusted)
+def _tally(contig: Contig, search: _Search, runs: Ibs0Runs, total_morgans: float, rng: np.random.Generator) -> _Tally:
+    positions, trusted, planes = contig.markers["marker_positions"], runs.trusted(contig), contig.planes
+    markers = _Markers(contig.morgans(positions), beyond_runs(positions, runs.run), trusted)
     columns, num_pairs = contig.marker_columns[search.pairs].astype(np.int64), search.pairs.shape[1]
-    fewest = _LEAST_WINDOWS * breaks.window
+    fewest = _LEAST_WINDOWS * runs.window
     found, by_age, overshoots = [np.empty((0, 3))], np.zeros((len(SEGMENT_AGES), len(SEGMENT_EDGES))), [np.empty(0)]
     for edges in np.column_stack([contig.segments.starts, contig.segments.stops]):
         start, stop = contig.morgans(edges - [0, 1])
@@ -191,7 +191,7 @@ def _scan(
     found = [0.0] * 0
     for pair in range(columns.shape[1]):
         two, own = (columns[0, pair], columns[1, pair]), len(found)
-        passed, left = stretch.first - 1, stretch.start_morgans  # the last break of the latest cluster
+        passed, left = stretch.first - 1, stretch.start_morgans  # the last run of the latest cluster
         while left + shortest <= stretch.stop_morgans:
             probe = min(int(np.searchsorted(morgans, left + shortest)), stretch.stop)
             before, _ = _cluster(planes, markers, two, rule, recent, probe - 1, passed, -1)
@@ -227,7 +227,7 @@ def _cluster(
     stop: int,
     way: int,
 ) -> tuple[int, int]:
-    """The first and last break of the nearest cluster from `marker` towards `stop`, or else `stop` twice."""
+    """The first and last run of the nearest cluster from `marker` towards `stop`, or else `stop` twice."""
     (size, reach), count = rule, 0
     while True:
         marker, _ = next_opposite(planes, markers.trusted, two[0], two[1], marker, stop, way)

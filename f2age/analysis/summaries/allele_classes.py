@@ -53,7 +53,7 @@ def dated_alleles(result: Result, inheritance: str | None = None, *, transversio
 
 
 def ages_by_count(result: Result, inheritance: str | None = None, *, transversions: bool = False) -> pd.DataFrame:
-    """For each class of count: its dated variants, those that probably have two origins, and the others' mean ages."""
+    """For each class of count: its dated variants, those that are probably recurrent, and the others' mean ages."""
     sums, edges = [], [0, *(most for _, most in COUNT_CLASSES.values())]
     for batch in allele_batches(result, inheritance, ["tmrca", "recurrent_probability"], transversions):
         recurrent = batch["recurrent_probability"] >= LIKELY

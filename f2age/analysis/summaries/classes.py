@@ -133,11 +133,11 @@ def age_ratio(first: Group, second: Group, *, level: float, model_error: float =
         sides = np.array([weights * is_first, weights * ~is_first])
         difference, error, freedom = jackknife_difference(logs, blocks, *(sides * single))
         error = math.hypot(error, _DOUBTED * (jackknife_difference(logs, blocks, *sides)[0] - difference))
-    margin = math.hypot(error, model_error * difference) * stdtrit(freedom, (1 + level) / 2)
+    half_width = math.hypot(error, model_error * difference) * stdtrit(freedom, (1 + level) / 2)
     return {
         "ratio": 10**difference,
-        "ratio_lower": 10 ** (difference - margin),
-        "ratio_upper": 10 ** min(difference + margin, 300),
+        "ratio_lower": 10 ** (difference - half_width),
+        "ratio_upper": 10 ** min(difference + half_width, 300),
         "p_blocks": 2 * stdtr(freedom, -abs(difference) / error) if error > 0 else math.nan,
     }
 

@@ -7,7 +7,7 @@ _SHIFTS = np.linspace(-4, 6, 51)
 
 
 def log_odds(probabilities: np.ndarray, log_ratios: np.ndarray | float) -> np.ndarray:
-    """Rows: the posterior and the prior log odds of two origins, from its probability and its likelihood ratio.
+    """Rows: the posterior and the prior log odds of recurrence, from its probability and its likelihood ratio.
 
     Where earlier formats have no ratio, the prior is the mean probability.
     """
