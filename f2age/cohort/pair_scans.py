@@ -126,13 +126,18 @@ def kinship_counts(planes: np.ndarray, first: np.ndarray, second: np.ndarray) ->
     counts = np.zeros((3, len(first)), np.int64)
     for block in range(len(planes)):
         for row in range(len(first)):
+            one, other = np.uint64(first[row]), np.uint64(second[row])
+            both = opposite = single = np.uint64(0)
             for at in range(WORDS):
-                low, other = planes[block, first[row], 0, at], planes[block, second[row], 0, at]
-                called = ~(low & planes[block, first[row], 1, at] | other & planes[block, second[row], 1, at])
-                both = np.int64(count_ones(low & other & called))
-                counts[0, row] += both
-                counts[1, row] += np.int64(count_ones(_opposites(planes, first[row], second[row], WORDS * block + at)))
-                counts[2, row] += 2 * both + np.int64(count_ones((low ^ other) & called))
+                low, high = planes[block, one, 0, at], planes[block, one, 1, at]
+                other_low, other_high = planes[block, other, 0, at], planes[block, other, 1, at]
+                called = ~(low & high | other_low & other_high)
+                both += count_ones(low & other_low & called)
+                opposite += count_ones(~(low | other_low) & (high ^ other_high))
+                single += count_ones((low ^ other_low) & called)
+            counts[0, row] += np.int64(both)
+            counts[1, row] += np.int64(opposite)
+            counts[2, row] += np.int64(both + both + single)
     return counts
 
 
