@@ -148,7 +148,7 @@ class Side:
             out[features.MATCHING :] = (wrong == 0).sum(), (wrong <= 1).sum(), len(wrong), min(wrong, default=4)
             doubted = [one for one in sharing if self.decayed(one, reached) >= walk.DOUBTED]
             staying = len(sharing) - len(doubted) * (len(rows) > walk.FEW)
-            goes_on = len(wrong) if self.k == 1 else staying > (1 if self.data.manner.recruited else fewest)
+            goes_on = len(wrong) if self.k == 1 else staying > fewest
             if self.bins >= walk.LEAST_BINS and not (goes_on and len(markers)):
                 break
         for one in doubted:

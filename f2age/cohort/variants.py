@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from f2age.cohort.contig import Cohort, Contig
 from f2age.cohort.site_filters import USED
-from f2age.cohort.store import site_batches
+from f2age.cohort.store import BLOCK, site_batches
 
 Choice = Callable[[Contig, pa.RecordBatch], np.ndarray]  # flags for some rows of a contig's table of sites
 
@@ -53,6 +53,16 @@ class VariantBatch:
 
     def take(self, rows: np.ndarray | slice) -> "VariantBatch":
         return VariantBatch(self.contig, self.sites[rows] if isinstance(rows, slice) else self.sites.take(rows))
+
+
+def marker_dosages(contig: Contig, marker: int, major: bool = False) -> np.ndarray:
+    """Each sample's copies of a marker's minor or `major` allele, and 0 if it has no call. -1 is an invariant site."""
+    low = high = np.zeros(contig.num_samples, np.int64)
+    if marker >= 0:
+        words = contig.sequence.planes[marker // BLOCK, :, :, marker % BLOCK // 64]
+        low, high = (words >> np.uint64(marker % 64) & np.uint64(1)).astype(np.int64).T
+    minor = low + high * contig.ploidy
+    return np.where(low & high, 0, contig.ploidy - minor if major else minor)
 
 
 def with_copies(least: int, most: float) -> Choice:

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from f2age.cohort.store import BLOCK
-from f2age.cohort.variants import VariantBatch
+from f2age.cohort.variants import VariantBatch, marker_dosages
 from f2age.models.alleles.ages import AlleleAges
 from f2age.models.alleles.copies import MOST_COPIES
 from f2age.models.base import AgeModel
@@ -57,7 +56,5 @@ def _carriers(batch: VariantBatch) -> list[np.ndarray]:
         if sparse >= 0:
             found.append(store["list_carriers"][store["list_starts"][sparse] :][:copies].astype(np.int64))
         else:
-            words = store.planes[dense // BLOCK, :, :, dense % BLOCK // 64]
-            low, high = (words >> np.uint64(dense % 64) & np.uint64(1)).astype(np.int64).T
-            found.append(np.repeat(np.arange(len(ploidy)), (low ^ high) * (low + ploidy * high)))
+            found.append(np.repeat(np.arange(len(ploidy)), marker_dosages(batch.contig, dense)))
     return found

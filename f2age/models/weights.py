@@ -1,4 +1,4 @@
-"""The one file of learnt numbers, which `f2validate train` writes. docs/training.md describes it."""
+"""The one file of learnt numbers, which `f2validate train` writes. docs/validation.md describes it."""
 
 import base64
 import hashlib
@@ -53,6 +53,14 @@ def _load(file: Path, size: int, time: int) -> Weights:
     if version != FORMAT_VERSION:
         raise InputError(f"{file} is in format {version}, and this f2age reads format {FORMAT_VERSION}. Upgrade f2age.")
     return Weights(sections, hashlib.sha256(text).hexdigest()[:16])
+
+
+def checked_arrays(weights: Weights, section: str, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, np.ndarray]:
+    """A network's, in float32."""
+    entries = weights.sections.get(section, {})
+    if any(np.shape(entries.get(name, 0)) != shape for name, shape in shapes.items()):
+        raise InputError("The file given to --weights is of another version of f2age. Run `f2validate train` again.")
+    return {name: np.array(entries[name], np.float32) for name in shapes}
 
 
 def save_weights(path: PathLike, sections: Mapping[str, Mapping[str, Any]]) -> None:

@@ -209,11 +209,13 @@ def _analyse(
     describing = started(partial(cohort_tables, replace(cohort, pool=None), inputs), workers.pool)
     listing = started(partial(Spool.of, chosen_sites(cohort, inputs, answers), work / "sites"), workers.pool)
     fit = Fit() if settings.recruited else model.fit(cohort)
-    portraits = _portraits(cohort, settings, model, fit, remarks, most) if model.uses_network else {}
     evidence, varying, alleles = None, None, None
     if answers is not None and settings.recruited:
-        alleles = Alleles(date_recruited(cohort, inputs, answers, portraits), {}, generation_time)
+        alleles = Alleles(
+            date_recruited(cohort, inputs, answers, model.record()["weights"], remarks), {}, generation_time
+        )
     else:
+        portraits = _portraits(cohort, settings, model, fit, remarks, most) if model.uses_network else {}
         evidence = date_doubletons(cohort, model, fit, portraits, settings.level, work, workers)
         if model.self_checked:
             varying = started(partial(variations, cohort, model, fit, evidence), workers.pool)
@@ -254,9 +256,7 @@ def _portraits(
 ) -> dict[str, Setting]:
     """What the allele model needs. Its doubts are mere notes where it gives only the doubletons' allele ages."""
     own = model.record()
-    portraits = portray(
-        cohort, None if settings.recruited else fit, own["mutation_rate"], settings.phase, own["weights"]
-    )
+    portraits = portray(cohort, fit, own["mutation_rate"], settings.phase, own["weights"])
     remarks.notes += use_of_phase(portraits) if settings.phase != "ignore" else []
     if most is None:
         remarks.notes += unlike_the_training(portraits)

@@ -23,6 +23,7 @@ _STATUSES = {
     "not_found": "It is not in the genotypes.",
     "other_alleles": "The genotypes have other alleles here.",
     "no_carriers": "Nobody in the genotypes has this allele.",
+    "one_copy": "Only one copy is known, and a shared haplotype needs two.",
     "outside_data": "The genotypes have no markers on both sides of this position.",
     "monomorphic": "It does not vary among the samples.",
 }

@@ -9,7 +9,6 @@ import pyarrow.compute as pc
 
 from f2age.cohort.variants import VariantBatch
 from f2age.models.alleles.ages import AlleleAges
-from f2age.models.alleles.tally import MOST_SHIFT, against_neither
 from f2age.models.refined.constants import AGES
 
 _ENDS = ("", "_lower", "_upper")
@@ -33,13 +32,8 @@ def provisional_rows(batch: VariantBatch, ages: AlleleAges, asked: np.ndarray, r
     """
     sites, count, scanned = batch.sites, len(batch), ages.scanned >= 0
     minor, major = (pc.if_else(sites["ref_is_minor"], sites[a], sites[b]) for a, b in (("ref", "alt"), ("alt", "ref")))
-    whole = scanned.sum(axis=1) == ages.copies
-    listed, logits = (
-        whole & ((ages.copies <= MOST_LISTED) | recruited),
-        {"origin": ages.origin_logits, "stray": ages.stray_logits},
-    )
-    either = np.logaddexp(*against_neither(ages.origin_logits[:, 0], ages.stray_logits[:, 0]))
-    doubted = (whole | recruited) & (either >= -MOST_SHIFT)
+    listed = (scanned.sum(axis=1) == ages.copies) & ((ages.copies <= MOST_LISTED) | recruited)
+    logits = {"origin": ages.origin_logits, "stray": ages.stray_logits}
     estimates = np.hstack([ages.tmrca, ages.allele_age, ages.tmrca_ml]).T
     heights = np.rint(255 * np.sqrt(ages.masses / ages.masses.max(axis=2, keepdims=True))).astype(np.uint8)
     stretches = np.concatenate([ages.scanned[asked, :, None], ages.stretches[asked]], axis=2)[scanned[asked]]
@@ -62,7 +56,7 @@ def provisional_rows(batch: VariantBatch, ages: AlleleAges, asked: np.ndarray, r
             "_status": pa.array(ages.status.astype(object), pa.string()),
             "_row": ((batch.counts == 2) & (batch.lists >= 0)).astype(np.int64) - 1,
             "_carriers": samples(listed, scanned),
-            "_second_origin": samples(doubted, ages.apart),
+            "_second_origin": samples(ages.apart.any(axis=1), ages.apart),
             "_stretches": _lists(3 * asked * scanned.sum(axis=1), stretches.ravel()),
             **{f"_{flag}_log_ratio": np.float32(own[:, 0] - own[:, 1]) for flag, own in logits.items()},
             **{f"_{flag}_prior": np.float32(own[:, 1]) for flag, own in logits.items()},

@@ -40,7 +40,6 @@ NAMES = [f"s{at:02}" for at in range(SAMPLES)]
         ("ignore", {}),
         ("auto", {}),
         ("exact", {"sex": {name: ("male", "female")[at % 2] for at, name in enumerate(NAMES)}, "x_contig": "1"}),
-        ("auto", {"recruited": True, "variants": ["1:5"]}),
     ],
 )
 def test_profiles_match_the_plain_walk(tmp_path, monkeypatch, phase, options):
@@ -56,7 +55,7 @@ def test_profiles_match_the_plain_walk(tmp_path, monkeypatch, phase, options):
     array = f2age.GenotypeArray(calls, positions, NAMES, phased=True)
     cohort, _ = read_cohort(open_inputs(array, None, settings), tmp_path, Workers())
     (contig,), window = cohort.contigs, Intervals.union([300_000], [310_000])
-    fitted = None if settings.recruited else replace(RefinedModel(MU).fit(cohort).parameters["1"], unreliable=window)
+    fitted = replace(RefinedModel(MU).fit(cohort).parameters["1"], unreliable=window)
     ground = portrait.Ground(contig, fitted)
     sketch, given = portrait.sketch([ground], MU, phase), []
     breaks = [np.sort(rng.choice(positions, 4 * (at % 3 == 0))) for at in range(SAMPLES)]
@@ -76,7 +75,7 @@ def test_profiles_match_the_plain_walk(tmp_path, monkeypatch, phase, options):
 
     own = calls[positions.searchsorted(batch.positions)]
     own = np.where(own < 0, -1, own ^ np.asarray(batch.sites["ref_is_minor"])[:, None, None])
-    trusted = ~window.contains(batch.positions) | settings.recruited
+    trusted = ~window.contains(batch.positions)
     sites = own, batch.positions, batch.counts, batch.counts / batch.chromosomes, batch.markers >= 0, trusted
     data = Data(*sites, contig.ploidy, sketch.ranks, breaks, ground.terrain(sketch).knots, given[0], phase == "exact")
     classes = np.digitize(alleles.copies, [2, 3, 6, 20, 65, 120])
@@ -103,7 +102,9 @@ def inputs(rows):
 
 def read(profiles, given):
     prior, evidence = np.hsplit(given, [len(load_weights()["alleles"]["prior_context"])])
-    return network.read(load_weights(), profiles, Summaries(prior, *[given[:, :0]] * 4, evidence))
+    return network.read(
+        load_weights(), profiles, Summaries(prior[:, :-2], given[:, :0], prior[:, -2:], *[given[:, :0]] * 2, evidence)
+    )
 
 
 def test_the_network_matches_plain_sums():
@@ -119,6 +120,10 @@ def test_the_network_matches_plain_sums():
         bins = (layer("bin", profile, True) + weights["place"] + layer("shift", context, True)).clip(0)
         left, right = (layer("side_again", layer("side", one.ravel())) for one in bins)
         joined = layer("joined_again", layer("joined", np.concatenate([left + right, abs(left - right), context])))
+        offset = np.log(10) * (summaries[0] + summaries[len(weights["prior_context"]) - 1])
+        posterior[network.RECURRENT], prior[network.RECURRENT] = (
+            one[network.RECURRENT] - offset for one in (posterior, prior)
+        )
         np.testing.assert_allclose(posterior, layer("posterior", joined, True), rtol=1e-3, atol=1e-3)
         hidden = layer("prior_again", layer("prior_context", summaries[: len(weights["prior_context"])]))
         np.testing.assert_allclose(prior, layer("prior", hidden, True), rtol=1e-3, atol=1e-3)
@@ -129,7 +134,8 @@ def test_no_row_depends_on_the_others_and_summaries_keep_to_their_ranges():
     whole = read(profiles, given)[0]
     assert np.array_equal(read(profiles[37:140], given[37:140])[0], whole[37:140])
     highest = np.tile(load_weights()["alleles"]["highest"][: -2 * CLOCKS].astype(np.float32), (150, 1))
-    assert np.array_equal(read(profiles, highest + 5)[0], read(profiles, highest)[0])
+    ages = slice(network.DERIVED)
+    assert np.array_equal(read(profiles, highest + 5)[0][:, ages], read(profiles, highest)[0][:, ages])
 
 
 def test_the_clocks_of_a_plain_profile():

@@ -24,7 +24,7 @@ from .fitting import Trainee, fit_network, mean_loss, with_clocks
 EPOCHS = 13
 _HELD_OUT = 40  # One cohort in this many only judges the outcome.
 _ADAPTING = 0.3  # times the learning rate, when the network starts from earlier weights
-_MAKERS = ("cohort", "cohorts", "examples", "faults", "histories", "recruiting", "scenarios")
+_MAKERS = ("cohort", "cohorts", "examples", "faults", "histories", "scenarios")
 
 
 def fit_alleles(
@@ -53,10 +53,7 @@ def fit_alleles(
         say(f"Network: a loss of {loss:.4f} on {np.count_nonzero(~held):,} alleles{judged}")
 
     fit_network(trainee, data, np.flatnonzero(~held), EPOCHS, 1 if start is None else _ADAPTING, done)
-    recruited = data.facts["recruited"] > 0
-    ranges = {"ranges": data.facts[~recruited], "recruited_ranges": data.facts[recruited]}
-    ranges = {name: _ranges(facts, start[name] if start else {}) for name, facts in ranges.items()}
-    return {"fingerprint": marks, **ranges, **trainee.arrays()}
+    return {"fingerprint": marks, "ranges": _ranges(data.facts, start["ranges"] if start else {}), **trainee.arrays()}
 
 
 def examples_key(course: Course, marks: np.ndarray) -> str:

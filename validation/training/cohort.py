@@ -22,8 +22,7 @@ from f2sim.writing import mask_table
 class TrainingCohort:
     """`truth` has a row for each site: f2sim's `observed_variants`, and `strays`, the minor allele's invented copies.
 
-    With people outside the cohort it also has `ac` and `an`. `kind` is neutral, sweep, purifying or founders. In the
-    last, only the focal site has a row.
+    With people outside the cohort it also has `ac` and `an`. `kind` is neutral, sweep or purifying.
     """
 
     kind: str
@@ -36,7 +35,6 @@ class TrainingCohort:
     depth: float | None = None
     exact_phase: bool = False
     scaffold: int | None = None  # the size of the pieces in which the contig was assembled
-    recruited: bool = False  # whether the analyst says so
 
     def read(self, work: Path) -> Cohort:
         """Into a store under `work`. Scaffolds keep their positions, so those identify a site."""
@@ -55,8 +53,6 @@ class TrainingCohort:
             options = {"ploidy": 1} if haploid.all() else {"sex": sexes, "x_contig": names}
         if len(calls.masked):
             options["exclude"] = mask_table(dict.fromkeys(names, calls.masked))
-        if self.recruited:
-            options |= {"recruited": True, "variants": [f"1:{calls.focal}"]}
         settings = Settings(
             self.mutation_rate,
             map=pd.concat([self.map.assign(contig=name) for name in names]),

@@ -22,7 +22,6 @@ from f2sim.scenario import Scenario
 from f2sim.sequence import AncestralSequence
 
 from .cohort import TrainingCohort
-from .recruiting import founder_studies
 from .scenarios import Design, design_like, random_design
 
 _RANDOM_SHARE = 4  # One in this many.
@@ -48,7 +47,7 @@ class Course:
 def training_cohorts(
     number: int, seed: int = 1, cache: Path | None = None, scenario: Scenario | None = None
 ) -> list[TrainingCohort]:
-    """One cohort; or many founder studies from one population; or none, if this machine lacks a program for it.
+    """One cohort, or none if this machine lacks a program for it.
 
     They are random, or of a user's `scenario`. No study's seeds can give the same draws.
     """
@@ -61,7 +60,7 @@ def training_cohorts(
     if path is not None and path.exists():
         with pa.input_stream(path) as file:
             return list(pickle.loads(file.read()))
-    cohorts = list(founder_studies(simulation, rng)) if design.kind == "founders" else [_observed(simulation, design)]
+    cohorts = [_observed(simulation, design)]
     if path is not None:
         with atomic(path) as temporary, pa.output_stream(temporary, "zstd") as file:
             file.write(pickle.dumps(cohorts))

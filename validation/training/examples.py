@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,19 +14,18 @@ from f2age.cohort.site_evidence import SiteEvidence
 from f2age.cohort.variants import VariantBatch, variant_batches, with_copies
 from f2age.core.errors import InputError
 from f2age.models.alleles import features
-from f2age.models.alleles.description import Description, describe, describe_alleles
+from f2age.models.alleles.description import Description, describe
 from f2age.models.alleles.fit import Setting, portray
-from f2age.models.alleles.pilot import alleles_of
-from f2age.models.alleles.summaries import Sites
 from f2age.models.refined import RefinedModel
 
 from .cohort import TrainingCohort
+from .histories import between
 
 STEP = features.CEILING / 255  # between the values of a profile, which is kept in bytes
 TARGETS = TMRCA, AGE, DERIVED, RECURRENT, STRAYS = range(5)
 _ALLELES = {"neutral": 1800, "purifying": 1500, "sweep": 450}  # the most from a cohort
-# A swept or recruited allele is far commoner among those that people ask about than among all.
-_SWEPT, _UNTOLD, _RESCALED = 6, 5, 4
+_SWEPT = 4  # times over. A swept allele is far commoner among those that people ask about than among all.
+_STRAYS = (0.002, 0.04)  # the shares of sites that get a false carrier, since no real calls are without any
 
 
 class Examples(NamedTuple):
@@ -50,15 +50,32 @@ class Examples(NamedTuple):
 def examples_of(cohorts: Sequence[TrainingCohort], rng: np.random.Generator, weights: str | None) -> Examples | None:
     """`weights` has the haplotype model's constants. A cohort that a run would refuse gives none."""
     parts: list[Examples] = []
-    for cohort in cohorts:
+    for cohort in (_with_strays(one, rng) for one in cohorts):
         with tempfile.TemporaryDirectory(prefix="f2validate-") as work:
             try:
                 read = cohort.read(Path(work))
             except InputError:
                 continue
-            if cohort.recruited or any(len(one.doubleton_lists()) for one in read.contigs):
+            if any(len(one.doubleton_lists()) for one in read.contigs):
                 parts += _examples(cohort, read, rng, weights)
     return Examples.joined(parts) if parts else None
+
+
+def _with_strays(cohort: TrainingCohort, rng: np.random.Generator) -> TrainingCohort:
+    genotypes, counts = cohort.genotypes, cohort.truth["copies"].to_numpy()
+    calls, strays = genotypes.calls.copy(), cohort.truth["strays"].to_numpy().copy()
+    able = (counts > 2) & (counts < 0.3 * len(genotypes.samples)) & cohort.truth["minor_derived"].to_numpy()
+    rows = np.flatnonzero(able & (rng.random(len(counts)) < between(rng, *_STRAYS)))
+    sites, samples = (
+        genotypes.positions.searchsorted(cohort.truth["position"].to_numpy()[rows]),
+        rng.integers(calls.shape[1], size=len(rows)),
+    )
+    free = (calls[sites, samples] == 0).all(axis=1)
+    sites, samples, sides = sites[free], samples[free], rng.integers(2, size=free.sum())
+    calls[sites, samples, sides] = 1
+    calls[sites, samples, 1 - sides] = 0 if genotypes.haploid is None else genotypes.haploid[samples]
+    strays[rows[free]] += 1
+    return replace(cohort, genotypes=replace(genotypes, calls=calls), truth=cohort.truth.assign(strays=strays))
 
 
 def _examples(
@@ -70,11 +87,11 @@ def _examples(
     def evidence(batch: VariantBatch) -> SiteEvidence:
         return _evidence(batch, truth.reindex(batch.positions), cohort.mutation_rate, rng)
 
-    fit, phase = None if cohort.recruited else model.fit(read), "exact" if cohort.exact_phase else "auto"
-    settings = portray(read, fit, cohort.mutation_rate, phase, weights, evidence)
-    if cohort.kind == "founders":
-        yield from _founder(settings["1"], truth.reset_index().iloc[0], rng)
-        return
+    # Hiding the phase from an example would hide that of the haploids too, which no run does.
+    unphased = cohort.genotypes.haploid is not None and rng.random() < 0.6
+    phase = "ignore" if unphased else "exact" if cohort.exact_phase else "auto"
+    settings = portray(read, model.fit(read), cohort.mutation_rate, phase, weights, evidence)
+    recurs = bool(truth["recurrent"].any())
     batches = [one for some in variant_batches(read, with_copies(1, np.inf), 10**9) for one in some]
     sites = np.bincount(np.concatenate([batch.counts for batch in batches]))
     # Each tenfold range of counts gets about as many examples. The choice rests on the count alone, so biases nothing.
@@ -94,7 +111,7 @@ def _examples(
         if len(rows):
             chosen, setting = batch.take(rows[order]), settings[batch.contig.label]
             described = describe(setting, chosen, evidence(chosen), major[order])
-            yield _with_truth(setting, described, _targets(chosen, major[order], truth.loc[chosen.positions]))
+            yield _with_truth(setting, described, _targets(chosen, major[order], truth.loc[chosen.positions], recurs))
 
 
 def _evidence(batch: VariantBatch, truth: pd.DataFrame, mutation_rate: float, rng: np.random.Generator) -> SiteEvidence:
@@ -109,31 +126,19 @@ def _evidence(batch: VariantBatch, truth: pd.DataFrame, mutation_rate: float, rn
     return SiteEvidence(np.zeros(len(batch), int), rates * noise, np.where(turned, among - seen, seen), among)
 
 
-def _targets(batch: VariantBatch, major: np.ndarray, truth: pd.DataFrame) -> np.ndarray:
-    """Ages hold for the real copies of one mutation. f2sim's REF is ancestral, and at 50% its minor is ALT."""
+def _targets(batch: VariantBatch, major: np.ndarray, truth: pd.DataFrame, recurs: bool) -> np.ndarray:
+    """Ages hold for the real copies of one mutation. f2sim's REF is ancestral, and at 50% its minor is ALT.
+
+    Any real site can mutate twice, so a cohort in which none `recurs` teaches nothing about that.
+    """
     derived = np.asarray(batch.sites["ref_is_minor"]) == major
     is_minor = derived == truth["minor_derived"].to_numpy()
     odd = (truth["false"] | truth["recurrent"]).to_numpy()
     tmrca, age = np.where(is_minor, truth["tmrca"], truth["major_tmrca"]), truth["allele_age"].to_numpy()
     ages = np.where(odd[:, None], np.nan, np.column_stack([tmrca, age, derived]))
-    flags = np.column_stack([odd, np.where(odd, np.nan, truth["strays"] > 0)])
+    twice = truth["recurrent"].to_numpy() & ~truth["false"].to_numpy()
+    flags = np.column_stack([twice + (0 if recurs else np.nan), np.where(twice, np.nan, odd | (truth["strays"] > 0))])
     return np.hstack([ages, np.where((is_minor & (batch.counts > 1))[:, None], flags, np.nan)])
-
-
-def _founder(setting: Setting, truth: pd.Series, rng: np.random.Generator) -> Iterator[Examples]:
-    """A recruited allele's scale is arbitrary, so it is profiled at several."""
-    contig, told = setting.ground.contig, setting.portrait.recruited
-    times = _RESCALED if told else _UNTOLD
-    stored = [one.filter(one["position"].to_numpy() == truth["position"]) for one in contig.sequence.site_batches()]
-    for site in filter(len, stored):
-        batch = VariantBatch(contig, site).take(np.zeros(times, int))
-        alleles = alleles_of(batch, setting.portrait, np.asarray(batch.sites["ref_is_minor"]))
-        if alleles.copies[0] > 1 and (batch.counts[0] == 0 or max(batch.lists[0], batch.markers[0]) >= 0):
-            alleles = alleles._replace(scales=alleles.scales * (4 ** rng.uniform(-1, 1, times) if told else 1))
-            none = np.zeros(times, np.int64)
-            described = describe_alleles(setting, alleles, Sites(batch.chromosomes, np.full(times, np.nan), none, none))
-            targets = [truth["tmrca"], truth["allele_age"], 1, np.nan, truth["strays"] > 0]
-            yield _with_truth(setting, described, np.tile(targets, (times, 1)))
 
 
 def _with_truth(setting: Setting, described: Description, targets: np.ndarray) -> Examples:

@@ -10,7 +10,7 @@ from torch.nn import functional
 
 from f2age.models.alleles import features, network
 from f2age.models.alleles.clocks import CLOCKS, clocks
-from f2age.models.alleles.summaries import Summaries
+from f2age.models.alleles.summaries import Summaries, second_mutations
 from f2age.models.alleles.terrain import BINS
 
 from . import examples
@@ -19,12 +19,11 @@ from .examples import STEP, Examples
 _BATCH = 1024
 _RATE, _DECAY = 3e-3, 0.1
 _NOISE = 0.15  # on the summaries of a cohort, in deviations, since few cohorts stand behind them
-_RECRUITED_NOISE = 4  # times that
 _HIDDEN = {"rate": 0.4, "haplotypes": 0.35, "outside": 0.4}  # the share of examples that each group is hidden from
 _FLAGS = {network.DERIVED: (examples.DERIVED, 0.5), network.RECURRENT: (examples.RECURRENT, 1.0)}
-_FLAGS |= {network.STRAYS: (examples.STRAYS, 0.3)}
+_FLAGS |= {network.STRAYS: (examples.STRAYS, 0.5)}
 _UNPHASED = features.GEOMETRY + features.VIEW
-_TORCH = network.Backend(lambda x, weights, bias: torch.addmm(bias, x, weights), torch.relu, torch.cat)
+TORCH = network.Backend(lambda x, weights, bias: torch.addmm(bias, x, weights), torch.relu, torch.cat)
 
 
 def with_clocks(data: Examples) -> Examples:
@@ -96,16 +95,18 @@ class Trainee:
             summaries[hidden, self.groups[name]] = 0
             if name == "haplotypes":
                 profiles[hidden, :, :, _UNPHASED:] = summaries[hidden, -CLOCKS:] = 0
-        # Recruited carriers have no spectrum. They come from still fewer populations, which must not be recognised.
-        noises = torch.where(summaries[:, self.groups["cohort"].start, None] == 0, _RECRUITED_NOISE * noise, noise)
+        offsets = torch.zeros(len(rows), network.OUTPUTS)
+        offsets[:, network.RECURRENT] = second_mutations(
+            *(summaries[:, self.groups[one]] for one in ("allele", "rate"))
+        )
         summaries = (summaries - self.means["summaries"]) / self.spreads["summaries"]
         cohort = summaries[:, self.groups["cohort"]]
-        cohort += noises * torch.randn(cohort.shape, generator=self.random)
+        cohort += noise * torch.randn(cohort.shape, generator=self.random)
         weights = self._folded("bin")
         weights["bin"] = STEP * weights["bin"]
         weights = {name: one.to(self.kind) for name, one in weights.items()}
-        posterior, prior = network.forward(_TORCH, weights, profiles.to(self.kind), summaries.to(self.kind))
-        return posterior.float(), prior.float()
+        posterior, prior = network.forward(TORCH, weights, profiles.to(self.kind), summaries.to(self.kind))
+        return posterior.float() + offsets, prior.float() + offsets
 
 
 def losses(outputs: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:

@@ -19,7 +19,8 @@ from f2sim.scenario import ScenarioSource
 from ..engine.processes import ProcessPool
 from .cohorts import Course
 
-PARTS = ("haplotypes", "alleles", "corrections")  # Each is fitted with those before it.
+PARTS = ("haplotypes", "alleles", "founders", "corrections")  # Each is fitted with those before it.
+ADAPTED = ("haplotypes", "alleles", "corrections")  # to a scenario. Founder studies have histories of their own.
 COHORTS, ADAPTING_COHORTS = 1500, 240
 
 
@@ -53,7 +54,7 @@ def train(
     if loaded is not None and (reason := f2sim.unavailable(loaded) or (loaded.founder and "It recruits carriers.")):
         raise InputError(f"The scenario cannot be trained on. {reason}")
 
-    from . import allele_network, corrections, haplotypes  # Two of them import PyTorch.
+    from . import allele_network, corrections, founder_network, haplotypes  # They import PyTorch.
 
     sections = dict(load_weights().sections)
     options = {"scenario": loaded and loaded.name, "cohorts": cohorts, "seed": seed}
@@ -68,7 +69,7 @@ def train(
     with tempfile.TemporaryDirectory(prefix="f2validate-") as work, ProcessPool(threads or default_threads()) as pool:
         course, so_far = Course(count, seed, Path(cache or work).absolute(), loaded), Path(work, "weights.json")
         course.cache.mkdir(parents=True, exist_ok=True)
-        for part in (one for one in PARTS if one in (only or PARTS)):
+        for part in (one for one in PARTS if one in (only or (ADAPTED if loaded else PARTS))):
             say(f"Fitting the {part}")
             save_weights(so_far, sections)
             if part == "haplotypes":
@@ -77,6 +78,8 @@ def train(
                 sections[part] = allele_network.fit_alleles(
                     course, so_far, None if loaded is None else sections[part], pool, say
                 )
+            elif part == "founders":
+                sections[part] = founder_network.fit_founders(course, pool)
             else:
                 sections[part] = corrections.fit_corrections(course.each(pool), sections["haplotypes"], seed=seed)
             sections["record"] = {**sections["record"], part: made}

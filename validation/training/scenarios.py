@@ -12,7 +12,12 @@ from f2sim.scenario import Scenario
 from . import faults, histories
 from .histories import between
 
-KINDS = {"neutral": 0.72, "sweep": 0.19, "purifying": 0.03, "founders": 0.06}
+KINDS = {
+    "neutral": 0.72,
+    "sweep": 0.19,
+    "purifying": 0.03,
+    "fast sweep": 0.06,
+}  # The last is much like recruited carriers.
 _CALLS = {"exact": 0.2, "errors": 0.17, "deep": 0.37, "imputed": 0.12, "shallow": 0.11, "exome": 0.03}
 _SHAPES = {histories.constant: 0.24, histories.grown: 0.4, histories.stepped: 0.14, histories.bottlenecked: 0.16}
 _SHAPES |= {histories.isolate: 0.06}
@@ -37,8 +42,6 @@ def _choice(rng: np.random.Generator, chances: dict[Any, float]) -> Any:
 
 def random_design(rng: np.random.Generator) -> Design:
     kind = _choice(rng, KINDS)
-    if kind == "founders":
-        return Design(kind, _founder_population(rng))
     size, samples = between(rng, 5000, 25_000), round(between(rng, *_choice(rng, _SAMPLES)))
     mutation = 1.2e-8 * (between(rng, 0.5, 1.5) if rng.random() < 0.85 else between(rng, 0.15, 2.5))
     crossover = between(rng, 0.6e-8, 2.2e-8)
@@ -53,7 +56,7 @@ def random_design(rng: np.random.Generator) -> Design:
     else:
         samples = min(samples, 500)
         history = histories.graph(histories.constant(rng, size))
-        settings |= {"samples": samples, kind: _selection(rng, kind)}
+        settings |= {"samples": samples, kind.removeprefix("fast "): _selection(rng, kind)}
     settings |= _wrong_maps(rng, hotspots=settings["hotspots"], other_species=scale > 1)
 
     calls = _choice(rng, _CALLS)
@@ -64,6 +67,7 @@ def random_design(rng: np.random.Generator) -> Design:
     steps |= faults.mishaps(rng) | (phase := faults.phasing(rng))
     length = between(rng, 650, 2200) / _effective_size(history, size * scale) / (mutation + crossover)
     length *= 2 if calls == "exome" else 0.6 if kind != "neutral" or converts or scale > 1 else 1
+    length *= between(rng, 1, 4) if kind == "fast sweep" else 1
     length *= 0.6 if people - samples > 1500 else 1
     sites = mutation * (40 * size * scale + min(600 * samples, 12 * sum(d.epochs[-1].end_size for d in history.demes)))
     length = min(length, (_MOST_READ_CALLS if "depth" in steps else _MOST_CALLS) / samples / sites, 1.5e7)
@@ -82,7 +86,7 @@ def random_design(rng: np.random.Generator) -> Design:
     }
     depth = steps["depth"]["mean"] if "depth" in steps else between(rng, 20, 60) if calls != "exact" else None
     return Design(
-        kind,
+        kind.removeprefix("fast "),
         replace(f2sim.load_scenario(history, **settings), name=kind),
         depth if rng.random() < 0.7 and calls != "errors" else None,
         bool(rng.random() < 0.5),
@@ -117,9 +121,9 @@ def _neutral(rng: np.random.Generator, size: float, samples: int, scale: float) 
     sampled = {one["name"]: count for one, count in zip(parts, counts, strict=True) if count}
     settings: dict[str, Any] = {"samples": sampled}
     draw = rng.random()
-    if draw < 0.14 and samples <= 1500:
+    if draw < 0.19 and samples <= 1500:
         ploidies = {"ploidy": 1, "selfing": rng.uniform(0.7, 0.98), "males": rng.uniform(0.2, 0.8)}
-        setting = _choice(rng, {"ploidy": 0.45, "selfing": 0.2, "males": 0.35})
+        setting = _choice(rng, {"ploidy": 0.33, "selfing": 0.32, "males": 0.35})
         settings[setting] = ploidies[setting]
     elif draw < 0.45 and samples <= 500:
         others = round(min(samples * between(rng, 2, 200), 4000, parts[0]["epochs"][-1].get("end_size", size) / 2))
@@ -131,6 +135,8 @@ def _neutral(rng: np.random.Generator, size: float, samples: int, scale: float) 
 
 
 def _selection(rng: np.random.Generator, kind: str) -> dict[str, float]:
+    if kind == "fast sweep":
+        return {"frequency": between(rng, 0.1, 0.35), "coefficient": between(rng, 0.02, 0.3)}
     if kind == "sweep":
         frequency = rng.uniform(0.1, 0.9) if rng.random() < 0.75 else rng.uniform(0.9, 0.99)
         return {"frequency": frequency, "coefficient": between(rng, 0.004, 0.25)}
@@ -151,21 +157,3 @@ def _effective_size(history: demes.Graph, size: float) -> float:
     times = np.geomspace(size / 100, size, 20)
     sizes = [sum(one.size_at(time) for one in history.demes if one.start_time > time) for time in times]
     return float(max(np.average(sizes, weights=np.sqrt(times)), size / 2))
-
-
-def _founder_population(rng: np.random.Generator) -> Scenario:
-    """Many people on a long contig, among whom the carriers of young alleles can be found."""
-    size = between(rng, 4000, 14_000)
-    parts = (histories.isolate if rng.random() < 0.7 else histories.grown)(rng, size)
-    recent = parts[0]["epochs"][-2]["end_time"]
-    length = between(rng, 8e6, 24e6) if recent < 100 else between(rng, 3e6, 10e6) if recent < 1000 else 2.5e6
-    return f2sim.load_scenario(
-        histories.graph(parts),
-        samples=round(between(rng, 500, 1400)),
-        contigs={"1": round(length)},
-        mutation_rate=1.2e-8 * between(rng, 0.6, 1.4),
-        recombination_rate=between(rng, 0.6e-8, 2.2e-8),
-        hotspots=bool(rng.random() < 0.8),
-        map_seed=int(rng.integers(2**31)),
-        wright_fisher=min(round(recent), 40),
-    )

@@ -12,16 +12,19 @@ from f2age.models.alleles.copies import MOST_COPIES
 from f2age.models.alleles.description import Description, describe
 from f2age.models.alleles.features import GEOMETRY, VIEW
 from f2age.models.alleles.fit import Setting
+from f2age.models.alleles.founders import Founder, carriers_at, date_founder
+from f2age.models.alleles.origins import copies_apart
 from f2age.models.alleles.posterior import Mixture, probabilities, without_prior
+from f2age.models.alleles.tally import may_be_doubted
 from f2age.models.refined.constants import AGES
 from f2age.models.refined.posterior import summarise_masses
 from f2age.models.weights import Weights, load_weights
 
 WRONG_ANCESTRAL = 0.02  # the share of stated ancestral alleles that are taken to be wrong
 _MAYBE_ANCESTRAL = 0.1  # the minor allele's probability of that, from which the major one is profiled too
-# Odds that are added to the prior's. Some simulated cohorts have no such variant at all, and no real one is like that.
-_LEAST_RECURRENT, _LEAST_STRAY = 0.004, 0.006
 _YOUNG = -2.5  # deviations of the prior, at which a TMRCA is young for its frequency
+_FREQUENCY_FREE = 0.5  # The weight in a young allele's posterior of that for recruited carriers,
+_LEAST_YOUNG = 6  # if it has so many copies. Fewer are often young by chance.
 _LEAST_EXPLAINED = 0.2  # of the prior's variance, so that an allele with next to no evidence is never extreme
 _OPEN = 0.25  # the share of the copies' ends that lie beyond the contig, from which the status says so
 _GRID_DIVERSITY = 5e4  # generations. The grid of ages is stretched for a population whose pairs are older.
@@ -44,9 +47,9 @@ class AlleleAges(NamedTuple):
     young: np.ndarray  # whether the TMRCA is far too young for the frequency
     origin_logits: np.ndarray  # (variants, 2): of two origins, in the posterior and in the prior
     stray_logits: np.ndarray  # the same, of a wrong carrier if there is one origin
-    scanned: np.ndarray  # (variants, MOST_COPIES): the samples of the scanned copies, and then -1
-    apart: np.ndarray  # likewise: whether each shares far less than the others
-    stretches: np.ndarray  # (variants, MOST_COPIES, 2)
+    scanned: np.ndarray  # (variants, copies): the samples of the scanned copies, and then -1
+    apart: np.ndarray  # likewise: the smaller part of their deepest split, wherever a carrier may be doubted
+    stretches: np.ndarray  # (variants, copies, 2): the positions to which each keeps the common haplotype
     phase_ratios: np.ndarray | None = None  # (variants, AGES): by how much phase multiplies the TMRCA's likelihood
 
 
@@ -62,88 +65,104 @@ class _Reading(NamedTuple):
         return Mixture.of(self.outputs, which, scales), Mixture.of(self.prior, which, scales)
 
 
-def date_alleles(
-    setting: Setting,
-    batch: VariantBatch,
-    level: float,
-    recruited: np.ndarray | None = None,
-    dosages: np.ndarray | None = None,
-    *,
-    weigh_phase: bool = False,
-) -> AlleleAges:
-    """`recruited` says whether each recruited mutation is its site's major allele; `dosages` who has one with no site.
-
-    The age is that of the site's mutation, whichever allele it made. The TMRCA is of the more probable one.
-    """
-    weights, evidence = load_weights(setting.weights), site_evidence(batch) if recruited is None else _nothing(batch)
+def date_alleles(setting: Setting, batch: VariantBatch, level: float, *, weigh_phase: bool = False) -> AlleleAges:
+    """The age is that of the site's mutation, whichever allele it made. The TMRCA is of the more probable one."""
+    weights, evidence = load_weights(setting.weights), site_evidence(batch)
 
     def reading(rows: np.ndarray, major: np.ndarray) -> _Reading:
         own = SiteEvidence(*(one[rows] for one in evidence))
-        described = describe(setting, batch if len(rows) == len(batch) else batch.take(rows), own, major, dosages)
+        described = describe(setting, batch if len(rows) == len(batch) else batch.take(rows), own, major)
         return _Reading(described, *network.read(weights, described.profiles.values, described.summaries))
 
-    major = np.zeros(len(batch), bool) if recruited is None else recruited.copy()
+    major = np.zeros(len(batch), bool)
     first = reading(np.arange(len(batch)), major)
-    told = evidence.polarity * np.log((1 - WRONG_ANCESTRAL) / WRONG_ANCESTRAL) if recruited is None else np.inf
+    told = evidence.polarity * np.log((1 - WRONG_ANCESTRAL) / WRONG_ANCESTRAL)
     logits = np.array([first.outputs[:, network.DERIVED], first.prior[:, network.DERIVED]]) + told
     tmrcas, ages, others = (first.mixtures(which) for which in network.MIXTURES)
     copies, profiles = first.described.alleles.copies.copy(), first.described.profiles
     if len(rows := np.flatnonzero(probabilities(-logits[0]) > _MAYBE_ANCESTRAL)):
         second = reading(rows, np.ones(len(rows), bool))
         opposed = np.array([second.outputs[:, network.DERIVED], second.prior[:, network.DERIVED]])
-        logits[:, rows] = (logits[:, rows] + np.broadcast_to(told, len(batch))[rows] - opposed) / 2
+        logits[:, rows] = (logits[:, rows] + told[rows] - opposed) / 2
         others = _replaced(others, rows, second.mixtures(network.AGE), slice(None))
         turned = logits[0, rows] < 0
         major[rows], rows = turned, rows[turned]
         tmrcas = _replaced(tmrcas, rows, second.mixtures(network.TMRCA), turned)
         copies[rows] = second.described.alleles.copies[turned]
-        for name in ("shapes", "samples", "stretches", "supports"):
+        for name in ("shapes", "samples", "stretches"):
             getattr(profiles, name)[rows] = getattr(second.described.profiles, name)[turned]
     shares = probabilities(logits)
     age, age_prior = (own.mixed(share, other) for own, share, other in zip(ages, shares, others, strict=True))
 
-    unit = max(10 ** (setting.portrait.facts["diversity"] + 4.4) / _GRID_DIVERSITY, 1)
-    masses, tail = [one.masses(unit) for one in (tmrcas[0], age, age_prior)], (1 - level) / 2
-    tmrca, allele_age = (unit * summarise_masses(one.astype(float), tail) for one in masses[:2])
-    centre, deviation = without_prior(*tmrcas)
-    free = 10 ** (centre[:, None] + NormalDist().inv_cdf(tail) * deviation[:, None] * [0, 1, -1])
-    free = free if recruited is None else tmrca.copy()
-    tmrca[copies == 1] = free[copies == 1] = np.nan
-    flags = {"minor_is_ancestral": evidence.polarity < 0, "contig_end": profiles.shapes[:, profile.OPEN] >= _OPEN}
-    single = ((copies == 1) | major | (recruited is not None))[:, None]
-    origins = np.where(single, np.nan, np.column_stack([one[:, network.RECURRENT] for one in first[1:]]))
-    strays = np.column_stack([one[:, network.STRAYS] for one in first[1:]])
-    strays[(copies <= 2) | (major & (recruited is None))] = np.nan
+    terrain = setting.ground.terrain(setting.portrait)
     scanned = np.where(np.arange(MOST_COPIES) < profiles.shapes[:, [profile.ROWS]], profiles.samples, -1)
+    unit = max(10 ** (setting.portrait.facts["diversity"] + 4.4) / _GRID_DIVERSITY, 1)
+    masses = np.stack([one.masses(unit) for one in (tmrcas[0], age, age_prior)], axis=1)
+    young, phased = (_deviations(*tmrcas) < _YOUNG) & (copies > 1), setting.portrait.phase != "none"
+    for row in np.flatnonzero(young & (copies >= _LEAST_YOUNG)):
+        carriers = carriers_at(terrain, batch.contig, batch.positions[row], scanned[row, scanned[row] >= 0], phased)
+        both = np.array([masses[row, :2], date_founder(weights, carriers).masses(unit)])
+        masses[row, :2] = np.average(both / both.sum(axis=2, keepdims=True), 0, [1 - _FREQUENCY_FREE, _FREQUENCY_FREE])
+    tmrca, allele_age = (unit * _estimates(masses[:, at], level) for at in range(2))
+    centre, deviation = without_prior(*tmrcas)
+    free = 10 ** (centre[:, None] + NormalDist().inv_cdf((1 - level) / 2) * deviation[:, None] * [0, 1, -1])
+    tmrca[copies == 1] = free[copies == 1] = np.nan
+
+    origins, strays = (
+        np.where(((copies == 1) | major)[:, None], np.nan, np.column_stack([one[:, flag] for one in first[1:]]))
+        for flag in (network.RECURRENT, network.STRAYS)
+    )
+    apart, doubted = np.zeros(scanned.shape, bool), may_be_doubted(origins[:, 0], strays[:, 0])
+    if (doubted := doubted & (copies <= MOST_COPIES)).any():
+        apart[doubted] = copies_apart(terrain.markers, batch.positions[doubted], scanned[doubted])
+    flags = {"minor_is_ancestral": evidence.polarity < 0, "contig_end": profiles.shapes[:, profile.OPEN] >= _OPEN}
     return AlleleAges(
         major,
         copies,
-        shares[0] if recruited is not None else np.where(major, 1 - shares[0], shares[0]),
+        np.where(major, 1 - shares[0], shares[0]),
         np.select(list(flags.values()), list(flags), "ok"),
         tmrca,
         np.fmax(allele_age, tmrca),
         free,
-        np.stack(masses, axis=1),
+        masses,
         unit,
-        _youths(age, age_prior) if recruited is None else np.full(len(batch), np.nan),
-        (_deviations(*tmrcas) < _YOUNG) & (copies > 1) & (recruited is None),
-        _with_floor(origins, _LEAST_RECURRENT),
-        _with_floor(strays, _LEAST_STRAY),
+        _youths(age, age_prior),
+        young,
+        origins,
+        strays,
         scanned,
-        _apart(profiles.supports, scanned >= 0),
+        apart,
         profiles.stretches,
         _phase_ratios(setting, first, weights) if weigh_phase else None,
     )
 
 
-def _with_floor(logits: np.ndarray, odds: float) -> np.ndarray:
-    """The prior's odds are raised by so much, and the posterior's in proportion."""
-    return np.asarray(logits + np.log1p(odds * np.exp(-logits[:, 1:])))
+def recruited_ages(founder: Founder, samples: np.ndarray, copies: int, major: bool, level: float) -> AlleleAges:
+    """One row. `samples` are those of the copies that were examined, and `major` is whether the allele is that."""
+    masses, unknown = founder.masses(1), np.full((1, 2), np.nan)
+    tmrca, allele_age = _estimates(masses, level)[:, None]
+    return AlleleAges(
+        np.array([major]),
+        np.array([copies]),
+        np.ones(1),
+        np.array(["contig_end" if founder.sharing.open >= _OPEN else "ok"]),
+        tmrca,
+        np.fmax(allele_age, tmrca),
+        tmrca,
+        np.vstack([masses, np.ones(len(AGES))])[None],
+        1.0,
+        unknown[:, 0],
+        np.zeros(1, bool),
+        unknown,
+        np.array([[founder.stray_logit, 0]]),
+        samples[None],
+        founder.sharing.apart[None],
+        founder.sharing.stretches[None],
+    )
 
 
-def _nothing(batch: VariantBatch) -> SiteEvidence:
-    none = np.zeros(len(batch), np.int64)
-    return SiteEvidence(none, np.full((len(batch), 2), np.nan), none, none)
+def _estimates(masses: np.ndarray, level: float) -> np.ndarray:
+    return summarise_masses(masses.astype(float), (1 - level) / 2)
 
 
 def _replaced(
@@ -166,15 +185,6 @@ def _youths(posterior: Mixture, prior: Mixture) -> np.ndarray:
     """
     (mean, left), (usual, variance) = posterior.moments(), prior.moments()
     return np.asarray((mean - usual) / np.sqrt(np.maximum(variance - left, _LEAST_EXPLAINED * variance)))
-
-
-def _apart(supports: np.ndarray, scanned: np.ndarray) -> np.ndarray:
-    """The copy that shares the fewest informative markers, and any like it that share far fewer than the mean."""
-    supports = np.where(scanned, supports, np.inf)
-    least, mean = supports.min(axis=1, keepdims=True), supports.mean(axis=1, keepdims=True, where=scanned)
-    apart = (supports <= np.maximum(least, np.minimum(2 * least + 1, mean / 3))) & (least < 0.7 * mean)
-    apart[scanned.sum(axis=1) == 2] = np.arange(MOST_COPIES) == 1  # Two can be split in only one way.
-    return np.asarray(apart)
 
 
 def _phase_ratios(setting: Setting, reading: _Reading, weights: Weights) -> np.ndarray:

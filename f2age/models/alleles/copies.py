@@ -33,7 +33,7 @@ class People(NamedTuple):
 class Allele(NamedTuple):
     position: int
     list: int  # or -1
-    marker: int  # or -1. With neither, `People.listed` has the minor allele's carriers already.
+    marker: int  # or -1
     major: bool
     copies: int
     chromosomes: int
@@ -136,7 +136,7 @@ def place_copies(
             block, word, bit = marker // BLOCK, marker % BLOCK // 64, np.uint64(marker % 64)
             if markers.phases[block, sample, 0, word] >> bit & _ONE:
                 side = 1 + int(np.int64(markers.phases[block, sample, 1, word] >> bit & _ONE))
-        elif allele.list >= 0:
+        else:
             while at < stop and shared.values[at] < allele.list:
                 at += 1
             if at < stop and shared.values[at] == allele.list:

@@ -18,18 +18,10 @@ class Description(NamedTuple):
     summaries: Summaries
 
 
-def describe(
-    setting: Setting, batch: VariantBatch, evidence: SiteEvidence, major: np.ndarray, dosages: np.ndarray | None = None
-) -> Description:
-    """Of each site's minor allele, or of its `major` one. `dosages` are those of an allele that is no site."""
-    among = evidence.outside_chromosomes
+def describe(setting: Setting, batch: VariantBatch, evidence: SiteEvidence, major: np.ndarray) -> Description:
+    """Of each site's minor allele, or of its `major` one."""
+    among, alleles = evidence.outside_chromosomes, alleles_of(batch, setting.portrait, major)
     seen = np.where(major, among - evidence.outside_copies, evidence.outside_copies)
     sites = Sites(batch.chromosomes, np.where(major, evidence.rates[:, 1], evidence.rates[:, 0]), seen, among)
-    return describe_alleles(setting, alleles_of(batch, setting.portrait, major), sites, dosages)
-
-
-def describe_alleles(
-    setting: Setting, alleles: Alleles, sites: Sites, dosages: np.ndarray | None = None
-) -> Description:
-    profiles = setting.ground.profiles(setting.portrait, alleles, dosages)
+    profiles = setting.ground.profiles(setting.portrait, alleles)
     return Description(alleles, profiles, summarise(setting.portrait, alleles, profiles, sites))

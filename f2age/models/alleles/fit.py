@@ -23,30 +23,27 @@ class Setting:
 
 def portray(
     cohort: Cohort,
-    fit: Fit | None,
+    fit: Fit,
     mutation_rate: float,
     phase: str,
     weights: str | None,
     evidence: Callable[[VariantBatch], SiteEvidence] | None = None,
 ) -> dict[str, Setting]:
-    """By contig's label. `fit` is the haplotype model's, or None if the carriers were recruited.
+    """By contig's label. `fit` is the haplotype model's.
 
     Training gives its own `evidence`, and keeps even worthless phase.
     """
-    grounds = {one: Ground(one, fit.parameters[one.label] if fit else None) for one in cohort.contigs}
+    grounds = {one: Ground(one, fit.parameters[one.label]) for one in cohort.contigs}
 
     def portrait(contigs: Sequence[Contig], phase: str = phase) -> Portrait:
         own = [grounds[one] for one in contigs]
-        first = sketch(own, mutation_rate, phase)
-        if fit is None:
-            return first
-        found = with_pilot(first, own, evidence or site_evidence)
+        found = with_pilot(sketch(own, mutation_rate, phase), own, evidence or site_evidence)
         deserved = phase if evidence else judged_phase(found, contigs, phase)
         return found if deserved == phase else portrait(contigs, deserved)
 
     groups: list[tuple[list[Contig], list[Contig]]] = []  # the contigs that get a portrait, and those that sit for it
     for contigs in _same_chromosomes(cohort):
-        pooled = [one for one in contigs if fit is not None and fit.record[one.label]["source"] == "pooled"]
+        pooled = [one for one in contigs if fit.record[one.label]["source"] == "pooled"]
         groups += [([one], [one]) for one in sorted(set(contigs) - set(pooled), key=lambda one: one.label)]
         groups += [(pooled, list(dict.fromkeys([*pooled, *contigs])))] * bool(pooled)
     portraits = in_order(portrait, [sitters for _, sitters in groups], cohort.pool)

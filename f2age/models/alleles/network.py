@@ -10,13 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from f2age.core.errors import InputError
 from f2age.models.alleles import features
 from f2age.models.alleles.clocks import clocks
 from f2age.models.alleles.products import linear
-from f2age.models.alleles.summaries import Summaries
+from f2age.models.alleles.summaries import Summaries, second_mutations
 from f2age.models.alleles.terrain import BINS
-from f2age.models.weights import Weights
+from f2age.models.weights import Weights, checked_arrays
 
 PARTS = 3  # normals in a mixture
 MIXTURES = TMRCA, AGE, OTHER_AGE = range(3)  # of the copies; of the mutation if it made this allele, or the other
@@ -65,7 +64,7 @@ def forward(backend: Backend, weights: Mapping[str, Any], profiles: Any, summari
     return layer("posterior", relu(layer("joined_again", relu(layer("joined", joined))))), layer("prior", prior)
 
 
-_NUMPY = Backend(linear, lambda x: np.maximum(x, np.float32(0), out=x), np.concatenate)
+NUMPY = Backend(linear, lambda x: np.maximum(x, np.float32(0), out=x), np.concatenate)
 
 
 @lru_cache(maxsize=2)
@@ -73,13 +72,14 @@ def _arrays(weights: Weights, summaries: int, prior: int) -> dict[str, np.ndarra
     layers = layer_shapes(summaries, prior)
     shapes: dict[str, tuple[int, ...]] = {**layers, **{f"{name}_bias": shape[1:] for name, shape in layers.items()}}
     shapes |= {"place": (BINS, layers["bin"][1]), "lowest": (summaries,), "highest": (summaries,)}
-    if any(np.shape(weights["alleles"].get(name, 0)) != shape for name, shape in shapes.items()):
-        raise InputError("The file given to --weights is of another version of f2age. Run `f2validate train` again.")
-    return {name: np.array(weights["alleles"][name], np.float32) for name in shapes}
+    return checked_arrays(weights, "alleles", shapes)
 
 
 def read(weights: Weights, profiles: np.ndarray, summaries: Summaries) -> tuple[np.ndarray, np.ndarray]:
     """A summary beyond the range of the training is taken at the edge of that range."""
     given = np.hstack([*summaries, clocks(profiles)])
     arrays = _arrays(weights, given.shape[1], sum(one.shape[1] for one in summaries[:3]))
-    return forward(_NUMPY, arrays, profiles, given.clip(arrays["lowest"], arrays["highest"]))
+    found = forward(NUMPY, arrays, profiles, given.clip(arrays["lowest"], arrays["highest"]))
+    for outputs in found:
+        outputs[:, RECURRENT] += second_mutations(summaries.allele, summaries.rate)
+    return found

@@ -6,9 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from f2age.cohort.contig import Contig
-from f2age.cohort.sample_order import sample_ranks
 from f2age.cohort.store import StoredContig
-from f2age.core.intervals import NOWHERE
 from f2age.models.alleles.copies import People
 from f2age.models.alleles.profile import Alleles, Manner, Profiles, profile_alleles
 from f2age.models.alleles.spectrum import Spectrum
@@ -16,7 +14,6 @@ from f2age.models.alleles.terrain import Terrain, terrain_of
 from f2age.models.refined.landscape import Landscape
 from f2age.models.refined.parameters import Parameters
 
-RECRUITED_SCALE = 200.0  # generations, since the count of recruited carriers says nothing
 TRAITS = SINGLETONS, HETEROZYGOUS, HOMOZYGOUS, ERRORS, MISSING, DISTINCTION = range(6)  # and then the coordinates
 _PRIOR_CALLS = 15  # that draw a sample's rate to the cohort's
 
@@ -24,12 +21,12 @@ _PRIOR_CALLS = 15  # that draw a sample's rate to the cohort's
 @dataclass(frozen=True, eq=False)
 class Portrait:
     mutation_rate: float
-    recruited: bool
     phase: str  # none, statistical or exact. Haploids are haplotypes whatever it is.
     ranks: np.ndarray
     traits: np.ndarray  # (samples, TRAITS and coordinates)
     counts: np.ndarray  # of copies, at which `scales` are given
     scales: np.ndarray
+    rarer: np.ndarray  # at each: the variants to a base that have up to half as many copies
     variety: float  # f (1 - f) to a unit of mutation: about the mean TMRCA of two chromosomes
     lists: float  # to a unit of mutation
     filtered_below: int
@@ -37,44 +34,41 @@ class Portrait:
     usual: dict[str, np.ndarray] = field(default_factory=dict)  # by class of count, from a pilot
 
     def scale_of(self, copies: np.ndarray) -> np.ndarray:
-        if self.recruited:
-            return np.full(len(copies), RECRUITED_SCALE)
         return np.asarray(np.interp(copies, self.counts, self.scales))
 
 
 @dataclass(frozen=True, eq=False)
 class Ground:
-    """A contig, with what the haplotype model has learnt of it, if that was fitted."""
+    """A contig, with what the haplotype model has learnt of it."""
 
     contig: Contig
-    parameters: Parameters | None
+    parameters: Parameters
 
     def terrain(self, portrait: Portrait) -> Terrain:
         contig, parameters = self.contig, self.parameters
-        own = (Landscape.of(contig, parameters).map, parameters.unreliable) if parameters else (contig.map, NOWHERE)
-        terrain = terrain_of(contig, *own, portrait.mutation_rate)
+        terrain = terrain_of(
+            contig, Landscape.of(contig, parameters).map, parameters.unreliable, portrait.mutation_rate
+        )
         if portrait.phase == "exact":
             return terrain
         return terrain._replace(singletons=terrain.singletons._replace(phases=terrain.singletons.phases[:0]))
 
-    def profiles(self, portrait: Portrait, alleles: Alleles, dosages: np.ndarray | None = None) -> Profiles:
-        """`dosages` are each sample's copies, for an allele that is no site of the store."""
+    def profiles(self, portrait: Portrait, alleles: Alleles) -> Profiles:
         contig, terrain, samples = self.contig, self.terrain(portrait), self.contig.num_samples
-        listed = np.zeros(samples, np.int8) if dosages is None else dosages.astype(np.int8)
-        scratch = listed, np.zeros(samples, bool), *np.zeros((2, samples), np.int64)
+        scratch = np.zeros(samples, np.int8), np.zeros(samples, bool), *np.zeros((2, samples), np.int64)
         people = People(contig.ploidy, portrait.ranks, np.argsort(portrait.ranks), *scratch)
         phased = portrait.phase != "none" and len(terrain.markers.phases) > 0
         views = 2 if phased or contig.stretch.haploid is not None else 1
-        manner = Manner(contig.num_chromosomes, phased, views, portrait.recruited, portrait.variety, portrait.lists)
+        manner = Manner(contig.num_chromosomes, phased, views, portrait.variety, portrait.lists)
         return profile_alleles(terrain, people, portrait.traits, alleles, manner)
 
 
 def sketch(grounds: Sequence[Ground], mutation_rate: float, phase: str) -> Portrait:
-    """All but what needs a pilot. The contigs have the same chromosomes. Without parameters, carriers are recruited."""
+    """All but what needs a pilot. The contigs have the same chromosomes."""
     contigs, parameters = [one.contig for one in grounds], grounds[0].parameters
     stores, first = [one.sequence for one in contigs], contigs[0]
-    chromosomes, power = first.num_chromosomes, parameters.singleton_power if parameters else 1.0
-    seen = [one.contig.callable - (one.parameters.unreliable if one.parameters else NOWHERE) for one in grounds]
+    chromosomes, power = first.num_chromosomes, parameters.singleton_power
+    seen = [one.contig.callable - one.parameters.unreliable for one in grounds]
     spectrum = Spectrum.total(list(map(Spectrum.of, contigs, seen)))
     mutations, variants = mutation_rate * max(spectrum.bases, 1), np.append(spectrum.variants, [0, 0])
     frequencies = np.arange(len(variants)) / chromosomes
@@ -92,13 +86,11 @@ def sketch(grounds: Sequence[Ground], mutation_rate: float, phase: str) -> Portr
     everyone, diploid = first.ploidy > 0, first.ploidy == 2
     singletons = np.sum([np.diff(store["singleton_offsets"]) for store in stores], axis=0) * 2 / first.ploidy
     missing = summed("missing") / sites.sum()
-    errors = np.log10(parameters.error_rates) + 3 if parameters else np.zeros(len(missing))
-    coordinates = parameters.coordinates if parameters else np.zeros((len(missing), 0))
+    errors, coordinates = np.log10(parameters.error_rates) + 3, parameters.coordinates
     homozygous = rates(summed("minor_homozygous"), diploid) + rates(summed("minor_homozygous"), ~diploid)
     columns = [rates(singletons, everyone), rates(summed("heterozygous"), diploid), homozygous, errors, 10 * missing]
     traits = np.column_stack([*columns, (coordinates**2).sum(axis=1), coordinates])
-    ranks = parameters.ranks if parameters else sample_ranks(contigs)
-    by_rank = traits[np.argsort(ranks)]  # so that no sum depends on the samples' names
+    by_rank = traits[np.argsort(parameters.ranks)]  # so that no sum depends on the samples' names
 
     depths = [store.facts["depth"] for store in stores if store.facts["depth"]]
     morgans, span = (sum(np.ptp(getattr(one.map, name)) for one in contigs) for name in ("cumulative", "positions"))
@@ -112,12 +104,9 @@ def sketch(grounds: Sequence[Ground], mutation_rate: float, phase: str) -> Portr
         "missing": by_rank[:, MISSING].mean(),
         "has_depth": bool(depths),
         "shallowness": 10 / np.median(depths) if depths else 0,
-        "recruited": parameters is None,
-    }
-    of_a_population = {
         "sites": min(np.log10(sites.sum()), 4.5) - 4,
         "errors": by_rank[:, ERRORS].mean(),
-        "unmapped": parameters.unmapped if parameters else 0,
+        "unmapped": parameters.unmapped,
         "singleton_power": np.log2(power),
         "singletons": np.log2((variants[1] / power + 20) / (2 * variants[2] + 20)).clip(-3),
         "doubletons": np.log2((2 * variants[2] + 20) / (3 * variants[3] + 20)),
@@ -125,15 +114,16 @@ def sketch(grounds: Sequence[Ground], mutation_rate: float, phase: str) -> Portr
         "heterozygous_spread": by_rank[:, HETEROZYGOUS].std(),
         "structure": np.log1p(by_rank[:, DISTINCTION].mean()),
     }
-    facts |= {name: value * (parameters is not None) for name, value in of_a_population.items()}
+    counts, scales = spectrum.scales(chromosomes, mutation_rate, power)
     is_phased = phase != "ignore" and any(store.facts["phased"] for store in stores)
     return Portrait(
         mutation_rate,
-        parameters is None,
         "exact" if phase == "exact" or not diploid.any() else "statistical" if is_phased else "none",
-        ranks,
+        parameters.ranks,
         traits,
-        *spectrum.scales(chromosomes, mutation_rate, power),
+        counts,
+        scales,
+        (np.cumsum(variants)[counts // 2] + 1) / max(spectrum.bases, 1),
         float(marker_variety),
         sum(store.size("list_counts") for store in stores) / mutations,
         spectrum.filtered_below(),

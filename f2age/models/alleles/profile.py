@@ -44,7 +44,6 @@ class Manner(NamedTuple):
     chromosomes: int
     phased: bool  # whether the store's phase is used
     views: int
-    recruited: bool
     variety: float  # usual, to a unit of mutation
     lists: float  # the same
 
@@ -56,7 +55,6 @@ class Profiles(NamedTuple):
     spans: np.ndarray  # [allele, view, 4]: the least, next least and mean f (1 - f) that a copy shares; and distance
     samples: np.ndarray  # [allele, row]
     stretches: np.ndarray  # [allele, row, side]: the positions to which each copy shares, by its genotypes
-    supports: np.ndarray  # [allele, row]: the f (1 - f) between those
 
 
 def profile_alleles(terrain: Terrain, people: People, traits: np.ndarray, alleles: Alleles, manner: Manner) -> Profiles:
@@ -69,18 +67,18 @@ def profile_alleles(terrain: Terrain, people: People, traits: np.ndarray, allele
         np.zeros((count, 2, 4), np.float32),
         np.empty((count, MOST_COPIES), np.int32),
         np.empty((count, MOST_COPIES, 2), np.int64),
-        np.empty((count, MOST_COPIES), np.float32),
     )
-    _profile(terrain, people, traits, alleles, manner, _scratch(), found)
+    _profile(terrain, people, traits, alleles, manner, _scratch(len(terrain.lists.counts)), found)
     values = found.values
     values *= np.tile(features.WEIGHTS[:width], BINS)
     np.minimum(np.log1p(values, out=values), np.float32(features.CEILING), out=values)
     return found._replace(values=values.reshape(count, 2, BINS, width))
 
 
-def _scratch() -> tuple[Any, ...]:
-    shapes = [MOST_COPIES, (2, MOST_COPIES), (2, MOST_COPIES), (2, COMPARED, BINS), BINS + 1]
-    return scratch_copies(), scratch_work(), *(np.empty(one, np.int64) for one in shapes), np.empty((2, 2, MOST_COPIES))
+def _scratch(lists: int) -> tuple[Any, ...]:
+    """Only the pages of the lists that a scan reaches are ever touched."""
+    whole = (np.empty(one, np.int64) for one in [MOST_COPIES, (2, MOST_COPIES), (2, COMPARED, BINS), BINS + 1])
+    return scratch_copies(), scratch_work(), *whole, *np.zeros((2, lists + 1), np.int32), np.empty((2, 2, MOST_COPIES))
 
 
 @kernel
@@ -88,7 +86,7 @@ def _profile(
     given: Terrain, samples: People, traits: np.ndarray, alleles: Alleles, manner: Manner, scratch: Any, into: Profiles
 ) -> None:
     terrain, people, found = borrowed(given), borrowed(samples), borrowed(into)
-    copies, work, ends, end_positions, heads, private, borders, lengths = borrowed(scratch)
+    copies, work, ends, end_positions, private, borders, holders, met, lengths = borrowed(scratch)
     markers, lists, knots = terrain.markers, terrain.lists, terrain.knots
     next_list = near = knot = 0
     for at in range(len(alleles.positions)):
@@ -119,8 +117,8 @@ def _profile(
         views = manner.views if shape[PHASED] > 0 else 1
         shape[PHASED] *= manner.views - 1
         lengths[:] = 0
-        # The first copies to leave date the common ancestor. Recruited ones are few enough to follow to the last.
-        fewest = 1 if manner.recruited else max(rows // 2 if rows <= 12 else 2 * rows // 3, 1)
+        # The first copies to leave date the common ancestor.
+        fewest = max(rows // 2 if rows <= 12 else 2 * rows // 3, 1)
 
         for side in range(2):
             way, out, bins, of_genotypes = 2 * side - 1, found.values[at, side], 0, 0
@@ -145,7 +143,7 @@ def _profile(
             tally_singletons(
                 terrain.singletons, lists.unreliable, people.singleton_cursors, allele, copies, both, private, out
             )
-            tally_shared(lists, terrain.shared, people.shared_cursors, allele, copies, both, heads, out)
+            tally_shared(lists, terrain.shared, people.shared_cursors, allele, copies, both, holders, met, out)
             for beyond in range(of_genotypes, bins):  # Phase must add a view and change nothing else.
                 for feature in range(_UNPHASED):
                     out[beyond * (len(out) // BINS) + feature] = 0
@@ -157,7 +155,6 @@ def _profile(
                 least, second = min(least, support), min(second, max(least, support))
                 found.spans[at, view, 2] += support / rows
                 found.spans[at, view, 3] += lengths[view, 1, row] / rows
-                found.supports[at, row] = lengths[0, 0, row]
             found.spans[at, view, 0], found.spans[at, view, 1] = least, second if rows > 1 else least
 
 

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from f2age.cohort.pair_scans import trailing_zeros
 from f2age.core.kernels import Integer, kernel
 from f2age.models.alleles import features
 from f2age.models.alleles.copies import Allele, Copies
@@ -87,56 +86,40 @@ def tally_shared(
     allele: Allele,
     copies: Copies,
     side: Side,
-    heads: np.ndarray,
+    holders: np.ndarray,
+    met: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """The carriers' lists are merged. `heads` is scratch for each copy: its place, and its next list times `way`."""
-    way, rows, width, limit = side.way, side.rows, len(out) // BINS, commonest_neighbour(allele.copies)
-    values, offsets, samples, counts, positions = (
-        shared.values,
-        shared.offsets,
-        copies.samples,
-        lists.counts,
-        lists.positions,
-    )
-    beyond = way * count_below(
-        positions, 0, len(positions), allele.next_list, way * side.borders[side.bins] + (way < 0)
-    )
-    beyond += way < 0
-    nearest, at_bin = -_FAR, 0
-    for row in range(rows):
-        heads[0, row], heads[1, row] = cursors[samples[row]] - (way > 0), nearest
-    while nearest < _FAR:
-        position = positions[way * nearest] if nearest > -_FAR else allele.position
-        have = phased = sharing = sharing_phased = 0
-        holders = np.uint64(0)  # a bit for each copy
-        for row in range(rows):
-            holders |= np.uint64(heads[1, row] == nearest) << np.uint64(row)
-        while holders:
-            row = int(np.int64(trailing_zeros(holders)))
-            holders &= holders - np.uint64(1)
-            at, start, stop = heads[0, row], offsets[samples[row]], offsets[samples[row] + 1]
-            if nearest > -_FAR:
-                holds = _holds(np.int64(0), copies.sides[row], copies.whole[row])
-                have, sharing = have + holds, sharing + (holds and way * position < side.ends[0, row])
-                if side.views > 1:
-                    known = len(shared.phases) and copies.phased[row, 0] <= position < copies.phased[row, 1]
-                    holds = _holds(np.int64(shared.phases[at] if known else 0), copies.sides[row], copies.whole[row])
-                    phased += holds
-                    sharing_phased += holds and way * position < side.ends[1, row]
-            at += way
-            while start <= at < stop and way * values[at] < beyond and counts[values[at]] > limit:
-                at += way
-            heads[0, row] = at
-            heads[1, row] = way * values[at] if start <= at < stop and way * values[at] < beyond else _FAR
-        if (have or phased) and _counts(lists.unreliable, allele, position, way):
-            while way * position >= side.borders[at_bin + 1]:
-                at_bin += 1
-            count, start = np.int64(counts[way * nearest]), at_bin * width + _FIRST
+    """`holders` and `met` are scratch for each list, and `holders` is all zeros before and after.
+
+    It counts the copies that have the list's allele and those that still share, for each view, in a byte each.
+    """
+    way, width, limit, found = side.way, len(out) // BINS, commonest_neighbour(allele.copies), 0
+    values, counts, positions = shared.values, lists.counts, lists.positions
+    for row in range(side.rows):
+        sample, copy_side, whole = copies.samples[row], copies.sides[row], copies.whole[row]
+        unphased = _holds(np.int64(0), copy_side, whole)
+        stop = shared.offsets[sample + 1] if way > 0 else shared.offsets[sample] - 1
+        for at in range(cursors[sample] - (way < 0), stop, way):
+            number = values[at]
+            position = positions[number]
+            if way * position >= side.borders[side.bins]:
+                break
+            added = unphased * (1 + 256 * (way * position < side.ends[0, row]))
+            if side.views > 1:
+                known = len(shared.phases) and copies.phased[row, 0] <= position < copies.phased[row, 1]
+                holds = _holds(np.int64(shared.phases[at] if known else 0), copy_side, whole)
+                added += holds * (1 + 256 * (way * position < side.ends[1, row])) << 16
+            met[found] = number
+            found += (holders[number] == 0) & (added > 0) & (counts[number] <= limit)
+            holders[number] += added * (counts[number] <= limit)
+    at_bin = 0
+    for number in met[:found]:
+        position, count, held = positions[number], np.int64(counts[number]), np.int64(holders[number])
+        holders[number], at_bin = 0, at_bin * (way * position >= side.borders[at_bin])
+        while way * position >= side.borders[at_bin + 1]:
+            at_bin += 1
+        for view in range(side.views if _counts(lists.unreliable, allele, position, way) else 0):
+            have, sharing, start = held >> 16 * view & 255, held >> 16 * view + 8 & 255, at_bin * width + _FIRST
             if have:
-                tally_site(out, start, allele.copies, rows, count, have, have, sharing, _UNSEEN)
-            if phased:
-                tally_site(out, start + _VIEW, allele.copies, rows, count, phased, phased, sharing_phased, _UNSEEN)
-        nearest = _FAR
-        for row in range(rows):
-            nearest = min(nearest, heads[1, row])
+                tally_site(out, start + view * _VIEW, allele.copies, side.rows, count, have, have, sharing, _UNSEEN)

@@ -6,7 +6,9 @@ import numpy as np
 
 from f2age.core.errors import listing
 from f2age.models.alleles.fit import Setting
-from f2age.models.weights import load_weights
+from f2age.models.alleles.founder_haplotype import DIVERSITY
+from f2age.models.alleles.founders import founder_arrays
+from f2age.models.weights import Weights, load_weights
 
 _MARGIN = 0.05  # of a fact's range in the training, by which it may lie beyond that
 # For each fact that is checked: its words, its value in the user's units, and whether only high values are a risk
@@ -28,7 +30,7 @@ def unlike_the_training(settings: Mapping[str, Setting]) -> list[str]:
     contigs = []
     for label, setting in settings.items():
         portrait = setting.portrait
-        ranges = load_weights(setting.weights)["alleles"]["recruited_ranges" if portrait.recruited else "ranges"]
+        ranges = load_weights(setting.weights)["alleles"]["ranges"]
         for name, (words, shown, only_high) in _FACTS.items():
             value, (least, most) = portrait.facts[name], ranges.get(name, (-np.inf, np.inf))
             margin = _MARGIN * (most - least) + 1e-3
@@ -43,12 +45,23 @@ def unlike_the_training(settings: Mapping[str, Setting]) -> list[str]:
     return [text] * bool(odd)
 
 
+def unlike_the_founder_studies(weights: Weights, summaries: Mapping[str, np.ndarray]) -> list[str]:
+    """`summaries` are by request."""
+    least = founder_arrays(weights)["lowest"][DIVERSITY]
+    sparse = [request for request, own in summaries.items() if own[DIVERSITY] < least]
+    text = (
+        f"Around {listing(sparse, 3)}, fewer markers vary in a centimorgan than in any study that the model was "
+        "trained on. The age may be biased and its interval too narrow. Give denser genotypes, and check the map."
+    )
+    return [text] * bool(sparse)
+
+
 def filtered_spectra(settings: Mapping[str, Setting]) -> list[str]:
     """Missing singletons have a warning of their own."""
     least = {
         label: one.portrait.filtered_below
         for label, one in settings.items()
-        if not one.portrait.recruited and one.portrait.filtered_below > 2 - one.ground.contig.has_singletons
+        if one.portrait.filtered_below > 2 - one.ground.contig.has_singletons
     }
     text = (
         f"On contig {listing(least)}, variants with fewer than {max(least.values(), default=0)} copies are "

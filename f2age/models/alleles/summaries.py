@@ -1,6 +1,7 @@
 """What the network is told beside an allele's profile, in groups that training can hide."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,6 @@ from f2age.models.alleles import pilot, profile
 from f2age.models.alleles.portrait import DISTINCTION, Portrait
 from f2age.models.alleles.profile import Alleles, Profiles
 
-_NO_PILOT = {"genotypes": np.zeros((8, 8)), "haplotypes": np.zeros((8, 8)), "outside": np.zeros((8, 3))}
 _OTHER_COUNTS = np.array([0, 0.25, 0.5, 2, 4, 16])  # times the allele's, at which the spectrum is read
 
 
@@ -32,20 +32,29 @@ class Sites(NamedTuple):
     outside_chromosomes: np.ndarray
 
 
+def second_mutations(allele: Any, rate: Any) -> Any:
+    """From those groups: the log odds of two origins, roughly, if sites differ in their rates only as far as is known.
+
+    One of the two has up to half the copies, so the odds are the number of such variants to a base with this rate.
+    """
+    return math.log(10) * (allele[:, 0] + rate[:, 1])
+
+
 def summarise(portrait: Portrait, alleles: Alleles, profiles: Profiles, sites: Sites) -> Summaries:
     k, scales, shapes, traits = alleles.copies, alleles.scales, profiles.shapes, profiles.traits
-    rows, frequencies, population = shapes[:, profile.ROWS], k / sites.chromosomes, not portrait.recruited
+    rows, frequencies = shapes[:, profile.ROWS], k / sites.chromosomes
     # How much more than two people at random two of the carriers share, by their coordinates
     together = (traits[:, DISTINCTION + 1 :] ** 2).sum(axis=1)
     affinity = np.log(np.maximum(1 + (rows * together - traits[:, DISTINCTION]) / np.maximum(rows - 1, 1), 0.05))
-    carriers = np.column_stack([traits[:, :DISTINCTION], np.log1p(traits[:, DISTINCTION]), affinity]) * population
+    carriers = np.column_stack([traits[:, :DISTINCTION], np.log1p(traits[:, DISTINCTION]), affinity])
     counts = [np.log10(k), np.log10(frequencies), 2 * frequencies, k == 1, k == 2, k > 2 * rows, np.log10(k / rows)]
-    allele = [*counts, np.log10(scales) - 3, shapes[:, [profile.HOMOZYGOUS, profile.HAPLOID]], carriers]
+    rarer = np.log10(np.interp(k, portrait.counts, portrait.rarer))
+    allele = [rarer, *counts, np.log10(scales) - 3, shapes[:, [profile.HOMOZYGOUS, profile.HAPLOID]], carriers]
 
-    classes, usual = pilot.class_of(k), portrait.usual or _NO_PILOT
+    classes, usual = pilot.class_of(k), portrait.usual
     others = np.clip(np.floor(k[:, None] * _OTHER_COUNTS), 1, portrait.counts[-2])
     spectrum = np.log10(np.interp(others, portrait.counts, portrait.scales) / others * (k / scales)[:, None])
-    spectrum = np.column_stack([np.log10(scales) - 4.4 - portrait.facts["diversity"], 3 * spectrum]) * population
+    spectrum = np.column_stack([np.log10(scales) - 4.4 - portrait.facts["diversity"], 3 * spectrum])
     typical, phase = usual["genotypes"], usual["haplotypes"] - usual["genotypes"]
     fixed = [*portrait.facts.values(), *typical[1, :5], *typical[2, :6], typical[0, pilot.ON_BRANCH]]
     cohort = [spectrum, typical[classes], np.broadcast_to(fixed, (len(k), len(fixed)))]
@@ -69,6 +78,6 @@ def summarise(portrait: Portrait, alleles: Alleles, profiles: Profiles, sites: S
         np.column_stack([known, np.log10(np.where(known, sites.rates, 1).clip(1e-3))]),
         np.column_stack([spans[:, 0], shapes[:, profile.OPEN]]),
         np.column_stack(haplotypes) * (shapes[:, [profile.PHASED]] > 0),
-        np.column_stack(outside) * ((among > 0) & population)[:, None],
+        np.column_stack(outside) * (among > 0)[:, None],
     )
     return Summaries(*(one.astype(np.float32) for one in groups))

@@ -77,12 +77,21 @@ def against_neither(origin: np.ndarray, stray: np.ndarray) -> np.ndarray:
     return np.array([origin + np.logaddexp(0, stray), stray])
 
 
+def may_be_doubted(origin: np.ndarray, stray: np.ndarray) -> np.ndarray:
+    """From the network's log odds: whether any shift could make two origins or a stray carrier likely."""
+    return np.asarray(np.logaddexp(*against_neither(origin, stray)) >= -MOST_SHIFT)
+
+
 def flag_probabilities(rows: pa.Table, shifts: np.ndarray | None = None) -> np.ndarray:
-    """(2, rows): of two origins, and of a doubtful carrier, which either that or a stray makes."""
-    added = 0 if shifts is None else shifts[:, _classes(rows["copies"].fill_null(0).to_numpy())]
-    sums = np.exp(_log_odds(rows)[0] + added).cumsum(axis=0)
+    """(2, rows): of two origins, and of a doubtful carrier, which either that or a stray makes.
+
+    A doubleton with a false copy counts as one of two origins, and neither of its carriers is the more doubtful.
+    """
+    copies = rows["dated_copies"].fill_null(0).to_numpy()
+    sums = np.exp(_log_odds(rows)[0] + (0 if shifts is None else shifts[:, _classes(copies)])).cumsum(axis=0)
     unknown = np.isnan([rows[f"_{flag}_prior"].to_numpy() for flag in ("origin", "stray")])
-    return np.where(unknown, np.nan, sums / (1 + sums[1]))
+    origins, doubts = np.where(unknown, np.nan, sums / (1 + sums[1]))
+    return np.where(copies == 2, [np.fmax(origins, doubts), np.nan * doubts], [origins, doubts])
 
 
 def _log_odds(rows: pa.Table) -> tuple[np.ndarray, np.ndarray]:
