@@ -7,6 +7,7 @@ import click
 
 from f2age import __version__
 from f2age.cli.common import Group
+from f2age.cli.process_settings import tuned_start
 from f2age.core.errors import InputError
 
 SLOW_LENGTH = 10_000_000  # Of a contig with gene conversion.
@@ -62,8 +63,9 @@ def run(
 
     from f2age.core.processors import default_threads
 
-    from .loading import load_scenario, parse_yaml
-    from .run import simulate
+    with tuned_start():
+        from .loading import load_scenario, parse_yaml
+        from .run import simulate
 
     overrides = {"maps": maps} if maps else {}
     for setting in settings:

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import tskit
 
+from f2age.core.kernels import kernel
+
 MISSING = -1
 
 
@@ -62,8 +64,7 @@ class Genotypes:
 
     def allele_counts(self) -> tuple[np.ndarray, np.ndarray]:
         """Copies of REF and of ALT at each site, among the calls that were made."""
-        flat = self.counted().reshape(len(self.calls), 2 * len(self.samples))
-        return np.count_nonzero(flat == 0, axis=1), np.count_nonzero(flat == 1, axis=1)
+        return count_alleles(self.counted())
 
     def minor_counts(self) -> np.ndarray:
         """Copies of each site's rarer allele, among the calls that were made."""
@@ -83,7 +84,24 @@ class Genotypes:
 
     def discovered(self) -> "Genotypes":
         """Only the sites at which somebody is called with ALT, as a caller writes them."""
-        return self.sites((self.calls == 1).any(axis=(1, 2)))
+        return self if (called := count_alleles(self.calls)[1] > 0).all() else self.sites(called)
+
+
+def count_alleles(calls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each site's copies of REF and of ALT."""
+    ref, alt = _count(np.ascontiguousarray(calls, np.int8).reshape(len(calls), 2 * calls.shape[1]))
+    return ref, alt
+
+
+@kernel
+def _count(alleles: np.ndarray) -> np.ndarray:
+    counts = np.empty((2, len(alleles)), np.int64)
+    for site in range(len(alleles)):
+        row, ref, alt = alleles[site], np.int32(0), np.int32(0)
+        for at in range(len(row)):
+            ref, alt = np.int32(ref + (row[at] == 0)), np.int32(alt + (row[at] == 1))
+        counts[0, site], counts[1, site] = ref, alt
+    return counts
 
 
 def counted_calls(calls: np.ndarray, haploid: np.ndarray | None) -> np.ndarray:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import tskit
 
-from f2age.core.kernels import kernel
+from f2age.core.kernels import borrowed, kernel
 
-from .genotypes import Genotypes, sample_nodes
+from .genotypes import Genotypes, count_alleles, sample_nodes
 from .truth import selection
 
 
@@ -48,10 +48,12 @@ def observed_variants(ts: tskit.TreeSequence, seen: Genotypes, true: Genotypes, 
     """
     minor, copies = seen.minor_alleles(), seen.minor_counts()
     row, site = (pd.Index(known).get_indexer(seen.positions) for known in (true.positions, ts.sites_position))
-    true_calls = np.zeros_like(seen.calls)
-    true_calls[row >= 0] = true.calls[row[row >= 0]]
+    true_calls = true.calls
+    if seen is not true:
+        true_calls = true.calls.take(row, axis=0) if len(true.calls) else np.empty_like(seen.calls)
+        true_calls[row < 0] = 0
     has, called = replace(seen, calls=true_calls).counted(), seen.counted()
-    true_copies = np.count_nonzero(has == minor[:, None, None], axis=(1, 2))
+    true_copies = np.choose(minor, count_alleles(has))
     trees = _Trees(
         ts.edges_left,
         ts.edges_right,
@@ -90,9 +92,10 @@ def observed_variants(ts: tskit.TreeSequence, seen: Genotypes, true: Genotypes, 
 
 @kernel
 def _trace(
-    trees: _Trees, sites: np.ndarray, has: np.ndarray, called: np.ndarray, minor: np.ndarray
+    given: _Trees, sites: np.ndarray, has: np.ndarray, called: np.ndarray, minor: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The columns of `_Copies`. `has` and `called` are the alleles that chromosomes hold, and are said to."""
+    trees = borrowed(given)
     real, recurrent = np.zeros(len(sites), dtype=np.int64), np.zeros(len(sites), dtype=np.bool_)
     tmrca, major_tmrca = np.full(len(sites), np.nan), np.full(len(sites), np.nan)
     allele_age = np.full(len(sites), np.nan)

@@ -1,16 +1,21 @@
 """Write genotypes or allele counts as a bgzipped VCF with a tabix index."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from f2age.core.kernels import kernel
+from f2age.io.genotypes.compression import write_bgzf
+
 from .genotypes import MISSING, Genotypes
 from .reads import genotype_qualities
 
-_CALLS_AT_ONCE = 500_000
+_CALLS_AT_ONCE = 200_000
+_LEVEL = 1  # bgzip's usual level would take longer than the simulation, for a file that is a fifth smaller.
+_TAB, _COMMA, _DOT, _ZERO, _COLON = b"\t,.0:"  # The dot is two before the zero.
 _GT = '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">'
 _COUNTS = [
     '##INFO=<ID=AC,Number=A,Type=Integer,Description="Copies of ALT">',
@@ -52,10 +57,7 @@ def write_sites_vcf(path: Path, counts: dict[str, pd.DataFrame], lengths: dict[s
 def _write_indexed(path: Path, text: Iterable[bytes]) -> None:
     import pysam
 
-    path.touch()  # pysam crashes, where Python raises, if the file cannot be made.
-    with pysam.BGZFile(str(path), "wb", index=None) as file:
-        for part in text:
-            file.write(part)
+    write_bgzf(text, path, _LEVEL)
     pysam.tabix_index(str(path), preset="vcf", force=True)
 
 
@@ -71,25 +73,47 @@ def _header(lengths: dict[str, int], fields: list[str], columns: list[str]) -> b
 
 
 def _records(genotypes: Genotypes) -> bytes:
-    text = np.empty((*genotypes.calls.shape[:2], 4), dtype=np.uint8)
-    text[:, :, 0], text[:, :, 2] = ord("\t"), ord("|" if genotypes.phased else "/")
-    text[:, :, 1::2] = np.frombuffer(b"01.", dtype=np.uint8)[genotypes.calls]
-    if genotypes.haploid is not None and not genotypes.selfing:
-        text[:, :, 2:][(genotypes.calls[:, :, 0] == genotypes.calls[:, :, 1]) & genotypes.haploid] = 0
-    keys = "GT"
+    calls, keys = np.ascontiguousarray(genotypes.calls), "GT"
+    reads, quality = np.empty((0, 0, 2), np.int16), np.empty((0, 0), np.int16)
     if genotypes.reads is not None:
-        ref, alt = genotypes.reads[:, :, 0], genotypes.reads[:, :, 1]
-        quality = np.where((ref < 0) | (genotypes.calls[:, :, 0] < 0), MISSING, genotype_qualities(genotypes))
-        fields = [_field(":", ref), _field(",", alt), _field(":", np.maximum(ref + alt, MISSING)), _field(":", quality)]
-        text, keys = np.concatenate([text, *fields], axis=2), "GT:AD:DP:GQ"
-    sites = zip(genotypes.positions.tolist(), genotypes.alleles.tolist(), text, strict=True)
+        reads, keys = np.ascontiguousarray(genotypes.reads), "GT:AD:DP:GQ"
+        quality = np.where((reads[:, :, 0] < 0) | (calls[:, :, 0] < 0), MISSING, genotype_qualities(genotypes))
+    haploid = np.zeros(0, bool) if genotypes.haploid is None or genotypes.selfing else genotypes.haploid.copy()
+    text, ends = np.empty(calls.size * (14 if len(reads) else 2), np.uint8), np.empty(len(calls), np.int64)
+    _spell_calls(calls, ord("|" if genotypes.phased else "/"), haploid, reads, quality, text, ends)
+    sites = zip(genotypes.positions.tolist(), genotypes.alleles.tolist(), pairwise([0, *ends.tolist()]), strict=True)
     return b"".join(
-        f"{genotypes.contig}\t{position}\t.\t{ref}\t{alt}\t.\tPASS\t.\t{keys}".encode() + row.tobytes() + b"\n"
-        for position, (ref, alt), row in sites
-    ).replace(b"\0", b"")
+        b"%s%s\n"
+        % (f"{genotypes.contig}\t{position}\t.\t{ref}\t{alt}\t.\tPASS\t.\t{keys}".encode(), text[start:stop].data)
+        for position, (ref, alt), (start, stop) in sites
+    )
 
 
-def _field(separator: str, values: np.ndarray) -> np.ndarray:
-    """The bytes of each value after a separator, padded with zeros along a new last axis. -1 is a dot."""
-    spelt = np.array([f"{separator}{value}" for value in [*range(values.max() + 1), "."]], dtype="S")
-    return spelt[values][:, :, None].view(np.uint8)
+@kernel
+def _spell_calls(
+    calls: np.ndarray,
+    mark: int,
+    haploid: np.ndarray,
+    reads: np.ndarray,
+    quality: np.ndarray,
+    text: np.ndarray,
+    ends: np.ndarray,
+) -> None:
+    """Each call after a tab, and where each site `ends`. `haploid` and `reads` may be empty. -1 is a dot."""
+    at = 0
+    for site in range(len(calls)):
+        for sample in range(calls.shape[1]):
+            first, second = calls[site, sample, 0], calls[site, sample, 1]
+            for offset, byte in enumerate((_TAB, _ZERO + first - (first < 0), mark, _ZERO + second - (second < 0))):
+                text[np.uint64(at + offset)] = byte
+            at += 2 if len(haploid) and haploid[sample] and first == second else 4
+            if len(reads):
+                ref, alt = np.int64(reads[site, sample, 0]), np.int64(reads[site, sample, 1])
+                fields = (_COLON, ref), (_COMMA, alt), (_COLON, ref + alt), (_COLON, np.int64(quality[site, sample]))
+                for before, value in fields:
+                    digits = 1 + (value >= 10) + (value >= 100) + (value >= 1000) + (value >= 10_000)
+                    text[np.uint64(at)] = before
+                    for place in range(at + digits, at, -1):
+                        text[np.uint64(place)], value = _DOT if value < 0 else _ZERO + value % 10, value // 10
+                    at += 1 + digits
+        ends[site] = at
