@@ -82,7 +82,9 @@ def test_one_sample_counts_once_in_a_window():
     assert list(_separate_pairs(pairs, np.array([0, 3, 6]), 8)) == [1, 2]
 
 
-LEAKS = pytest.mark.xfail(strict=True, raises=AssertionError, reason="On a short contig, a low rate leaks to partners")
+LEAKS = pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="With three errors a sample in IBD segments, partners share the blame."
+)
 
 
 @pytest.mark.parametrize("rate", [pytest.param(0.02, marks=LEAKS), 0.08])

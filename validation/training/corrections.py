@@ -26,7 +26,7 @@ from f2age.models.refined.features import SITE_FEATURES
 from f2age.models.refined.fitted import with_fitted
 
 from .cohort import TrainingCohort
-from .doubletons import sample_doubletons, with_doubletons
+from .doubletons import sample_doubletons
 from .further_faults import with_further_faults
 
 _DOUBLETONS = 400  # of each cohort
@@ -63,7 +63,7 @@ def fit_corrections(
     """The section, for the model that has the section `haplotypes`."""
     constants = with_fitted(Constants(), haplotypes)
     rng = generator(seed, "further faults")
-    examples = (example(one, constants) for own in with_doubletons(cohorts) for one in with_further_faults(own, rng))
+    examples = (example(one, constants) for own in cohorts for one in with_further_faults(own, rng))
     return train_networks([one for one in examples if one is not None], constants, seed, steps)
 
 

@@ -1,6 +1,6 @@
 """A training cohort as the haplotype model meets it: fitted, with a sample of its doubletons and their true ages."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -55,11 +55,6 @@ def sample_doubletons(cohort: TrainingCohort, constants: Constants, most: int, w
     fit = fit_cohort(read, cohort.mutation_rate, cohort.singleton_power, None, constants)
     contigs = [(Landscape.of(one, fit.parameters[one.label]), doubletons) for one, doubletons in chosen]
     return Sample(contigs, log_ages, unshared, _true_priors(log_ages, pairs, groups))
-
-
-def with_doubletons(cohorts: Iterable[TrainingCohort]) -> Iterator[TrainingCohort]:
-    """A founder study has the truth of one site alone."""
-    return (one for one in cohorts if one.kind != "founders")
 
 
 def _true_priors(log_ages: np.ndarray, pairs: np.ndarray, groups: np.ndarray) -> np.ndarray:

@@ -22,7 +22,7 @@ from f2age.models.refined.pair_kinds import DIPLOIDS, HAPLOIDS, ONE_OF_EACH
 from f2age.models.refined.walk import Walks, walk
 
 from .cohort import TrainingCohort
-from .doubletons import Sample, sample_doubletons, with_doubletons
+from .doubletons import Sample, sample_doubletons
 
 _DOUBLETONS = 150  # of each cohort
 _WITH_SINGLETONS = 0.8  # its weight in the score
@@ -62,7 +62,7 @@ def _cases(
 ) -> tuple[list[_Case], list[_Case]]:
     """Those without haploids, and those with. Scaffolds would cost much and say little."""
     cases: tuple[list[_Case], list[_Case]] = [], []
-    for cohort in with_doubletons(cohorts):
+    for cohort in cohorts:
         own = int(cohort.genotypes.haploid is not None)
         if cohort.scaffold or len(cases[own]) >= wanted[own]:
             continue

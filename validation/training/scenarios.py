@@ -12,12 +12,8 @@ from f2sim.scenario import Scenario
 from . import faults, histories
 from .histories import between
 
-KINDS = {
-    "neutral": 0.72,
-    "sweep": 0.19,
-    "purifying": 0.03,
-    "fast sweep": 0.06,
-}  # The last is much like recruited carriers.
+# A fast sweep is much like recruited carriers.
+KINDS = {"neutral": 0.72, "sweep": 0.19, "purifying": 0.03, "fast sweep": 0.06}
 _CALLS = {"exact": 0.2, "errors": 0.17, "deep": 0.37, "imputed": 0.12, "shallow": 0.11, "exome": 0.03}
 _SHAPES = {histories.constant: 0.24, histories.grown: 0.4, histories.stepped: 0.14, histories.bottlenecked: 0.16}
 _SHAPES |= {histories.isolate: 0.06}

@@ -177,6 +177,8 @@ _CORRECTED = {
     ),
     "fivefold depth": _corrected(_RIGHT, observe={"depth": 5}),
     "half the singletons lost": _corrected(_RIGHT, of=_UNTOLD, observe={"singleton_power": 0.5}),
+    "no singletons": _corrected(_AS_UNDAMAGED, of=_UNTOLD, observe={"singleton_power": 0}),
+    "2% of the sequence targeted": _corrected(claims.bias(standards.STRATUM_BIAS), observe={"targets": 0.02}),
     "a batch without singletons": _corrected(
         replace(_AS_UNDAMAGED, by=claims.BATCH, mirrored=True), observe={"batch_singletons": 0}
     ),
