@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -100,7 +101,7 @@ def _spell_calls(
     ends: np.ndarray,
 ) -> None:
     """Each call after a tab, and where each site `ends`. `haploid` and `reads` may be empty. -1 is a dot."""
-    at = 0
+    at: Any = 0
     for site in range(len(calls)):
         for sample in range(calls.shape[1]):
             first, second = calls[site, sample, 0], calls[site, sample, 1]

@@ -53,7 +53,7 @@ def _option(name: str, metavar: str, text: str, kind: type = str, *, multiple: b
 @_option("--max-gap", "BP", "A longer stretch with no site is a gap.  [default: from the sites' spacing]", int)
 @_option("--ancestral-field", "NAME", "INFO field of ancestral alleles. Any name asks for a tree sequence's.")
 @_option("--singleton-power", "P", "The share of singletons that are detected.  [default: 1]", float)
-@_option("--level", "P", "Level of the limits.  [default: 0.95]", float)
+@_option("--level", "P", "Level of the intervals.  [default: 0.95]", float)
 @_option("--error-rate", "P", "Refined model: the rate of wrong genotypes.  [default: estimated]", float)
 @_option("--weights", "FILE", "Refined model: learnt numbers from `f2validate train`.  [default: built in]")
 @_option("--k", "K", "Published model: the shape of the length's gamma.  [default: 1.5]", float)

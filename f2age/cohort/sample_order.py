@@ -20,10 +20,8 @@ def sample_ranks(contigs: Iterable[Contig]) -> np.ndarray:
     contigs = list(contigs)
     hashes, ties = np.zeros((2, contigs[0].num_samples), np.uint64)
     for contig in contigs:
-        store = contig.sequence
-        _add_rare_alleles(
-            *map(store.__getitem__, _COLUMNS), store["heterozygous"], store["missing"], contig.ploidy, hashes
-        )
+        columns: Any = [contig.sequence[name] for name in (*_COLUMNS, "heterozygous", "missing")]
+        _add_rare_alleles(*columns, contig.ploidy, hashes)
     order = np.argsort(hashes)
     if not (repeats := np.diff(hashes[order]) == 0).any():
         return _inverse(order)

@@ -18,7 +18,7 @@ from f2age.io.alleles import trimmed
 from f2age.io.genotypes.byte_scans import count_bits, matches
 from f2age.io.genotypes.chunk import ALT_FIRST, HAPLOID_REF, MISSING, GenotypeChunk, is_half
 
-# A site's fate is the first of these that applies. Sites with a low call rate still end haplotypes, but are
+# A site's filter status is the first of these that applies. Sites with a low call rate still end haplotypes, but are
 # never singletons or doubletons.
 FATES = ("no_gt", "filtered", "symbolic", "indel", "masked", "duplicate", "monomorphic", "low_call_rate", "used")
 NO_GT, FILTERED, SYMBOLIC, INDEL, MASKED, DUPLICATE, MONOMORPHIC, LOW_CALL_RATE, USED = range(len(FATES))
@@ -49,7 +49,7 @@ class Rules:
 
 @dataclass(frozen=True)
 class Screened:
-    """Sites with their fate. `dosages` counts the ALT allele in the cohort's samples, in sorted order.
+    """Sites with their filter status. `dosages` counts the ALT allele in the cohort's samples, in sorted order.
 
     Every negative dosage counts as missing. A haploid is written as a homozygote, but where the site is no marker
     its one copy of the minor allele is written as a heterozygote's. The phase of a heterozygote is in `chunk`, and
@@ -75,7 +75,7 @@ class Screened:
 
 
 def screen(chunk: GenotypeChunk, rules: Rules) -> Screened:
-    """Give each site its fate. `chunk` holds whole positions, in order, for the cohort's samples only."""
+    """Give each site its filter status. `chunk` holds whole positions, in order, for the cohort's samples only."""
     fates, num_samples = _record_fates(chunk, rules), chunk.dosages.shape[1]
     runs, shared = stretch_runs(chunk, rules.ploidies), shared_positions(chunk, fates == USED)
     sharing = [row for alleles in shared for row in alleles]
@@ -148,7 +148,7 @@ def kept_kinds(chunk: GenotypeChunk, keep: tuple[str, ...]) -> set[str]:
 
 
 def _record_fates(chunk: GenotypeChunk, rules: Rules) -> np.ndarray:
-    """The fates that do not depend on calls or on other records."""
+    """The filter statuses that do not depend on calls or on other records."""
     fates, refs, alts = np.full(len(chunk), USED, np.int8), chunk.sites["ref"], chunk.sites["alt"]
     if rules.mask is not None:
         for contig, start, stop in chunk.runs:

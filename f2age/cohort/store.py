@@ -105,7 +105,7 @@ class StoredContig:
     stretch: int  # its number among those of the contig
     num_samples: int
     extents: dict[str, list[int]]  # first item and number of items, in each column and in the sites' batches
-    facts: dict[str, Any]  # sites by fate, the used sites' spectrum, gaps, calls of another ploidy, phase, depth
+    facts: dict[str, Any]  # sites by filter status, the spectrum, gaps, calls of another ploidy, phase, depth
     opening: str = field(default_factory=lambda: uuid.uuid4().hex)  # tells it from an earlier store at that path
 
     def size(self, column: str) -> int:

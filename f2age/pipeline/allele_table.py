@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from f2age.core.spool import Spool
-from f2age.models.alleles.tally import Tally, flag_probabilities
+from f2age.models.alleles.tally import AlleleTally, flag_probabilities
 from f2age.results.alleles import ALLELE_AGE, OF_THE_TALLY, PRIOR_FREE, TMRCA, final_rows
 from f2age.results.contigs import Stretches
 from f2age.results.record import RunRecord
@@ -24,7 +24,7 @@ class Alleles:
     """
 
     rows: Iterable[pa.Table]
-    tallies: Mapping[str, Tally]
+    tallies: Mapping[str, AlleleTally]
     generation_time: float | None
 
 

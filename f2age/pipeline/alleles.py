@@ -19,7 +19,7 @@ from f2age.core.spool import Spool, as_arrow, as_pandas
 from f2age.core.workers import Workers
 from f2age.io.variants.identity import SPELLING
 from f2age.models.alleles.ages import AlleleAges
-from f2age.models.alleles.tally import TALLIED, Tally
+from f2age.models.alleles.tally import TALLIED, AlleleTally
 from f2age.models.base import AgeModel
 from f2age.pipeline.tasks import run_tasks
 from f2age.results.alleles import PROVISIONAL, provisional_rows, with_column
@@ -53,7 +53,7 @@ def date_every_count(
     most: float,
     work: Path,
     workers: Workers,
-) -> tuple[Iterable[pa.Table], dict[str, Tally]]:
+) -> tuple[Iterable[pa.Table], dict[str, AlleleTally]]:
     """All variants up to `most` copies are dated, since a percentile needs them. The chosen ones are returned."""
     wanted = np.unique([] if answers is None else answers["position"][answers[DATABLE] == "ok"]).astype(np.int64)
 
@@ -63,7 +63,7 @@ def date_every_count(
 
     works = map(task, variant_batches(cohort, with_copies(1, most), TASK_ALLELES))
     dated, stretches = run_tasks(works, work / "alleles", workers, "variants"), Stretches.of(cohort)
-    tallies = {kind: Tally() for kind in stretches.kinds}
+    tallies = {kind: AlleleTally() for kind in stretches.kinds}
     if not len(dated):
         raise InputError("There is no singleton to date. Give a higher --max-copies, or calls that have singletons.")
     for batch in dated.batches([*_PLACE, *TALLIED]):

@@ -104,7 +104,7 @@ def _fields(run: RunRecord) -> dict[str, Field]:
     if not is_recruited(run):
         fields["allele_age_percentile"] = Field("F2AGE_PERCENTILE", "Float", "Of F2AGE_AGE, for the allele's frequency")
     return fields | {
-        "recurrent_probability": Field("F2AGE_RECURRENT", "Float", "The probability of two origins or a wrong call"),
+        "recurrent_probability": Field("F2AGE_RECURRENT", "Float", "The probability of recurrence or a wrong call"),
         "derived_probability": Field("F2AGE_DERIVED", "Float", "The probability that F2AGE_ALLELE is the mutation"),
     }
 

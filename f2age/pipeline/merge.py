@@ -15,7 +15,7 @@ from f2age.core.spool import Spool, as_pandas
 from f2age.core.workers import start_workers
 from f2age.io.names import match_contig
 from f2age.models import built_in_models
-from f2age.models.alleles.tally import Tally
+from f2age.models.alleles.tally import AlleleTally
 from f2age.models.base import AgeModel
 from f2age.pipeline.allele_table import Alleles
 from f2age.pipeline.output import finish, open_output, software, write_ages
@@ -198,7 +198,7 @@ def _alleles(parts: Sequence[Result], generation_time: float | None) -> Alleles:
         rows = _joined(parts, "alleles", [*PROVISIONAL, *OF_THE_TALLY])
         return Alleles(map(from_earlier_format, rows), {}, generation_time)
     tables = (as_pandas(SCHEMAS["allele_tally"].completed(stored_arrow(part, "allele_tally"))) for part in parts)
-    tallies = {str(kind): Tally.of_table(rows) for kind, rows in pd.concat(tables).groupby("inheritance")}
+    tallies = {str(kind): AlleleTally.of_table(rows) for kind, rows in pd.concat(tables).groupby("inheritance")}
     return Alleles(_joined(parts, "alleles", PROVISIONAL), tallies, generation_time)
 
 

@@ -21,7 +21,7 @@ _SHOWN += ["homozygotes", "first_origin", "second_origin"]
 _KEPT = ["_status", "_row", "_carriers", "_second_origin", "_stretches", "_origin_log_ratio", "_origin_prior"]
 _KEPT += ["_stray_log_ratio", "_stray_prior", "_youth", "_masses", "_prior", "_unit"]
 PROVISIONAL = [*_SITE, *_DATED, *TMRCA, *ALLELE_AGE, *PRIOR_FREE, *_KEPT]  # what a merge needs of a stored table
-LIKELY = 0.5  # the probability of two origins, or of a wrong carrier, from which carriers are named
+LIKELY = 0.5  # the probability of recurrence, or of a wrong carrier, from which carriers are named
 MOST_LISTED = 50  # copies, of an allele whose carriers are listed though they were not recruited
 
 
@@ -56,7 +56,7 @@ def provisional_rows(batch: VariantBatch, ages: AlleleAges, asked: np.ndarray, r
             "_status": pa.array(ages.status.astype(object), pa.string()),
             "_row": ((batch.counts == 2) & (batch.lists >= 0)).astype(np.int64) - 1,
             "_carriers": samples(listed, scanned),
-            "_second_origin": samples(ages.apart.any(axis=1), ages.apart),
+            "_second_origin": samples(ages.apart.sum(axis=1) > 0, ages.apart),
             "_stretches": _lists(3 * asked * scanned.sum(axis=1), stretches.ravel()),
             **{f"_{flag}_log_ratio": np.float32(own[:, 0] - own[:, 1]) for flag, own in logits.items()},
             **{f"_{flag}_prior": np.float32(own[:, 1]) for flag, own in logits.items()},

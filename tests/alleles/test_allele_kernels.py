@@ -24,7 +24,7 @@ from f2age.models.alleles.posterior import Mixture, without_prior
 from f2age.models.alleles.profile import ROWS
 from f2age.models.alleles.spectrum import Spectrum
 from f2age.models.alleles.summaries import Summaries
-from f2age.models.alleles.tally import COUNTS, TALLIED, Tally
+from f2age.models.alleles.tally import COUNTS, TALLIED, AlleleTally
 from f2age.models.alleles.terrain import BINS, EDGES, BySample, count_below
 from f2age.models.refined.constants import AGES
 from f2age.models.refined.model import RefinedModel
@@ -185,7 +185,7 @@ DRAWN_TO_THE_PRIOR = pytest.mark.xfail(strict=True, reason="A share of 0.4% is f
 @pytest.mark.parametrize("share", [pytest.param(0.004, marks=DRAWN_TO_THE_PRIOR), 0.02, 0.1])
 def test_the_share_with_two_origins_is_recovered(share):
     """The network's prior says 2%, and its likelihood ratios are right."""
-    rng, tally, count = np.random.default_rng(1), Tally(), 40_000
+    rng, tally, count = np.random.default_rng(1), AlleleTally(), 40_000
     log_ratios = rng.normal(np.where(rng.random(count) < share, 2, -2), 2)
     columns = [np.full(count, 4), np.zeros(count), log_ratios, np.full(count, np.log(0.02 / 0.98))]
     columns += [np.full(count, np.nan)] * 2

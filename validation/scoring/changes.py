@@ -84,7 +84,7 @@ def _paired_sums(baseline: Baseline, folder: Path, case: str, estimators: Sequen
 
 
 def _changes(parts: pd.DataFrame) -> Iterator[tuple]:
-    """A row for each measure that the earlier estimator had. The margin is that of the paired difference."""
+    """A row for each measure that the earlier estimator had. The interval is that of the paired difference."""
     values = {}
     for side in "before", "after":
         each = {name.removeprefix(f"{side}_"): parts[name].to_numpy() for name in parts if name.startswith(side)}
@@ -114,7 +114,7 @@ def _decisive(changes: pd.DataFrame, leading: Sequence[str]) -> pd.Series:
     """Which verdicts stand after Bonferroni's rule, for each estimator.
 
     Half of the chance of a false one goes to all the variants of the leading cases, and half to the other strata.
-    Fifths do not count, since a right estimator has a bias in one kind or the other.
+    Quintiles do not count, since a right estimator has a bias in one kind or the other.
     """
     counted = ~changes["stratum"].isin(_BY_AGE)
     leads = changes["case"].isin(leading) & (changes["stratum"] == "all")

@@ -34,7 +34,7 @@ def class_standards(case: str) -> dict[str, tuple[float, float]]:
 
 
 def calibration(rows: pd.DataFrame) -> str:
-    """By which age the fifths meet their standards: `estimated age`, `true age`, `both`, `neither` or `undecided`.
+    """By which age the quintiles meet their standards: `estimated age`, `true age`, `both`, `neither` or `undecided`.
 
     A right posterior is calibrated by estimated age, and a right likelihood by true age. `rows` is indexed by stratum.
     """
@@ -56,7 +56,7 @@ def _checks(rows: pd.DataFrame, target: str, case: str) -> Iterator[Check]:
     yield from _in_each(rows, _judged(rows, POPULATIONS), "of within and between populations")
     if kinds := _by_fifths(rows):
         together = min(kinds.values(), key=lambda checks: worst(checks).severity)
-        # Both measures must hold by one kind of fifth. Where the verdict is the same, each is shown at its best.
+        # Both measures must hold by one kind of quintile. Where the verdict is the same, each is shown at its best.
         apart = [min(checks, key=lambda check: check.severity) for checks in zip(*kinds.values(), strict=True)]
         yield from apart if worst(apart).verdict == worst(together).verdict else together
 

@@ -139,7 +139,7 @@ class Lab:
 
         Each estimator has those of the `targets` and allele `counts` that it declares. `truth`, `estimate`, `lower`
         and `upper` are of the `target`; a false variant has no truth. A limit that is absent beside an estimate is
-        open, unless the estimator gives no limits at all. The other columns are those of `scoring.score`, but
+        open, unless the estimator gives no intervals at all. The other columns are those of `scoring.score`, but
         for the carriers and the estimators' own, which only `detailed` keeps. An estimator that does not apply, or
         fails on any cohort, has no rows.
         """

@@ -15,7 +15,7 @@ from .verdicts import Measured, jackknife_margin
 KEYS = ["estimator", "case", "target"]
 AGES = ["case", "replicate", "estimator", "first", "truth", "estimate", "lower", "upper"]  # that studies save
 TARGETS = ("tmrca", "allele_age")
-FEWEST_COHORTS = 4  # for margins
+FEWEST_COHORTS = 4  # for intervals
 COUNT_CLASSES = {"1 copy": 1, "2 copies": 2, "3-5 copies": 5, "6-10 copies": 10, "11-20 copies": 20, "21-50 copies": 50}
 COUNT_CLASSES |= {"51-100 copies": 100, "101-500 copies": 500, "over 500 copies": 2**31}
 NAMED = "the named allele"  # in place of a class, where a study is of one allele
@@ -80,7 +80,7 @@ def in_blocks(ages: pd.DataFrame) -> pd.DataFrame:
 
 
 def independent_parts(ages: pd.DataFrame) -> pd.DataFrame:
-    """The rows with the `replicate` that margins are taken from: cohorts, or blocks if those are too few."""
+    """The rows with the `replicate` that intervals are taken from: cohorts, or blocks if those are too few."""
     return ages if ages["replicate"].nunique() >= FEWEST_COHORTS else in_blocks(ages)
 
 
@@ -153,7 +153,7 @@ def strata(rows: pd.DataFrame) -> Iterator[pd.Series]:
 
 
 def scorecard(sums: pd.DataFrame) -> pd.DataFrame:
-    """A row for each estimator, case, target and stratum of `tally`, with margins from the replicates."""
+    """A row for each estimator, case, target and stratum of `tally`, with intervals from the replicates."""
     keys = [sums[name] for name in (*KEYS, "stratum")]
     each = sums.drop(columns=[*KEYS, "stratum", "replicate", "history"], errors="ignore").astype(float)
     groups = each.groupby(keys, sort=False)
@@ -226,7 +226,7 @@ def ratio_of_medians(ages: pd.DataFrame) -> float:
 
 
 def coverage(ages: pd.DataFrame) -> float:
-    """The share of limits that hold the truth."""
+    """The share of intervals that hold the truth."""
     return ages["truth"].between(ages["lower"], ages["upper"])[ages["lower"].notna()].mean()
 
 

@@ -27,7 +27,7 @@ def tally(ages: pd.DataFrame) -> pd.DataFrame:
 def compare(sums: pd.DataFrame) -> pd.DataFrame:
     """A row for each estimator and class. `answered` is of all its variants, and the rest is of the common ones.
 
-    `rmse_behind` is the RMSE less the lowest of the class, with a paired margin.
+    `rmse_behind` is the RMSE less the lowest of the class, with a paired interval.
     """
     keys = [*scores.KEYS, "stratum"]
     totals = sums.groupby(keys, sort=False)[["asked", "dated"]].sum()

@@ -2,7 +2,7 @@
 
 from math import inf
 
-CONFIDENCE = 0.95  # of the margins
+CONFIDENCE = 0.95  # of the intervals
 KNOWN_SLACK = 0.05  # A declared miss fails once its whole interval lies this share from its size, either way.
 FLAGGED = 0.5  # A variant is flagged as false or recurrent from this probability.
 FEWEST_VARIANTS = 30  # in a stratum that is judged

@@ -37,7 +37,7 @@ class Study:
     """`measure` takes the `Lab` and makes tables, each saved as NAME.tsv. Checks and plots see only those, read back.
 
     `shown` gives the captions of the small tables that the report prints in full. A study that is not `quick` has
-    margins too wide for that scale, which runs it only when it is named. `too_wide` has patterns for the names of
+    intervals too wide for that scale, which runs it only when it is named. `too_wide` has patterns for the names of
     the checks that are tentative at that scale. A study that is not `of_estimators` asks none, and is left out of a
     run that names some. An `opening` writes the top of the report
     in place of the usual verdicts, from the tables and the run's record.

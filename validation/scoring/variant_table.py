@@ -109,7 +109,7 @@ def errors_by_column(folder: Path, against: Sequence[str], first: Sequence[str])
 
 
 def _first_replicates(folder: Path) -> list[int]:
-    """As many as fit in `_MOST_BINNED` rows, and enough for margins."""
+    """As many as fit in `_MOST_BINNED` rows, and enough for intervals."""
     rows = np.bincount(read_variants(folder, ["replicate"])["replicate"]).cumsum()
     return list(range(max(int(np.sum(rows <= _MOST_BINNED)), scores.FEWEST_COHORTS)))
 

@@ -17,7 +17,7 @@ VERDICTS = ("pass", "known", "inconclusive", "fail")
 
 @dataclass(frozen=True)
 class Measured:
-    """A value, and the half-width of its 95% confidence interval. An exact value has a margin of zero."""
+    """A value, and the half-width of its 95% confidence interval. An exact value has a half-width of zero."""
 
     value: float
     margin: float = 0.0
@@ -25,7 +25,7 @@ class Measured:
 
 
 def jackknife(value: float, without: ArrayLike) -> Measured:
-    """A statistic with Student's margin, from its values `without` each independent part of the data."""
+    """A statistic with Student's interval, from its values `without` each independent part of the data."""
     without = np.asarray(without, float)
     spread = without.std() if len(without) and np.isfinite(without).all() else math.nan
     return Measured(float(value), float(jackknife_margin(spread, len(without))), len(without))
@@ -43,7 +43,7 @@ def jackknife_margin(spread: ArrayLike, parts: ArrayLike, kinds: ArrayLike = 1) 
 
 
 def pooled(table: pd.DataFrame, statistic: Callable[[pd.DataFrame], float]) -> Measured:
-    """A statistic of all rows, with a jackknife margin from leaving out each `replicate` in turn.
+    """A statistic of all rows, with a jackknife interval from leaving out each `replicate` in turn.
 
     Rows of one simulation share a genealogy, so only whole simulations are independent.
     """
@@ -56,7 +56,7 @@ def pooled(table: pd.DataFrame, statistic: Callable[[pd.DataFrame], float]) -> M
 
 
 def mean_of(values: ArrayLike) -> Measured:
-    """The mean of one value from each simulation, with Student's margin."""
+    """The mean of one value from each simulation, with Student's interval."""
     table = pd.DataFrame({"value": np.asarray(values, float)})
     return pooled(table.assign(replicate=table.index), lambda rows: rows["value"].mean(skipna=False))
 
@@ -66,7 +66,7 @@ class Check:
     """A claim that a measurement lies from `low` to `high`, about one estimator or about none.
 
     The worst of several ratios is `mirrored`: it may be r on one seed and 1 / r on the next, which is the same miss.
-    A `tentative` check has a margin that is known beforehand to be too wide, so it is made only if it fails all the
+    A `tentative` check has an interval that is known beforehand to be too wide, so it is made only if it fails all the
     same. `measure` is "bias" or "coverage" for the checks that `assert_study` insists on. A check that is the `worst`
     of several has them all as its `members`.
     """
@@ -137,7 +137,7 @@ def judge(check: Check, known: Known | None = None) -> tuple[str, str]:
 
 
 def _reaches(check: Check, low: float, high: float) -> bool:
-    """Whether a check's interval meets a range. One without a margin is taken at its value."""
+    """Whether a check's interval meets a range. One without an interval is taken at its value."""
     value, margin = check.measured.value, check.measured.margin
     margin = margin if math.isfinite(margin) else 0
     return value + margin >= low and value - margin <= high

@@ -101,8 +101,8 @@ STUDY = Study(
             draw,
             "Variants are dated in 100 random diploids, or in half of a smaller cohort. Points are Spearman's "
             "correlation of the age with the allele's frequency among the others, at equal count in the subsample, "
-            "with 95% margins. In a simulation, the true ages give the most that an age can tell.",
+            "with 95% intervals. In a simulation, the true ages give the most that an age can tell.",
         )
     ],
-    {"held_out": "Margins are from ten blocks of a real genome, or from the simulations."},
+    {"held_out": "Intervals are from ten blocks of a real genome, or from the simulations."},
 )

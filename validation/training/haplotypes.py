@@ -37,7 +37,7 @@ Numbers = dict[str, np.ndarray]
 
 class _Case(NamedTuple):
     sample: Sample
-    walks: list[Walks]  # The constants move only the place at which a walk stops, and little.
+    walks: list[Walks]  # The constants move only the place at which a scan stops, and little.
     kinds: np.ndarray
 
 

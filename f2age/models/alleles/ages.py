@@ -45,7 +45,7 @@ class AlleleAges(NamedTuple):
     unit: float  # by which AGES are multiplied for those
     youth: np.ndarray  # log allele age less its prior mean, as a standard deviate
     young: np.ndarray  # whether the TMRCA is far too young for the frequency
-    origin_logits: np.ndarray  # (variants, 2): of two origins, in the posterior and in the prior
+    origin_logits: np.ndarray  # (variants, 2): of recurrence, in the posterior and in the prior
     stray_logits: np.ndarray  # the same, of a wrong carrier if there is one origin
     scanned: np.ndarray  # (variants, copies): the samples of the scanned copies, and then -1
     apart: np.ndarray  # likewise: the smaller part of their deepest split, wherever a carrier may be doubted

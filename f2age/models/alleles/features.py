@@ -38,7 +38,7 @@ def commonest_neighbour(copies: int) -> int:
 
 @kernel
 def tally_site(
-    out: np.ndarray, at: int, copies: int, rows: int, count: Any, have: Any, may: Any, sharing: int, foreign: Any
+    out: np.ndarray, at: int, copies: int, rows: int, count: Any, have: Any, may: Any, sharing: Any, foreign: Any
 ) -> bool:
     """Count a neighbour of `count` copies into the view that starts at out[at]. Returns whether it lies within them.
 

@@ -1,4 +1,4 @@
-"""Portraying a cohort: each contig that the haplotype model fits alone has its own portrait, and the others share."""
+"""A `Portrait` for each contig that the haplotype model fits alone, and one for the others together."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -41,7 +41,7 @@ def portray(
         deserved = phase if evidence else judged_phase(found, contigs, phase)
         return found if deserved == phase else portrait(contigs, deserved)
 
-    groups: list[tuple[list[Contig], list[Contig]]] = []  # the contigs that get a portrait, and those that sit for it
+    groups: list[tuple[list[Contig], list[Contig]]] = []  # the contigs that get one, and those it is made from
     for contigs in _same_chromosomes(cohort):
         pooled = [one for one in contigs if fit.record[one.label]["source"] == "pooled"]
         groups += [([one], [one]) for one in sorted(set(contigs) - set(pooled), key=lambda one: one.label)]

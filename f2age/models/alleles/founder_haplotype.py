@@ -135,7 +135,7 @@ def _view(calls: np.ndarray, window: Window, carriers: Carriers, overshoot: floa
     values = [*_of_copies(arms, inner), *_of_pairs(pairs), *_of_side(arms[order[0]]), *_of_side(arms[order[1]])]
     values += [value for own in groups for value in _of_split(pairs, own if own.any() else groups[0])]
     values.append((forgiven.sum() + 0.5) / (spans.sum() / overshoot + 1))
-    cut = np.mean(stretches.T == window.edges, axis=0)[order]
+    cut = np.mean(window.edges == stretches.T, axis=0)[order]
     return Sharing(np.append(np.log(values), [*cut, 1]), stretches.T.astype(np.int64), groups[0] == 1, cut.mean())
 
 

@@ -57,8 +57,8 @@ def date_founder(weights: Weights, carriers: Carriers) -> Founder:
     """A summary beyond the range of the training is taken at the edge of that range."""
     sharing, arrays = sharing_of(carriers), founder_arrays(weights)
     outputs = forward(network.NUMPY, arrays, sharing.summaries.clip(arrays["lowest"], arrays["highest"])[None])
-    ages = (Mixture.of(outputs, which, np.array([SCALE])) for which in (network.TMRCA, network.AGE))
-    return Founder(sharing, *ages, float(outputs[0, network.STRAYS]))
+    tmrca, age = (Mixture.of(outputs, which, np.array([SCALE])) for which in (network.TMRCA, network.AGE))
+    return Founder(sharing, tmrca, age, float(outputs[0, network.STRAYS]))
 
 
 def date_true_copies(weights: Weights, carriers: Carriers) -> Founder:

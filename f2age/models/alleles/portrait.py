@@ -1,4 +1,4 @@
-"""A cohort's portrait: what the model knows of some contigs before it dates anything on them."""
+"""The cohort's summary statistics: what the model knows of some contigs before it dates anything on them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

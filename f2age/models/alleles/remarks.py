@@ -1,4 +1,4 @@
-"""What the user is told of the portraits: the use of phase, a filtered spectrum, and a cohort unlike the training's."""
+"""What the user is told of the cohort: the use of phase, a filtered spectrum, and a cohort unlike the training's."""
 
 from collections.abc import Callable, Mapping
 

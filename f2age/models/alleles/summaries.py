@@ -33,7 +33,7 @@ class Sites(NamedTuple):
 
 
 def second_mutations(allele: Any, rate: Any) -> Any:
-    """From those groups: the log odds of two origins, roughly, if sites differ in their rates only as far as is known.
+    """From those groups: the log odds of recurrence, roughly, if sites differ in their rates only as far as is known.
 
     One of the two has up to half the copies, so the odds are the number of such variants to a base with this rate.
     """

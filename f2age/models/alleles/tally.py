@@ -12,7 +12,7 @@ _YOUTHS = np.arange(-800, 601) / 100
 _STEP = 0.25
 _LOGITS = np.arange(-12, 8, _STEP)
 _ORIGIN_CLASSES = COUNTS.searchsorted([2, 3, 6, 11, 21])  # those from each of these have a share of their own
-MOST_SHIFT = 4.0  # of a cohort's log odds of two origins, or of a stray carrier, from the network's
+MOST_SHIFT = 4.0  # of a cohort's log odds of recurrence, or of a wrong carrier, from the network's
 _SHIFTS, _SHIFT_WIDTH = np.linspace(-MOST_SHIFT, MOST_SHIFT, 33), 1.5
 _LINKED = 3  # variants, for each that is independent
 
@@ -22,11 +22,11 @@ def _zeros(size: int) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Tally:
+class AlleleTally:
     """Histograms for each class of count. All are whole numbers, so that the order of adding changes nothing."""
 
     youths: np.ndarray = field(default_factory=lambda: _zeros(len(_YOUTHS)))
-    # By the log odds of two origins and of a stray carrier, flattened. The posteriors' counts less the priors'.
+    # By the log odds of recurrence and of a wrong carrier, flattened. The posteriors' counts less the priors'.
     changes: np.ndarray = field(default_factory=lambda: _zeros(len(_LOGITS) ** 2))
 
     def add(self, rows: pa.Table) -> None:
@@ -44,7 +44,7 @@ class Tally:
         return pd.DataFrame({"copies": COUNTS, **{name: list(counts) for name, counts in vars(self).items()}})
 
     @classmethod
-    def of_table(cls, table: pd.DataFrame) -> "Tally":
+    def of_table(cls, table: pd.DataFrame) -> "AlleleTally":
         """The sum of the tallies whose tables have been joined."""
         tally = cls()
         for name, values in vars(tally).items():
@@ -58,7 +58,7 @@ class Tally:
         return np.where(np.isnan(youths), np.nan, np.round(100 * shares, 1))
 
     def shifts(self) -> np.ndarray:
-        """(2, classes): what is most probably to be added to the log odds of two origins, and of a stray carrier.
+        """(2, classes): what is most probably to be added to the log odds of recurrence, and of a wrong carrier.
 
         They are fitted together, since either would otherwise take the other's variants for its own.
         """
@@ -72,20 +72,20 @@ class Tally:
 
 
 def against_neither(origin: np.ndarray, stray: np.ndarray) -> np.ndarray:
-    """The network's log odds of two origins, and of a stray given one origin, as those of each against neither."""
+    """From the log odds of recurrence, and of a wrong carrier given one origin: those of each against neither."""
     origin, stray = np.nan_to_num([origin, stray], nan=-30).astype(float).clip(-30, 30)
     return np.array([origin + np.logaddexp(0, stray), stray])
 
 
 def may_be_doubted(origin: np.ndarray, stray: np.ndarray) -> np.ndarray:
-    """From the network's log odds: whether any shift could make two origins or a stray carrier likely."""
+    """From the network's log odds: whether any shift could make recurrence or a wrong carrier likely."""
     return np.asarray(np.logaddexp(*against_neither(origin, stray)) >= -MOST_SHIFT)
 
 
 def flag_probabilities(rows: pa.Table, shifts: np.ndarray | None = None) -> np.ndarray:
-    """(2, rows): of two origins, and of a doubtful carrier, which either that or a stray makes.
+    """(2, rows): of recurrence, and of a doubtful carrier, which either that or a wrong carrier makes.
 
-    A doubleton with a false copy counts as one of two origins, and neither of its carriers is the more doubtful.
+    A doubleton with a false copy counts as recurrent, and neither of its carriers is the more doubtful.
     """
     copies = rows["dated_copies"].fill_null(0).to_numpy()
     sums = np.exp(_log_odds(rows)[0] + (0 if shifts is None else shifts[:, _classes(copies)])).cumsum(axis=0)

@@ -1,4 +1,4 @@
-"""The walk along the markers on one side of an allele, 64 at a time.
+"""The scan along the markers on one side of an allele, 64 at a time.
 
 The copies that still share the allele's haplotype vote at each marker, and those outvoted have a mismatch. A copy's
 score rises by one for each, and falls as informative markers pass without any. One that reaches a limit has left the
@@ -20,11 +20,11 @@ from f2age.models.alleles.copies import MOST_COPIES, PANEL, Allele, Copies
 from f2age.models.alleles.features import commonest_neighbour, tally_site
 from f2age.models.alleles.terrain import BINS, EDGES, ONE_MUTATION, Markers, count_below
 
-ENDED, DOUBTED = 4.5, 1.5  # the score at which a copy has left; and the same, where the walk stops
+ENDED, DOUBTED = 4.5, 1.5  # the score at which a copy has left; and the same, where the scan stops
 GAINS = (0.12, 0.25)  # by view: what the score loses to a unit of f (1 - f)
 LEAST_WEIGHT = 0.1  # of a mismatch that counts
 LEAST_BINS = 8
-FEW = 5  # copies. A walk of more does not wait for the doubted ones to leave.
+FEW = 5  # copies. A scan of more does not wait for the doubted ones to leave.
 WITNESSES = 16  # of the panel, who show that a site is not within the carriers if only some of those are scanned
 _OTHERS = 2 * PANEL + MOST_COPIES
 _ALL, _NONE, _ONE = np.uint64(2**64 - 1), np.uint64(0), np.uint64(1)
@@ -40,7 +40,7 @@ class Walk(NamedTuple):
     scale: float
     rows: int
     panel: int
-    fewest: int  # The walk stops when only so many copies share.
+    fewest: int  # The scan stops when only so many copies share.
     near: int  # a marker near the allele
 
 

@@ -1,8 +1,8 @@
-"""The audit of the calls: each sample's error rate, and the windows to set aside, from the shared spans.
+"""Genotype errors: each sample's error rate, and the windows to set aside, from the IBD segments.
 
-A *break* is a window in which a span has opposite homozygotes. A span that is one haplotype has a Poisson number
+A *break* is a window in which a segment has IBS0 sites. A segment that is IBD throughout has a Poisson number
 of them, with mean x (e_1 + e_2) / 2. Here x is the exposure of its markers for its kind of pair, and e is a
-sample's error rate. A span that is not has many more, and counts for little.
+sample's error rate. A segment that is not has many more, and counts for little.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,7 +19,7 @@ from f2age.models.refined.constants import Constants
 from f2age.models.refined.pair_kinds import marker_variances, pair_kinds
 from f2age.models.refined.spans import Spans, shared_spans
 
-_LENGTH_CLASSES = 8  # each half as long as the last, with its own share of spans that are one haplotype
+_LENGTH_CLASSES = 8  # each half as long as the last, with its own share of segments that are IBD throughout
 
 
 @dataclass(frozen=True)
@@ -27,12 +27,12 @@ class Audit:
     error_rates: np.ndarray
     own_rates: np.ndarray  # before they are drawn towards the cohort's
     exposures: np.ndarray  # the weights of those
-    windows: pd.DataFrame  # set aside: contig, start and end as in BED, the spans over each, and those it breaks
+    windows: pd.DataFrame  # set aside: contig, start and end as in BED, the segments over each, and those it breaks
     pairs: pd.DataFrame  # first, second, and the same two counts summed over those windows
 
 
 class _Checked(NamedTuple):
-    """Spans and their breaks. Markers are numbered through all the contigs."""
+    """Segments and their breaks. Markers are numbered through all the contigs."""
 
     pairs: np.ndarray
     kinds: np.ndarray
@@ -40,7 +40,7 @@ class _Checked(NamedTuple):
     lengths: np.ndarray
     called: np.ndarray
     spans: np.ndarray  # of each break
-    firsts: np.ndarray  # its first marker with opposite homozygotes
+    firsts: np.ndarray  # its first IBS0 site
     lasts: np.ndarray
     windows: np.ndarray  # (breaks, 2): its window's first marker, and the first beyond
 
@@ -82,7 +82,7 @@ def audit_calls(
 
 
 def _check(contig: Contig, found: Spans, width: float, markers: int, spans: int) -> _Checked:
-    """One contig's spans, numbered after the `markers` and `spans` of those before it."""
+    """One contig's segments, numbered after the `markers` and `spans` of those before it."""
     positions = contig.markers["marker_positions"]
     window = positions[found.opposite_markers] // width
     opens = np.ones(len(window), bool)
@@ -114,7 +114,7 @@ def _sums(values: np.ndarray, ranges: np.ndarray) -> np.ndarray:
 
 
 def _each_kind(checked: _Checked) -> Iterator[tuple[int, np.ndarray]]:
-    """The kinds of pair that have spans, each with flags for those."""
+    """The kinds of pair that have segments, each with flags for those."""
     return ((kind, checked.kinds == kind) for kind in np.unique(checked.kinds).tolist())
 
 
@@ -122,14 +122,14 @@ class _Rates(NamedTuple):
     rates: np.ndarray  # by sample
     own_rates: np.ndarray
     exposures: np.ndarray
-    whole: np.ndarray  # each span's probability of being one haplotype
-    evidence: np.ndarray  # the same for each break's span, judged without that break
+    whole: np.ndarray  # each segment's probability of being IBD throughout
+    evidence: np.ndarray  # the same for each break's segment, judged without that break
 
 
 def _fit_rates(
     checked: _Checked, variance: np.ndarray, usual: np.ndarray, start: np.ndarray, constants: Constants
 ) -> _Rates:
-    """By EM. Markers of variance 0 are set aside. A span that is not one haplotype has a geometric number of breaks."""
+    """By EM, without markers of variance 0. A segment that is not wholly IBD has a geometric number of breaks."""
     (first, second), samples = checked.pairs.T, len(usual)
     exposure, hazard = np.zeros((2, len(first)))
     for kind, own in _each_kind(checked):
@@ -174,7 +174,7 @@ def _fit_rates(
 def _bad_windows(checked: _Checked, variance: np.ndarray, fitted: _Rates, constants: Constants) -> np.ndarray:
     """The half-open ranges of markers to set aside: in each bad window, from the first break to the last.
 
-    One wrong call breaks all its sample's spans, so only those of different samples count.
+    One wrong call breaks all its sample's segments, so only those of different samples count.
     """
     rows = np.flatnonzero(fitted.evidence > 0.5)
     rows = rows[np.argsort(checked.windows[rows, 0], kind="stable")]

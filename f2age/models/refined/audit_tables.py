@@ -1,4 +1,4 @@
-"""What a result keeps of the audits. Each table's rows can be joined to those of a run on other contigs."""
+"""What a result keeps of the estimated genotype errors. Rows can be joined to those of a run on other contigs."""
 
 from collections.abc import Sequence
 

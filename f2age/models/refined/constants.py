@@ -34,7 +34,7 @@ class Constants:
     enough_doubletons: int = 300  # for a contig to be fitted alone
     pilot_likelihoods: int = 1800  # the pilot's doubletons, times the unmapped shares that it tries
     pilot_contigs: int = 20
-    small_contigs: int = 200  # Of those fitted together, this many are audited,
+    small_contigs: int = 200  # Of those fitted together, this many estimate the errors,
     audit_doubletons: int = 20  # and any other with this many doubletons.
     usual_error_rate: float = 0.002  # where its estimate starts
     least_error_rate: float = 3e-4  # Gene conversion and repeated mutation act as errors even in perfect calls.
@@ -47,10 +47,10 @@ class Constants:
     most_spans: int = 100_000  # A contig has about this many segments at most,
     spans_per_sample: int = 30  # or this many for each sample if that is more.
 
-    # audit.py: the estimation of genotype errors. The hazard is the IBS0 count expected between unrelated samples.
+    # audit.py: the estimation of genotype errors. An expected IBS0 count is that between unrelated samples.
     audit_steps: int = 8  # of EM
     error_prior: float = 1.0  # the weight that shrinks a sample's rate to the cohort's, in runs of IBS0 sites
-    chance_breaks: float = 0.25  # runs of IBS0 sites per unit of hazard, in a segment that is not IBD throughout
+    chance_breaks: float = 0.25  # runs of IBS0 sites per expected IBS0, in a segment that is not IBD throughout
     most_whole: float = 0.995  # the greatest share of segments that are taken to be IBD throughout
     window_breaks: int = 3  # A window is masked if it has IBS0 sites in the segments of this many separate pairs,
     window_tail: float = 1e-3  # and so many have this probability or less,
@@ -85,25 +85,25 @@ class Constants:
     linkage_distances: tuple[tuple[float, float], ...] = ((0.03, 0.4), (2.0, 5.0), (10.0, 25.0))  # in rho
     linkage_kept: float = 0.55  # the further r^2 over the close: about 0.4 at an even rate, and 0.7 with hotspots
 
-    # walk.py: the scan outwards from a doubleton, in distance bins ("cells")
+    # walk.py: the scan outwards from a doubleton, in distance bins
     first_cell: float = 1.0  # the first bin's width, in Morgans and mutations a generation, times T
     cell_ratio: float = 1.45  # from one bin's edge to the next
     hotspot_fold: float = 3.0  # Steps also end at the edges of stretches with this many times the mean rate,
     least_hotspot: float = 4.0  # if their Morgans times T reach this.
     one_mutation: int = 50  # bases, within which the same carriers' alleles count once; so do singletons
     most_copies: int = 8  # of a shared rare allele. Commoner ones say next to nothing.
-    stop_gain: float = 0.2  # in the log-likelihood of IBD, for a unit of hazard with no IBS0 site
+    stop_gain: float = 0.2  # in the log-likelihood of IBD, for each expected IBS0 site that is absent
     stop_drop: float = 12.0  # A scan stops when that log-likelihood is this far below its best.
 
     # walk.py and ends.py: y bases after an IBS0 site, the rate of false ones is raised by run_rate exp(-y / run_length)
-    run_rate: float = 1.0  # per unit of hazard
+    run_rate: float = 1.0  # per expected IBS0
     run_length: float = 5000  # bases
-    run_hazard: float = 0.75  # `run_length` is shortened until it holds no more hazard than this.
+    run_hazard: float = 0.75  # `run_length` is shortened until it holds no more expected IBS0 sites than this.
 
     # ends.py: the four background states of the HMM, from close to distant. A state's time is tau^a T^(1 - a).
     chance_recency: tuple[float, ...] = (1.0, 0.3, 0.0, 0.0)  # a
     chance_shares: tuple[float, ...] = fitted("chance_shares")  # relative, times (100 / samples)^a
-    chance_opposites: tuple[float, ...] = fitted("chance_opposites")  # per unit of hazard, besides errors
+    chance_opposites: tuple[float, ...] = fitted("chance_opposites")  # per expected IBS0, besides errors
     chance_leaving: tuple[float, ...] = fitted("chance_leaving")  # per Morgan, over the state's time
     chance_rare: tuple[float, ...] = fitted("chance_rare")  # shared rare alleles, from none (0) to a haplotype's (1)
     rare_floor: float = fitted("rare_floor")  # samples, at which chance gives half of those that a haplotype has

@@ -1,7 +1,7 @@
-"""Where a haplotype ends: the weight that opposite homozygotes and shared rare alleles give to each cell of a side.
+"""Where a haplotype ends: the weight that IBS0 sites and shared rare alleles give to each bin of a side.
 
-Beyond the end, the pair moves between hidden states of chance sharing, from close to distant. An end's weight is
-the probability of all that the walk met, summed over those states, times the Morgans in which the end could lie.
+Beyond the end, the pair moves between hidden background states, from close to distant. An end's weight is
+the probability of all that the scan met, summed over those states, times the Morgans in which the end could lie.
 """
 
 import math
@@ -27,17 +27,17 @@ from f2age.models.refined.walk import (
 )
 
 _STATES = len(Constants.chance_recency)
-_NEGLIGIBLE = 1e-5  # of the best cell's weight per Morgan from the doubleton
-_WIDEST_SKIP = 3  # Negligible cells are joined, up to this many.
+_NEGLIGIBLE = 1e-5  # of the best bin's weight per Morgan from the doubleton
+_WIDEST_SKIP = 3  # Negligible bins are joined, up to this many.
 _LOG_2, _SERIES = math.log(2), tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 
 
 class Cells(NamedTuple):
-    """Side s has the cells from offsets[s] to offsets[s + 1]. Its last stands for "has not ended"."""
+    """Side s has the bins from offsets[s] to offsets[s + 1]. Its last stands for "has not ended"."""
 
     offsets: np.ndarray
     weights: np.ndarray
-    path: np.ndarray  # the walk's columns, averaged over the ends in each cell
+    path: np.ndarray  # the scan's columns, averaged over the ends in each bin
     unshared: np.ndarray  # (sides, states): the weight of starting in each state, times the root of its share
 
 
@@ -47,7 +47,7 @@ class ChanceSharing(NamedTuple):
     shares: np.ndarray  # (pairs, states)
     leaving: np.ndarray  # (pairs, states), per Morgan
     entering: np.ndarray  # (pairs, states): the share of jumps that land there
-    opposites: np.ndarray  # (pairs, states), per unit of hazard
+    opposites: np.ndarray  # (pairs, states), per expected IBS0
     wrong: np.ndarray  # (pairs,): the same from wrong calls, in any state and on the haplotype
     rare: np.ndarray  # (states,): shared rare alleles, as a share of
     rare_rates: np.ndarray  # (pairs,): those per base of the haplotype
@@ -100,13 +100,13 @@ def chance_sharing(landscape: Landscape, pairs: np.ndarray) -> ChanceSharing:
 
 
 def weigh_ends(walks: Walks, landscape: Landscape, chance_morgans: np.ndarray | None = None) -> Cells:
-    """`chance_morgans` measures the steps for chance sharing alone, if that is to be on another map."""
+    """`chance_morgans` measures the steps for the background states alone, if that is to be on another map."""
     morgans = np.array(walks.path[:, MORGANS] if chance_morgans is None else chance_morgans)
     return Cells(*_weigh(walks, chance_sharing(landscape, walks.pairs), morgans))
 
 
 def end_probabilities(cells: Cells, typical_age: np.ndarray) -> np.ndarray:
-    """Each cell's probability of holding its side's end, if ages are exponential with a mean for each doubleton."""
+    """Each bin's probability of holding its side's end, if ages are exponential with a mean for each doubleton."""
     sizes = np.diff(cells.offsets)
     rate = 2 * typical_age.repeat(2).repeat(sizes)
     surviving = 1 / (1 + rate * cells.path[:, MORGANS])
@@ -142,9 +142,9 @@ def _exponentials(values: np.ndarray, count: int) -> None:
 def _weigh(
     walks: Walks, chance: ChanceSharing, chance_morgans: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """A backward pass along each side, and then a forward one that joins steps into cells.
+    """A backward pass along each side, and then a forward one that joins steps into bins.
 
-    Weights are relative to a haplotype that outlasts the walk. A jump between states, however many follow it, is
+    Weights are relative to a haplotype that outlasts the scan. A jump between states, however many follow it, is
     taken to land evenly over its step.
     """
     offsets, marks, path, runs, _, _ = borrowed(walks)

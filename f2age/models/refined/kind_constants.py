@@ -12,10 +12,10 @@ from f2age.models.refined.fitted import fitted
 
 @dataclass(frozen=True)
 class KindConstants:
-    # landscape.py: opposite homozygotes that mutations put on a shared haplotype, per unit of hazard
+    # landscape.py: IBS0 sites that mutations put on a shared haplotype, per expected IBS0
     within: tuple[float, ...] = fitted("kinds.within")
 
-    # walk.py: a factor on run_rate, since hazard is so much denser
+    # walk.py: a factor on run_rate, since so many more IBS0 sites are expected
     run_rate: tuple[float, ...] = fitted("kinds.run_rate")
 
     # ends.py: what is added to chance_opposites, and factors on chance_shares, chance_leaving and rare_rate

@@ -1,6 +1,6 @@
-"""The landscape of a contig: its markers' hazards, and its recombination map with an allowance for being wrong.
+"""A contig's rate maps: its expected IBS0 counts, and its recombination map with an allowance for being wrong.
 
-A marker's *hazard* is the chance that unrelated samples are opposite homozygotes there. It depends on their kind.
+A marker's `hazard` is the chance that unrelated samples are IBS0 there. It depends on their kind.
 """
 
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ class Landscape:
     callable: Intervals  # less what is set aside
     trusted: np.ndarray  # a bit for each marker that is not set aside, 64 to a word
     hazards_by_kind: np.ndarray  # [kind, marker]: summed over the trusted markers before each
-    # By kind: the opposite homozygotes that an error rate of 1 would put on a shared haplotype, per unit of hazard
+    # By kind: the IBS0 sites that an error rate of 1 would put on a shared haplotype, per expected IBS0
     exposures: np.ndarray
     hidden_share: float  # of the recombination, in hotspots that the map does not show
     hotspot_morgans: float  # the length of one
@@ -73,7 +73,7 @@ class Landscape:
         return pair_kinds(self.contig, pairs)
 
     def wrong_rates(self, pairs: np.ndarray) -> np.ndarray:
-        """Each pair's opposite homozygotes on a shared haplotype, per unit of hazard."""
+        """Each pair's IBS0 sites on a shared haplotype, per expected IBS0."""
         kinds = self.kinds(pairs)
         return self.exposures[kinds] * self.parameters.error_rate_of(pairs) + self.constants.kinds.of("within", kinds)
 

@@ -99,7 +99,7 @@ def is_flat(contig: Contig, constants: Constants) -> bool:
 def log_ages(likelihoods: np.ndarray, unshared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Posterior means of log10 age, and the chances of no shared haplotype. Rows without a likelihood are NaN.
 
-    The prior is a log-normal and an unshared share, fitted to these rows by EM. Each row's maximum is 1.
+    The prior is a log-normal and a share that is not IBD, fitted to these rows by EM. Each row's maximum is 1.
     """
     logs, dated = np.log10(AGES), np.isfinite(unshared)
     likelihoods, none = np.maximum(likelihoods[dated], 1e-22), unshared[dated]

@@ -1,4 +1,4 @@
-"""Shared spans: stretches between two rare alleles that a pair both carry, and the opposite homozygotes in them.
+"""IBD segments: stretches between two rare alleles that a pair both carry, and the IBS0 sites in them.
 
 If the alleles are close, the pair nearly always shares a chromosome from one to the other. Opposite homozygotes
 there are then wrong calls, found with no trio, array or label.
@@ -15,13 +15,13 @@ from f2age.models.refined.constants import Constants
 
 
 class Spans(NamedTuple):
-    """A row for each span. A pair's spans do not overlap."""
+    """A row for each segment. A pair's segments do not overlap."""
 
-    pairs: np.ndarray  # (spans, 2)
-    markers: np.ndarray  # (spans, 2): the first marker within, and the first beyond
+    pairs: np.ndarray  # (segments, 2)
+    markers: np.ndarray  # (segments, 2): the first marker within, and the first beyond
     lengths: np.ndarray  # as a share of the longest allowed
     called: np.ndarray  # the share of its markers that both have called
-    opposite_spans: np.ndarray  # for each pair of opposite homozygotes, in order: its span
+    opposite_spans: np.ndarray  # for each IBS0 site, in order: its segment
     opposite_markers: np.ndarray  # and its marker
 
 
@@ -85,7 +85,7 @@ def _neighbours(alleles: _Alleles, ranks: np.ndarray, most_copies: int, stride: 
 def _scan(
     planes: np.ndarray, columns: np.ndarray, markers: np.ndarray, most: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The last three fields of `Spans`. Each span's scan stops after `most` opposite homozygotes."""
+    """The last three fields of `Spans`. Each segment's scan stops after `most` IBS0 sites."""
     called, every = np.ones(len(markers)), np.empty(0, np.uint64)
     spans, found = [], []
     for span in range(len(markers)):

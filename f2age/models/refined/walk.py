@@ -20,7 +20,7 @@ DISTANCE, MORGANS, BASES, HAZARD, OPPOSITES = range(COLUMNS)
 
 MAX_STEPS = 4096  # on a side; beyond them, as beyond a contig's end, the haplotype has not been seen to end
 _FARTHEST_EDGE = 4.0  # in Morgans and mutations a generation
-_APPROACH = 3.0  # Steps shorten by this factor towards opposite homozygotes, since an end is likeliest just before.
+_APPROACH = 3.0  # Steps shorten by this factor towards an IBS0 site, since an end is likeliest just before.
 
 
 class Walks(NamedTuple):
@@ -29,7 +29,7 @@ class Walks(NamedTuple):
     offsets: np.ndarray
     marks: np.ndarray
     path: np.ndarray  # (steps, COLUMNS)
-    runs: np.ndarray  # at opposite homozygotes: how much the ones before raise the rate of wrong ones
+    runs: np.ndarray  # at an IBS0 site: how much the ones before raise the rate of wrong ones
     places: np.ndarray  # the position at which each step ends
     pairs: np.ndarray  # (doubletons, 2): their carriers
 
@@ -39,7 +39,7 @@ class _Starts(NamedTuple):
     pairs: np.ndarray
     columns: np.ndarray  # the pairs' numbers among the markers' samples
     kinds: np.ndarray
-    edges: np.ndarray  # (sides, cells): the distances at which cells end
+    edges: np.ndarray  # (sides, bins): the distances at which bins end
 
 
 class _Markers(NamedTuple):
@@ -66,19 +66,19 @@ class _RareAlleles(NamedTuple):
 class _Stopping(NamedTuple):
     """A rough log-likelihood of sharing. The arrays have a value for each pair."""
 
-    gain: float  # for a unit of hazard
-    wrong: np.ndarray  # opposite homozygotes from wrong calls, per unit of hazard
-    drop: float  # below its best, at which a walk stops
+    gain: float  # per expected IBS0
+    wrong: np.ndarray  # IBS0 sites from wrong calls, per expected IBS0
+    drop: float  # below its best, at which a scan stops
     run_rate: np.ndarray
     run_length: float
 
 
 def walk(landscape: Landscape, doubletons: Arrays) -> Walks:
-    """Both sides of each doubleton, through gaps, until opposite homozygotes leave no doubt or the contig ends."""
+    """Both sides of each doubleton, through gaps, until IBS0 sites leave no doubt or the contig ends."""
     contig, parameters, constants = landscape.contig, landscape.parameters, landscape.constants
     pairs = np.column_stack([doubletons["first"], doubletons["second"]]).astype(np.int64)
     positions, knots = np.array(doubletons["position"], np.int64), landscape.map.positions
-    # Cells widen in step with the chance that a lineage has recombined or mutated within them.
+    # Bins widen in step with the chance that a lineage has recombined or mutated within them.
     events = landscape.map.cumulative + parameters.mutation_rate * (knots - knots[0])
     nearest = constants.first_cell / parameters.background.pairwise
     reach = np.exp(np.arange(np.log(nearest), np.log(_FARTHEST_EDGE), np.log(constants.cell_ratio)))
@@ -127,7 +127,7 @@ def walk(landscape: Landscape, doubletons: Arrays) -> Walks:
 
 
 def on_map(walks: Walks, landscape: Landscape) -> Walks:
-    """The same walks, measured on another map."""
+    """The same scans, measured on another map."""
     path = walks.path.copy()
     path[:, MORGANS] = _from_doubleton(landscape.map.morgans(walks.places), walks.offsets)
     return walks._replace(path=path)
@@ -139,7 +139,7 @@ def _from_doubleton(values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
 
 @kernel
 def _scan(markers: _Markers, one: int, other: int, start: int, stop: int, way: int) -> tuple[int, float]:
-    """The next opposite homozygotes, or else `stop`; and the share of the markers passed that both have called."""
+    """The next IBS0 site, or else `stop`; and the share of the markers passed that both have called."""
     marker, missing = next_opposite(markers.planes, markers.trusted, one, other, start, stop, way)
     return marker, max(1 - missing / (abs(marker - start) + 1), 0.0)
 
@@ -148,7 +148,7 @@ def _scan(markers: _Markers, one: int, other: int, start: int, stop: int, way: i
 def _walk(
     starts: _Starts, given: _Markers, alleles: _RareAlleles, stopping: _Stopping, into: tuple[np.ndarray, ...]
 ) -> None:
-    """A step ends at opposite homozygotes, a stage on the way, a shared rare allele, or a cell's or hotspot's edge."""
+    """A step ends at an IBS0 site, a stage on the way, a shared rare allele, or a bin's or hotspot's edge."""
     markers, rare, (offsets, marks, path, runs) = borrowed(given), borrowed(alleles), borrowed(into)
     edges, places, carried, step = starts.edges, markers.positions, rare.carried, 0
     zero = np.int64(0)
@@ -194,7 +194,7 @@ def _walk(
                 distance, mark = to_edge, EDGE
             while mark <= 0 and one_start <= one < one_stop and other_start <= other < other_stop:
                 allele, lead = carried[one], way * (carried[one] - carried[other])
-                if lead == 0 or one % 8 == 0:  # Passing a few unshared alleles too many does no harm.
+                if lead == 0 or one % 8 == 0:  # Passing a few too many alleles of one carrier does no harm.
                     away = abs(rare.positions[allele] - position)
                     if away >= distance:
                         break

@@ -56,7 +56,7 @@ def draw(tables: Tables) -> Figure:
 
 
 _CAPTION = (
-    "Two populations of 14,000. The fit has its 95% limits. The median is the published model's, over haplotypes."
+    "Two populations of 14,000. The fit has its 95% interval. The median is the published model's, over haplotypes."
 )
 STUDY = Study(
     "The fitted split time beside the median age between populations",

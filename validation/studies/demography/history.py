@@ -113,7 +113,7 @@ def draw(tables: Tables) -> Figure:
 
 
 _CAPTION = (
-    "Fitted Ne with its 95% limits, and the truth (dashed), from 600 Mb of unphased genotypes with 0.1% errors. A "
+    "Fitted Ne with its 95% interval, and the truth (dashed), from 600 Mb of unphased genotypes with 0.1% errors. A "
     "colour is a population. A line is dotted where the data do not inform it."
 )
 STUDY = Study(
@@ -123,7 +123,7 @@ STUDY = Study(
     [Plot("history", draw, _CAPTION)],
     {
         "history_errors": "The root mean square of ln(fitted / true Ne) from 15 to 600 generations, and the share "
-        "of those times at which the 95% limits hold the truth.",
+        "of those times at which the 95% interval holds the truth.",
         "history_events": "Called means that a split is identifiable, or that the data call for migration.",
         "history_rates": "The mutation rate, and the detection of singletons and doubletons.",
     },

@@ -1,4 +1,4 @@
-"""Figure S2: coverage at every nominal level, and the limits against true age."""
+"""Figure S2: coverage at every nominal level, and the intervals against true age."""
 
 from collections.abc import Iterator
 
@@ -45,7 +45,7 @@ def draw(tables: Tables) -> Figure:
 _CAPTION = (
     "A: the share of doubletons whose true TMRCA lies within their interval, against the nominal level. Intervals that "
     "are too narrow fall below the diagonal. The estimators were asked at the dots. Curves are fitted to 19 levels, at "
-    "which each variant's limits are interpolated. From B: each estimator's 95% limits for Figure 2's haplotypes."
+    "which each variant's bounds are interpolated. From B: each estimator's 95% intervals for Figure 2's haplotypes."
 )
 STUDY = Study(
     "Coverage at each nominal level",

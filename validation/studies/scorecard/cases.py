@@ -9,7 +9,7 @@ from f2age.core.errors import InputError
 from ...scoring.answers import Subject
 from ...scoring.claims import FALSELY_FLAGGED
 from ...scoring.lab import Lab
-from .case import CALLS, CONSTANT, DEEP, HISTORIES, PLOIDIES, POOLS
+from .case import CALLS, CONSTANT, HISTORIES, PLOIDIES, POOLS
 from .declared import DECLARED
 from .stress import STRESSED
 
@@ -22,7 +22,7 @@ _CORE = {
     **{f"{name}, clean": one.observed("clean", graded=True, cohorts=(1, 12, 64)) for name, one in PLOIDIES.items()},
     **{f"{name}, deep": one.observed("deep", graded=True, cohorts=(0, 4, 64)) for name, one in PLOIDIES.items()},
 }
-_CORE[DEEP] = replace(_CORE[DEEP], claims=[FALSELY_FLAGGED])
+_CORE |= {name: replace(_CORE[name], claims=[FALSELY_FLAGGED]) for name in POOLS["all histories, deep"]}
 
 CASES = _CORE | DECLARED | STRESSED
 

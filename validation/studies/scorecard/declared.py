@@ -119,6 +119,6 @@ DECLARED = {
             for speed, query in (("fast", "context_rate > 5e-8"), ("slow", "context_rate <= 5e-8"))
         ),
         graded=True,
-        cohorts=(4, 4, 32),  # One has too few recurrent variants at slow sites to give their share a margin.
+        cohorts=(4, 4, 32),  # One has too few recurrent variants at slow sites to give their share an interval.
     ),
 }

@@ -130,15 +130,15 @@ PLOTS = [
     Plot(
         "scorecard",
         _overall,
-        "Each estimator over all the variants that it dates, so the rows cannot be compared with each other. Margins "
-        "are 95%, and grey is the standard. RMSE is of log10 age, and the baseline knows only the allele count.",
+        "Each estimator over all the variants that it dates, so the rows cannot be compared with each other. Bars "
+        "are 95% intervals, and grey is the standard. RMSE is of log10 age, and the baseline knows only the count.",
         "scorecard",
     ),
     Plot(
         "scorecard_strata",
         _by_stratum,
-        "Each stratum of the first cases. Fifths run from the youngest to the oldest. A right posterior is level over "
-        "the fifths of estimated age and slopes over those of true age, and a right likelihood does the opposite.",
+        "Each stratum of the first cases. Quintiles run from the youngest to the oldest. A right posterior is level "
+        "over those of estimated age and slopes over those of true age, and a right likelihood does the opposite.",
         "scorecard",
     ),
     Plot(

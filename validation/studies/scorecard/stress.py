@@ -277,7 +277,7 @@ SELECTIONS = {
     "damaged_calls": "merged batches, swapped alleles, deletions, low depth and short scaffolds",
     "gaps": "missing calls, holes, masks and scaffolds",
     "ploidy": "haploids, inbred lines and X, against the same chromosomes as diploids",
-    "rare_alleles": "haplotypes that say little, and alleles with two origins",
+    "rare_alleles": "haplotypes that say little, and recurrent mutation",
     "refined_accuracy": "RMSE and coverage beside the published likelihood's",
     "robustness": "genotype errors, missing calls, wrong rates and other species",
 }

@@ -116,7 +116,7 @@ def _selection_checks(tests: pd.DataFrame) -> Iterator[Check]:
 
 
 def _neutral_checks(tests: pd.DataFrame) -> Iterator[Check]:
-    """The margin is binomial: given the cohort, the classes are independent draws."""
+    """The interval is binomial: given the cohort, the classes are independent draws."""
     words = {"p_blocks": "blocks", "p_t_test": "the paper's t test"}
     for shape, rows in tests.groupby("shape"):
         for column, share in (rows.filter(list(words)) < 0.05).mean().items():

@@ -56,7 +56,7 @@ def measure(lab: Lab) -> Tables:
 
 
 def _checks(rows: pd.DataFrame) -> Iterator[Check]:
-    """The standards are counts of these runs, so the shares have no margin."""
+    """The standards are counts of these runs, so the shares have no interval."""
     clean, faulty = rows[rows["fault"] == NO_FAULT].iloc[0], rows[rows["fault"] != NO_FAULT]
     share = Measured(1 - clean["no_other_warning"] / clean["runs"], replicates=clean["runs"])
     yield Check("share of clean cohorts with any warning", share, *standards.FALSE_ALARMS)
