@@ -4,28 +4,24 @@ from typing import Any
 
 import numpy as np
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from f2age.cohort.store import WORDS
-from f2age.core.kernels import Integer, kernel
+from f2age.core.kernels import Integer, instruction, kernel
 
 _ALL = np.uint64(2**64 - 1)
 
 
-_instruction: Any = intrinsic  # Its stubs do not know that callers leave out the first argument.
-
-
-@_instruction
+@instruction
 def trailing_zeros(typing: Any, word: Any) -> Any:
     return word(word), lambda context, builder, _, args: builder.cttz(args[0], cgutils.false_bit)
 
 
-@_instruction
+@instruction
 def leading_zeros(typing: Any, word: Any) -> Any:
     return word(word), lambda context, builder, _, args: builder.ctlz(args[0], cgutils.false_bit)
 
 
-@_instruction
+@instruction
 def count_ones(typing: Any, word: Any) -> Any:
     return word(word), lambda context, builder, _, args: builder.ctpop(args[0])
 

@@ -16,7 +16,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Callers pass a constant as np.int64, since numba would compile a kernel again for each literal.
 Integer = int | np.int64
 
-_OPTIONS: Any = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: Any = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# A kernel within another needs no entry from Python, and a real call would copy each array's seven fields.
+_INNER_OPTIONS: Any = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
 _FAULTS_OF_SAVING = (OSError, EOFError, pickle.UnpicklingError)
 _STARTING = threading.Lock()
 
@@ -32,14 +34,14 @@ def kernel(function: Function) -> Function:
     def call(*args: Any) -> Any:
         return compiled(*args)
 
-    overload(call, jit_options=_OPTIONS, strict=False)(lambda *args: function)
+    overload(call, jit_options=_INNER_OPTIONS, strict=False)(lambda *args: function)
     return cast(Function, call)
 
 
-_instruction: Any = intrinsic  # Its stubs do not know that callers leave out the first argument.
+instruction: Any = intrinsic  # Its stubs do not know that callers leave out the first argument.
 
 
-@_instruction
+@instruction
 def borrowed(typing: Any, kind: Any) -> Any:
     """An array, or a tuple that holds some, without reference counts. Only for what Python gave the kernel.
 

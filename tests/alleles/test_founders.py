@@ -64,6 +64,13 @@ def test_a_patient_off_the_founder_haplotype_is_named():
     assert "tsk_77" in row["doubtful_carriers"].split(",") and 0.7 < row["tmrca"] / alone["tmrca"] < 1.4
 
 
+def test_every_copy_of_a_large_study_is_examined():
+    simulation, genotypes, truth = study(carriers=80, controls=5)
+    row = dated(genotypes, simulation, carriers=[*truth["carriers"].split(","), "tsk_83"]).alleles.iloc[0]
+    assert len(row["carriers"].split(",")) == 81 and row["doubtful_carriers"] == "tsk_83"
+    assert 0.5 < row["tmrca"] / truth["tmrca"] < 2
+
+
 def test_without_the_option_the_row_says_that_it_is_young():
     simulation, genotypes, _ = study()
     assert dated(genotypes, simulation, recruited=False).alleles["young_for_frequency"].tolist() == [True]
@@ -73,5 +80,7 @@ def test_what_cannot_work_is_refused():
     simulation, genotypes, _ = study()
     with pytest.raises(f2age.InputError, match=r"No mutation of --variants can be dated: 1:7 \(not_found\)"):
         dated(genotypes, simulation, variants=["1:7"])
+    with pytest.raises(f2age.InputError, match=r"\(one_copy\)"):
+        dated(genotypes, simulation, carriers=["tsk_0"])
     with pytest.raises(f2age.InputError, match="--max-copies needs a sample of a population"):
         dated(genotypes, simulation, max_copies=5)

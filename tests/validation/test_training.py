@@ -9,13 +9,17 @@ from click.testing import CliRunner
 from cohorts import cohort
 from f2validation.cli import main
 from f2validation.studies.scorecard.cases import CASES
+from f2validation.training.cohorts import training_cohorts
 from f2validation.training.fingerprint import fingerprint
-from f2validation.training.run import COHORTS, PARTS
+from f2validation.training.founder_studies import founder_examples
+from f2validation.training.run import ADAPTED, COHORTS
 from f2validation.training.scenarios import random_design
 
 import f2age
 import f2sim
 from f2age.core.seeds import generator
+from f2age.models.alleles import founders, network
+from f2age.models.alleles.posterior import Mixture
 from f2age.models.weights import load_weights
 
 TOY = """
@@ -51,13 +55,29 @@ def test_a_toy_is_trained_and_used(tmp_path):
     losses = [float(line.split()[4]) for line in done.output.splitlines() if line.startswith("Network")]
     assert done.exit_code == 0 and losses[-1] < losses[0], done.output
     toy, built_in = load_weights(tmp_path / "toy.json"), load_weights()
-    assert {part: toy["record"][part]["adapted_from"] for part in PARTS} == dict.fromkeys(PARTS, built_in.digest)
+    origins = {part: made.get("adapted_from") for part, made in toy["record"].items()}
+    assert origins == dict.fromkeys(ADAPTED, built_in.digest) | {"founders": None}
 
     result, usual = date_all(cohort(), weights=tmp_path / "toy.json"), every_count()
     assert (result.run["software"]["weights"], usual.run["software"]["weights"]) == (toy.digest, built_in.digest)
     assert 0 < np.log10(result.alleles["allele_age"] / usual.alleles["allele_age"]).abs().mean() < 0.15
     with pytest.raises(f2age.InputError, match="different weights"):
         f2age.merge([result, date_all(f2age.GenotypeArray(*cohort(), contig="2"))])
+
+
+def test_a_toy_learns_the_ages_of_founder_mutations(tmp_path):
+    pytest.importorskip("torch")
+    from f2validation.training.founder_network import fit_to_studies
+
+    (tmp_path / "toy.yaml").write_text(TOY.replace("25", "50"))
+    (toy,) = training_cohorts(0, scenario=f2sim.load_scenario(tmp_path / "toy.yaml"))
+    studies = np.array([one for at in range(8) for one in founder_examples(toy, generator(at, "toy"))])
+    taught, held_out = studies[:288], studies[288:]
+    arrays = {name: one.astype(np.float32) for name, one in fit_to_studies(taught, 1).items()}
+    outputs = founders.forward(network.NUMPY, arrays, held_out[:, : founders.INPUTS])
+    ages = Mixture.of(outputs, network.TMRCA, np.full(len(outputs), founders.SCALE)).moments()[0]
+    truth = held_out[:, founders.INPUTS]
+    assert np.mean((ages - truth) ** 2) ** 0.5 < 0.7 * truth.std()
 
 
 def test_bad_files_are_refused(tmp_path):

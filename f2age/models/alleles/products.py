@@ -6,12 +6,10 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-from f2age.core.kernels import kernel
+from f2age.core.kernels import instruction, kernel
 
 _ROWS, _COLUMNS = 8, 16  # of a tile, which stays in the processor's registers
-_instruction: Any = intrinsic  # Its stubs do not know that callers leave out the first argument.
 
 
 def linear(x: np.ndarray, weights: np.ndarray, bias: np.ndarray) -> np.ndarray:
@@ -28,7 +26,7 @@ def _fill(x: np.ndarray, weights: np.ndarray, bias: np.ndarray, found: np.ndarra
             _tile(x, weights, bias, found, row, min(column, len(bias) - _COLUMNS))
 
 
-@_instruction
+@instruction
 def _tile(typing: Any, *kinds: Any) -> Any:
     """Set some columns of some rows. Past the last row, that one is set again."""
 

@@ -8,13 +8,16 @@ In the view of genotypes only homozygous calls vote, but a homozygous carrier's 
 In the view of haplotypes, so do heterozygous calls of known phase.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
 
 from f2age.cohort.pair_scans import count_ones, leading_zeros, trailing_zeros
 from f2age.cohort.store import WORDS
-from f2age.core.kernels import kernel
+from f2age.core.kernels import instruction, kernel
 from f2age.models.alleles import features
 from f2age.models.alleles.copies import MOST_COPIES, PANEL, Allele, Copies
 from f2age.models.alleles.features import commonest_neighbour, tally_site
@@ -78,6 +81,23 @@ def _ones(word: np.uint64) -> int:
     return int(np.int64(count_ones(word)))
 
 
+@instruction
+def _flagged(typing: Any, *kinds: Any) -> Any:
+    """Of words[line, start : start + 8], a bit for each that has the `flag`."""
+
+    def generate(context: Any, builder: Any, _: Any, packed: Any) -> Any:
+        words, line, start, flag = cgutils.unpack_tuple(builder, packed[0])
+        data, vector = context.make_array(kinds[0])(context, builder, words).data, ir.VectorType(flag.type, 8)
+        place = builder.gep(data, [builder.add(builder.mul(line, line.type(MOST_COPIES)), start)])
+        flags = vector(None)
+        for at in range(8):
+            flags = builder.insert_element(flags, flag, ir.IntType(32)(at))
+        found = builder.and_(builder.load(builder.bitcast(place, vector.as_pointer()), align=8), flags)
+        return builder.zext(builder.bitcast(builder.icmp_unsigned("!=", found, vector(None)), ir.IntType(8)), flag.type)
+
+    return types.uint64(types.StarArgTuple.from_types(kinds)), generate
+
+
 @kernel
 def walk_markers(
     markers: Markers,
@@ -129,7 +149,8 @@ def walk_markers(
             if not whole[row] and walk.panel < PANEL:
                 others[0, rivals], others[1, rivals], others[2, rivals] = samples[row], 3 - sides[row], 0
                 rivals += 1
-    sharing, loaded, bins = _ALL >> np.uint64(64 - rows), -1, 0
+    sharing = scanned = _ALL >> np.uint64(64 - rows)
+    loaded, bins = -1, 0
     any_has = foreign = _NONE
 
     while bins < BINS:
@@ -176,10 +197,11 @@ def walk_markers(
                     marker, flag = 64 * word + int(np.int64(bit)), _ONE << bit
                     waiting ^= flag
                     minors = majors = called = _NONE  # a bit for each copy
-                    for row in range(rows):
-                        minors |= (words[0, row] >> bit & _ONE) << np.uint64(row)
-                        majors |= (words[1, row] >> bit & _ONE) << np.uint64(row)
-                        called |= (words[2, row] >> bit & _ONE) << np.uint64(row)
+                    for row in range(0, rows, 8):
+                        minors |= _flagged(words, 0, row, flag) << np.uint64(row)
+                        majors |= _flagged(words, 1, row, flag) << np.uint64(row)
+                        called |= _flagged(words, 2, row, flag) << np.uint64(row)
+                    minors, majors, called = minors & scanned, majors & scanned, called & scanned
                     count, have, may = int(counts[marker]), _ones(called), rows - _ones(majors)
                     alive, seen = _ones(called & sharing), bool(foreign & flag)
                     if common and 2 * k <= 3 * (total - count) <= 4.5 * k and 2 * total * _ones(minors) < count * rows:
@@ -248,7 +270,7 @@ def walk_markers(
         if bins >= LEAST_BINS and (cut == (size if way > 0 else 0) or not goes_on):
             break
 
-    shares = work.shares
+    shares, each = work.shares, 1 / rows
     shares[:] = 0
     shares[features.ALL_SHARE] = 1
     for row in range(rows):
@@ -256,10 +278,10 @@ def walk_markers(
             ends[row] = marks[2, row]
         left = walk.scale * abs(distances[ends[row]] - walk.origin) if ends[row] >= 0 else np.inf
         first = walk.scale * abs(distances[marks[0, row]] - walk.origin) if marks[0, row] >= 0 else np.inf
-        for at in range(BINS):
+        for at in range(bins):
             share = min(max((left - EDGES[at]) * _INVERSE_WIDTHS[at], 0.0), 1.0)
-            shares[features.SHARING, at] += share / rows
-            shares[features.UNBROKEN, at] += min(max((first - EDGES[at]) * _INVERSE_WIDTHS[at], 0.0), share) / rows
+            shares[features.SHARING, at] += share * each
+            shares[features.UNBROKEN, at] += min(max((first - EDGES[at]) * _INVERSE_WIDTHS[at], 0.0), share) * each
             shares[features.ALL_SHARE, at] = min(shares[features.ALL_SHARE, at], share)
             shares[features.SOME_SHARE, at] = max(shares[features.SOME_SHARE, at], share)
     for at in range(bins):
