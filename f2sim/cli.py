@@ -20,13 +20,33 @@ def main() -> None:
 
 
 @main.command("list")
-def list_command() -> None:
+@click.option("--steps", is_flag=True, help="List the steps of `observe` instead, and their mixtures.")
+def list_command(steps: bool) -> None:
     """List the built-in scenarios and their parameters."""
     from .loading import list_scenarios
 
+    if steps:
+        return _list_steps()
     for name, scenario in list_scenarios().items():
         parameters = ", ".join(f"{key}={value}" for key, value in scenario.parameters.items())
         click.echo(f"{name:<18}{scenario.description}" + (f"\n{'':<20}{parameters}" if parameters else ""))
+
+
+def _list_steps() -> None:
+    import inspect
+    import textwrap
+
+    from . import biology, observation
+
+    click.echo("A value alone is a step's first argument. A common site has a frequency of 5% or more, and the batch")
+    click.echo("is every second sample. The first steps change the trees. The others act on the calls, in order.\n")
+    for name, step in (biology.STEPS | observation.STEPS).items():
+        given = list(inspect.signature(step).parameters.values())[2 * (name in observation.STEPS) :]
+        arguments = ", ".join(one.name + f"={one.default!r}" * (one.default is not one.empty) for one in given)
+        click.echo(f"{name}({arguments})\n{textwrap.indent(inspect.getdoc(step) or '', '    ')}")
+    for name, steps in observation.MIXTURES.items():
+        listed = ", ".join(f"{step}={value}" for step, value in steps.items() if value) or "no step"
+        click.echo("\n" + textwrap.fill(f"The mixture {name}: {listed}.", 116, subsequent_indent="    "))
 
 
 @main.command()

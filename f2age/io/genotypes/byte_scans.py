@@ -4,15 +4,13 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.core import cgutils
 
-from f2age.core.kernels import kernel
-
-intrinsic: Any = extending.intrinsic  # Kernels call an intrinsic without its first argument.
+from f2age.core.kernels import instruction, kernel
 
 
-@intrinsic
+@instruction
 def matches(context: Any, text: Any, at: Any, stop: Any, byte: Any) -> Any:
     """A bit for each of the 64 bytes from `at` that is before `stop` and equals `byte`.
 
@@ -38,13 +36,13 @@ def matches(context: Any, text: Any, at: Any, stop: Any, byte: Any) -> Any:
     return types.int64(text, types.int64, types.int64, types.uint8), generate
 
 
-@intrinsic
+@instruction
 def lowest_bit(context: Any, bits: Any) -> Any:
     """The number of the lowest bit that is set, or 64."""
     return types.int64(types.int64), lambda _, builder, __, arguments: builder.cttz(arguments[0], ir.IntType(1)(0))
 
 
-@intrinsic
+@instruction
 def count_bits(context: Any, bits: Any) -> Any:
     return types.int64(types.int64), lambda _, builder, __, arguments: builder.ctpop(arguments[0])
 
