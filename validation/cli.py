@@ -216,7 +216,7 @@ def record(clone: Path, fill_only: bool, **settings: Any) -> None:
 @main.command()
 @click.option("-o", "--output", required=True, metavar="FILE", help="The file of weights to write.")
 @click.option("--scenario", metavar="FILE", help="Adapt the built-in weights to this scenario of f2sim.")
-@click.option("--cohorts", type=int, metavar="N", help="To simulate.  [default: 1500, or 240 with --scenario]")
+@click.option("--cohorts", type=int, metavar="N", help="To simulate.  [default: 3000, or 480 with --scenario]")
 @click.option("--only", multiple=True, metavar="PART", help="haplotypes, alleles, founders or corrections. Repeatable.")
 @click.option("--cache", type=_FOLDER, help="Keep the cohorts here, so that a stopped training need not repeat them.")
 @_shared_options("seed", "threads")

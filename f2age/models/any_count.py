@@ -42,7 +42,7 @@ def likeliest_ages(model: AgeModel, parameters: Any, batch: VariantBatch, level:
         youth=np.log10(ages[:, 0] / 1e3),  # Only its rank within a count is used.
         young=np.zeros(count, bool),
         origin_logits=unknown[:, :2],
-        stray_logits=unknown[:, :2],
+        stray_logits=unknown[:, 0],
         scanned=listed,
         apart=np.zeros(listed.shape, bool),
         stretches=np.zeros((*listed.shape, 2), np.int64),

@@ -61,8 +61,7 @@ def write_alleles(
             empty, doubts = np.full(len(rows), np.nan), flag_probabilities(rows)[1]
             columns |= {name: rows[name].to_numpy() if name in rows.column_names else empty for name in OF_THE_TALLY}
         writer.append("alleles", final_rows(rows, columns, doubts, status, names, alleles.generation_time))
-    main = dict(zip(("origin_shifts", "stray_shifts"), shifts[0], strict=True)) if shifts else {}
-    return replace(record, prior=record.prior | {"alleles": main}) if main else record
+    return replace(record, prior=record.prior | {"alleles": {"origin_shifts": shifts[0]}}) if shifts else record
 
 
 def _statuses(own: pa.ChunkedArray, pairwise: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -189,8 +189,7 @@ SCHEMAS = {
                 "Of a requested allele: each scanned copy's carrier, and its shared stretch's ends",
             ),
             "_origin_prior": (NUMBER, "The log odds of recurrent mutation before the haplotypes are seen"),
-            "_stray_log_ratio": (NUMBER, "As _origin_log_ratio, of a wrong carrier if there is one origin"),
-            "_stray_prior": (NUMBER, "Its log odds before the haplotypes are seen"),
+            "_stray_logit": (NUMBER, "The log odds of a wrong carrier, if there is one origin"),
             "_youth": (NUMBER, "Log allele age less its prior mean, in the prior's deviations"),
             "_prior": (BYTES, "The roots of the prior of allele_age, as in _masses"),
         },
@@ -200,10 +199,7 @@ SCHEMAS = {
         {"copies": (WHOLE, "The least count of a class")},
         {
             "youths": (NUMBERS, "Its dated variants by _youth"),
-            "changes": (
-                NUMBERS,
-                "The same by the log odds of recurrent mutation and of a stray: posteriors less priors",
-            ),
+            "changes": (NUMBERS, "The same by the log odds of recurrent mutation: posteriors less priors"),
             "ages": (NUMBERS, "Formats 1 and 2: the same by allele age"),
             "log_ratios": (NUMBERS, "Formats 1 and 2: the same by _origin_log_ratio"),
             **_INHERITANCE,

@@ -188,7 +188,6 @@ def test_the_share_with_two_origins_is_recovered(share):
     rng, tally, count = np.random.default_rng(1), AlleleTally(), 40_000
     log_ratios = rng.normal(np.where(rng.random(count) < share, 2, -2), 2)
     columns = [np.full(count, 4), np.zeros(count), log_ratios, np.full(count, np.log(0.02 / 0.98))]
-    columns += [np.full(count, np.nan)] * 2
     tally.add(pa.table(columns, TALLIED))
-    odds = 0.02 / 0.98 * np.exp(tally.shifts()[0, COUNTS.searchsorted(4)])
+    odds = 0.02 / 0.98 * np.exp(tally.shifts()[COUNTS.searchsorted(4)])
     assert 0.7 < odds / (1 + odds) / share < 1.4

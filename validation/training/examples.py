@@ -23,8 +23,9 @@ from .histories import between
 
 STEP = features.CEILING / 255  # between the values of a profile, which is kept in bytes
 TARGETS = TMRCA, AGE, DERIVED, RECURRENT, STRAYS = range(5)
-_ALLELES = {"neutral": 1800, "purifying": 1500, "sweep": 450}  # the most from a cohort
+_ALLELES = {"neutral": 900, "purifying": 750, "sweep": 225}  # the most from a cohort
 _SWEPT = 4  # times over. A swept allele is far commoner among those that people ask about than among all.
+RECURRENT_EXCESS = 8  # Recurrent variants are so rare that they are taken this much more often, which the fit undoes.
 _STRAYS = (0.002, 0.04)  # the shares of sites that get a false carrier, since no real calls are without any
 
 
@@ -94,7 +95,7 @@ def _examples(
     recurs = bool(truth["recurrent"].any())
     batches = [one for some in variant_batches(read, with_copies(1, np.inf), 10**9) for one in some]
     sites = np.bincount(np.concatenate([batch.counts for batch in batches]))
-    # Each tenfold range of counts gets about as many examples. The choice rests on the count alone, so biases nothing.
+    # Each tenfold range of counts gets about as many examples. The choice does not rest on any age.
     counts = np.arange(1, len(sites) + 1)
     wanted = counts**-0.9 * (sites > 0)
     wanted *= _ALLELES[cohort.kind] / wanted.sum()
@@ -102,7 +103,9 @@ def _examples(
         wanted *= 1 + 30 / (counts + 6)
     chances = np.minimum(wanted / np.maximum(sites, 1), 0.7)
     for batch in batches:
-        rows = np.flatnonzero(rng.random(len(batch)) < chances[batch.counts])
+        own = truth.loc[batch.positions]
+        expected = chances[batch.counts] * np.where(own["recurrent"] & ~own["false"], RECURRENT_EXCESS, 1)
+        rows = np.arange(len(batch)).repeat((expected + rng.random(len(batch))).astype(int))
         also = rows[rng.random(len(rows)) < 0.01 + 1.6 * batch.counts[rows] / batch.chromosomes[rows]]
         swept = np.flatnonzero(batch.positions == cohort.genotypes.focal).repeat(_SWEPT)
         major = np.arange(len(rows) + len(also) + 2 * len(swept)) >= len(rows) + len(swept)

@@ -96,9 +96,8 @@ class Trainee:
             if name == "haplotypes":
                 profiles[hidden, :, :, _UNPHASED:] = summaries[hidden, -CLOCKS:] = 0
         offsets = torch.zeros(len(rows), network.OUTPUTS)
-        offsets[:, network.RECURRENT] = second_mutations(
-            *(summaries[:, self.groups[one]] for one in ("allele", "rate"))
-        )
+        expected = second_mutations(summaries[:, self.groups["allele"]], summaries[:, self.groups["rate"]])
+        offsets[:, network.RECURRENT] = expected + np.log(examples.RECURRENT_EXCESS)
         summaries = (summaries - self.means["summaries"]) / self.spreads["summaries"]
         cohort = summaries[:, self.groups["cohort"]]
         cohort += noise * torch.randn(cohort.shape, generator=self.random)

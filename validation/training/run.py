@@ -3,6 +3,7 @@
 import shlex
 import tempfile
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,8 @@ from .cohorts import Course
 
 PARTS = ("haplotypes", "alleles", "founders", "corrections")  # Each is fitted with those before it.
 ADAPTED = ("haplotypes", "alleles", "corrections")  # to a scenario. Founder studies have histories of their own.
-COHORTS, ADAPTING_COHORTS = 1500, 240
+COHORTS, ADAPTING_COHORTS = 3000, 480
+_FOR_SMALL_NETWORKS = 1500  # cohorts, for the founders and the corrections
 
 
 def train(
@@ -69,6 +71,7 @@ def train(
     with tempfile.TemporaryDirectory(prefix="f2validate-") as work, ProcessPool(threads or default_threads()) as pool:
         course, so_far = Course(count, seed, Path(cache or work).absolute(), loaded), Path(work, "weights.json")
         course.cache.mkdir(parents=True, exist_ok=True)
+        shorter = replace(course, cohorts=min(count, _FOR_SMALL_NETWORKS))
         for part in (one for one in PARTS if one in (only or (ADAPTED if loaded else PARTS))):
             say(f"Fitting the {part}")
             save_weights(so_far, sections)
@@ -79,9 +82,9 @@ def train(
                     course, so_far, None if loaded is None else sections[part], pool, say
                 )
             elif part == "founders":
-                sections[part] = founder_network.fit_founders(course, pool)
+                sections[part] = founder_network.fit_founders(shorter, pool)
             else:
-                sections[part] = corrections.fit_corrections(course.each(pool), sections["haplotypes"], seed=seed)
+                sections[part] = corrections.fit_corrections(shorter.each(pool), sections["haplotypes"], seed=seed)
             sections["record"] = {**sections["record"], part: made}
     save_weights(path, sections)
     say(f"Wrote {output}. Use it with `f2age run --weights {output}`.")

@@ -22,7 +22,7 @@ from f2age.models.weights import Weights, load_weights
 
 WRONG_ANCESTRAL = 0.02  # the share of stated ancestral alleles that are taken to be wrong
 _MAYBE_ANCESTRAL = 0.1  # the minor allele's probability of that, from which the major one is profiled too
-_YOUNG = -2.5  # deviations of the prior, at which a TMRCA is young for its frequency
+_YOUNG = -2.0  # deviations of the prior, at which a TMRCA is young for its frequency
 _FREQUENCY_FREE = 0.5  # The weight in a young allele's posterior of that for recruited carriers,
 _LEAST_YOUNG = 6  # if it has so many copies. Fewer are often young by chance.
 _LEAST_EXPLAINED = 0.2  # of the prior's variance, so that an allele with next to no evidence is never extreme
@@ -46,7 +46,7 @@ class AlleleAges(NamedTuple):
     youth: np.ndarray  # log allele age less its prior mean, as a standard deviate
     young: np.ndarray  # whether the TMRCA is far too young for the frequency
     origin_logits: np.ndarray  # (variants, 2): of recurrence, in the posterior and in the prior
-    stray_logits: np.ndarray  # the same, of a wrong carrier if there is one origin
+    stray_logits: np.ndarray  # of a wrong carrier if there is one origin, in the posterior
     scanned: np.ndarray  # (variants, copies): the samples of the scanned copies, and then -1
     apart: np.ndarray  # likewise: the smaller part of their deepest split, wherever a carrier may be doubted
     stretches: np.ndarray  # (variants, copies, 2): the positions to which each keeps the common haplotype
@@ -99,28 +99,28 @@ def date_alleles(setting: Setting, batch: VariantBatch, level: float, *, weigh_p
     unit = max(10 ** (setting.portrait.facts["diversity"] + 4.4) / _GRID_DIVERSITY, 1)
     masses = np.stack([one.masses(unit) for one in (tmrcas[0], age, age_prior)], axis=1)
     young, phased = (_deviations(*tmrcas) < _YOUNG) & (copies > 1), setting.portrait.phase != "none"
+    centre, deviation = without_prior(*tmrcas)
+    free = 10 ** (centre[:, None] + NormalDist().inv_cdf((1 - level) / 2) * deviation[:, None] * [0, 1, -1])
     for row in np.flatnonzero(young & (copies >= _LEAST_YOUNG)):
         carriers = carriers_at(terrain, batch.contig, batch.positions[row], scanned[row, scanned[row] >= 0], phased)
         both = np.array([masses[row, :2], date_founder(weights, carriers).masses(unit)])
         masses[row, :2] = np.average(both / both.sum(axis=2, keepdims=True), 0, [1 - _FREQUENCY_FREE, _FREQUENCY_FREE])
+        free[row] = unit * _estimates(both[1, :1], level)[0]
     tmrca, allele_age = (unit * _estimates(masses[:, at], level) for at in range(2))
-    centre, deviation = without_prior(*tmrcas)
-    free = 10 ** (centre[:, None] + NormalDist().inv_cdf((1 - level) / 2) * deviation[:, None] * [0, 1, -1])
     tmrca[copies == 1] = free[copies == 1] = np.nan
 
-    origins, strays = (
-        np.where(((copies == 1) | major)[:, None], np.nan, np.column_stack([one[:, flag] for one in first[1:]]))
-        for flag in (network.RECURRENT, network.STRAYS)
-    )
-    apart, doubted = np.zeros(scanned.shape, bool), may_be_doubted(origins[:, 0], strays[:, 0])
+    flags, prior_flags = (np.where(((copies == 1) | major)[:, None], np.nan, one) for one in first[1:])
+    origins = np.column_stack([flags[:, network.RECURRENT], prior_flags[:, network.RECURRENT]])
+    strays = flags[:, network.STRAYS]
+    apart, doubted = np.zeros(scanned.shape, bool), may_be_doubted(origins[:, 0], strays)
     if (doubted := doubted & (copies <= MOST_COPIES)).any():
         apart[doubted] = copies_apart(terrain.markers, batch.positions[doubted], scanned[doubted])
-    flags = {"minor_is_ancestral": evidence.polarity < 0, "contig_end": profiles.shapes[:, profile.OPEN] >= _OPEN}
+    statuses = {"minor_is_ancestral": evidence.polarity < 0, "contig_end": profiles.shapes[:, profile.OPEN] >= _OPEN}
     return AlleleAges(
         major,
         copies,
         np.where(major, 1 - shares[0], shares[0]),
-        np.select(list(flags.values()), list(flags), "ok"),
+        np.select(list(statuses.values()), list(statuses), "ok"),
         tmrca,
         np.fmax(allele_age, tmrca),
         free,
@@ -154,7 +154,7 @@ def recruited_ages(founder: Founder, samples: np.ndarray, copies: int, major: bo
         unknown[:, 0],
         np.zeros(1, bool),
         unknown,
-        np.array([[founder.stray_logit, 0]]),
+        np.array([founder.stray_logit]),
         samples[None],
         founder.sharing.apart[None],
         founder.sharing.stretches[None],

@@ -49,15 +49,15 @@ class Ground:
         terrain = terrain_of(
             contig, Landscape.of(contig, parameters).map, parameters.unreliable, portrait.mutation_rate
         )
-        if portrait.phase == "exact":
-            return terrain
-        return terrain._replace(singletons=terrain.singletons._replace(phases=terrain.singletons.phases[:0]))
+        unphased = {"exact": [], "statistical": ["singletons"], "none": ["singletons", "shared", "markers"]}
+        parts = {name: getattr(terrain, name) for name in unphased[portrait.phase]}
+        return terrain._replace(**{name: one._replace(phases=one.phases[:0]) for name, one in parts.items()})
 
     def profiles(self, portrait: Portrait, alleles: Alleles) -> Profiles:
         contig, terrain, samples = self.contig, self.terrain(portrait), self.contig.num_samples
         scratch = np.zeros(samples, np.int8), np.zeros(samples, bool), *np.zeros((2, samples), np.int64)
         people = People(contig.ploidy, portrait.ranks, np.argsort(portrait.ranks), *scratch)
-        phased = portrait.phase != "none" and len(terrain.markers.phases) > 0
+        phased = len(terrain.markers.phases) > 0
         views = 2 if phased or contig.stretch.haploid is not None else 1
         manner = Manner(contig.num_chromosomes, phased, views, portrait.variety, portrait.lists)
         return profile_alleles(terrain, people, portrait.traits, alleles, manner)

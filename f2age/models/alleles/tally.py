@@ -6,14 +6,19 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from f2age.models.alleles.posterior import probabilities
+
 COUNTS = np.unique(np.append(np.arange(21), np.geomspace(21, 2**22, 56).astype(int)))  # the least of each class
-TALLIED = ["copies", "_youth", "_origin_log_ratio", "_origin_prior", "_stray_log_ratio", "_stray_prior"]
+TALLIED = ["copies", "_youth", "_origin_log_ratio", "_origin_prior"]
 _YOUTHS = np.arange(-800, 601) / 100
 _STEP = 0.25
 _LOGITS = np.arange(-12, 8, _STEP)
 _ORIGIN_CLASSES = COUNTS.searchsorted([2, 3, 6, 11, 21])  # those from each of these have a share of their own
-MOST_SHIFT = 4.0  # of a cohort's log odds of recurrence, or of a wrong carrier, from the network's
-_SHIFTS, _SHIFT_WIDTH = np.linspace(-MOST_SHIFT, MOST_SHIFT, 33), 1.5
+_MOST_SHIFT = 4.0  # by which a cohort's log odds of recurrence can be raised above the network's
+_SHIFTS, _SHIFT_WIDTH = np.linspace(0, _MOST_SHIFT, 17), 2.0
+# Taken from each variant's log-likelihood ratio when the shift is fitted. Faulty calls raise thousands of those ratios
+# a little, and would pass for a cohort in which recurrence is common.
+_CAUTION = 0.75
 _LINKED = 3  # variants, for each that is independent
 
 
@@ -26,19 +31,19 @@ class AlleleTally:
     """Histograms for each class of count. All are whole numbers, so that the order of adding changes nothing."""
 
     youths: np.ndarray = field(default_factory=lambda: _zeros(len(_YOUTHS)))
-    # By the log odds of recurrence and of a wrong carrier, flattened. The posteriors' counts less the priors'.
-    changes: np.ndarray = field(default_factory=lambda: _zeros(len(_LOGITS) ** 2))
+    # By the log odds of recurrence: the posteriors' counts less the priors'
+    changes: np.ndarray = field(default_factory=lambda: _zeros(len(_LOGITS)))
 
     def add(self, rows: pa.Table) -> None:
         """`rows` has the columns of TALLIED."""
         classes, youths = _classes(rows["copies"].to_numpy()), rows["_youth"].to_numpy()
         known = ~np.isnan(youths)
         np.add.at(self.youths, (classes[known], _places(youths[known], _YOUTHS)), 1)
-        posterior, prior = _log_odds(rows)
-        rounded = _STEP * np.rint(prior / _STEP)  # Priors are much alike, so their rounding would not average out.
-        for sign, logits in (1, rounded + posterior - prior), (-1, rounded):
-            origin, stray = _places(logits, _LOGITS)
-            np.add.at(self.changes, (classes, origin * len(_LOGITS) + stray), sign)
+        ratios, prior = (rows[name].to_numpy() for name in TALLIED[2:])
+        known = ~np.isnan(prior)
+        rounded = _STEP * np.rint(prior[known] / _STEP)  # Priors are much alike, so rounding would not average out.
+        for sign, logits in (1, rounded + ratios[known] - _CAUTION), (-1, rounded):
+            np.add.at(self.changes, (classes[known], _places(logits, _LOGITS)), sign)
 
     def table(self) -> pd.DataFrame:
         return pd.DataFrame({"copies": COUNTS, **{name: list(counts) for name, counts in vars(self).items()}})
@@ -58,46 +63,32 @@ class AlleleTally:
         return np.where(np.isnan(youths), np.nan, np.round(100 * shares, 1))
 
     def shifts(self) -> np.ndarray:
-        """(2, classes): what is most probably to be added to the log odds of recurrence, and of a wrong carrier.
-
-        They are fitted together, since either would otherwise take the other's variants for its own.
-        """
-        pairs, best = np.reshape(np.meshgrid(_SHIFTS, _SHIFTS), (2, -1)), []
-        for change in np.add.reduceat(self.changes, _ORIGIN_CLASSES):
-            cells = np.flatnonzero(change)
-            odds = np.exp(_LOGITS[np.column_stack(np.divmod(cells, len(_LOGITS)))])
-            scores = change[cells] @ np.log1p(odds @ np.exp(pairs)) / _LINKED
-            best.append(pairs[:, np.argmax(scores - ((pairs / _SHIFT_WIDTH) ** 2).sum(axis=0) / 2)])
-        return np.transpose(best)[:, np.maximum(np.digitize(np.arange(len(COUNTS)), _ORIGIN_CLASSES) - 1, 0)]
-
-
-def against_neither(origin: np.ndarray, stray: np.ndarray) -> np.ndarray:
-    """From the log odds of recurrence, and of a wrong carrier given one origin: those of each against neither."""
-    origin, stray = np.nan_to_num([origin, stray], nan=-30).astype(float).clip(-30, 30)
-    return np.array([origin + np.logaddexp(0, stray), stray])
+        """For each class, what is most probably to be added to the log odds of recurrence."""
+        scores = np.add.reduceat(self.changes, _ORIGIN_CLASSES) @ np.logaddexp(0, _LOGITS[:, None] + _SHIFTS)
+        best = _SHIFTS[np.argmax(scores / _LINKED - (_SHIFTS / _SHIFT_WIDTH) ** 2 / 2, axis=1)]
+        return np.asarray(best[np.maximum(np.digitize(np.arange(len(COUNTS)), _ORIGIN_CLASSES) - 1, 0)])
 
 
 def may_be_doubted(origin: np.ndarray, stray: np.ndarray) -> np.ndarray:
     """From the network's log odds: whether any shift could make recurrence or a wrong carrier likely."""
-    return np.asarray(np.logaddexp(*against_neither(origin, stray)) >= -MOST_SHIFT)
+    return np.asarray(_probabilities(origin + _MOST_SHIFT, stray)[1] >= 0.5)
 
 
 def flag_probabilities(rows: pa.Table, shifts: np.ndarray | None = None) -> np.ndarray:
-    """(2, rows): of recurrence, and of a doubtful carrier, which either that or a wrong carrier makes.
+    """(2, rows): of recurrence, and of a doubtful carrier, which either that or a wrong call makes.
 
     A doubleton with a false copy counts as recurrent, and neither of its carriers is the more doubtful.
     """
     copies = rows["dated_copies"].fill_null(0).to_numpy()
-    sums = np.exp(_log_odds(rows)[0] + (0 if shifts is None else shifts[:, _classes(copies)])).cumsum(axis=0)
-    unknown = np.isnan([rows[f"_{flag}_prior"].to_numpy() for flag in ("origin", "stray")])
-    origins, doubts = np.where(unknown, np.nan, sums / (1 + sums[1]))
-    return np.where(copies == 2, [np.fmax(origins, doubts), np.nan * doubts], [origins, doubts])
+    ratio, prior, stray = (rows[name].to_numpy() for name in (*TALLIED[2:], "_stray_logit"))
+    origins, doubts = _probabilities(prior + ratio + (0 if shifts is None else shifts[_classes(copies)]), stray)
+    return np.where(copies == 2, [doubts, np.nan * doubts], [origins, doubts])
 
 
-def _log_odds(rows: pa.Table) -> tuple[np.ndarray, np.ndarray]:
-    """Each against neither: in the posterior, and in the prior."""
-    origin_ratio, origin, stray_ratio, stray = (rows[name].to_numpy() for name in TALLIED[2:])
-    return against_neither(origin + origin_ratio, stray + stray_ratio), against_neither(origin, stray)
+def _probabilities(origin: np.ndarray, stray: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From the log odds of recurrence, and of a wrong carrier given one origin: that of the first, and of either."""
+    origins, strays = (probabilities(one.astype(float)) for one in (origin, stray))
+    return origins, np.where(np.isnan(origins), strays, origins + (1 - origins) * strays)
 
 
 def _classes(copies: np.ndarray) -> np.ndarray:
