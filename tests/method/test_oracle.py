@@ -56,7 +56,7 @@ def test_every_doubleton_has_one_fate(result):
 def test_theta(oracle, result):
     both = read_tsv(oracle / "theta.tsv").merge(result.samples, on="sample")
     assert (both["singletons_x"] == both["singletons_y"]).all()
-    np.testing.assert_allclose(both["theta_x"], both["theta_y"], rtol=1e-4)
+    np.testing.assert_allclose(both["theta"], both["singleton_rate"], rtol=1e-4)
 
 
 def test_log_likelihood_matches_50_digits_on_every_row(oracle):

@@ -62,12 +62,9 @@ def test_phase_multiplies_the_likelihood_and_keeps_its_ratio_to_that_of_no_haplo
     assert found[LIKELIHOOD_COLUMNS].max(axis=None) == 0
 
 
-TOO_OLD = pytest.mark.xfail(strict=True, raises=AssertionError, reason="The corrected ages are 1.156 of the truth.")
-
-
 @pytest.mark.parametrize(
     ("fault", "word"),
-    [("lost", "older"), ("invented", "younger"), pytest.param("many invented", "younger", marks=TOO_OLD)],
+    [("lost", "older"), ("invented", "younger"), ("many invented", "younger")],
 )
 def test_wrong_singletons_are_corrected_everywhere_and_the_size_is_told(fault, word):
     (result, bias), (plain, plain_bias) = dated(fault), dated(fault, UNCORRECTED)

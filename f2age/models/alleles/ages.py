@@ -22,9 +22,9 @@ from f2age.models.weights import Weights, load_weights
 
 WRONG_ANCESTRAL = 0.02  # the share of stated ancestral alleles that are taken to be wrong
 _MAYBE_ANCESTRAL = 0.1  # the minor allele's probability of that, from which the major one is profiled too
-_YOUNG = -2.0  # deviations of the prior, at which a TMRCA is young for its frequency
-_FREQUENCY_FREE = 0.5  # The weight in a young allele's posterior of that for recruited carriers,
-_LEAST_YOUNG = 6  # if it has so many copies. Fewer are often young by chance.
+_LEAST_YOUNG = 6  # copies. An allele with fewer is often young by chance.
+_YOUNG, _YOUNG_IF_FEWER = -1.5, -2.5  # deviations of the prior, at which a TMRCA is young for its frequency
+_FREQUENCY_FREE = 0.6  # the weight of the founders' network in the posterior of a young allele with enough copies
 _LEAST_EXPLAINED = 0.2  # of the prior's variance, so that an allele with next to no evidence is never extreme
 _OPEN = 0.25  # the share of the copies' ends that lie beyond the contig, from which the status says so
 _GRID_DIVERSITY = 5e4  # generations. The grid of ages is stretched for a population whose pairs are older.
@@ -98,7 +98,8 @@ def date_alleles(setting: Setting, batch: VariantBatch, level: float, *, weigh_p
     scanned = np.where(np.arange(MOST_COPIES) < profiles.shapes[:, [profile.ROWS]], profiles.samples, -1)
     unit = max(10 ** (setting.portrait.facts["diversity"] + 4.4) / _GRID_DIVERSITY, 1)
     masses = np.stack([one.masses(unit) for one in (tmrcas[0], age, age_prior)], axis=1)
-    young, phased = (_deviations(*tmrcas) < _YOUNG) & (copies > 1), setting.portrait.phase != "none"
+    young = (_deviations(*tmrcas) < np.where(copies < _LEAST_YOUNG, _YOUNG_IF_FEWER, _YOUNG)) & (copies > 1)
+    phased = setting.portrait.phase != "none"
     centre, deviation = without_prior(*tmrcas)
     free = 10 ** (centre[:, None] + NormalDist().inv_cdf((1 - level) / 2) * deviation[:, None] * [0, 1, -1])
     for row in np.flatnonzero(young & (copies >= _LEAST_YOUNG)):
