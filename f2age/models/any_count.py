@@ -45,6 +45,7 @@ def likeliest_ages(model: AgeModel, parameters: Any, batch: VariantBatch, level:
         stray_logits=unknown[:, 0],
         scanned=listed,
         apart=np.zeros(listed.shape, bool),
+        strays=np.zeros(listed.shape, bool),
         stretches=np.zeros((*listed.shape, 2), np.int64),
     )
 

@@ -19,7 +19,7 @@ OF_THE_TALLY = ["recurrent_probability", "allele_age_percentile"]
 _SHOWN = [*_SITE, "carriers", "status", *TMRCA, *ALLELE_AGE, *OF_THE_TALLY, *PRIOR_FREE]
 _SHOWN += ["homozygotes", "first_origin", "second_origin"]
 _KEPT = ["_status", "_row", "_carriers", "_second_origin", "_stretches", "_origin_log_ratio", "_origin_prior"]
-_KEPT += ["_stray_logit", "_youth", "_masses", "_prior", "_unit"]
+_KEPT += ["_strays", "_stray_logit", "_youth", "_masses", "_prior", "_unit"]
 PROVISIONAL = [*_SITE, *_DATED, *TMRCA, *ALLELE_AGE, *PRIOR_FREE, *_KEPT]  # what a merge needs of a stored table
 LIKELY = 0.5  # the probability of recurrence, or of a wrong carrier, from which carriers are named
 MOST_LISTED = 50  # copies, of an allele whose carriers are listed though they were not recruited
@@ -57,6 +57,7 @@ def provisional_rows(batch: VariantBatch, ages: AlleleAges, asked: np.ndarray, r
             "_row": ((batch.counts == 2) & (batch.lists >= 0)).astype(np.int64) - 1,
             "_carriers": samples(listed, scanned),
             "_second_origin": samples(ages.apart.sum(axis=1) > 0, ages.apart),
+            "_strays": samples(ages.strays.sum(axis=1) > 0, ages.strays),
             "_stretches": _lists(3 * asked * scanned.sum(axis=1), stretches.ravel()),
             "_origin_log_ratio": np.float32(posterior - prior),
             "_origin_prior": np.float32(prior),
@@ -73,7 +74,7 @@ def from_earlier_format(rows: pa.Table) -> pa.Table:
     """Formats 1 and 2 dated the minor allele, and kept neither its prior nor its copies' stretches."""
     types = {"derived_probability": pa.float64(), "young_for_frequency": pa.bool_(), "_prior": pa.binary(len(AGES))}
     types |= dict.fromkeys(["_origin_prior", "_stray_logit", "_youth"], pa.float32())
-    types |= {"_stretches": pa.list_(pa.int64())}
+    types |= {"_stretches": pa.list_(pa.int64()), "_strays": pa.list_(pa.int32())}
     added = {"dated_allele": rows["minor_allele"], "dated_copies": rows["copies"]}
     for name, column in (added | {name: pa.nulls(len(rows), kind) for name, kind in types.items()}).items():
         rows = rows if name in rows.column_names else rows.append_column(name, column)
@@ -99,12 +100,14 @@ def final_rows(
     owners, samples = _flat(rows["_carriers"])
     keys, (others, seconds) = owners * len(names) + samples, _flat(rows["_second_origin"])
     repeated = np.diff(keys, prepend=-1) == 0
-    likely = (columns["recurrent_probability"] >= LIKELY)[owners] & ~repeated
+    recurrent, (suspects, strays) = columns["recurrent_probability"] >= LIKELY, _flat(rows["_strays"])
+    likely = recurrent[owners] & ~repeated
     apart = np.unique(others * len(names) + seconds)
     second = np.isin(keys, apart)
     for side in (second, ~second):
         likely &= np.bincount(owners, side, len(rows))[owners] > 0
-    doubted, doubtful = np.divmod(apart[doubts[apart // len(names)] >= LIKELY], len(names))
+    wrong = np.union1d(apart[recurrent[apart // len(names)]], (suspects * len(names) + strays)[~recurrent[suspects]])
+    doubted, doubtful = np.divmod(wrong[doubts[wrong // len(names)] >= LIKELY], len(names))
 
     def named(owners: np.ndarray, samples: np.ndarray) -> pa.Array:
         sizes = np.bincount(owners, minlength=len(rows))

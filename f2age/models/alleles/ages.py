@@ -13,7 +13,7 @@ from f2age.models.alleles.description import Description, describe
 from f2age.models.alleles.features import GEOMETRY, VIEW
 from f2age.models.alleles.fit import Setting
 from f2age.models.alleles.founders import Founder, carriers_at, date_founder
-from f2age.models.alleles.origins import copies_apart
+from f2age.models.alleles.origins import copies_apart, shortest_stretches
 from f2age.models.alleles.posterior import Mixture, probabilities, without_prior
 from f2age.models.alleles.tally import may_be_doubted
 from f2age.models.refined.constants import AGES
@@ -48,7 +48,8 @@ class AlleleAges(NamedTuple):
     origin_logits: np.ndarray  # (variants, 2): of recurrence, in the posterior and in the prior
     stray_logits: np.ndarray  # of a wrong carrier if there is one origin, in the posterior
     scanned: np.ndarray  # (variants, copies): the samples of the scanned copies, and then -1
-    apart: np.ndarray  # likewise: the smaller part of their deepest split, wherever a carrier may be doubted
+    apart: np.ndarray  # likewise: the smaller part of their deepest split, wherever recurrence may be likely
+    strays: np.ndarray  # likewise: those that are wrong, if there is one origin and a wrong carrier
     stretches: np.ndarray  # (variants, copies, 2): the positions to which each keeps the common haplotype
     phase_ratios: np.ndarray | None = None  # (variants, AGES): by how much phase multiplies the TMRCA's likelihood
 
@@ -113,9 +114,11 @@ def date_alleles(setting: Setting, batch: VariantBatch, level: float, *, weigh_p
     flags, prior_flags = (np.where(((copies == 1) | major)[:, None], np.nan, one) for one in first[1:])
     origins = np.column_stack([flags[:, network.RECURRENT], prior_flags[:, network.RECURRENT]])
     strays = flags[:, network.STRAYS]
-    apart, doubted = np.zeros(scanned.shape, bool), may_be_doubted(origins[:, 0], strays)
-    if (doubted := doubted & (copies <= MOST_COPIES)).any():
-        apart[doubted] = copies_apart(terrain.markers, batch.positions[doubted], scanned[doubted])
+    apart, shortest = np.zeros((2, *scanned.shape), bool)
+    doubted, recurrent = may_be_doubted(origins[:, 0], strays) & (copies <= MOST_COPIES)
+    if (recurrent := recurrent | doubted & (copies == 2)).any():
+        apart[recurrent] = copies_apart(terrain.markers, batch.positions[recurrent], scanned[recurrent])
+    shortest[doubted] = shortest_stretches(terrain.markers, profiles.stretches[doubted], scanned[doubted])
     statuses = {"minor_is_ancestral": evidence.polarity < 0, "contig_end": profiles.shapes[:, profile.OPEN] >= _OPEN}
     return AlleleAges(
         major,
@@ -133,6 +136,7 @@ def date_alleles(setting: Setting, batch: VariantBatch, level: float, *, weigh_p
         strays,
         scanned,
         apart,
+        shortest,
         profiles.stretches,
         _phase_ratios(setting, first, weights) if weigh_phase else None,
     )
@@ -157,6 +161,7 @@ def recruited_ages(founder: Founder, samples: np.ndarray, copies: int, major: bo
         unknown,
         np.array([founder.stray_logit]),
         samples[None],
+        np.zeros((1, len(samples)), bool),
         founder.sharing.apart[None],
         founder.sharing.stretches[None],
     )

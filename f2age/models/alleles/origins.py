@@ -17,6 +17,12 @@ def copies_apart(markers: Markers, positions: np.ndarray, samples: np.ndarray) -
     return found
 
 
+def shortest_stretches(markers: Markers, stretches: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """Flags the copy of each allele that keeps the consensus haplotype least far, which is the likeliest wrong call."""
+    lengths = np.ptp(markers.variety[markers.positions.searchsorted(stretches)], axis=2)
+    return np.asarray(np.where(samples < 0, np.inf, lengths).argmin(axis=1)[:, None] == np.arange(samples.shape[1]))
+
+
 @kernel
 def _split(given: Markers, positions: np.ndarray, samples: np.ndarray, found: np.ndarray) -> None:
     markers = borrowed(given)

@@ -70,8 +70,8 @@ class AlleleTally:
 
 
 def may_be_doubted(origin: np.ndarray, stray: np.ndarray) -> np.ndarray:
-    """From the network's log odds: whether any shift could make recurrence or a wrong carrier likely."""
-    return np.asarray(_probabilities(origin + _MOST_SHIFT, stray)[1] >= 0.5)
+    """(2, rows), from the network's log odds: whether a shift could make likely a doubtful carrier, and recurrence."""
+    return np.array(_probabilities(origin + _MOST_SHIFT, stray)[::-1]) >= 0.5
 
 
 def flag_probabilities(rows: pa.Table, shifts: np.ndarray | None = None) -> np.ndarray:
