@@ -101,8 +101,9 @@ def test_the_1000_genomes_example(follow, shared):
     Path("chr2.b37.gmap.gz").symlink_to(real / "maps/hapmap2_grch37/chr2.b37.gmap.gz")
     follow("1000-genomes")
     assert read_tsv("v370a/alleles.tsv")["dated_allele"].item() == "G"
-    first = read_tsv("han/tables/regions.tsv").iloc[0]
-    assert first["first"] - 100_000 < 109_513_601 < first["last"] + 100_000
+    regions = read_tsv("han/tables/regions.tsv")
+    assert regions["first"][:2].between(110_400_000, 110_900_000).all()
+    assert regions["first"][2] - 100_000 < 109_513_601 < regions["last"][2] + 100_000
     pairs = read_tsv("continents/pairs.tsv").set_index(["population1", "population2"])
     assert list(pairs["median"]["CHB"].sort_values().index) == ["CHB", "FIN", "YRI"]
     assert pairs["geometric_mean"].idxmin() == ("FIN", "FIN")

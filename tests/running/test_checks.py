@@ -232,14 +232,19 @@ def test_the_european_file_does_not_drown_in_warnings(shared, model):
         assert counts["median_tmrca"] == pytest.approx(200, rel=0.1)
 
 
-@pytest.mark.parametrize(
-    ("cohort", "contig", "left"), [("EUR503", "chr20", "unshared"), ("CHB_FIN_YRI310", "chr2", "singleton_ages")]
-)
-def test_the_human_files_are_corrected_and_warned_of_what_is_left(shared, cohort, contig, left):
+def date_people(shared, cohort, contig):
     (genotypes,) = shared.glob(f"real/genotypes/*{cohort}*.bcf")
-    result = date(genotypes, map=shared / f"real/maps/hapmap2_grch37/{contig}.b37.gmap.gz", model="refined")
+    return date(genotypes, map=shared / f"real/maps/hapmap2_grch37/{contig}.b37.gmap.gz", model="refined")
+
+
+def test_the_europeans_are_corrected_and_their_clocks_then_agree(shared):
+    result = date_people(shared, "EUR503", "chr20")
     check = result.run["checks"]["correction"]
-    assert check["note"] and check["factor"] < 1 and flagged(result) <= {"singleton_outliers", left}
+    assert check["note"] and check["factor"] < 1 and flagged(result) <= {"singleton_outliers", "unshared"}
+
+
+def test_three_continents_are_warned_of_what_is_not_corrected(shared):
+    assert flagged(date_people(shared, "CHB_FIN_YRI310", "chr2")) - {"singleton_outliers"} == {"singleton_ages"}
 
 
 def test_phytophthora_is_told_of_its_outgroup_and_not_of_filtered_singletons(shared):
