@@ -22,13 +22,11 @@ CAUSES = {
     "t_test": "The paper's t test takes linked doubletons as independent",
     "growth": "After growth, an allele's count already says much of its TMRCA",
     "bottleneck": "Its smooth priors spread out a recent bottleneck, so TMRCAs run young",
-    "neutral": "Its prior is mostly a neutral allele's in a random sample, not a selected or a recruited one's",
-    "context": "It follows a site's rate only in part, so fast sites recur more often than it says, and slow ones less",
+    "neutral": "Its prior is mostly a neutral allele's in a random sample, not a selected one's",
+    "context": "Slow sites recur more often than it says",
     "large": "In thousands of samples after growth, on a short contig, a doubleton's haplotype adds little",
-    "selfing": "Its intervals are a little too narrow for inbred lines",
-    "strays": "It tells a wrong carrier from a second origin only in part",
-    "founders": "It dates recruited carriers too old, and with wide intervals",
-    "thinning": "The survivors of strong selection are mostly singletons, whose ages the prior sets",
+    "hidden_rates": "Without a reference it cannot see which sites mutate fast, so it expects too little recurrence",
+    "founders": "A few carriers say little about the root of their genealogy",
     "unshared": "Doubletons that are not IBD are told from old ones only in part",
 }
 
