@@ -20,8 +20,8 @@ def sample_ranks(contigs: Iterable[Contig]) -> np.ndarray:
     contigs = list(contigs)
     hashes, ties = np.zeros((2, contigs[0].num_samples), np.uint64)
     for contig in contigs:
-        columns: Any = [contig.sequence[name] for name in (*_COLUMNS, "heterozygous", "missing")]
-        _add_rare_alleles(*columns, contig.ploidy, hashes)
+        columns = [contig.sequence[name] for name in (*_COLUMNS, "heterozygous", "missing")]
+        _add_rare_alleles(*[*columns, contig.ploidy, hashes])
     order = np.argsort(hashes)
     if not (repeats := np.diff(hashes[order]) == 0).any():
         return _inverse(order)
