@@ -126,8 +126,7 @@ def whole_records(
                 raise InputError(f"{label} has a line of over {MAX_LINE:,} bytes, the limit. Check the file.")
             held, length, wanted = [data[stop:]], length - stop, max(size, 2 * (length - stop))
             if stop:
-                del data[stop:]
-                yield data
+                yield data[:stop]  # It cannot be cut in place while a profiler, such as dask's, holds a view of it.
     yield bytearray().join(held)
 
 
