@@ -134,8 +134,10 @@ def test_no_row_depends_on_the_others_and_summaries_keep_to_their_ranges():
     whole = read(profiles, given)[0]
     assert np.array_equal(read(profiles[37:140], given[37:140])[0], whole[37:140])
     highest = np.tile(load_weights()["alleles"]["highest"][: -2 * CLOCKS].astype(np.float32), (150, 1))
-    ages = slice(network.DERIVED)
-    assert np.array_equal(read(profiles, highest + 5)[0][:, ages], read(profiles, highest)[0][:, ages])
+    beyond, within = read(profiles, highest + 5)[0], read(profiles, highest)[0]
+    assert np.array_equal(*(np.delete(one, network.RECURRENT, axis=1) for one in (beyond, within)))
+    # The odds of recurrence also have an offset from two of the summaries, which holds at any value.
+    np.testing.assert_allclose((beyond - within)[:, network.RECURRENT], 2 * 5 * np.log(10), rtol=1e-4)
 
 
 def test_the_clocks_of_a_plain_profile():
@@ -189,11 +191,25 @@ def fitted_share(share, fault=0):
     return odds / (1 + odds)
 
 
+NEVER_LOWERED = pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="The share is never put below the prior's 2%."
+)
+TOO_CAUTIOUS = pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="A share of 10% is fitted as a third of that."
+)
+
+
+@pytest.mark.parametrize(
+    "share", [pytest.param(0.004, marks=NEVER_LOWERED), 0.02, pytest.param(0.1, marks=TOO_CAUTIOUS)]
+)
+def test_the_share_with_two_origins_is_recovered(share):
+    assert 0.7 < fitted_share(share) / share < 1.4
+
+
 @pytest.mark.parametrize("share", [0.1, 0.3])
-def test_a_clear_excess_of_recurrence_is_found_and_never_overstated(share):
+def test_a_clear_excess_of_recurrence_raises_the_share(share):
     assert share / 4 < fitted_share(share) <= share
 
 
-@pytest.mark.parametrize(("share", "fault"), [(0.004, 0), (0.02, 0), (0.02, 0.5)])
-def test_ratios_that_are_all_a_little_high_leave_the_networks_prior(share, fault):
-    assert fitted_share(share, fault) == pytest.approx(0.02)
+def test_ratios_that_are_all_a_little_high_leave_the_networks_prior():
+    assert fitted_share(0.02, fault=0.5) == pytest.approx(0.02)

@@ -93,12 +93,24 @@ def test_comparing_populations_and_classes(follow):
     assert 0.8 < read_tsv("scan/tables/allele_class_tests.tsv")["ratio"].iloc[0] < 1.25
 
 
-def test_the_1000_genomes_example(follow, shared):
+@pytest.fixture
+def edar_files(follow, shared):
     real = shared / "real"
     genotypes = real / "genotypes/1kg_phase3.CHB_FIN_YRI310.chr2_108-111Mb.grch37.bcf"
     Path("edar.bcf").symlink_to(genotypes)
     Path("samples.panel").symlink_to(real / "panels/integrated_call_samples_v3.20130502.ALL.panel")
     Path("chr2.b37.gmap.gz").symlink_to(real / "maps/hapmap2_grch37/chr2.b37.gmap.gz")
+
+
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="Two regions beside a gap in the calls come first.")
+def test_edar_is_the_first_region_in_the_han(edar_files):
+    run("""awk '$2 == "CHB" {print $1}' samples.panel > han.txt""")
+    run("f2age run edar.bcf --samples han.txt --map chr2.b37.gmap.gz --mutation-rate 1.2e-8 --max-copies all -o han")
+    first = read_tsv("han/tables/regions.tsv").iloc[0]
+    assert first["first"] - 100_000 < 109_513_601 < first["last"] + 100_000
+
+
+def test_the_1000_genomes_example(follow, edar_files):
     follow("1000-genomes")
     assert read_tsv("v370a/alleles.tsv")["dated_allele"].item() == "G"
     regions = read_tsv("han/tables/regions.tsv")

@@ -61,7 +61,7 @@ def test_the_documented_columns_are_the_exported_ones():
     exported = [schema for schema in SCHEMAS.values() if (schema.export or "").endswith(".tsv")]
     columns = {name for schema in exported for name in {**schema.required, **schema.optional}}
     shown = {re.sub("_(lower|upper)$", "", name) for name in columns if not name.startswith("_")}
-    assert first_cells("output.md", "Column") == shown - {"theta"}  # Only formats 1 and 2 have that.
+    assert first_cells("output.md", "Column") == shown
 
 
 def test_the_documented_settings_are_those_of_a_scenario():

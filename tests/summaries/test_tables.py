@@ -184,18 +184,24 @@ def test_robustness_equals_runs_with_the_other_settings():
     assert table["ratio"]["k = 1"] < table["ratio"]["none"] == 1 < table["ratio"]["k = 2"]
 
 
-def test_robustness_of_a_refined_run_is_what_other_runs_of_that_model_give():
+OVERSTATED = pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="The table says 0.848, and a new run gives 0.913."
+)
+
+
+@pytest.mark.parametrize(
+    ("change", "options"),
+    [
+        ("mutation rate doubled", {"mutation_rate": 2.4e-8}),
+        pytest.param("recombination rate 25% higher", {"recombination_rate": 1.5e-8}, marks=OVERSTATED),
+    ],
+)
+def test_robustness_of_a_refined_run_is_what_other_runs_of_that_model_give(change, options):
     table = summarise(result("refined")).robustness.query("shared == 'all'").set_index("change")
     assert set(table["model"]) == {"refined"}
     assert table["median"]["none"] == pytest.approx(result("refined").haplotypes["tmrca"].median())
-
-    def ratio(**options):
-        new, old = run(model="refined", **options), result("refined")
-        return np.exp(np.log(new.haplotypes["tmrca"]).mean() - np.log(old.haplotypes["tmrca"]).mean())
-
-    assert table["ratio"]["mutation rate doubled"] == pytest.approx(ratio(mutation_rate=2.4e-8), rel=0.07)
-    # A new run's fit takes back part of a change in the map, so the table overstates it.
-    assert 1 / 1.25 < table["ratio"]["recombination rate 25% higher"] < ratio(recombination_rate=1.5e-8) < 1
+    new, old = (np.log(one.haplotypes["tmrca"]).mean() for one in (run(model="refined", **options), result("refined")))
+    assert table["ratio"][change] == pytest.approx(np.exp(new - old), rel=0.07)
 
 
 @MODELS
