@@ -31,7 +31,7 @@ def fit_founders(course: Course, pool: Executor) -> dict[str, np.ndarray]:
 
 def _studies(course: Course, number: int) -> list[np.ndarray]:
     rng = generator(course.seed, "founders", number)
-    return [one for cohort in course.numbered(number)[:1] for one in founder_examples(cohort, rng)]
+    return [one for cohort in course.numbered(number) for one in founder_examples(cohort, rng)]
 
 
 def fit_to_studies(studies: np.ndarray, seed: int) -> dict[str, np.ndarray]:
