@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import tskit
 
-from f2age.core.kernels import borrowed, kernel
+from f2age.core.kernels import kernel
+from f2age.core.views import borrowed
 
 from .genotypes import Genotypes, count_alleles, sample_nodes
 from .truth import selection

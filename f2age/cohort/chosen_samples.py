@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from f2age.cohort.site_filters import Rules
+from f2age.core.bits import count_bits, lowest_bit, matches
 from f2age.core.kernels import kernel
-from f2age.io.genotypes.byte_scans import count_bits, lowest_bit, matches
 from f2age.io.genotypes.chunk import ALT_FIRST, MISSING, GenotypeChunk
 from f2age.io.genotypes.sparse import SparseCalls, entry, most_entries
 

@@ -116,9 +116,10 @@ class Contig:
 
     def count_singletons(self, samples: ArrayLike, left: ArrayLike, right: ArrayLike) -> np.ndarray:
         """Each sample's singletons strictly between a left and a right."""
-        arrays = np.empty((3, np.broadcast(samples, left, right).size), np.int64)
+        arrays = np.empty((4, np.broadcast(samples, left, right).size), np.int64)
         arrays[0], arrays[1], arrays[2] = samples, left, right
-        return count_between(self.sequence["singleton_offsets"], self.sequence["singleton_values"], *arrays)
+        count_between(self.sequence["singleton_offsets"], self.sequence["singleton_values"], arrays)
+        return np.asarray(arrays[3])
 
     def singletons_by_sample(self) -> np.ndarray:
         """Each sample's singletons in the callable intervals."""
@@ -144,10 +145,8 @@ class Contig:
 
         A missing call never ends a scan. A gap or the contig's end does, and gives the pair that status.
         """
-        places, segments = np.array(positions, np.int64), self.segments
-        pairs = self.marker_columns[np.asarray(first)], self.marker_columns[np.asarray(second)]
-        edges = np.array([segments.starts, segments.stops])
-        left, right, status = observed_ends(self.planes, self.markers["marker_positions"], edges, *pairs, places)
+        places, pairs = np.array(positions, np.int64), self.marker_columns[np.array([first, second], np.int64)]
+        left, right, status = observed_ends(self.planes, self.markers["marker_positions"], self.segments, pairs, places)
         return Ends(left, right, _STATUSES[status])
 
 

@@ -10,10 +10,10 @@ import pyarrow as pa
 from f2age.cohort.phasing import PackedPhase, pack_phase
 from f2age.cohort.positions import new_positions
 from f2age.cohort.site_filters import USED, Screened
+from f2age.core.bits import call_bits, lowest_bit, matches
 from f2age.core.intervals import LAST_POSITION
 from f2age.core.kernels import kernel
 from f2age.io.alleles import trimmed
-from f2age.io.genotypes.byte_scans import call_bits, lowest_bit, matches
 from f2age.io.genotypes.chunk import FAILED, HAPLOID_REF, LEFTOVER, POLYPLOID, is_half
 from f2age.io.genotypes.sparse import SparseCalls, entry
 

@@ -3,45 +3,27 @@
 from typing import Any
 
 import numpy as np
-from numba.core import cgutils
 
 from f2age.cohort.store import WORDS
-from f2age.core.kernels import Integer, instruction, kernel
+from f2age.core.bits import ALL, count_bits, highest_bit, lowest_bit
+from f2age.core.intervals import Intervals
+from f2age.core.kernels import kernel
+from f2age.core.search import first_reaching
+from f2age.core.views import borrowed
 
-_ALL = np.uint64(2**64 - 1)
-
-
-@instruction
-def trailing_zeros(typing: Any, word: Any) -> Any:
-    return word(word), lambda context, builder, _, args: builder.cttz(args[0], cgutils.false_bit)
-
-
-@instruction
-def leading_zeros(typing: Any, word: Any) -> Any:
-    return word(word), lambda context, builder, _, args: builder.ctlz(args[0], cgutils.false_bit)
-
-
-@instruction
-def count_ones(typing: Any, word: Any) -> Any:
-    return word(word), lambda context, builder, _, args: builder.ctpop(args[0])
+EVERY_MARKER = np.empty(0, np.uint64)
 
 
 def marker_mask(used: np.ndarray) -> np.ndarray:
-    """A bit for each marker, 64 to a word as in the planes."""
-    return np.packbits(np.append(used, np.zeros(-len(used) % 64, bool)), bitorder="little").view(np.uint64)
-
-
-@kernel
-def _opposites(planes: np.ndarray, first: int, second: int, word: int) -> np.uint64:
-    """The markers of one word at which the two are opposite homozygotes. A missing call has its low bit set."""
-    block, at = word // WORDS, word % WORDS
-    low = planes[block, first, 0, at] | planes[block, second, 0, at]
-    return ~low & (planes[block, first, 1, at] ^ planes[block, second, 1, at])
+    """A bit for each marker, 64 to a word as in the planes. The markers are on the last axis."""
+    padded = np.zeros((*used.shape[:-1], used.shape[-1] + -used.shape[-1] % 64), bool)
+    padded[..., : used.shape[-1]] = used
+    return np.packbits(padded, axis=-1, bitorder="little").view(np.uint64)
 
 
 @kernel
 def next_opposite(
-    planes: np.ndarray, trusted: np.ndarray, one: int, other: int, marker: int, stop: int, way: Integer
+    planes: np.ndarray, trusted: np.ndarray, one: int, other: int, marker: int, stop: int, way: int
 ) -> tuple[int, int]:
     """The first marker from `marker` towards `stop` at which two samples are opposite homozygotes, or else `stop`.
 
@@ -50,91 +32,75 @@ def next_opposite(
     """
     missing = 0
     while way * (stop - marker) > 0:
-        word, bit = marker // 64, marker % 64
+        word, bit = marker >> 6, marker & 63
         block, at = word // WORDS, word % WORDS
-        ahead = _ALL << np.uint64(bit) if way > 0 else _ALL >> np.uint64(63 - bit)
-        found = _opposites(planes, one, other, word) & ahead & (trusted[word] if len(trusted) else _ALL)
-        uncalled = planes[block, one, 0, at] & planes[block, one, 1, at]
-        uncalled = (uncalled | planes[block, other, 0, at] & planes[block, other, 1, at]) & ahead
+        low, high = planes[block, one, 0, at], planes[block, one, 1, at]
+        other_low, other_high = planes[block, other, 0, at], planes[block, other, 1, at]
+        ahead = ALL << bit if way > 0 else ALL >> 63 - bit
+        # A missing call has both its bits set.
+        found = ~(low | other_low) & (high ^ other_high) & ahead & (trusted[word] if len(trusted) else ALL)
+        uncalled = (low & high | other_low & other_high) & ahead
         if found:
-            bit = int(np.int64(trailing_zeros(found)) if way > 0 else 63 - np.int64(leading_zeros(found)))
-            uncalled &= ~(_ALL << np.uint64(bit) if way > 0 else _ALL >> np.uint64(63 - bit))
-        missing += int(np.int64(count_ones(uncalled)))
-        if found:
+            bit = lowest_bit(found) if way > 0 else highest_bit(found)
+            missing += count_bits(uncalled & ~(ALL << bit if way > 0 else ALL >> 63 - bit))
             marker = 64 * word + bit
             break
-        marker = 64 * word + (64 if way > 0 else -1)
+        marker, missing = 64 * word + (64 if way > 0 else -1), missing + count_bits(uncalled)
     return marker if way * (stop - marker) > 0 else stop, missing
 
 
-@kernel
 def observed_ends(
-    planes: np.ndarray,
-    markers: np.ndarray,
-    segments: np.ndarray,
-    first: np.ndarray,
-    second: np.ndarray,
-    positions: np.ndarray,
+    planes: np.ndarray, markers: np.ndarray, segments: Intervals, pairs: np.ndarray, positions: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each pair's nearest opposite homozygotes on both sides, within a segment: `segments` is starts and stops.
+    """The nearest opposite homozygotes on the left and right of each of `pairs`, (2, pairs), within a segment.
 
     The status is 0 if both were found, 1 at a gap, 2 at an end of the contig, and 3 if a sample is -1.
     """
-    left, right, status = positions.copy(), positions.copy(), np.zeros(len(positions), np.int64)
-    every, last = np.empty(0, np.uint64), segments.shape[1] - 1
-    for row in range(len(positions)):
-        position = positions[row]
-        segment = _count_below(segments[0], position + 1) - 1
-        if first[row] < 0 or second[row] < 0:
-            status[row] = 3
-        elif segment < 0 or position >= segments[1, segment]:
-            status[row] = 2 if segment < 0 or segment == last else 1
-        else:
-            start, stop = _count_below(markers, segments[0, segment]) - 1, _count_below(markers, segments[1, segment])
-            near = _count_below(markers, position) - 1, _count_below(markers, position + 1)
-            before, _ = next_opposite(planes, every, first[row], second[row], near[0], start, np.int64(-1))
-            beyond, _ = next_opposite(planes, every, first[row], second[row], near[1], stop, np.int64(1))
-            left[row] = segments[0, segment] if before == start else markers[before]
-            right[row] = segments[1, segment] - 1 if beyond == stop else markers[beyond]
-            at_an_end = (before == start and segment == 0) or (beyond == stop and segment == last)
-            status[row] = 2 if at_an_end else 1 if before == start or beyond == stop else 0
-    return left, right, status
+    numbers, last = segments.starts.searchsorted(positions, "right") - 1, len(segments) - 1
+    absent, ends = (pairs < 0).any(axis=0), np.array([positions, positions])
+    status = np.where(absent, 3, np.where((numbers < 0) | (numbers == last), 2, 1))
+    rows = np.flatnonzero(~absent & segments.contains(positions))
+    numbers, sides = numbers[rows], np.array([[0], [1]])
+    edges = np.array([segments.starts[numbers], segments.stops[numbers] - 1])
+    found, stops = markers.searchsorted([ends[:, rows] + sides, edges + sides]) + sides - 1
+    _move_to_opposites(planes, EVERY_MARKER, np.ascontiguousarray(pairs[:, rows]), found, stops)
+    is_open = found == stops
+    edges[~is_open] = markers[found[~is_open]]
+    ends[:, rows] = edges
+    status[rows] = np.where((is_open & (numbers == sides * last)).any(axis=0), 2, is_open.any(axis=0))
+    return ends[0], ends[1], status
 
 
 @kernel
-def rank(values: np.ndarray, low: Integer, high: int, value: float) -> int:
-    """The first index from low to high whose sorted value is not below `value`. It compiles faster than numba's."""
-    start = int(low)
-    while start < high:
-        middle = (start + high) >> 1
-        start, high = (middle + 1, high) if values[np.uint64(middle)] < value else (start, middle)
-    return start
+def _move_to_opposites(*given: Any) -> None:
+    planes, trusted, pairs, markers, stops = borrowed(given)
+    for side in range(2):
+        for row in range(pairs.shape[1]):
+            one, other, start, stop = pairs[0, row], pairs[1, row], markers[side, row], stops[side, row]
+            markers[side, row], _ = next_opposite(planes, trusted, one, other, start, stop, 2 * side - 1)
 
 
-@kernel
-def _count_below(values: np.ndarray, limit: int) -> int:
-    return rank(values, np.int64(0), len(values), float(limit))
-
-
-@kernel
 def kinship_counts(planes: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """For each pair, where both have a call: double heterozygotes, opposite homozygotes, and heterozygous calls."""
-    counts = np.zeros((3, len(first)), np.int64)
-    for block in range(len(planes)):
-        for row in range(len(first)):
-            one, other = np.uint64(first[row]), np.uint64(second[row])
-            both = opposite = single = np.uint64(0)
-            for at in range(WORDS):
-                low, high = planes[block, one, 0, at], planes[block, one, 1, at]
-                other_low, other_high = planes[block, other, 0, at], planes[block, other, 1, at]
-                called = ~(low & high | other_low & other_high)
-                both += count_ones(low & other_low & called)
-                opposite += count_ones(~(low | other_low) & (high ^ other_high))
-                single += count_ones((low ^ other_low) & called)
-            counts[0, row] += np.int64(both)
-            counts[1, row] += np.int64(opposite)
-            counts[2, row] += np.int64(both + both + single)
+    _add_kinship(planes, np.array([first, second], np.int64), counts := np.zeros((3, len(first)), np.int64))
     return counts
+
+
+@kernel
+def _add_kinship(*given: Any) -> None:
+    planes, pairs, counts = borrowed(given)
+    for block in range(len(planes)):
+        for row in range(pairs.shape[1]):
+            one, other, both, opposite, single = planes[block, pairs[0, row]], planes[block, pairs[1, row]], 0, 0, 0
+            for at in range(WORDS):
+                low, high, other_low, other_high = one[0, at], one[1, at], other[0, at], other[1, at]
+                called = ~(low & high | other_low & other_high)
+                both += count_bits(low & other_low & called)
+                opposite += count_bits(~(low | other_low) & (high ^ other_high))
+                single += count_bits((low ^ other_low) & called)
+            counts[0, row] += both
+            counts[1, row] += opposite
+            counts[2, row] += 2 * both + single
 
 
 @kernel
@@ -146,20 +112,17 @@ def tally_block(
         lows = highs = both = 0
         for word in range(WORDS):
             low, high = planes[sample, 0, word] & used[word], planes[sample, 1, word] & used[word]
-            lows, highs = lows + int(np.int64(count_ones(low))), highs + int(np.int64(count_ones(high)))
-            both += int(np.int64(count_ones(low & high)))
+            lows, highs, both = lows + count_bits(low), highs + count_bits(high), both + count_bits(low & high)
         heterozygous[sample] += lows - both
         homozygous[sample] += highs - both
         missing[sample] += both
 
 
 @kernel
-def count_between(
-    offsets: np.ndarray, values: np.ndarray, samples: np.ndarray, lefts: np.ndarray, rights: np.ndarray
-) -> np.ndarray:
-    """How many of each sample's sorted values lie strictly between a left and a right."""
-    counts = np.empty(len(samples), np.int64)
-    for row in range(len(samples)):
-        own = values[offsets[samples[row]] : offsets[samples[row] + 1]]
-        counts[row] = max(_count_below(own, rights[row]) - _count_below(own, lefts[row] + 1), 0)
-    return counts
+def count_between(*given: Any) -> None:
+    """Given offsets and sorted values by sample, and rows of samples, lefts and rights: count into a fourth row."""
+    offsets, values, rows = borrowed(given)
+    for at in range(rows.shape[1]):
+        start, stop = offsets[rows[0, at]], offsets[rows[0, at] + 1]
+        first = first_reaching(values, start, stop, start, rows[1, at] + 1.0)
+        rows[3, at] = first_reaching(values, first, stop, first, float(rows[2, at])) - first

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from f2age.core.bits import call_bits
 from f2age.core.kernels import kernel
-from f2age.io.genotypes.byte_scans import call_bits
 from f2age.io.genotypes.chunk import ALT_FIRST, ALT_SECOND, GenotypeChunk
 from f2age.io.genotypes.sparse import SparseCalls
 

@@ -12,10 +12,10 @@ from f2age.cohort.half_calls import count_known_copies
 from f2age.cohort.ploidies import Ploidies
 from f2age.cohort.positions import settle_position, shared_positions
 from f2age.cohort.stretch_calls import Run, count_haploids, read_ploidy, stretch_runs
+from f2age.core.bits import count_bits, matches
 from f2age.core.intervals import Intervals
 from f2age.core.kernels import kernel
 from f2age.io.alleles import trimmed
-from f2age.io.genotypes.byte_scans import count_bits, matches
 from f2age.io.genotypes.chunk import ALT_FIRST, HAPLOID_REF, MISSING, GenotypeChunk, is_half
 
 # A site's filter status is the first of these that applies. Sites with a low call rate still end haplotypes, but are

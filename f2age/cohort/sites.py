@@ -42,7 +42,8 @@ def minor_alleles(sites: pa.RecordBatch | pa.Table) -> tuple[pa.Array, np.ndarra
 def polarities(contig: Contig, sites: pa.RecordBatch) -> np.ndarray:
     """As `minor_alleles` gives them, but from the ancestral sequence if there is one."""
     if contig.sources.polarity is None:
-        return minor_alleles(sites)[1]
+        is_unstated = set(sites["ancestral"].unique().to_pylist()) <= {"", ".", None}
+        return np.zeros(len(sites), int) if is_unstated else minor_alleles(sites)[1]
     return contig.sources.polarity.read()[slots(contig.sequence, sites)].astype(int)
 
 

@@ -90,7 +90,7 @@ SITES = pa.schema(
 )
 SITES_FILE = "sites.arrow"
 INDEX_FILE = "index.json"
-_SMALL = 2**15  # bytes that are read rather than mapped
+_SMALL = 2**17  # bytes that are read rather than mapped
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,11 @@ from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
 from numba.extending import intrinsic, overload
 
 from f2age.core.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-# Callers pass a constant as np.int64, since numba would compile a kernel again for each literal.
-Integer = int | np.int64
 
 _OPTIONS: Any = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # A kernel within another needs no entry from Python, and a real call would copy each array's seven fields.
@@ -39,27 +36,6 @@ def kernel(function: Function) -> Function:
 
 
 instruction: Any = intrinsic  # Its stubs do not know that callers leave out the first argument.
-
-
-@instruction
-def borrowed(typing: Any, kind: Any) -> Any:
-    """An array, or a tuple that holds some, without reference counts. Only for what Python gave the kernel.
-
-    Each call of one kernel by another counts every array that it is given, with an atomic instruction.
-    """
-
-    def without_counts(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-        if isinstance(kind, numba.types.Array):
-            place = context.data_model_manager[kind].get_field_position("meminfo")
-            return builder.insert_value(value, value.type.elements[place](None), place)
-        members: Any = kind if isinstance(kind, numba.types.BaseTuple) else ()
-        for at, member in enumerate(members):
-            value = builder.insert_value(
-                value, without_counts(context, builder, member, builder.extract_value(value, at)), at
-            )
-        return value
-
-    return kind(kind), lambda context, builder, _, args: without_counts(context, builder, kind, args[0])
 
 
 class _Compiled:

@@ -1,5 +1,6 @@
 """The ages of alleles of any count under a model that gives their log-likelihoods."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,20 @@ import pandas as pd
 from f2age.cohort.variants import VariantBatch, marker_dosages
 from f2age.models.alleles.ages import AlleleAges
 from f2age.models.alleles.copies import MOST_COPIES
+from f2age.models.alleles.description import joined
 from f2age.models.base import AgeModel
 from f2age.models.confidence import likelihood_estimates
 from f2age.models.refined.constants import AGES
 
 
-def likeliest_ages(model: AgeModel, parameters: Any, batch: VariantBatch, level: float) -> AlleleAges:
+def likeliest_ages(
+    model: AgeModel, parameters: Sequence[Any], batches: Sequence[VariantBatch], level: float
+) -> AlleleAges:
     """The minor allele is taken to be the derived one. There is no prior, TMRCA or probability of recurrence."""
+    return joined([_likeliest(model, *own, level) for own in zip(parameters, batches, strict=True)])
+
+
+def _likeliest(model: AgeModel, parameters: Any, batch: VariantBatch, level: float) -> AlleleAges:
     assert model.allele_log_likelihood is not None
     count, carriers, copies = len(batch), _carriers(batch), batch.counts.astype(np.int64)
     variants = pd.DataFrame({"position": batch.positions, "copies": copies, "carriers": carriers})
@@ -38,7 +46,7 @@ def likeliest_ages(model: AgeModel, parameters: Any, batch: VariantBatch, level:
         allele_age=ages,
         tmrca_ml=unknown,
         masses=np.exp(values - values.max(axis=1, keepdims=True))[:, None].repeat(3, axis=1),
-        unit=1.0,
+        units=np.ones(count),
         youth=np.log10(ages[:, 0] / 1e3),  # Only its rank within a count is used.
         young=np.zeros(count, bool),
         origin_logits=unknown[:, :2],
@@ -47,6 +55,7 @@ def likeliest_ages(model: AgeModel, parameters: Any, batch: VariantBatch, level:
         apart=np.zeros(listed.shape, bool),
         strays=np.zeros(listed.shape, bool),
         stretches=np.zeros((*listed.shape, 2), np.int64),
+        phase_ratios=np.ones((count, len(AGES))),
     )
 
 

@@ -39,16 +39,6 @@ def evidence_table(parts: Sequence[Arrays]) -> pd.DataFrame:
     return pd.concat([pd.DataFrame(narrow, copy=False), *wide], axis=1)
 
 
-class ArrayEvidence:
-    """To go when the refined model no longer names it."""
-
-
-class BatchStages:
-    """To go when the refined model no longer names it."""
-
-    uses_network: ClassVar[bool] = True
-
-
 class AgeModel(ABC):
     """Fits the cohort, gathers evidence for variants, and turns that into log-likelihoods over ages.
 

@@ -1,11 +1,13 @@
 """The global maximum of a likelihood and its likelihood-ratio confidence interval, from a log grid of ages."""
 
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from f2age.core.kernels import kernel
+from f2age.core.views import borrowed
 
 AGE_COLUMNS = ["tmrca", "tmrca_lower", "tmrca_upper"]
 _STENCIL = 8  # grid points under each polynomial
@@ -18,34 +20,35 @@ def likelihood_estimates(ages: np.ndarray, log_likelihoods: np.ndarray, level: f
     What does not exist within the grid is NaN. `ages` must be evenly spaced in their logarithm.
     """
     drop = NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2
-    steps = _search(np.ascontiguousarray(log_likelihoods, float), drop)
+    steps = np.full((len(log_likelihoods), 3), np.nan)
+    _search(np.ascontiguousarray(log_likelihoods, float), drop, np.empty((2, len(ages))), steps)
     return pd.DataFrame(ages[0] * (ages[-1] / ages[0]) ** (steps / (len(ages) - 1)), columns=AGE_COLUMNS)
 
 
 @kernel
-def _search(log_likelihoods: np.ndarray, drop: float) -> np.ndarray:
-    """The maximum and the interval's two ends of each row, in steps along the grid."""
-    found = np.full((len(log_likelihoods), 3), np.nan)
-    last = log_likelihoods.shape[1] - 1
+def _search(*given: Any) -> None:
+    """Set the maximum and the interval's two ends of each row, in steps along the grid."""
+    log_likelihoods, drop, work, found = borrowed(given)
+    last, places, heights = log_likelihoods.shape[1] - 1, work[0], work[1]
     for row in range(len(log_likelihoods)):
-        values = log_likelihoods[row]
-        if not np.isfinite(values.max()):
+        values, best, unknown = log_likelihoods[row], 0, False
+        for at in range(last + 1):
+            # Modes between grid points may stand above a threshold that no point reaches.
+            is_mode = 0 < at < last and values[at - 1] < values[at] >= values[at + 1]
+            places[at], heights[at] = _summit(values, at) if is_mode else (float(at), values[at])
+            best, unknown = at if heights[at] > heights[best] else best, unknown or not values[at] < np.inf
+        if unknown or heights[best] == -np.inf:
             continue
-        # Modes between grid points may stand above a threshold that no point reaches.
-        places, heights = np.arange(last + 1.0), values.copy()
-        for at in range(1, last):
-            if values[at - 1] < values[at] >= values[at + 1]:
-                places[at], heights[at] = _summit(values, at)
-        best = heights.argmax()
         if heights[best] - max(values[0], values[last]) > _FLAT:
             found[row, 0] = places[best]
         threshold = heights[best] - drop
-        within = np.flatnonzero(heights >= threshold)
-        if within[0] > 0:
-            found[row, 1] = _crossing(values, places[within[0]], places[within[0] - 1], threshold)
-        if within[-1] < last:
-            found[row, 2] = _crossing(values, places[within[-1]], places[within[-1] + 1], threshold)
-    return found
+        for column in range(1, 3):
+            end, way = (0, 1) if column == 1 else (last, -1)
+            at = end
+            while heights[at] < threshold:
+                at += way
+            if at != end:
+                found[row, column] = _crossing(values, places[at], places[at - way], threshold)
 
 
 @kernel

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,12 +28,13 @@ from f2age.results.alleles import PROVISIONAL, provisional_rows, with_column
 from f2age.results.contigs import Stretches
 from f2age.results.result import ROW_GROUP
 
-TASK_ALLELES = 4096
-_AT_ONCE = 1024  # whose profiles stay in the processor's cache
+_AT_ONCE = 1024  # variants of a piece, whose profiles stay in the processor's cache
+TASK_PIECES = 4
 _PLACE = ["contig", "position"]
 _OF_THE_NETWORK = ("recruited", "outside_counts")
 
-Dater = Callable[[VariantBatch, float], AlleleAges]  # dates a batch of one contig, with intervals of a given level
+# Given what it knows of each batch's contig, it dates them with intervals of some level.
+Dater = Callable[[Sequence[Any], Sequence[VariantBatch], float], AlleleAges]
 
 
 def most_copies(settings: Settings, model: AgeModel) -> float | None:
@@ -49,7 +52,8 @@ def date_every_count(
     cohort: Cohort,
     inputs: Inputs,
     answers: pd.DataFrame | None,
-    daters: Mapping[str, Dater],
+    dater: Dater,
+    known: Mapping[str, Any],
     most: float,
     work: Path,
     workers: Workers,
@@ -57,11 +61,13 @@ def date_every_count(
     """All variants up to `most` copies are dated, since a percentile needs them. The chosen ones are returned."""
     wanted = np.unique([] if answers is None else answers["position"][answers[DATABLE] == "ok"]).astype(np.int64)
 
-    def task(batches: Sequence[VariantBatch]) -> partial[pa.Table]:
-        parts = [(one, daters[one.contig.label], np.isin(one.positions, wanted)) for one in batches]
-        return partial(_date, parts, inputs.settings.level)
+    def piece(batches: Sequence[VariantBatch]) -> partial[pa.Table]:
+        asked = np.isin(np.concatenate([one.positions for one in batches]), wanted)
+        own = [known.get(one.contig.label) for one in batches]
+        return partial(_date, dater, own, batches, asked, inputs.settings.level)
 
-    works = map(task, variant_batches(cohort, with_copies(1, most), TASK_ALLELES))
+    pieces = map(piece, variant_batches(cohort, with_copies(1, most), _AT_ONCE))
+    works = (partial(_joined, [first, *islice(pieces, TASK_PIECES - 1)]) for first in pieces)
     dated, stretches = run_tasks(works, work / "alleles", workers, "variants"), Stretches.of(cohort)
     tallies = {kind: AlleleTally() for kind in stretches.kinds}
     if not len(dated):
@@ -77,13 +83,14 @@ def date_every_count(
     return (table.filter(regions.holds(as_pandas(table.select(_PLACE)))) for table in _numbered(dated)), tallies
 
 
-def _date(parts: Sequence[tuple[VariantBatch, Dater, np.ndarray]], level: float) -> pa.Table:
-    tables = [
-        provisional_rows(some := batch.take(rows), date(some, level), asked[rows])
-        for batch, date, asked in parts
-        for rows in (slice(start, start + _AT_ONCE) for start in range(0, len(batch), _AT_ONCE))
-    ]
-    return pa.concat_tables(tables).combine_chunks()
+def _date(
+    dater: Dater, known: Sequence[Any], batches: Sequence[VariantBatch], asked: np.ndarray, level: float
+) -> pa.Table:
+    return provisional_rows(batches, dater(known, batches, level), asked)
+
+
+def _joined(pieces: Sequence[Callable[[], pa.Table]]) -> pa.Table:
+    return pa.concat_tables(piece() for piece in pieces).combine_chunks()
 
 
 def _numbered(dated: Spool) -> Iterator[pa.Table]:

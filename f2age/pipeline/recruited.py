@@ -42,11 +42,11 @@ def date_recruited(
                 continue
             terrain = terrain_of(contig, contig.map, NOWHERE, settings.mutation_rate)
             samples = np.repeat(order, dosages[order])[:MOST_COPIES]
-            carriers = carriers_at(terrain, contig, site.positions[0], samples, settings.phase != "ignore")
+            carriers = carriers_at(terrain, contig, site.positions, samples[None], settings.phase != "ignore")
             founder, rows[number] = date_true_copies(learnt, carriers), len(tables)
             ages = recruited_ages(founder, samples, copies, major, settings.level)
-            tables.append(provisional_rows(site, ages, np.ones(1, bool), recruited=True))
-            summaries[answers["request"][number]] = founder.sharing.summaries
+            tables.append(provisional_rows([site], ages, np.ones(1, bool), recruited=True))
+            summaries[answers["request"][number]] = founder.sharing.summaries[0]
             phased |= len(carriers.phases) > 0
     if not tables:
         reasons = [f"{request} ({reason})" for request, reason in zip(answers["request"], status, strict=True)]

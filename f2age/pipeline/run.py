@@ -220,10 +220,10 @@ def _analyse(
         if model.self_checked:
             varying = started(partial(variations, cohort, model, fit, evidence), workers.pool)
         if most is not None:
-            daters = {label: partial(date_alleles, portrait) for label, portrait in portraits.items()} or {
-                one.label: partial(likeliest_ages, model, fit.parameters.get(one.label)) for one in cohort.contigs
-            }
-            rows, tallies = date_every_count(cohort, inputs, answers, daters, most, work, workers)
+            dater = date_alleles if portraits else partial(likeliest_ages, model)
+            rows, tallies = date_every_count(
+                cohort, inputs, answers, dater, portraits or fit.parameters, most, work, workers
+            )
             alleles = Alleles(rows, tallies, generation_time)
     for name, table in {**describing(), **model.fitted_tables(cohort, fit)}.items():
         output.writer.append(name, table)

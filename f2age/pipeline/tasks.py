@@ -94,15 +94,11 @@ def _evidence(
     contigs, pairs = [batch.contig for batch in batches], [batch.contig.pairs(batch.lists) for batch in batches]
     evidence = evidence_table(list(map(model.evidence_arrays, contigs, pairs, parameters)))
     if settings:
-        ages = [date_alleles(own, batch, level, weigh_phase=True) for own, batch in zip(settings, batches, strict=True)]
-        evidence[ALLELE_AGE] = np.concatenate([one.allele_age for one in ages])
-        evidence[NETWORK_TMRCA] = np.concatenate(
-            [
-                np.where(one.major[:, None] | (own.portrait.phase != "exact"), np.nan, one.tmrca).astype(np.float32)
-                for own, one in zip(settings, ages, strict=True)
-            ]
-        )
-        evidence = model.with_phase(evidence, np.concatenate([one.phase_ratios for one in ages]))
+        ages = date_alleles(settings, batches, level, weigh_phase=True)
+        inexact = np.repeat([own.portrait.phase != "exact" for own in settings], list(map(len, batches)))
+        evidence[ALLELE_AGE] = ages.allele_age
+        evidence[NETWORK_TMRCA] = np.where((ages.major | inexact)[:, None], np.nan, ages.tmrca).astype(np.float32)
+        evidence = model.with_phase(evidence, ages.phase_ratios)
     values, count = np.asarray(model.log_likelihood(evidence, model.ages), float), sum(map(len, batches))
     if len(evidence) != count or values.shape != (count, len(model.ages)):
         raise ValueError(

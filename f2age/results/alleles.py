@@ -25,12 +25,15 @@ LIKELY = 0.5  # the probability of recurrence, or of a wrong carrier, from which
 MOST_LISTED = 50  # copies, of an allele whose carriers are listed though they were not recruited
 
 
-def provisional_rows(batch: VariantBatch, ages: AlleleAges, asked: np.ndarray, recruited: bool = False) -> pa.Table:
+def provisional_rows(
+    batches: Sequence[VariantBatch], ages: AlleleAges, asked: np.ndarray, recruited: bool = False
+) -> pa.Table:
     """`_row` is 0 for a doubleton that the pairwise model dates, until those are numbered.
 
     The copies' stretches are kept for the variants that were `asked` for.
     """
-    sites, count, scanned = batch.sites, len(batch), ages.scanned >= 0
+    sites, scanned = pa.Table.from_batches([one.sites for one in batches]).combine_chunks(), ages.scanned >= 0
+    counts, lists = sites["minor_count"].to_numpy(), sites["list"].to_numpy()
     minor, major = (pc.if_else(sites["ref_is_minor"], sites[a], sites[b]) for a, b in (("ref", "alt"), ("alt", "ref")))
     listed = (scanned.sum(axis=1) == ages.copies) & ((ages.copies <= MOST_LISTED) | recruited)
     posterior, prior = ages.origin_logits.T
@@ -44,17 +47,19 @@ def provisional_rows(batch: VariantBatch, ages: AlleleAges, asked: np.ndarray, r
 
     return pa.table(
         {
-            "contig": pa.repeat(batch.contig.name, count),
+            "contig": pa.array([one.contig.name for one in batches]).take(
+                np.arange(len(batches)).repeat(list(map(len, batches)))
+            ),
             **{name: sites[name] for name in ("position", "id", "ref", "alt")},
             "minor_allele": minor,
-            "copies": batch.counts.astype(np.int64),
+            "copies": counts.astype(np.int64),
             "dated_allele": pc.if_else(ages.major, major, minor),
             "dated_copies": ages.copies,
             "derived_probability": ages.derived.astype(float),
             "young_for_frequency": ages.young,
             **{name: _numbers(one) for name, one in zip(TMRCA + ALLELE_AGE + PRIOR_FREE, estimates, strict=True)},
             "_status": pa.array(ages.status.astype(object), pa.string()),
-            "_row": ((batch.counts == 2) & (batch.lists >= 0)).astype(np.int64) - 1,
+            "_row": ((counts == 2) & (lists >= 0)).astype(np.int64) - 1,
             "_carriers": samples(listed, scanned),
             "_second_origin": samples(ages.apart.sum(axis=1) > 0, ages.apart),
             "_strays": samples(ages.strays.sum(axis=1) > 0, ages.strays),
@@ -65,7 +70,7 @@ def provisional_rows(batch: VariantBatch, ages: AlleleAges, asked: np.ndarray, r
             "_youth": ages.youth.astype(np.float32),
             "_masses": _bytes(heights[:, :2]),
             "_prior": _bytes(heights[:, 2]),
-            "_unit": np.full(count, ages.unit, float),
+            "_unit": ages.units.astype(float),
         }
     )
 

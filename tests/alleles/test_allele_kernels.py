@@ -15,6 +15,7 @@ from f2age.cohort.assembly import read_cohort
 from f2age.cohort.inputs import open_inputs
 from f2age.cohort.variants import variant_batches, with_copies
 from f2age.core.intervals import Intervals
+from f2age.core.search import first_reaching
 from f2age.core.settings import Settings
 from f2age.core.workers import Workers
 from f2age.models.alleles import features, network, portrait
@@ -25,7 +26,7 @@ from f2age.models.alleles.profile import ROWS
 from f2age.models.alleles.spectrum import Spectrum
 from f2age.models.alleles.summaries import Summaries
 from f2age.models.alleles.tally import COUNTS, TALLIED, AlleleTally
-from f2age.models.alleles.terrain import BINS, EDGES, BySample, count_below
+from f2age.models.alleles.terrain import BINS, EDGES, BySample
 from f2age.models.refined.constants import AGES
 from f2age.models.refined.model import RefinedModel
 from f2age.models.weights import load_weights
@@ -90,7 +91,7 @@ def test_profiles_match_the_plain_walk(tmp_path, monkeypatch, phase, options):
 def test_the_search_matches_numpys_from_any_start():
     values = np.sort(np.random.default_rng(1).integers(40, size=60))
     for near in range(-2, 64):
-        found = [count_below(values, 5, 55, near, limit) for limit in range(-1, 42)]
+        found = [first_reaching(values, 5, 55, near, float(limit)) for limit in range(-1, 42)]
         assert found == (5 + values[5:55].searchsorted(range(-1, 42))).tolist()
 
 

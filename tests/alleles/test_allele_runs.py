@@ -84,7 +84,7 @@ def test_doubletons_keep_their_ages_and_their_tables():
 
 def test_cuts_threads_sample_order_and_ref_change_nothing(monkeypatch):
     calls, positions = cohort()
-    monkeypatch.setattr(pipeline, "TASK_ALLELES", 777)
+    monkeypatch.setattr(pipeline, "_AT_ONCE", 777)
     flipped = (np.arange(len(calls)) % 2 == 0) & (calls.sum(axis=1) != 30)
     calls[flipped] = 2 - calls[flipped]
     other = date_all(f2age.GenotypeArray(calls[:, ::-1], positions, names(30)[::-1]), threads=2).alleles
@@ -132,13 +132,13 @@ def test_a_merge_equals_one_run(asked, tmp_path):
 def test_a_stopped_run_resumes(tmp_path, monkeypatch):
     vcf, dated, original = write_vcf(tmp_path / "a.vcf", records(*cohort())), [], run.date_alleles
 
-    def counting(setting, batch, level):
-        dated.append(batch.positions[0])
+    def counting(settings, batches, level):
+        dated.append(batches[0].positions[0])
         if len(dated) == 2:
             raise KeyboardInterrupt
-        return original(setting, batch, level)
+        return original(settings, batches, level)
 
-    monkeypatch.setattr(pipeline, "TASK_ALLELES", 900)
+    monkeypatch.setattr(pipeline, "TASK_PIECES", 1)
     monkeypatch.setattr(run, "date_alleles", counting)
     with pytest.raises(KeyboardInterrupt):
         date_all(vcf, output=tmp_path / "out", no_report=True)

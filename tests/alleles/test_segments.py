@@ -8,7 +8,7 @@ from scipy.cluster import hierarchy
 from f2age.cohort.pair_scans import marker_mask
 from f2age.cohort.store import BLOCK, WORDS
 from f2age.core.genetic_map import GeneticMap
-from f2age.models.alleles import origins, segments
+from f2age.models.alleles import linkage, origins, segments
 from f2age.models.alleles.founder_haplotype import FACTS, VIEW, Carriers, sharing_of
 from f2age.models.alleles.terrain import ONE_MUTATION, Markers
 
@@ -71,8 +71,8 @@ def plain_split(likeness):
 @pytest.mark.parametrize("count", [2, 3, 9, 40])
 def test_the_deepest_splits_are_those_of_average_linkage(count):
     likeness = np.random.default_rng(count).normal(size=(count, count))
-    likeness, groups = likeness + likeness.T, np.zeros((segments.SPLITS, count), np.int64)
-    segments.deepest_splits(likeness.copy(), groups)
+    likeness, groups = likeness + likeness.T, np.zeros((linkage.SPLITS, count), np.int64)
+    linkage.deepest_splits(likeness.copy(), count, groups, np.empty((3, count), np.int64))
     _, nodes = hierarchy.to_tree(hierarchy.average(50 - likeness[np.triu_indices(count, 1)]), True)
     for own, node in zip(groups, nodes[: count - 1 : -1], strict=False):
         found = [np.flatnonzero(own == part).tolist() for part in (1, 2)]
@@ -108,7 +108,7 @@ def carriers_of(markers, position, samples, phases=None):
     map = GeneticMap(np.array([0.0, 1e6]), np.array([0, 0.01]))
     sets, phases = np.tile([-np.inf, np.inf], (len(samples), 1)), markers.phases if phases is None else phases
     packing = markers.planes, phases, markers.masks[-1], markers.positions, markers.variety
-    return Carriers(*packing, map, position, samples, np.zeros(len(samples), bool), sets)
+    return Carriers(*packing, map, np.array([position]), samples[None], np.zeros((1, len(samples)), bool), sets[None])
 
 
 def test_stretches_of_the_ancestral_haplotype_match_plain_votes():
@@ -129,8 +129,8 @@ def test_stretches_of_the_ancestral_haplotype_match_plain_votes():
             ancestral = np.where(major == minor, -1, minor > major), np.zeros(len(places), bool)
             reach = np.minimum([spans(one, ancestral) for one in copies], longest)
         found = sharing_of(carriers_of(markers, position, samples))
-        np.testing.assert_array_equal(found.stretches, position + reach * [-1, 1])
-        assert np.isfinite(found.summaries).all() and not found.summaries[-VIEW:].any()
+        np.testing.assert_array_equal(found.stretches[0], position + reach * [-1, 1])
+        assert np.isfinite(found.summaries).all() and not found.summaries[0, -VIEW:].any()
 
 
 def test_phase_finds_each_copys_chromosome_and_its_crossovers():
@@ -145,12 +145,12 @@ def test_phase_finds_each_copys_chromosome_and_its_crossovers():
     found = sharing_of(
         carriers_of(markers, 500_000, np.arange(6), packed(heterozygous, heterozygous & alleles[..., 1]))
     )
-    np.testing.assert_allclose(np.abs(found.stretches - 500_000).mean(axis=1), kept.clip(0, 300_000), atol=6000)
-    shortest, next_shortest = np.exp(found.summaries[len(FACTS) + VIEW :][:2])
+    np.testing.assert_allclose(np.abs(found.stretches[0] - 500_000).mean(axis=1), kept.clip(0, 300_000), atol=6000)
+    shortest, next_shortest = np.exp(found.summaries[0, len(FACTS) + VIEW :][:2])
     np.testing.assert_allclose([shortest, next_shortest], [0.002, 0.003], atol=7e-5)
 
 
 def test_carriers_with_no_marker_share_all_that_is_seen():
     markers = markers_of(np.zeros((0, 2), int), np.zeros(0, np.int64), np.zeros(0, bool))
     found = sharing_of(carriers_of(markers, 300_000, np.array([0, 0, 1, 1])))
-    assert found.stretches.tolist() == [[0, 1_000_000]] * 4 and found.open == 1
+    assert found.stretches[0].tolist() == [[0, 1_000_000]] * 4 and found.open == 1

@@ -8,8 +8,8 @@ import numpy as np
 import pysam
 import pytest
 
+from f2age.core.bits import call_bits
 from f2age.core.progress import compiling_notice
-from f2age.io.genotypes.byte_scans import call_bits
 from f2age.io.genotypes.compression import BGZF_END, write_bgzf
 
 

@@ -72,9 +72,10 @@ def example(cohort: TrainingCohort, constants: Constants, most: int = _DOUBLETON
         if (sample := sample_doubletons(cohort, constants, most, Path(work))) is None:
             return None
         found = [uncorrected(*one) for one in sample.contigs]
+        features = [one.features(landscape) for one, (landscape, _) in zip(found, sample.contigs, strict=True)]
         taus = [landscape.parameters.background.of_pairs(rows) for landscape, rows in sample.contigs]
     return Example(
-        {name: np.concatenate([one.features[name] for one in found], dtype=np.float32) for name in found[0].features},
+        {name: np.concatenate([one[name] for one in features], dtype=np.float32) for name in features[0]},
         np.concatenate([one.log_likelihoods for one in found], dtype=np.float32),
         np.concatenate([one.unshared for one in found], dtype=np.float32),
         np.concatenate(taus),
@@ -111,7 +112,10 @@ def train_networks(examples: Sequence[Example], constants: Constants, seed: int,
 
     sizes = torch.tensor([len(one.taus) for one in examples])
     likelihood = _train("likelihood", features, rows, sizes, likelihood_loss, seed, 2 * steps)
-    posteriors = [posterior_masses(one, likelihood(one.features) * reach(one.features), constants) for one in examples]
+    posteriors = [
+        posterior_masses(one, likelihood(one.features) * reach(one.features["contig_length"])[:, None], constants)
+        for one in examples
+    ]
     errors = [masses @ np.log10(AGES) - one.log_ages for masses, one in zip(posteriors, examples, strict=True)]
     rows = {name: rows[name] for name in ("log_ages", "dated")} | _tensors(
         masses=posteriors,
@@ -156,7 +160,7 @@ def _train(
     inputs = torch.tensor(network.scaled(features), dtype=torch.float32)
     centres, spreads = inputs.mean(0), inputs.std(0) + 0.05
     inputs, noise = (inputs - centres) / spreads, _NOISE[name] * _shared_spreads(network, features) / spreads
-    used = torch.tensor(reach(features), dtype=torch.float32)
+    used = torch.tensor(reach(features["contig_length"])[:, None], dtype=torch.float32)
     torch.manual_seed(seed)
     layers = [torch.nn.Linear(*shape) for shape in pairwise([len(features), *_WIDTHS[name], OUTPUTS[name]])]
     for values in layers[-1].parameters():

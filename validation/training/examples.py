@@ -14,7 +14,7 @@ from f2age.cohort.site_evidence import SiteEvidence
 from f2age.cohort.variants import VariantBatch, variant_batches, with_copies
 from f2age.core.errors import InputError
 from f2age.models.alleles import features
-from f2age.models.alleles.description import Description, describe
+from f2age.models.alleles.description import Description, Part, describe
 from f2age.models.alleles.fit import Setting, portray
 from f2age.models.refined import RefinedModel
 
@@ -113,7 +113,7 @@ def _examples(
         order = np.argsort(rows, kind="stable")
         if len(rows):
             chosen, setting = batch.take(rows[order]), settings[batch.contig.label]
-            described = describe(setting, chosen, evidence(chosen), major[order])
+            described = describe([Part.of(setting, chosen)], evidence(chosen), major[order])
             yield _with_truth(setting, described, _targets(chosen, major[order], truth.loc[chosen.positions], recurs))
 
 

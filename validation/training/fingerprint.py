@@ -9,7 +9,7 @@ import pandas as pd
 from f2age.cohort.site_evidence import SiteEvidence
 from f2age.cohort.variants import VariantBatch, variant_batches, with_copies
 from f2age.models.alleles.clocks import clocks
-from f2age.models.alleles.description import describe
+from f2age.models.alleles.description import Part, describe
 from f2age.models.alleles.fit import portray
 from f2age.models.refined import RefinedModel
 from f2sim.genotypes import Genotypes
@@ -31,7 +31,7 @@ def fingerprint(weights: str | None = None) -> np.ndarray:
         fit = RefinedModel(_RATE, weights=weights).fit(cohort)
         setting = portray(cohort, fit, _RATE, "auto", weights, evidence)["1"]
         (batch,) = next(variant_batches(cohort, with_copies(1, np.inf), _SITES))
-        _, profiles, summaries = describe(setting, batch, evidence(batch), batch.positions % 5 == 0)
+        _, profiles, summaries = describe([Part.of(setting, batch)], evidence(batch), batch.positions % 5 == 0)
     means = [profiles.values.mean(axis=axes, dtype=float) for axes in ((0, 1, 2), (0, 1, 3))]
     return np.concatenate([*means, np.hstack([*summaries, clocks(profiles.values)]).mean(axis=0, dtype=float)]).round(5)
 

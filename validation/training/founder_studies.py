@@ -159,10 +159,10 @@ def _study(panel: Panel, rng: np.random.Generator) -> tuple[Carriers, list[float
         positions,
         np.linspace(0, variety, size + 1),
         GeneticMap(positions[knots].astype(float), morgans[knots]),
-        position,
-        samples,
-        np.full(len(samples), haploid),
-        sets[samples],
+        np.array([position]),
+        samples[None],
+        np.full((1, len(samples)), haploid),
+        sets[samples][None],
     )
     return carriers, [np.log10(tmrca), np.log10(age), len(copies) > count]
 

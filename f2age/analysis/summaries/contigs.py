@@ -31,8 +31,8 @@ def singleton_rates(result: Result, inheritance: str) -> pd.DataFrame:
     count = run_record(result).counts["samples"]
     if contigs.empty:
         return pd.DataFrame({"": np.full(count, np.nan)})
-    singletons, bases = np.column_stack(contigs["singletons"].tolist()), contigs["callable_bp"].to_numpy()
-    ploidy = np.column_stack([ploidies(haploids, count) for haploids in contigs["haploids"]])
+    singletons, bases = np.array(contigs["singletons"].tolist()).T, contigs["callable_bp"].to_numpy()
+    ploidy = np.array([ploidies(haploids, count) for haploids in contigs["haploids"]]).T
     singletons = singletons * (ploidy.sum(axis=0) / ploidy)
     rates = np.column_stack([singletons / bases, singletons.sum(axis=1) / bases.sum()])
     return pd.DataFrame(rates, columns=[*contigs["contig"], ""])

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from f2age.core.kernels import Integer, kernel
+from f2age.core.kernels import kernel
 from f2age.io.genotypes import records
 from f2age.io.genotypes.chunk import (
     ALT_FIRST,
@@ -74,7 +74,7 @@ def count_records(encoded: bytearray) -> int:
 
 
 @kernel
-def _unsigned(data: np.ndarray, at: int, size: Integer) -> int:
+def _unsigned(data: np.ndarray, at: int, size: int) -> int:
     value = 0
     for byte in range(size):
         value |= np.int64(data[at + byte]) << (8 * byte)  # type: ignore[assignment]
@@ -89,7 +89,7 @@ def _signed(data: np.ndarray, at: int, size: int) -> int:
 @kernel
 def _record_starts(data: np.ndarray) -> np.ndarray:
     """Where each whole record starts, and where the last of them stops."""
-    starts, four = [0], np.int64(4)
+    starts, four = [0], 4
     while starts[-1] + 8 <= len(data):
         stop = starts[-1] + 8 + _unsigned(data, starts[-1], four) + _unsigned(data, starts[-1] + 4, four)
         if stop > len(data):
@@ -99,7 +99,7 @@ def _record_starts(data: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _vector(data: np.ndarray, at: int, stop: int, repeats: Integer) -> tuple[Any, Any, int, int]:
+def _vector(data: np.ndarray, at: int, stop: int, repeats: int) -> tuple[Any, Any, int, int]:
     """The type and length of the vector at `at`, and where its values, `repeats` times over, start and stop.
 
     One that is not valid, or does not fit before `stop`, stops after it, and so do all that follow.
@@ -119,7 +119,7 @@ def _vector(data: np.ndarray, at: int, stop: int, repeats: Integer) -> tuple[Any
 @kernel
 def _key(data: np.ndarray, at: int, stop: int) -> tuple[int, int]:
     """The number that names a field, and where it ends."""
-    kind, length, start, end = _vector(data, at, stop, np.int64(1))
+    kind, length, start, end = _vector(data, at, stop, 1)
     if length != 1 or not _INT8 <= kind <= _INT32:
         return -2, stop + 1
     return _unsigned(data, start, _WIDTHS[kind]), end
@@ -134,7 +134,7 @@ def _find_sites(
     `keys` number FIELDS, and `ancestral` an INFO field. One that is not needed is -1.
     """
     count = 0
-    one, two, three, four = np.int64(1), np.int64(2), np.int64(3), np.int64(4)
+    one, two, three, four = 1, 2, 3, 4
     fields = np.empty(len(keys), np.int64)
     for record in range(len(starts) - 1):
         start, stop = starts[record], starts[record + 1]

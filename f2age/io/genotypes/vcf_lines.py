@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from f2age.core.kernels import Integer, kernel
+from f2age.core.bits import count_bits, lowest_bit, matches
+from f2age.core.kernels import kernel
 from f2age.io.genotypes import records
-from f2age.io.genotypes.byte_scans import count_bits, lowest_bit, matches
 from f2age.io.genotypes.chunk import (
     ALT_FIRST,
     ALT_SECOND,
@@ -89,7 +89,7 @@ def count_lines(text: bytearray) -> int:
 
 
 @kernel
-def _find(text: np.ndarray, at: int, stop: int, byte: Integer) -> int:
+def _find(text: np.ndarray, at: int, stop: int, byte: int) -> int:
     """Where `byte` next comes, or `stop`."""
     while at < stop:
         bits = matches(text, at, stop, byte)
@@ -123,11 +123,10 @@ def _find_sites(text: np.ndarray, names: np.ndarray, with_info: bool, layout: np
     `names` are those of FIELDS as `_word` gives them, or -2 for one that is not needed.
     """
     tabs = np.empty(_FIXED_COLUMNS + 1, np.int64)  # Column c lies between tabs[c] and tabs[c + 1].
-    tab, newline, comma, colon = np.int64(_TAB), np.int64(_NEWLINE), np.int64(_COMMA), np.int64(_COLON)
     end, line, count = -1, -1, 0
     while end + 1 < len(text):
         start, line = end + 1, line + 1
-        stop = end = _find(text, start, len(text), newline)
+        stop = end = _find(text, start, len(text), _NEWLINE)
         while stop > start and (text[stop - 1] == _RETURN or text[stop - 1] == _TAB or text[stop - 1] == _SPACE):
             stop -= 1
         if stop == start:
@@ -136,11 +135,11 @@ def _find_sites(text: np.ndarray, names: np.ndarray, with_info: bool, layout: np
             return count, _HEADER_LINE, line
         tabs[0] = start - 1
         for column in range(_FIXED_COLUMNS):
-            tabs[column + 1] = _find(text, tabs[column] + 1, stop, tab)
+            tabs[column + 1] = _find(text, tabs[column] + 1, stop, _TAB)
         no_format = tabs[8] == stop or _word(text, tabs[8] + 1, tabs[9]) == _DOT
         if tabs[7] == stop or (tabs[9] == stop and not no_format):
             return count, _BAD_COLUMNS, line
-        position, valid = 0, tabs[2] - tabs[1] <= 13 and _find(text, start, tabs[9], np.int64(0)) == tabs[9]
+        position, valid = 0, tabs[2] - tabs[1] <= 13 and _find(text, start, tabs[9], 0) == tabs[9]
         for at in range(tabs[1] + 1, tabs[2]):
             position, valid = 10 * position + text[at] - _ZERO, valid and 0 <= text[at] - _ZERO <= 9
         for column in range(5):
@@ -162,12 +161,12 @@ def _find_sites(text: np.ndarray, names: np.ndarray, with_info: bool, layout: np
                 if label != INFO or with_info:
                     site.label_starts[label], site.label_stops[label] = tabs[column] + 1, tabs[column + 1]
             site.label_starts[ALT] = alt_stop + 1
-            site.label_stops[ALT] = alt_stop = _find(text, alt_stop + 1, tabs[5], comma)
+            site.label_stops[ALT] = alt_stop = _find(text, alt_stop + 1, tabs[5], _COMMA)
             for role in range(len(names)):
                 site.fields[role] = -1
             field, at = 0, tabs[8] + 1
             while at < tabs[9]:
-                field_stop = _find(text, at, tabs[9], colon)
+                field_stop = _find(text, at, tabs[9], _COLON)
                 for role in range(len(names)):
                     if site.fields[role] < 0 and _word(text, at, field_stop) == names[role]:
                         site.fields[role] = field
@@ -411,6 +410,6 @@ def _apply_filter(text: np.ndarray, tabs: np.ndarray, field: int, dosages: np.nd
         stop = tabs[sample + 1]
         at = _field_start(text, tabs[sample] + 1, stop, field)
         if at >= 0 and dosages[sample] != MISSING:
-            status = _word(text, at, _find(text, at, stop, np.int64(_COLON)))
+            status = _word(text, at, _find(text, at, stop, _COLON))
             if status != _PASS and status != _DOT and status != 0:
                 dosages[sample] = FAILED

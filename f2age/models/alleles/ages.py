@@ -1,5 +1,7 @@
 """From a batch of variants to their ages."""
 
+from collections.abc import Sequence
+from itertools import groupby
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -9,10 +11,10 @@ from f2age.cohort.site_evidence import SiteEvidence, site_evidence
 from f2age.cohort.variants import VariantBatch
 from f2age.models.alleles import network, profile
 from f2age.models.alleles.copies import MOST_COPIES
-from f2age.models.alleles.description import Description, describe
+from f2age.models.alleles.description import Description, Part, by_part, describe, joined
 from f2age.models.alleles.features import GEOMETRY, VIEW
 from f2age.models.alleles.fit import Setting
-from f2age.models.alleles.founders import Founder, carriers_at, date_founder
+from f2age.models.alleles.founders import Founders, carriers_at, date_founders
 from f2age.models.alleles.origins import copies_apart, shortest_stretches
 from f2age.models.alleles.posterior import Mixture, probabilities, without_prior
 from f2age.models.alleles.tally import may_be_doubted
@@ -42,7 +44,7 @@ class AlleleAges(NamedTuple):
     allele_age: np.ndarray
     tmrca_ml: np.ndarray
     masses: np.ndarray  # (variants, 3, AGES): of the TMRCA, of the allele's age, and of that age's prior
-    unit: float  # by which AGES are multiplied for those
+    units: np.ndarray  # by which AGES are multiplied for those
     youth: np.ndarray  # log allele age less its prior mean, as a standard deviate
     young: np.ndarray  # whether the TMRCA is far too young for the frequency
     origin_logits: np.ndarray  # (variants, 2): of recurrence, in the posterior and in the prior
@@ -51,7 +53,7 @@ class AlleleAges(NamedTuple):
     apart: np.ndarray  # likewise: the smaller part of their deepest split, wherever recurrence may be likely
     strays: np.ndarray  # likewise: those that are wrong, if there is one origin and a wrong carrier
     stretches: np.ndarray  # (variants, copies, 2): the positions to which each keeps the common haplotype
-    phase_ratios: np.ndarray | None = None  # (variants, AGES): by how much phase multiplies the TMRCA's likelihood
+    phase_ratios: np.ndarray  # (variants, AGES): by how much phase multiplies the TMRCA's likelihood, if that is asked
 
 
 class _Reading(NamedTuple):
@@ -66,23 +68,36 @@ class _Reading(NamedTuple):
         return Mixture.of(self.outputs, which, scales), Mixture.of(self.prior, which, scales)
 
 
-def date_alleles(setting: Setting, batch: VariantBatch, level: float, *, weigh_phase: bool = False) -> AlleleAges:
+def date_alleles(
+    settings: Sequence[Setting], batches: Sequence[VariantBatch], level: float, *, weigh_phase: bool = False
+) -> AlleleAges:
     """The age is that of the site's mutation, whichever allele it made. The TMRCA is of the more probable one."""
-    weights, evidence = load_weights(setting.weights), site_evidence(batch)
 
-    def reading(rows: np.ndarray, major: np.ndarray) -> _Reading:
-        own = SiteEvidence(*(one[rows] for one in evidence))
-        described = describe(setting, batch if len(rows) == len(batch) else batch.take(rows), own, major)
+    def kind(part: Part) -> tuple[object, ...]:
+        return part.setting.portrait, len(part.terrain.markers.phases) > 0, _has_phase(part)
+
+    return joined(
+        [_date(list(parts), level, weigh_phase) for _, parts in groupby(map(Part.of, settings, batches), kind)]
+    )
+
+
+def _date(parts: Sequence[Part], level: float, weigh_phase: bool) -> AlleleAges:
+    portrait, weights = parts[0].setting.portrait, load_weights(parts[0].setting.weights)
+    evidence = joined([site_evidence(part.batch) for part in parts])
+
+    def reading(parts: Sequence[Part], evidence: SiteEvidence, major: np.ndarray) -> _Reading:
+        described = describe(parts, evidence, major)
         return _Reading(described, *network.read(weights, described.profiles.values, described.summaries))
 
-    major = np.zeros(len(batch), bool)
-    first = reading(np.arange(len(batch)), major)
+    major = np.zeros(len(evidence.polarity), bool)
+    first = reading(parts, evidence, major)
     told = evidence.polarity * np.log((1 - WRONG_ANCESTRAL) / WRONG_ANCESTRAL)
     logits = np.array([first.outputs[:, network.DERIVED], first.prior[:, network.DERIVED]]) + told
     tmrcas, ages, others = (first.mixtures(which) for which in network.MIXTURES)
     copies, profiles = first.described.alleles.copies.copy(), first.described.profiles
     if len(rows := np.flatnonzero(probabilities(-logits[0]) > _MAYBE_ANCESTRAL)):
-        second = reading(rows, np.ones(len(rows), bool))
+        some = [part._replace(batch=part.batch.take(own)) for part, _, own in by_part(parts, rows)]
+        second = reading(some, SiteEvidence(*(one[rows] for one in evidence)), np.ones(len(rows), bool))
         opposed = np.array([second.outputs[:, network.DERIVED], second.prior[:, network.DERIVED]])
         logits[:, rows] = (logits[:, rows] + told[rows] - opposed) / 2
         others = _replaced(others, rows, second.mixtures(network.AGE), slice(None))
@@ -95,19 +110,17 @@ def date_alleles(setting: Setting, batch: VariantBatch, level: float, *, weigh_p
     shares = probabilities(logits)
     age, age_prior = (own.mixed(share, other) for own, share, other in zip(ages, shares, others, strict=True))
 
-    terrain = setting.ground.terrain(setting.portrait)
     scanned = np.where(np.arange(MOST_COPIES) < profiles.shapes[:, [profile.ROWS]], profiles.samples, -1)
-    unit = max(10 ** (setting.portrait.facts["diversity"] + 4.4) / _GRID_DIVERSITY, 1)
+    unit = max(10 ** (portrait.facts["diversity"] + 4.4) / _GRID_DIVERSITY, 1)
     masses = np.stack([one.masses(unit) for one in (tmrcas[0], age, age_prior)], axis=1)
     young = (_deviations(*tmrcas) < np.where(copies < _LEAST_YOUNG, _YOUNG_IF_FEWER, _YOUNG)) & (copies > 1)
-    phased = setting.portrait.phase != "none"
     centre, deviation = without_prior(*tmrcas)
     free = 10 ** (centre[:, None] + NormalDist().inv_cdf((1 - level) / 2) * deviation[:, None] * [0, 1, -1])
-    for row in np.flatnonzero(young & (copies >= _LEAST_YOUNG)):
-        carriers = carriers_at(terrain, batch.contig, batch.positions[row], scanned[row, scanned[row] >= 0], phased)
-        both = np.array([masses[row, :2], date_founder(weights, carriers).masses(unit)])
-        masses[row, :2] = np.average(both / both.sum(axis=2, keepdims=True), 0, [1 - _FREQUENCY_FREE, _FREQUENCY_FREE])
-        free[row] = unit * _estimates(both[1, :1], level)[0]
+    for (_, batch, terrain), rows, own in by_part(parts, np.flatnonzero(young & (copies >= _LEAST_YOUNG))):
+        carriers = carriers_at(terrain, batch.contig, batch.positions[own], scanned[rows], portrait.phase != "none")
+        both = np.array([masses[rows, :2], date_founders(weights, carriers).masses(unit)])
+        masses[rows, :2] = np.average(both / both.sum(axis=3, keepdims=True), 0, [1 - _FREQUENCY_FREE, _FREQUENCY_FREE])
+        free[rows] = unit * _estimates(both[1, :, 0], level)
     tmrca, allele_age = (unit * _estimates(masses[:, at], level) for at in range(2))
     tmrca[copies == 1] = free[copies == 1] = np.nan
 
@@ -116,9 +129,10 @@ def date_alleles(setting: Setting, batch: VariantBatch, level: float, *, weigh_p
     strays = flags[:, network.STRAYS]
     apart, shortest = np.zeros((2, *scanned.shape), bool)
     doubted, recurrent = may_be_doubted(origins[:, 0], strays) & (copies <= MOST_COPIES)
-    if (recurrent := recurrent | doubted & (copies == 2)).any():
-        apart[recurrent] = copies_apart(terrain.markers, batch.positions[recurrent], scanned[recurrent])
-    shortest[doubted] = shortest_stretches(terrain.markers, profiles.stretches[doubted], scanned[doubted])
+    for (_, batch, terrain), rows, own in by_part(parts, np.flatnonzero(recurrent | doubted & (copies == 2))):
+        apart[rows] = copies_apart(terrain.markers, batch.positions[own], scanned[rows])
+    for part, rows, _ in by_part(parts, np.flatnonzero(doubted)):
+        shortest[rows] = shortest_stretches(part.terrain.markers, profiles.stretches[rows], scanned[rows])
     statuses = {"minor_is_ancestral": evidence.polarity < 0, "contig_end": profiles.shapes[:, profile.OPEN] >= _OPEN}
     return AlleleAges(
         major,
@@ -129,7 +143,7 @@ def date_alleles(setting: Setting, batch: VariantBatch, level: float, *, weigh_p
         np.fmax(allele_age, tmrca),
         free,
         masses,
-        unit,
+        np.full(len(masses), unit),
         _youths(age, age_prior),
         young,
         origins,
@@ -138,32 +152,33 @@ def date_alleles(setting: Setting, batch: VariantBatch, level: float, *, weigh_p
         apart,
         shortest,
         profiles.stretches,
-        _phase_ratios(setting, first, weights) if weigh_phase else None,
+        _phase_ratios(first, weights) if weigh_phase and _has_phase(parts[0]) else np.ones((len(copies), len(AGES))),
     )
 
 
-def recruited_ages(founder: Founder, samples: np.ndarray, copies: int, major: bool, level: float) -> AlleleAges:
+def recruited_ages(founder: Founders, samples: np.ndarray, copies: int, major: bool, level: float) -> AlleleAges:
     """One row. `samples` are those of the copies that were examined, and `major` is whether the allele is that."""
-    masses, unknown = founder.masses(1), np.full((1, 2), np.nan)
+    masses, unknown = founder.masses(1)[0], np.full((1, 2), np.nan)
     tmrca, allele_age = _estimates(masses, level)[:, None]
     return AlleleAges(
         np.array([major]),
         np.array([copies]),
         np.ones(1),
-        np.array(["contig_end" if founder.sharing.open >= _OPEN else "ok"]),
+        np.array(["contig_end" if founder.sharing.open[0] >= _OPEN else "ok"]),
         tmrca,
         np.fmax(allele_age, tmrca),
         tmrca,
         np.vstack([masses, np.ones(len(AGES))])[None],
-        1.0,
+        np.ones(1),
         unknown[:, 0],
         np.zeros(1, bool),
         unknown,
-        np.array([founder.stray_logit]),
+        founder.stray_logits,
         samples[None],
         np.zeros((1, len(samples)), bool),
-        founder.sharing.apart[None],
-        founder.sharing.stretches[None],
+        founder.sharing.apart,
+        founder.sharing.stretches,
+        np.ones((1, len(AGES))),
     )
 
 
@@ -193,11 +208,13 @@ def _youths(posterior: Mixture, prior: Mixture) -> np.ndarray:
     return np.asarray((mean - usual) / np.sqrt(np.maximum(variance - left, _LEAST_EXPLAINED * variance)))
 
 
-def _phase_ratios(setting: Setting, reading: _Reading, weights: Weights) -> np.ndarray:
+def _has_phase(part: Part) -> bool:
+    return part.setting.portrait.phase != "none" and part.batch.contig.sequence.facts["phased"] > 0
+
+
+def _phase_ratios(reading: _Reading, weights: Weights) -> np.ndarray:
     """The posterior with phase over that without is the likelihood of the phase, given the genotypes."""
     _, profiles, summaries = reading.described
-    if profiles.values.shape[3] == GEOMETRY + VIEW or not setting.ground.contig.sequence.facts["phased"]:
-        return np.ones((len(profiles.values), len(AGES)))
     hidden = summaries._replace(haplotypes=np.zeros_like(summaries.haplotypes))
     without = _Reading(reading.described, *network.read(weights, profiles.values[..., : GEOMETRY + VIEW], hidden))
     masses = [one.mixtures(network.TMRCA)[0].masses(1) for one in (reading, without)]

@@ -7,16 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from f2age.cohort.store import BLOCK
-from f2age.core.kernels import Integer, kernel
-from f2age.models.alleles.terrain import BySample, Lists, Markers, count_below
+from f2age.cohort.store import BLOCK, WORDS
+from f2age.core.bits import ONE, count_bits
+from f2age.core.kernels import kernel
+from f2age.core.search import first_reaching
+from f2age.models.alleles.terrain import BySample, Lists, Markers
 
 MOST_COPIES, SAMPLED = 64, 40  # Of an allele with more copies than the first, the second are scanned.
 PANEL = 64  # samples without the allele
 _SEARCHED = 2000  # samples, for that panel
 _RELATED_COPIES, _RELATED_LISTS, _RELATED_EXCESS = 24, 32, 12
 _FAR = 2**62
-_ONE = np.uint64(1)
 
 
 class People(NamedTuple):
@@ -50,31 +51,19 @@ class Copies(NamedTuple):
     panel: np.ndarray
 
 
-def scratch_copies() -> Copies:
-    return Copies(
-        np.zeros(MOST_COPIES, np.int64),
-        np.zeros(MOST_COPIES, np.int64),
-        np.zeros(MOST_COPIES, bool),
-        np.zeros((MOST_COPIES, 2), np.int64),
-        np.zeros(PANEL, np.int64),
-    )
-
-
 @kernel
 def _dosage(planes: np.ndarray, ploidy: np.ndarray, listed: np.ndarray, allele: Allele, sample: int) -> int:
     """A sample's copies of the allele, or -1 for a missing call."""
-    minor, marker = np.int64(listed[sample]), allele.marker
-    if marker >= 0:
-        low = planes[marker // BLOCK, sample, 0, marker % BLOCK // 64] >> np.uint64(marker % 64) & _ONE
-        high = planes[marker // BLOCK, sample, 1, marker % BLOCK // 64] >> np.uint64(marker % 64) & _ONE
-        if low & high:
-            return -1
-        minor = np.int64(low) + np.int64(high) * ploidy[sample]
-    return int(ploidy[sample] - minor if allele.major else minor)
+    minor, missing = listed[sample], 0
+    if allele.marker >= 0:
+        calls, word, bit = planes[allele.marker // BLOCK, sample], allele.marker // 64 % WORDS, allele.marker % 64
+        low, high = count_bits(calls[0, word] >> bit & ONE), count_bits(calls[1, word] >> bit & ONE)
+        minor, missing = low + high * ploidy[sample], low & high
+    return (ploidy[sample] - minor if allele.major else minor) | -missing
 
 
 @kernel
-def mark_list(lists: Lists, listed: np.ndarray, number: int, value: Integer) -> None:
+def mark_list(lists: Lists, listed: np.ndarray, number: int, value: int) -> None:
     for entry in range(lists.counts[number] if number >= 0 else 0):
         listed[lists.carriers[lists.starts[number] + entry]] = value
 
@@ -96,12 +85,17 @@ def choose_copies(planes: np.ndarray, lists: Lists, people: People, allele: Alle
         for row in range(rows):
             copies.sides[row] = copies.whole[row] = ploidy[samples[row]] == 1
         return rows
-    for sample in people.order:
+    for rank in range(len(ploidy)):
+        sample = people.order[rank]
         dosage = _dosage(planes, ploidy, listed, allele, sample)
-        for copy in range(dosage if rows + dosage <= MOST_COPIES else 0):
-            whole = dosage == ploidy[sample]
-            samples[rows], copies.whole[rows], copies.sides[rows] = sample, whole, (copy + 1) * whole
-            rows += 1
+        whole = dosage == ploidy[sample]
+        for copy in range(2):  # There is room beyond the last row, so that nothing branches.
+            samples[rows + copy], copies.whole[rows + copy], copies.sides[rows + copy] = (
+                sample,
+                whole,
+                (copy + 1) * whole,
+            )
+        rows += dosage * ((dosage > 0) & (rows + dosage <= MOST_COPIES))
         if rows >= room:
             break
     return rows
@@ -124,29 +118,29 @@ def place_copies(
     for row in range(rows):
         sample, side = copies.samples[row], 0
         start, stop = shared.offsets[sample], shared.offsets[sample + 1]
-        at = count_below(shared.values, start, stop, people.shared_cursors[sample], allele.next_list)
+        at = first_reaching(shared.values, start, stop, people.shared_cursors[sample], float(allele.next_list))
         people.shared_cursors[sample] = at
         first, last = singletons.offsets[sample], singletons.offsets[sample + 1]
-        lone = count_below(singletons.values, first, last, people.singleton_cursors[sample], position)
+        lone = first_reaching(singletons.values, first, last, people.singleton_cursors[sample], float(position))
         people.singleton_cursors[sample] = lone
         copies.phased[row, 0], copies.phased[row, 1] = -_FAR, _FAR
         if copies.whole[row] or not phased:
             continue
         if marker >= 0:
-            block, word, bit = marker // BLOCK, marker % BLOCK // 64, np.uint64(marker % 64)
-            if markers.phases[block, sample, 0, word] >> bit & _ONE:
-                side = 1 + int(np.int64(markers.phases[block, sample, 1, word] >> bit & _ONE))
+            block, word, bit = marker // BLOCK, marker % BLOCK // 64, marker % 64
+            told = markers.phases[block, sample]
+            side = count_bits(told[0, word] >> bit & ONE) * (1 + count_bits(told[1, word] >> bit & ONE))
         else:
             while at < stop and shared.values[at] < allele.list:
                 at += 1
             if at < stop and shared.values[at] == allele.list:
-                side = int(shared.phases[at])
+                side = shared.phases[at]
             elif len(singletons.phases):
-                side = int(singletons.phases[lone])
+                side = singletons.phases[lone]
         copies.sides[row] = 3 - side if side and allele.major else side
         if len(breaks.offsets):
             start, stop = breaks.offsets[sample], breaks.offsets[sample + 1]
-            at = count_below(breaks.values, start, stop, start, position + 1)
+            at = first_reaching(breaks.values, start, stop, start, position + 1.0)
             copies.phased[row, 0] = breaks.values[at - 1] if at > start else -_FAR
             copies.phased[row, 1] = breaks.values[at] if at < stop else _FAR
 
@@ -167,15 +161,15 @@ def choose_panel(
             if lists.counts[number] <= min(allele.copies + _RELATED_EXCESS, PANEL - size):
                 for entry in range(lists.counts[number]):
                     sample = lists.carriers[lists.starts[number] + entry]
-                    if not in_panel[sample] and _dosage(planes, ploidy, listed, allele, sample) == 0:
-                        panel[size], in_panel[sample], size = sample, True, size + 1
+                    new = (not in_panel[sample]) & (_dosage(planes, ploidy, listed, allele, sample) == 0)
+                    panel[size], in_panel[sample], size = sample, in_panel[sample] | new, size + new
     related = size
     for rank in range(min(len(ploidy), _SEARCHED)):
         sample = people.order[rank]
         if size == PANEL:
             break
-        if not in_panel[sample] and _dosage(planes, ploidy, listed, allele, sample) == 0:
-            panel[size], size = sample, size + 1
+        panel[size] = sample
+        size += (not in_panel[sample]) & (_dosage(planes, ploidy, listed, allele, sample) == 0)
     for at in range(related):
         in_panel[panel[at]] = False
     return size

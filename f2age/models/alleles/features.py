@@ -1,10 +1,9 @@
 """What a profile holds for each bin of distance, and the place of a neighbouring site on the allele's tree."""
 
-from typing import Any
-
 import numpy as np
 
 from f2age.core.kernels import kernel
+from f2age.core.views import scratch
 
 # The bin itself: its share within the contig, and that of mutation in its length; its markers' f (1 - f), and the
 # same over what is usual; its lists over what is usual.
@@ -28,6 +27,7 @@ NEAREST = 23  # the fewest that any has
 CEILING = 6.375
 _VIEW_WEIGHTS = [6, 6, 6, 6, 6, 2, 1, 1, 4, 4, 4, 4, 1, 1, 1, 3, 3, 3, 1, 1, 1, 1, 1, 1]
 WEIGHTS = np.array([6, 12, 2, 3, 3, *_VIEW_WEIGHTS, *_VIEW_WEIGHTS], np.float32)
+_F, _AT_ONCE = np.float32, 128
 
 
 @kernel
@@ -37,29 +37,48 @@ def commonest_neighbour(copies: int) -> int:
 
 
 @kernel
-def tally_site(
-    out: np.ndarray, at: int, copies: int, rows: int, count: Any, have: Any, may: Any, sharing: Any, foreign: Any
-) -> bool:
-    """Count a neighbour of `count` copies into the view that starts at out[at]. Returns whether it lies within them.
+def is_within(copies: int, rows: int, count: int, have: int) -> bool:
+    """Whether a neighbour of `count` copies may lie within the allele's, when `have` of the scanned `rows` have it."""
+    return (count <= copies) & (have * (10 * copies) >= count * ((9 if rows == copies else 6) * rows))
 
-    Of the `rows` scanned copies, some `have` it, more `may` have it, and fewer have it while still `sharing`.
-    It is `foreign` if it has been seen in a sample without the allele.
+
+@kernel
+def note_site(
+    sites: np.ndarray, number: int, at: int, count: int, have: int, may: int, sharing: int, within: bool
+) -> None:
+    """Set a column of `sites` to a neighbour of `count` copies, which belongs in the view that starts at out[at].
+
+    Of the scanned copies, some `have` it, more `may` have it, and fewer have it while still `sharing`.
     """
-    held, each = min(have * copies / rows, count), 1 / rows
-    apart = (copies + count - 2 * held) / copies
-    if apart <= 0.02:
-        out[at + ON_BRANCH] += 1
-    elif apart < 0.5:
-        out[at + NEAR_BRANCH] += (1 - apart) ** 5
-    if count <= copies and not foreign and held >= (0.9 if rows == copies else 0.6) * count:
-        if count < copies:
-            out[at + BELOW + (count > 1) + (count > 1 and 3 * count > copies + 2)] += sharing * each
-            out[at + BELOW_ENDED] += (have - sharing) * each
-        return True
-    if may >= 0.95 * rows:
-        out[at + ABOVE + (count > 2 * copies) + (count > 4 * copies)] += 1
-    else:
-        out[at + (PARTLY if have >= 2 and 2 * held >= count else FOREIGN)] += have * each
-    if sharing >= 2:
-        out[at + JOINT] += (sharing * each) ** 2
-    return False
+    sites[0, number], sites[1, number], sites[2, number] = at, count, have | may << 8 | sharing << 16 | within << 24
+
+
+@kernel
+def tally_sites(sites: np.ndarray, noted: int, copies: np.float32, rows: np.float32, out: np.ndarray) -> None:
+    """Add the neighbours to the profile. Each adds to three features, which vector instructions choose.
+
+    Copies are counted times `rows`, so that they are whole numbers.
+    """
+    kinds, values = scratch(np.int32, 3, _AT_ONCE), scratch(np.float32, 3, _AT_ONCE)
+    each, whole = _F(1) / rows, copies * rows
+    for start in range(0, noted, _AT_ONCE):
+        for at in range(min(noted - start, _AT_ONCE) + 15 & ~15):
+            count, packed = _F(sites[1, start + at]), sites[2, start + at]
+            have, may, sharing = _F(packed & 255), _F(packed >> 8 & 255), _F(packed >> 16 & 255)
+            held = min(have * copies, count * rows)
+            apart = whole + count * rows - held - held
+            same, like = _F(50) * apart <= whole, _F(1) - apart / whole
+            kinds[0, at] = ON_BRANCH if same else NEAR_BRANCH
+            values[0, at] = _F(1) if same else like * (like * like) * (like * like) if apart + apart < whole else _F(0)
+            if packed >> 24:
+                kinds[1, at] = BELOW if count == _F(1) else BELOW + 1 + (_F(3) * count > copies + _F(2))
+                kinds[2, at], weight = BELOW_ENDED, each if count < copies else _F(0)
+                values[1, at], values[2, at] = sharing * weight, (have - sharing) * weight
+            else:
+                above, other = _F(20) * may >= _F(19) * rows, FOREIGN - ((have > _F(1)) & (held + held >= count * rows))
+                kinds[1, at] = ABOVE + (count > _F(2) * copies) + (count > _F(4) * copies) if above else other
+                kinds[2, at], values[1, at] = JOINT, _F(1) if above else have * each
+                values[2, at] = sharing * each * sharing * each if sharing > _F(1) else _F(0)
+        for at in range(min(noted - start, _AT_ONCE)):
+            for part in range(3):
+                out[sites[0, start + at] + kinds[part, at]] += values[part, at]

@@ -19,15 +19,17 @@ INPUTS = len(FACTS) + 2 * VIEW
 LAYERS = {"first": (INPUTS, 128), "second": (128, 96), "last": (96, network.OUTPUTS)}
 
 
-class Founder(NamedTuple):
+class Founders(NamedTuple):
+    """A row for each mutation."""
+
     sharing: Sharing
     tmrca: Mixture
     allele_age: Mixture
-    stray_logit: float  # that some copies lack the others' haplotype. The ages are then those of the others.
+    stray_logits: np.ndarray  # that some copies lack the others' haplotype. The ages are then those of the others.
 
     def masses(self, unit: float) -> np.ndarray:
-        """Of the two ages, as `Mixture.masses` has them."""
-        return np.vstack([self.tmrca.masses(unit), self.allele_age.masses(unit)])
+        """(mutations, 2, AGES): of the two ages, as `Mixture.masses` has them."""
+        return np.stack([self.tmrca.masses(unit), self.allele_age.masses(unit)], axis=1)
 
 
 def forward(backend: network.Backend, weights: Mapping[str, Any], x: Any) -> Any:
@@ -42,34 +44,32 @@ def founder_arrays(weights: Weights) -> dict[str, np.ndarray]:
     return checked_arrays(weights, "founders", shapes | {"lowest": (INPUTS,), "highest": (INPUTS,)})
 
 
-def carriers_at(terrain: Terrain, contig: Contig, position: int, samples: np.ndarray, phased: bool) -> Carriers:
-    """`samples` has each copy's."""
-    markers, breaks, sets = terrain.markers, terrain.breaks, np.tile([-np.inf, np.inf], (len(samples), 1))
-    for copy, sample in enumerate(samples if phased and len(breaks.offsets) else ()):
+def carriers_at(terrain: Terrain, contig: Contig, positions: np.ndarray, samples: np.ndarray, phased: bool) -> Carriers:
+    """`samples` has a row for each position, with each copy's sample and then -1."""
+    samples = samples[:, : (samples >= 0).sum(axis=1).max()]
+    markers, breaks, sets = terrain.markers, terrain.breaks, np.tile([-np.inf, np.inf], (*samples.shape, 1))
+    for sample in np.unique(samples[samples >= 0]) if phased and len(breaks.values) else ():
         own = np.concatenate([[-np.inf], breaks.values[breaks.offsets[sample] : breaks.offsets[sample + 1]], [np.inf]])
-        sets[copy] = own[own.searchsorted(position, "right") - 1 :][:2]
+        rows, copies = np.nonzero(samples == sample)
+        sets[rows, copies] = own[own.searchsorted(positions[rows, None], "right") + np.array([-1, 0])]
     packed = markers.planes, markers.phases if phased else markers.phases[:0], markers.masks[-1]
-    haploid = contig.ploidy[samples] == 1
-    return Carriers(*packed, markers.positions, markers.variety, contig.map, position, samples, haploid, sets)
+    haploid = (contig.ploidy[samples] == 1) & (samples >= 0)
+    return Carriers(*packed, markers.positions, markers.variety, contig.map, positions, samples, haploid, sets)
 
 
-def date_founder(weights: Weights, carriers: Carriers) -> Founder:
+def date_founders(weights: Weights, carriers: Carriers) -> Founders:
     """A summary beyond the range of the training is taken at the edge of that range."""
     sharing, arrays = sharing_of(carriers), founder_arrays(weights)
-    outputs = forward(network.NUMPY, arrays, sharing.summaries.clip(arrays["lowest"], arrays["highest"])[None])
+    outputs = forward(network.NUMPY, arrays, sharing.summaries.clip(arrays["lowest"], arrays["highest"]))
     tmrca, age = (Mixture.of(outputs, which, np.array([SCALE])) for which in (network.TMRCA, network.AGE))
-    return Founder(sharing, tmrca, age, float(outputs[0, network.STRAYS]))
+    return Founders(sharing, tmrca, age, outputs[:, network.STRAYS])
 
 
-def date_true_copies(weights: Weights, carriers: Carriers) -> Founder:
-    """Copies that probably lack the haplotype are set `apart`, a group at a time, and the rest are dated again."""
-    found = first = date_founder(weights, carriers)
-    rest = np.arange(len(carriers.samples))
-    while (
-        found.stray_logit >= 0
-        and 2 * len(fewer := rest[~found.sharing.apart]) >= len(carriers.samples)
-        and len(fewer) > 1
-    ):
-        rest, found = fewer, date_founder(weights, carriers.take(fewer))
-    apart = ~np.isin(np.arange(len(carriers.samples)), rest)
-    return found._replace(sharing=first.sharing._replace(apart=apart), stray_logit=first.stray_logit)
+def date_true_copies(weights: Weights, carriers: Carriers) -> Founders:
+    """One mutation. Copies that probably lack its haplotype are set `apart`, group by group, and the rest redated."""
+    found = first = date_founders(weights, carriers)
+    every = rest = np.arange(carriers.samples.size)
+    while found.stray_logits[0] >= 0 and len(fewer := rest[~found.sharing.apart[0]]) >= max(len(every) / 2, 2):
+        rest, found = fewer, date_founders(weights, carriers.take(fewer))
+    apart = ~np.isin(every, rest)[None]
+    return found._replace(sharing=first.sharing._replace(apart=apart), stray_logits=first.stray_logits)

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from f2age.core.kernels import borrowed, kernel
-from f2age.models.alleles.segments import SPLITS, Window, deepest_splits, load_genotypes, pair_ends
-from f2age.models.alleles.terrain import ONE_MUTATION, Markers, count_below
+from f2age.models.alleles.segments import Ruler, Windows, find_segments
+from f2age.models.alleles.terrain import ONE_MUTATION, Markers
 
 # Lengths are in f (1 - f), summed over the markers. Unrelated samples have an IBS0 site in about every 3 units.
 _REACH, _GAIN, _LEAST = 150.0, 0.08, 3.0
@@ -12,8 +11,19 @@ _REACH, _GAIN, _LEAST = 150.0, 0.08, 3.0
 
 def copies_apart(markers: Markers, positions: np.ndarray, samples: np.ndarray) -> np.ndarray:
     """The smaller part of the deepest split. `samples` is (alleles, copies), and -1 after an allele's last."""
-    found = np.zeros(samples.shape, bool)
-    _split(markers, np.array(positions, np.int64), samples.astype(np.int64), found)
+    counts, variety, size = (samples >= 0).sum(axis=1), markers.variety, len(markers.positions)
+    found, rows = np.arange(samples.shape[1]) == counts[:, None] - 1, np.flatnonzero((counts > 2) & (size > 0))
+    if len(rows):
+        beside = markers.positions.searchsorted(positions[rows, None] + np.array([-ONE_MUTATION, ONE_MUTATION + 1]))
+        words = variety[: size - 1].searchsorted(variety[beside] + _REACH * np.array([-1, 1])) // 64 + [0, 1]
+        own, edges = samples[rows, : counts.max()].astype(np.int64, order="C"), variety[np.minimum(64 * words, size)]
+        ruler = Ruler(
+            markers.planes, markers.phases, markers.masks[-1], variety, np.tile(variety[[0, -1]], (2, 1)), _LEAST / 2
+        )
+        windows = Windows(
+            own, own[:, :0, None], variety[beside[:, 0]], edges, words, beside, np.full((len(rows), 1), _GAIN)
+        )
+        found[rows, : counts.max()] = find_segments(ruler, windows).groups[:, 0, 0] == 1
     return found
 
 
@@ -21,32 +31,3 @@ def shortest_stretches(markers: Markers, stretches: np.ndarray, samples: np.ndar
     """Flags the copy of each allele that keeps the consensus haplotype least far, which is the likeliest wrong call."""
     lengths = np.ptp(markers.variety[markers.positions.searchsorted(stretches)], axis=2)
     return np.asarray(np.where(samples < 0, np.inf, lengths).argmin(axis=1)[:, None] == np.arange(samples.shape[1]))
-
-
-@kernel
-def _split(given: Markers, positions: np.ndarray, samples: np.ndarray, found: np.ndarray) -> None:
-    markers = borrowed(given)
-    variety, size, near = markers.variety, len(markers.positions), 0
-    for at in range(len(positions)):
-        count = 0
-        for sample in samples[at]:
-            count += sample >= 0
-        if count < 3 or size == 0:
-            found[at, count - 1] = True
-            continue
-        near = count_below(markers.positions, 0, size, near, positions[at] - ONE_MUTATION)
-        right = count_below(markers.positions, 0, size, near, positions[at] + ONE_MUTATION + 1)
-        first = count_below(variety, 0, size - 1, near, variety[near] - _REACH) >> 6
-        stop = count_below(variety, 0, size - 1, near, variety[right] + _REACH) + 64 >> 6
-        calls, ends = np.empty((3, count, stop - first), np.uint64), np.empty((2, count, count))
-        load_genotypes(markers.planes, markers.masks[-1], samples[at, :count], first, calls)
-        edges = variety[64 * first], variety[min(64 * stop, size)]
-        window = Window(variety[64 * first :], edges, near - 64 * first, right - 64 * first, _GAIN)
-        pair_ends(borrowed(calls), window, ends)
-        likeness, groups = ends[0], np.empty((SPLITS, count), np.int64)
-        for one in range(count):
-            for other in range(count):
-                likeness[one, other] = np.log(ends[1, one, other] - ends[0, one, other] + _LEAST)
-        deepest_splits(likeness, groups)
-        for copy in range(count):
-            found[at, copy] = groups[0, copy] == 1

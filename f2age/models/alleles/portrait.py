@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from f2age.models.alleles.copies import People
 from f2age.models.alleles.profile import Alleles, Manner, Profiles, profile_alleles
 from f2age.models.alleles.spectrum import Spectrum
 from f2age.models.alleles.terrain import Terrain, terrain_of
-from f2age.models.refined.landscape import Landscape
+from f2age.models.refined.landscape import allowing_for_error
 from f2age.models.refined.parameters import Parameters
 
 TRAITS = SINGLETONS, HETEROZYGOUS, HOMOZYGOUS, ERRORS, MISSING, DISTINCTION = range(6)  # and then the coordinates
@@ -33,6 +34,11 @@ class Portrait:
     facts: dict[str, float]
     usual: dict[str, np.ndarray] = field(default_factory=dict)  # by class of count, from a pilot
 
+    @cached_property
+    def order(self) -> np.ndarray:
+        """The samples by rank."""
+        return np.argsort(self.ranks)
+
     def scale_of(self, copies: np.ndarray) -> np.ndarray:
         return np.asarray(np.interp(copies, self.counts, self.scales))
 
@@ -46,17 +52,16 @@ class Ground:
 
     def terrain(self, portrait: Portrait) -> Terrain:
         contig, parameters = self.contig, self.parameters
-        terrain = terrain_of(
-            contig, Landscape.of(contig, parameters).map, parameters.unreliable, portrait.mutation_rate
-        )
+        map, _ = allowing_for_error(contig, parameters)
+        terrain = terrain_of(contig, map, parameters.unreliable, portrait.mutation_rate)
         unphased = {"exact": [], "statistical": ["singletons"], "none": ["singletons", "shared", "markers"]}
         parts = {name: getattr(terrain, name) for name in unphased[portrait.phase]}
         return terrain._replace(**{name: one._replace(phases=one.phases[:0]) for name, one in parts.items()})
 
-    def profiles(self, portrait: Portrait, alleles: Alleles) -> Profiles:
-        contig, terrain, samples = self.contig, self.terrain(portrait), self.contig.num_samples
+    def profiles(self, portrait: Portrait, alleles: Alleles, terrain: Terrain | None = None) -> Profiles:
+        contig, terrain, samples = self.contig, terrain or self.terrain(portrait), self.contig.num_samples
         scratch = np.zeros(samples, np.int8), np.zeros(samples, bool), *np.zeros((2, samples), np.int64)
-        people = People(contig.ploidy, portrait.ranks, np.argsort(portrait.ranks), *scratch)
+        people = People(contig.ploidy, portrait.ranks, portrait.order, *scratch)
         phased = len(terrain.markers.phases) > 0
         views = 2 if phased or contig.stretch.haploid is not None else 1
         manner = Manner(contig.num_chromosomes, phased, views, portrait.variety, portrait.lists)

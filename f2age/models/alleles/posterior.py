@@ -25,7 +25,11 @@ class Mixture(NamedTuple):
         )
         shares = np.exp(logits - logits.max(axis=0))
         centres = centres + network.CENTRES[:, None] + np.log10(scales, dtype=np.float32)
-        return cls((shares / shares.sum(axis=0)).T, centres.T, (network.LEAST_WIDTH + np.logaddexp(0, widths) / 2).T)
+        return cls(
+            (shares / shares.sum(axis=0)).T,
+            centres.T,
+            (network.LEAST_WIDTH + np.log1p(np.exp(np.minimum(widths, 80))) / 2).T,
+        )
 
     def where(self, rows: np.ndarray, other: "Mixture") -> "Mixture":
         """With `other`, which has only those rows, in their place."""

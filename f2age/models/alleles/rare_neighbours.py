@@ -4,14 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from f2age.core.kernels import Integer, kernel
+from f2age.core.kernels import kernel
+from f2age.core.search import count_below
+from f2age.core.views import scratch
 from f2age.models.alleles import features
 from f2age.models.alleles.copies import Allele, Copies
-from f2age.models.alleles.features import commonest_neighbour, tally_site
-from f2age.models.alleles.terrain import BINS, ONE_MUTATION, BySample, Lists, count_below
+from f2age.models.alleles.features import commonest_neighbour, is_within, note_site
+from f2age.models.alleles.terrain import BINS, ONE_MUTATION, BySample, Lists
 
 COMPARED = 8  # carriers, whose singletons give the fewest and the most
-_FAR, _ONE, _UNSEEN = 2**62, np.int64(1), np.False_
+_FAR = 2**62
 _FIRST, _VIEW = features.GEOMETRY, features.VIEW
 
 
@@ -20,21 +22,30 @@ class Side(NamedTuple):
     views: int
     rows: int
     bins: int
-    borders: np.ndarray  # of the bins, as positions times `way`
+    last_list: int  # one near the last border
+    borders: np.ndarray  # of the bins, as positions times `way`. There are 16, and the unused are far.
     ends: np.ndarray  # [view, row]: where each copy leaves the haplotype, likewise
 
 
 @kernel
-def _holds(phase: Integer, side: int, whole: bool) -> bool:
+def _holds(phase: int, side: int, whole: bool) -> bool:
     """Whether a copy can have its sample's heterozygous allele. A homozygote's first takes those of unknown phase."""
-    return bool(side == (phase if phase else 1) if whole else side == 0 or phase == 0 or phase == side)
+    return (side == phase + (phase == 0)) | (not whole) & ((side == 0) | (phase == 0))
 
 
 @kernel
 def _counts(unreliable: np.ndarray, allele: Allele, position: int, way: int) -> bool:
     if way * (position - allele.position) <= ONE_MUTATION:
         return False
-    return not (len(unreliable) and count_below(unreliable, 0, len(unreliable), 0, position + 1) % 2)
+    return not (len(unreliable) and count_below(unreliable, 0, position + 1.0) & 1)
+
+
+@kernel
+def _bin_of(borders: np.ndarray, place: int) -> int:
+    at = 0
+    for level in range(4):
+        at += (place >= borders[at + (8 >> level)]) * (8 >> level)
+    return at
 
 
 @kernel
@@ -45,81 +56,109 @@ def tally_singletons(
     allele: Allele,
     copies: Copies,
     side: Side,
-    private: np.ndarray,
+    sites: np.ndarray,
+    noted: int,
     out: np.ndarray,
-) -> None:
-    """`private` is scratch of shape (2, COMPARED, BINS)."""
+) -> int:
+    """Returns the number of `sites` that are then `noted`."""
     way, width, compared = side.way, len(out) // BINS, min(side.rows, COMPARED)
-    private[:] = 0
+    private = scratch(np.int32, 2, BINS, COMPARED)
+    for view in range(2):
+        for at_bin in range(BINS):
+            for row in range(COMPARED):
+                private[view, at_bin, row] = 0
     for row in range(side.rows):
-        sample, at_bin = copies.samples[row], 0
+        sample = copies.samples[row]
         at = cursors[sample] - (way < 0)
         while singletons.offsets[sample] <= at < singletons.offsets[sample + 1]:
             position, phase = singletons.values[at], singletons.phases[at] if len(singletons.phases) else 0
             at += way
             if way * position >= side.borders[side.bins]:
                 break
-            while way * position >= side.borders[at_bin + 1]:
-                at_bin += 1
+            at_bin = _bin_of(side.borders, way * position)
             for view in range(side.views if _counts(unreliable, allele, position, way) else 0):
                 known = view == 1 and copies.phased[row, 0] <= position < copies.phased[row, 1]
                 if _holds(phase * known, copies.sides[row], copies.whole[row]):
-                    sharing, start = int(way * position < side.ends[view, row]), at_bin * width + _FIRST + view * _VIEW
-                    tally_site(out, start, allele.copies, side.rows, _ONE, _ONE, _ONE, sharing, _UNSEEN)
+                    sharing, start = (
+                        int(way * position < side.ends[view, row]),
+                        at_bin * width + _FIRST + view * _VIEW,
+                    )
+                    note_site(sites, noted, start, 1, 1, 1, sharing, is_within(allele.copies, side.rows, 1, 1))
+                    noted += 1
                     if row < compared:
-                        private[view, row, at_bin] += 1
+                        private[view, at_bin, row] += 1
     for view in range(side.views):
         for at_bin in range(side.bins):
             fewest, most = _FAR, 0
             for row in range(compared):
-                private[view, row, at_bin] += private[view, row, at_bin - 1] if at_bin else 0
-                fewest, most = min(fewest, private[view, row, at_bin]), max(most, private[view, row, at_bin])
+                private[view, at_bin, row] += private[view, at_bin - 1, row] if at_bin else 0
+                fewest, most = min(fewest, private[view, at_bin, row]), max(most, private[view, at_bin, row])
             out[at_bin * width + _FIRST + view * _VIEW + features.FEWEST_PRIVATE] = fewest
             out[at_bin * width + _FIRST + view * _VIEW + features.MOST_PRIVATE] = most
+    return noted
 
 
 @kernel
-def tally_shared(
+def note_shared(
     lists: Lists,
     shared: BySample,
     cursors: np.ndarray,
     allele: Allele,
     copies: Copies,
     side: Side,
-    holders: np.ndarray,
-    met: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """`holders` and `met` are scratch for each list, and `holders` is all zeros before and after.
+    by_list: tuple[np.ndarray, ...],
+    sites: np.ndarray,
+    noted: int,
+    width: int,
+) -> int:
+    """Returns the number of `sites` that are then `noted`. `width` is that of a bin of the profile.
 
-    It counts the copies that have the list's allele and those that still share, for each view, in a byte each.
+    `by_list` is three arrays of scratch. The first is zeros before and after, and counts the copies that have the
+    list's allele and those that still share, for each view, in a byte each.
     """
-    way, width, limit, found = side.way, len(out) // BINS, commonest_neighbour(allele.copies), 0
-    values, counts, positions = shared.values, lists.counts, lists.positions
+    way, limit, found = side.way, commonest_neighbour(allele.copies), 0
+    values, counts, positions, holders, met, rare = (
+        shared.values,
+        lists.counts,
+        lists.positions,
+        by_list[0],
+        by_list[1],
+        by_list[2],
+    )
+    border = count_below(positions, side.last_list, float(way * side.borders[side.bins] + (way < 0))) - (way < 0)
     for row in range(side.rows):
-        sample, copy_side, whole = copies.samples[row], copies.sides[row], copies.whole[row]
-        unphased = _holds(np.int64(0), copy_side, whole)
-        stop = shared.offsets[sample + 1] if way > 0 else shared.offsets[sample] - 1
-        for at in range(cursors[sample] - (way < 0), stop, way):
-            number = values[at]
+        sample, copy_side, whole, own = copies.samples[row], copies.sides[row], copies.whole[row], 0
+        at, stop = cursors[sample] - (way < 0), shared.offsets[sample + (way > 0)] - (way < 0)
+        while at != stop and way * (border - values[at]) > 0:
+            rare[own], own, at = at - cursors[sample], own + (counts[values[at]] <= limit), at + way
+        unphased = _holds(0, copy_side, whole)
+        for entry in range(own):
+            at = cursors[sample] + rare[entry]
+            number = met[found] = values[at]
             position = positions[number]
-            if way * position >= side.borders[side.bins]:
-                break
             added = unphased * (1 + 256 * (way * position < side.ends[0, row]))
             if side.views > 1:
-                known = len(shared.phases) and copies.phased[row, 0] <= position < copies.phased[row, 1]
-                holds = _holds(np.int64(shared.phases[at] if known else 0), copy_side, whole)
+                known = (copies.phased[row, 0] <= position) & (position < copies.phased[row, 1])
+                holds = _holds(shared.phases[at] * known if len(shared.phases) else 0, copy_side, whole)
                 added += holds * (1 + 256 * (way * position < side.ends[1, row])) << 16
-            met[found] = number
-            found += (holders[number] == 0) & (added > 0) & (counts[number] <= limit)
-            holders[number] += added * (counts[number] <= limit)
-    at_bin = 0
-    for number in met[:found]:
-        position, count, held = positions[number], np.int64(counts[number]), np.int64(holders[number])
-        holders[number], at_bin = 0, at_bin * (way * position >= side.borders[at_bin])
-        while way * position >= side.borders[at_bin + 1]:
-            at_bin += 1
-        for view in range(side.views if _counts(lists.unreliable, allele, position, way) else 0):
-            have, sharing, start = held >> 16 * view & 255, held >> 16 * view + 8 & 255, at_bin * width + _FIRST
-            if have:
-                tally_site(out, start + view * _VIEW, allele.copies, side.rows, count, have, have, sharing, _UNSEEN)
+            found += (holders[number] == 0) & (added > 0)
+            holders[number] += added
+    for at in range(found):
+        number = met[at]
+        position, count, held = positions[number], counts[number], holders[number]
+        holders[number], start = 0, _bin_of(side.borders, way * position) * width + _FIRST
+        if _counts(lists.unreliable, allele, position, way):
+            for view in range(2):
+                have, sharing = held >> 16 * view & 255, held >> 16 * view + 8 & 255
+                note_site(
+                    sites,
+                    noted,
+                    start + view * _VIEW,
+                    count,
+                    have,
+                    have,
+                    sharing,
+                    is_within(allele.copies, side.rows, count, have),
+                )
+                noted += have > 0
+    return noted

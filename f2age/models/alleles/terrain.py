@@ -9,7 +9,6 @@ from f2age.cohort.contig import Contig
 from f2age.cohort.pair_scans import marker_mask
 from f2age.core.genetic_map import GeneticMap
 from f2age.core.intervals import Intervals
-from f2age.core.kernels import kernel
 
 # An allele's time scale times distance. One set of bins then serves every count, sample size and species.
 EDGES = np.append(0, 2 ** np.array([-6.5, -5, -3.75, -2.75, -1.75, -0.75, 0.25, 1.25, 2.25, 3.5, 5, 6.5, 8, 10]))
@@ -73,7 +72,7 @@ def terrain_of(contig: Contig, map: GeneticMap, unreliable: Intervals, mutation_
         counts,
         np.interp(positions, knots.positions, knots.distances),
         np.append(0, np.cumsum(frequencies * (1 - frequencies) * trusted)),
-        np.array([marker_mask(trusted & (counts <= 2**at)) for at in range(contig.num_chromosomes.bit_length())]),
+        marker_mask(trusted & (counts <= 2 ** np.arange(contig.num_chromosomes.bit_length())[:, None])),
     )
     edges = np.column_stack([unreliable.starts, unreliable.stops]).ravel()
     lists = Lists(store["list_positions"], store["list_counts"], store["list_starts"], store["list_carriers"], edges)
@@ -95,18 +94,3 @@ def _knots(contig: Contig, map: GeneticMap, unreliable: Intervals, mutation_rate
         bases *= np.diff(np.interp(points, *context)) / np.maximum(np.diff(contig.callable.bases_before(points)), 1)
     mutations = mutation_rate * np.append(0, np.cumsum(bases))
     return Knots(points, map.morgans(points) - map.cumulative[0] + mutations, mutations)
-
-
-@kernel
-def count_below(values: np.ndarray, start: int, stop: int, near: int, limit: float) -> int:
-    """The first place from `start` to `stop` whose value reaches the limit. It is sought outwards from `near`."""
-    low = high = min(max(near, start), stop)
-    step = 1
-    while low > start and values[low - 1] >= limit:
-        low, high, step = max(low - step, start), low - 1, 2 * step
-    while high < stop and values[high] < limit:
-        low, high, step = high + 1, min(high + step, stop), 2 * step
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (middle + 1, high) if values[middle] < limit else (low, middle)
-    return low

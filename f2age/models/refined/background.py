@@ -49,8 +49,13 @@ def tally(contig: Contig, constants: Constants) -> ContigCounts:
     if bases and contig.has_singletons:
         cuts = contig.callable.position_of(np.arange(parts) * bases // parts)
         cuts = np.append(cuts, contig.callable.stops[-1])
-        singletons[:] = [contig.count_singletons(samples, *cuts[at : at + 2] - [1, 0]) for at in range(parts)]
-        close = _close_pairs(contig, singletons.sum(axis=0), constants)
+        positions, owners = (
+            contig.sequence["singleton_values"],
+            samples.repeat(np.diff(contig.sequence["singleton_offsets"])),
+        )
+        cells = cuts.searchsorted(positions, "right") * len(samples) + owners
+        singletons[:] = np.bincount(cells, minlength=(parts + 2) * len(samples)).reshape(parts + 2, -1)[1:-1]
+        close = _close_pairs(contig, positions, owners, singletons.sum(axis=0), constants)
     read = max(contig.sequence.intervals("callable").bases, 1)
     found = contig.pairs(contig.doubleton_lists())
     pairs = np.unique(found["first"].astype(np.int64) * len(samples) + found["second"])
@@ -74,13 +79,13 @@ def _differences(contig: Contig) -> float:
     return float(sum(2 * one @ (1 - one) for one in frequencies) * chromosomes / (chromosomes - 1))
 
 
-def _close_pairs(contig: Contig, counts: np.ndarray, constants: Constants) -> tuple[float, float]:
+def _close_pairs(
+    contig: Contig, positions: np.ndarray, owners: np.ndarray, counts: np.ndarray, constants: Constants
+) -> tuple[float, float]:
     """The very closest pairs are left out, since one mutation can change several bases."""
-    positions, offsets = contig.sequence["singleton_values"], contig.sequence["singleton_offsets"]
     if counts.sum() < 2:
         return 0.0, 0.0
     window = constants.close_singletons * contig.callable.bases / counts.mean()
-    owners = np.repeat(np.arange(contig.num_samples), np.diff(offsets))
 
     def pairs(places: np.ndarray) -> float:
         far, near = (np.searchsorted(places, places + int(reach), "right") for reach in (window, window / 20))

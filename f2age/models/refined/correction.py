@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from f2age.cohort.contig import Arrays
 from f2age.models.refined.age_prior import mix
@@ -71,14 +72,16 @@ class Correction:
 
     def __call__(self, features: Arrays) -> tuple[np.ndarray, np.ndarray]:
         """The arguments of `calibrated` and of `tilted`."""
-        outputs, further = (network(features) * reach(features) for network in (self.likelihood, self.prior))
+        outputs, further = (
+            network(features) * reach(features["contig_length"])[:, None] for network in (self.likelihood, self.prior)
+        )
         outputs[:, 0] += further[:, 0]
         return outputs, further[:, 1:]
 
 
-def reach(features: Arrays) -> np.ndarray:
+def reach(contig_length: ArrayLike) -> np.ndarray:
     """The share of the networks' outputs that is used. A short scaffold shows too little to tell what is amiss."""
-    return np.asarray(np.interp(features["contig_length"], _SHORT, [0, 1])[:, None])
+    return np.asarray(np.interp(np.asarray(contig_length, float), _SHORT, [0, 1]))
 
 
 def calibrated(log_likelihoods: np.ndarray, unshared: np.ndarray, outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

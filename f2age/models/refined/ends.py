@@ -5,11 +5,12 @@ the probability of all that the scan met, summed over those states, times the Mo
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from f2age.core.kernels import borrowed, kernel
+from f2age.core.kernels import kernel
+from f2age.core.views import borrowed, scratch
 from f2age.models.refined.constants import Constants
 from f2age.models.refined.landscape import Landscape
 from f2age.models.refined.structure import affinities
@@ -102,7 +103,13 @@ def chance_sharing(landscape: Landscape, pairs: np.ndarray) -> ChanceSharing:
 def weigh_ends(walks: Walks, landscape: Landscape, chance_morgans: np.ndarray | None = None) -> Cells:
     """`chance_morgans` measures the steps for the background states alone, if that is to be on another map."""
     morgans = np.array(walks.path[:, MORGANS] if chance_morgans is None else chance_morgans)
-    return Cells(*_weigh(walks, chance_sharing(landscape, walks.pairs), morgans))
+    sides, steps, work = len(walks.offsets) - 1, len(morgans), np.empty((2, _STATES + 2, MAX_STEPS))
+    cells = Cells(
+        np.zeros(sides + 1, np.int64), np.empty(steps), np.empty((steps, COLUMNS)), np.empty((sides, _STATES))
+    )
+    chance = ChanceSharing(*map(np.ascontiguousarray, chance_sharing(landscape, walks.pairs)))
+    _weigh(walks[:4], chance, morgans, work, cells)
+    return cells._replace(weights=cells.weights[: cells.offsets[-1]], path=cells.path[: cells.offsets[-1]])
 
 
 def end_probabilities(cells: Cells, typical_age: np.ndarray) -> np.ndarray:
@@ -139,21 +146,18 @@ def _exponentials(values: np.ndarray, count: int) -> None:
 
 
 @kernel
-def _weigh(
-    walks: Walks, chance: ChanceSharing, chance_morgans: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+def _weigh(*given: Any) -> None:
     """A backward pass along each side, and then a forward one that joins steps into bins.
 
     Weights are relative to a haplotype that outlasts the scan. A jump between states, however many follow it, is
     taken to land evenly over its step.
     """
-    offsets, marks, path, runs, _, _ = borrowed(walks)
-    sides, shape = len(offsets) - 1, (_STATES + 1, MAX_STEPS)
-    cell_offsets, unshared = np.zeros(sides + 1, np.int64), np.empty((sides, _STATES))
-    weights, means = np.empty(len(marks)), np.empty((len(marks), COLUMNS))
-    masses, centres, losses, stays = np.empty(MAX_STEPS), np.empty(MAX_STEPS), np.empty(shape), np.empty(shape)
-    backward, jumps, cell = np.empty(_STATES), np.empty(_STATES), 0
-    for side in range(sides):
+    (offsets, marks, path, runs), chance, chance_morgans, work, (cell_offsets, weights, means, unshared) = borrowed(
+        given
+    )
+    losses, stays, masses, centres = work[0], work[1], work[0, _STATES + 1], work[1, _STATES + 1]
+    backward, jumps, cell = scratch(np.float64, _STATES), scratch(np.float64, _STATES), 0
+    for side in range(len(unshared)):
         first, last = offsets[side], offsets[side + 1] - 1
         row = side // 2
         shares, leaving, entering = chance.shares[row], chance.leaving[row], chance.entering[row]
@@ -168,7 +172,9 @@ def _weigh(
             stays[_STATES, at] = min(rare_rate * bases, 50.0)  # A shared haplotype might have shown a rare allele here.
         for state in range(_STATES + 1):
             _exponentials(stays[state], last - first)
-        backward[:], best = 1.0, 1.0
+        for state in range(_STATES):
+            backward[state] = 1
+        best = 1.0
         for at in range(last - first - 1, -1, -1):
             step = first + at + 1
             morgans = max(path[step, MORGANS] - path[step - 1, MORGANS], 0.0)
@@ -217,4 +223,3 @@ def _weigh(
             means[cell, column] = path[last, column]
         cell += 1
         cell_offsets[side + 1] = cell
-    return cell_offsets, weights[:cell], means[:cell], unshared

@@ -71,10 +71,15 @@ def contig_features(landscapes: Sequence[Landscape], pilot: Pilot) -> dict[str, 
     return {name: float(value) for name, value in features.items()}
 
 
+def contig_length(landscape: Landscape) -> float:
+    """Its logarithm, in haplotypes."""
+    events = landscape.map.cumulative[-1] + landscape.parameters.mutation_rate * landscape.contig.callable.bases
+    return min(float(np.log(landscape.parameters.background.external.mean() * events + 1e-9)), _LONG)
+
+
 def pair_features(landscape: Landscape, pairs: np.ndarray) -> Arrays:
     parameters, background = landscape.parameters, landscape.parameters.background
     taus = np.log(background.external[pairs] / background.external.mean())
-    events = landscape.map.cumulative[-1] + parameters.mutation_rate * landscape.contig.callable.bases
     return {
         "affinity": affinities(parameters.coordinates, pairs, parameters.constants),
         "pair_branch": taus.mean(axis=1),
@@ -82,7 +87,7 @@ def pair_features(landscape: Landscape, pairs: np.ndarray) -> Arrays:
         "pair_error_rate": np.log(parameters.error_rate_of(pairs)),
         "pair_haploids": landscape.kinds(pairs),
         "pair_filtered": np.isin(pairs, background.filtered).sum(axis=1),
-        "contig_length": np.full(len(pairs), min(np.log(background.external.mean() * events + 1e-9), _LONG)),
+        "contig_length": np.full(len(pairs), contig_length(landscape)),
     }
 
 

@@ -35,20 +35,13 @@ class Landscape:
     @classmethod
     @lru_cache(maxsize=2)  # A contig's batches come one after another.
     def of(cls, contig: Contig, parameters: Parameters) -> "Landscape":
-        constants, markers = parameters.constants, contig.markers
-        positions, morgans = contig.map.positions, contig.map.cumulative - contig.map.cumulative[0]
-        span = max(positions[-1] - positions[0], 1)
-        rate = max(morgans[-1] / span, constants.least_recombination * parameters.mutation_rate)
-        coarse = np.linspace(positions[0], positions[-1], 2 + int(span / constants.broad_scale))
-        broad = np.interp(positions, coarse, np.interp(coarse, positions, morgans))
-        morgans = morgans + parameters.unmapped * (broad - morgans)
-        morgans += constants.least_recombination * (rate * (positions - positions[0]) - morgans)
+        constants, markers, (map, rate) = parameters.constants, contig.markers, allowing_for_error(contig, parameters)
         trusted = ~parameters.unreliable.contains(markers["marker_positions"])
         return cls(
             contig,
             parameters,
-            GeneticMap(positions, morgans),
-            _hotspots(positions, morgans, parameters),
+            map,
+            _hotspots(map.positions, map.cumulative, parameters),
             contig.callable - parameters.unreliable,
             marker_mask(trusted),
             *_sum_hazards(marker_variances(contig) * trusted, possible_kinds(contig)),
@@ -90,8 +83,23 @@ class Landscape:
         return generations * (1 - self.hidden_share * spent / (1 + spent))
 
 
+@lru_cache(maxsize=2)
+def allowing_for_error(contig: Contig, parameters: Parameters) -> tuple[GeneticMap, float]:
+    """The contig's map with its unmapped share spread broadly, and no stretch without recombination; and its rate."""
+    constants, positions, morgans = parameters.constants, contig.map.positions, contig.map.cumulative
+    morgans, span = morgans - morgans[0], max(positions[-1] - positions[0], 1)
+    rate = max(morgans[-1] / span, constants.least_recombination * parameters.mutation_rate)
+    coarse = np.linspace(positions[0], positions[-1], 2 + int(span / constants.broad_scale))
+    broad = np.interp(positions, coarse, np.interp(coarse, positions, morgans))
+    morgans = morgans + parameters.unmapped * (broad - morgans)
+    morgans += constants.least_recombination * (rate * (positions - positions[0]) - morgans)
+    return GeneticMap(positions, morgans), rate
+
+
 def _hotspots(positions: np.ndarray, morgans: np.ndarray, parameters: Parameters) -> np.ndarray:
     """The edges of stretches that recombine far faster than the contig, and enough to change a pair's genealogy."""
+    if len(positions) < 3:
+        return np.empty(0)
     constants = parameters.constants
     hot = np.diff(morgans) * np.ptp(positions) > constants.hotspot_fold * morgans[-1] * np.diff(positions)
     edges = np.flatnonzero(np.diff(hot, prepend=False, append=False)).reshape(-1, 2)

@@ -8,12 +8,14 @@ carrier's other chromosome, which a haploid lacks. The bin for "has not ended" h
 misses hotspots, `Landscape.breaking` takes the place of t in the factors with g.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from f2age.cohort.contig import Arrays
 from f2age.core.kernels import kernel
+from f2age.core.search import count_below, first_reaching
+from f2age.core.views import borrowed, scratch
 from f2age.models.refined.background import other_branches
 from f2age.models.refined.constants import AGES, Constants
 from f2age.models.refined.ends import Cells
@@ -50,17 +52,18 @@ def age_likelihoods(landscape: Landscape, doubletons: Arrays, cells: Cells) -> t
     """The likelihoods at AGES, and on the same scale that of the pair not being IBD."""
     parameters, constants, background = landscape.parameters, landscape.constants, landscape.parameters.background
     contig, pairs = landscape.contig, np.column_stack([doubletons["first"], doubletons["second"]]).astype(np.int64)
+    called, kinds = contig.call_rates()[pairs], landscape.kinds(pairs)
     tau, shares = background.of_pairs(doubletons), np.array(constants.other_shares)
     lengths, shares = other_branches(background.spread, constants), shares / shares.sum()
-    found = parameters.singleton_power * contig.has_singletons * constants.use_singletons * contig.call_rates()[pairs]
-    found = found * ~np.isin(pairs, background.filtered)
+    found = parameters.singleton_power * contig.has_singletons * constants.use_singletons * called
+    found = found * ~np.isin(pairs, background.filtered) if background.filtered else found
     # Each pair's branches are measured in its tau.
     ages = (AGES / tau[:, None]).astype(np.float32)
     # The branch of a chromosome that shares nothing, at constant size. numpy's cube would depend on the processor.
     external = ages / np.square(1 + ages) / (1 + ages)
     # Where one carrier's call is missing or wrong, a doubleton of the pair looks like the other's singleton.
-    missing = 1 - contig.call_rates()[pairs].mean(axis=1, keepdims=True) + parameters.dropout_of(pairs)[:, None]
-    private, other = (constants.kinds.of(name, landscape.kinds(pairs))[:, None] for name in ("private", "other"))
+    missing = 1 - called.mean(axis=1, keepdims=True) + parameters.dropout_of(pairs)[:, None]
+    private, other = (constants.kinds.of(name, kinds)[:, None] for name in ("private", "other"))
     others = background.external[pairs] * np.where(contig.ploidy[pairs] == 1, other, 1)
     shown = (private * ages + constants.missing_branch * missing * (1 + ages)).astype(np.float32)
     rows = _Pairs(
@@ -79,7 +82,8 @@ def age_likelihoods(landscape: Landscape, doubletons: Arrays, cells: Cells) -> t
         constants.one_mutation,
     )
     breaking = 2 * landscape.breaking(AGES).astype(np.float32)
-    sides = _sum_cells(cells, rows, singletons, shares, shares * lengths, breaking)
+    sides = np.zeros((2 * len(pairs), _AGES))
+    _sum_cells(cells, rows, singletons, shares, shares * lengths, breaking, sides)
     # Two chromosomes that are further apart than any two at random share nothing to speak of.
     oldest = max(background.pairwise, constants.oldest * background.external.mean())
     possible = np.exp(-np.minimum((AGES / oldest) ** 2, 50))
@@ -103,34 +107,32 @@ def _counted(singletons: _Singletons, sample: int, at: int, way: int) -> int:
     start, places = singletons.offsets[sample], singletons.positions
     while start <= at < singletons.offsets[sample + 1] and (
         (at > start and places[at] - places[at - 1] <= singletons.one_mutation)
-        or np.searchsorted(singletons.unreliable, places[at], side="right") % 2
+        or count_below(singletons.unreliable, 0, places[at] + 1.0) % 2
     ):
         at += way
     return at
 
 
 @kernel
-def _sum_cells(
-    cells: Cells, rows: _Pairs, singletons: _Singletons, shares: np.ndarray, entering: np.ndarray, breaking: np.ndarray
-) -> np.ndarray:
-    """Each side's factor of L(t).
+def _sum_cells(*given: Any) -> None:
+    """Add each side's factor of L(t) to `sums`.
 
     forward[carrier, state, age] is the probability of the carrier's singletons so far, with B in that state. B is
     left at a rate in proportion to B. A jump, however many follow it, is taken to land evenly over its stretch.
     `shares` are the states' shares of the contig, `entering` their shares of jumps, and `breaking` is 2t.
     """
+    cells, rows, singletons, shares, entering, breaking, sums = borrowed(given)
     offsets, path, starts, places = cells.offsets, cells.path, singletons.offsets, singletons.positions
     positions, pairs, branches, ages, external = rows.positions, rows.carriers, rows.others, rows.own, rows.unshared
-    sums, decay = np.zeros((len(offsets) - 1, _AGES)), np.empty(_AGES, np.float32)
-    forward, ratios = np.empty((2, _STATES, _AGES), np.float32), np.empty((2, _AGES), np.float32)
-    stay, jump = np.empty(_STATES, np.float32), np.empty(_STATES, np.float32)
-    land, emit = np.empty(_STATES, np.float32), np.empty(_STATES, np.float32)
-    cursors, scales = np.empty(2, np.int64), np.empty(2, np.float32)  # R is ratios times scales
+    forward, ratios = scratch(np.float32, 2, _STATES, _AGES), scratch(np.float32, 2, _AGES)
+    of_states, decay = scratch(np.float32, 4, _STATES), scratch(np.float32, _AGES)
+    stay, jump, land, emit = of_states[0], of_states[1], of_states[2], of_states[3]
+    cursors, scales = scratch(np.int64, 2), scratch(np.float32, 2)  # R is ratios times scales
     for side in range(len(sums)):
         row, way = side // 2, 2 * (side % 2) - 1
         for who in range(2):
             start, stop = starts[pairs[row, who]], starts[pairs[row, who] + 1]
-            nearest = start + np.searchsorted(places[start:stop], positions[row]) - (way < 0)
+            nearest = first_reaching(places, start, stop, start, positions[row]) - (way < 0)
             cursors[who] = _counted(singletons, pairs[row, who], nearest, way)
             for age in range(_AGES):
                 scales[who] = ratios[who, age] = 1
@@ -183,4 +185,3 @@ def _sum_cells(
                 decay[age] = _decay(breaking[age] * np.float32(morgans)) * (breaking[age] if ended else _ONE)
             for age in range(_AGES):
                 sums[side, age] += weight * decay[age] * ratios[0, age] * ratios[1, age]
-    return sums

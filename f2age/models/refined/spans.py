@@ -4,13 +4,14 @@ If the alleles are close, the pair nearly always shares a chromosome from one to
 there are then wrong calls, found with no trio, array or label.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from f2age.cohort.contig import Contig
-from f2age.cohort.pair_scans import next_opposite
+from f2age.cohort.pair_scans import EVERY_MARKER, next_opposite
 from f2age.core.kernels import kernel
+from f2age.core.views import borrowed
 from f2age.models.refined.constants import Constants
 
 
@@ -53,50 +54,63 @@ def shared_spans(contig: Contig, ranks: np.ndarray, mutation_rate: float, tau: f
         sequence["list_starts"],
         sequence["list_carriers"],
     )
-    rows = _neighbours(alleles, ranks, most_copies, stride)
-    rows = rows[np.argsort(ranks[rows[:, :2]] @ [len(ranks), 1], kind="stable")]
+    rows, earlier = np.empty((shared // stride, 4), np.int64), np.empty((2, len(ranks)), np.int64)
+    while (count := _neighbours(alleles, ranks, most_copies, stride, earlier, rows)) > len(rows):
+        rows = np.empty((count, 4), np.int64)
+    rows = rows[np.argsort(ranks[rows[:count, :2]] @ [len(ranks), 1], kind="stable")]
     ends = sequence["list_positions"][rows[:, 2:]]
     lengths = np.diff(contig.morgans(ends) + mutation_rate * ends).ravel() * tau / constants.span_reach
     kept = (lengths < 1) & (columns[rows[:, :2]] >= 0).all(axis=1)
     pairs, markers = rows[kept, :2], np.searchsorted(contig.markers["marker_positions"], ends[kept] + [1, 0])
-    found = _scan(contig.planes, columns[pairs], markers, constants.span_opposites)
-    return Spans(pairs, markers, lengths[kept], *found)
+    given, called = (contig.planes, EVERY_MARKER, np.hstack([columns[pairs], markers])), np.empty(len(pairs))
+    found = np.empty((2, len(pairs)), np.int64)
+    while (count := _scan(*given, constants.span_opposites, called, found)) > found.shape[1]:
+        found = np.empty((2, count), np.int64)
+    return Spans(pairs, markers, lengths[kept], called, *found[:, :count].copy())
 
 
 @kernel
-def _neighbours(alleles: _Alleles, ranks: np.ndarray, most_copies: int, stride: int) -> np.ndarray:
-    """Rows of two samples and two successive rare alleles that they share, for one pair in `stride`."""
-    samples = len(alleles.offsets) - 1
-    owner, previous = np.full(samples, -1), np.empty(samples, np.int64)
-    rows = []
-    for one in range(samples):
-        for allele in alleles.carried[alleles.offsets[one] : alleles.offsets[one + 1]]:
-            if alleles.copies[allele] <= most_copies:
-                for at in range(alleles.starts[allele], alleles.starts[allele] + alleles.copies[allele]):
-                    other = int(alleles.carriers[at])
-                    if ranks[other] > ranks[one] and (ranks[one] + ranks[other]) % stride == 0:
-                        if owner[other] == one:
-                            rows.extend([one, other, previous[other], allele])
-                        owner[other], previous[other] = one, allele
-    return np.array(rows, np.int64).reshape(-1, 4)
+def _neighbours(*given: Any) -> int:
+    """Rows of two samples and two successive rare alleles that they share, for one pair in `stride`.
+
+    All are counted, and `rows` gets those for which it has room.
+    """
+    alleles, ranks, most_copies, stride, earlier, rows = borrowed(given)
+    owner, previous, count = earlier[0], earlier[1], 0
+    for one in range(len(ranks)):
+        owner[one] = -1
+    for one in range(len(ranks)):
+        for entry in range(alleles.offsets[one], alleles.offsets[one + 1]):
+            allele = alleles.carried[entry]
+            for at in range(alleles.copies[allele] if alleles.copies[allele] <= most_copies else 0):
+                other = alleles.carriers[alleles.starts[allele] + at]
+                if ranks[other] > ranks[one] and (ranks[one] + ranks[other]) % stride == 0:
+                    if owner[other] == one and count < len(rows):
+                        rows[count, 0], rows[count, 1], rows[count, 2], rows[count, 3] = (
+                            one,
+                            other,
+                            previous[other],
+                            allele,
+                        )
+                    count += owner[other] == one
+                    owner[other], previous[other] = one, allele
+    return count
 
 
 @kernel
-def _scan(
-    planes: np.ndarray, columns: np.ndarray, markers: np.ndarray, most: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The last three fields of `Spans`. Each segment's scan stops after `most` IBS0 sites."""
-    called, every = np.ones(len(markers)), np.empty(0, np.uint64)
-    spans, found = [], []
-    for span in range(len(markers)):
-        marker, stop, missing = markers[span, 0], markers[span, 1], 0
+def _scan(*given: Any) -> int:
+    """Likewise for the last three fields of `Spans`. Each segment's scan stops after `most` IBS0 sites."""
+    planes, trusted, spans, most, called, found = borrowed(given)
+    count = 0
+    for span in range(len(spans)):
+        marker, stop, missing = spans[span, 2], spans[span, 3], 0
         for _ in range(most):
-            marker, passed = next_opposite(planes, every, columns[span, 0], columns[span, 1], marker, stop, np.int64(1))
+            marker, passed = next_opposite(planes, trusted, spans[span, 0], spans[span, 1], marker, stop, 1)
             missing += passed
             if marker == stop:
                 break
-            spans.append(span)
-            found.append(marker)
-            marker += 1
-        called[span] -= missing / (-(-stop // 64) * 64 - markers[span, 0] + 1)
-    return called, np.array(spans, np.int64), np.array(found, np.int64)
+            if count < found.shape[1]:
+                found[0, count], found[1, count] = span, marker
+            count, marker = count + 1, marker + 1
+        called[span] = 1 - missing / (-(-stop // 64) * 64 - spans[span, 2] + 1)
+    return count

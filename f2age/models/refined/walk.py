@@ -3,13 +3,15 @@
 Each doubleton has two *sides*: number 2i is to its left, and 2i + 1 to its right.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from f2age.cohort.contig import Arrays
-from f2age.cohort.pair_scans import next_opposite, rank
-from f2age.core.kernels import borrowed, kernel
+from f2age.cohort.pair_scans import next_opposite
+from f2age.core.kernels import kernel
+from f2age.core.search import count_below, first_reaching
+from f2age.core.views import borrowed
 from f2age.models.refined.landscape import Landscape
 
 # What a step ends at. A mark of 2 or more is a rare allele that both carry, and gives its number of copies.
@@ -145,31 +147,36 @@ def _scan(markers: _Markers, one: int, other: int, start: int, stop: int, way: i
 
 
 @kernel
-def _walk(
-    starts: _Starts, given: _Markers, alleles: _RareAlleles, stopping: _Stopping, into: tuple[np.ndarray, ...]
-) -> None:
+def _next_carried(carried: np.ndarray, start: int, stop: int, allele: int, alleles: int) -> int:
+    """A sample's alleles are spread about evenly among them all."""
+    return first_reaching(carried, start, stop, start + (stop - start) * allele // (alleles + 1), float(allele))
+
+
+@kernel
+def _walk(*given: Any) -> None:
     """A step ends at an IBS0 site, a stage on the way, a shared rare allele, or a bin's or hotspot's edge."""
-    markers, rare, (offsets, marks, path, runs) = borrowed(given), borrowed(alleles), borrowed(into)
+    starts, markers, rare, stopping, (offsets, marks, path, runs) = borrowed(given)
     edges, places, carried, step = starts.edges, markers.positions, rare.carried, 0
-    zero = np.int64(0)
+    near = first_rare = first_hot = 0
     for side in range(len(edges)):
         row, way, behind = side // 2, 2 * (side % 2) - 1, 1 - side % 2
         position, end = float(starts.positions[row]), markers.extent[side % 2]
         first, second, limit = starts.columns[row, 0], starts.columns[row, 1], abs(end - position)
         hazards, gain, run_rate = markers.hazards[starts.kinds[row]], stopping.gain, stopping.run_rate[row]
         # `passed` is a place between markers: the next one is passed - behind.
-        passed = rank(places, zero, len(places), position + way / 2)
-        stop = rank(places, zero, len(places), end + way / 2) - behind
+        passed = near = count_below(places, near, position + way / 2)
+        stop = count_below(places, (1 - behind) * len(places), end + way / 2) - behind
         if min(first, second) < 0:
             limit, stop = 0.0, passed - behind
-        first_rare = float(rank(rare.positions, zero, len(rare.positions), position + way / 2))
+        first_rare = count_below(rare.positions, first_rare, position + way / 2)
         one_start, one_stop = rare.offsets[starts.pairs[row, 0]], rare.offsets[starts.pairs[row, 0] + 1]
         other_start, other_stop = rare.offsets[starts.pairs[row, 1]], rare.offsets[starts.pairs[row, 1] + 1]
-        one = rank(carried, one_start, one_stop, first_rare) - behind
-        other = rank(carried, other_start, other_stop, first_rare) - behind
+        one = _next_carried(carried, one_start, one_stop, first_rare, len(rare.positions)) - behind
+        other = _next_carried(carried, other_start, other_stop, first_rare, len(rare.positions)) - behind
         opposite, called = _scan(markers, first, second, passed - behind, stop, way)
         distance, hazard, opposites, deficit, edge, mark = 0.0, 0.0, 0, 0.0, 0, PLAIN
-        hot = rank(markers.hotspots, zero, len(markers.hotspots), position + way / 2) - behind
+        first_hot = count_below(markers.hotspots, first_hot, position + way / 2)
+        hot = first_hot - behind
         run, previous, shared, stage = 0.0, -np.inf, 0.0, 0.0
         while True:
             marks[step], runs[step], path[step, DISTANCE] = mark, run, distance
@@ -185,7 +192,8 @@ def _walk(
                 distance, mark = abs(places[opposite] - position), OPPOSITE
                 left = hazards[high] - hazards[low]
                 if left > 1 and stage <= min(to_hot, to_edge):  # The next stage is never nearer than it last was.
-                    nearer = rank(hazards, low, high, hazards[opposite + behind] - way * left / _APPROACH) - 1
+                    wanted = hazards[opposite + behind] - way * left / _APPROACH
+                    nearer = max(first_reaching(hazards, low, high, (2 * opposite + passed) // 3, wanted) - 1, 0)
                     if abs(places[nearer] - position) < distance:
                         distance, mark = (stage := abs(places[nearer] - position)), PLAIN
             if to_hot < distance:
@@ -207,7 +215,7 @@ def _walk(
             elif distance == to_hot:
                 reached = min(max(markers.past_hotspots[side % 2, hot], low), high)
             else:
-                reached = rank(places, low, high, position + way * (distance + 1e-3))
+                reached = first_reaching(places, low, high, passed, position + way * (distance + 1e-3))
             hot += way * (to_hot <= distance)
             added = called * abs(hazards[reached] - hazards[passed])
             passed, hazard, deficit = reached, hazard + added, max(deficit - gain * added, 0.0)

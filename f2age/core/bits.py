@@ -1,4 +1,4 @@
-"""Finding a byte among 64 at a time, for kernels."""
+"""Words of 64 flags, for kernels."""
 
 from typing import Any
 
@@ -8,6 +8,8 @@ from numba import types
 from numba.core import cgutils
 
 from f2age.core.kernels import instruction, kernel
+
+ALL, NONE, ONE = np.uint64(2**64 - 1), np.uint64(0), np.uint64(1)
 
 
 @instruction
@@ -37,14 +39,47 @@ def matches(context: Any, text: Any, at: Any, stop: Any, byte: Any) -> Any:
 
 
 @instruction
+def flagged(context: Any, words: Any, start: Any, flag: Any) -> Any:
+    """A bit for each of the eight words of a view from `start` that has the `flag`, shifted by `start`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        (words, start, flag), lanes = arguments, ir.VectorType(ir.IntType(32), 8)
+        vector, place = ir.VectorType(flag.type, 8), builder.gep(builder.extract_value(words, 0), [start])
+        one = builder.insert_element(vector(None), flag, ir.IntType(32)(0))
+        loaded = builder.load(builder.bitcast(place, vector.as_pointer()), align=8)
+        found = builder.and_(loaded, builder.shuffle_vector(one, one, lanes(None)))
+        byte = builder.bitcast(builder.icmp_unsigned("!=", found, vector(None)), ir.IntType(8))
+        return builder.shl(builder.zext(byte, flag.type), start)
+
+    return types.uint64(words, types.int64, types.uint64), generate
+
+
+@instruction
 def lowest_bit(context: Any, bits: Any) -> Any:
     """The number of the lowest bit that is set, or 64."""
-    return types.int64(types.int64), lambda _, builder, __, arguments: builder.cttz(arguments[0], ir.IntType(1)(0))
+    return types.int64(bits), lambda _, builder, __, arguments: builder.cttz(arguments[0], cgutils.false_bit)
+
+
+@instruction
+def highest_bit(context: Any, bits: Any) -> Any:
+    """The number of the highest bit that is set, or -1."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.sub(arguments[0].type(63), builder.ctlz(arguments[0], cgutils.false_bit))
+
+    return types.int64(bits), generate
 
 
 @instruction
 def count_bits(context: Any, bits: Any) -> Any:
-    return types.int64(types.int64), lambda _, builder, __, arguments: builder.ctpop(arguments[0])
+    return types.int64(bits), lambda _, builder, __, arguments: builder.ctpop(arguments[0])
+
+
+@kernel
+def bits_between(word: int, start: int, stop: int) -> np.uint64:
+    """Those of one word, of the bits that are numbered from `start` up to `stop` in a row of words."""
+    low, high = max(start - 64 * word, 0), min(stop - 64 * word, 64)
+    return ALL << low & ALL >> 64 - high if low < high else NONE
 
 
 @kernel
