@@ -1,6 +1,7 @@
 """Write genotypes or allele counts as a bgzipped VCF with a tabix index."""
 
 from collections.abc import Iterable, Iterator
+from functools import cache
 from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from f2age.core.bits import highest_bit
 from f2age.core.kernels import kernel
+from f2age.core.views import borrowed
 from f2age.io.genotypes.compression import write_bgzf
 
 from .genotypes import MISSING, Genotypes
@@ -16,7 +19,7 @@ from .reads import genotype_qualities
 
 _CALLS_AT_ONCE = 200_000
 _LEVEL = 1  # bgzip's usual level would take longer than the simulation, for a file that is a fifth smaller.
-_TAB, _COMMA, _DOT, _ZERO, _COLON = b"\t,.0:"  # The dot is two before the zero.
+_TAB, _COMMA, _ZERO, _COLON = b"\t,0:"  # A dot is two before the zero.
 _GT = '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">'
 _COUNTS = [
     '##INFO=<ID=AC,Number=A,Type=int,Description="Copies of ALT">',
@@ -80,8 +83,17 @@ def _records(genotypes: Genotypes) -> bytes:
         reads, keys = np.ascontiguousarray(genotypes.reads), "GT:AD:DP:GQ"
         quality = np.where((reads[:, :, 0] < 0) | (calls[:, :, 0] < 0), MISSING, genotype_qualities(genotypes))
     haploid = np.zeros(0, bool) if genotypes.haploid is None or genotypes.selfing else genotypes.haploid.copy()
-    text, ends = np.empty(calls.size * (14 if len(reads) else 2), np.uint8), np.empty(len(calls), np.int64)
-    _spell_calls(calls, ord("|" if genotypes.phased else "/"), haploid, reads, quality, text, ends)
+    text, ends = np.empty(calls.size * (14 if len(reads) else 2) + 8, np.uint8), np.empty(len(calls), np.int64)
+    _spell_calls(
+        calls,
+        ord("|" if genotypes.phased else "/"),
+        haploid,
+        reads,
+        np.ascontiguousarray(quality),
+        _numerals(),
+        text,
+        ends,
+    )
     sites = zip(genotypes.positions.tolist(), genotypes.alleles.tolist(), pairwise([0, *ends.tolist()]), strict=True)
     return b"".join(
         b"%s%s\n"
@@ -91,30 +103,27 @@ def _records(genotypes: Genotypes) -> bytes:
 
 
 @kernel
-def _spell_calls(
-    calls: np.ndarray,
-    mark: int,
-    haploid: np.ndarray,
-    reads: np.ndarray,
-    quality: np.ndarray,
-    text: np.ndarray,
-    ends: np.ndarray,
-) -> None:
+def _spell_calls(*given: Any) -> None:
     """Each call after a tab, and where each site `ends`. `haploid` and `reads` may be empty. -1 is a dot."""
-    at: Any = 0
+    calls, mark, haploid, reads, quality, numerals, text, ends = borrowed(given)
+    at = 0
     for site in range(len(calls)):
         for sample in range(calls.shape[1]):
             first, second = calls[site, sample, 0], calls[site, sample, 1]
-            for offset, byte in enumerate((_TAB, _ZERO + first - (first < 0), mark, _ZERO + second - (second < 0))):
-                text[np.uint64(at + offset)] = byte
+            text[at], text[at + 1] = _TAB, _ZERO + first - (first < 0)
+            text[at + 2], text[at + 3] = mark, _ZERO + second - (second < 0)
             at += 2 if len(haploid) and haploid[sample] and first == second else 4
             if len(reads):
-                ref, alt = np.int64(reads[site, sample, 0]), np.int64(reads[site, sample, 1])
-                fields = (_COLON, ref), (_COMMA, alt), (_COLON, ref + alt), (_COLON, np.int64(quality[site, sample]))
-                for before, value in fields:
-                    digits = 1 + (value >= 10) + (value >= 100) + (value >= 1000) + (value >= 10_000)
-                    text[np.uint64(at)] = before
-                    for place in range(at + digits, at, -1):
-                        text[np.uint64(place)], value = _DOT if value < 0 else _ZERO + value % 10, value // 10
-                    at += 1 + digits
+                ref, alt = reads[site, sample, 0], reads[site, sample, 1]
+                for before, value in (_COLON, ref), (_COMMA, alt), (_COLON, ref + alt), (_COLON, quality[site, sample]):
+                    numeral = numerals[max(value + 1, 0)]
+                    for place in range(8):
+                        text[at + place] = (before | numeral << 8) >> 8 * place
+                    at += 2 + (highest_bit(numeral) >> 3)
         ends[site] = at
+
+
+@cache
+def _numerals() -> np.ndarray:
+    """A dot and then each number, as its bytes in one word."""
+    return np.array([".", *range(2**16)], "S8").view("<i8")

@@ -101,21 +101,22 @@ def _survey(contig: Contig, file: CountsFile, name: str, check: BuildCheck, over
     places, rows, regions = chosen["position"].to_numpy() // _WINDOW, [], []
     records: list[dict[str, np.ndarray]] = []
     with file.opened() as read:
-        for window in windows.tolist():
-            if len(records) >= _FEWEST_WINDOWS and sum(len(one["gap"]) for one in records) >= _MOST_ROWS:
+        for some in np.split(windows[np.isin(windows, places)], range(_FEWEST_WINDOWS, len(windows), _FEWEST_WINDOWS)):
+            if sum(len(one["gap"]) for one in records) >= _MOST_ROWS:
                 break
-            region, sites = (window * _WINDOW, (window + 1) * _WINDOW), chosen.filter(places == window)
-            if len(sites) and len((counts := read(name, [region])).positions):
+            own = [(window * _WINDOW, (window + 1) * _WINDOW) for window in sorted(some.tolist())]
+            if len((counts := read(name, own)).positions):
+                sites = chosen.filter(np.isin(places, counts.positions // _WINDOW))
                 _compare_builds(contig.name, sites, counts, check, overlap)
-                rows.append(_site_rows(contig, sites, counts) | {"window": np.full(len(sites), window)})
+                rows.append(_site_rows(contig, sites, counts) | {"window": sites["position"].to_numpy() // _WINDOW})
                 records.append(_record_rows(counts))
-                regions.append(region)
+                regions.append(own)
     if not records:
         return None
     overall = records
     if file.has_usual_fields and file.fields != USUAL_FIELDS:
         with replace(file, fields=USUAL_FIELDS).opened() as read:
-            overall = [_record_rows(read(name, [region])) for region in regions[: len(regions) // 4 + 1]]
+            overall = [_record_rows(read(name, own)) for own in regions[: len(regions) // 4 + 1]]
     return Survey(*map(_table, (rows, records, overall)))
 
 
@@ -143,7 +144,7 @@ def _site_rows(contig: Contig, sites: pa.RecordBatch, counts: Counts) -> dict[st
 
 
 def _record_rows(counts: Counts) -> dict[str, np.ndarray]:
-    gaps = np.diff(counts.positions, prepend=counts.positions[0])
+    gaps = np.diff(counts.positions, prepend=0) * (np.diff(counts.positions // _WINDOW, prepend=-1) == 0)
     return {
         "gap": gaps,
         "copies": counts.copies,

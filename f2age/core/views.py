@@ -31,7 +31,7 @@ class View(types.Type):
 
 
 @register_model(View)
-class _Model(models.StructModel):  # type: ignore[misc]
+class _Model(models.StructModel):
     def __init__(self, manager: Any, kind: View) -> None:
         members = [("data", types.CPointer(kind.dtype)), ("shape", types.UniTuple(types.intp, kind.ndim))]
         super().__init__(manager, kind, members)
@@ -46,7 +46,7 @@ def borrowed(typing: Any, kind: Any) -> Any:
 
     def viewed(kind: Any) -> Any:
         if isinstance(kind, types.BaseTuple):
-            return types.BaseTuple.from_types(list(map(viewed, kind)), getattr(kind, "instance_class", None))
+            return types.BaseTuple.from_types(list(map(viewed, cast(Any, kind))), getattr(kind, "instance_class", None))
         if isinstance(kind, types.Array) and kind.layout != "C":
             raise TypeError("Only an array in C order can be borrowed.")
         return View(kind.dtype, kind.ndim) if isinstance(kind, types.Array) else kind

@@ -112,7 +112,7 @@ class Table:
         """
         cells = self._column(column)
         try:
-            values = cells.cast(pa.float64()).to_numpy()
+            values = pc.if_else(pc.equal(cells, ""), "nan", cells).cast(pa.float64()).to_numpy()
         except pa.ArrowInvalid:
             if whole:
                 grouped = pc.match_substring_regex(cells, f"^{_GROUPED}$")

@@ -1,8 +1,8 @@
 """Dating alleles of any count: a run's tasks, and the answers to its requests."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import partial
-from itertools import islice
+from functools import lru_cache, partial
+from itertools import accumulate, islice
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +12,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from f2age.cohort.answers import DATABLE
-from f2age.cohort.contig import Cohort
+from f2age.cohort.contig import Cohort, Contig
 from f2age.cohort.inputs import Inputs
 from f2age.cohort.variants import VariantBatch, variant_batches, with_copies
 from f2age.core.errors import InputError
 from f2age.core.settings import Settings, flag
-from f2age.core.spool import Spool, as_arrow, as_pandas
+from f2age.core.spool import as_arrow, as_pandas
 from f2age.core.workers import Workers
 from f2age.io.variants.identity import SPELLING
 from f2age.models.alleles.ages import AlleleAges
-from f2age.models.alleles.tally import TALLIED, AlleleTally
+from f2age.models.alleles.tally import TALLIED, AlleleTally, stand_for
 from f2age.models.base import AgeModel
 from f2age.pipeline.tasks import run_tasks
 from f2age.results.alleles import PROVISIONAL, provisional_rows, with_column
@@ -58,15 +58,34 @@ def date_every_count(
     work: Path,
     workers: Workers,
 ) -> tuple[Iterable[pa.Table], dict[str, AlleleTally]]:
-    """All variants up to `most` copies are dated, since a percentile needs them. The chosen ones are returned."""
+    """The chosen variants of up to `most` copies are returned. The tally's are dated too, for the percentiles."""
     wanted = np.unique([] if answers is None else answers["position"][answers[DATABLE] == "ok"]).astype(np.int64)
+    regions, doubletons = inputs.regions, lru_cache(2)(Contig.doubleton_lists)
+    earlier = dict(
+        zip(cohort.contigs, accumulate((len(doubletons(one)) for one in cohort.contigs), initial=0), strict=False)
+    )
+
+    def is_wanted(positions: np.ndarray) -> np.ndarray:
+        return np.asarray(np.append(wanted, -1)[wanted.searchsorted(positions)] == positions)
+
+    def choose(contig: Contig, sites: pa.RecordBatch) -> np.ndarray:
+        positions, datable = sites["position"].to_numpy(), with_copies(1, most)(contig, sites)
+        if answers is None and regions is None:
+            return datable
+        asked = regions[contig.name].contains(positions) if regions and answers is None else is_wanted(positions)
+        return np.asarray(datable & (asked | (stand_for(contig, positions, sites["minor_count"].to_numpy()) > 0)))
+
+    def columns(batch: VariantBatch) -> np.ndarray:
+        """Whether each was asked for, its weight in the tally, and a doubleton's row of the evidence."""
+        contig, paired = batch.contig, (batch.counts == 2) & (batch.lists >= 0)
+        rows = np.where(paired, earlier[contig] + doubletons(contig).searchsorted(batch.lists), -1)
+        return np.array([is_wanted(batch.positions), stand_for(contig, batch.positions, batch.counts), rows])
 
     def piece(batches: Sequence[VariantBatch]) -> partial[pa.Table]:
-        asked = np.isin(np.concatenate([one.positions for one in batches]), wanted)
         own = [known.get(one.contig.label) for one in batches]
-        return partial(_date, dater, own, batches, asked, inputs.settings.level)
+        return partial(_date, dater, own, batches, np.hstack(list(map(columns, batches))), inputs.settings.level)
 
-    pieces = map(piece, variant_batches(cohort, with_copies(1, most), _AT_ONCE))
+    pieces = map(piece, variant_batches(cohort, choose, _AT_ONCE))
     works = (partial(_joined, [first, *islice(pieces, TASK_PIECES - 1)]) for first in pieces)
     dated, stretches = run_tasks(works, work / "alleles", workers, "variants"), Stretches.of(cohort)
     tallies = {kind: AlleleTally() for kind in stretches.kinds}
@@ -75,31 +94,24 @@ def date_every_count(
     for batch in dated.batches([*_PLACE, *TALLIED]):
         for kind, tally in tallies.items():
             tally.add(stretches.of_kind(batch, kind))
+    tables = dated.batches(PROVISIONAL)
     if answers is not None:
-        found = pa.concat_tables(table.filter(np.isin(table["position"], wanted)) for table in _numbered(dated))
+        found = pa.concat_tables(table.filter(is_wanted(table["position"].to_numpy())) for table in tables)
         return _answered(answers, most, found), tallies
-    if (regions := inputs.regions) is None:
-        return _numbered(dated), tallies
-    return (table.filter(regions.holds(as_pandas(table.select(_PLACE)))) for table in _numbered(dated)), tallies
+    if regions is None:
+        return tables, tallies
+    return (table.filter(regions.holds(as_pandas(table.select(_PLACE)))) for table in tables), tallies
 
 
 def _date(
-    dater: Dater, known: Sequence[Any], batches: Sequence[VariantBatch], asked: np.ndarray, level: float
+    dater: Dater, known: Sequence[Any], batches: Sequence[VariantBatch], columns: np.ndarray, level: float
 ) -> pa.Table:
-    return provisional_rows(batches, dater(known, batches, level), asked)
+    table = provisional_rows(batches, dater(known, batches, level), columns[0] > 0)
+    return with_column(table, "_row", columns[2]).append_column("_stands_for", pa.array(columns[1]))
 
 
 def _joined(pieces: Sequence[Callable[[], pa.Table]]) -> pa.Table:
     return pa.concat_tables(piece() for piece in pieces).combine_chunks()
-
-
-def _numbered(dated: Spool) -> Iterator[pa.Table]:
-    """With each doubleton's row of the evidence, which has the same doubletons in the same order."""
-    earlier = 0
-    for table in dated.batches(PROVISIONAL):
-        paired = table["_row"].to_numpy() >= 0
-        yield with_column(table, "_row", np.where(paired, earlier + np.cumsum(paired) - 1, -1))
-        earlier += int(paired.sum())
 
 
 def _answered(answers: pd.DataFrame, most: float, found: pa.Table) -> Iterator[pa.Table]:

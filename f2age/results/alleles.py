@@ -28,12 +28,8 @@ MOST_LISTED = 50  # copies, of an allele whose carriers are listed though they w
 def provisional_rows(
     batches: Sequence[VariantBatch], ages: AlleleAges, asked: np.ndarray, recruited: bool = False
 ) -> pa.Table:
-    """`_row` is 0 for a doubleton that the pairwise model dates, until those are numbered.
-
-    The copies' stretches are kept for the variants that were `asked` for.
-    """
+    """The copies' stretches are kept for the variants that were `asked` for. None has a `_row` of evidence yet."""
     sites, scanned = pa.Table.from_batches([one.sites for one in batches]).combine_chunks(), ages.scanned >= 0
-    counts, lists = sites["minor_count"].to_numpy(), sites["list"].to_numpy()
     minor, major = (pc.if_else(sites["ref_is_minor"], sites[a], sites[b]) for a, b in (("ref", "alt"), ("alt", "ref")))
     listed = (scanned.sum(axis=1) == ages.copies) & ((ages.copies <= MOST_LISTED) | recruited)
     posterior, prior = ages.origin_logits.T
@@ -52,14 +48,14 @@ def provisional_rows(
             ),
             **{name: sites[name] for name in ("position", "id", "ref", "alt")},
             "minor_allele": minor,
-            "copies": counts.astype(np.int64),
+            "copies": sites["minor_count"].cast(pa.int64()),
             "dated_allele": pc.if_else(ages.major, major, minor),
             "dated_copies": ages.copies,
             "derived_probability": ages.derived.astype(float),
             "young_for_frequency": ages.young,
             **{name: _numbers(one) for name, one in zip(TMRCA + ALLELE_AGE + PRIOR_FREE, estimates, strict=True)},
             "_status": pa.array(ages.status.astype(object), pa.string()),
-            "_row": ((counts == 2) & (lists >= 0)).astype(np.int64) - 1,
+            "_row": np.full(len(sites), -1),
             "_carriers": samples(listed, scanned),
             "_second_origin": samples(ages.apart.sum(axis=1) > 0, ages.apart),
             "_strays": samples(ages.strays.sum(axis=1) > 0, ages.strays),

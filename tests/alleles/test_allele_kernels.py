@@ -186,7 +186,7 @@ def fitted_share(share, fault=0):
     """The network's prior says 2%, and its log-likelihood ratios are right but for a `fault`."""
     rng, tally, count = np.random.default_rng(1), AlleleTally(), 40_000
     log_ratios = rng.normal(np.where(rng.random(count) < share, 2, -2), 2) + fault
-    columns = [np.full(count, 4), np.zeros(count), log_ratios, np.full(count, np.log(0.02 / 0.98))]
+    columns = [np.full(count, 4), np.zeros(count), log_ratios, np.full(count, np.log(0.02 / 0.98)), np.ones(count, int)]
     tally.add(pa.table(columns, TALLIED))
     odds = 0.02 / 0.98 * np.exp(tally.shifts()[COUNTS.searchsorted(4)])
     return odds / (1 + odds)

@@ -50,7 +50,9 @@ def read_answer_table(path: Path, contigs: Sequence[str]) -> pd.DataFrame:
         lower, upper = table.reindex(columns=[f"{target}_lower", f"{target}_upper"]).to_numpy().T
         rows.require(~(lower > upper), f"has {target}_lower above {target}_upper. Check the columns' order.")
     for name in columns.keys() & {DATED_ALLELE, "minor_allele"}:
-        table[name] = _cells(rows, columns[name]).mask(_is_empty(rows, columns[name]), "").str.upper().to_numpy()
+        table[name] = (
+            (cells := _cells(rows, columns[name])).mask(cells.str.fullmatch(_NO_VALUE), "").str.upper().to_numpy()
+        )
     for at, name in enumerate(rows.header):
         if name and at not in columns.values() and name not in table and not np.isnan(own := rows.numbers(at)).all():
             table[name] = own
@@ -110,18 +112,15 @@ def _cells(rows: Table, column: int) -> pd.Series:
     return pd.Series(rows.texts(column), dtype="str")
 
 
-def _is_empty(rows: Table, column: int, pattern: str = _NO_VALUE) -> np.ndarray:
-    return np.asarray(_cells(rows, column).str.fullmatch(pattern), bool)
-
-
 def _amounts(rows: Table, name: str, column: int) -> np.ndarray:
     """Numbers from 0 up, or NaN. An infinite upper limit is an open end."""
     values, cells = rows.numbers(column), _cells(rows, column)
-    empty = _is_empty(rows, column, _NO_VALUE + r"|(?i:\+?inf(inity)?)" * name.endswith("_upper"))
-    rows.require((values >= 0) | empty, f"has no plain number from 0 up as its {name}. Leave it empty for no answer.")
-    grouped = np.asarray(cells.str.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}"), bool)
-    if grouped.sum() == cells.str.contains(",").sum():
+    is_read, no_value = values >= 0, _NO_VALUE + r"|(?i:\+?inf(inity)?)" * name.endswith("_upper")
+    is_read[~is_read] = cells[~is_read].str.fullmatch(no_value)
+    rows.require(is_read, f"has no plain number from 0 up as its {name}. Leave it empty for no answer.")
+    commas = np.asarray(cells.str.contains(",", regex=False), bool)
+    if cells[commas].str.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}").all():
         rows.require(
-            ~grouped, f"has a comma in its {name} that may mark decimals or thousands. Use a point, or neither."
+            ~commas, f"has a comma in its {name} that may mark decimals or thousands. Use a point, or neither."
         )
     return values

@@ -67,8 +67,11 @@ def pieces(
         raise damaged(label, error) from None
 
 
-def write_bgzf(contents: Iterable[bytes], path: Path, level: int = 6) -> None:
-    """As bgzip does, with its levels. The htslib of pysam's wheels compresses three times more slowly."""
+def write_bgzf(contents: Iterable[bytes], path: Path, level: int = 3) -> None:
+    """As bgzip does, with its levels. Its usual 6 takes over twice as long, for a file that is a ninth smaller.
+
+    The htslib of pysam's wheels compresses three times more slowly.
+    """
     with path.open("wb") as file, io.BufferedWriter(_Blocks(file, level), 16 * _BGZF_TEXT) as text:
         text.writelines(contents)
         text.flush()

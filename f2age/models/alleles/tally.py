@@ -1,15 +1,19 @@
 """What all the dated variants say together: how young each is for its count, and how many are doubtful."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from f2age.cohort.contig import Contig
 from f2age.models.alleles.posterior import probabilities
 
 COUNTS = np.unique(np.append(np.arange(21), np.geomspace(21, 2**22, 56).astype(int)))  # the least of each class
-TALLIED = ["copies", "_youth", "_origin_log_ratio", "_origin_prior"]
+_ORIGIN = ["_origin_log_ratio", "_origin_prior"]
+TALLIED = ["copies", "_youth", *_ORIGIN, "_stands_for"]
+_MOST_TALLIED = 2000  # of each class on each contig
 _YOUTHS = np.arange(-800, 601) / 100
 _STEP = 0.25
 _LOGITS = np.arange(-12, 8, _STEP)
@@ -36,10 +40,11 @@ class AlleleTally:
 
     def add(self, rows: pa.Table) -> None:
         """`rows` has the columns of TALLIED."""
+        rows = rows.filter(rows["_stands_for"].to_numpy() > 0)
         classes, youths = _classes(rows["copies"].to_numpy()), rows["_youth"].to_numpy()
         known = ~np.isnan(youths)
-        np.add.at(self.youths, (classes[known], _places(youths[known], _YOUTHS)), 1)
-        ratios, prior = (rows[name].to_numpy() for name in TALLIED[2:])
+        np.add.at(self.youths, (classes[known], _places(youths[known], _YOUTHS)), rows["_stands_for"].to_numpy()[known])
+        ratios, prior = (rows[name].to_numpy() for name in _ORIGIN)
         known = ~np.isnan(prior)
         rounded = _STEP * np.rint(prior[known] / _STEP)  # Priors are much alike, so rounding would not average out.
         for sign, logits in (1, rounded + ratios[known] - _CAUTION), (-1, rounded):
@@ -69,6 +74,22 @@ class AlleleTally:
         return np.asarray(best[np.maximum(np.digitize(np.arange(len(COUNTS)), _ORIGIN_CLASSES) - 1, 0)])
 
 
+def stand_for(contig: Contig, positions: np.ndarray, copies: np.ndarray) -> np.ndarray:
+    """How many variants each stands for in a tally, which is 0 for most where a contig has many of its class.
+
+    So a few candidates get the percentiles of a whole run, without its cost. Their positions decide which are sampled.
+    """
+    strides = _strides(contig)[_classes(copies)]
+    draws = (positions.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)).astype(np.int64)
+    return np.asarray(strides * (draws * strides >> 32 == 0))
+
+
+@lru_cache(maxsize=2)
+def _strides(contig: Contig) -> np.ndarray:
+    counts = (contig.sequence[column] for column in ("list_counts", "marker_counts"))
+    return np.asarray(1 + sum(np.bincount(_classes(own), minlength=len(COUNTS)) for own in counts) // _MOST_TALLIED)
+
+
 def may_be_doubted(origin: np.ndarray, stray: np.ndarray) -> np.ndarray:
     """(2, rows), from the network's log odds: whether a shift could make likely a doubtful carrier, and recurrence."""
     return np.array(_probabilities(origin + _MOST_SHIFT, stray)[::-1]) >= 0.5
@@ -80,7 +101,7 @@ def flag_probabilities(rows: pa.Table, shifts: np.ndarray | None = None) -> np.n
     A doubleton with a false copy counts as recurrent, and neither of its carriers is the more doubtful.
     """
     copies = rows["dated_copies"].fill_null(0).to_numpy()
-    ratio, prior, stray = (rows[name].to_numpy() for name in (*TALLIED[2:], "_stray_logit"))
+    ratio, prior, stray = (rows[name].to_numpy() for name in (*_ORIGIN, "_stray_logit"))
     origins, doubts = _probabilities(prior + ratio + (0 if shifts is None else shifts[_classes(copies)]), stray)
     return np.where(copies == 2, [doubts, np.nan * doubts], [origins, doubts])
 
