@@ -22,13 +22,13 @@ _LEVEL = 1  # bgzip's usual level would take longer than the simulation, for a f
 _TAB, _COMMA, _ZERO, _COLON = b"\t,0:"  # A dot is two before the zero.
 _GT = '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">'
 _COUNTS = [
-    '##INFO=<ID=AC,Number=A,Type=int,Description="Copies of ALT">',
-    '##INFO=<ID=AN,Number=1,Type=int,Description="Chromosomes called">',
+    '##INFO=<ID=AC,Number=A,Type=Integer,Description="Copies of ALT">',
+    '##INFO=<ID=AN,Number=1,Type=Integer,Description="Chromosomes called">',
 ]
 _READS = [
-    '##FORMAT=<ID=AD,Number=R,Type=int,Description="Reads of each allele">',
-    '##FORMAT=<ID=DP,Number=1,Type=int,Description="Read depth">',
-    '##FORMAT=<ID=GQ,Number=1,Type=int,Description="Genotype quality">',
+    '##FORMAT=<ID=AD,Number=R,Type=Integer,Description="Reads of each allele">',
+    '##FORMAT=<ID=DP,Number=1,Type=Integer,Description="Read depth">',
+    '##FORMAT=<ID=GQ,Number=1,Type=Integer,Description="Genotype quality">',
 ]
 
 

@@ -18,15 +18,19 @@ def coverage(
     """The segments between gaps, the callable intervals, and the gap length that was used.
 
     `seen` is twice the position of each site, plus 1 if its call rate is low. Such a site cannot be a singleton,
-    so the bases nearer to it than to any other site are not callable.
+    so the bases nearer to it than to any other site are not callable. Nor is a stretch that is too long for the
+    spacing of all sites, though it be too short for a gap: a large sample has rare variants wherever it was called.
     """
     if len(seen) == 0:
         return NOWHERE, NOWHERE, 0
+    uncalled = max_gap
     if max_gap is None:
-        spacing = usual_spacing(markers if len(markers) > 1 else seen // 2)
+        of_sites = usual_spacing(seen // 2)
+        spacing = usual_spacing(markers) if len(markers) > 1 else of_sites
         max_gap = round(min(GAP_SPACINGS * spacing, max(1e6, MEGABASE_SPACINGS * spacing)))
-    edges, lost = _edges(seen, max_gap)
-    segments = callable_ = Intervals(edges[::2], edges[1::2])
+        uncalled = min(round(GAP_SPACINGS * of_sites), max_gap)
+    (edges, _), (called, lost) = _edges(seen, max_gap), _edges(seen, uncalled)
+    segments, callable_ = Intervals(edges[::2], edges[1::2]), Intervals(called[::2], called[1::2])
     if mask is not None:
         callable_ &= mask
     if len(lost):
