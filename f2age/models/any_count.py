@@ -50,7 +50,7 @@ def _likeliest(model: AgeModel, parameters: Any, batch: VariantBatch, level: flo
         youth=np.log10(ages[:, 0] / 1e3),  # Only its rank within a count is used.
         young=np.zeros(count, bool),
         origin_logits=unknown[:, :2],
-        stray_logits=unknown[:, 0],
+        stray_logits=unknown[:, :2],
         scanned=listed,
         apart=np.zeros(listed.shape, bool),
         strays=np.zeros(listed.shape, bool),

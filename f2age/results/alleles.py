@@ -19,7 +19,7 @@ OF_THE_TALLY = ["recurrent_probability", "allele_age_percentile"]
 _SHOWN = [*_SITE, "carriers", "status", *TMRCA, *ALLELE_AGE, *OF_THE_TALLY, *PRIOR_FREE]
 _SHOWN += ["homozygotes", "first_origin", "second_origin"]
 _KEPT = ["_status", "_row", "_carriers", "_second_origin", "_stretches", "_origin_log_ratio", "_origin_prior"]
-_KEPT += ["_strays", "_stray_logit", "_youth", "_masses", "_prior", "_unit"]
+_KEPT += ["_strays", "_stray_logit", "_stray_prior", "_youth", "_masses", "_prior", "_unit"]
 PROVISIONAL = [*_SITE, *_DATED, *TMRCA, *ALLELE_AGE, *PRIOR_FREE, *_KEPT]  # what a merge needs of a stored table
 LIKELY = 0.5  # the probability of recurrence, or of a wrong carrier, from which carriers are named
 MOST_LISTED = 50  # copies, of an allele whose carriers are listed though they were not recruited
@@ -62,7 +62,8 @@ def provisional_rows(
             "_stretches": _lists(3 * asked * scanned.sum(axis=1), stretches.ravel()),
             "_origin_log_ratio": np.float32(posterior - prior),
             "_origin_prior": np.float32(prior),
-            "_stray_logit": np.float32(ages.stray_logits),
+            "_stray_logit": np.float32(ages.stray_logits[:, 0]),
+            "_stray_prior": np.float32(ages.stray_logits[:, 1]),
             "_youth": ages.youth.astype(np.float32),
             "_masses": _bytes(heights[:, :2]),
             "_prior": _bytes(heights[:, 2]),
@@ -74,7 +75,7 @@ def provisional_rows(
 def from_earlier_format(rows: pa.Table) -> pa.Table:
     """Formats 1 and 2 dated the minor allele, and kept neither its prior nor its copies' stretches."""
     types = {"derived_probability": pa.float64(), "young_for_frequency": pa.bool_(), "_prior": pa.binary(len(AGES))}
-    types |= dict.fromkeys(["_origin_prior", "_stray_logit", "_youth"], pa.float32())
+    types |= dict.fromkeys(["_origin_prior", "_stray_logit", "_stray_prior", "_youth"], pa.float32())
     types |= {"_stretches": pa.list_(pa.int64()), "_strays": pa.list_(pa.int32())}
     added = {"dated_allele": rows["minor_allele"], "dated_copies": rows["copies"]}
     for name, column in (added | {name: pa.nulls(len(rows), kind) for name, kind in types.items()}).items():

@@ -48,7 +48,7 @@ class AlleleAges(NamedTuple):
     youth: np.ndarray  # log allele age less its prior mean, as a standard deviate
     young: np.ndarray  # whether the TMRCA is far too young for the frequency
     origin_logits: np.ndarray  # (variants, 2): of recurrence, in the posterior and in the prior
-    stray_logits: np.ndarray  # of a wrong carrier if there is one origin, in the posterior
+    stray_logits: np.ndarray  # likewise: of a wrong carrier, if there is one origin
     scanned: np.ndarray  # (variants, copies): the samples of the scanned copies, and then -1
     apart: np.ndarray  # likewise: the smaller part of their deepest split, wherever recurrence may be likely
     strays: np.ndarray  # likewise: those that are wrong, if there is one origin and a wrong carrier
@@ -125,10 +125,9 @@ def _date(parts: Sequence[Part], level: float, weigh_phase: bool) -> AlleleAges:
     tmrca[copies == 1] = free[copies == 1] = np.nan
 
     flags, prior_flags = (np.where(((copies == 1) | major)[:, None], np.nan, one) for one in first[1:])
-    origins = np.column_stack([flags[:, network.RECURRENT], prior_flags[:, network.RECURRENT]])
-    strays = flags[:, network.STRAYS]
+    origins, strays = (np.column_stack([flags[:, at], prior_flags[:, at]]) for at in (network.RECURRENT, network.STRAYS))
     apart, shortest = np.zeros((2, *scanned.shape), bool)
-    doubted, recurrent = may_be_doubted(origins[:, 0], strays) & (copies <= MOST_COPIES)
+    doubted, recurrent = may_be_doubted(origins[:, 0], strays[:, 0]) & (copies <= MOST_COPIES)
     for (_, batch, terrain), rows, own in by_part(parts, np.flatnonzero(recurrent | doubted & (copies == 2))):
         apart[rows] = copies_apart(terrain.markers, batch.positions[own], scanned[rows])
     for part, rows, _ in by_part(parts, np.flatnonzero(doubted)):
@@ -173,7 +172,7 @@ def recruited_ages(founder: Founders, samples: np.ndarray, copies: int, major: b
         unknown[:, 0],
         np.zeros(1, bool),
         unknown,
-        founder.stray_logits,
+        np.column_stack([founder.stray_logits, unknown[:, 0]]),
         samples[None],
         np.zeros((1, len(samples)), bool),
         founder.sharing.apart,

@@ -12,17 +12,18 @@ from f2age.models.alleles.posterior import probabilities
 
 COUNTS = np.unique(np.append(np.arange(21), np.geomspace(21, 2**22, 56).astype(int)))  # the least of each class
 _ORIGIN = ["_origin_log_ratio", "_origin_prior"]
-TALLIED = ["copies", "_youth", *_ORIGIN, "_stands_for"]
+TALLIED = ["copies", "_youth", *_ORIGIN, "_stray_prior", "_stands_for"]
 _MOST_TALLIED = 2000  # of each class on each contig
 _YOUTHS = np.arange(-800, 601) / 100
 _STEP = 0.25
 _LOGITS = np.arange(-12, 8, _STEP)
-_ORIGIN_CLASSES = COUNTS.searchsorted([2, 3, 6, 11, 21])  # those from each of these have a share of their own
+_ORIGIN_CLASSES = COUNTS.searchsorted([2, 3, 6, 11, 21])  # those from each of these can show an excess of their own
+_RAREST = 2  # of those, which show the cohort's share best, since their two origins are young
 _MOST_SHIFT = 4.0  # by which a cohort's log odds of recurrence can be raised above the network's
-_SHIFTS, _SHIFT_WIDTH = np.linspace(0, _MOST_SHIFT, 17), 2.0
-# Taken from each variant's log-likelihood ratio when the shift is fitted. Faulty calls raise thousands of those ratios
-# a little, and would pass for a cohort in which recurrence is common.
-_CAUTION = 0.75
+_SHIFTS, _SHIFT_WIDTH = np.linspace(0, _MOST_SHIFT, 33), 2.0  # Rates that differ unseen can only add to recurrence.
+# Faulty calls raise thousands of log-likelihood ratios a little, and would pass for a cohort in which recurrence is
+# common. So in the fit of a shift each loses this, times the root of its prior chance of a wrong carrier.
+_CAUTION = 4.0
 _LINKED = 3  # variants, for each that is independent
 
 
@@ -47,7 +48,8 @@ class AlleleTally:
         ratios, prior = (rows[name].to_numpy() for name in _ORIGIN)
         known = ~np.isnan(prior)
         rounded = _STEP * np.rint(prior[known] / _STEP)  # Priors are much alike, so rounding would not average out.
-        for sign, logits in (1, rounded + ratios[known] - _CAUTION), (-1, rounded):
+        caution = _CAUTION * np.sqrt(probabilities(rows["_stray_prior"].to_numpy()[known]))
+        for sign, logits in (1, rounded + ratios[known] - caution), (-1, rounded):
             np.add.at(self.changes, (classes[known], _places(logits, _LOGITS)), sign)
 
     def table(self) -> pd.DataFrame:
@@ -68,9 +70,14 @@ class AlleleTally:
         return np.where(np.isnan(youths), np.nan, np.round(100 * shares, 1))
 
     def shifts(self) -> np.ndarray:
-        """For each class, what is most probably to be added to the log odds of recurrence."""
-        scores = np.add.reduceat(self.changes, _ORIGIN_CLASSES) @ np.logaddexp(0, _LOGITS[:, None] + _SHIFTS)
-        best = _SHIFTS[np.argmax(scores / _LINKED - (_SHIFTS / _SHIFT_WIDTH) ** 2 / 2, axis=1)]
+        """For each class, what is most probably to be added to the log odds of recurrence.
+
+        That of the rarest variants holds for all, unless a class shows more.
+        """
+        changes = np.add.reduceat(self.changes, _ORIGIN_CLASSES)
+        scores = np.vstack([changes[:_RAREST].sum(axis=0), changes]) @ np.logaddexp(0, _LOGITS[:, None] + _SHIFTS)
+        rarest, *own = _SHIFTS[np.argmax(scores / _LINKED - (_SHIFTS / _SHIFT_WIDTH) ** 2 / 2, axis=1)]
+        best = np.maximum(own, rarest)
         return np.asarray(best[np.maximum(np.digitize(np.arange(len(COUNTS)), _ORIGIN_CLASSES) - 1, 0)])
 
 
