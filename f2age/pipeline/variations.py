@@ -1,6 +1,8 @@
 """Sensitivity analysis: a sample of doubletons, dated again without singletons and at other rates."""
 
+from collections.abc import Callable, Collection
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,11 @@ from f2age.core.genetic_map import GeneticMap
 from f2age.core.ploidy import INHERITANCES
 from f2age.core.spool import Spool, as_pandas
 from f2age.models.base import AgeModel, Fit, as_arrays, evidence_table
+from f2age.models.refined.fit import RefinedFit, with_pilot
+from f2age.models.refined.parameters import Parameters
 from f2age.models.refined.pilot import log_ages
+from f2age.models.refined.posterior import COLUMNS, posterior_columns
+from f2age.models.refined.prior import Likelihoods, fit_prior
 from f2age.results.schemas import WITHOUT_SINGLETONS
 
 # Factors on the mutation rate and on the map.
@@ -22,43 +28,66 @@ RATES = {
 }
 _MOST_DOUBLETONS, _FOR_RATES = 600, 150
 _MOST_CONTIGS = 12
+_MOST_PILOTS, _ENOUGH_FOR_PILOTS = 4, 3000  # doubletons. The correction of one short contig is noisy.
 _ONE_HAPLOTYPE = 1_000_000  # bases, in which one doubleton of a pair is taken
 _COLUMNS = ["contig", "position", "first", "second"]
 _UNSHARED, _MOST_DOUBT = "unshared_log_likelihood", 0.2
 
 
 def variations(cohort: Cohort, model: AgeModel, fit: Fit, evidence: Spool) -> pd.DataFrame:
-    """For each doubleton and change, log10 of the ratio of its new age to its old one. The fit is kept as it is.
+    """For each doubleton and change, log10 of the ratio of its new age to its old one.
 
-    Only the map need be changed: multiplying both rates by one factor divides every age by it. The ratio is NaN
-    where the changed model doubts that the pair is IBD.
+    The ratio is NaN where the changed model doubts that the pair is IBD.
     """
-    doubletons, contigs = _sample(cohort, evidence), {contig.label: contig for contig in cohort.contigs}
+    assert isinstance(fit, RefinedFit)
+    contigs, doubletons = {one.label: one for one in cohort.contigs}, _sample(cohort, evidence, _MOST_DOUBLETONS)
 
-    def dated(
-        rows: pd.DataFrame, map_factor: float = 1, singletons: bool = True, corrected: bool = True
-    ) -> tuple[np.ndarray, np.ndarray]:
-        parts = []
-        for label, own in rows.groupby("contig", sort=False):
-            contig, parameters = contigs[str(label)], fit.parameters[str(label)]
-            contig = replace(contig, has_singletons=contig.has_singletons and singletons)
-            parameters = parameters if corrected else replace(parameters, correction=None)
-            parts.append(model.evidence_arrays(_rescaled(contig, map_factor), as_arrays(own), parameters))
-        found = evidence_table(parts)
+    def uncorrected(singletons: bool) -> tuple[np.ndarray, np.ndarray]:
+        def changed(label: str) -> tuple[Contig, Parameters]:
+            contig = replace(contigs[label], has_singletons=contigs[label].has_singletons and singletons)
+            return contig, replace(fit.parameters[label], correction=None)
+
+        found = _evidence(model, doubletons, changed)
         return log_ages(np.exp(model.log_likelihood(found, model.ages)), np.exp(found[_UNSHARED].to_numpy()))
 
-    def table(rows: pd.DataFrame, change: str, old: np.ndarray, new: np.ndarray, doubts: np.ndarray) -> pd.DataFrame:
-        return rows.assign(change=change, log_ratio=np.where(doubts < _MOST_DOUBT, new - old, np.nan))
-
-    both, _ = dated(doubletons, corrected=False)
-    lengths, doubts = dated(doubletons, singletons=False, corrected=False)
+    (both, _), (lengths, doubts) = uncorrected(True), uncorrected(False)
     both += _towards(doubletons.pop("shift").mean(), (lengths - both)[doubts < _MOST_DOUBT])
-    tables = [table(doubletons, WITHOUT_SINGLETONS, both, lengths, doubts)]
-    few = doubletons[:: 1 + (len(doubletons) - 1) // _FOR_RATES]
-    old, _ = dated(few)
-    for change, (mutation, recombination) in RATES.items():
-        tables.append(table(few, change, old + np.log10(mutation), *dated(few, recombination / mutation)))
+    tables = [_table(doubletons, WITHOUT_SINGLETONS, both, lengths, doubts)]
+    sizes = np.cumsum([sum(len(one.doubleton_lists()) for one in pilot) for pilot in fit.pilots[:_MOST_PILOTS]])
+    if pilots := fit.pilots[: min(1 + int(sizes.searchsorted(_ENOUGH_FOR_PILOTS)), _MOST_PILOTS)]:
+        few = _sample(cohort, evidence, _FOR_RATES, set(chain(*pilots))).drop(columns="shift")
+        old, _ = _on_scaled_map(model, replace(fit, pilots=pilots), few, 1)
+        for change, (mutation, recombination) in RATES.items():
+            new = _on_scaled_map(model, replace(fit, pilots=pilots), few, recombination / mutation)
+            tables.append(_table(few, change, old + np.log10(mutation), *new))
     return pd.concat(tables, ignore_index=True)
+
+
+def _on_scaled_map(model: AgeModel, fit: RefinedFit, rows: pd.DataFrame, factor: float) -> tuple[np.ndarray, np.ndarray]:
+    """The log10 ages and the doubts that a run would give, with its pilot, correction and prior fitted again.
+
+    Only the map need be changed: multiplying both rates by one factor divides every age by it.
+    """
+    changed, constants = {}, fit.parameters[fit.pilots[0][0].label].constants
+    for pilot in fit.pilots:
+        own, shared = {_rescaled(one, factor): fit.parameters[one.label] for one in pilot}, fit.parameters[pilot[0].label]
+        shared = shared if factor == 1 else with_pilot(shared, own, None)
+        changed |= {one.label: (one, replace(shared, unreliable=old.unreliable)) for one, old in own.items()}
+    found = _evidence(model, rows, changed.__getitem__)
+    dated, values = found[_UNSHARED].notna().to_numpy(), np.full((len(found), len(COLUMNS)), np.nan)
+    if dated.any():
+        likelihoods = Likelihoods.of(found[dated], model.log_likelihood(found[dated], model.ages), constants)
+        values[dated] = posterior_columns(likelihoods, fit_prior(likelihoods, constants), 0.5)
+    return np.log10(values[:, 0]), values[:, COLUMNS.index("unshared_probability")]
+
+
+def _evidence(model: AgeModel, rows: pd.DataFrame, changed: Callable[[str], tuple[Contig, Parameters]]) -> pd.DataFrame:
+    parts = ((changed(str(label)), as_arrays(own)) for label, own in rows.groupby("contig", sort=False))
+    return evidence_table([model.evidence_arrays(contig, own, parameters) for (contig, parameters), own in parts])
+
+
+def _table(rows: pd.DataFrame, change: str, old: np.ndarray, new: np.ndarray, doubts: np.ndarray) -> pd.DataFrame:
+    return rows.assign(change=change, log_ratio=np.where(doubts < _MOST_DOUBT, new - old, np.nan))
 
 
 def _towards(shift: float, gaps: np.ndarray) -> float:
@@ -74,19 +103,19 @@ def _rescaled(contig: Contig, factor: float) -> Contig:
     return replace(contig, map=GeneticMap(contig.map.positions, contig.map.cumulative * factor, contig.map.origin))
 
 
-def _sample(cohort: Cohort, evidence: Spool) -> pd.DataFrame:
-    """Doubletons of different haplotypes, spread along the contigs that have most.
+def _sample(cohort: Cohort, evidence: Spool, most: int, among: Collection[Contig] = ()) -> pd.DataFrame:
+    """Doubletons of different haplotypes, spread along the contigs that have most, or those `among` some.
 
     They are of the main inheritance, and their contigs are given by label.
     """
     sizes = np.array([len(contig.doubleton_lists()) for contig in cohort.contigs])
     starts, kinds = np.cumsum(sizes) - sizes, np.array([INHERITANCES.index(one.inheritance) for one in cohort.contigs])
-    sizes *= kinds == kinds[sizes > 0].min()
+    sizes *= [one in among for one in cohort.contigs] if among else kinds == kinds[sizes > 0].min()
     largest = sorted(np.flatnonzero(sizes).tolist(), key=lambda at: (-sizes[at], cohort.contigs[at].label))[
         :_MOST_CONTIGS
     ]
-    largest = largest[: 1 + np.searchsorted(np.cumsum(sizes[largest]), 20 * _MOST_DOUBLETONS)]
-    step = 1 + sizes[largest].sum() // (4 * _MOST_DOUBLETONS)
+    largest = largest[: 1 + np.searchsorted(np.cumsum(sizes[largest]), 20 * most)]
+    step = 1 + sizes[largest].sum() // (4 * most)
     rows = np.concatenate([starts[at] + np.arange(0, sizes[at], step) for at in largest])
     found = as_pandas(evidence.take(rows, [*_COLUMNS, "shift"]))
     found["contig"] = pd.array([one.label for one in cohort.contigs], "str").take(
@@ -94,5 +123,5 @@ def _sample(cohort: Cohort, evidence: Spool) -> pd.DataFrame:
     )
     apart = ~found.assign(position=found["position"] // _ONE_HAPLOTYPE).duplicated(_COLUMNS).to_numpy()
     kept = np.flatnonzero(apart)
-    kept = kept[np.linspace(0, len(kept) - 1, min(len(kept), _MOST_DOUBLETONS)).astype(np.int64)]
+    kept = kept[np.linspace(0, len(kept) - 1, min(len(kept), most)).astype(np.int64)]
     return found.take(kept).reset_index(drop=True)

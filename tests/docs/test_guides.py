@@ -102,20 +102,11 @@ def edar_files(follow, shared):
     Path("chr2.b37.gmap.gz").symlink_to(real / "maps/hapmap2_grch37/chr2.b37.gmap.gz")
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="Two regions beside a gap in the calls come first.")
-def test_edar_is_the_first_region_in_the_han(edar_files):
-    run("""awk '$2 == "CHB" {print $1}' samples.panel > han.txt""")
-    run("f2age run edar.bcf --samples han.txt --map chr2.b37.gmap.gz --mutation-rate 1.2e-8 --max-copies all -o han")
-    first = read_tsv("han/tables/regions.tsv").iloc[0]
-    assert first["first"] - 100_000 < 109_513_601 < first["last"] + 100_000
-
-
 def test_the_1000_genomes_example(follow, edar_files):
     follow("1000-genomes")
     assert read_tsv("v370a/alleles.tsv")["dated_allele"].item() == "G"
-    regions = read_tsv("han/tables/regions.tsv")
-    assert regions["first"][:2].between(110_400_000, 110_900_000).all()
-    assert regions["first"][2] - 100_000 < 109_513_601 < regions["last"][2] + 100_000
+    first = read_tsv("han/tables/regions.tsv").iloc[0]
+    assert first["first"] - 100_000 < 109_513_601 < first["last"] + 100_000
     pairs = read_tsv("continents/pairs.tsv").set_index(["population1", "population2"])
     assert list(pairs["median"]["CHB"].sort_values().index) == ["CHB", "FIN", "YRI"]
     assert pairs["geometric_mean"].idxmin() == ("FIN", "FIN")

@@ -184,16 +184,13 @@ def test_robustness_equals_runs_with_the_other_settings():
     assert table["ratio"]["k = 1"] < table["ratio"]["none"] == 1 < table["ratio"]["k = 2"]
 
 
-OVERSTATED = pytest.mark.xfail(
-    strict=True, raises=AssertionError, reason="The table says 0.848, and a new run gives 0.913."
-)
-
-
 @pytest.mark.parametrize(
     ("change", "options"),
     [
         ("mutation rate doubled", {"mutation_rate": 2.4e-8}),
-        pytest.param("recombination rate 25% higher", {"recombination_rate": 1.5e-8}, marks=OVERSTATED),
+        ("mutation rate halved", {"mutation_rate": 0.6e-8}),
+        ("recombination rate 25% higher", {"recombination_rate": 1.5e-8}),
+        ("recombination rate 20% lower", {"recombination_rate": 0.96e-8}),
     ],
 )
 def test_robustness_of_a_refined_run_is_what_other_runs_of_that_model_give(change, options):

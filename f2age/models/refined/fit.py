@@ -1,6 +1,6 @@
 """Fitting the model to a cohort: each contig on its own where it has enough doubletons, or else all together."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -28,11 +28,13 @@ from f2age.models.refined.structure import fit_coordinates
 class RefinedFit(Fit):
     audits: Sequence[Audit] = ()  # one for each contig that was fitted alone, and one for the rest
     windows: Sequence[pd.DataFrame] = ()  # that were set aside. `audits` are of the main inheritance only.
+    pilots: Sequence[Sequence[Contig]] = ()  # each contig that was fitted alone, the richest first; or else the rest's
 
 
 class _Fitted(NamedTuple):
     parameters: dict[Contig, Parameters]
     audit: Audit
+    piloted: list[Contig]
 
 
 def fit_cohort(
@@ -46,6 +48,7 @@ def fit_cohort(
         {label: one for fit in fits for label, one in fit.parameters.items()},
         {one.label: record[one.label] for one in cohort.contigs},
         audits=fits[0].audits,
+        pilots=fits[0].pilots,
         windows=[one.windows for fit in fits for one in fit.audits],
     )
 
@@ -92,12 +95,8 @@ def _fit_alike(
             return replace(parameters, unreliable=windows[contig]) if contig in windows else parameters
 
         chosen = [one for one in everything[: constants.pilot_contigs] if tallies[one].doubletons]
-        if landscapes := [Landscape.of(one, on(one, shared)) for one in chosen]:
-            pilot = run_pilot(landscapes, pool)
-            shared = replace(shared, unmapped=pilot.unmapped, features=contig_features(landscapes, pilot))
-        else:
-            shared = replace(shared, unmapped=0.0)
-        return _Fitted({one: on(one, shared) for one in contigs}, audit)
+        shared = with_pilot(shared, {one: on(one, shared) for one in chosen}, pool)
+        return _Fitted({one: on(one, shared) for one in contigs}, audit, chosen)
 
     alone = [one for one in ordered if tallies[one].doubletons >= constants.enough_doubletons or len(ordered) == 1]
     if len(alone) == 1:
@@ -115,7 +114,16 @@ def _fit_alike(
                 "flat_map": is_flat(contig, constants),
                 "unreliable_bp": own.unreliable.bases,
             }
-    return RefinedFit(parameters, record, audits=[one.audit for one in fits])
+    return RefinedFit(parameters, record, audits=[one.audit for one in fits], pilots=[one.piloted for one in fits[: max(len(alone), 1)] if one.piloted])
+
+
+def with_pilot(shared: Parameters, contigs: Mapping[Contig, Parameters], pool: Executor | None) -> Parameters:
+    """With all that depends on the map, from a pilot on these contigs."""
+    unmapped = shared.constants.pilot_unmapped
+    if not (landscapes := [Landscape.of(one, replace(own, unmapped=unmapped)) for one, own in contigs.items()]):
+        return replace(shared, unmapped=0.0)
+    pilot = run_pilot(landscapes, pool)
+    return replace(shared, unmapped=pilot.unmapped, features=contig_features(landscapes, pilot))
 
 
 def _record(fitted: Parameters, audit: Audit, alone: bool, estimated: bool) -> dict[str, Any]:
