@@ -11,7 +11,7 @@ _PAPER = [
     *(f"figure_{n}" for n in ("1", "2", "S1", "S2", "S3", "S4", "S5", "S9", "S10", "S11", "S12")),
     "paper_numbers",
 ]
-_SUMMARIES = ("cohort", "groups", "refined_distribution", "sample_sizes", "warnings", "young_alleles")
+_SUMMARIES = ("cohort", "groups", "refined_distribution", "sample_sizes", "warnings", "wrong_calls", "young_alleles")
 MODULES = {
     "scorecard": "studies.scorecard.study",
     "scenario": "studies.scorecard.scenario",

@@ -63,14 +63,19 @@ def variations(cohort: Cohort, model: AgeModel, fit: Fit, evidence: Spool) -> pd
     return pd.concat(tables, ignore_index=True)
 
 
-def _on_scaled_map(model: AgeModel, fit: RefinedFit, rows: pd.DataFrame, factor: float) -> tuple[np.ndarray, np.ndarray]:
+def _on_scaled_map(
+    model: AgeModel, fit: RefinedFit, rows: pd.DataFrame, factor: float
+) -> tuple[np.ndarray, np.ndarray]:
     """The log10 ages and the doubts that a run would give, with its pilot, correction and prior fitted again.
 
     Only the map need be changed: multiplying both rates by one factor divides every age by it.
     """
     changed, constants = {}, fit.parameters[fit.pilots[0][0].label].constants
     for pilot in fit.pilots:
-        own, shared = {_rescaled(one, factor): fit.parameters[one.label] for one in pilot}, fit.parameters[pilot[0].label]
+        own, shared = (
+            {_rescaled(one, factor): fit.parameters[one.label] for one in pilot},
+            fit.parameters[pilot[0].label],
+        )
         shared = shared if factor == 1 else with_pilot(shared, own, None)
         changed |= {one.label: (one, replace(shared, unreliable=old.unreliable)) for one, old in own.items()}
     found = _evidence(model, rows, changed.__getitem__)

@@ -44,6 +44,7 @@ LANDMARKS = {
     "sample_sizes": ("if and only if", 1, 1),
     "young_alleles": ("private to", 0, 0.2),
     "warnings": ("an outgroup|a duplicate|in Morgans", 1, 1),
+    "wrong_calls": ("error rate over theirs", 0.1, 0.9),
     "figure_S5D": ("fitted / true split", 0.5, 2),
     "history": ("error of Ne", 0, 1),
     "recent_history": ("Ne within its 95% limits", 0.6, 1),

@@ -23,6 +23,7 @@ STUDIES = {
     "scorecard": ("standard", ["published", "refined"]),
     "groups": ("standard", ["refined"]),
     "young_alleles": ("quick", ["refined"]),
+    "wrong_calls": ("standard", ["refined"]),
     "history": ("standard", ["refined"]),
 }
 _OURS = ["published", "refined", "refined-phased"]

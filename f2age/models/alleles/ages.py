@@ -125,7 +125,9 @@ def _date(parts: Sequence[Part], level: float, weigh_phase: bool) -> AlleleAges:
     tmrca[copies == 1] = free[copies == 1] = np.nan
 
     flags, prior_flags = (np.where(((copies == 1) | major)[:, None], np.nan, one) for one in first[1:])
-    origins, strays = (np.column_stack([flags[:, at], prior_flags[:, at]]) for at in (network.RECURRENT, network.STRAYS))
+    origins, strays = (
+        np.column_stack([flags[:, at], prior_flags[:, at]]) for at in (network.RECURRENT, network.STRAYS)
+    )
     apart, shortest = np.zeros((2, *scanned.shape), bool)
     doubted, recurrent = may_be_doubted(origins[:, 0], strays[:, 0]) & (copies <= MOST_COPIES)
     for (_, batch, terrain), rows, own in by_part(parts, np.flatnonzero(recurrent | doubted & (copies == 2))):

@@ -114,7 +114,12 @@ def _fit_alike(
                 "flat_map": is_flat(contig, constants),
                 "unreliable_bp": own.unreliable.bases,
             }
-    return RefinedFit(parameters, record, audits=[one.audit for one in fits], pilots=[one.piloted for one in fits[: max(len(alone), 1)] if one.piloted])
+    return RefinedFit(
+        parameters,
+        record,
+        audits=[one.audit for one in fits],
+        pilots=[one.piloted for one in fits[: max(len(alone), 1)] if one.piloted],
+    )
 
 
 def with_pilot(shared: Parameters, contigs: Mapping[Contig, Parameters], pool: Executor | None) -> Parameters:
