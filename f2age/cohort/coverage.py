@@ -23,8 +23,9 @@ def coverage(
     """
     if len(seen) == 0:
         return NOWHERE, NOWHERE, 0
-    uncalled = max_gap
-    if max_gap is None:
+    if max_gap is not None:
+        uncalled = max_gap
+    else:
         of_sites = usual_spacing(seen // 2)
         spacing = usual_spacing(markers) if len(markers) > 1 else of_sites
         max_gap = round(min(GAP_SPACINGS * spacing, max(1e6, MEGABASE_SPACINGS * spacing)))
@@ -42,7 +43,7 @@ def usual_spacing(positions: np.ndarray) -> float:
     """The mean distance between neighbours, without the widest 1%, or the one widest, where gaps are."""
     steps = positions[1:] - positions[:-1]
     steps.sort()
-    return max(float(steps[: max(int(0.99 * len(steps)), 1)].mean()), 1.0) if len(steps) else 1.0
+    return max(int(steps[: (kept := max(int(0.99 * len(steps)), 1))].sum()) / kept, 1.0) if len(steps) else 1.0
 
 
 @kernel

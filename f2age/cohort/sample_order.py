@@ -8,8 +8,10 @@ import numpy as np
 from f2age.cohort.contig import Contig
 from f2age.cohort.store import BLOCK, WORDS
 from f2age.core.kernels import kernel
+from f2age.core.views import borrowed, scratch
 
 _COLUMNS = ("singleton_offsets", "singleton_values", "shared_offsets", "shared_values", "list_positions")
+_OF_A_SAMPLE = 2 * WORDS  # words, in a block
 
 
 def sample_ranks(contigs: Iterable[Contig]) -> np.ndarray:
@@ -71,13 +73,19 @@ def _add_rare_alleles(
         hashes[sample] += _scrambled(own)
 
 
-@kernel
 def _of_markers(planes: np.ndarray, positions: np.ndarray, samples: np.ndarray) -> np.ndarray:
     """Sample -1 has the hash 0."""
-    hashes = np.zeros(len(samples), np.uint64)
-    for block in range(len(planes)):
-        for row in range(len(samples)):
-            for at in range(2 * WORDS if samples[row] >= 0 else 0):
-                word, place = planes[block, samples[row], at // WORDS, at % WORDS], positions[BLOCK * block] * 2 * WORDS
-                hashes[row] += _scrambled(_scrambled(word) + _scrambled(np.uint64(place + at)))
+    _add_markers(planes, positions, samples.astype(np.int64), hashes := np.zeros(len(samples), np.uint64))
     return hashes
+
+
+@kernel
+def _add_markers(*given: Any) -> None:
+    planes, positions, samples, hashes = borrowed(given)
+    salts = scratch(np.uint64, _OF_A_SAMPLE)
+    for block in range(len(planes)):
+        for at in range(_OF_A_SAMPLE):
+            salts[at] = _scrambled(np.uint64(positions[BLOCK * block] * _OF_A_SAMPLE + at))
+        for row in range(len(samples)):
+            for at in range(_OF_A_SAMPLE if samples[row] >= 0 else 0):
+                hashes[row] += _scrambled(_scrambled(planes[block, samples[row], at // WORDS, at % WORDS]) + salts[at])

@@ -90,7 +90,7 @@ SITES = pa.schema(
 )
 SITES_FILE = "sites.arrow"
 INDEX_FILE = "index.json"
-_SMALL = 2**17  # bytes that are read rather than mapped
+_SMALL = 2**14  # values that are read rather than mapped
 
 
 @dataclass(frozen=True)
@@ -113,11 +113,9 @@ class StoredContig:
 
     def __getitem__(self, column: str) -> np.ndarray:
         first, count = self.extents[column]
-        dtype = np.dtype(COLUMNS[column])
-        if count * dtype.itemsize <= _SMALL:  # Read-only, as a mapped one is, or numba would compile kernels twice.
-            number, offset = divmod(first * dtype.itemsize, _SMALL)
-            return np.frombuffer(_window(self.opening, self.folder, column, number), dtype, count, offset)
-        return mapped_array(self.folder / column, dtype, first, count)
+        if count <= _SMALL:
+            return _window(self.opening, self.folder, column, first // _SMALL)[first % _SMALL :][:count]
+        return mapped_array(self.folder / column, np.dtype(COLUMNS[column]), first, count)
 
     @property
     def planes(self) -> np.ndarray:
@@ -157,10 +155,13 @@ def _turned(sites: pa.RecordBatch, markers: np.ndarray) -> pa.RecordBatch:
 
 
 @lru_cache(64)
-def _window(opening: str, folder: Path, column: str, number: int) -> bytes:
+def _window(opening: str, folder: Path, column: str, number: int) -> np.ndarray:
     """Overlapping stretches of a column, so that one read serves many short contigs."""
+    dtype = np.dtype(COLUMNS[column])
     with (folder / column).open("rb", buffering=0) as file:
-        return os.pread(file.fileno(), 2 * _SMALL, number * _SMALL)
+        return np.frombuffer(
+            os.pread(file.fileno(), 2 * _SMALL * dtype.itemsize, number * _SMALL * dtype.itemsize), dtype
+        )
 
 
 def open_store(folder: Path) -> tuple[list[StoredContig], dict[str, Any]]:

@@ -83,6 +83,8 @@ def plain(value: Any) -> Any:
     """`value` in the types that JSON has. A number that is not finite becomes None."""
     if value is None or type(value) in (str, int, bool):
         return value
+    if type(value) is float:
+        return value if value - value == 0 else None
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):

@@ -35,7 +35,7 @@ def compiling_notice(show: bool) -> Iterator[None]:
     from numba.core import event
     from tqdm import tqdm
 
-    notices = ["Compiling for this processor, which takes up to half a minute. Later runs use the cached code."]
+    notices = ["Compiling for this processor, which takes about 15 seconds. Later runs use the cached code."]
 
     class Listener(event.Listener):
         def on_start(self, event: Any) -> None:

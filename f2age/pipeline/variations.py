@@ -70,7 +70,7 @@ def _on_scaled_map(
 
     Only the map need be changed: multiplying both rates by one factor divides every age by it.
     """
-    changed, constants = {}, fit.parameters[fit.pilots[0][0].label].constants
+    changed, constants = dict[str, tuple[Contig, Parameters]](), fit.parameters[fit.pilots[0][0].label].constants
     for pilot in fit.pilots:
         own, shared = (
             {_rescaled(one, factor): fit.parameters[one.label] for one in pilot},

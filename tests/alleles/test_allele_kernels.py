@@ -15,7 +15,6 @@ from f2age.cohort.assembly import read_cohort
 from f2age.cohort.inputs import open_inputs
 from f2age.cohort.variants import variant_batches, with_copies
 from f2age.core.intervals import Intervals
-from f2age.core.search import first_reaching
 from f2age.core.settings import Settings
 from f2age.core.workers import Workers
 from f2age.models.alleles import features, network, portrait
@@ -86,13 +85,6 @@ def test_profiles_match_the_plain_walk(tmp_path, monkeypatch, phase, options):
         assert found.samples[site, :rows].tolist() == samples
         np.testing.assert_allclose(found.stretches[site, :rows], stretches, atol=1)
         np.testing.assert_allclose(found.values[site], values, atol=2e-4, err_msg=f"{alleles.take(site)}")
-
-
-def test_the_search_matches_numpys_from_any_start():
-    values = np.sort(np.random.default_rng(1).integers(40, size=60))
-    for near in range(-2, 64):
-        found = [first_reaching(values, 5, 55, near, float(limit)) for limit in range(-1, 42)]
-        assert found == (5 + values[5:55].searchsorted(range(-1, 42))).tolist()
 
 
 def inputs(rows):
@@ -182,15 +174,12 @@ def test_a_filter_is_noticed(below, kept):
     assert Spectrum(np.append(0, 2e4 / counts * np.where(counts < below, kept, 1)), 1e7).filtered_below() == below
 
 
-def fitted_share(share, fault=0):
-    """The network's prior says 2%, and its log-likelihood ratios are right but for a `fault`.
-
-    With one, it expects wrong carriers too.
-    """
+def fitted_share(share, fault=0, strays=1e-4):
+    """The network's prior says 2%, and its log-likelihood ratios are right but for a `fault`."""
     rng, tally, count = np.random.default_rng(1), AlleleTally(), 40_000
     log_ratios = rng.normal(np.where(rng.random(count) < share, 2, -2), 2) + fault
     columns = [np.full(count, 4), np.zeros(count), log_ratios, np.full(count, np.log(0.02 / 0.98))]
-    columns += [np.full(count, -3.5 if fault else -9.0), np.ones(count, int)]
+    columns += [np.full(count, np.log(strays / (1 - strays))), np.ones(count, int)]
     tally.add(pa.table(columns, TALLIED))
     odds = 0.02 / 0.98 * np.exp(tally.shifts()[COUNTS.searchsorted(4)])
     return odds / (1 + odds)
@@ -206,5 +195,6 @@ def test_the_share_is_never_put_below_the_networks():
     assert fitted_share(0.004) == pytest.approx(0.02)
 
 
-def test_ratios_that_are_all_a_little_high_leave_the_networks_prior():
-    assert fitted_share(0.02, fault=0.5) == pytest.approx(0.02)
+@pytest.mark.parametrize(("fault", "strays"), [(0.5, 0.03), (1.5, 0.25)])
+def test_ratios_that_wrong_calls_have_raised_leave_the_networks_prior(fault, strays):
+    assert fitted_share(0.02, fault, strays) == pytest.approx(0.02)

@@ -117,6 +117,35 @@ def test_a_region_or_a_lower_count_chooses_rows():
     pd.testing.assert_frame_equal(some[["position", *AGES, *ALLELE_AGES]], expected[["position", *AGES, *ALLELE_AGES]])
 
 
+def test_candidates_get_a_whole_runs_rows_from_a_sample_of_the_other_variants(monkeypatch):
+    def counting(settings, batches, level, original=run.date_alleles):
+        dated.extend(map(len, batches))
+        return original(settings, batches, level)
+
+    exact, dated = every_count().alleles, []
+    monkeypatch.setattr("f2age.models.alleles.tally._MOST_TALLIED", 100)
+    whole = date_all(cohort()).alleles
+    monkeypatch.setattr(run, "date_alleles", counting)
+    asked = date_all(cohort(), variants=[f"1:{at}" for at in whole["position"][::50]]).alleles
+    assert len(asked) < sum(dated) < 0.6 * len(whole)
+    pd.testing.assert_frame_equal(asked[whole.columns], whole[::50].reset_index(drop=True), check_exact=True)
+    assert (whole["allele_age_percentile"] - exact["allele_age_percentile"]).abs().mean() < 4
+
+
+def test_scaffolds_that_are_dated_together_get_the_ages_that_they_get_apart(monkeypatch):
+    calls, positions = cohort()
+    numbers, phased = positions // 100_000, trees().genotype_matrix().reshape(len(calls), -1, 2)
+    scaffolds = [
+        f2age.GenotypeArray(phased[numbers == at], positions[numbers == at], contig=f"s{at}", phased=at != 2)
+        for at in range(6)
+    ]
+    together = date_all(scaffolds).alleles
+    monkeypatch.setattr(pipeline, "_AT_ONCE", 23)
+    monkeypatch.setattr("f2age.pipeline.tasks.TASK_DOUBLETONS", 3)
+    pd.testing.assert_frame_equal(date_all(scaffolds).alleles, together, check_exact=True)
+    assert together["young_for_frequency"].any()
+
+
 @pytest.mark.parametrize("asked", [False, True])
 def test_a_merge_equals_one_run(asked, tmp_path):
     parts = [f2age.GenotypeArray(*cohort(seed=seed), contig=str(seed)) for seed in (1, 2)]

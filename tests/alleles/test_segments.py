@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from cohorts import trees
+from scipy import stats
 from scipy.cluster import hierarchy
 
 from f2age.cohort.pair_scans import marker_mask
@@ -131,6 +132,29 @@ def test_stretches_of_the_ancestral_haplotype_match_plain_votes():
         found = sharing_of(carriers_of(markers, position, samples))
         np.testing.assert_array_equal(found.stretches[0], position + reach * [-1, 1])
         assert np.isfinite(found.summaries).all() and not found.summaries[0, -VIEW:].any()
+
+
+def test_mutations_that_are_summarised_together_match_plain_pairs():
+    """Their rows are padded to one length."""
+    dosages, markers, trusted, sites = damaged_cohort()
+    places, gain = markers.positions, 0.08 * (markers.variety[-1] + 1) / (1e6 + 1)
+    own = [np.repeat(np.arange(30), dosages[site].clip(0)) for site in sites]
+    samples = np.array([np.pad(one, (0, 30 - len(one)), constant_values=-1) for one in own])
+    carriers = carriers_of(markers, 0, samples[0])
+    carriers = carriers._replace(mutations=places[sites], samples=samples, haploid=samples < -1)
+    found = sharing_of(carriers._replace(phase_sets=carriers.phase_sets.repeat(len(sites), axis=0)))
+    for site, some, summaries, apart in zip(sites, own, found.summaries, found.apart, strict=True):
+        assert np.array_equal(summaries, sharing_of(carriers_of(markers, places[site], some)).summaries[0])
+        copies, ways = plain_copies(dosages, trusted, some), zip(sides_of(places, places[site]), (0, 1e6), strict=True)
+        ends = [[[plain_end(a, b, places, way, gain, edge) for b in copies] for a in copies] for way, edge in ways]
+        sides = 1e-8 * np.abs(ends - places[site]) + 2e-5
+        totals, apart = sides.sum(axis=0)[~np.eye(len(some), dtype=bool)], apart[: len(some)]
+        across = sides[:, apart][:, :, ~apart].reshape(2, -1)
+        of_pairs = [totals.min(), np.quantile(totals, 0.75, method="nearest"), stats.gmean(totals), totals.mean()]
+        of_split = [apart.mean(), 1 - apart.mean(), *np.sort(across.max(axis=1)), across.sum(axis=0).max()]
+        of_split += [stats.gmean(across.sum(axis=0)), across.sum(axis=0).mean()]
+        values = np.exp(summaries[len(FACTS) :][[13, 17, 19, 20, *range(39, 46)]])
+        np.testing.assert_allclose(values, of_pairs + of_split, rtol=1e-5)
 
 
 def test_phase_finds_each_copys_chromosome_and_its_crossovers():

@@ -316,6 +316,13 @@ def test_coverage_equals_its_definition_base_by_base():
             assert callable_.contains(base) == (within and 5 <= base < 50 and not lost)
 
 
+def test_a_stretch_without_any_site_is_not_callable_though_it_is_too_short_for_a_gap():
+    positions = np.delete(np.arange(100, 1_000_000, 100), np.r_[2000:2300, 5000:5600])
+    segments, callable_, _ = coverage(2 * positions, positions[::4], None, None)
+    assert len(segments) == 1 and callable_.contains([215_000, 530_000, 600_000]).tolist() == [True, False, True]
+    assert coverage(2 * positions, positions[::4], None, 70_000)[1].contains(530_000)
+
+
 @pytest.mark.parametrize("suffix", ["vcf", "pvar"])
 def test_endless_blank_lines_are_refused(rows, tmp_path, suffix):
     vcf = write_vcf(tmp_path / "a.vcf", rows[:5])

@@ -26,6 +26,7 @@ CAUSES = {
     "context": "Slow sites recur more often than it says",
     "large": "In thousands of samples after growth, on a short contig, a doubleton's haplotype adds little",
     "hidden_rates": "Without a reference it cannot see which sites mutate fast, so it expects too little recurrence",
+    "few_data": "A few samples on a short contig hold too little evidence of which call or origin is the odd one",
     "founders": "A few carriers say little about the root of their genealogy",
     "unshared": "Doubletons that are not IBD are told from old ones only in part",
 }

@@ -153,7 +153,7 @@ def _date(parts: Sequence[Part], level: float, weigh_phase: bool) -> AlleleAges:
         apart,
         shortest,
         profiles.stretches,
-        _phase_ratios(first, weights) if weigh_phase and _has_phase(parts[0]) else np.ones((len(copies), len(AGES))),
+        _phase_ratios(first, weights) if weigh_phase and _has_phase(parts[0]) else np.ones_like(masses[:, 0]),
     )
 
 

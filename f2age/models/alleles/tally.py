@@ -93,7 +93,10 @@ def stand_for(contig: Contig, positions: np.ndarray, copies: np.ndarray) -> np.n
 
 @lru_cache(maxsize=2)
 def _strides(contig: Contig) -> np.ndarray:
-    counts = (contig.sequence[column] for column in ("list_counts", "marker_counts"))
+    store = contig.sequence
+    counts = (
+        store[f"{kind}_counts"][contig.mapped.contains(store[f"{kind}_positions"])] for kind in ("list", "marker")
+    )
     return np.asarray(1 + sum(np.bincount(_classes(own), minlength=len(COUNTS)) for own in counts) // _MOST_TALLIED)
 
 

@@ -152,7 +152,8 @@ def _relative_rates(counts: np.ndarray, expected: np.ndarray) -> np.ndarray:
 def other_branches(spread: float | np.ndarray, constants: Constants) -> np.ndarray:
     """The lengths that an external branch can have, with a mean of 1. Shape (..., states)."""
     lengths = np.array(constants.other_lengths) ** np.asarray(spread)[..., None]
-    return lengths / np.average(lengths, axis=-1, weights=constants.other_shares)[..., None]
+    shares = np.array(constants.other_shares)
+    return np.asarray(lengths / ((lengths * shares).sum(axis=-1, keepdims=True) / shares.sum()))
 
 
 def _spread(within: float, expected: float, constants: Constants) -> float:
