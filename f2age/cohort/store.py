@@ -90,7 +90,7 @@ SITES = pa.schema(
 )
 SITES_FILE = "sites.arrow"
 INDEX_FILE = "index.json"
-_SMALL = 2**14  # values that are read rather than mapped
+_SMALL = 2**14  # values, up to which they are read rather than mapped
 
 
 @dataclass(frozen=True)
@@ -113,9 +113,14 @@ class StoredContig:
 
     def __getitem__(self, column: str) -> np.ndarray:
         first, count = self.extents[column]
-        if count <= _SMALL:
-            return _window(self.opening, self.folder, column, first // _SMALL)[first % _SMALL :][:count]
-        return mapped_array(self.folder / column, np.dtype(COLUMNS[column]), first, count)
+        if count > _SMALL:
+            return mapped_array(self.folder / column, np.dtype(COLUMNS[column]), first, count)
+        start, values = (latest := _latest_read(self.opening, column))[0]
+        if not start <= first <= start + len(values) - count:  # One read serves the next short contigs too.
+            with (self.folder / column).open("rb", buffering=0) as file:
+                read = os.pread(file.fileno(), _SMALL * values.itemsize, first * values.itemsize)
+            start, values = latest[0] = first, np.frombuffer(read, values.dtype)
+        return values[first - start : first - start + count]
 
     @property
     def planes(self) -> np.ndarray:
@@ -155,13 +160,9 @@ def _turned(sites: pa.RecordBatch, markers: np.ndarray) -> pa.RecordBatch:
 
 
 @lru_cache(64)
-def _window(opening: str, folder: Path, column: str, number: int) -> np.ndarray:
-    """Overlapping stretches of a column, so that one read serves many short contigs."""
-    dtype = np.dtype(COLUMNS[column])
-    with (folder / column).open("rb", buffering=0) as file:
-        return np.frombuffer(
-            os.pread(file.fileno(), 2 * _SMALL * dtype.itemsize, number * _SMALL * dtype.itemsize), dtype
-        )
+def _latest_read(opening: str, column: str) -> list[tuple[int, np.ndarray]]:
+    """A place for some values and the number of the first. They are read-only, as mapped ones are."""
+    return [(0, np.frombuffer(b"", COLUMNS[column]))]
 
 
 def open_store(folder: Path) -> tuple[list[StoredContig], dict[str, Any]]:

@@ -142,7 +142,7 @@ def _write_doubletons(
 def finish(output: Output, record: RunRecord, *, no_report: bool, generation_time: float | None) -> Result:
     writer, folder = output.writer, output.folder
     record = replace(record, counts=count_fates(writer.result(record), output.work))
-    writer.append("related_pairs", relatives_table(StoredTables(writer.result(record)), record))
+    writer.append("related_pairs", relatives_table(writer.result(record), record))
     checks, warnings = run_checks(writer.result(record))
     first = int(checks["information"]["warning"])  # That the ages are a guess is said before all else.
     warnings = warnings[:first] + record.reading.warnings + warnings[first:]

@@ -11,9 +11,10 @@ from f2age.cohort.inputs import MIN_SAMPLES, Inputs
 from f2age.cohort.remarks import Remarks
 from f2age.core.errors import InputError, counted, listing
 from f2age.core.workers import Workers
-from f2age.results.contigs import main_contigs
+from f2age.results.contigs import main_contigs, stored_contigs
 from f2age.results.record import RunRecord
-from f2age.results.tables import Tables, cohort_tables, summed
+from f2age.results.result import Result, stored_table
+from f2age.results.tables import cohort_tables, summed
 
 
 def read_unrelated(inputs: Inputs, work: Path, workers: Workers) -> tuple[Inputs, Cohort, Remarks]:
@@ -42,10 +43,13 @@ def read_unrelated(inputs: Inputs, work: Path, workers: Workers) -> tuple[Inputs
     return inputs, cohort, remarks
 
 
-def relatives_table(tables: Tables, record: RunRecord) -> pd.DataFrame:
+def relatives_table(result: Result, record: RunRecord) -> pd.DataFrame:
     """The pairs that lost a member, and then those that are in the cohort."""
-    rate, names = record.settings["mutation_rate"] * record.settings["singleton_power"], tables["samples"]["sample"]
-    contigs = main_contigs(tables["contigs"])
-    pairs = related_pairs(tables["relatives"], contigs, sorted(names), rate, record.reading.pedigree)
+    rate, names = (
+        record.settings["mutation_rate"] * record.settings["singleton_power"],
+        stored_table(result, "samples")["sample"],
+    )
+    contigs = main_contigs(stored_contigs(result, ["sites_used", "length_cm", "callable_bp", "singletons"]))
+    pairs = related_pairs(stored_table(result, "relatives"), contigs, sorted(names), rate, record.reading.pedigree)
     dropped = pd.DataFrame(record.reading.dropped_relatives, columns=pairs.columns).astype(pairs.dtypes)
     return pd.concat([dropped, pairs], ignore_index=True)

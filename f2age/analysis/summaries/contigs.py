@@ -32,10 +32,12 @@ def singleton_rates(result: Result, inheritance: str) -> pd.DataFrame:
     if contigs.empty:
         return pd.DataFrame({"": np.full(count, np.nan)})
     singletons, bases = np.array(contigs["singletons"].tolist()).T, contigs["callable_bp"].to_numpy()
-    ploidy = np.array([ploidies(haploids, count) for haploids in contigs["haploids"]]).T
-    singletons = singletons * (ploidy.sum(axis=0) / ploidy)
-    rates = np.column_stack([singletons / bases, singletons.sum(axis=1) / bases.sum()])
-    return pd.DataFrame(rates, columns=[*contigs["contig"], ""])
+    ploidy = np.array([ploidies(haploids, count) for haploids in contigs["haploids"]], np.int8).T
+    rates = np.empty((len(bases) + 1, count)).T  # Thousands of scaffolds make it large.
+    np.multiply(singletons, np.divide(ploidy.sum(axis=0), ploidy, out=rates[:, :-1]), out=rates[:, :-1])
+    rates[:, -1] = rates[:, :-1].sum(axis=1)
+    rates /= np.append(bases, bases.sum())
+    return pd.DataFrame(rates, columns=[*contigs["contig"], ""], copy=False)
 
 
 def group_thetas(selection: Selection, rates: pd.DataFrame) -> pd.DataFrame:

@@ -45,7 +45,7 @@ class ContigCounts:
 def tally(contig: Contig, constants: Constants) -> ContigCounts:
     parts = constants.contig_parts
     samples, bases, call_rates = np.arange(contig.num_samples), contig.callable.bases, contig.call_rates()
-    singletons, close = np.zeros((parts, len(samples))), (0.0, 0.0)
+    singletons, close = np.zeros((parts, len(samples)), np.int32), (0.0, 0.0)
     if bases and contig.has_singletons:
         cuts = contig.callable.position_of(np.arange(parts) * bases // parts)
         cuts = np.append(cuts, contig.callable.stops[-1])
@@ -55,7 +55,7 @@ def tally(contig: Contig, constants: Constants) -> ContigCounts:
         )
         cells = cuts.searchsorted(positions, "right") * len(samples) + owners
         singletons[:] = np.bincount(cells, minlength=(parts + 2) * len(samples)).reshape(parts + 2, -1)[1:-1]
-        close = _close_pairs(contig, positions, owners, singletons.sum(axis=0), constants)
+        close = _close_pairs(contig, positions, owners, singletons.sum(axis=0, dtype=float), constants)
     read = max(contig.sequence.intervals("callable").bases, 1)
     found = contig.pairs(contig.doubleton_lists())
     pairs = np.unique(found["first"].astype(np.int64) * len(samples) + found["second"])
@@ -64,7 +64,7 @@ def tally(contig: Contig, constants: Constants) -> ContigCounts:
         singletons,
         bases * contig.has_singletons * call_rates * contig.ploidy,
         len(found["list"]),
-        np.bincount(np.ravel(np.divmod(pairs, len(samples))), minlength=len(samples)),
+        np.bincount(np.ravel(np.divmod(pairs, len(samples))), minlength=len(samples)).astype(np.int32),
         max(bases, 1) * contig.num_chromosomes,
         _differences(contig) * bases / read,
         *close,
@@ -103,7 +103,7 @@ def fit_background(
     tallies: Sequence[ContigCounts], mutation_rate: float, singleton_power: float, constants: Constants
 ) -> Background:
     bases = max(sum(one.bases for one in tallies), 1)
-    singletons = reduce(np.add, (one.singletons for one in tallies))
+    singletons = reduce(np.add, (one.singletons for one in tallies)).astype(float)
     exposure = mutation_rate * singleton_power * reduce(np.add, (one.singleton_bases for one in tallies))
     filtered = _filtered(singletons.sum(axis=0), reduce(np.add, (one.partners for one in tallies)), constants)
     singletons, exposure = singletons * ~filtered, exposure * ~filtered
