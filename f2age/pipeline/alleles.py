@@ -16,9 +16,11 @@ from f2age.cohort.contig import Cohort, Contig
 from f2age.cohort.inputs import Inputs
 from f2age.cohort.variants import VariantBatch, variant_batches, with_copies
 from f2age.core.errors import InputError
+from f2age.core.intervals import LAST_POSITION
 from f2age.core.settings import Settings, flag
 from f2age.core.spool import as_arrow, as_pandas
 from f2age.core.workers import Workers
+from f2age.io.regions import Regions
 from f2age.io.variants.identity import SPELLING
 from f2age.models.alleles.ages import AlleleAges
 from f2age.models.alleles.tally import TALLIED, AlleleTally, stand_for
@@ -48,6 +50,37 @@ def most_copies(settings: Settings, model: AgeModel) -> float | None:
     return np.inf if settings.max_copies in (None, "all") else float(settings.max_copies or 0)
 
 
+class _Selection:
+    """The variants that a run dates: those that are asked for, and those of the tally, for the percentiles."""
+
+    def __init__(self, cohort: Cohort, regions: Regions | None, answers: pd.DataFrame | None, most: float) -> None:
+        requested = [] if answers is None else answers["position"][answers[DATABLE] == "ok"]
+        self._requested, self._datable = np.unique([*requested, LAST_POSITION]).astype(np.int64), with_copies(1, most)
+        self._regions, self._has_requests = regions, answers is not None
+        self._doubletons = lru_cache(2)(Contig.doubleton_lists)
+        firsts = accumulate((len(one.doubleton_lists()) for one in cohort.contigs), initial=0)
+        self._first_rows = dict(zip(cohort.contigs, firsts, strict=False))
+
+    def is_requested(self, positions: np.ndarray) -> np.ndarray:
+        return np.asarray(self._requested.take(self._requested.searchsorted(positions), mode="clip") == positions)
+
+    def __call__(self, contig: Contig, sites: pa.RecordBatch) -> np.ndarray:
+        positions, datable = sites["position"].to_numpy(), self._datable(contig, sites)
+        if self._has_requests:
+            asked = self.is_requested(positions)
+        elif self._regions is not None:
+            asked = self._regions[contig.name].contains(positions)
+        else:
+            return datable
+        return np.asarray(datable & (asked | (stand_for(contig, positions, sites["minor_count"].to_numpy()) > 0)))
+
+    def columns(self, batch: VariantBatch) -> np.ndarray:
+        """Whether each was requested, its weight in the tally, and a doubleton's row of the evidence."""
+        contig, paired = batch.contig, (batch.counts == 2) & (batch.lists >= 0)
+        rows = np.where(paired, self._first_rows[contig] + self._doubletons(contig).searchsorted(batch.lists), -1)
+        return np.array([self.is_requested(batch.positions), stand_for(contig, batch.positions, batch.counts), rows])
+
+
 def date_every_count(
     cohort: Cohort,
     inputs: Inputs,
@@ -58,34 +91,14 @@ def date_every_count(
     work: Path,
     workers: Workers,
 ) -> tuple[Iterable[pa.Table], dict[str, AlleleTally]]:
-    """The chosen variants of up to `most` copies are returned. The tally's are dated too, for the percentiles."""
-    wanted = np.unique([] if answers is None else answers["position"][answers[DATABLE] == "ok"]).astype(np.int64)
-    regions, doubletons = inputs.regions, lru_cache(2)(Contig.doubleton_lists)
-    earlier = dict(
-        zip(cohort.contigs, accumulate((len(doubletons(one)) for one in cohort.contigs), initial=0), strict=False)
-    )
-
-    def is_wanted(positions: np.ndarray) -> np.ndarray:
-        return np.asarray(np.append(wanted, -1)[wanted.searchsorted(positions)] == positions)
-
-    def choose(contig: Contig, sites: pa.RecordBatch) -> np.ndarray:
-        positions, datable = sites["position"].to_numpy(), with_copies(1, most)(contig, sites)
-        if answers is None and regions is None:
-            return datable
-        asked = regions[contig.name].contains(positions) if regions and answers is None else is_wanted(positions)
-        return np.asarray(datable & (asked | (stand_for(contig, positions, sites["minor_count"].to_numpy()) > 0)))
-
-    def columns(batch: VariantBatch) -> np.ndarray:
-        """Whether each was asked for, its weight in the tally, and a doubleton's row of the evidence."""
-        contig, paired = batch.contig, (batch.counts == 2) & (batch.lists >= 0)
-        rows = np.where(paired, earlier[contig] + doubletons(contig).searchsorted(batch.lists), -1)
-        return np.array([is_wanted(batch.positions), stand_for(contig, batch.positions, batch.counts), rows])
+    """The rows of the variants that are asked for, of up to `most` copies, and the tally of each inheritance."""
+    selection, regions = _Selection(cohort, inputs.regions, answers, most), inputs.regions
 
     def piece(batches: Sequence[VariantBatch]) -> partial[pa.Table]:
-        own = [known.get(one.contig.label) for one in batches]
-        return partial(_date, dater, own, batches, np.hstack(list(map(columns, batches))), inputs.settings.level)
+        own, columns = [known.get(one.contig.label) for one in batches], np.hstack([*map(selection.columns, batches)])
+        return partial(_date, dater, own, batches, columns, inputs.settings.level)
 
-    pieces = map(piece, variant_batches(cohort, choose, _AT_ONCE))
+    pieces = map(piece, variant_batches(cohort, selection, _AT_ONCE))
     works = (partial(_joined, [first, *islice(pieces, TASK_PIECES - 1)]) for first in pieces)
     dated, stretches = run_tasks(works, work / "alleles", workers, "variants"), Stretches.of(cohort)
     tallies = {kind: AlleleTally() for kind in stretches.kinds}
@@ -96,7 +109,7 @@ def date_every_count(
             tally.add(stretches.of_kind(batch, kind))
     tables = dated.batches(PROVISIONAL)
     if answers is not None:
-        found = pa.concat_tables(table.filter(is_wanted(table["position"].to_numpy())) for table in tables)
+        found = pa.concat_tables(table.filter(selection.is_requested(table["position"].to_numpy())) for table in tables)
         return _answered(answers, most, found), tallies
     if regions is None:
         return tables, tallies

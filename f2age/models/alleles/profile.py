@@ -18,7 +18,7 @@ from f2age.models.alleles.copies import (
     mark_list,
     place_copies,
 )
-from f2age.models.alleles.rare_neighbours import Side, note_shared, tally_singletons
+from f2age.models.alleles.rare_neighbours import BORDERS, Side, note_shared, tally_singletons
 from f2age.models.alleles.terrain import BINS, EDGES, Knots, Lists, Markers, Terrain
 from f2age.models.alleles.walk import Walk, walk_markers
 
@@ -72,10 +72,8 @@ def profile_alleles(terrain: Terrain, people: People, traits: np.ndarray, allele
     )
     # Of this scratch, only the pages that a scan reaches are touched.
     lists, markers = len(terrain.lists.counts), len(terrain.markers.counts)
-    by_list, sites = (
-        (np.zeros(lists, np.int32), *np.empty((2, lists + 1), np.int32)),
-        np.empty((3, 2 * (lists + markers + 16)), np.int32),
-    )
+    by_list = np.zeros(lists, np.int32), *np.empty((2, lists + 1), np.int32)
+    sites = np.empty((3, 2 * (lists + markers + 16)), np.int32)
     _profile(terrain, people, traits, alleles, manner, by_list, sites, found)
     values = found.values
     values *= np.tile(features.WEIGHTS[:width], BINS)
@@ -118,14 +116,8 @@ def _profile(*given: Any) -> None:
             haploid, known = haploid + (people.ploidy[sample] == 1), known + (copies.sides[row] > 0)
             for trait in range(traits.shape[1]):
                 found.traits[at, trait] += traits[sample, trait] * (1 / rows)
-        shape[ROWS], shape[HOMOZYGOUS], shape[HAPLOID], shape[PHASED] = (
-            rows,
-            homozygous / rows,
-            haploid / rows,
-            known / rows,
-        )
-        views = manner.views if shape[PHASED] > 0 else 1
-        shape[PHASED] *= manner.views - 1
+        shape[ROWS], shape[HOMOZYGOUS], shape[HAPLOID] = rows, homozygous / rows, haploid / rows
+        shape[PHASED], views = known / rows * (manner.views - 1), manner.views if known else 1
         # The first copies to leave date the common ancestor.
         fewest = max(rows // 2 if rows <= 12 else 2 * rows // 3, 1)
         for row in range(rows):
@@ -133,7 +125,7 @@ def _profile(*given: Any) -> None:
 
         for side in range(2):
             way, out, bins, of_genotypes, noted = 2 * side - 1, found.values[at, side], 0, 0, 0
-            for border in range(16):
+            for border in range(BORDERS):
                 cuts[border], borders[border] = -1 if border else near, _FAR
             for view in range(views):
                 walk = Walk(way, view, origin, scale, rows, panel, fewest, noted, cuts)
@@ -152,22 +144,9 @@ def _profile(*given: Any) -> None:
             last_list = _measure_bins(markers, lists, knots, manner, allele, walk, knot, bins, borders, out)
             for row in range(rows):
                 found.stretches[at, row, side] = way * min(end_positions[0, row], borders[of_genotypes])
-            both = Side(way, views, rows, bins, last_list, borders, end_positions)
-            noted = tally_singletons(
-                terrain.singletons, lists.unreliable, people.singleton_cursors, allele, copies, both, sites, noted, out
-            )
-            noted = note_shared(
-                lists,
-                terrain.shared,
-                people.shared_cursors,
-                allele,
-                copies,
-                both,
-                by_list,
-                sites,
-                noted,
-                len(out) // BINS,
-            )
+            both = Side(way, views, rows, bins, last_list, borders, end_positions, sites, out)
+            noted = tally_singletons(terrain.singletons, lists, people.singleton_cursors, allele, copies, both, noted)
+            noted = note_shared(terrain.shared, lists, people.shared_cursors, allele, copies, both, noted, by_list)
             features.tally_sites(sites, noted, np.float32(k), np.float32(rows), out)
             for beyond in range(of_genotypes, bins):  # Phase must add a view and change nothing else.
                 for feature in range(_UNPHASED):

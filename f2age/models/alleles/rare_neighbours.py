@@ -13,6 +13,7 @@ from f2age.models.alleles.features import commonest_neighbour, is_within, note_s
 from f2age.models.alleles.terrain import BINS, ONE_MUTATION, BySample, Lists
 
 COMPARED = 8  # carriers, whose singletons give the fewest and the most
+BORDERS = 16  # of a side's bins, with room for a binary search
 _FAR = 2**62
 _FIRST, _VIEW = features.GEOMETRY, features.VIEW
 
@@ -23,8 +24,10 @@ class Side(NamedTuple):
     rows: int
     bins: int
     last_list: int  # one near the last border
-    borders: np.ndarray  # of the bins, as positions times `way`. There are 16, and the unused are far.
+    borders: np.ndarray  # of the bins, as positions times `way`. Those beyond the last are far.
     ends: np.ndarray  # [view, row]: where each copy leaves the haplotype, likewise
+    sites: np.ndarray  # the neighbours, as `note_site` has them
+    out: np.ndarray  # the flat profile
 
 
 @kernel
@@ -43,26 +46,19 @@ def _counts(unreliable: np.ndarray, allele: Allele, position: int, way: int) -> 
 @kernel
 def _bin_of(borders: np.ndarray, place: int) -> int:
     at = 0
-    for level in range(4):
-        at += (place >= borders[at + (8 >> level)]) * (8 >> level)
+    for level in range(1, 5):
+        at += (place >= borders[at + (BORDERS >> level)]) * (BORDERS >> level)
     return at
 
 
 @kernel
 def tally_singletons(
-    singletons: BySample,
-    unreliable: np.ndarray,
-    cursors: np.ndarray,
-    allele: Allele,
-    copies: Copies,
-    side: Side,
-    sites: np.ndarray,
-    noted: int,
-    out: np.ndarray,
+    singletons: BySample, lists: Lists, cursors: np.ndarray, allele: Allele, copies: Copies, side: Side, noted: int
 ) -> int:
-    """Returns the number of `sites` that are then `noted`."""
+    """Returns the number of neighbours that are then `noted`."""
+    unreliable, sites, out = lists.unreliable, side.sites, side.out
     way, width, compared = side.way, len(out) // BINS, min(side.rows, COMPARED)
-    private = scratch(np.int32, 2, BINS, COMPARED)
+    private, within = scratch(np.int32, 2, BINS, COMPARED), is_within(allele.copies, side.rows, 1, 1)
     for view in range(2):
         for at_bin in range(BINS):
             for row in range(COMPARED):
@@ -79,11 +75,8 @@ def tally_singletons(
             for view in range(side.views if _counts(unreliable, allele, position, way) else 0):
                 known = view == 1 and copies.phased[row, 0] <= position < copies.phased[row, 1]
                 if _holds(phase * known, copies.sides[row], copies.whole[row]):
-                    sharing, start = (
-                        int(way * position < side.ends[view, row]),
-                        at_bin * width + _FIRST + view * _VIEW,
-                    )
-                    note_site(sites, noted, start, 1, 1, 1, sharing, is_within(allele.copies, side.rows, 1, 1))
+                    sharing, start = int(way * position < side.ends[view, row]), at_bin * width + _FIRST
+                    note_site(sites, noted, start + view * _VIEW, 1, 1, 1, sharing, within)
                     noted += 1
                     if row < compared:
                         private[view, at_bin, row] += 1
@@ -100,31 +93,22 @@ def tally_singletons(
 
 @kernel
 def note_shared(
-    lists: Lists,
     shared: BySample,
+    lists: Lists,
     cursors: np.ndarray,
     allele: Allele,
     copies: Copies,
     side: Side,
-    by_list: tuple[np.ndarray, ...],
-    sites: np.ndarray,
     noted: int,
-    width: int,
+    by_list: tuple[np.ndarray, np.ndarray, np.ndarray],
 ) -> int:
-    """Returns the number of `sites` that are then `noted`. `width` is that of a bin of the profile.
+    """Returns the number of neighbours that are then `noted`.
 
     `by_list` is three arrays of scratch. The first is zeros before and after, and counts the copies that have the
     list's allele and those that still share, for each view, in a byte each.
     """
     way, limit, found = side.way, commonest_neighbour(allele.copies), 0
-    values, counts, positions, holders, met, rare = (
-        shared.values,
-        lists.counts,
-        lists.positions,
-        by_list[0],
-        by_list[1],
-        by_list[2],
-    )
+    values, counts, positions, (holders, met, rare) = shared.values, lists.counts, lists.positions, by_list
     border = count_below(positions, side.last_list, float(way * side.borders[side.bins] + (way < 0))) - (way < 0)
     for row in range(side.rows):
         sample, copy_side, whole, own = copies.samples[row], copies.sides[row], copies.whole[row], 0
@@ -146,19 +130,11 @@ def note_shared(
     for at in range(found):
         number = met[at]
         position, count, held = positions[number], counts[number], holders[number]
-        holders[number], start = 0, _bin_of(side.borders, way * position) * width + _FIRST
+        holders[number], start = 0, _bin_of(side.borders, way * position) * (len(side.out) // BINS) + _FIRST
         if _counts(lists.unreliable, allele, position, way):
             for view in range(2):
                 have, sharing = held >> 16 * view & 255, held >> 16 * view + 8 & 255
-                note_site(
-                    sites,
-                    noted,
-                    start + view * _VIEW,
-                    count,
-                    have,
-                    have,
-                    sharing,
-                    is_within(allele.copies, side.rows, count, have),
-                )
+                within = is_within(allele.copies, side.rows, count, have)
+                note_site(side.sites, noted, start + view * _VIEW, count, have, have, sharing, within)
                 noted += have > 0
     return noted
