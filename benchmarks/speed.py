@@ -96,13 +96,13 @@ def pgen(work: Path) -> Rows:
 def scaffolds(work: Path) -> Rows:
     folder = dataset(work, "constant", 1000, 100, 5)
     paths = as_scaffolds(folder, 20_000), folder / "plink.pgen"
-    many, few = costs([run_command(path, "--recombination-rate", 1.2e-8) for path in paths], 1)
+    many, few = costs([run_command(path, "--recombination-rate", 1.2e-8) for path in paths])
     yield "Doubletons, 1,000 diploids, 5,000 scaffolds of 20 kb", many.cpu, "the same calls in 5 contigs", few.cpu
 
 
 def threads(work: Path) -> Rows:
     path = dataset(work, "constant", 1000, 100, 5) / "genotypes.vcf.gz"
-    one, two = costs([run_command(path, *EVERY_VARIANT, output=f"on-{n}", threads=n) for n in (1, 2)], 1)
+    one, two = costs([run_command(path, *EVERY_VARIANT, output=f"on-{n}", threads=n) for n in (1, 2)])
     first, second = ([file.read_bytes() for file in sorted(path.parent.glob(f"on-{n}/**/*.*"))] for n in (1, 2))
     if first != second:
         sys.exit("The results of one thread and of two differ.")
