@@ -5,7 +5,7 @@ import pandas as pd
 
 from f2age.cohort.contig import Cohort, Contig
 from f2age.cohort.pair_scans import kinship_counts
-from f2age.cohort.store import WORDS, StoredContig
+from f2age.cohort.store import BLOCK, WORDS, StoredContig
 from f2age.core.kernels import kernel
 
 COUNTS = ["both_heterozygous", "opposite_homozygous", "heterozygous"]
@@ -103,9 +103,7 @@ def _partners(
 def pair_counts(contig: StoredContig, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """COUNTS for each pair, over the markers at which both have a call. `heterozygous` sums the two."""
     counts = np.zeros((len(COUNTS), len(first)), np.int64)
-    block_words = contig.num_samples * 2 * WORDS
-    step = max(1, _WORDS_AT_ONCE // block_words)
-    for start in range(0, contig.size("planes") // block_words, step):
-        planes = contig["planes"].reshape(-1, contig.num_samples, 2, WORDS)
-        counts += kinship_counts(planes[start : start + step], first, second)
+    step = max(1, _WORDS_AT_ONCE // (contig.num_samples * 2 * WORDS))
+    for start in range(0, -(-contig.size("marker_positions") // BLOCK), step):
+        counts += kinship_counts(contig.planes[start : start + step], first, second)
     return counts

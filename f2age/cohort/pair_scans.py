@@ -9,7 +9,7 @@ from f2age.core.bits import ALL, count_bits, highest_bit, lowest_bit
 from f2age.core.intervals import Intervals
 from f2age.core.kernels import kernel
 from f2age.core.search import first_reaching
-from f2age.core.views import borrowed
+from f2age.core.views import borrowed, prefetch
 
 EVERY_MARKER = np.empty(0, np.uint64)
 
@@ -34,6 +34,8 @@ def next_opposite(
     while way * (stop - marker) > 0:
         word, bit = marker >> 6, marker & 63
         block, at = word // WORDS, word % WORDS
+        prefetch(planes[block + 2 * way, one])
+        prefetch(planes[block + 2 * way, other])
         low, high = planes[block, one, 0, at], planes[block, one, 1, at]
         other_low, other_high = planes[block, other, 0, at], planes[block, other, 1, at]
         ahead = ALL << bit if way > 0 else ALL >> 63 - bit

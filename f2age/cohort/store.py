@@ -35,6 +35,7 @@ BLOCK = 64 * WORDS  # markers
 
 COLUMNS: dict[str, Any] = {
     # planes[block, sample, plane, word]: the minor allele's dosage is low + 2 high, and both set is missing.
+    # A scaffold that needs fewer than WORDS may have only those, as [word, sample, plane]. So may its phases.
     "planes": np.uint64,
     "marker_positions": np.int64,
     "marker_counts": np.int32,  # copies of the minor allele
@@ -124,11 +125,21 @@ class StoredContig:
 
     @property
     def planes(self) -> np.ndarray:
-        return self["planes"].reshape(-1, self.num_samples, 2, WORDS)
+        return self._blocks("planes")
 
     @property
     def phases(self) -> np.ndarray:
-        return self["phases"].reshape(-1, self.num_samples, 2, WORDS)
+        return self._blocks("phases")
+
+    def _blocks(self, column: str) -> np.ndarray:
+        values, words = self[column], self.size(column) // (2 * self.num_samples)
+        if not 0 < words < WORDS:
+            return values.reshape(-1, self.num_samples, 2, WORDS)
+        block = np.zeros((1, self.num_samples, 2, WORDS), np.uint64)
+        for word, own in enumerate(values.reshape(words, -1, 2)):
+            block[0, :, :, word] = own
+        block.flags.writeable = False
+        return block
 
     def intervals(self, column: str) -> Intervals:
         edges = self[column]

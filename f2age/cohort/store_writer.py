@@ -178,12 +178,19 @@ class ContigWriter:
             self._phase_sets[some.view(bool)] = self._phase_sets[sites.carriers[known]] = 0
 
     def _write_block(self) -> None:
-        store = self._store
-        store.append("planes", planes := _transposed(store.blocks[0], self._filled)[: store.num_samples])
-        planes.flags.writeable = False  # as in the store, or numba would compile the kernel twice
+        store, words = self._store, -(-self._filled // 64)
+        is_scaffold = words < WORDS and not self._size("planes") and not self._size(_TIES)  # Ties are edited in place.
+
+        def write(column: str, block: np.ndarray) -> np.ndarray:
+            planes = _transposed(block, self._filled)[: store.num_samples]
+            store.append(column, planes[..., :words].transpose(2, 0, 1) if is_scaffold else planes)
+            planes.flags.writeable = False  # as in the store, or numba would compile the kernel twice
+            return planes
+
+        planes = write("planes", store.blocks[0])
         tally_block(planes, marker_mask(store.used), *(self.tallies[name] for name in TALLIES[:3]))
         if self._phase_sets is not None:
-            store.append("phases", _transposed(store.blocks[1], self._filled)[: store.num_samples])
+            write("phases", store.blocks[1])
         self._filled = 0
 
     def finish(self, rules: Rules, max_gap: int | None) -> dict[str, Any]:

@@ -78,10 +78,11 @@ def scratch(typing: Any, *kinds: Any) -> Any:
 
 @instruction
 def prefetch(typing: Any, kind: Any) -> Any:
-    """Start to read a view's first bytes into the processor's cache. It does no harm beyond the array."""
+    """Start to read a view's or an array's first bytes into the processor's cache. It does no harm beyond the array."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> None:
-        place, flag = builder.bitcast(builder.extract_value(args[0], 0), cgutils.voidptr_t), cgutils.int32_t
+        data = builder.extract_value(args[0], context.data_model_manager[kind].get_field_position("data"))
+        place, flag = builder.bitcast(data, cgutils.voidptr_t), cgutils.int32_t
         signature = ir.FunctionType(ir.VoidType(), [place.type, flag, flag, flag])
         function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
         builder.call(function, [place, flag(0), flag(3), flag(1)])

@@ -8,7 +8,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from f2age.core.parallel import in_order
 from f2age.core.spool import Spool
+from f2age.core.workers import Workers
 from f2age.models.alleles.tally import AlleleTally, flag_probabilities
 from f2age.results.alleles import ALLELE_AGE, OF_THE_TALLY, PRIOR_FREE, TMRCA, final_rows
 from f2age.results.contigs import Stretches
@@ -35,13 +37,15 @@ def write_alleles(
     doubletons: Spool | None,
     stretches: Stretches,
     samples: pd.Series,
+    workers: Workers,
 ) -> RunRecord:
     """Write alleles.tsv. `doubletons` are the pairwise model's ages. The record gains the shifts of recurrence."""
     tallies, names = [alleles.tallies[kind] for kind in stretches.kinds if alleles.tallies], sorted(samples)
     for kind, tally in zip(stretches.kinds, tallies, strict=False):
         writer.append("allele_tally", tally.table().assign(inheritance=kind))
     shifts = [tally.shifts() for tally in tallies]
-    for rows in alleles.rows:
+
+    def finished(rows: pa.Table) -> pa.Table:
         columns = {name: rows[name].to_numpy() for name in TMRCA + ALLELE_AGE + PRIOR_FREE}
         status, copies = rows["_status"], rows["copies"].fill_null(0).to_numpy()
         if doubletons is not None:
@@ -60,7 +64,10 @@ def write_alleles(
         else:
             empty, doubts = np.full(len(rows), np.nan), flag_probabilities(rows)[1]
             columns |= {name: rows[name].to_numpy() if name in rows.column_names else empty for name in OF_THE_TALLY}
-        writer.append("alleles", final_rows(rows, columns, doubts, status, names, alleles.generation_time))
+        return final_rows(rows, columns, doubts, status, names, alleles.generation_time)
+
+    for table in in_order(finished, alleles.rows, workers.pool, workers.threads):
+        writer.append("alleles", table)
     return replace(record, prior=record.prior | {"alleles": {"origin_shifts": shifts[0]}}) if shifts else record
 
 

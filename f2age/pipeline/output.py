@@ -97,9 +97,8 @@ def write_ages(
         record = replace(record, prior=ages.prior)
     if alleles is None:
         return record
-    return write_alleles(
-        writer, record, alleles, None if evidence is None else ages.doubletons, stretches, labels["sample"]
-    )
+    doubletons = None if evidence is None else ages.doubletons
+    return write_alleles(writer, record, alleles, doubletons, stretches, labels["sample"], output.workers)
 
 
 def _write_no_doubletons(writer: ResultWriter, sites: Spool, names: SampleNames) -> None:

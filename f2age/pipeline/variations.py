@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -53,12 +52,12 @@ def variations(cohort: Cohort, model: AgeModel, fit: Fit, evidence: Spool) -> pd
     (both, _), (lengths, doubts) = uncorrected(True), uncorrected(False)
     both += _towards(doubletons.pop("shift").mean(), (lengths - both)[doubts < _MOST_DOUBT])
     tables = [_table(doubletons, WITHOUT_SINGLETONS, both, lengths, doubts)]
-    sizes = np.cumsum([sum(len(one.doubleton_lists()) for one in pilot) for pilot in fit.pilots[:_MOST_PILOTS]])
-    if pilots := fit.pilots[: min(1 + int(sizes.searchsorted(_ENOUGH_FOR_PILOTS)), _MOST_PILOTS)]:
-        few = _sample(cohort, evidence, _FOR_RATES, set(chain(*pilots))).drop(columns="shift")
-        old, _ = _on_scaled_map(model, replace(fit, pilots=pilots), few, 1)
+    sizes = np.cumsum([sum(len(one.doubleton_lists()) for one in own) for own, _ in fit.pilots[: _MOST_PILOTS - 1]])
+    if (fit := replace(fit, pilots=fit.pilots[: 1 + int(sizes.searchsorted(_ENOUGH_FOR_PILOTS))])).pilots:
+        few = _sample(cohort, evidence, _FOR_RATES, {one for own, _ in fit.pilots for one in own}).drop(columns="shift")
+        old, _ = _on_scaled_map(model, fit, few, 1)
         for change, (mutation, recombination) in RATES.items():
-            new = _on_scaled_map(model, replace(fit, pilots=pilots), few, recombination / mutation)
+            new = _on_scaled_map(model, fit, few, recombination / mutation)
             tables.append(_table(few, change, old + np.log10(mutation), *new))
     return pd.concat(tables, ignore_index=True)
 
@@ -70,19 +69,17 @@ def _on_scaled_map(
 
     Only the map need be changed: multiplying both rates by one factor divides every age by it.
     """
-    changed, constants = dict[str, tuple[Contig, Parameters]](), fit.parameters[fit.pilots[0][0].label].constants
-    for pilot in fit.pilots:
-        own, shared = (
-            {_rescaled(one, factor): fit.parameters[one.label] for one in pilot},
-            fit.parameters[pilot[0].label],
-        )
-        shared = shared if factor == 1 else with_pilot(shared, own, None)
+    changed = dict[str, tuple[Contig, Parameters]]()
+    for contigs, pilot in fit.pilots:
+        own = {_rescaled(one, factor): fit.parameters[one.label] for one in contigs}
+        shared = fit.parameters[contigs[0].label]
+        shared = shared if factor == 1 else with_pilot(shared, own, None, pilot)[0]
         changed |= {one.label: (one, replace(shared, unreliable=old.unreliable)) for one, old in own.items()}
     found = _evidence(model, rows, changed.__getitem__)
     dated, values = found[_UNSHARED].notna().to_numpy(), np.full((len(found), len(COLUMNS)), np.nan)
     if dated.any():
-        likelihoods = Likelihoods.of(found[dated], model.log_likelihood(found[dated], model.ages), constants)
-        values[dated] = posterior_columns(likelihoods, fit_prior(likelihoods, constants), 0.5)
+        likelihoods = Likelihoods.of(found[dated], model.log_likelihood(found[dated], model.ages), shared.constants)
+        values[dated] = posterior_columns(likelihoods, fit_prior(likelihoods, shared.constants), 0.5)
     return np.log10(values[:, 0]), values[:, COLUMNS.index("unshared_probability")]
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from f2age.analysis.demography.grid import MOST_COPIES
-from f2age.cohort.store import BLOCK, WORDS, StoredContig
+from f2age.cohort.store import BLOCK, StoredContig
 
 _CALLS_AT_ONCE = 2**22
 
@@ -26,7 +26,7 @@ def rare_variants(sequence: StoredContig, members: Sequence[np.ndarray]) -> Rare
 
 def _among_markers(sequence: StoredContig, members: Sequence[np.ndarray]) -> Iterator[Rare]:
     samples, firsts = np.concatenate(members), np.cumsum([len(one) for one in members])[:-1]
-    planes = sequence["planes"].reshape(-1, sequence.num_samples, 2, WORDS)
+    planes = sequence.planes
     step = max(_CALLS_AT_ONCE // (BLOCK * len(samples)), 1)
     for block in range(0, len(planes), step):
         positions = sequence["marker_positions"][block * BLOCK : (block + step) * BLOCK]

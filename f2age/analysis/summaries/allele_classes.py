@@ -54,15 +54,19 @@ def dated_alleles(result: Result, inheritance: str | None = None, *, transversio
 
 def ages_by_count(result: Result, inheritance: str | None = None, *, transversions: bool = False) -> pd.DataFrame:
     """For each class of count: its dated variants, those that are probably recurrent, and the others' mean ages."""
-    sums, edges = [], [0, *(most for _, most in COUNT_CLASSES.values())]
+    sums, mosts = np.zeros((5, len(COUNT_CLASSES))), [most for _, most in COUNT_CLASSES.values()]
     for batch in allele_batches(result, inheritance, ["tmrca", "recurrent_probability"], transversions):
-        recurrent = batch["recurrent_probability"] >= LIKELY
-        logs = np.log(batch[["allele_age", "tmrca"]].mask(recurrent, axis=0))
-        classes = pd.cut(batch["copies"], edges, labels=list(COUNT_CLASSES))
-        sums.append(logs.assign(variants=1, recurrent=recurrent).groupby(classes, observed=False).sum(min_count=1))
-    totals = pd.concat(sums).groupby(level=0, observed=True).sum(min_count=1).dropna(subset="variants")
-    means = np.exp(totals[["allele_age", "tmrca"]].div(totals["variants"] - totals["recurrent"], axis=0))
-    return totals[["variants", "recurrent"]].astype(int).join(means).reset_index().astype({"copies": "str"})
+        recurrent, classes = (
+            batch["recurrent_probability"].to_numpy(float) >= LIKELY,
+            np.searchsorted(mosts, batch["copies"]),
+        )
+        ages, tmrcas = (np.log(batch[name].to_numpy(float)) * ~recurrent for name in ("allele_age", "tmrca"))
+        columns = None, recurrent, ages, np.nan_to_num(tmrcas), ~(np.isnan(tmrcas) | recurrent)
+        sums += [np.bincount(classes, own, len(mosts)) for own in columns]
+    table = pd.DataFrame({"copies": list(COUNT_CLASSES), "variants": sums[0], "recurrent": sums[1]})
+    with np.errstate(invalid="ignore"):
+        table["allele_age"], table["tmrca"] = np.exp(sums[2:4] / [sums[0] - sums[1], sums[4]])
+    return table[sums[0] > 0].astype({"copies": "str", "variants": int, "recurrent": int}).reset_index(drop=True)
 
 
 def allele_class_tests(

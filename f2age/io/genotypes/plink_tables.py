@@ -48,10 +48,11 @@ def read_people(path: Path) -> tuple[list[str], np.ndarray, dict[str, list[str]]
         names = ["_".join(person.get(part, "0") for part in parts) for person in people]
         if len(set(names)) == len(names) or ("FID" in parts and "SID" not in columns):
             break
-    named = {(one.get("FID"), one["IID"]): name for one, name in zip(people, names, strict=True) if one["IID"] != "0"}
+    family = list(zip(people, names, strict=True)) if {"PAT", "MAT"} & set(columns) else []
+    named = {(one.get("FID"), one["IID"]): name for one, name in family if one["IID"] != "0"}
     parents = {
         name: own
-        for one, name in zip(people, names, strict=True)
+        for one, name in family
         if (own := [named[key] for role in ("PAT", "MAT") if (key := (one.get("FID"), one.get(role, ""))) in named])
         and name not in own
     }

@@ -20,7 +20,7 @@ from f2age.models.refined.constants import Constants
 from f2age.models.refined.features import contig_features
 from f2age.models.refined.landscape import Landscape
 from f2age.models.refined.parameters import Parameters
-from f2age.models.refined.pilot import is_flat, run_pilot
+from f2age.models.refined.pilot import Pilot, is_flat, run_pilot
 from f2age.models.refined.structure import fit_coordinates
 
 
@@ -28,13 +28,14 @@ from f2age.models.refined.structure import fit_coordinates
 class RefinedFit(Fit):
     audits: Sequence[Audit] = ()  # one for each contig that was fitted alone, and one for the rest
     windows: Sequence[pd.DataFrame] = ()  # that were set aside. `audits` are of the main inheritance only.
-    pilots: Sequence[Sequence[Contig]] = ()  # each contig that was fitted alone, the richest first; or else the rest's
+    # Each with its contigs: those of the contigs that were fitted alone, the richest first; or else that of the rest
+    pilots: Sequence[tuple[Sequence[Contig], Pilot]] = ()
 
 
 class _Fitted(NamedTuple):
     parameters: dict[Contig, Parameters]
     audit: Audit
-    piloted: list[Contig]
+    pilots: list[tuple[Sequence[Contig], Pilot]]  # one, unless there is no doubleton
 
 
 def fit_cohort(
@@ -95,8 +96,10 @@ def _fit_alike(
             return replace(parameters, unreliable=windows[contig]) if contig in windows else parameters
 
         chosen = [one for one in everything[: constants.pilot_contigs] if tallies[one].doubletons]
-        shared = with_pilot(shared, {one: on(one, shared) for one in chosen}, pool)
-        return _Fitted({one: on(one, shared) for one in contigs}, audit, chosen)
+        if not chosen:
+            return _Fitted({one: on(one, replace(shared, unmapped=0.0)) for one in contigs}, audit, [])
+        shared, pilot = with_pilot(shared, {one: on(one, shared) for one in chosen}, pool)
+        return _Fitted({one: on(one, shared) for one in contigs}, audit, [(chosen, pilot)])
 
     alone = [one for one in ordered if tallies[one].doubletons >= constants.enough_doubletons or len(ordered) == 1]
     if len(alone) == 1:
@@ -118,17 +121,18 @@ def _fit_alike(
         parameters,
         record,
         audits=[one.audit for one in fits],
-        pilots=[one.piloted for one in fits[: max(len(alone), 1)] if one.piloted],
+        pilots=[own for one in fits[: max(len(alone), 1)] for own in one.pilots],
     )
 
 
-def with_pilot(shared: Parameters, contigs: Mapping[Contig, Parameters], pool: Executor | None) -> Parameters:
+def with_pilot(
+    shared: Parameters, contigs: Mapping[Contig, Parameters], pool: Executor | None, earlier: Pilot | None = None
+) -> tuple[Parameters, Pilot]:
     """With all that depends on the map, from a pilot on these contigs."""
     unmapped = shared.constants.pilot_unmapped
-    if not (landscapes := [Landscape.of(one, replace(own, unmapped=unmapped)) for one, own in contigs.items()]):
-        return replace(shared, unmapped=0.0)
-    pilot = run_pilot(landscapes, pool)
-    return replace(shared, unmapped=pilot.unmapped, features=contig_features(landscapes, pilot))
+    landscapes = [Landscape.of(one, replace(own, unmapped=unmapped)) for one, own in contigs.items()]
+    pilot = run_pilot(landscapes, pool, earlier)
+    return replace(shared, unmapped=pilot.unmapped, features=contig_features(landscapes, pilot)), pilot
 
 
 def _record(fitted: Parameters, audit: Audit, alone: bool, estimated: bool) -> dict[str, Any]:

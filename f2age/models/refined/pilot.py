@@ -36,8 +36,11 @@ class _Part(NamedTuple):
     walks: Walks
 
 
-def run_pilot(landscapes: Sequence[Landscape], pool: Executor | None) -> Pilot:
-    """The unmapped share is the mean of some, weighted by their fit. That counts half: neighbours repeat evidence."""
+def run_pilot(landscapes: Sequence[Landscape], pool: Executor | None, earlier: Pilot | None = None) -> Pilot:
+    """The unmapped share is the mean of some, weighted by their fit. That counts half: neighbours repeat evidence.
+
+    It is kept from an `earlier` pilot on the same map at another scale, unless the map is flat: hotspots settle it.
+    """
     constants, lists = landscapes[0].constants, [one.contig.doubleton_lists() for one in landscapes]
     flat, shares = all(is_flat(one.contig, constants) for one in landscapes), constants.unmapped_shares
     shares = (shares[0], shares[-1]) if flat else shares  # Only singletons tell these apart, and no more.
@@ -45,6 +48,8 @@ def run_pilot(landscapes: Sequence[Landscape], pool: Executor | None) -> Pilot:
     rows = [one.contig.pairs(own[::stride]) for one, own in zip(landscapes, lists, strict=True)]
     parts = [_Part(one, own, walk(one, own)) for one, own in zip(landscapes, rows, strict=True)]
     pairs, trust = np.concatenate([part.walks.pairs for part in parts]), constants.map_trust
+    if earlier is not None and not flat:
+        return _with_clocks(parts, earlier.unmapped, earlier.hotspot_gain, earlier.linkage)
     if flat:  # What can be gained falls with the mutations to each recombination.
         maps = [one.map for one in landscapes]
         mutations = landscapes[0].parameters.mutation_rate * sum(np.ptp(one.positions) for one in maps)
@@ -54,8 +59,12 @@ def run_pilot(landscapes: Sequence[Landscape], pool: Executor | None) -> Pilot:
     unmapped = float(np.average(shares, weights=np.exp((scores - scores.max()) / 2)))
     if not constants.fit_map or (linkage is not None and linkage.kept < constants.linkage_kept):
         unmapped = 0.0
+    return _with_clocks(parts, unmapped, (fits[-1] - fits[0]) / (100 + len(pairs)), linkage)
+
+
+def _with_clocks(parts: Sequence[_Part], unmapped: float, gain: float, linkage: Linkage | None) -> Pilot:
     likelihoods, unshared = zip(*(_both_clocks(part, unmapped) for part in parts), strict=True)
-    gain = (fits[-1] - fits[0]) / (100 + len(pairs))
+    pairs = np.concatenate([part.walks.pairs for part in parts])
     return Pilot(unmapped, gain, linkage, pairs, np.concatenate(likelihoods, 1), np.concatenate(unshared, 1))
 
 
