@@ -50,6 +50,6 @@ def relatives_table(result: Result, record: RunRecord) -> pd.DataFrame:
         stored_table(result, "samples")["sample"],
     )
     contigs = main_contigs(stored_contigs(result, ["sites_used", "length_cm", "callable_bp", "singletons"]))
-    pairs = related_pairs(stored_table(result, "relatives"), contigs, sorted(names), rate, record.reading.pedigree)
+    pairs = related_pairs(stored_table(result, "relatives"), contigs, sorted(names.tolist()), rate, record.reading.pedigree)
     dropped = pd.DataFrame(record.reading.dropped_relatives, columns=pairs.columns).astype(pairs.dtypes)
     return pd.concat([dropped, pairs], ignore_index=True)
