@@ -45,11 +45,9 @@ def read_unrelated(inputs: Inputs, work: Path, workers: Workers) -> tuple[Inputs
 
 def relatives_table(result: Result, record: RunRecord) -> pd.DataFrame:
     """The pairs that lost a member, and then those that are in the cohort."""
-    rate, names = (
-        record.settings["mutation_rate"] * record.settings["singleton_power"],
-        stored_table(result, "samples")["sample"],
-    )
+    rate = record.settings["mutation_rate"] * record.settings["singleton_power"]
+    names = sorted(stored_table(result, "samples", ["sample"])["sample"].tolist())
     contigs = main_contigs(stored_contigs(result, ["sites_used", "length_cm", "callable_bp", "singletons"]))
-    pairs = related_pairs(stored_table(result, "relatives"), contigs, sorted(names.tolist()), rate, record.reading.pedigree)
+    pairs = related_pairs(stored_table(result, "relatives"), contigs, names, rate, record.reading.pedigree)
     dropped = pd.DataFrame(record.reading.dropped_relatives, columns=pairs.columns).astype(pairs.dtypes)
     return pd.concat([dropped, pairs], ignore_index=True)
