@@ -185,9 +185,25 @@ def fitted_share(share, fault=0, strays=1e-4):
     return odds / (1 + odds)
 
 
-@pytest.mark.parametrize("share", [0.02, 0.1, 0.3])
+NEVER_LOWERED = pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="The share is never put below the prior's 2%."
+)
+
+
+@pytest.mark.parametrize("share", [pytest.param(0.004, marks=NEVER_LOWERED), 0.02, 0.1, 0.3])
 def test_the_share_with_two_origins_is_recovered(share):
     assert 0.7 < fitted_share(share) / share < 1.4
+
+
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="The fit is 5 to 6% above the true share.")
+@pytest.mark.parametrize("share", [0.1, 0.3])
+def test_a_clear_excess_of_recurrence_raises_the_share(share):
+    assert share / 4 < fitted_share(share) <= share
+
+
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="If no wrong carrier is expected, 2% is fitted as 7.5%.")
+def test_ratios_that_are_all_a_little_high_leave_the_networks_prior():
+    assert fitted_share(0.02, fault=0.5) == pytest.approx(0.02)
 
 
 def test_the_share_is_never_put_below_the_networks():

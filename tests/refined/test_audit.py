@@ -82,9 +82,11 @@ def test_one_sample_counts_once_in_a_window():
     assert list(_separate_pairs(pairs, np.array([0, 3, 6]), 8)) == [1, 2]
 
 
-def test_each_sample_gets_its_own_error_rate_and_keeps_it_through_a_merge():
-    """The study `wrong_calls` measures a rate of 2%, which leaks to the other samples on so short a contig."""
-    rate = 0.08
+LEAKS = pytest.mark.xfail(strict=True, raises=AssertionError, reason="On a short contig, a low rate leaks to partners")
+
+
+@pytest.mark.parametrize("rate", [pytest.param(0.02, marks=LEAKS), 0.08])
+def test_each_sample_gets_its_own_error_rate_and_keeps_it_through_a_merge(rate):
     calls, positions = cohort(**SIZE)
     rng, wrong = np.random.default_rng(1), np.zeros(calls.shape, bool)
     markers = (calls == 0).any(axis=1) & (calls == 2).any(axis=1)
