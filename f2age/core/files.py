@@ -83,16 +83,14 @@ def plain(value: Any) -> Any:
     """`value` in the types that JSON has. A number that is not finite becomes None."""
     if value is None or type(value) in (str, int, bool):
         return value
-    if type(value) is float:
-        return value if value - value == 0 else None
     if hasattr(value, "tolist"):
         value = value.tolist()
+    if isinstance(value, float):
+        return value if value - value == 0 else None
     if isinstance(value, dict):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    if isinstance(value, float) and value - value != 0:
-        return None
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 

@@ -12,6 +12,11 @@ def generator(seed: int, *purpose: object) -> np.random.Generator:
     return np.random.default_rng([seed, int(digest(purpose), 16)])
 
 
+def position_draws(positions: np.ndarray) -> np.ndarray:
+    """A number below 2**32 for each, by a multiplicative hash, so that evenly spaced ones are drawn like any others."""
+    return np.asarray(positions.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32), np.int64)
+
+
 def random_pairs(rng: np.random.Generator, count: int, size: int) -> tuple[np.ndarray, np.ndarray]:
     """`size` pairs of different numbers below `count`. If that is enough for all pairs, they take turns."""
     if count * (count - 1) // 2 <= size:

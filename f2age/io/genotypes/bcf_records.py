@@ -89,9 +89,9 @@ def _signed(data: np.ndarray, at: int, size: int) -> int:
 @kernel
 def _record_starts(data: np.ndarray) -> np.ndarray:
     """Where each whole record starts, and where the last of them stops."""
-    starts, four = [0], 4
+    starts = [0]
     while starts[-1] + 8 <= len(data):
-        stop = starts[-1] + 8 + _unsigned(data, starts[-1], four) + _unsigned(data, starts[-1] + 4, four)
+        stop = starts[-1] + 8 + _unsigned(data, starts[-1], 4) + _unsigned(data, starts[-1] + 4, 4)
         if stop > len(data):
             break
         starts.append(stop)
@@ -134,29 +134,28 @@ def _find_sites(
     `keys` number FIELDS, and `ancestral` an INFO field. One that is not needed is -1.
     """
     count = 0
-    one, two, three, four = 1, 2, 3, 4
     fields = np.empty(len(keys), np.int64)
     for record in range(len(starts) - 1):
         start, stop = starts[record], starts[record + 1]
-        calls = start + 8 + _unsigned(data, start, four)
+        calls = start + 8 + _unsigned(data, start, 4)
         if calls < start + _FIXED_BYTES:
             return count, 1, record
-        alts, formats = _unsigned(data, start + 26, two) - 1, data[start + 31]
-        position = (_unsigned(data, start + 12, four) + 1) % 2**32
-        valid = alts >= 0 and (formats == 0 or _unsigned(data, start + 28, three) == samples)
+        alts, formats = _unsigned(data, start + 26, 2) - 1, data[start + 31]
+        position = (_unsigned(data, start + 12, 4) + 1) % 2**32
+        valid = alts >= 0 and (formats == 0 or _unsigned(data, start + 28, 3) == samples)
 
-        kind, _, id_start, id_stop = _vector(data, start + _FIXED_BYTES, calls, one)
-        kind, _, ref_start, ref_stop = _vector(data, id_stop, calls, one)
+        kind, _, id_start, id_stop = _vector(data, start + _FIXED_BYTES, calls, 1)
+        kind, _, ref_start, ref_stop = _vector(data, id_stop, calls, 1)
         at, valid = ref_stop, valid and kind == _CHAR
         for _ in range(alts):
-            kind, _, _, at = _vector(data, at, calls, one)
+            kind, _, _, at = _vector(data, at, calls, 1)
             valid = valid and kind == _CHAR
-        kind, filters, first, at = _vector(data, at, calls, one)
+        kind, filters, first, at = _vector(data, at, calls, 1)
         passed = filters == 0 or (filters == 1 and _unsigned(data, first, _WIDTHS[kind]) == 0)
         info_start = info_stop = 0
-        for _ in range(_unsigned(data, start + 24, two) if ancestral >= 0 else 0):
+        for _ in range(_unsigned(data, start + 24, 2) if ancestral >= 0 else 0):
             key, at = _key(data, at, calls)
-            kind, _, first, at = _vector(data, at, calls, one)
+            kind, _, first, at = _vector(data, at, calls, 1)
             if key == ancestral and kind == _CHAR:
                 info_start, info_stop = first, at
         valid = valid and at <= calls
@@ -178,8 +177,8 @@ def _find_sites(
             site = layout[min(count, len(layout) - 1)]
             count += 1
             if alts:
-                _, _, alt_start, alt_stop = _vector(data, alt_stop, calls, one)
-            site.record, site.position, site.contig = record, position, _unsigned(data, start + 8, four)
+                _, _, alt_start, alt_stop = _vector(data, alt_stop, calls, 1)
+            site.record, site.position, site.contig = record, position, _unsigned(data, start + 8, 4)
             site.allele, site.alts, site.passed, site.calls_stop = allele, alts, passed, stop
             site.label_starts[ID], site.label_stops[ID] = id_start, id_stop
             site.label_starts[REF], site.label_stops[REF] = ref_start, ref_stop

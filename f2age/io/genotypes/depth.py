@@ -3,14 +3,14 @@
 import numpy as np
 import pyarrow as pa
 
+from f2age.core.seeds import position_draws
 from f2age.io.genotypes.chunk import FAILED, MISSING
 
 _SAMPLED_BITS = 5  # One position in 32 is sampled.
 
 
 def is_sampled(positions: np.ndarray) -> np.ndarray:
-    """By a multiplicative hash, so that evenly spaced positions are sampled like any others."""
-    return np.asarray(positions.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(64 - _SAMPLED_BITS) == 0)
+    return np.asarray(position_draws(positions) >> (32 - _SAMPLED_BITS) == 0)
 
 
 def mean_depths(reads: np.ndarray, rows: np.ndarray, dosages: np.ndarray, columns: np.ndarray) -> pa.Array:

@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from f2age.cohort.contig import Contig
+from f2age.core.seeds import position_draws
 from f2age.models.alleles.posterior import probabilities
 
 COUNTS = np.unique(np.append(np.arange(21), np.geomspace(21, 2**22, 56).astype(int)))  # the least of each class
@@ -87,8 +88,7 @@ def stand_for(contig: Contig, positions: np.ndarray, copies: np.ndarray) -> np.n
     So a few candidates get the percentiles of a whole run, without its cost. Their positions decide which are sampled.
     """
     strides = _strides(contig)[_classes(copies)]
-    draws = (positions.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)).astype(np.int64)
-    return np.asarray(strides * (draws * strides >> 32 == 0))
+    return np.asarray(strides * (position_draws(positions) * strides >> 32 == 0))
 
 
 @lru_cache(maxsize=2)
