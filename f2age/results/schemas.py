@@ -274,7 +274,8 @@ SCHEMAS = {
     "unreliable": Schema({**_INTERVALS, **_AUDITED}, export="unreliable.bed"),
     "audit_pairs": Schema({**_PAIR, **_AUDITED}),
     "sample_errors": Schema(
-        {"sample": _PAIR["first"], "error_rate": _ERROR_RATE, "weight": (NUMBER, "Of the rate, in a merge")}
+        {"sample": _PAIR["first"], "error_rate": _ERROR_RATE, "weight": (NUMBER, "Of the rate, in a merge")},
+        {"prior_rate": (NUMBER, "Towards which the rate is shrunk. Formats 1 and 2 took the cohort's mean.")},
     ),
     "map": Schema({**_CONTIG, "position": (WHOLE, "A point of the map"), "cm": (NUMBER, "Cumulative")}),
     "site_patterns": Schema(

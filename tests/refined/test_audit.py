@@ -10,7 +10,11 @@ from cohorts import MU, RHO, cohort, date
 from refined.plain_refined import stored_contig
 
 import f2age
+import f2sim
 from f2age.cohort.pair_scans import marker_mask, next_opposite
+from f2age.cohort.store import BLOCK
+from f2age.cohort.variants import marker_dosages
+from f2age.models.refined import proxies
 from f2age.models.refined.audit import _separate_pairs
 from f2age.models.refined.constants import Constants
 from f2age.models.refined.spans import shared_spans
@@ -82,10 +86,40 @@ def test_one_sample_counts_once_in_a_window():
     assert list(_separate_pairs(pairs, np.array([0, 3, 6]), 8)) == [1, 2]
 
 
-LEAKS = pytest.mark.xfail(strict=True, raises=AssertionError, reason="On a short contig, a low rate leaks to partners")
+def test_mismatches_at_proxies_are_those_of_a_plain_loop(tmp_path):
+    calls, positions = cohort()
+    rng = np.random.default_rng(1)
+    calls[(rng.random(calls.shape) < 0.01) & (calls == 1)] = 0
+    calls[rng.random(calls.shape) < 0.01] = -1
+    contig = stored_contig(tmp_path, calls, positions)
+    calls = calls[np.isin(positions, contig.markers["marker_positions"])]
+    turned = np.where(calls < 0, 0, calls - 1).sum(axis=1)
+    turned = np.where(
+        turned == 0, [marker_dosages(contig, at)[0] for at in range(len(calls))] != calls[:, 0], turned > 0
+    )
+    calls = np.where(turned[:, None] & (calls >= 0), 2 - calls, calls)[:BLOCK]
+    pairs = {}
+    for at, (one, other) in enumerate(pairwise(calls)):
+        called = (one >= 0) & (other >= 0)
+        if at % 64 < 63 and ((one != other) & called).sum() < 0.25 * ((one > 0) & called).sum():
+            pairs[at] = np.array([(one != other) & called, called])
+    most, by_word = np.median([one[0].sum() for one in pairs.values()]) + 1, np.zeros((BLOCK // 64, 2, 30), int)
+    for at, one in pairs.items():
+        by_word[at // 64] += one * (one[0].sum() <= most)
+    expected = by_word[:, 0].clip(max=2).sum(axis=0), by_word[:, 1].sum(axis=0)
+    assert np.array_equal(proxies._count(contig.planes[0], np.arange(30)), expected) and expected[0].sum() > 5
 
 
-@pytest.mark.parametrize("rate", [pytest.param(0.02, marks=LEAKS), 0.08])
+def test_a_lone_sample_from_another_population_is_not_blamed_for_its_haplotypes():
+    options = {"split": 6000, "samples": {"A": 60, "B": 1}, "observe": {"genotype_errors": 0.002}}
+    simulation = f2sim.simulate("split", contigs="2Mb", seed=1, **options)
+    own = simulation.genotypes("1")
+    result = date(f2age.GenotypeArray(own.calls, own.positions, own.samples), map=simulation.map, model="refined")
+    rates = result.samples["error_rate"]
+    assert rates.iloc[-1] < 2 * rates.mean()
+
+
+@pytest.mark.parametrize("rate", [0.02, 0.08])
 def test_each_sample_gets_its_own_error_rate_and_keeps_it_through_a_merge(rate):
     calls, positions = cohort(**SIZE)
     rng, wrong = np.random.default_rng(1), np.zeros(calls.shape, bool)

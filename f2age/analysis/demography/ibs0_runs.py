@@ -50,9 +50,9 @@ def fit_ibs0_runs(cohort: Cohort, mutation_rate: float) -> Ibs0Runs:
         expected_ibs0 += float(np.sum(2 * (frequency * (1 - frequency)) ** 2))
         exposure += float(np.sum(frequency * (1 - frequency)))
     tallies = cohort.each_contig(lambda contig: tally(contig, _CONSTANTS))
-    tau = fit_background(tallies, mutation_rate, 1.0, _CONSTANTS).external.mean()
+    external = fit_background(tallies, mutation_rate, 1.0, _CONSTANTS).external
     usual = np.full(len(cohort.samples), _CONSTANTS.usual_error_rate)
-    audit = audit_calls(contigs, sample_ranks(contigs), mutation_rate, tau, usual, _CONSTANTS)
+    audit = audit_calls(contigs, sample_ranks(contigs), mutation_rate, external, usual, _CONSTANTS)
     morgans = sum(np.sum(c.morgans(c.segments.stops) - c.morgans(c.segments.starts)) for c in contigs)
     return Ibs0Runs(
         window=round(_IBS0_IN_WINDOW * markers / expected_ibs0) if markers else 1,

@@ -17,6 +17,7 @@ from f2age.core.kernels import kernel
 from f2age.models.refined import pair_kinds as by_kind
 from f2age.models.refined.constants import Constants
 from f2age.models.refined.pair_kinds import marker_variances, pair_kinds
+from f2age.models.refined.proxies import proxy_mismatches
 from f2age.models.refined.spans import Spans, shared_spans
 
 _LENGTH_CLASSES = 8  # each half as long as the last, with its own share of segments that are IBD throughout
@@ -25,8 +26,9 @@ _LENGTH_CLASSES = 8  # each half as long as the last, with its own share of segm
 @dataclass(frozen=True)
 class Audit:
     error_rates: np.ndarray
-    own_rates: np.ndarray  # before they are drawn towards the cohort's
+    own_rates: np.ndarray  # before they are drawn towards `prior_rates`
     exposures: np.ndarray  # the weights of those
+    prior_rates: np.ndarray
     windows: pd.DataFrame  # set aside: contig, start and end as in BED, the segments over each, and those it breaks
     pairs: pd.DataFrame  # first, second, and the same two counts summed over those windows
 
@@ -54,31 +56,27 @@ def audit_calls(
     contigs: Sequence[Contig],
     ranks: np.ndarray,
     mutation_rate: float,
-    tau: float,
+    external: np.ndarray,
     usual_rates: np.ndarray,
     constants: Constants,
 ) -> Audit:
-    """`usual_rates` are the samples' error rates as far as they are known without these contigs."""
+    """`external` has the samples' tau, and `usual_rates` their error rates as far as other contigs show them."""
     variances = [marker_variances(contig) for contig in contigs]
     offsets, variance = np.cumsum([0, *map(len, variances)]), np.concatenate(variances)
     width = run_length(2 * (variance**2).sum(), sum(contig.segments.bases for contig in contigs), constants)
     parts, spans = [], 0
     for contig, offset in zip(contigs, offsets, strict=False):
-        found = shared_spans(contig, ranks, mutation_rate, tau, constants)
+        found = shared_spans(contig, ranks, mutation_rate, external.mean(), constants)
         parts.append(_check(contig, found, width, offset, spans))
         spans += len(parts[-1].pairs)
     checked = _Checked(*map(np.concatenate, zip(*parts, strict=True)))
 
-    fitted = _fit_rates(checked, variance, usual_rates, usual_rates, constants)
+    guides = np.array([usual_rates, usual_rates.mean() * proxy_mismatches(contigs, ranks, external)])
+    fitted = _fit_rates(checked, variance, guides, guides.mean(axis=0), constants)
     for _ in range(2):  # Bad windows raise the rates, which then hide the less bad.
         ranges = _bad_windows(checked, variance, fitted, constants)
-        fitted = _fit_rates(checked, variance * ~_covered(ranges, len(variance)), usual_rates, fitted.rates, constants)
-    return Audit(
-        fitted.rates,
-        fitted.own_rates,
-        fitted.exposures,
-        *_tables(checked, ranges, dict(zip(contigs, offsets, strict=False))),
-    )
+        fitted = _fit_rates(checked, variance * ~_covered(ranges, len(variance)), guides, fitted.rates, constants)
+    return Audit(*fitted[:4], *_tables(checked, ranges, dict(zip(contigs, offsets, strict=False))))
 
 
 def _check(contig: Contig, found: Spans, width: float, markers: int, spans: int) -> _Checked:
@@ -122,15 +120,19 @@ class _Rates(NamedTuple):
     rates: np.ndarray  # by sample
     own_rates: np.ndarray
     exposures: np.ndarray
+    prior_rates: np.ndarray
     whole: np.ndarray  # each segment's probability of being IBD throughout
     evidence: np.ndarray  # the same for each break's segment, judged without that break
 
 
 def _fit_rates(
-    checked: _Checked, variance: np.ndarray, usual: np.ndarray, start: np.ndarray, constants: Constants
+    checked: _Checked, variance: np.ndarray, guides: np.ndarray, start: np.ndarray, constants: Constants
 ) -> _Rates:
-    """By EM, without markers of variance 0. A segment that is not wholly IBD has a geometric number of breaks."""
-    (first, second), samples = checked.pairs.T, len(usual)
+    """By EM, without markers of variance 0. A segment that is not wholly IBD has a geometric number of breaks.
+
+    The samples' prior means are the weighted sum of the rows of `guides` that best predicts their breaks.
+    """
+    (first, second), samples = checked.pairs.T, len(start)
     exposure, hazard = np.zeros((2, len(first)))
     for kind, own in _each_kind(checked):
         exposure[own] = _sums(by_kind.exposures(variance, kind), checked.markers[own]) * checked.called[own]
@@ -153,11 +155,14 @@ def _fit_rates(
 
     # Rates start from all the breaks: a sample with many wrong calls would otherwise seem to share nothing.
     rates, whole, prior = start, np.ones(len(first)), constants.error_prior
+    parts = guides / 2
     for _ in range(constants.audit_steps):
         blame = rates[first] / (rates[first] + rates[second])
         wrong = by_sample(whole * breaks * blame, whole * breaks * (1 - blame))
         exposures = by_sample(whole * exposure, whole * exposure) / 2
-        mean = usual * (wrong.sum() + prior) / (exposures @ usual + prior)
+        explained = parts @ (wrong / parts.sum(axis=0))
+        parts = guides * ((explained + prior / 2) / (guides @ exposures + prior))[:, None]
+        mean = parts.sum(axis=0)
         rates = (wrong + prior) / (exposures + prior / mean)
         shares = (np.bincount(classes, whole, _LENGTH_CLASSES) + 9) / (sizes + 10)
         shares = np.minimum(shares, constants.most_whole)
@@ -166,6 +171,7 @@ def _fit_rates(
         rates,
         (wrong + mean) / (exposures + 1),
         exposures + 1,
+        mean,
         whole,
         wholeness(checked.spans, breaks[checked.spans] - counted),
     )

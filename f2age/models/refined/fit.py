@@ -71,10 +71,10 @@ def _fit_alike(
             usual = np.average([one.audit.error_rates for one in known], 0, [one.audit.exposures for one in known])
         rich = sum(tallies[one].doubletons >= constants.audit_doubletons for one in contigs)
         audited = contigs[: max(rich, constants.small_contigs)]
-        audit = audit_calls(audited, ranks, mutation_rate, background.external.mean(), usual, constants)
+        audit = audit_calls(audited, ranks, mutation_rate, background.external, usual, constants)
         if error_rate is not None:
             given = np.full_like(usual, error_rate)
-            audit = replace(audit, error_rates=given, own_rates=given)
+            audit = replace(audit, error_rates=given, own_rates=given, prior_rates=given)
         shared = Parameters(
             mutation_rate,
             singleton_power,
