@@ -194,7 +194,7 @@ def _sites(parts: Sequence[Result]) -> Iterator[pd.DataFrame]:
 
 def _alleles(parts: Sequence[Result], generation_time: float | None) -> Alleles:
     """Those of formats 1 and 2 keep their percentiles and probabilities, which another model gave."""
-    if "allele_tally" not in stored_names(parts[0]) or "youths" not in stored_columns(parts[0], "allele_tally"):
+    if "allele_tally" not in stored_names(parts[0]) or "stray_changes" not in stored_columns(parts[0], "allele_tally"):
         rows = _joined(parts, "alleles", [*PROVISIONAL, *OF_THE_TALLY])
         return Alleles(map(from_earlier_format, rows), {}, generation_time)
     tables = (as_pandas(SCHEMAS["allele_tally"].completed(stored_arrow(part, "allele_tally"))) for part in parts)

@@ -202,6 +202,8 @@ SCHEMAS = {
         {
             "youths": (NUMBERS, "Its dated variants by _youth"),
             "changes": (NUMBERS, "The same by the log odds of recurrent mutation: posteriors less priors"),
+            "doubted_changes": (NUMBERS, "The same if the evidence for it is overstated"),
+            "stray_changes": (NUMBERS, "The same by the log odds of a wrong carrier"),
             "ages": (NUMBERS, "Formats 1 and 2: the same by allele age"),
             "log_ratios": (NUMBERS, "Formats 1 and 2: the same by _origin_log_ratio"),
             **_INHERITANCE,

@@ -174,34 +174,29 @@ def test_a_filter_is_noticed(below, kept):
     assert Spectrum(np.append(0, 2e4 / counts * np.where(counts < below, kept, 1)), 1e7).filtered_below() == below
 
 
-def fitted_share(share, fault=0, strays=1e-4):
+def fitted_share(share, fault=0, strays=1e-4, stray_share=None):
     """The network's prior says 2%, and its log-likelihood ratios are right but for a `fault`."""
     rng, tally, count = np.random.default_rng(1), AlleleTally(), 40_000
     log_ratios = rng.normal(np.where(rng.random(count) < share, 2, -2), 2) + fault
     columns = [np.full(count, 4), np.zeros(count), log_ratios, np.full(count, np.log(0.02 / 0.98))]
-    columns += [np.full(count, np.log(strays / (1 - strays))), np.ones(count, int)]
+    stray_prior = np.full(count, np.log(strays / (1 - strays)))
+    stray_ratios = 0 if stray_share is None else rng.normal(np.where(rng.random(count) < stray_share, 2, -2), 2)
+    columns += [stray_prior + stray_ratios, stray_prior, np.ones(count, int)]
     tally.add(pa.table(columns, TALLIED))
     odds = 0.02 / 0.98 * np.exp(tally.shifts()[COUNTS.searchsorted(4)])
     return odds / (1 + odds)
 
 
-NEVER_LOWERED = pytest.mark.xfail(
-    strict=True, raises=AssertionError, reason="The share is never put below the prior's 2%."
-)
-
-
-@pytest.mark.parametrize("share", [pytest.param(0.004, marks=NEVER_LOWERED), 0.02, 0.1, 0.3])
+@pytest.mark.parametrize("share", [0.02, 0.1, 0.3])
 def test_the_share_with_two_origins_is_recovered(share):
     assert 0.7 < fitted_share(share) / share < 1.4
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="The fit is 5 to 6% above the true share.")
 @pytest.mark.parametrize("share", [0.1, 0.3])
 def test_a_clear_excess_of_recurrence_raises_the_share(share):
     assert share / 4 < fitted_share(share) <= share
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="If no wrong carrier is expected, 2% is fitted as 7.5%.")
 def test_ratios_that_are_all_a_little_high_leave_the_networks_prior():
     assert fitted_share(0.02, fault=0.5) == pytest.approx(0.02)
 
@@ -214,3 +209,8 @@ def test_the_share_is_never_put_below_the_networks():
 @pytest.mark.parametrize(("fault", "strays"), [(0.5, 0.03), (1.5, 0.25)])
 def test_ratios_that_wrong_calls_have_raised_leave_the_networks_prior(fault, strays):
     assert fitted_share(0.02, fault, strays) == pytest.approx(0.02)
+
+
+def test_an_excess_of_wrong_carriers_explains_one_of_recurrence():
+    assert fitted_share(0.3, strays=0.01, stray_share=0.01) > 0.1
+    assert fitted_share(0.3, strays=0.01, stray_share=0.1) == pytest.approx(0.02)

@@ -12,8 +12,8 @@ from f2age.core.seeds import position_draws
 from f2age.models.alleles.posterior import probabilities
 
 COUNTS = np.unique(np.append(np.arange(21), np.geomspace(21, 2**22, 56).astype(int)))  # the least of each class
-_ORIGIN = ["_origin_log_ratio", "_origin_prior"]
-TALLIED = ["copies", "_youth", *_ORIGIN, "_stray_prior", "_stands_for"]
+_FLAGS = ["_origin_log_ratio", "_origin_prior", "_stray_logit", "_stray_prior"]
+TALLIED = ["copies", "_youth", *_FLAGS, "_stands_for"]
 _MOST_TALLIED = 2000  # of each class on each contig
 _YOUTHS = np.arange(-800, 601) / 100
 _STEP = 0.25
@@ -23,9 +23,10 @@ _RAREST = 2  # of those, which show the cohort's share best, since their two ori
 _MOST_SHIFT = 4.0  # by which a cohort's log odds of recurrence can be raised above the network's
 _SHIFTS, _SHIFT_WIDTH = np.linspace(0, _MOST_SHIFT, 33), 2.0  # Rates that differ unseen can only add to recurrence.
 # Faulty calls raise thousands of log-likelihood ratios a little, and would pass for a cohort in which recurrence is
-# common. So in the fit of a shift each loses this, times the root of its prior chance of a wrong carrier.
-_CAUTION = 4.0
-_LINKED = 3  # variants, for each that is independent
+# common. So in the fit of a shift each loses the first, plus the second times the root of its prior chance of a wrong
+# carrier. They also raise the odds of a wrong carrier, which fast sites do not, so the shift loses some of those odds'.
+_CAUTION, _STRAY_SHIFTS = (0.1, 3.0), 2
+_DOUBT, _TRUST = 0.45, 4  # A shift is at most the second times that which is left if every ratio is the first too high.
 
 
 def _zeros(size: int) -> np.ndarray:
@@ -37,8 +38,10 @@ class AlleleTally:
     """Histograms for each class of count. All are whole numbers, so that the order of adding changes nothing."""
 
     youths: np.ndarray = field(default_factory=lambda: _zeros(len(_YOUTHS)))
-    # By the log odds of recurrence: the posteriors' counts less the priors'
+    # By the log odds, the posteriors' counts less the priors': of recurrence, of that in _DOUBT, and of a wrong carrier
     changes: np.ndarray = field(default_factory=lambda: _zeros(len(_LOGITS)))
+    doubted_changes: np.ndarray = field(default_factory=lambda: _zeros(len(_LOGITS)))
+    stray_changes: np.ndarray = field(default_factory=lambda: _zeros(len(_LOGITS)))
 
     def add(self, rows: pa.Table) -> None:
         """`rows` has the columns of TALLIED."""
@@ -46,12 +49,16 @@ class AlleleTally:
         classes, youths = _classes(rows["copies"].to_numpy()), rows["_youth"].to_numpy()
         known = ~np.isnan(youths)
         np.add.at(self.youths, (classes[known], _places(youths[known], _YOUTHS)), rows["_stands_for"].to_numpy()[known])
-        ratios, prior = (rows[name].to_numpy() for name in _ORIGIN)
-        known = ~np.isnan(prior)
-        rounded = _STEP * np.rint(prior[known] / _STEP)  # Priors are much alike, so rounding would not average out.
-        caution = _CAUTION * np.sqrt(probabilities(rows["_stray_prior"].to_numpy()[known]))
-        for sign, logits in (1, rounded + ratios[known] - caution), (-1, rounded):
-            np.add.at(self.changes, (classes[known], _places(logits, _LOGITS)), sign)
+        ratios, prior, stray, stray_prior = (rows[name].to_numpy() for name in _FLAGS)
+        ratios, known = ratios - _CAUTION[0] - _CAUTION[1] * np.sqrt(probabilities(stray_prior)), ~np.isnan(prior)
+        for counts, start, gain in (
+            (self.changes, prior, ratios),
+            (self.doubted_changes, prior, ratios - _DOUBT),
+            (self.stray_changes, stray_prior, stray - stray_prior),
+        ):
+            rounded = _STEP * np.rint(start[known] / _STEP)  # Priors are much alike, so rounding would not average out.
+            for sign, logits in (1, rounded + gain[known]), (-1, rounded):
+                np.add.at(counts, (classes[known], _places(logits, _LOGITS)), sign)
 
     def table(self) -> pd.DataFrame:
         return pd.DataFrame({"copies": COUNTS, **{name: list(counts) for name, counts in vars(self).items()}})
@@ -75,11 +82,17 @@ class AlleleTally:
 
         That of the rarest variants holds for all, unless a class shows more.
         """
-        changes = np.add.reduceat(self.changes, _ORIGIN_CLASSES)
-        scores = np.vstack([changes[:_RAREST].sum(axis=0), changes]) @ np.logaddexp(0, _LOGITS[:, None] + _SHIFTS)
-        rarest, *own = _SHIFTS[np.argmax(scores / _LINKED - (_SHIFTS / _SHIFT_WIDTH) ** 2 / 2, axis=1)]
+        plain, doubted, strays = map(_likeliest_shifts, (self.changes, self.doubted_changes, self.stray_changes))
+        rarest, *own = np.maximum(np.minimum(plain, _TRUST * doubted) - _STRAY_SHIFTS * strays, 0)
         best = np.maximum(own, rarest)
         return np.asarray(best[np.maximum(np.digitize(np.arange(len(COUNTS)), _ORIGIN_CLASSES) - 1, 0)])
+
+
+def _likeliest_shifts(changes: np.ndarray) -> np.ndarray:
+    """Of the rarest variants together, and then of each of _ORIGIN_CLASSES."""
+    changes = np.add.reduceat(changes, _ORIGIN_CLASSES)
+    scores = np.vstack([changes[:_RAREST].sum(axis=0), changes]) @ np.logaddexp(0, _LOGITS[:, None] + _SHIFTS)
+    return np.asarray(_SHIFTS[np.argmax(scores - (_SHIFTS / _SHIFT_WIDTH) ** 2 / 2, axis=1)])
 
 
 def stand_for(contig: Contig, positions: np.ndarray, copies: np.ndarray) -> np.ndarray:
@@ -111,7 +124,7 @@ def flag_probabilities(rows: pa.Table, shifts: np.ndarray | None = None) -> np.n
     A doubleton with a false copy counts as recurrent, and neither of its carriers is the more doubtful.
     """
     copies = rows["dated_copies"].fill_null(0).to_numpy()
-    ratio, prior, stray = (rows[name].to_numpy() for name in (*_ORIGIN, "_stray_logit"))
+    ratio, prior, stray = (rows[name].to_numpy() for name in _FLAGS[:3])
     origins, doubts = _probabilities(prior + ratio + (0 if shifts is None else shifts[_classes(copies)]), stray)
     return np.where(copies == 2, [doubts, np.nan * doubts], [origins, doubts])
 
