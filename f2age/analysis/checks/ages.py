@@ -127,8 +127,9 @@ def singleton_ages(data: RunData) -> Finding:
     if ratio / margin > _SINGLETON_RATIOS[1]:
         return Finding(
             f"{text}. Missed carriers and false singletons do this, as in low-coverage or imputed calls, and leave "
-            "ages too old, here by more than could be corrected. So does too low a --mutation-rate. Compare groups "
-            "rather than trusting absolute ages, or give deeper calls.",
+            "ages too old, here by more than could be corrected. So does too low a --mutation-rate. In a short "
+            "region, a selective sweep can do it by lengthening haplotypes. Compare groups rather than trusting "
+            "absolute ages, or give deeper calls.",
             values,
             True,
         )
