@@ -41,9 +41,8 @@ def coverage(
 
 def usual_spacing(positions: np.ndarray) -> float:
     """The mean distance between neighbours, without the widest 1%, or the one widest, where gaps are."""
-    steps = positions[1:] - positions[:-1]
-    steps.sort()
-    return max(int(steps[: (kept := max(int(0.99 * len(steps)), 1))].sum()) / kept, 1.0) if len(steps) else 1.0
+    steps = np.sort(np.diff(positions))
+    return max(float(steps[: max(int(0.99 * len(steps)), 1)].mean()), 1.0) if len(steps) else 1.0
 
 
 @kernel

@@ -212,5 +212,5 @@ def test_ratios_that_wrong_calls_have_raised_leave_the_networks_prior(fault, str
 
 
 def test_an_excess_of_wrong_carriers_explains_one_of_recurrence():
-    assert fitted_share(0.3, strays=0.01, stray_share=0.01) > 0.1
-    assert fitted_share(0.3, strays=0.01, stray_share=0.1) == pytest.approx(0.02)
+    assert fitted_share(0.2, strays=0.01, stray_share=0.01) > 0.1
+    assert fitted_share(0.2, strays=0.01, stray_share=0.4) == pytest.approx(0.02)

@@ -11,6 +11,7 @@ from cohorts import AGES, RATES, cohort, command, date, names, read_tsv, records
 import f2age
 from f2age.pipeline import alleles as pipeline
 from f2age.pipeline import run
+from f2age.results.result import stored_table
 
 ALLELE_AGES = ["allele_age", "allele_age_lower", "allele_age_upper"]
 COLUMNS = ["contig", "position", "id", "ref", "alt", "minor_allele", "copies", "carriers", "status", *AGES]
@@ -290,3 +291,11 @@ def test_options_that_cannot_work_are_refused():
     for count in (0, "most", 2.5):
         with pytest.raises(f2age.InputError, match="--max-copies"):
             date_all(cohort(), max_copies=count)
+
+
+def test_no_share_of_recurrence_is_fitted_without_singletons():
+    """The network's prior rests on them, so every variant would seem evidence of an excess."""
+    calls, positions = cohort()
+    kept = minor_calls(calls).sum(axis=1) > 1
+    results = every_count(), date_all((calls[kept], positions[kept]))
+    assert [np.stack(stored_table(one, "allele_tally")["changes"]).any() for one in results] == [True, False]

@@ -128,8 +128,8 @@ def _date(parts: Sequence[Part], level: float, weigh_phase: bool) -> AlleleAges:
     origins, strays = (
         np.column_stack([flags[:, at], prior_flags[:, at]]) for at in (network.RECURRENT, network.STRAYS)
     )
-    if portrait.filtered_below > 1:  # The prior rests on the rarest variants, so the cohort's share is not fitted.
-        origins[:, 1] = origins[:, 0]
+    if portrait.filtered_below > 1:  # The priors rest on the rarest variants, so no share can be fitted from them.
+        strays[:, 1] = np.nan
     apart, shortest = np.zeros((2, *scanned.shape), bool)
     doubted, recurrent = may_be_doubted(origins[:, 0], strays[:, 0]) & (copies <= MOST_COPIES)
     for (_, batch, terrain), rows, own in by_part(parts, np.flatnonzero(recurrent | doubted & (copies == 2))):

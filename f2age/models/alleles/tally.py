@@ -23,10 +23,11 @@ _RAREST = 2  # of those, which show the cohort's share best, since their two ori
 _MOST_SHIFT = 4.0  # by which a cohort's log odds of recurrence can be raised above the network's
 _SHIFTS, _SHIFT_WIDTH = np.linspace(0, _MOST_SHIFT, 33), 2.0  # Rates that differ unseen can only add to recurrence.
 # Faulty calls raise thousands of log-likelihood ratios a little, and would pass for a cohort in which recurrence is
-# common. So in the fit of a shift each loses the first, plus the second times the root of its prior chance of a wrong
-# carrier. They also raise the odds of a wrong carrier, which fast sites do not, so the shift loses some of those odds'.
-_CAUTION, _STRAY_SHIFTS = (0.1, 3.0), 2
-_DOUBT, _TRUST = 0.45, 4  # A shift is at most the second times that which is left if every ratio is the first too high.
+# common. These guard the fit of a shift against that.
+_CAUTION = 0.1  # is taken off each ratio,
+_CAUTION_FOR_STRAYS = 3.0  # and so is this, times the root of its prior probability of a wrong carrier.
+_DOUBT, _TRUST = 0.45, 4  # A shift is at most _TRUST times that which is left if each ratio loses _DOUBT more.
+_OVER_STRAYS = 0.5  # Recurrence must gain this share of the log-likelihood that wrong carriers would gain instead.
 
 
 def _zeros(size: int) -> np.ndarray:
@@ -50,7 +51,8 @@ class AlleleTally:
         known = ~np.isnan(youths)
         np.add.at(self.youths, (classes[known], _places(youths[known], _YOUTHS)), rows["_stands_for"].to_numpy()[known])
         ratios, prior, stray, stray_prior = (rows[name].to_numpy() for name in _FLAGS)
-        ratios, known = ratios - _CAUTION[0] - _CAUTION[1] * np.sqrt(probabilities(stray_prior)), ~np.isnan(prior)
+        known = ~np.isnan(stray_prior)
+        ratios = ratios - _CAUTION - _CAUTION_FOR_STRAYS * np.sqrt(probabilities(stray_prior))
         for counts, start, gain in (
             (self.changes, prior, ratios),
             (self.doubted_changes, prior, ratios - _DOUBT),
@@ -82,17 +84,22 @@ class AlleleTally:
 
         That of the rarest variants holds for all, unless a class shows more.
         """
-        plain, doubted, strays = map(_likeliest_shifts, (self.changes, self.doubted_changes, self.stray_changes))
-        rarest, *own = np.maximum(np.minimum(plain, _TRUST * doubted) - _STRAY_SHIFTS * strays, 0)
+        (plain, gains), (doubted, _) = _likeliest_shifts(self.changes), _likeliest_shifts(self.doubted_changes)
+        needed = _OVER_STRAYS * _likeliest_shifts(self.stray_changes)[1]
+        rarest, *own = np.minimum(plain, _TRUST * doubted) * (gains > needed)
         best = np.maximum(own, rarest)
         return np.asarray(best[np.maximum(np.digitize(np.arange(len(COUNTS)), _ORIGIN_CLASSES) - 1, 0)])
 
 
-def _likeliest_shifts(changes: np.ndarray) -> np.ndarray:
-    """Of the rarest variants together, and then of each of _ORIGIN_CLASSES."""
+def _likeliest_shifts(changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of the rarest variants together, and then of each of _ORIGIN_CLASSES.
+
+    With each comes the log-likelihood that it gains over there being no such variant, less the shift's penalty.
+    """
     changes = np.add.reduceat(changes, _ORIGIN_CLASSES)
     scores = np.vstack([changes[:_RAREST].sum(axis=0), changes]) @ np.logaddexp(0, _LOGITS[:, None] + _SHIFTS)
-    return np.asarray(_SHIFTS[np.argmax(scores - (_SHIFTS / _SHIFT_WIDTH) ** 2 / 2, axis=1)])
+    scores -= (_SHIFTS / _SHIFT_WIDTH) ** 2 / 2
+    return _SHIFTS[scores.argmax(axis=1)], scores.max(axis=1)
 
 
 def stand_for(contig: Contig, positions: np.ndarray, copies: np.ndarray) -> np.ndarray:
