@@ -94,7 +94,7 @@ def _evidence(
     contigs, pairs = [batch.contig for batch in batches], [batch.contig.pairs(batch.lists) for batch in batches]
     evidence = evidence_table(list(map(model.evidence_arrays, contigs, pairs, parameters)))
     if settings:
-        ages = date_alleles(settings, batches, level, weigh_phase=True)
+        ages = date_alleles(settings, batches, level, pairwise=True)
         inexact = np.repeat([own.portrait.phase != "exact" for own in settings], list(map(len, batches)))
         evidence[ALLELE_AGE] = ages.allele_age
         evidence[NETWORK_TMRCA] = np.where((ages.major | inexact)[:, None], np.nan, ages.tmrca).astype(np.float32)

@@ -191,7 +191,7 @@ SCHEMAS = {
             "_origin_prior": (NUMBER, "The log odds of recurrent mutation before the haplotypes are seen"),
             "_strays": (NUMBERS, "The carriers who are wrong, if there is one origin and any is"),
             "_stray_logit": (NUMBER, "The log odds of a wrong carrier, if there is one origin"),
-            "_stray_prior": (NUMBER, "The same before the haplotypes are seen, unless rare variants were filtered"),
+            "_stray_prior": (NUMBER, "The same before the haplotypes are seen, if the contig has singletons"),
             "_youth": (NUMBER, "Log allele age less its prior mean, in the prior's deviations"),
             "_prior": (BYTES, "The roots of the prior of allele_age, as in _masses"),
         },

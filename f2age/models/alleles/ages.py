@@ -69,19 +69,20 @@ class _Reading(NamedTuple):
 
 
 def date_alleles(
-    settings: Sequence[Setting], batches: Sequence[VariantBatch], level: float, *, weigh_phase: bool = False
+    settings: Sequence[Setting], batches: Sequence[VariantBatch], level: float, *, pairwise: bool = False
 ) -> AlleleAges:
-    """The age is that of the site's mutation, whichever allele it made. The TMRCA is of the more probable one."""
+    """The age is that of the site's mutation, whichever allele it made. The TMRCA is of the more probable one.
+
+    `pairwise` is for the haplotype model, which wants the `phase_ratios`, and no copy marked as apart or stray.
+    """
 
     def kind(part: Part) -> tuple[object, ...]:
         return part.setting.portrait, len(part.terrain.markers.phases) > 0, _has_phase(part)
 
-    return joined(
-        [_date(list(parts), level, weigh_phase) for _, parts in groupby(map(Part.of, settings, batches), kind)]
-    )
+    return joined([_date(list(parts), level, pairwise) for _, parts in groupby(map(Part.of, settings, batches), kind)])
 
 
-def _date(parts: Sequence[Part], level: float, weigh_phase: bool) -> AlleleAges:
+def _date(parts: Sequence[Part], level: float, pairwise: bool) -> AlleleAges:
     portrait, weights = parts[0].setting.portrait, load_weights(parts[0].setting.weights)
     evidence = joined([site_evidence(part.batch) for part in parts])
 
@@ -128,10 +129,11 @@ def _date(parts: Sequence[Part], level: float, weigh_phase: bool) -> AlleleAges:
     origins, strays = (
         np.column_stack([flags[:, at], prior_flags[:, at]]) for at in (network.RECURRENT, network.STRAYS)
     )
-    if portrait.filtered_below > 1:  # The priors rest on the rarest variants, so no share can be fitted from them.
-        strays[:, 1] = np.nan
+    # The priors rest on the singletons, so without those no share of recurrence can be fitted.
+    lacking = np.concatenate([np.full(len(one.batch), not one.batch.contig.has_singletons) for one in parts])
+    strays[lacking, 1] = np.nan
     apart, shortest = np.zeros((2, *scanned.shape), bool)
-    doubted, recurrent = may_be_doubted(origins[:, 0], strays[:, 0]) & (copies <= MOST_COPIES)
+    doubted, recurrent = may_be_doubted(origins[:, 0], strays[:, 0]) & (copies <= MOST_COPIES) & (not pairwise)
     for (_, batch, terrain), rows, own in by_part(parts, np.flatnonzero(recurrent | doubted & (copies == 2))):
         apart[rows] = copies_apart(terrain.markers, batch.positions[own], scanned[rows])
     for part, rows, _ in by_part(parts, np.flatnonzero(doubted)):
@@ -155,7 +157,7 @@ def _date(parts: Sequence[Part], level: float, weigh_phase: bool) -> AlleleAges:
         apart,
         shortest,
         profiles.stretches,
-        _phase_ratios(first, weights) if weigh_phase and _has_phase(parts[0]) else np.ones_like(masses[:, 0]),
+        _phase_ratios(first, weights) if pairwise and _has_phase(parts[0]) else np.ones_like(masses[:, 0]),
     )
 
 

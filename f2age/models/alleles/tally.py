@@ -25,7 +25,7 @@ _SHIFTS, _SHIFT_WIDTH = np.linspace(0, _MOST_SHIFT, 33), 2.0  # Rates that diffe
 # Faulty calls raise thousands of log-likelihood ratios a little, and would pass for a cohort in which recurrence is
 # common. These guard the fit of a shift against that.
 _CAUTION = 0.1  # is taken off each ratio,
-_CAUTION_FOR_STRAYS = 3.0  # and so is this, times the root of its prior probability of a wrong carrier.
+_CAUTION_FOR_STRAYS = 2.0  # and so is this, times the root of its prior probability of a wrong carrier.
 _DOUBT, _TRUST = 0.45, 4  # A shift is at most _TRUST times that which is left if each ratio loses _DOUBT more.
 _OVER_STRAYS = 0.5  # Recurrence must gain this share of the log-likelihood that wrong carriers would gain instead.
 
