@@ -256,7 +256,10 @@ def _paired(name: str, calls: str, steps: Any, cohorts: tuple[int, int, int]) ->
     standard = standards.MIXTURE_OVER_PAIRED if name == "X" else standards.HAPLOIDS_OVER_PAIRED
     gains = [
         Claim(words, claims.rmse_of_the_other, standard, f"{name}, {calls}", targets=scores.TARGETS, where=where)
-        for words, where in (("RMSE of {}, over this case's", ""), ("the same for doubletons", "copies == 2"))
+        for words, where in (
+            ("RMSE of {}, over this case's", ""),
+            ("doubletons' RMSE of {}, over this case's", "copies == 2"),
+        )
     ]
     return PLOIDIES[name].observed(steps, subject=Paired, claims=gains, cohorts=cohorts, alone=12, part_of=["ploidy"])
 
