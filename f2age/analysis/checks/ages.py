@@ -126,8 +126,8 @@ def singleton_ages(data: RunData) -> Finding:
     text = f"Singletons make ages {abs(ratio - 1):.0%} {'older' if ratio > 1 else 'younger'} than lengths alone do"
     if ratio / margin > _SINGLETON_RATIOS[1]:
         return Finding(
-            f"{text}. Missed carriers and false singletons do this, as in low-coverage or imputed calls, and leave "
-            "ages too old, here by more than could be corrected. So does too low a --mutation-rate. In a short "
+            f"{text}, and the correction has not removed that. Missed carriers and false singletons do this, as in "
+            "low-coverage or imputed calls, and leave ages too old. So does too low a --mutation-rate. In a short "
             "region, a selective sweep can do it by lengthening haplotypes. Compare groups rather than trusting "
             "absolute ages, or give deeper calls.",
             values,

@@ -36,7 +36,7 @@ def _count(planes: np.ndarray, ranks: np.ndarray) -> np.ndarray:
     low, high = planes.swapaxes(0, 1)
     called = ~(low & high) & ~(low & high) >> 1
     differ = (low ^ low >> 1 | high ^ high >> 1) & called
-    judges = np.argsort(ranks)[:_MOST_JUDGES]
+    judges = ranks < _MOST_JUDGES
     unlike, carriers = (
         np.unpackbits(words[judges].view(np.uint8), axis=1, bitorder="little").sum(axis=0)
         for words in (differ, (low | high) & called)
