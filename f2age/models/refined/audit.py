@@ -25,8 +25,8 @@ _LENGTH_CLASSES = 8  # each half as long as the last, with its own share of segm
 
 @dataclass(frozen=True)
 class Audit:
-    error_rates: np.ndarray
-    own_rates: np.ndarray  # before they are drawn towards `prior_rates`
+    error_rates: np.ndarray  # from the segments alone. The models are trained on these.
+    own_rates: np.ndarray  # for the report, which also uses LD, before they are drawn towards `prior_rates`
     exposures: np.ndarray  # the weights of those
     prior_rates: np.ndarray
     windows: pd.DataFrame  # set aside: contig, start and end as in BED, the segments over each, and those it breaks
@@ -71,12 +71,17 @@ def audit_calls(
         spans += len(parts[-1].pairs)
     checked = _Checked(*map(np.concatenate, zip(*parts, strict=True)))
 
-    guides = np.array([usual_rates, usual_rates.mean() * proxy_mismatches(contigs, ranks, external)])
-    fitted = _fit_rates(checked, variance, guides, guides.mean(axis=0), constants)
+    fitted = _fit_rates(checked, variance, usual_rates[None], usual_rates, constants)
     for _ in range(2):  # Bad windows raise the rates, which then hide the less bad.
         ranges = _bad_windows(checked, variance, fitted, constants)
-        fitted = _fit_rates(checked, variance * ~_covered(ranges, len(variance)), guides, fitted.rates, constants)
-    return Audit(*fitted[:4], *_tables(checked, ranges, dict(zip(contigs, offsets, strict=False))))
+        trusted = variance * ~_covered(ranges, len(variance))
+        fitted = _fit_rates(checked, trusted, usual_rates[None], fitted.rates, constants)
+    guides = np.array([usual_rates, usual_rates.mean() * proxy_mismatches(contigs, ranks, external)])
+    reported = fitted
+    for _ in range(2):  # Blame passes slowly from a sample to its partners.
+        reported = _fit_rates(checked, trusted, guides, reported.rates, constants)
+    tables = _tables(checked, ranges, dict(zip(contigs, offsets, strict=False)))
+    return Audit(fitted.rates, reported.own_rates, fitted.exposures, reported.prior_rates, *tables)
 
 
 def _check(contig: Contig, found: Spans, width: float, markers: int, spans: int) -> _Checked:
@@ -155,13 +160,13 @@ def _fit_rates(
 
     # Rates start from all the breaks: a sample with many wrong calls would otherwise seem to share nothing.
     rates, whole, prior = start, np.ones(len(first)), constants.error_prior
-    parts = guides / 2
+    parts = guides / len(guides)
     for _ in range(constants.audit_steps):
         blame = rates[first] / (rates[first] + rates[second])
         wrong = by_sample(whole * breaks * blame, whole * breaks * (1 - blame))
         exposures = by_sample(whole * exposure, whole * exposure) / 2
         explained = parts @ (wrong / parts.sum(axis=0))
-        parts = guides * ((explained + prior / 2) / (guides @ exposures + prior))[:, None]
+        parts = guides * ((explained + prior / len(guides)) / (guides @ exposures + prior))[:, None]
         mean = parts.sum(axis=0)
         rates = (wrong + prior) / (exposures + prior / mean)
         shares = (np.bincount(classes, whole, _LENGTH_CLASSES) + 9) / (sizes + 10)
