@@ -187,7 +187,12 @@ def fitted_share(share, fault=0, strays=1e-4, stray_share=None):
     return odds / (1 + odds)
 
 
-@pytest.mark.parametrize("share", [0.02, 0.1, 0.3])
+NEVER_LOWERED = pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="The share is never put below the prior's 2%."
+)
+
+
+@pytest.mark.parametrize("share", [pytest.param(0.004, marks=NEVER_LOWERED), 0.02, 0.1, 0.3])
 def test_the_share_with_two_origins_is_recovered(share):
     assert 0.7 < fitted_share(share) / share < 1.4
 

@@ -259,6 +259,11 @@ def test_a_stray_carrier_is_seldom_taken_for_a_second_origin():
     assert (with_strays()[1]["recurrent_probability"] >= 0.5).mean() < 0.2
 
 
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="10% are named: the calls have no other fault.")
+def test_many_stray_carriers_are_named():
+    assert with_strays()[1]["doubtful_carriers"].notna().mean() > 0.3
+
+
 def test_the_carrier_who_is_named_is_the_stray_and_the_rest_are_dated():
     whole, own, others, strays = with_strays()
     named = own["doubtful_carriers"].dropna()

@@ -232,9 +232,28 @@ def test_the_european_file_does_not_drown_in_warnings(shared, model):
         assert counts["median_tmrca"] == pytest.approx(200, rel=0.1)
 
 
+@cache
 def date_people(shared, cohort, contig):
     (genotypes,) = shared.glob(f"real/genotypes/*{cohort}*.bcf")
     return date(genotypes, map=shared / f"real/maps/hapmap2_grch37/{contig}.b37.gmap.gz", model="refined")
+
+
+NOT_IBD = pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="It is warned that 7% of doubletons are not IBD."
+)
+UNCORRECTED = pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="It is made older, and its clocks disagree by a quarter."
+)
+
+
+@pytest.mark.parametrize(
+    ("cohort", "contig"),
+    [pytest.param("EUR503", "chr20", marks=NOT_IBD), pytest.param("CHB_FIN_YRI310", "chr2", marks=UNCORRECTED)],
+)
+def test_the_human_files_are_corrected_and_not_warned_of_their_ages(shared, cohort, contig):
+    result = date_people(shared, cohort, contig)
+    check = result.run["checks"]["correction"]
+    assert check["note"] and check["factor"] < 1 and flagged(result) <= {"singleton_outliers"}
 
 
 def test_the_europeans_are_corrected_and_their_clocks_then_agree(shared):

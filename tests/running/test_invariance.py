@@ -116,6 +116,12 @@ def assert_same(found, wanted, case):
     pd.testing.assert_frame_equal(found, wanted, rtol=1e-5)  # Sums over samples are rounded in another order.
 
 
+@pytest.mark.xfail(strict=True, reason="None of the 100 planted is flagged in so small a cohort.")
+def test_second_origins_are_named_at_the_usual_probability():
+    table, _ = expected("two populations", "refined")
+    assert table.query("recurrent_probability >= 0.5")["second_origin"].map(bool).sum() >= 5
+
+
 def test_the_cohorts_have_what_could_move_an_age():
     for case in CASES:
         table, chromosomes = expected(case, "refined")[0], contigs_of(case)[0][0].shape[1] * (1 + (case != "haploids"))
